@@ -1,0 +1,127 @@
+//! The Coulomb gauge by FFT, and what a gauge transformation does to states and links.
+
+use multiversion::multiversion;
+use ndarray::parallel::prelude::*;
+use ndarray::{Array2, Array3, Zip, s};
+use num_complex::Complex64;
+
+use super::links::{add_difference, largest_magnitude};
+use super::{layer, stepped};
+use crate::backend::Moments;
+use crate::mesh::Mesh;
+use crate::numerics::fourier::{self, Fft, Forward, Inverse, root};
+use crate::numerics::pages::{flat, flat_mut};
+use crate::numerics::simd;
+
+/// Writes div a along row `i`.
+pub fn divergence(mesh: &Mesh, links: &Array3<f64>, i: usize, row: &mut [f64]) {
+    let mut buffer = Vec::new();
+    row.fill(0.0);
+    for (index, link) in mesh.links.iter().enumerate() {
+        let behind = stepped(layer(links, index), i, link.step.map(|n| -n), &mut buffer);
+        add_difference(row, link.share, flat(links.slice(s![i, index, ..])), behind);
+    }
+}
+
+pub fn poisson(mesh: &Mesh, links: &Array3<f64>) -> Array2<f64> {
+    let mut spectrum = fourier::real_rows(mesh.size, |i, row| divergence(mesh, links, i, row));
+    let (forward, inverse) = (Fft::new(mesh.size[0], Forward), Fft::new(mesh.size[0], Inverse));
+    let [rows, columns] = [0, 1].map(|axis| half_angles(mesh, axis));
+    fourier::map_columns(spectrum.view_mut(), |wave, column, scratch| {
+        forward.run(column, scratch);
+        inverse_laplacian(
+            column,
+            &rows,
+            std::array::from_fn(|link| columns[link][wave]),
+            mesh.points() as f64,
+        );
+        if wave == 0 {
+            column[0] = Complex64::ZERO;
+        }
+        inverse.run(column, scratch);
+    });
+    fourier::inverse_real_rows(spectrum, mesh.size[1])
+}
+
+/// For each link and each wave along an axis, exp(i q·e/2) times the fourth root of 4·share. The stiffness
+/// of a wave is the sum over links of (Im(row's · column's))², which keeps its precision at long waves.
+pub fn half_angles(mesh: &Mesh, axis: usize) -> [Vec<Complex64>; 3] {
+    let side = mesh.size[axis];
+    std::array::from_fn(|index| {
+        let (step, size) =
+            mesh.links.get(index).map_or((0, 0.0), |link| (link.step[axis], (4.0 * link.share).powf(0.25)));
+        (0..side)
+            .map(|wave| size * root(i64::from(fourier::frequency(wave, side)) * i64::from(step), 2 * side))
+            .collect()
+    })
+}
+
+/// Divides a column of waves by minus their stiffness, and by the transform's `norm`.
+#[multiversion(targets = "simd")]
+pub fn inverse_laplacian(
+    waves: &mut [Complex64],
+    rows: &[Vec<Complex64>; 3],
+    column: [Complex64; 3],
+    norm: f64,
+) {
+    for (((wave, u), v), diagonal) in waves.iter_mut().zip(&rows[0]).zip(&rows[1]).zip(&rows[2]) {
+        let sines = [(u * column[0]).im, (v * column[1]).im, (diagonal * column[2]).im];
+        *wave *= -1.0 / (norm * (sines[0] * sines[0] + sines[1] * sines[1] + sines[2] * sines[2]));
+    }
+}
+
+/// c → exp(iθ) c.
+pub fn rotate_states(states: &mut Array3<Complex64>, phase: &Array2<f64>) {
+    let rows = Zip::from(states.outer_iter_mut()).and(phase.outer_iter()).into_par_iter();
+    rows.for_each_init(
+        || vec![Complex64::ZERO; phase.ncols()],
+        |factors, (row, angles)| rotate(flat_mut(row), flat(angles), factors),
+    );
+}
+
+#[multiversion(targets = "simd")]
+fn rotate(states: &mut [Complex64], angles: &[f64], factors: &mut [Complex64]) {
+    for (factor, &angle) in factors.iter_mut().zip(angles) {
+        *factor = simd::cis(angle);
+    }
+    for orbital in states.chunks_exact_mut(angles.len()) {
+        for (c, factor) in orbital.iter_mut().zip(&*factors) {
+            *c *= factor;
+        }
+    }
+}
+
+/// a → a − Δθ.
+pub fn subtract_gradient(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f64>) {
+    links.outer_iter_mut().into_par_iter().enumerate().for_each_init(Vec::new, |buffer, (i, mut row)| {
+        for (link, a) in mesh.links.iter().zip(row.outer_iter_mut()) {
+            add_difference(
+                flat_mut(a),
+                -1.0,
+                stepped(phase.view(), i, link.step, buffer),
+                flat(phase.row(i)),
+            );
+        }
+    });
+}
+
+pub fn moments(mesh: &Mesh, links: &Array3<f64>) -> Moments {
+    let by_row = links.outer_iter().into_par_iter().enumerate().map_init(
+        || vec![0.0; mesh.size[1]],
+        |source, (i, row)| {
+            divergence(mesh, links, i, source);
+            (row.outer_iter().map(|a| sums(flat(a))).collect(), largest_magnitude(source))
+        },
+    );
+    let (sums, residuals): (Vec<Vec<[f64; 2]>>, Vec<f64>) = by_row.unzip();
+    let mean = |link: usize, power: usize| {
+        sums.iter().map(|row| row[link][power]).sum::<f64>() / mesh.points() as f64
+    };
+    let links = (0..mesh.links.len()).map(|link| [mean(link, 0), mean(link, 1)]).collect();
+    Moments { links, residual: largest_magnitude(&residuals) }
+}
+
+#[multiversion(targets = "simd")]
+fn sums(values: &[f64]) -> [f64; 2] {
+    [simd::sum(values), simd::sum_of_squares(values)]
+}

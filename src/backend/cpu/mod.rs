@@ -1,0 +1,142 @@
+//! The tuned CPU back end: all cores, and SIMD chosen at run time.
+//!
+//! Arrays are indexed by row (k1), layer (orbital or link) and column (k2). Threads share out rows, and
+//! each kernel is a plain loop along one. Sums are made row by row and then added in order, so results do
+//! not depend on the number of threads.
+
+pub mod diagonalise;
+pub mod gauge;
+pub mod links;
+pub mod parseval_sum;
+pub mod wannier_transform;
+
+use std::sync::LazyLock;
+
+use ndarray::{Array2, Array3, ArrayView2};
+use num_complex::Complex64;
+
+use super::method::{BackendChoice, BackendInfo, Precision};
+use super::pair_kernel::{PairKernel, PairSum, Plan};
+use super::{Backend, Moments, Overlaps, Windings};
+use crate::band::Band;
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::mesh::strings::Jump;
+use crate::numerics::around;
+use crate::numerics::pages::flat;
+
+pub struct Cpu;
+
+/// The processor's name.
+pub fn processor() -> String {
+    static NAME: LazyLock<String> = LazyLock::new(|| {
+        let names_only = sysinfo::RefreshKind::nothing().with_cpu(sysinfo::CpuRefreshKind::nothing());
+        let system = sysinfo::System::new_with_specifics(names_only).ok();
+        let brand = system.and_then(|system| Some(system.cpus().first()?.brand().trim().to_owned()));
+        brand.filter(|brand| !brand.is_empty()).unwrap_or_else(|| std::env::consts::ARCH.to_owned())
+    });
+    NAME.clone()
+}
+
+/// The values at k + `step` for all k of row `i`. `buffer` holds them if the step turns the row.
+pub fn stepped<'a, T: Copy>(
+    plane: ArrayView2<'a, T>,
+    i: usize,
+    step: [i32; 2],
+    buffer: &'a mut Vec<T>,
+) -> &'a [T] {
+    let (rows, columns) = plane.dim();
+    let row = flat(plane.index_axis_move(ndarray::Axis(0), around(i, step[0], rows)));
+    let (head, tail) = row.split_at(around(0, step[1], columns));
+    if head.is_empty() {
+        return row;
+    }
+    buffer.clear();
+    buffer.extend_from_slice(tail);
+    buffer.extend_from_slice(head);
+    buffer
+}
+
+/// One orbital's or one link's values over the mesh.
+pub fn layer<T>(array: &Array3<T>, index: usize) -> ArrayView2<'_, T> {
+    array.index_axis(ndarray::Axis(1), index)
+}
+
+impl Backend for Cpu {
+    type States = Array3<Complex64>;
+    type Links = Array3<f64>;
+    type Phase = Array2<f64>;
+    type Function = Array3<Complex64>;
+    type Kernel = PairKernel;
+
+    fn info(&self) -> BackendInfo {
+        let threads = rayon::current_num_threads();
+        let device = format!("{}, {threads} thread{}", processor(), if threads == 1 { "" } else { "s" });
+        BackendInfo { kind: BackendChoice::Cpu, device, precision: Precision::F64 }
+    }
+
+    fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
+        let gauge = (mesh.points() * 8 * (mesh.links.len() + 2)) as f64;
+        (mesh.points() * 16 * mesh.orbitals()) as f64
+            + gauge.max(Plan::cheapest(mesh, sum).bytes(mesh).iter().sum())
+    }
+
+    fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Self::States> {
+        diagonalise::diagonalise(mesh, band)
+    }
+
+    fn link_phases(&self, mesh: &Mesh, states: &Self::States) -> Result<(Self::Links, Overlaps)> {
+        Ok(links::link_phases(mesh, states))
+    }
+
+    fn windings(&self, mesh: &Mesh, links: &Self::Links) -> Result<Windings> {
+        Ok(links::windings(mesh, links))
+    }
+
+    fn add_jumps(&self, _: &Mesh, links: &mut Self::Links, jumps: &[Jump]) -> Result<()> {
+        links::add_jumps(links, jumps);
+        Ok(())
+    }
+
+    fn poisson(&self, mesh: &Mesh, links: &Self::Links) -> Result<Self::Phase> {
+        Ok(gauge::poisson(mesh, links))
+    }
+
+    fn regauge(
+        &self,
+        mesh: &Mesh,
+        states: &mut Self::States,
+        links: &mut Self::Links,
+        phase: Self::Phase,
+    ) -> Result<()> {
+        gauge::rotate_states(states, &phase);
+        gauge::subtract_gradient(mesh, links, &phase);
+        Ok(())
+    }
+
+    fn moments(&self, mesh: &Mesh, links: &Self::Links) -> Result<Moments> {
+        Ok(gauge::moments(mesh, links))
+    }
+
+    fn wannier_transform(
+        &self,
+        mesh: &Mesh,
+        mut states: Self::States,
+        home: [i32; 2],
+    ) -> Result<Self::Function> {
+        wannier_transform::wannier_transform(mesh, &mut states, home);
+        Ok(states)
+    }
+
+    fn pair_kernel(&self, mesh: &Mesh, sum: PairSum) -> Result<PairKernel> {
+        Ok(Plan::cheapest(mesh, sum).kernel(mesh, sum.cutoff))
+    }
+
+    fn pair_sum(&self, _: &Mesh, kernel: &PairKernel, function: &Self::Function) -> Result<f64> {
+        Ok(parseval_sum::parseval_sum(kernel, function, &mut parseval_sum::workspace(kernel, function)))
+    }
+
+    fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>> {
+        Ok(function)
+    }
+}

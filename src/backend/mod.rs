@@ -1,0 +1,100 @@
+//! The stages from a Hamiltonian to a Wannier function on a mesh, and the back ends that run them.
+//!
+//! [`Backend`] lists the stages, and [`solve`] puts them in order once for all back ends.
+
+pub mod cpu;
+pub mod method;
+pub mod pair_kernel;
+pub mod reference;
+pub mod solve;
+
+use ndarray::Array3;
+use num_complex::Complex64;
+
+use self::method::BackendInfo;
+use self::pair_kernel::PairSum;
+use crate::band::Band;
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::mesh::faces::Winding;
+use crate::mesh::strings::Jump;
+
+/// What the overlaps M = ⟨u(k)|u(k + e)⟩ say, whatever the gauge.
+#[derive(Debug, Clone, Copy)]
+pub struct Overlaps {
+    /// Σ w ⟨1 − |M|²⟩.
+    pub invariant_spread: f64,
+    /// The smallest |M|².
+    pub weakest: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Windings {
+    /// The faces whose winding is not zero, sorted.
+    pub faces: Vec<Winding>,
+    /// The largest magnitude of a face's flux.
+    pub largest_flux: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Moments {
+    /// ⟨a⟩ and ⟨a²⟩ for each link.
+    pub links: Vec<[f64; 2]>,
+    /// The largest |div a|, in the weights [`crate::mesh::Link::share`]. It is an angle.
+    pub residual: f64,
+}
+
+/// The stages. Arrays stay with the back end, in its own layout and precision.
+pub trait Backend: Sync {
+    /// The coefficients c_α(k).
+    type States;
+    /// The link phases a = −arg M, each on a chosen branch.
+    type Links;
+    /// A gauge transformation θ(k).
+    type Phase;
+    /// The amplitudes w_α(R) on the open box.
+    type Function;
+    /// Whatever the pair sum can prepare once for many functions.
+    type Kernel;
+
+    fn info(&self) -> BackendInfo;
+
+    /// The most bytes of the host's memory that one Wannier function takes.
+    fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64;
+
+    /// The band's states, with ⟨v|c⟩ real and positive for its trial vector v.
+    fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Self::States>;
+
+    /// The link phases in (−π, π].
+    fn link_phases(&self, mesh: &Mesh, states: &Self::States) -> Result<(Self::Links, Overlaps)>;
+
+    fn windings(&self, mesh: &Mesh, links: &Self::Links) -> Result<Windings>;
+
+    fn add_jumps(&self, mesh: &Mesh, links: &mut Self::Links, jumps: &[Jump]) -> Result<()>;
+
+    /// The θ of zero mean with div(a − Δθ) = 0, by FFT.
+    fn poisson(&self, mesh: &Mesh, links: &Self::Links) -> Result<Self::Phase>;
+
+    /// c → exp(iθ) c and a → a − Δθ.
+    fn regauge(
+        &self,
+        mesh: &Mesh,
+        states: &mut Self::States,
+        links: &mut Self::Links,
+        phase: Self::Phase,
+    ) -> Result<()>;
+
+    fn moments(&self, mesh: &Mesh, links: &Self::Links) -> Result<Moments>;
+
+    /// w(R) = ⟨exp(i k·R) c(k)⟩, with k counted from the mesh's origin, translated so that the cell `home`
+    /// comes to the middle of the box.
+    fn wannier_transform(&self, mesh: &Mesh, states: Self::States, home: [i32; 2]) -> Result<Self::Function>;
+
+    fn pair_kernel(&self, mesh: &Mesh, sum: PairSum) -> Result<Self::Kernel>;
+
+    /// The modified variance Σ ρρ' Ṽ(r − r').
+    fn pair_sum(&self, mesh: &Mesh, kernel: &Self::Kernel, function: &Self::Function) -> Result<f64>;
+
+    /// The amplitudes, indexed by row, orbital and column.
+    fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>>;
+}

@@ -1,0 +1,158 @@
+//! The Bloch Hamiltonian H(k) = Σ_R t exp(i k·R), and its velocity operator.
+//!
+//! This is the periodic form, whose eigenvectors are the coefficients c = exp(i k·τ) u. Orbital positions
+//! enter through the velocity, Σ_R i (R + τ_ket − τ_bra) t exp(i k·R).
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use crate::model::lattice::cell_in;
+use crate::model::{Cartesian, Hopping, Lattice, Model, Reduced};
+
+/// H, shifted and scaled to be of order one whatever the unit of energy.
+pub struct Bloch {
+    pub lattice: Lattice,
+    pub positions: Vec<Reduced>,
+    /// Every matrix element, conjugates and on-site terms included, sorted by cell.
+    pub terms: Vec<Hopping>,
+    /// The values that R2 takes, ascending.
+    pub shifts: Vec<i32>,
+    /// An eigenvalue e stands for the energy `offset + unit · e`.
+    pub offset: f64,
+    pub unit: f64,
+}
+
+/// An operator along a line of fixed k1, where the sum over R1 is done: one matrix for each R2.
+pub struct Line(Vec<Complex64>);
+
+impl Bloch {
+    pub fn new(model: &Model) -> Self {
+        let orbitals = model.orbitals();
+        let offset = orbitals.iter().map(|orbital| orbital.energy).sum::<f64>() / orbitals.len() as f64;
+        let on_site = orbitals.iter().enumerate().map(|(n, o)| Hopping::new(n, n, [0, 0], o.energy - offset));
+        let hoppings = model.hoppings().iter().filter(|hopping| hopping.amplitude != Complex64::ZERO);
+        let mut terms: Vec<Hopping> = on_site.chain(hoppings.flat_map(|&t| [t, t.conjugate()])).collect();
+        let largest = terms.iter().map(|term| term.amplitude.l1_norm()).fold(f64::MIN_POSITIVE, f64::max);
+        // A power of two, so that scaling rounds nothing.
+        let unit = largest.log2().round().exp2();
+        terms.iter_mut().for_each(|term| term.amplitude /= unit);
+        Self::of_terms(*model.lattice(), model.positions(), terms, offset, unit)
+    }
+
+    fn of_terms(
+        lattice: Lattice,
+        positions: Vec<Reduced>,
+        mut terms: Vec<Hopping>,
+        offset: f64,
+        unit: f64,
+    ) -> Self {
+        terms.sort_by_key(|term| [term.cell[1], term.cell[0]]);
+        let mut shifts: Vec<i32> = terms.iter().map(|term| term.cell[1]).collect();
+        shifts.dedup();
+        Self { lattice, positions, terms, shifts, offset, unit }
+    }
+
+    /// The same crystal in a short right-handed basis, with every orbital in the cell around the origin.
+    /// Its Fourier series are then as short as they can be, however the model was written.
+    pub fn compact(&self) -> Self {
+        let basis = self.lattice.short_basis();
+        let lattice = self.lattice.rebased(basis);
+        let positions: Vec<Reduced> =
+            self.positions.iter().map(|&p| lattice.reduced(self.lattice.cartesian(p))).collect();
+        let home = |orbital: usize, axis: usize| positions[orbital].0[axis].round() as i32;
+        let terms = self.terms.iter().map(|&term| {
+            let cell = cell_in(basis, term.cell);
+            Hopping {
+                cell: [0, 1].map(|axis| cell[axis] + home(term.ket, axis) - home(term.bra, axis)),
+                ..term
+            }
+        });
+        let centred = positions.iter().map(|position| position.centred()).collect();
+        Self::of_terms(lattice, centred, terms.collect(), self.offset, self.unit)
+    }
+
+    pub fn orbitals(&self) -> usize {
+        self.positions.len()
+    }
+
+    /// R + τ_ket − τ_bra.
+    fn reach(&self, term: &Hopping) -> Reduced {
+        Reduced::of_cell(term.cell) + self.positions[term.ket] - self.positions[term.bra]
+    }
+
+    /// The longest hopping along each lattice vector, in cells.
+    pub fn range(&self) -> [f64; 2] {
+        [0, 1].map(|axis| self.terms.iter().map(|term| self.reach(term).0[axis].abs()).fold(0.0, f64::max))
+    }
+
+    /// The most k points that an adaptive mesh may have, which bounds the time it can take.
+    pub fn point_budget(&self) -> usize {
+        ((1 << 31) / self.orbitals().pow(3)).clamp(1 << 16, 1 << 25)
+    }
+
+    /// Writes H(k), row by row.
+    pub fn hamiltonian(&self, k: Reduced, matrix: &mut [Complex64]) {
+        matrix.fill(Complex64::ZERO);
+        for terms in self.terms.chunk_by(|a, b| a.cell == b.cell) {
+            let phase = Complex64::cis(k.phase(Reduced::of_cell(terms[0].cell)));
+            for term in terms {
+                matrix[term.bra * self.orbitals() + term.ket] += term.amplitude * phase;
+            }
+        }
+    }
+
+    /// H along the line k1.
+    pub fn line(&self, k1: f64) -> Line {
+        self.weighted_line(k1, |_| Complex64::ONE)
+    }
+
+    /// The x and y components of the velocity along the line k1.
+    pub fn velocity_lines(&self, k1: f64) -> [Line; 2] {
+        let reach = |term: &Hopping| -> Cartesian { self.lattice.cartesian(self.reach(term)) };
+        [0, 1].map(|axis| self.weighted_line(k1, |term| Complex64::I * reach(term).0[axis]))
+    }
+
+    fn weighted_line(&self, k1: f64, weight: impl Fn(&Hopping) -> Complex64) -> Line {
+        let n = self.orbitals();
+        let mut matrices = vec![Complex64::ZERO; self.shifts.len() * n * n];
+        for (matrix, terms) in
+            matrices.chunks_mut(n * n).zip(self.terms.chunk_by(|a, b| a.cell[1] == b.cell[1]))
+        {
+            for terms in terms.chunk_by(|a, b| a.cell == b.cell) {
+                let phase = Complex64::cis(TAU * k1 * f64::from(terms[0].cell[0]));
+                for term in terms {
+                    matrix[term.bra * n + term.ket] += term.amplitude * weight(term) * phase;
+                }
+            }
+        }
+        Line(matrices)
+    }
+
+    /// exp(2πi k2 R2) for each of the [`Self::shifts`], at each of the given k2.
+    pub fn column_phases(&self, k2: impl IntoIterator<Item = f64>) -> Vec<Vec<Complex64>> {
+        let phases =
+            |k2: f64| self.shifts.iter().map(|&shift| Complex64::cis(TAU * k2 * f64::from(shift))).collect();
+        k2.into_iter().map(phases).collect()
+    }
+}
+
+impl Line {
+    /// The matrix of each R2, with `entries` entries.
+    pub fn matrices(&self, entries: usize) -> impl Iterator<Item = &[Complex64]> {
+        self.0.chunks_exact(entries)
+    }
+
+    /// Writes the operator at the k2 whose [`Bloch::column_phases`] are given.
+    pub fn at(&self, phases: &[Complex64], matrix: &mut [Complex64]) {
+        matrix.fill(Complex64::ZERO);
+        for (part, phase) in self.matrices(matrix.len()).zip(phases) {
+            matrix.iter_mut().zip(part).for_each(|(sum, entry)| *sum += entry * phase);
+        }
+    }
+}
+
+/// The coordinates i/count of a uniform mesh.
+pub fn uniform(count: usize) -> impl Iterator<Item = f64> {
+    (0..count).map(move |i| i as f64 / count as f64)
+}

@@ -1,0 +1,39 @@
+//! The values that flags take. Any real number may be an expression.
+
+use chernier::{Cartesian, Reduced};
+
+type Parsed<T> = Result<T, String>;
+
+pub fn real(text: &str) -> Parsed<f64> {
+    chernier::evaluate(text).map_err(|fault| fault.to_string())
+}
+
+fn pair(text: &str) -> Parsed<[f64; 2]> {
+    match text.split(',').collect::<Vec<_>>()[..] {
+        [first, second] => Ok([real(first)?, real(second)?]),
+        _ => Err("expected two numbers with a comma between them, such as 1/2,0.25".into()),
+    }
+}
+
+pub fn reduced(text: &str) -> Parsed<Reduced> {
+    pair(text).map(Reduced)
+}
+
+pub fn cartesian(text: &str) -> Parsed<Cartesian> {
+    pair(text).map(Cartesian)
+}
+
+/// `N` or `N1xN2`.
+pub fn size(text: &str) -> Parsed<[usize; 2]> {
+    let (first, second) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
+    match [first, second].map(|side| side.trim().parse()) {
+        [Ok(first), Ok(second)] => Ok([first, second]),
+        _ => Err("expected a whole number N, or N1xN2".into()),
+    }
+}
+
+/// `NAME=VALUE`.
+pub fn setting(text: &str) -> Parsed<(String, f64)> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE, such as u=1/2")?;
+    Ok((name.trim().to_owned(), real(value)?))
+}

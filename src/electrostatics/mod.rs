@@ -1,0 +1,8 @@
+//! The paper's electrostatics (its section III): the Berry curvature is a smooth charge, the vortices are
+//! point charges, and the spread of the Wannier function is their energy.
+
+pub mod continuum;
+pub mod green;
+pub mod optimum;
+pub mod potential;
+pub mod refine;

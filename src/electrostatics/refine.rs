@@ -1,0 +1,139 @@
+//! From a band to its continuum results: check that it is isolated, then refine until they stop changing.
+
+use super::continuum::Continuum;
+use crate::band::Band;
+use crate::band::chern::chern_numbers;
+use crate::band::geometry::Geometry;
+use crate::band::spectrum::{Minimum, Spectrum, survey_size};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::{Lattice, Reduced};
+use crate::numerics::fourier::fast_length;
+
+/// No change below this can be told from rounding.
+const ROUNDING: f64 = 1e-15;
+
+#[derive(Debug, Clone)]
+pub struct Refined {
+    pub continuum: Continuum,
+    /// The smallest direct gap to a neighbouring band, in the model's unit. A model of one band has none.
+    pub gap: Option<f64>,
+    /// The last inner mesh, in the lattice's short basis.
+    pub size: [usize; 2],
+    /// The last change, as [`Continuum::change_from`] measures it.
+    pub error: f64,
+}
+
+/// Refines to `tolerance`, or as far as the budget of k points and rounding allow.
+pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
+    let band = given.compact();
+    let mut gaps = Gaps::new(&band, given.bloch.lattice)?;
+    let chern = gaps.chern_number()?;
+    let mut level = |size: [usize; 2]| {
+        let geometry = Geometry::sample(&band, size)?;
+        gaps.reconsider(geometry.narrowest, size)?;
+        Continuum::new(&band, chern, &geometry)
+    };
+
+    let mut size = survey_size(&band.bloch).map(|points| fast_length(points / 2));
+    let (mut continuum, mut error) = (level(size)?, f64::INFINITY);
+    let mut was_resolved = false;
+    while error > tolerance {
+        // An axis whose Fourier series has died out takes only a small step, to confirm that it has.
+        let resolved = [0, 1].map(|axis| {
+            let edge = continuum
+                .potential
+                .terms()
+                .filter(|(cell, _)| 5 * cell[axis].unsigned_abs() as usize >= 2 * size[axis]);
+            edge.map(|(_, coefficient)| coefficient.l1_norm()).sum::<f64>() < tolerance
+        });
+        let unconfirmed = was_resolved && resolved == [true; 2];
+        let finer =
+            [0, 1].map(|a| fast_length(size[a] + size[a] / if resolved[a] && !unconfirmed { 8 } else { 2 }));
+        if error.is_finite() && !affordable(&band, finer) {
+            break;
+        }
+        let next = level(finer)?;
+        let change = next.change_from(&continuum).max(ROUNDING);
+        let stalled = change < 1e3 * ROUNDING && change > 0.5 * error;
+        (size, continuum, error, was_resolved) = (finer, next, change, resolved == [true; 2]);
+        if stalled {
+            break;
+        }
+    }
+    Ok(Refined { continuum, gap: gaps.narrowest().map(|gap| gap.value * band.bloch.unit), size, error })
+}
+
+fn affordable(band: &Band, [rows, columns]: [usize; 2]) -> bool {
+    const BYTES_PER_POINT: f64 = 40.0;
+    let points = rows * columns;
+    points <= band.bloch.point_budget()
+        && limits::check_memory(BYTES_PER_POINT * points as f64, "", "").is_ok()
+}
+
+/// The open gaps below and above a band.
+struct Gaps<'a> {
+    band: &'a Band,
+    spectrum: Spectrum<'a>,
+    /// The lattice in whose basis messages give k.
+    given: Lattice,
+    /// Each with the band below it.
+    gaps: Vec<(usize, Minimum)>,
+}
+
+impl<'a> Gaps<'a> {
+    fn new(band: &'a Band, given: Lattice) -> Result<Self> {
+        let spectrum = Spectrum::new(&band.bloch)?;
+        let lower_bands = band.index.saturating_sub(1)..(band.index + 1).min(band.bloch.orbitals() - 1);
+        let gaps = lower_bands.map(|lower| Ok((lower, spectrum.gap_above(lower)?))).collect::<Result<_>>()?;
+        let gaps = Self { band, spectrum, given, gaps };
+        gaps.check().map(|()| gaps)
+    }
+
+    fn narrowest(&self) -> Option<&Minimum> {
+        self.gaps.iter().map(|(_, gap)| gap).min_by(|a, b| a.value.total_cmp(&b.value))
+    }
+
+    fn in_given_basis(&self, k: Reduced) -> Reduced {
+        self.given.reciprocal().reduced(self.band.bloch.lattice.reciprocal().cartesian(k)).wrapped()
+    }
+
+    fn check(&self) -> Result<()> {
+        match self.gaps.iter().find(|(_, gap)| !self.spectrum.isolates(gap.value)) {
+            None => Ok(()),
+            Some((lower, gap)) => Err(Error::GapClosed {
+                lower_band: lower + 1,
+                gap: gap.value * self.band.bloch.unit,
+                k: self.in_given_basis(gap.k),
+            }),
+        }
+    }
+
+    /// Follows up a point of a finer mesh where the gap is smaller than any found so far.
+    fn reconsider(&mut self, (value, k): (f64, Reduced), size: [usize; 2]) -> Result<()> {
+        if self.narrowest().is_some_and(|known| value < known.value - 1e3 * ROUNDING) {
+            for (lower, gap) in &mut self.gaps {
+                let (value, k) = self.spectrum.gap_near(*lower, k, 1.0 / size[0].max(size[1]) as f64)?;
+                if value < gap.value {
+                    (gap.value, gap.k) = (value, k);
+                }
+            }
+        }
+        self.check()
+    }
+
+    fn chern_number(&self) -> Result<i32> {
+        let pinches: Vec<Reduced> =
+            self.gaps.iter().flat_map(|(_, gap)| gap.pinches.iter().copied()).collect();
+        chern_numbers(&self.band.bloch, &[self.band.index], &pinches)?[0].ok_or_else(|| {
+            let (gap, k) = self.narrowest().map(|gap| (gap.value, gap.k)).unwrap_or_default();
+            Error::NotConverged(format!(
+                "the states of band {} turn too fast to find its Chern number: its gap falls to {:.1e} at \
+                 k = {} (reduced); choose parameters with a wider gap",
+                self.band.index + 1,
+                gap * self.band.bloch.unit,
+                self.in_given_basis(k)
+            ))
+        })
+    }
+}

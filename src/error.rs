@@ -1,0 +1,117 @@
+//! What can go wrong, and the exit status that goes with it.
+
+use std::path::{Path, PathBuf};
+
+use crate::model::Reduced;
+
+/// The result of any fallible call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why there is no answer. Each message names the cause and what to do next.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Reading or writing failed.
+    #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file or directory.
+        path: PathBuf,
+        /// What the operating system said.
+        source: std::io::Error,
+    },
+
+    /// The machine lacks something that the job needs, such as a working GPU.
+    #[error("{0}")]
+    Machine(String),
+
+    /// A model or an option makes no sense.
+    #[error("{0}")]
+    Input(String),
+
+    /// An input file is broken or ambiguous.
+    #[error("{}{}: {message}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
+    #[non_exhaustive]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// The line, counted from 1, if one line is to blame.
+        line: Option<usize>,
+        /// What is wrong there.
+        message: String,
+    },
+
+    /// The job is past a stated limit, or too large for the memory at hand.
+    #[error("{0}")]
+    Limit(String),
+
+    /// The band touches another, so it has no Wannier function of its own.
+    #[error(
+        "the gap between bands {lower_band} and {} closes at k = {k} (reduced), where it is {gap:.1e}; \
+         choose an isolated band (`inspect` lists them) or other parameters",
+        lower_band + 1
+    )]
+    #[non_exhaustive]
+    GapClosed {
+        /// The lower of the two bands, counted from 1.
+        lower_band: usize,
+        /// The smallest gap found.
+        gap: f64,
+        /// Where it is.
+        k: Reduced,
+    },
+
+    /// The mesh cannot hold the band's Chern number.
+    #[error("{0}")]
+    MeshTooCoarse(String),
+
+    /// An iteration or a refinement ended short of its tolerance.
+    #[error("{0}")]
+    NotConverged(String),
+}
+
+impl Error {
+    /// The command's exit status: 1 if the machine failed, 2 for bad input, 3 if the physics has no answer.
+    pub fn exit_status(&self) -> u8 {
+        match self {
+            Self::Io { .. } | Self::Machine(_) => 1,
+            Self::Input(_) | Self::File { .. } | Self::Limit(_) => 2,
+            Self::GapClosed { .. } | Self::MeshTooCoarse(_) | Self::NotConverged(_) => 3,
+        }
+    }
+
+    pub(crate) fn io(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
+        move |source| Self::Io { path: path.to_owned(), source }
+    }
+
+    pub(crate) fn file(path: &Path, line: Option<usize>, message: impl Into<String>) -> Self {
+        Self::File { path: path.to_owned(), line, message: message.into() }
+    }
+
+    /// Blames a file for a complaint about a model, unless it has a file already.
+    pub(crate) fn in_file(self, path: &Path, line: Option<usize>) -> Self {
+        match self {
+            Self::Input(message) | Self::Limit(message) => Self::file(path, line, message),
+            other => other,
+        }
+    }
+}
+
+/// "unknown key 'enrgy' (did you mean 'energy'?); the choices are name, position, energy".
+pub(crate) fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_LISTED: usize = 20;
+    let known: Vec<&str> = known.into_iter().collect();
+    if known.is_empty() {
+        return format!("unknown {what} '{name}'; there are none");
+    }
+    let hint = known
+        .iter()
+        .map(|choice| (strsim::jaro_winkler(&name.to_lowercase(), &choice.to_lowercase()), choice))
+        .filter(|(likeness, _)| *likeness > 0.8)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, choice)| format!(" (did you mean '{choice}'?)"))
+        .unwrap_or_default();
+    let more = if known.len() > MOST_LISTED { ", …" } else { "" };
+    let listed = known[..known.len().min(MOST_LISTED)].join(", ");
+    format!("unknown {what} '{name}'{hint}; the choices are {listed}{more}")
+}

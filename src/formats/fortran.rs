@@ -1,0 +1,217 @@
+//! Rows of numbers as Fortran writes them: `D` exponents, exponents without a letter, columns that touch.
+
+use super::text::Text;
+use crate::error::{Error, Result};
+
+/// The part of a line before any `!` or `#` comment.
+pub fn uncommented(line: &str) -> &str {
+    line.split(['!', '#']).next().unwrap_or_default()
+}
+
+/// A finite real number, such as `1.5`, `1.d0` or `0.123-100`.
+pub fn real(field: &str) -> Result<f64, String> {
+    let parsed = field.parse::<f64>().or_else(|_| {
+        let mut spelled = field.replace(['d', 'D'], "e");
+        if let Some(sign) = (1..spelled.len()).find(|&at| is_bare_exponent(spelled.as_bytes(), at)) {
+            spelled.insert(sign, 'e');
+        }
+        spelled.parse()
+    });
+    match parsed {
+        Ok(value) if value.is_finite() => Ok(value),
+        Ok(_) => Err(format!("'{field}' is not a finite number; the run that wrote this file failed")),
+        Err(_) => Err(not_a("number", field)),
+    }
+}
+
+pub fn integer(field: &str) -> Result<i64, String> {
+    field.parse().map_err(|_| not_a("whole number", field))
+}
+
+fn not_a(kind: &str, field: &str) -> String {
+    let field: String = field.chars().take(40).collect();
+    if field.contains('*') {
+        format!(
+            "'{field}' holds asterisks, where a value overflowed its column; write the file with wider fields"
+        )
+    } else if field.contains(',') {
+        format!("'{field}' has a comma; decimals take a point, and fields are separated by spaces")
+    } else {
+        format!("expected a {kind}, found '{field}'")
+    }
+}
+
+/// Whether the sign at `at` starts an exponent of three digits, which Fortran writes without its letter.
+fn is_bare_exponent(word: &[u8], at: usize) -> bool {
+    matches!(word[at], b'+' | b'-')
+        && word[..at].iter().rev().find(|b| !b.is_ascii_digit()) == Some(&b'.')
+        && word[at + 1..].iter().take_while(|b| b.is_ascii_digit()).count() == 3
+        && word.get(at + 4) != Some(&b'.')
+}
+
+/// Splits at white space, and at a minus sign that touches the number before it.
+fn split<'a>(line: &'a str, fields: &mut Vec<&'a str>) {
+    fields.clear();
+    for word in line.split_ascii_whitespace() {
+        let bytes = word.as_bytes();
+        let mut start = 0;
+        for at in 1..bytes.len() {
+            if bytes[at] == b'-' && bytes[at - 1].is_ascii_digit() && !is_bare_exponent(bytes, at) {
+                fields.push(&word[start..at]);
+                start = at;
+            }
+        }
+        fields.push(&word[start..]);
+    }
+}
+
+/// A cursor over the rows of a file, which passes over blank lines and comments.
+pub struct Rows<'a> {
+    text: &'a Text,
+    lines: std::iter::Peekable<Box<dyn Iterator<Item = (usize, &'a str)> + 'a>>,
+    current: &'a str,
+    fields: Vec<&'a str>,
+    /// The number of the current line.
+    pub line: usize,
+}
+
+impl<'a> Rows<'a> {
+    /// The rows after the first `skip` lines.
+    pub fn new(text: &'a Text, skip: usize) -> Self {
+        let lines = text.lines().skip(skip).map(|(number, line)| (number, uncommented(line).trim_end()));
+        let lines: Box<dyn Iterator<Item = _>> = Box::new(lines.filter(|(_, line)| !line.is_empty()));
+        Self { text, lines: lines.peekable(), current: "", fields: Vec::new(), line: skip }
+    }
+
+    /// The rows after the title, which is the first line and may hold anything. Blank lines before a
+    /// title in words are passed over.
+    pub fn after_title(text: &'a Text) -> Self {
+        let first = text.lines().find(|(_, line)| !line.trim().is_empty());
+        let in_words = |line: &str| line.split_whitespace().next().is_some_and(|word| real(word).is_err());
+        Self::new(text, first.filter(|(_, line)| in_words(line)).map_or(1, |(number, _)| number))
+    }
+
+    pub fn at_end(&mut self) -> bool {
+        self.lines.peek().is_none()
+    }
+
+    /// Moves to the next row, which should hold `what`, and counts its fields.
+    pub fn advance(&mut self, what: &str) -> Result<usize> {
+        let Some((number, line)) = self.lines.next() else {
+            return Err(
+                self.error(format!("the file is cut short: expected {what} next; copy or write it again"))
+            );
+        };
+        (self.line, self.current) = (number, line);
+        split(line, &mut self.fields);
+        Ok(self.fields.len())
+    }
+
+    /// Moves to a row of as many fields as there are `widths`. Those are the columns of the Fortran
+    /// format, which tell fields apart where no space or sign does.
+    pub fn expect(&mut self, what: &str, widths: &[usize]) -> Result<()> {
+        let found = self.advance(what)?;
+        if found == widths.len() {
+            return Ok(());
+        }
+        if found < widths.len()
+            && self.current.is_ascii()
+            && self.current.len() == widths.iter().sum::<usize>()
+        {
+            self.fields.clear();
+            let mut rest = self.current;
+            for &width in widths {
+                let (field, after) = rest.split_at(width);
+                self.fields.push(field.trim());
+                rest = after;
+            }
+            return Ok(());
+        }
+        if let Some(fault) = self.fields.iter().find_map(|field| real(field).err()) {
+            return Err(self.error(fault));
+        }
+        let hint = if found < widths.len() && self.at_end() { "; the file is cut short" } else { "" };
+        Err(self.error(format!("expected {what} ({} fields), found {found} fields{hint}", widths.len())))
+    }
+
+    /// The first field of the next row as a positive count. Anything after it is a comment.
+    pub fn count(&mut self, what: &str) -> Result<usize> {
+        self.advance(what)?;
+        self.positive(0, what)
+    }
+
+    pub fn positive(&self, index: usize, what: &str) -> Result<usize> {
+        let value = self.integer(index)?;
+        let count = usize::try_from(value).ok().filter(|&count| count > 0);
+        count.ok_or_else(|| self.error(format!("{what} must be positive, not {value}")))
+    }
+
+    pub fn field(&self, index: usize) -> &'a str {
+        self.fields.get(index).copied().unwrap_or_default()
+    }
+
+    pub fn integer(&self, index: usize) -> Result<i64> {
+        integer(self.field(index)).map_err(|fault| self.error(fault))
+    }
+
+    pub fn real(&self, index: usize) -> Result<f64> {
+        real(self.field(index)).map_err(|fault| self.error(fault))
+    }
+
+    /// Three real fields, `stride` apart.
+    pub fn vector(&self, first: usize, stride: usize) -> Result<[f64; 3]> {
+        Ok([self.real(first)?, self.real(first + stride)?, self.real(first + 2 * stride)?])
+    }
+
+    /// Checks that nothing follows, and that the last row is whole: Fortran pads a number's decimals, so
+    /// an unended last line whose last number has fewer than the one before it has lost digits.
+    pub fn finish(mut self) -> Result<()> {
+        if !self.at_end() {
+            self.advance("")?;
+            return Err(self.error("there are more rows than the counts at the top of the file allow for"));
+        }
+        let decimals = |field: &str| field.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+        if let [.., before, last] = self.fields[..]
+            && self.text.content.ends_with(last)
+            && decimals(last) < decimals(before)
+        {
+            return Err(self.error(format!(
+                "the file seems cut short within its last number, '{last}'; if it is whole, end its last line"
+            )));
+        }
+        Ok(())
+    }
+
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        self.text.error(self.line, message)
+    }
+
+    /// Blames the current line for a complaint about a model.
+    pub fn blame(&self, error: Error) -> Error {
+        error.in_file(&self.text.path, Some(self.line))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_an_exponent_is_read() {
+        for (field, value) in
+            [("1.d0", 1.0), ("-5.0D-01", -0.5), ("0.25-100", 0.25e-100), ("0.5+101", 0.5e101)]
+        {
+            assert_eq!(real(field), Ok(value));
+        }
+        for field in ["NaN", "Infinity", "****", "1,5", "1-2", ""] {
+            assert!(real(field).is_err(), "{field}");
+        }
+    }
+
+    #[test]
+    fn touching_columns_are_told_from_exponents() {
+        let mut fields = Vec::new();
+        split(" 2-3000.000000-750.000000 0.1-100-0.2E-03", &mut fields);
+        assert_eq!(fields, ["2", "-3000.000000", "-750.000000", "0.1-100", "-0.2E-03"]);
+    }
+}

@@ -1,0 +1,106 @@
+//! The one way in for text: whatever saved a file, readers see the same lines.
+
+use std::fs::File;
+use std::io::{ErrorKind, Read};
+use std::path::{Path, PathBuf};
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result};
+use crate::limits;
+
+/// A decoded file, with `\n` line ends and ASCII minus signs and spaces.
+pub struct Text {
+    pub path: PathBuf,
+    pub content: String,
+}
+
+impl Text {
+    /// Reads a file, which may be gzipped, in UTF-8, UTF-16 or Latin-1.
+    pub fn read(path: &Path) -> Result<Self> {
+        let file = File::open(path).map_err(|fault| match fault.kind() {
+            ErrorKind::NotFound => Error::file(path, None, "no such file"),
+            _ => Error::io(path)(fault),
+        })?;
+        let metadata = file.metadata().map_err(Error::io(path))?;
+        if metadata.is_dir() {
+            return Err(Error::file(path, None, "this is a directory; name the model's file"));
+        }
+        check_size(path, metadata.len())?;
+        let mut bytes = read_all(file).map_err(Error::io(path))?;
+        if bytes.starts_with(&[0x1f, 0x8b]) {
+            bytes = read_all(flate2::read::MultiGzDecoder::new(&bytes[..]))
+                .map_err(|fault| Error::file(path, None, format!("the gzip data is damaged ({fault})")))?;
+        }
+        check_size(path, bytes.len() as u64)?;
+        Self::decode(path, bytes)
+    }
+
+    pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
+        let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding).or(match bytes[..] {
+            [1..=255, 0, ..] => Some(UTF_16LE),
+            [0, 1..=255, ..] => Some(UTF_16BE),
+            _ => None,
+        });
+        let mut content = match marked {
+            Some(encoding) => encoding.decode(&bytes).0.into_owned(),
+            // Numbers and keywords are ASCII, so a wrong code page can only garble comments and names.
+            None => {
+                String::from_utf8(bytes).unwrap_or_else(|e| WINDOWS_1252.decode(e.as_bytes()).0.into_owned())
+            }
+        };
+        if content.contains('\0') {
+            return Err(Error::file(path, None, "this is not a text file; save it as UTF-8"));
+        }
+        if content.contains('\r') {
+            content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        }
+        if !content.is_ascii() {
+            content = content.chars().filter_map(plain).collect();
+        }
+        // Old DOS tools end a file with Ctrl-Z.
+        content.truncate(content.trim_end_matches('\u{1a}').len());
+        Ok(Self { path: path.to_owned(), content })
+    }
+
+    /// The lines with their numbers, counted from 1.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        (1..).zip(self.content.lines())
+    }
+
+    /// The number of the line that holds a byte.
+    pub fn line_of(&self, offset: usize) -> usize {
+        1 + self.content.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+    }
+
+    pub fn error(&self, line: impl Into<Option<usize>>, message: impl Into<String>) -> Error {
+        Error::file(&self.path, line.into(), message)
+    }
+}
+
+/// What a character pasted from a paper or a web page stands for.
+fn plain(c: char) -> Option<char> {
+    match c {
+        '\u{2212}' => Some('-'),
+        '\u{a0}' | '\u{2000}'..='\u{200a}' | '\u{202f}' => Some(' '),
+        '\u{feff}' | '\u{200b}' => None,
+        other => Some(other),
+    }
+}
+
+fn read_all(source: impl Read) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    source.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+fn check_size(path: &Path, bytes: u64) -> Result<()> {
+    if bytes > limits::FILE_BYTES {
+        return Err(Error::file(
+            path,
+            None,
+            format!("the file is past the limit of {} GiB", limits::FILE_BYTES >> 30),
+        ));
+    }
+    limits::check_memory(6.0 * bytes as f64, &format!("reading {}", path.display()), "use a larger machine")
+}

@@ -1,0 +1,200 @@
+//! Model files: a lattice, orbitals and hoppings in TOML, as functions of parameters. See `docs/models.md`.
+
+use std::path::Path;
+
+use super::text::Text;
+use super::toml_node::{self, Node};
+use super::wannier90::{Run, Seed};
+use crate::error::{Result, unknown};
+use crate::model::crystal::{self, Hamiltonian, Plane};
+use crate::model::{
+    Family, Hopping, HoppingRegister, Lattice, Model, Orbital, Parameters, check_orbital,
+    check_orbital_count, expression, setting,
+};
+
+/// The newest version of the format.
+const FORMAT: i64 = 1;
+
+pub struct TomlModel {
+    text: Text,
+    parameter_names: Vec<String>,
+    /// The Wannier90 Hamiltonian that stands in for hoppings.
+    run: Option<Run>,
+}
+
+impl TomlModel {
+    pub fn new(text: Text) -> Result<Self> {
+        let document = toml_node::parse(&text)?;
+        let root = Node::root(&text, &document);
+        if let Some(format) = root.get("format")
+            && format.integer()? != FORMAT
+        {
+            return Err(format.error(format!("this version of chernier reads format {FORMAT}; upgrade it")));
+        }
+        root.allow(&["format", "name", "lattice", "parameters", "orbital", "hopping", "hamiltonian"])?;
+
+        let mut parameter_names = Vec::new();
+        for parameter in definitions(root)? {
+            if !expression::is_free_name(parameter.key) {
+                let rule = "use letters, digits and _, and not i, pi or a function's name";
+                return Err(parameter.error(format!("'{}' cannot name a parameter; {rule}", parameter.key)));
+            }
+            parameter_names.push(parameter.key.to_owned());
+        }
+        let run = root.get("hamiltonian").map(|node| read_run(root, node, &text.path)).transpose()?;
+        for name in run.iter().flat_map(|run| run.hamiltonian.parameter_names()) {
+            if !parameter_names.iter().any(|known| known == name) {
+                parameter_names.push(name.to_owned());
+            }
+        }
+        drop(document);
+        Ok(Self { text, parameter_names, run })
+    }
+}
+
+impl Family for TomlModel {
+    fn parameter_names(&self) -> Vec<&str> {
+        self.parameter_names.iter().map(String::as_str).collect()
+    }
+
+    fn member(&self, settings: &Parameters) -> Result<Model> {
+        let document = toml_node::parse(&self.text)?;
+        let root = Node::root(&self.text, &document);
+        let stem = self.text.path.file_stem().unwrap_or_default().to_string_lossy();
+        let name = root.get("name").map_or(Ok(stem.as_ref()), Node::string)?;
+        let mut values = resolve(definitions(root)?, settings)?;
+        let mut model = match &self.run {
+            None => {
+                let orbitals = orbitals(root, &values, |position| position.array(|x| x.real(&values)))?;
+                let hoppings = hoppings(root, &values, &orbitals)?;
+                Model::new(name, lattice(root, &values)?, orbitals, hoppings)?
+            }
+            Some(run) => {
+                let plane = plane(root, &values, &run.hamiltonian)?;
+                let mut model = run.hamiltonian.model(name, &plane, &[&values[..], settings].concat())?;
+                model.warnings.extend_from_slice(&run.warnings);
+                model
+            }
+        };
+        model.parameters.retain(|(name, _)| setting(&values, name).is_none());
+        values.append(&mut model.parameters);
+        model.parameters = values;
+        Ok(model)
+    }
+}
+
+fn definitions(root: Node) -> Result<Vec<Node>> {
+    root.get("parameters").map_or(Ok(Vec::new()), Node::entries)
+}
+
+/// The parameters' values. One may be defined by others, in any order, and follows them unless it is set.
+fn resolve(definitions: Vec<Node>, settings: &Parameters) -> Result<Parameters> {
+    let mut values = Parameters::new();
+    let mut pending = definitions.clone();
+    while let Some(&first) = pending.first() {
+        let is_pending = |word: &str| pending.iter().any(|other| other.key == word);
+        let ready = pending.iter().position(|node| {
+            setting(settings, node.key).is_some()
+                || !node.string().is_ok_and(|s| expression::words(s).any(is_pending))
+        });
+        let circular =
+            || first.error(format!("the parameter {} depends on a circular definition", first.key));
+        let node = pending.remove(ready.ok_or_else(circular)?);
+        let value = setting(settings, node.key).map_or_else(|| node.real(&values), Ok)?;
+        values.push((node.key.to_owned(), value));
+    }
+    Ok(definitions
+        .iter()
+        .filter_map(|node| Some((node.key.to_owned(), setting(&values, node.key)?)))
+        .collect())
+}
+
+fn read_run(root: Node, node: Node, model_path: &Path) -> Result<Run> {
+    if let Some(hopping) = root.get("hopping") {
+        return Err(hopping.error("a model has either hoppings or a hamiltonian file, not both"));
+    }
+    let path = model_path.with_file_name(node.string()?);
+    if !path.exists() {
+        return Err(
+            node.error(format!("there is no file {}; the path starts at the model's folder", path.display()))
+        );
+    }
+    Seed::of_file(&path)
+        .ok_or_else(|| node.error("hamiltonian must name a SEED_hr.dat or a SEED_tb.dat"))?
+        .read_run()
+}
+
+fn lattice(root: Node, values: &Parameters) -> Result<Lattice> {
+    let node = root.require("lattice")?;
+    Lattice::new(node.array(|vector| vector.array(|x| x.real(values)))?).map_err(|fault| node.blame(fault))
+}
+
+fn orbitals<'a>(
+    root: Node<'a>,
+    values: &Parameters,
+    mut position: impl FnMut(Node<'a>) -> Result<[f64; 2]>,
+) -> Result<Vec<Orbital>> {
+    let list = root.require("orbital")?;
+    let nodes = list.items()?;
+    check_orbital_count(nodes.len()).map_err(|fault| list.blame(fault))?;
+    let mut orbitals: Vec<Orbital> = Vec::new();
+    for node in nodes {
+        node.allow(&["name", "position", "energy"])?;
+        let number = (orbitals.len() + 1).to_string();
+        let name = node.get("name").map_or(Ok(number.as_str()), Node::string)?;
+        if orbitals.iter().any(|other| other.name == name) {
+            return Err(node.error(format!("two orbitals are named '{name}'; give each its own name")));
+        }
+        let energy = node.get("energy").map_or(Ok(0.0), |energy| energy.real(values))?;
+        let orbital = Orbital::new(name, position(node.require("position")?)?, energy);
+        check_orbital(&orbital).map_err(|fault| node.blame(fault))?;
+        orbitals.push(orbital);
+    }
+    Ok(orbitals)
+}
+
+fn hoppings(root: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec<Hopping>> {
+    let names = || orbitals.iter().map(|orbital| orbital.name.as_str());
+    let index = |node: Node| {
+        let name = node.string()?;
+        names().position(|known| known == name).ok_or_else(|| node.error(unknown("orbital", name, names())))
+    };
+    let step = |node: Node| Ok(node.integer()?.clamp(i32::MIN.into(), i32::MAX.into()) as i32);
+    let mut register = HoppingRegister::new(orbitals);
+    let read = |node: Node| {
+        node.allow(&["bra", "ket", "cell", "amplitude"])?;
+        let (bra, ket) = (index(node.require("bra")?)?, index(node.require("ket")?)?);
+        let cell = node.require("cell")?.array(step)?;
+        let hopping = Hopping::new(bra, ket, cell, node.require("amplitude")?.complex(values)?);
+        register.admit(hopping).map_err(|fault| node.blame(fault))?;
+        Ok(hopping)
+    };
+    root.get("hopping").map_or(Ok(Vec::new()), Node::items)?.into_iter().map(read).collect()
+}
+
+/// The geometry of a Wannier90 Hamiltonian: in its plane already, or in three dimensions.
+fn plane(root: Node, values: &Parameters, hamiltonian: &Hamiltonian) -> Result<Plane> {
+    let (list, expected) = (root.require("orbital")?, hamiltonian.orbitals());
+    let found = list.items()?.len();
+    if found != expected {
+        return Err(
+            list.error(format!("there are {found} orbitals here, but the hamiltonian has {expected}"))
+        );
+    }
+    let node = root.require("lattice")?;
+    if node.items()?.len() != 3 {
+        let orbitals = orbitals(root, values, |position| position.array(|x| x.real(values)))?;
+        return Ok(Plane { lattice: lattice(root, values)?, orbitals, heights: vec![0.0; expected] });
+    }
+    let cell = node.array(|vector| vector.array(|x| x.real(values)))?;
+    let mut centres = Vec::new();
+    let named = orbitals(root, values, |position| {
+        centres.push(crystal::position_in(cell, position.array(|x| x.real(values))?));
+        Ok([0.0; 2])
+    })?;
+    let mut plane = hamiltonian.plane(cell, &centres).map_err(|fault| node.blame(fault))?;
+    for (orbital, named) in plane.orbitals.iter_mut().zip(named) {
+        *orbital = Orbital { position: orbital.position, ..named };
+    }
+    Ok(plane)
+}

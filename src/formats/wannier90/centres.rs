@@ -1,0 +1,23 @@
+//! `SEED_centres.xyz`: a count, a title, the Wannier centres as atoms named X, then the real atoms. In Å.
+
+use crate::error::Result;
+use crate::formats::fortran::Rows;
+use crate::formats::text::Text;
+use crate::model::crystal::Vector3;
+
+pub fn read(text: &Text) -> Result<Vec<Vector3>> {
+    let mut rows = Rows::new(text, 0);
+    rows.count("the number of centres and atoms")?;
+    let mut centres = Vec::new();
+    while !rows.at_end() {
+        let fields = rows.advance("a row 'X x y z'")?;
+        if rows.field(0).eq_ignore_ascii_case("x") {
+            centres.push(rows.vector(1, 1)?);
+            if fields != 4 {
+                return Err(rows.error(format!("expected a row 'X x y z', found {fields} fields")));
+            }
+        }
+    }
+    rows.finish()?;
+    Ok(centres)
+}

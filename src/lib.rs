@@ -1,0 +1,48 @@
+//! Optimally localized Wannier functions of two-dimensional Chern insulators.
+//!
+//! A Chern band has no exponentially localized Wannier function, since every gauge has vortices.
+//! Gunawardana, Turner and Barnett, Phys. Rev. Research 6, 023046 (2024), which these pages call "the
+//! paper", showed that the best one has its vortices at the minimum of an electrostatic energy, and is
+//! otherwise in the Coulomb gauge. This crate finds it for any isolated band of a tight-binding model.
+//!
+//! ```
+//! use chernier::{Model, Reduced, WannierOptions, wannier};
+//!
+//! let model = Model::load("qwz")?;
+//! let best = wannier(&model, &WannierOptions::default())?;
+//! assert_eq!(format!("{:.4}", best.mesh.modified_variance), "0.8461");
+//!
+//! let mut options = WannierOptions::default();
+//! options.vortices = vec![Reduced([0.125, 0.125])];
+//! assert_eq!(format!("{:.4}", wannier(&model, &options)?.mesh.modified_variance), "0.9758");
+//! # Ok::<(), chernier::Error>(())
+//! ```
+//!
+//! Get a [`Model`], survey its bands with [`inspect`], and call [`wannier`]. Each result is a [`Report`].
+//! The library prints nothing, and runs on the current [`rayon`] thread pool.
+
+mod backend;
+mod band;
+mod electrostatics;
+mod error;
+mod formats;
+mod limits;
+mod mesh;
+mod model;
+mod numerics;
+mod report;
+mod study;
+
+pub use ndarray;
+pub use num_complex::Complex64;
+
+pub use crate::backend::method::{BackendChoice, BackendInfo, Method, Precision};
+pub use crate::error::{Error, Result};
+pub use crate::model::expression::evaluate;
+pub use crate::model::{Cartesian, Hopping, Lattice, Model, Orbital, Reduced};
+pub use crate::report::{OutputDir, Report};
+pub use crate::study::function::WannierFunction;
+pub use crate::study::inspect::{BandSummary, InspectOptions, InspectResult, inspect};
+pub use crate::study::provenance::Provenance;
+pub use crate::study::setup::{Align, ContinuumResult, MeshResult};
+pub use crate::study::wannier::{WannierOptions, WannierResult, wannier};

@@ -1,0 +1,63 @@
+//! The stated limits of `docs/limits.md`, and the check of a job against the memory at hand.
+
+use crate::error::{Error, Result};
+
+/// Bytes in one input file, after decompression.
+pub const FILE_BYTES: u64 = 2 << 30;
+/// Orbitals in a cell.
+pub const ORBITALS: usize = 2048;
+/// Cells that a hopping may span, and that an orbital may lie from the origin, along each lattice vector.
+pub const RANGE: i32 = 500;
+/// Nesting of an expression.
+pub const EXPRESSION_DEPTH: usize = 64;
+/// Points along one axis of a mesh.
+pub const MESH_SIDE: usize = 65_536;
+/// The magnitude of a Chern number whose vortices we place.
+pub const CHERN: usize = 64;
+/// Lengths lie between this and its inverse, and energies below it, so that fourth powers fit in an f64.
+pub const MAGNITUDE: f64 = 1e60;
+
+/// Refuses a job of `bytes` that the machine, its control group or `ulimit` would not allow.
+pub fn check_memory(bytes: f64, job: &str, remedy: &str) -> Result<()> {
+    // Asking costs a millisecond, which small jobs should not pay.
+    const TRIVIAL: f64 = 32e6;
+    if bytes < TRIVIAL {
+        return Ok(());
+    }
+    match available_memory() {
+        Some(available) if bytes > available as f64 => Err(Error::Limit(format!(
+            "{job} needs about {:.2} GB of memory, and {:.2} GB is available; {remedy}",
+            bytes / 1e9,
+            available as f64 / 1e9
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// The bytes that this process may still allocate, if the system tells.
+pub fn available_memory() -> Option<u64> {
+    use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
+    let mut system = System::new().ok()?;
+    system.refresh_memory();
+    let pid = sysinfo::get_current_pid().ok()?;
+    let memory = ProcessRefreshKind::nothing().with_memory();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, memory);
+    let process = system.process(pid);
+    // A group's "free" memory leaves out the file cache, which the kernel gives up on demand.
+    let group = process.and_then(|p| p.cgroup_limits()).map(|g| g.total_memory.saturating_sub(g.rss));
+    let mapped = process.map_or(0, |p| p.virtual_memory());
+    let ulimit = address_space_limit().map(|limit| limit.saturating_sub(mapped));
+    let machine = Some(system.available_memory()).filter(|&bytes| bytes > 0);
+    [machine, group, ulimit].into_iter().flatten().min()
+}
+
+#[cfg(target_os = "linux")]
+fn address_space_limit() -> Option<u64> {
+    use rustix::process::{Resource, getrlimit};
+    [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current).min()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn address_space_limit() -> Option<u64> {
+    None
+}

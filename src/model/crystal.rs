@@ -1,0 +1,153 @@
+//! From a Hamiltonian with three lattice vectors, as Wannier90 writes them all, to a model in a plane.
+
+use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::{Cartesian, Family, Hopping, Lattice, Model, Orbital, Parameters, setting};
+use crate::error::{Error, Result};
+
+/// The parameter that selects a crystal's plane in k space.
+const K3: &str = "k3";
+
+pub type Vector3 = [f64; 3];
+
+/// The cell R, the bra and the ket of ⟨bra, 0|H|ket, R⟩.
+pub type Element = ([i32; 3], usize, usize);
+
+/// A Hermitian Hamiltonian on a three-dimensional lattice, with conjugates and on-site terms listed.
+pub struct Hamiltonian {
+    orbitals: usize,
+    elements: BTreeMap<Element, Complex64>,
+    /// The two lattice vectors that span the plane, in cyclic order, and then the third.
+    axes: [usize; 3],
+    crystal: bool,
+}
+
+/// The lattice and the orbitals as seen in the plane.
+pub struct Plane {
+    pub lattice: Lattice,
+    /// Their energies are added to the Hamiltonian's.
+    pub orbitals: Vec<Orbital>,
+    /// Each orbital's reduced coordinate along the third lattice vector.
+    pub heights: Vec<f64>,
+}
+
+impl Hamiltonian {
+    pub fn new(orbitals: usize, mut elements: BTreeMap<Element, Complex64>) -> Self {
+        elements.retain(|_, amplitude| *amplitude != Complex64::ZERO);
+        let vacuum = (0..3).rev().find(|&axis| elements.keys().all(|(cell, ..)| cell[axis] == 0));
+        let third = vacuum.unwrap_or(2);
+        let axes = [(third + 1) % 3, (third + 2) % 3, third];
+        Self { orbitals, elements, axes, crystal: vacuum.is_none() }
+    }
+
+    pub fn orbitals(&self) -> usize {
+        self.orbitals
+    }
+
+    /// A crystal has the parameter `k3`, and a sheet has none.
+    pub fn parameter_names(&self) -> Vec<&'static str> {
+        if self.crystal { vec![K3] } else { vec![] }
+    }
+
+    /// Projects a cell and Cartesian centres: a sheet along its normal, and a crystal along a3.
+    pub fn plane(&self, cell: [Vector3; 3], centres: &[Vector3]) -> Result<Plane> {
+        let [first, second, third] = self.axes.map(|axis| cell[axis]);
+        let across = cross(first, second);
+        let volume = dot(across, third);
+        let flatness = volume.abs() / (norm(first) * norm(second) * norm(third));
+        if flatness.is_nan() || flatness < 1e-6 {
+            return Err(Error::Input(format!("the lattice is flat: the vectors {cell:?} span no volume")));
+        }
+        let normal = unit(if self.crystal { third } else { across });
+        // The plane counts as xy if taking it so changes no length by more than rounding.
+        let [x, y] = if normal[0].hypot(normal[1]) < 1e-7 {
+            [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
+        } else {
+            let y = unit(cross(normal, first));
+            [cross(y, normal), y]
+        };
+        let project = |r: Vector3| [dot(r, x), dot(r, y)];
+        let lattice = Lattice::new([first, second].map(project))?;
+        let orbital = |(index, &centre): (usize, &Vector3)| {
+            Orbital::new((index + 1).to_string(), lattice.reduced(Cartesian(project(centre))).0, 0.0)
+        };
+        Ok(Plane {
+            lattice,
+            orbitals: centres.iter().enumerate().map(orbital).collect(),
+            heights: centres.iter().map(|&centre| dot(across, centre) / volume).collect(),
+        })
+    }
+
+    /// The model in the plane. Hoppings out of it take the phase exp(2πi k3 (R3 + τ3' − τ3)).
+    pub fn model(&self, name: &str, plane: &Plane, settings: &Parameters) -> Result<Model> {
+        let k3 = setting(settings, K3).filter(|_| self.crystal);
+        let mut orbitals = plane.orbitals.clone();
+        let mut hoppings: BTreeMap<_, Complex64> = BTreeMap::new();
+        for (&(cell, bra, ket), &amplitude) in &self.elements {
+            let [r1, r2, r3] = self.axes.map(|axis| cell[axis]);
+            let rise = f64::from(r3) + plane.heights[ket] - plane.heights[bra];
+            let amplitude = amplitude * Complex64::cis(TAU * k3.unwrap_or(0.0) * rise);
+            let (key, conjugate) = (([r1, r2], bra, ket), ([-r1, -r2], ket, bra));
+            if key == conjugate {
+                orbitals[bra].energy += amplitude.re;
+            } else if key > conjugate {
+                *hoppings.entry(key).or_default() += amplitude;
+            }
+        }
+        let hoppings = hoppings.into_iter().map(|((cell, bra, ket), t)| Hopping::new(bra, ket, cell, t));
+        let mut model = Model::new(name, plane.lattice, orbitals, hoppings.collect())?;
+        if self.crystal {
+            model.parameters.push((K3.into(), k3.unwrap_or(0.0)));
+            model.warnings.extend(k3.is_none().then(|| {
+                "the model hops along all three lattice vectors, so this is its plane k3 = 0; \
+                 choose one with --set k3=VALUE"
+                    .to_owned()
+            }));
+        }
+        Ok(model)
+    }
+}
+
+/// A Hamiltonian whose geometry has no parameters.
+pub struct Crystal {
+    pub name: String,
+    pub hamiltonian: Hamiltonian,
+    pub plane: Plane,
+    pub warnings: Vec<String>,
+}
+
+impl Family for Crystal {
+    fn parameter_names(&self) -> Vec<&str> {
+        self.hamiltonian.parameter_names()
+    }
+
+    fn member(&self, settings: &Parameters) -> Result<Model> {
+        let mut model = self.hamiltonian.model(&self.name, &self.plane, settings)?;
+        model.warnings.extend_from_slice(&self.warnings);
+        Ok(model)
+    }
+}
+
+/// The Cartesian position of a point with reduced coordinates in a cell.
+pub fn position_in(cell: [Vector3; 3], reduced: Vector3) -> Vector3 {
+    [0, 1, 2].map(|c| dot(cell.map(|vector| vector[c]), reduced))
+}
+
+fn dot(a: Vector3, b: Vector3) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn cross(a: Vector3, b: Vector3) -> Vector3 {
+    [(1, 2), (2, 0), (0, 1)].map(|(i, j)| a[i] * b[j] - a[j] * b[i])
+}
+
+fn norm(a: Vector3) -> f64 {
+    dot(a, a).sqrt()
+}
+
+fn unit(a: Vector3) -> Vector3 {
+    a.map(|x| x / norm(a))
+}

@@ -1,0 +1,155 @@
+//! Tight-binding models: a lattice, orbitals on it, and hoppings between them.
+
+pub(crate) mod crystal;
+pub(crate) mod expression;
+pub(crate) mod hofstadter;
+pub(crate) mod lattice;
+mod parts;
+mod vector;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use self::lattice::Lattice;
+pub use self::parts::{Hopping, Orbital};
+pub(crate) use self::parts::{HoppingRegister, check_orbital, check_orbital_count};
+pub use self::vector::{Cartesian, Reduced};
+use crate::error::{Error, Result, unknown};
+
+/// Named real values, in the order of their definition.
+pub(crate) type Parameters = Vec<(String, f64)>;
+
+/// A model as a function of its parameters.
+pub(crate) trait Family: Send + Sync {
+    /// The member where `settings` replace the defaults. Their names are known to be parameters.
+    fn member(&self, settings: &Parameters) -> Result<Model>;
+
+    fn parameter_names(&self) -> Vec<&str>;
+}
+
+/// A tight-binding model in two dimensions.
+///
+/// [`Model::load`] reads one, and [`Model::new`] makes one from its parts.
+#[derive(Clone)]
+pub struct Model {
+    name: String,
+    lattice: Lattice,
+    orbitals: Vec<Orbital>,
+    hoppings: Vec<Hopping>,
+    pub(crate) parameters: Parameters,
+    pub(crate) warnings: Vec<String>,
+    origin: Option<(Arc<dyn Family>, Parameters)>,
+}
+
+impl Model {
+    /// A model from its parts. List each hopping once, without its conjugate.
+    ///
+    /// ```
+    /// use chernier::{Hopping, Lattice, Model, Orbital};
+    ///
+    /// let honeycomb = Lattice::new([[1.0, 0.0], [0.5, 0.75_f64.sqrt()]])?;
+    /// let sites = vec![Orbital::new("B", [1. / 3.; 2], 1.0), Orbital::new("N", [2. / 3.; 2], -1.0)];
+    /// let bonds = [[0, 0], [-1, 0], [0, -1]].map(|cell| Hopping::new(0, 1, cell, -1.0));
+    /// let model = Model::new("boron nitride", honeycomb, sites, bonds.to_vec())?;
+    /// assert_eq!(model.orbitals().len(), 2);
+    /// # Ok::<(), chernier::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a number is not finite, an index is out of range, or a hopping is listed twice or with its conjugate.
+    pub fn new(
+        name: impl Into<String>,
+        lattice: Lattice,
+        orbitals: Vec<Orbital>,
+        hoppings: Vec<Hopping>,
+    ) -> Result<Self> {
+        check_orbital_count(orbitals.len())?;
+        orbitals.iter().try_for_each(check_orbital)?;
+        let mut register = HoppingRegister::new(&orbitals);
+        hoppings.iter().try_for_each(|&hopping| register.admit(hopping))?;
+        let (parameters, warnings) = Default::default();
+        Ok(Self { name: name.into(), lattice, orbitals, hoppings, parameters, warnings, origin: None })
+    }
+
+    pub(crate) fn of_family(family: Arc<dyn Family>, settings: Parameters) -> Result<Self> {
+        let names = family.parameter_names();
+        for (index, (name, value)) in settings.iter().enumerate() {
+            if !names.contains(&name.as_str()) {
+                return Err(Error::Input(unknown("parameter", name, names)));
+            }
+            if !value.is_finite() {
+                return Err(Error::Input(format!("the parameter {name} must be finite, not {value}")));
+            }
+            if settings[..index].iter().any(|(earlier, _)| earlier == name) {
+                return Err(Error::Input(format!("the parameter {name} is set twice; keep one value")));
+            }
+        }
+        let model = family.member(&settings)?;
+        Ok(Self { origin: Some((family, settings)), ..model })
+    }
+
+    /// The same model with one parameter changed. No file is read again.
+    ///
+    /// # Errors
+    /// If the model has no such parameter, or makes no sense at that value.
+    pub fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
+        let (family, settings) =
+            self.origin.as_ref().ok_or_else(|| Error::Input(unknown("parameter", name, [])))?;
+        let kept = settings.iter().filter(|(other, _)| other != name).cloned();
+        Self::of_family(family.clone(), kept.chain([(name.to_owned(), value)]).collect())
+    }
+
+    /// The model's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The parameters and their values.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.parameters.iter().map(|(name, value)| (name.as_str(), *value))
+    }
+
+    /// The lattice, in the basis that the model was given in.
+    pub fn lattice(&self) -> &Lattice {
+        &self.lattice
+    }
+
+    /// The orbitals of the home cell.
+    pub fn orbitals(&self) -> &[Orbital] {
+        &self.orbitals
+    }
+
+    /// The hoppings, each without its conjugate.
+    pub fn hoppings(&self) -> &[Hopping] {
+        &self.hoppings
+    }
+
+    /// Doubts that arose in reading the model. Every result repeats them.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    pub(crate) fn positions(&self) -> Vec<Reduced> {
+        self.orbitals.iter().map(|orbital| orbital.position).collect()
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Model")
+            .field("name", &self.name)
+            .field("parameters", &self.parameters)
+            .field("lattice", &self.lattice)
+            .field("orbitals", &self.orbitals)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The value that `settings` give to a parameter.
+pub(crate) fn setting(settings: &Parameters, name: &str) -> Option<f64> {
+    settings.iter().find(|(known, _)| known == name).map(|(_, value)| *value)
+}
+
+pub(crate) fn mean_position(positions: &[Reduced]) -> Reduced {
+    positions.iter().copied().sum::<Reduced>() * (1.0 / positions.len() as f64)
+}

@@ -1,0 +1,129 @@
+//! Orbitals and hoppings, and what makes them valid.
+
+use std::collections::HashMap;
+
+use num_complex::Complex64;
+use serde::Serialize;
+
+use super::Reduced;
+use crate::error::{Error, Result};
+use crate::limits;
+
+/// A basis state of the home cell.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Orbital {
+    /// What output calls it.
+    pub name: String,
+    /// Its position τ, which may lie outside the home cell.
+    pub position: Reduced,
+    /// Its on-site energy.
+    pub energy: f64,
+}
+
+impl Orbital {
+    /// An orbital at a reduced position, with an on-site energy.
+    pub fn new(name: impl Into<String>, position: [f64; 2], energy: f64) -> Self {
+        Self { name: name.into(), position: Reduced(position), energy }
+    }
+}
+
+/// The matrix element ⟨bra, 0|H|ket, cell⟩. Its Hermitian conjugate is implied.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Hopping {
+    /// The index of the orbital in the home cell, from 0.
+    pub bra: usize,
+    /// The index of the orbital in `cell`, from 0.
+    pub ket: usize,
+    /// The ket's cell R, in lattice vectors.
+    pub cell: [i32; 2],
+    /// The matrix element t.
+    pub amplitude: Complex64,
+}
+
+impl Hopping {
+    /// ⟨bra, 0|H|ket, cell⟩ = amplitude.
+    pub fn new(bra: usize, ket: usize, cell: [i32; 2], amplitude: impl Into<Complex64>) -> Self {
+        Self { bra, ket, cell, amplitude: amplitude.into() }
+    }
+
+    pub(crate) fn conjugate(self) -> Self {
+        Self::new(self.ket, self.bra, self.cell.map(|n| -n), self.amplitude.conj())
+    }
+
+    fn key(self) -> (usize, usize, [i32; 2]) {
+        (self.bra, self.ket, self.cell)
+    }
+}
+
+pub(crate) fn check_orbital_count(count: usize) -> Result<()> {
+    match count {
+        0 => Err(Error::Input("a model needs at least one orbital".into())),
+        1..=limits::ORBITALS => Ok(()),
+        _ => Err(Error::Limit(format!("{count} orbitals are past the limit of {}", limits::ORBITALS))),
+    }
+}
+
+pub(crate) fn check_orbital(Orbital { name, position, energy }: &Orbital) -> Result<()> {
+    if !position.0.iter().all(|x| x.abs() <= f64::from(limits::RANGE)) {
+        return Err(Error::Input(format!(
+            "orbital {name} is at {position}; positions are reduced, and at most {} cells from the origin",
+            limits::RANGE
+        )));
+    }
+    check_energy(energy.abs()).map_err(|fault| Error::Input(format!("the energy of orbital {name} {fault}")))
+}
+
+fn check_energy(size: f64) -> Result<(), String> {
+    if size < limits::MAGNITUDE {
+        Ok(())
+    } else {
+        Err(format!("must be finite and below {:e}", limits::MAGNITUDE))
+    }
+}
+
+/// Checks hoppings one at a time, so that a reader can name the line of a bad one.
+pub(crate) struct HoppingRegister<'a> {
+    orbitals: &'a [Orbital],
+    /// What would be wrong with each matrix element, if it came again.
+    taken: HashMap<(usize, usize, [i32; 2]), &'static str>,
+}
+
+impl<'a> HoppingRegister<'a> {
+    pub fn new(orbitals: &'a [Orbital]) -> Self {
+        Self { orbitals, taken: HashMap::new() }
+    }
+
+    pub fn admit(&mut self, hopping: Hopping) -> Result<()> {
+        let (Some(bra), Some(ket)) = (self.orbitals.get(hopping.bra), self.orbitals.get(hopping.ket)) else {
+            return Err(Error::Input(format!(
+                "a hopping joins orbitals {} and {}, but indices run from 0 to {}",
+                hopping.bra,
+                hopping.ket,
+                self.orbitals.len() - 1
+            )));
+        };
+        self.take(hopping).map_err(|fault| {
+            Error::Input(format!("the hopping <{}, 0|H|{}, {:?}> {fault}", bra.name, ket.name, hopping.cell))
+        })
+    }
+
+    fn take(&mut self, hopping: Hopping) -> Result<(), String> {
+        check_energy(hopping.amplitude.l1_norm())?;
+        if hopping.cell.iter().any(|n| n.unsigned_abs() > limits::RANGE.unsigned_abs()) {
+            return Err(format!("is past the limit of {} cells", limits::RANGE));
+        }
+        if hopping.key() == hopping.conjugate().key() {
+            return Err("is an on-site term; give it as the orbital's energy".into());
+        }
+        if let Some(fault) = self.taken.insert(hopping.key(), "is listed twice; add the two amplitudes") {
+            return Err(fault.into());
+        }
+        self.taken.insert(
+            hopping.conjugate().key(),
+            "is the conjugate of an earlier one, and so implied; remove it",
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,124 @@
+//! Vectors in the plane. Reduced and Cartesian ones are different types, so they cannot be mixed up.
+
+use std::fmt;
+use std::ops::{Add, Mul, Neg, Sub};
+
+use num_complex::Complex64;
+use serde::Serialize;
+
+/// Coordinates in units of the lattice vectors (a position) or of the reciprocal ones (a k point).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+pub struct Reduced(pub [f64; 2]);
+
+/// Coordinates along x and y, in the model's unit of length or its inverse.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+pub struct Cartesian(pub [f64; 2]);
+
+macro_rules! vector_space {
+    ($vector:ident) => {
+        impl Add for $vector {
+            type Output = Self;
+            fn add(self, other: Self) -> Self {
+                Self([self.0[0] + other.0[0], self.0[1] + other.0[1]])
+            }
+        }
+
+        impl Sub for $vector {
+            type Output = Self;
+            fn sub(self, other: Self) -> Self {
+                self + -other
+            }
+        }
+
+        impl Neg for $vector {
+            type Output = Self;
+            fn neg(self) -> Self {
+                self * -1.0
+            }
+        }
+
+        impl Mul<f64> for $vector {
+            type Output = Self;
+            fn mul(self, factor: f64) -> Self {
+                Self(self.0.map(|x| x * factor))
+            }
+        }
+
+        impl std::iter::Sum for $vector {
+            fn sum<I: Iterator<Item = Self>>(vectors: I) -> Self {
+                vectors.fold(Self::default(), Add::add)
+            }
+        }
+
+        /// Shows `(x, y)` to six decimals, or to the precision asked for, without trailing zeros.
+        impl fmt::Display for $vector {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                let [x, y] = self.0.map(|x| trimmed(x, f.precision().unwrap_or(6)));
+                write!(f, "({x}, {y})")
+            }
+        }
+    };
+}
+
+vector_space!(Reduced);
+vector_space!(Cartesian);
+
+fn trimmed(x: f64, decimals: usize) -> f64 {
+    // Adding zero turns −0 into 0.
+    format!("{x:.decimals$}").parse().unwrap_or(x) + 0.0
+}
+
+impl Reduced {
+    pub(crate) fn of_cell(cell: [i32; 2]) -> Self {
+        Self(cell.map(f64::from))
+    }
+
+    /// The equivalent point in [0, 1)². What rounding left just below 1 becomes 0.
+    pub(crate) fn wrapped(self) -> Self {
+        Self(self.0.map(|x| Some(x - x.floor()).filter(|&x| x < 1.0 - 1e-12).unwrap_or(0.0)))
+    }
+
+    /// The equivalent point in [−½, ½]².
+    pub(crate) fn centred(self) -> Self {
+        Self(self.0.map(|x| x - x.round()))
+    }
+
+    /// k·r, where one is a reduced k point and the other a reduced position.
+    pub(crate) fn phase(self, other: Self) -> f64 {
+        std::f64::consts::TAU * (self.0[0] * other.0[0] + self.0[1] * other.0[1])
+    }
+
+    /// The lattice vector that brings this position nearest to `anchor` when subtracted. Of two images
+    /// within `tie` of half a cell away, the higher is kept.
+    pub(crate) fn cell_from(self, anchor: Self, tie: [f64; 2]) -> [i32; 2] {
+        [0, 1].map(|axis| (self.0[axis] - anchor.0[axis] - 0.5 - tie[axis]).ceil() as i32)
+    }
+}
+
+impl Cartesian {
+    pub(crate) fn dot(self, other: Self) -> f64 {
+        self.0[0] * other.0[0] + self.0[1] * other.0[1]
+    }
+
+    pub(crate) fn cross(self, other: Self) -> f64 {
+        self.0[0] * other.0[1] - self.0[1] * other.0[0]
+    }
+
+    pub(crate) fn norm_sqr(self) -> f64 {
+        self.dot(self)
+    }
+
+    pub(crate) fn norm(self) -> f64 {
+        self.norm_sqr().sqrt()
+    }
+
+    /// ẑ × self.
+    pub(crate) fn turned(self) -> Self {
+        Self([-self.0[1], self.0[0]])
+    }
+
+    /// x + iy.
+    pub(crate) fn complex(self) -> Complex64 {
+        Complex64::new(self.0[0], self.0[1])
+    }
+}

@@ -1,0 +1,21 @@
+//! Numerical tools that know no physics.
+
+pub mod fourier;
+pub mod hermitian;
+pub mod minimise;
+pub mod pages;
+pub mod simd;
+
+use std::f64::consts::TAU;
+
+/// The angle in [−π, π] that is equivalent to `angle`.
+#[inline(always)]
+pub fn principal(angle: f64) -> f64 {
+    angle - TAU * simd::nearest(angle * (1.0 / TAU))
+}
+
+/// `index + step` on a ring of `length`.
+#[inline]
+pub fn around(index: usize, step: i32, length: usize) -> usize {
+    (index as i64 + i64::from(step)).rem_euclid(length as i64) as usize
+}

@@ -1,0 +1,63 @@
+//! The summary and the files of `inspect`.
+
+use std::fmt;
+
+use super::directory::Staging;
+use super::text::{line, significant, title};
+use super::{Report, sealed};
+use crate::error::Result;
+use crate::study::inspect::InspectResult;
+
+impl Report for InspectResult {
+    fn warnings(&self) -> &[String] {
+        &self.provenance.warnings
+    }
+
+    fn check(&self) -> Result<()> {
+        self.check_chern_numbers()
+    }
+}
+
+impl sealed::Contents for InspectResult {
+    fn write_files(&self, staging: &mut Staging) -> Result<()> {
+        staging.table(
+            "bands.csv",
+            &["band", "energy_min", "energy_max", "gap", "isolated", "chern"],
+            &self.bands,
+        )?;
+        if self.energies.is_empty() {
+            return Ok(());
+        }
+        let points = self.options.at.iter().zip(&self.energies);
+        let rows =
+            points.flat_map(|(k, energies)| (1..).zip(energies).map(|(band, energy)| (k.0, band, energy)));
+        staging.table("energies.csv", &["k1", "k2", "band", "energy"], rows)
+    }
+}
+
+impl fmt::Display for InspectResult {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let model = &self.provenance.model;
+        let [a1, a2] = model.lattice().vectors().map(|a| a.0.map(|x| significant(x, a.norm(), 7)).join(", "));
+        writeln!(f, "{}", title(&self.provenance))?;
+        line(f, "lattice", format_args!("({a1}), ({a2})"))?;
+        line(f, "orbitals", model.orbitals().len())?;
+        line(f, "hoppings", model.hoppings().len())?;
+
+        let scale =
+            self.bands.iter().flat_map(|band| band.energy).fold(0.0, |most: f64, e| most.max(e.abs()));
+        let energy = |value: f64| significant(value, scale, 7);
+        write!(f, "\n{:>6}{:>14}{:>14}{:>14}  Chern number", "band", "from", "to", "gap")?;
+        for band in &self.bands {
+            let ([low, high], gap) = (band.energy.map(energy), band.gap.map_or("none".into(), energy));
+            let unknown = if band.isolated { " unknown" } else { " not isolated" };
+            let chern = band.chern.map_or(unknown.into(), |chern| format!("{chern:>2}"));
+            write!(f, "\n{:>6}{low:>14}{high:>14}{gap:>14} {chern}", band.band)?;
+        }
+        for (k, energies) in self.options.at.iter().zip(&self.energies) {
+            let energies: Vec<String> = energies.iter().copied().map(energy).collect();
+            write!(f, "\n\nEnergies at {k}\n  {}", energies.join("  "))?;
+        }
+        Ok(())
+    }
+}

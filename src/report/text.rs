@@ -1,0 +1,90 @@
+//! Numbers and names for people: only the digits that mean something, and users' text as mere text.
+
+use std::f64::consts::PI;
+use std::fmt;
+
+use crate::backend::method::Precision;
+use crate::model::{Lattice, Reduced};
+use crate::study::provenance::Provenance;
+
+/// The significant digits of mesh results.
+pub fn digits(precision: Precision) -> usize {
+    match precision {
+        Precision::F32 => 5,
+        Precision::F64 => 10,
+    }
+}
+
+/// The decimals that an error relative to one leaves, up to ten.
+pub fn digits_within(error: f64) -> usize {
+    (-error.log10()).clamp(1.0, 10.0) as usize
+}
+
+/// A value to so many significant digits of `scale`, or of itself if it is larger.
+pub fn significant(value: f64, scale: f64, digits: usize) -> String {
+    let magnitude = value.abs().max(scale).max(f64::MIN_POSITIVE).log10().floor() as i32;
+    if !(-4..6).contains(&magnitude) {
+        return format!("{value:.*e}", digits - 1);
+    }
+    let text = format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize);
+    if text.parse() == Ok(0.0) { text.trim_start_matches('-').to_owned() } else { text }
+}
+
+/// "(0.5, 0), k = (π, 0)".
+pub fn k_point(lattice: &Lattice, k: Reduced, decimals: usize) -> String {
+    let zone = lattice.reciprocal();
+    let scale = zone.area().sqrt() / PI;
+    let [x, y] = zone.cartesian(k).0.map(|component| {
+        let text = significant(component / PI, scale, decimals + 1);
+        match if text.contains('.') && !text.contains('e') {
+            text.trim_end_matches('0').trim_end_matches('.')
+        } else {
+            &text
+        } {
+            "0" => "0".to_owned(),
+            "1" => "π".to_owned(),
+            "-1" => "-π".to_owned(),
+            multiple => format!("{multiple}π"),
+        }
+    });
+    format!("{k:.decimals$}, k = ({x}, {y})")
+}
+
+/// One line of a summary.
+pub fn line(f: &mut fmt::Formatter, label: &str, value: impl fmt::Display) -> fmt::Result {
+    writeln!(f, "  {label:<19}{value}")
+}
+
+/// "qwz (u = 1, delta = 0)", without any control character that a file put in the name.
+pub fn title(provenance: &Provenance) -> String {
+    let name = provenance.model.name().replace(char::is_control, " ");
+    let short = |value: f64| format!("{value:.9e}").parse().unwrap_or(value);
+    let parameters: Vec<String> =
+        provenance.model.parameters().map(|(name, value)| format!("{name} = {}", short(value))).collect();
+    if parameters.is_empty() { name } else { format!("{name} ({})", parameters.join(", ")) }
+}
+
+/// "0.004 s on AMD EPYC, 2 threads (cpu, f64)".
+pub fn footer(Provenance { backend, seconds, .. }: &Provenance) -> String {
+    let method = format!("{:?}, {:?}", backend.kind, backend.precision).to_lowercase();
+    format!("{} s on {} ({method})", significant(*seconds, 1e-3, 2), backend.device)
+}
+
+/// A name for a table's cell. A leading apostrophe stops a spreadsheet from running it as a formula.
+pub fn cell_text(name: &str) -> String {
+    let name = name.replace(char::is_control, " ");
+    if name.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn digits_follow_the_scale() {
+        assert_eq!(significant(0.846_122_400_763, 0.0, 5), "0.84612");
+        assert_eq!(significant(-1e-17, 1.0, 4), "0.000");
+        assert_eq!(significant(1234.5678, 1.0, 6), "1234.57");
+        assert_eq!(significant(2.5e-20, 0.0, 3), "2.50e-20");
+    }
+}

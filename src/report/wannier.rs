@@ -1,0 +1,108 @@
+//! The summary and the files of `wannier`.
+
+use std::fmt;
+
+use super::directory::Staging;
+use super::text::{cell_text, digits, digits_within, footer, k_point, line, significant, title};
+use super::{Report, sealed};
+use crate::error::Result;
+use crate::model::{Model, Reduced};
+use crate::study::function::WannierFunction;
+use crate::study::setup::ContinuumResult;
+use crate::study::wannier::WannierResult;
+
+/// The side of the maps of the potential and the curvature.
+const MAP: usize = 192;
+/// `density.csv` reaches this many cells from the home cell.
+const CORE: i32 = 16;
+
+impl Report for WannierResult {
+    fn warnings(&self) -> &[String] {
+        &self.provenance.warnings
+    }
+
+    fn check(&self) -> Result<()> {
+        self.continuum.check()
+    }
+}
+
+impl sealed::Contents for WannierResult {
+    fn write_files(&self, staging: &mut Staging) -> Result<()> {
+        let (model, electrostatics) = (&self.provenance.model, &self.continuum.electrostatics);
+        staging.array(
+            "potential.npy",
+            electrostatics.potential_map(model.lattice(), [MAP; 2], Reduced::default()).view(),
+        )?;
+        staging.array("curvature.npy", electrostatics.curvature_map(model.lattice(), [MAP; 2]).view())?;
+        if let Some(function) = &self.function {
+            staging.array("wannier.npy", function.amplitudes())?;
+            staging.array("states.npy", function.states().view())?;
+            write_density(staging, model, function)?;
+        }
+        Ok(())
+    }
+}
+
+fn write_density(staging: &mut Staging, model: &Model, function: &WannierFunction) -> Result<()> {
+    let (amplitudes, first) = (function.amplitudes(), function.first_cell());
+    let cells = (-CORE..=CORE).flat_map(|r1| (-CORE..=CORE).map(move |r2| [r1, r2]));
+    let sites =
+        cells.flat_map(|cell| model.orbitals().iter().enumerate().map(move |orbital| (cell, orbital)));
+    let rows = sites.filter_map(|(cell, (index, orbital))| {
+        let [i, j] = [0, 1].map(|axis| usize::try_from(cell[axis] - first[axis]).ok());
+        let w = amplitudes.get([i?, j?, index])?;
+        let r = model.lattice().cartesian(Reduced::of_cell(cell) + orbital.position);
+        Some((cell, index + 1, cell_text(&orbital.name), r.0, w.norm_sqr(), w.re, w.im))
+    });
+    staging.table("density.csv", &["r1", "r2", "orbital", "name", "x", "y", "density", "re", "im"], rows)
+}
+
+/// The opening of a summary: the band, and its continuum results.
+pub fn continuum_summary(f: &mut fmt::Formatter, model: &Model, continuum: &ContinuumResult) -> fmt::Result {
+    let digits = digits_within(continuum.error);
+    let decimals = digits.min(7);
+    if continuum.converged {
+        writeln!(f, "\nContinuum")?;
+    } else {
+        writeln!(f, "\nContinuum, NOT CONVERGED: the error is about {:.0e}", continuum.error)?;
+    }
+    for &vortex in &continuum.vortices {
+        let label = if continuum.optima.is_some() { "optimal vortex" } else { "vortex" };
+        line(f, label, k_point(model.lattice(), vortex, decimals))?;
+    }
+    let scale = 0.1 * model.lattice().area();
+    line(f, "centre", format_args!("{:.decimals$}", continuum.centre))?;
+    line(f, "quantum metric", significant(continuum.quantum_metric, scale, digits))?;
+    line(f, "finite spread", significant(continuum.finite_spread, scale, digits))
+}
+
+impl fmt::Display for WannierResult {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (model, mesh) = (&self.provenance.model, &self.mesh);
+        writeln!(f, "{}, band {} of {}", title(&self.provenance), self.band, model.orbitals().len())?;
+        line(f, "Chern number", self.chern)?;
+        if let Some(gap) = self.gap {
+            line(f, "gap", significant(gap, 0.0, 7))?;
+        }
+        continuum_summary(f, model, &self.continuum)?;
+
+        let digits = digits(self.provenance.backend.precision);
+        let spread = |value: f64| significant(value, 0.1 * model.lattice().area(), digits);
+        writeln!(f, "\nMesh {} x {}", mesh.size[0], mesh.size[1])?;
+        for vortex in &mesh.vortices {
+            line(f, "vortex's face", format_args!("{vortex:.7}"))?;
+        }
+        line(f, "centre", format_args!("{:.*}", digits.min(7), mesh.centre))?;
+        line(
+            f,
+            "spread",
+            format_args!("{} (invariant part {})", spread(mesh.spread), spread(mesh.invariant_spread)),
+        )?;
+        line(
+            f,
+            "modified variance",
+            format_args!("{} (cutoff {})", spread(mesh.modified_variance), mesh.cutoff),
+        )?;
+        write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
+    }
+}

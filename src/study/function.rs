@@ -1,0 +1,79 @@
+//! A Wannier function's amplitudes, and the Bloch states that it is made of.
+
+use std::fmt;
+
+use ndarray::parallel::prelude::*;
+use ndarray::{Array3, ArrayView3, s};
+use num_complex::Complex64;
+
+use crate::backend::cpu::wannier_transform::{apply_ramp, transform_filled};
+use crate::mesh::Mesh;
+use crate::numerics::fourier::root;
+use crate::numerics::pages::flat_mut;
+
+/// The Wannier function on the open box of cells −⌊N/2⌋ … ⌊(N − 1)/2⌋, normalised to 1.
+///
+/// Its overall phase makes the largest amplitude of the home cell real and positive. Of amplitudes whose
+/// weights agree to 0.1%, the first orbital's counts as the largest.
+#[derive(Clone)]
+pub struct WannierFunction {
+    mesh: Mesh,
+    /// Indexed by row, orbital and column.
+    amplitudes: Array3<Complex64>,
+}
+
+impl WannierFunction {
+    /// From a back end's amplitudes, which count k from the mesh's origin.
+    pub(crate) fn new(mesh: &Mesh, mut amplitudes: Array3<Complex64>) -> Self {
+        let home = amplitudes.slice(s![mesh.size[0] / 2, .., mesh.size[1] / 2]);
+        let largest = home.fold(0.0, |most: f64, w| most.max(w.norm_sqr()));
+        let leader = home.iter().find(|w| w.norm_sqr() >= 0.999 * largest);
+        let phase = Complex64::cis(leader.map_or(0.0, |w| -w.arg()));
+        let [rows, columns] = origin_phases(mesh);
+        let by_row = amplitudes.outer_iter_mut().into_par_iter().zip(rows);
+        by_row.for_each(|(row, factor)| apply_ramp(flat_mut(row), phase * factor, &columns));
+        Self { mesh: mesh.clone(), amplitudes }
+    }
+
+    /// w_α(R), the amplitude at the point R + τ_α, indexed by `[R1 − first, R2 − first, α]`.
+    pub fn amplitudes(&self) -> ArrayView3<'_, Complex64> {
+        self.amplitudes.view().permuted_axes([0, 2, 1])
+    }
+
+    /// The cell R at index `[0, 0]` of [`Self::amplitudes`].
+    pub fn first_cell(&self) -> [i32; 2] {
+        self.mesh.first_cell()
+    }
+
+    /// The coefficients c_α(k) = Σ_R exp(−i k·R) w_α(R) in the final gauge, indexed by `[i, j, α]` for the
+    /// k point origin + (i/N1, j/N2).
+    pub fn states(&self) -> Array3<Complex64> {
+        // The conjugate of the sum is an inverse transform.
+        let mut states = self.amplitudes.mapv(|w| w.conj());
+        let [rows, columns] = origin_phases(&self.mesh);
+        transform_filled(&mut states, |i, row, _| apply_ramp(row, rows[i], &columns));
+        let [rows, columns]: [Vec<Complex64>; 2] = [0, 1].map(|axis| {
+            let (side, first) = (self.mesh.size[axis], i64::from(self.first_cell()[axis]));
+            (0..side as i64).map(|index| root(index * first, side)).collect()
+        });
+        ndarray::Zip::indexed(&mut states)
+            .par_for_each(|(i, _, j), c| *c = (*c * rows[i] * columns[j]).conj());
+        states.permuted_axes([0, 2, 1])
+    }
+}
+
+/// exp(i origin·R) along each axis of the box.
+fn origin_phases(mesh: &Mesh) -> [Vec<Complex64>; 2] {
+    [0, 1].map(|axis| {
+        let cells = (mesh.first_cell()[axis]..).take(mesh.size[axis]);
+        cells
+            .map(|cell| Complex64::cis(std::f64::consts::TAU * mesh.origin.0[axis] * f64::from(cell)))
+            .collect()
+    })
+}
+
+impl fmt::Debug for WannierFunction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WannierFunction").field("shape", &self.amplitudes().shape()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,7 @@
+//! What each command computes. Studies are written once, for all back ends.
+
+pub mod function;
+pub mod inspect;
+pub mod provenance;
+pub mod setup;
+pub mod wannier;

@@ -1,0 +1,64 @@
+//! What every result says of how it was made.
+
+use std::time::Instant;
+
+use serde::{Serialize, Serializer};
+
+use crate::backend::method::BackendInfo;
+use crate::model::Model;
+
+/// The version of the JSON documents. Fields may be added within a version, and none is removed or changed.
+const SCHEMA: u32 = 1;
+
+/// The fields that all results share.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// The version of the JSON format.
+    pub schema: u32,
+    /// The version of chernier.
+    pub version: &'static str,
+    /// The command that gives this result.
+    pub command: &'static str,
+    /// The model.
+    #[serde(serialize_with = "describe")]
+    pub model: Model,
+    /// The back end that did the work.
+    pub backend: BackendInfo,
+    /// Doubts that a reader of the numbers should know of.
+    pub warnings: Vec<String>,
+    /// The time that the computation took.
+    pub seconds: f64,
+}
+
+impl Provenance {
+    pub(crate) fn new(
+        command: &'static str,
+        model: &Model,
+        backend: BackendInfo,
+        warnings: Vec<String>,
+        began: Instant,
+    ) -> Self {
+        Self {
+            schema: SCHEMA,
+            version: env!("CARGO_PKG_VERSION"),
+            command,
+            model: model.clone(),
+            backend,
+            warnings: [model.warnings(), &warnings].concat(),
+            seconds: began.elapsed().as_secs_f64(),
+        }
+    }
+}
+
+fn describe<S: Serializer>(model: &Model, serializer: S) -> Result<S::Ok, S::Error> {
+    let parameters: serde_json::Map<_, _> =
+        model.parameters().map(|(name, value)| (name.into(), value.into())).collect();
+    let description = serde_json::json!({
+        "name": model.name(),
+        "parameters": parameters,
+        "lattice": model.lattice(),
+        "orbitals": model.orbitals(),
+    });
+    description.serialize(serializer)
+}

@@ -1,0 +1,249 @@
+//! What the studies of one band share: its continuum results, its vortices, and its jobs on meshes.
+
+use serde::Serialize;
+
+use crate::backend::cpu::Cpu;
+use crate::backend::pair_kernel::PairSum;
+use crate::backend::solve::{Job, Solution, Solver, check_mesh};
+use crate::band::Band;
+use crate::electrostatics::continuum::{Continuum, pairs};
+use crate::electrostatics::optimum::optimum;
+use crate::electrostatics::refine::refine;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::mesh::Mesh;
+use crate::model::{Cartesian, Model, Reduced, mean_position};
+
+/// Where the mesh lies in the zone.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Align {
+    /// Through Γ, as in the paper and Wannier90
+    #[default]
+    Gamma,
+    /// Shifted so that the first vortex is at the centre of a face, where results converge smoothly
+    Vortex,
+}
+
+/// Results that belong to the band, whatever the mesh.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ContinuumResult {
+    /// The |C| vortices, in [0, 1)².
+    pub vortices: Vec<Reduced>,
+    /// The Wannier centre with those vortices. Of its images, this is the nearest to the orbitals.
+    pub centre: Reduced,
+    /// The zone's mean of tr g, the gauge-invariant part of the spread.
+    pub quantum_metric: f64,
+    /// The variance less its logarithmic divergence. For C = 0 it is the ordinary minimal spread.
+    pub finite_spread: f64,
+    /// How many arrangements of the vortices were found to tie for the optimum, if that was sought.
+    pub optima: Option<usize>,
+    /// The last change under refinement: of spreads in units of the cell's area (or of the quantum metric,
+    /// if that is larger), and of the centre in cells.
+    pub error: f64,
+    /// Whether `error` is within the tolerance.
+    pub converged: bool,
+    /// The last inner mesh, along the two shortest lattice vectors.
+    pub inner_mesh: [usize; 2],
+    #[serde(skip)]
+    pub(crate) electrostatics: Continuum,
+}
+
+/// Results that belong to the Wannier function on one mesh.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct MeshResult {
+    /// N1 and N2.
+    pub size: [usize; 2],
+    /// The mesh's first point.
+    pub origin: Reduced,
+    /// The circumcentres of the faces that hold the vortices.
+    pub vortices: Vec<Reduced>,
+    /// The Wannier centre.
+    pub centre: Reduced,
+    /// The gauge-invariant part of `spread`.
+    pub invariant_spread: f64,
+    /// The Marzari–Vanderbilt spread, which grows as (V_c |C|/2π) ln N.
+    pub spread: f64,
+    /// The paper's modified variance, Σ ρρ' Ṽ(r − r').
+    pub modified_variance: f64,
+    /// The R of Ṽ, in the model's unit of length.
+    pub cutoff: f64,
+    /// The largest |div a| that is left, as the angle by which a state would turn to remove it.
+    pub residual: f64,
+    /// The steps of relaxation. The direct solve takes none.
+    pub iterations: usize,
+}
+
+impl ContinuumResult {
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.converged {
+            return Ok(());
+        }
+        let [rows, columns] = self.inner_mesh;
+        Err(Error::NotConverged(format!(
+            "the continuum results did not converge: they still change by {:.1e} on an inner mesh of {rows} x \
+             {columns}, and a finer one is out of reach or no help; raise --tolerance, or widen the band's gap",
+            self.error
+        )))
+    }
+}
+
+impl MeshResult {
+    pub(crate) fn new(job: &Job, solution: &Solution) -> Self {
+        Self {
+            size: job.mesh.size,
+            origin: job.mesh.origin,
+            vortices: job.faces.iter().map(|&face| job.mesh.centre_of(face)).collect(),
+            centre: solution.centre,
+            invariant_spread: solution.invariant_spread,
+            spread: solution.spread,
+            modified_variance: solution.modified_variance,
+            cutoff: job.cutoff,
+            residual: solution.residual,
+            iterations: solution.iterations,
+        }
+    }
+}
+
+/// Refuses a bad cutoff, or a mesh too large for memory, before any work is done. `extra` counts the bytes
+/// per point that the study itself needs.
+pub fn check_size(solver: &dyn Solver, mesh: &Mesh, sum: PairSum, extra: usize) -> Result<()> {
+    if !(1.0 / limits::MAGNITUDE..limits::MAGNITUDE).contains(&sum.cutoff) {
+        return Err(Error::Input(format!(
+            "the cutoff must be a positive length below 1e60, not {:?}",
+            sum.cutoff
+        )));
+    }
+    let job = format!("a mesh of {} x {} with {} orbitals", mesh.size[0], mesh.size[1], mesh.orbitals());
+    limits::check_memory(
+        solver.bytes(mesh, sum) + (extra * mesh.points()) as f64,
+        &job,
+        "choose a smaller mesh",
+    )
+}
+
+/// An isolated band with its vortices chosen.
+pub struct Setup<'a> {
+    pub model: &'a Model,
+    pub band: Band,
+    pub chern: i32,
+    pub gap: Option<f64>,
+    pub continuum: ContinuumResult,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Setup<'a> {
+    /// With the optimal vortices, if `vortices` is empty.
+    pub fn new(model: &'a Model, band_number: usize, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
+        if !(tolerance > 0.0 && tolerance < 1.0) {
+            return Err(Error::Input(format!("the tolerance must lie between 0 and 1, not {tolerance:?}")));
+        }
+        let band = Band::new(model, band_number)?;
+        let refined = refine(&band, tolerance)?;
+        let (electrostatics, lattice) = (refined.continuum, model.lattice());
+        let chern = electrostatics.chern;
+        if electrostatics.vortex_count() > limits::CHERN {
+            return Err(Error::Limit(format!(
+                "the Chern number {chern} is past the limit of ±{}",
+                limits::CHERN
+            )));
+        }
+        let (vortices, optima) = if vortices.is_empty() {
+            optimum(&electrostatics, lattice).map(|optimum| (optimum.vortices, Some(optimum.ties)))?
+        } else {
+            (given_vortices(vortices, chern)?, None)
+        };
+
+        let places: Vec<Cartesian> = vortices.iter().map(|&k| lattice.reciprocal().cartesian(k)).collect();
+        let centre = lattice.reduced(electrostatics.centre(&places));
+        let continuum = ContinuumResult {
+            vortices,
+            centre: centre - Reduced::of_cell(centre.cell_from(mean_position(&model.positions()), [1e-8; 2])),
+            quantum_metric: electrostatics.metric,
+            finite_spread: electrostatics.finite_spread(&places),
+            optima,
+            error: refined.error,
+            converged: refined.error <= tolerance,
+            inner_mesh: refined.size,
+            electrostatics,
+        };
+        let tie = optima.filter(|&ties| ties > 1).map(|ties| {
+            format!(
+                "at least {ties} arrangements of the vortices tie for the optimum; this is the one with the \
+                 smallest k1, then k2. Choose another with --vortex"
+            )
+        });
+        Ok(Self { model, band, chern, gap: refined.gap, continuum, warnings: tie.into_iter().collect() })
+    }
+
+    /// The job for one mesh, which gives numbers only.
+    pub fn job(&self, size: [usize; 2], align: Align, cutoff: f64) -> Result<Job<'_>> {
+        let (mut mesh, mut faces) = (Mesh::new(self.model, size)?, Vec::new());
+        if let (Align::Vortex, Some(&first)) = (align, self.continuum.vortices.first()) {
+            let (aligned, face) = mesh.aligned_on(first);
+            (mesh, faces) = (aligned, vec![face]);
+        }
+        faces.extend(self.continuum.vortices[faces.len()..].iter().map(|&k| mesh.face_of(k)));
+        Ok(Job { band: &self.band, chern: self.chern, mesh, faces, cutoff, keep_amplitudes: false })
+    }
+
+    /// Adds to the complaint about a coarse mesh one that would do. Other errors pass unchanged.
+    pub fn suggest_mesh(&self, error: Error, job: &Job, align: Align) -> Error {
+        let Error::MeshTooCoarse(complaint) = error else { return error };
+        let finer = |size: &[usize; 2]| Some(size.map(|side| side + side.div_ceil(4)));
+        let sizes = std::iter::successors(finer(&job.mesh.size), finer);
+        let sizes = sizes.take_while(|size| size[0] * size[1] <= self.band.bloch.point_budget() / 4);
+        let holds = |size| self.job(size, align, job.cutoff).and_then(|job| check_mesh(&Cpu, &job)).is_ok();
+        // One mesh can hold the Chern number by luck, so the next one must too.
+        let remedy = match sizes.into_iter().find(|size| holds(*size) && finer(size).is_some_and(holds)) {
+            Some([rows, columns]) if rows == columns => format!("--mesh {rows} would do"),
+            Some([rows, columns]) => format!("--mesh {rows}x{columns} would do"),
+            None => "no mesh that was tried would do, since the band's gap is too narrow".into(),
+        };
+        Error::MeshTooCoarse(format!("{complaint}; {remedy}"))
+    }
+
+    /// Doubts about the numbers of a job.
+    pub fn doubts(&self, job: &Job) -> Vec<String> {
+        let width = self.continuum.quantum_metric.sqrt();
+        let short = (job.cutoff < 5.0 * width).then(|| {
+            format!(
+                "the cutoff {} is not large against the function's width of about {width:.3}, so the modified \
+                 variance is well below the variance; raise --cutoff, which is in the model's unit of length",
+                job.cutoff
+            )
+        });
+        let shared = pairs(job.faces.len()).any(|(v, w)| job.faces[v] == job.faces[w]);
+        let shared =
+            shared.then(|| "two vortices share a face of the mesh; a finer one would part them".to_owned());
+        short.into_iter().chain(shared).collect()
+    }
+}
+
+fn given_vortices(vortices: &[Reduced], chern: i32) -> Result<Vec<Reduced>> {
+    let (count, needed) = (vortices.len(), chern.unsigned_abs() as usize);
+    if count != needed {
+        return Err(Error::Input(format!(
+            "the band has the Chern number {chern}, so the number of vortices must be {needed}, not {count}; \
+             give one position for each vortex, or none for the optimum"
+        )));
+    }
+    if let Some(vortex) = vortices.iter().find(|k| !k.0.iter().all(|x| x.abs() < 1e6)) {
+        return Err(Error::Input(format!(
+            "the vortex {:?} is not a k point within 1e6 zones of Γ",
+            vortex.0
+        )));
+    }
+    let coincide =
+        |&(v, w): &(usize, usize)| (vortices[v] - vortices[w]).centred().0.iter().all(|x| x.abs() < 1e-9);
+    if let Some((v, _)) = pairs(count).find(coincide) {
+        return Err(Error::Input(format!(
+            "two vortices at {} would have an infinite spread; part them",
+            vortices[v]
+        )));
+    }
+    Ok(vortices.iter().map(|k| k.wrapped()).collect())
+}

@@ -1,0 +1,117 @@
+//! One optimally localized Wannier function.
+
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::function::WannierFunction;
+use super::provenance::Provenance;
+use super::setup::{Align, ContinuumResult, MeshResult, Setup, check_size};
+use crate::backend::method::Method;
+use crate::backend::pair_kernel::PairSum;
+use crate::backend::solve::Job;
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::model::{Model, Reduced};
+
+/// The options of [`wannier`]. Start from the default, which is the paper's choice.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct WannierOptions {
+    /// Counted from 1, as in Wannier90.
+    pub band: usize,
+    /// N1 and N2.
+    pub mesh: [usize; 2],
+    /// One position for each of the |C| vortices, or none for the optimum.
+    pub vortices: Vec<Reduced>,
+    /// Where the mesh lies.
+    pub align: Align,
+    /// The R of the modified variance, in the model's unit of length.
+    pub cutoff: f64,
+    /// How far continuum results are refined.
+    pub tolerance: f64,
+    /// How mesh results are computed.
+    #[serde(flatten)]
+    pub method: Method,
+    /// Whether the result holds the function itself. Without it, only numbers leave the back end.
+    #[serde(skip)]
+    pub keep_function: bool,
+}
+
+impl Default for WannierOptions {
+    fn default() -> Self {
+        Self {
+            band: 1,
+            mesh: [87; 2],
+            vortices: Vec::new(),
+            align: Align::default(),
+            cutoff: 30.0,
+            tolerance: 1e-10,
+            method: Method::default(),
+            keep_function: true,
+        }
+    }
+}
+
+/// What [`wannier`] finds.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct WannierResult {
+    /// The model, the back end and the warnings.
+    #[serde(flatten)]
+    pub provenance: Provenance,
+    /// The options that were used.
+    pub options: WannierOptions,
+    /// Counted from 1.
+    pub band: usize,
+    /// The band's Chern number.
+    pub chern: i32,
+    /// The smallest direct gap to a neighbouring band. A model of one band has none.
+    pub gap: Option<f64>,
+    /// What belongs to the band.
+    pub continuum: ContinuumResult,
+    /// What belongs to the function on the mesh.
+    pub mesh: MeshResult,
+    /// The function, unless the options said not to keep it.
+    #[serde(skip)]
+    pub function: Option<WannierFunction>,
+}
+
+/// The Wannier function of an isolated band in the Coulomb gauge, with its vortices at the optimum or
+/// where the options put them.
+///
+/// If the tolerance is out of reach, the result holds the best values and their error, and
+/// [`Report::check`](crate::Report::check) fails.
+///
+/// # Errors
+/// If an option makes no sense, the job is too large for memory, the band touches another, or the mesh is
+/// too coarse to hold the Chern number.
+pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult> {
+    let began = Instant::now();
+    let solver = options.method.solver()?;
+    let states = if options.keep_function { 16 * model.orbitals().len() } else { 0 };
+    check_size(
+        &*solver,
+        &Mesh::new(model, options.mesh)?,
+        PairSum { cutoff: options.cutoff, uses: 1 },
+        states,
+    )?;
+
+    let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
+    let job = Job {
+        keep_amplitudes: options.keep_function,
+        ..setup.job(options.mesh, options.align, options.cutoff)?
+    };
+    let solution = solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, options.align))?;
+    let warnings = [setup.warnings.clone(), setup.doubts(&job)].concat();
+    Ok(WannierResult {
+        options: options.clone(),
+        band: options.band,
+        chern: setup.chern,
+        gap: setup.gap,
+        mesh: MeshResult::new(&job, &solution),
+        function: solution.amplitudes.map(|amplitudes| WannierFunction::new(&job.mesh, amplitudes)),
+        continuum: setup.continuum,
+        provenance: Provenance::new("wannier", model, solver.describe(), warnings, began),
+    })
+}
