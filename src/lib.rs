@@ -46,3 +46,7 @@ pub use crate::study::inspect::{BandSummary, InspectOptions, InspectResult, insp
 pub use crate::study::provenance::Provenance;
 pub use crate::study::setup::{Align, ContinuumResult, MeshResult};
 pub use crate::study::wannier::{WannierOptions, WannierResult, wannier};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -24,8 +24,8 @@ use crate::numerics::pages::zeros;
 
 /// The spectrum of Ṽ is cut at qR = 34, where it has fallen to 2e-15.
 const DECAY: f64 = 34.0;
-/// The blend is an error function that reaches 7σ each way, and so is flat to 1e-12 where pairs reach.
-const BLEND_WIDTHS: f64 = 14.0;
+/// The blend is an error function that reaches 7.5σ each way, and so is flat to 3e-14 where pairs reach.
+const BLEND_WIDTHS: f64 = 15.0;
 /// Its spectrum is cut at qσ = 7.8, where it has fallen to 6e-14.
 const BLEND_BANDWIDTH: f64 = 7.8 * BLEND_WIDTHS;
 

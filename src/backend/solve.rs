@@ -139,7 +139,7 @@ pub fn centre_and_variance(mesh: &Mesh, moments: &[[f64; 2]]) -> (Reduced, f64) 
 }
 
 /// The lattice vector whose subtraction brings a centre nearest to the mean orbital position. Ties within
-/// 1e-4 of a mesh step, or within the rounding of single precision, keep the higher image.
+/// 1e-4 of a mesh step, or within the rounding of single precision, go to the higher lattice vector.
 pub fn home_cell(mesh: &Mesh, centre: Reduced, precision: Precision) -> [i32; 2] {
     let rounding = if precision == Precision::F32 { 5e-6 } else { 0.0 };
     centre.cell_from(mesh.anchor(), mesh.size.map(|side| (1e-4 / side as f64).max(rounding)))

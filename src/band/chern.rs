@@ -45,7 +45,7 @@ pub fn chern_numbers(bloch: &Bloch, bands: &[usize], pinches: &[Reduced]) -> Res
         ];
         if finer == lines
             || passes == MOST_PASSES
-            || finer[0].len() * finer[1].len() > bloch.point_budget() / 8
+            || finer[0].len() * finer[1].len() > bloch.point_budget().min(1 << 22)
         {
             let flux = |band: usize| strips.iter().map(|strip| strip.flux[band]).sum::<Option<f64>>();
             return Ok((0..bands.len())

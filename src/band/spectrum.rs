@@ -19,6 +19,8 @@ pub struct Spectrum<'a> {
     bloch: &'a Bloch,
     /// Indexed by k1, k2 and band.
     energies: Array3<f64>,
+    /// The widest gap that counts as closed.
+    closed: f64,
 }
 
 /// The minimum of a function of the energies over the zone.
@@ -26,7 +28,7 @@ pub struct Spectrum<'a> {
 pub struct Minimum {
     pub value: f64,
     pub k: Reduced,
-    /// The local minima that are sharper than the mesh. If the function is a gap, states turn fast there.
+    /// Where a gap narrows more sharply than the mesh resolves, and so the states turn fast.
     pub pinches: Vec<Reduced>,
 }
 
@@ -59,42 +61,51 @@ impl<'a> Spectrum<'a> {
             }
             Ok(())
         })?;
-        Ok(Self { bloch, energies })
+        let (low, high) =
+            energies.fold((f64::MAX, f64::MIN), |(low, high), &e: &f64| (low.min(e), high.max(e)));
+        Ok(Self { bloch, energies, closed: ISOLATION * (high - low) })
     }
 
     /// Whether a gap is wide enough to isolate the bands on its two sides.
     pub fn isolates(&self, gap: f64) -> bool {
-        let (low, high) =
-            self.energies.fold((f64::MAX, f64::MIN), |(low, high), &e| (low.min(e), high.max(e)));
-        gap > ISOLATION * (high - low)
+        gap > self.closed
     }
 
-    /// The smallest direct gap between the bands `lower` and `lower + 1`.
+    /// The smallest direct gap between the bands `lower` and `lower + 1`, or the first closing found.
     pub fn gap_above(&self, lower: usize) -> Result<Minimum> {
-        self.minimum(|energies| energies[lower + 1] - energies[lower])
+        self.minimum(|energies| energies[lower + 1] - energies[lower], self.closed)
     }
 
     /// The local minimum of that gap near `start`.
     pub fn gap_near(&self, lower: usize, start: Reduced, step: f64) -> Result<(f64, Reduced)> {
-        self.descend(|energies| energies[lower + 1] - energies[lower], start, step)
+        self.descend(|energies| energies[lower + 1] - energies[lower], start, step, self.closed)
     }
 
     /// The lowest and the highest energy of a band, in the model's unit.
     pub fn edges(&self, band: usize) -> Result<[f64; 2]> {
-        let (low, high) = (self.minimum(|e| e[band])?.value, -self.minimum(|e| -e[band])?.value);
+        let (low, high) =
+            (self.minimum(|e| e[band], f64::MIN)?.value, -self.minimum(|e| -e[band], f64::MIN)?.value);
         Ok([low, high].map(|e| self.bloch.offset + self.bloch.unit * e))
     }
 
-    fn descend(&self, function: impl Fn(&[f64]) -> f64, start: Reduced, step: f64) -> Result<(f64, Reduced)> {
+    fn descend(
+        &self,
+        function: impl Fn(&[f64]) -> f64,
+        start: Reduced,
+        step: f64,
+        enough: f64,
+    ) -> Result<(f64, Reduced)> {
         let mut solver = Eigensolver::new(self.bloch.orbitals());
         let at = |k| {
             self.bloch.hamiltonian(k, &mut solver.matrix);
             solver.solve_values().map(&function)
         };
-        descend(at, start, step)
+        // A little further than enough, which pins down where a gap closes.
+        descend(at, start, step, 0.01 * enough)
     }
 
-    fn minimum(&self, function: impl Fn(&[f64]) -> f64) -> Result<Minimum> {
+    /// The global minimum, or the first local one below `enough`.
+    fn minimum(&self, function: impl Fn(&[f64]) -> f64, enough: f64) -> Result<Minimum> {
         const MOST_DESCENTS: usize = 64;
         const ROUNDING: f64 = 1e-13;
         let samples: Array2<f64> = self.energies.map_axis(Axis(2), |energies| function(flat(energies)));
@@ -103,15 +114,15 @@ impl<'a> Spectrum<'a> {
         dips.sort_by(|a, b| (a.value - a.rise).total_cmp(&(b.value - b.rise)));
 
         let mut best = Minimum { value: f64::INFINITY, k: Reduced::default(), pinches: Vec::new() };
-        let is_sharp = |value: f64, rise: f64| rise > value.abs() + ROUNDING;
+        let is_sharp = |value: f64, rise: f64| enough >= 0.0 && rise > value + ROUNDING;
         // Dips that are equal to rounding are images under a symmetry, and one descent serves for all.
         dips.dedup_by(|a, b| {
             !is_sharp(a.value, a.rise) && (a.value - b.value).abs() + (a.rise - b.rise).abs() < ROUNDING
         });
         for dip in dips.into_iter().take(MOST_DESCENTS) {
             let sharp = is_sharp(dip.value, dip.rise);
-            if sharp || dip.value - dip.rise < best.value - ROUNDING {
-                let (value, k) = self.descend(&function, dip.point, step)?;
+            if best.value > enough && (sharp || dip.value - dip.rise < best.value - ROUNDING) {
+                let (value, k) = self.descend(&function, dip.point, step, enough)?;
                 best.pinches.extend(sharp.then(|| k.wrapped()));
                 if value < best.value {
                     (best.value, best.k) = (value, k);

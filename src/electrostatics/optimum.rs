@@ -154,8 +154,9 @@ impl Energy<'_> {
         for _ in 0..MOST_STEPS {
             let step = here.step(&mut solver)?;
             let length = step.iter().map(|x| x * x).sum::<f64>().sqrt();
-            let trials =
-                (0..).map(|halvings| 0.5_f64.powi(halvings)).take_while(|fraction| fraction * length > 1e-15);
+            let trials = (0..16)
+                .map(|halvings| 0.5_f64.powi(halvings))
+                .take_while(|fraction| fraction * length > 1e-15);
             let mut trials = trials.map(|fraction| {
                 let moves = step.chunks(2).map(|d| Cartesian([d[0], d[1]]) * (fraction * self.unit()));
                 let moved: Vec<Cartesian> =

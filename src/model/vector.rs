@@ -88,10 +88,10 @@ impl Reduced {
         std::f64::consts::TAU * (self.0[0] * other.0[0] + self.0[1] * other.0[1])
     }
 
-    /// The lattice vector that brings this position nearest to `anchor` when subtracted. Of two images
-    /// within `tie` of half a cell away, the higher is kept.
-    pub(crate) fn cell_from(self, anchor: Self, tie: [f64; 2]) -> [i32; 2] {
-        [0, 1].map(|axis| (self.0[axis] - anchor.0[axis] - 0.5 - tie[axis]).ceil() as i32)
+    /// The lattice vector that brings this position nearest to `anchor` when subtracted. The higher of
+    /// two is favoured by `bias`, which settles ties.
+    pub(crate) fn cell_from(self, anchor: Self, bias: [f64; 2]) -> [i32; 2] {
+        [0, 1].map(|axis| (self.0[axis] - anchor.0[axis] + 0.5 + bias[axis]).floor() as i32)
     }
 }
 

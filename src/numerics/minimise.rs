@@ -29,11 +29,13 @@ pub fn dips(samples: ArrayView2<f64>) -> Vec<Dip> {
 }
 
 /// The minimum near `start` of a function of order one, by the Nelder–Mead simplex. That needs no
-/// derivatives, and so finds the tip of a Dirac cone as well as the bottom of a smooth valley.
+/// derivatives, and so finds the tip of a Dirac cone as well as the bottom of a smooth valley. It stops
+/// early below `enough`.
 pub fn descend(
     mut function: impl FnMut(Reduced) -> Result<f64>,
     start: Reduced,
     step: f64,
+    enough: f64,
 ) -> Result<(f64, Reduced)> {
     const MOST_STEPS: usize = 2000;
     let mut visit = |point: Reduced| function(point).map(|value| (value, point));
@@ -47,7 +49,7 @@ pub fn descend(
             .iter()
             .flat_map(|corner| (corner.1 - best.1).0)
             .fold(0.0, |s: f64, d| s.max(d.abs()));
-        if size < 1e-12 || (size < 1e-4 && worst.0 - best.0 < 1e-14) {
+        if best.0 < enough || size < 1e-12 || (size < 1e-4 && worst.0 - best.0 < 1e-14) {
             break;
         }
         let centre = (best.1 + middle.1) * 0.5;
@@ -74,7 +76,7 @@ mod tests {
     #[test]
     fn the_tip_of_a_narrow_bent_cone_is_found() {
         let cone = |Reduced([x, y])| Ok((0.01 * (x - 0.3)).hypot(y - x * x));
-        let (value, point) = descend(cone, Reduced([0.2, 0.05]), 0.03).unwrap();
+        let (value, point) = descend(cone, Reduced([0.2, 0.05]), 0.03, 0.0).unwrap();
         assert!(value < 1e-10 && (point.0[0] - 0.3).abs() < 1e-8, "{value} at {point}");
     }
 }

@@ -49,7 +49,7 @@ pub fn cis(angle: f64) -> Complex64 {
 #[inline(always)]
 pub fn arg(z: Complex64) -> f64 {
     const TAN_PI_16: f64 = 0.198_912_367_379_658;
-    const TAN_PI_8: f64 = std::f64::consts::SQRT_2 - 1.0;
+    const TAN_PI_8: f64 = 0.414_213_562_373_095_03;
     const TAN_3_PI_16: f64 = 0.668_178_637_919_298_9;
     const ARCTANGENT: [f64; 11] = [
         1.,

@@ -151,7 +151,7 @@ impl<'a> Setup<'a> {
                 limits::CHERN
             )));
         }
-        let (vortices, optima) = if vortices.is_empty() {
+        let (vortices, optima) = if vortices.is_empty() && chern != 0 {
             optimum(&electrostatics, lattice).map(|optimum| (optimum.vortices, Some(optimum.ties)))?
         } else {
             (given_vortices(vortices, chern)?, None)
@@ -161,7 +161,8 @@ impl<'a> Setup<'a> {
         let centre = lattice.reduced(electrostatics.centre(&places));
         let continuum = ContinuumResult {
             vortices,
-            centre: centre - Reduced::of_cell(centre.cell_from(mean_position(&model.positions()), [1e-8; 2])),
+            centre: centre
+                - Reduced::of_cell(centre.cell_from(mean_position(&model.positions()), [-1e-8; 2])),
             quantum_metric: electrostatics.metric,
             finite_spread: electrostatics.finite_spread(&places),
             optima,

@@ -132,3 +132,31 @@ fn contract(kernel: &[Complex64], a: &[Complex64], b: &[Complex64], products: &m
     }
     simd::sum(products)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backend::Backend;
+    use crate::backend::pair_kernel::{PairSum, Plan};
+    use crate::backend::reference::Reference;
+    use crate::mesh::tests::assorted;
+    use crate::model::Reduced;
+
+    #[test]
+    fn both_spectra_give_the_reference_sum_even_for_a_density_that_fills_the_box() {
+        let mut random = fastrand::Rng::with_seed(6);
+        for (mut mesh, cutoff) in assorted().into_iter().zip([2.0, 30.0, 500.0, 11.0].into_iter().cycle()) {
+            mesh.positions = [[0.0, 0.0], [0.4, -1.3], [0.0, 0.0], [0.8, -2.6]].map(Reduced).to_vec();
+            let shape = [mesh.size[0], 4, mesh.size[1]];
+            let amplitudes =
+                Array3::from_shape_simple_fn(shape, || Complex64::new(random.f64(), random.f64()));
+            let planes = amplitudes.axis_iter(Axis(1)).map(|plane| plane.to_owned()).collect();
+            let expected = Reference.pair_sum(&mesh, &PairSum { cutoff, uses: 1 }, &planes).unwrap();
+            for plan in [Plan::sampled(&mesh), Plan::band_limited(&mesh, cutoff, 55.0).unwrap()] {
+                let kernel = plan.kernel(&mesh, cutoff);
+                let sum = parseval_sum(&kernel, &amplitudes, &mut workspace(&kernel, &amplitudes));
+                assert!((sum / expected - 1.0).abs() < 1e-12, "{sum} against {expected}");
+            }
+        }
+    }
+}

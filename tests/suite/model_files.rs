@@ -1,0 +1,103 @@
+//! Model files: what they may hold, and each fault beside its message.
+
+use chernier::{Complex64, Model, Result};
+
+use crate::support::*;
+
+const DIMER: &str = r#"lattice = [["a", 0], [0, 1]]
+parameters = { t = "2 * s", s = 0.5, a = 1 }
+
+[[orbital]]
+name = "A"
+position = [0, "1/4"]
+energy = "-t"
+
+[[orbital]]
+name = "B"
+position = [0.5, 0]
+
+[[hopping]]
+bra = "A"
+ket = "B"
+cell = [1, 0]
+amplitude = "t * exp(i * pi / 2)"
+"#;
+
+fn load(bytes: impl AsRef<[u8]>) -> Result<Model> {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("modèle 1.toml");
+    std::fs::write(&path, bytes).unwrap();
+    Model::load(path)
+}
+
+#[test]
+fn parameters_reach_the_geometry_and_follow_each_other() {
+    let model = load(DIMER).unwrap().with_parameter("s", 2.0).unwrap().with_parameter("a", 3.0).unwrap();
+    assert_eq!(model.name(), "modèle 1");
+    assert_eq!(model.parameters().collect::<Vec<_>>(), [("t", 4.0), ("s", 2.0), ("a", 3.0)]);
+    assert_eq!((model.lattice().area(), model.orbitals()[0].energy), (3.0, -4.0));
+    assert!((model.hoppings()[0].amplitude - 4.0 * Complex64::I).norm() < 1e-15);
+    assert_eq!(model.with_parameter("t", 7.0).unwrap().orbitals()[0].energy, -7.0);
+}
+
+#[test]
+fn however_it_was_saved_a_file_gives_the_same_model() {
+    let utf16 =
+        |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+    let variants = [
+        format!("\u{feff}{DIMER}").into_bytes(),
+        DIMER.replace('\n', "\r\n").into_bytes(),
+        DIMER.replace('\n', "\r").into_bytes(),
+        DIMER.replace('-', "\u{2212}").replace(" = ", "\u{a0}=\t").trim_end().as_bytes().to_vec(),
+        [b"# in \xc5ngstr\xf6m\n", DIMER.as_bytes()].concat(),
+        utf16(&format!("\u{feff}{DIMER}"), u16::to_le_bytes),
+        utf16(DIMER, u16::to_be_bytes),
+    ];
+    let clean = load(DIMER).unwrap();
+    for bytes in variants {
+        let model = load(bytes).unwrap();
+        assert_eq!((model.orbitals(), model.hoppings()), (clean.orbitals(), clean.hoppings()));
+    }
+}
+
+#[test]
+fn each_fault_is_named_with_its_line() {
+    let again = |bra, ket, cell| {
+        format!("{DIMER}[[hopping]]\nbra = '{bra}'\nket = '{ket}'\ncell = {cell}\namplitude = 1")
+    };
+    let cases = [
+        (DIMER.replace("energy", "enrgy"), ["line 7", "did you mean 'energy'"]),
+        (DIMER.replace("\"-t\"", "\"-T\""), ["line 7", "did you mean 't'"]),
+        (DIMER.replace("\"-t\"", "\"i\""), ["line 7", "real"]),
+        (DIMER.replace("\"-t\"", "nan"), ["line 7", "finite"]),
+        (DIMER.replace("\"-t\"", "0,5"), ["line 7", "point"]),
+        (DIMER.replace("\"1/4\"", "1/4"), ["line 6", "quotes"]),
+        (DIMER.replace("[0.5, 0]", "[0,5, 0]"), ["line 11", "2 entries"]),
+        (DIMER.replace("[0, 1]]", "[2, 0]]"), ["line 1", "flat"]),
+        (DIMER.replace("s = 0.5", "s = \"t\""), ["line 2", "circular"]),
+        (DIMER.replace("a = 1", "pi = 3"), ["line 2", "cannot name"]),
+        (DIMER.replace("ket = \"B\"", "ket = \"C\""), ["line 15", "A, B"]),
+        (DIMER.replace("name = \"B\"", "name = \"A\""), ["line 9", "two orbitals"]),
+        (DIMER.replace("cell = [1, 0]", "cell = [1.5, 0]"), ["line 16", "whole"]),
+        (DIMER.replace("cell = [1, 0]", "cell = [99999999999, 0]"), ["line 13", "limit"]),
+        (DIMER.replace("cell = [1, 0]\n", ""), ["line 13", "'cell'"]),
+        (again("A", "B", "[1, 0]"), ["line 18", "twice"]),
+        (again("B", "A", "[-1, 0]"), ["line 18", "conjugate"]),
+        (again("A", "A", "[0, 0]"), ["line 18", "energy"]),
+        (format!("format = 2\nnovelty = 1\n{DIMER}"), ["line 1", "upgrade"]),
+        (String::new(), ["line 1", "orbital"]),
+    ];
+    for (text, words) in cases {
+        let error = load(text).unwrap_err();
+        assert_eq!(error.exit_status(), 2);
+        assert_mentions(&error.to_string(), &[&words[..], &["modèle 1.toml"]].concat());
+    }
+}
+
+#[test]
+fn the_examples_have_the_chern_numbers_that_they_claim() {
+    for (file, chern) in [("checkerboard.toml", 1), ("d_wave.toml", 2), ("wannier90/honeycomb", 1)] {
+        let model = Model::load(repository("examples").join(file)).unwrap();
+        assert_eq!(solve(&model, &options([20; 2], &[])).chern.abs(), chern);
+    }
+}

@@ -1,0 +1,35 @@
+//! Files from released format versions. They never change; each later release must still honour them.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+/// Every field of `old` is in `new`, with the same type, and with the same value where it is a result.
+pub fn assert_honours(new: &Value, old: &Value, path: &str) {
+    const MAY_VARY: [&str; 8] =
+        ["version", "device", "seconds", "residual", "error", "inner_mesh", "warnings", "iterations"];
+    assert_eq!(std::mem::discriminant(new), std::mem::discriminant(old), "{path}");
+    match old {
+        _ if MAY_VARY.iter().any(|name| path.ends_with(name)) => {}
+        Value::Object(fields) => {
+            fields.iter().for_each(|(key, old)| assert_honours(&new[key], old, &format!("{path}.{key}")))
+        }
+        Value::Array(items) => {
+            items.iter().enumerate().for_each(|(index, old)| assert_honours(&new[index], old, path))
+        }
+        Value::Number(old) => assert!((new.as_f64().unwrap() - old.as_f64().unwrap()).abs() < 1e-8, "{path}"),
+        _ => assert_eq!(new, old, "{path}"),
+    }
+}
+
+#[test]
+fn a_format_1_model_gives_its_schema_1_documents() {
+    let directory = repository("tests/released/v1");
+    for (arguments, stored) in [
+        ("wannier model.toml --mesh 20", "wannier.json"),
+        ("inspect model.toml --at 0.1,0.2", "inspect.json"),
+    ] {
+        let old = serde_json::from_slice(&std::fs::read(directory.join(stored)).unwrap()).unwrap();
+        assert_honours(&json(&run_in(&directory, &format!("{arguments} --json"))), &old, "");
+    }
+}
