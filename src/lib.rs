@@ -26,6 +26,7 @@ mod band;
 mod electrostatics;
 mod error;
 mod formats;
+mod launcher;
 mod limits;
 mod mesh;
 mod model;
@@ -36,11 +37,17 @@ mod study;
 pub use ndarray;
 pub use num_complex::Complex64;
 
-pub use crate::backend::method::{BackendChoice, BackendInfo, Method, Precision};
+pub use crate::backend::gpu::adapter::Device;
+pub use crate::backend::method::{
+    BackendChoice, BackendInfo, GaugeMethod, Method, Precision, SumMethod, Traffic,
+};
+pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::model::expression::evaluate;
 pub use crate::model::{Cartesian, Hopping, Lattice, Model, Orbital, Reduced};
 pub use crate::report::{OutputDir, Report};
+pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench};
+pub use crate::study::devices::{DevicesResult, devices};
 pub use crate::study::function::WannierFunction;
 pub use crate::study::inspect::{BandSummary, InspectOptions, InspectResult, inspect};
 pub use crate::study::provenance::Provenance;

@@ -2,17 +2,20 @@
 
 use serde::Serialize;
 
-use super::cpu::Cpu;
-use super::reference::Reference;
-use super::solve::Solver;
-use crate::error::Result;
-
 /// Where and by which route mesh results are computed.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Method {
     /// The back end.
     pub backend: BackendChoice,
+    /// For `gpu` and `auto`: the adapter's number in [`devices`](crate::devices), or a part of its name.
+    pub device: Option<String>,
+    /// The way to the Coulomb gauge.
+    pub gauge: GaugeMethod,
+    /// The most steps of relaxation. By default, several times what the mesh should need.
+    pub max_iterations: Option<usize>,
+    /// The way to the modified variance.
+    pub sum: SumMethod,
 }
 
 /// A back end to ask for.
@@ -20,18 +23,46 @@ pub struct Method {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum BackendChoice {
+    /// A hardware GPU for jobs that are large enough to gain, and otherwise the CPU
+    Auto,
     /// All cores, with SIMD, in f64
     #[default]
     Cpu,
+    /// Any adapter, even a software one, in f32
+    Gpu,
     /// Plain f64 code that reads like the formulas
     Reference,
+}
+
+/// A way to the Coulomb gauge.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum GaugeMethod {
+    /// One Poisson solve by FFT, in O(N² log N)
+    #[default]
+    Poisson,
+    /// The paper's way: a singular phase from σ, then relaxation, in O(N³)
+    Relax,
+}
+
+/// A way to the modified variance.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum SumMethod {
+    /// Parseval's theorem, in O(N² log N)
+    #[default]
+    Fft,
+    /// The paper's way: the double sum over sites, in O(N⁴)
+    Direct,
 }
 
 /// The back end that computed a result.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct BackendInfo {
-    /// Which one it was.
+    /// Which one it was. It is never [`BackendChoice::Auto`].
     pub kind: BackendChoice,
     /// The hardware.
     pub device: String,
@@ -50,11 +81,20 @@ pub enum Precision {
     F64,
 }
 
-impl Method {
-    pub(crate) fn solver(&self) -> Result<Box<dyn Solver>> {
-        Ok(match self.backend {
-            BackendChoice::Cpu => Box::new(Cpu),
-            BackendChoice::Reference => Box::new(Reference),
-        })
-    }
+/// What a GPU was asked to do. These counts do not depend on its speed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Kernels launched.
+    pub dispatches: u64,
+    /// Batches of commands handed to the queue.
+    pub submissions: u64,
+    /// Times that the host waited for data.
+    pub read_backs: u64,
+    /// Bytes sent to the device.
+    pub bytes_up: u64,
+    /// Bytes read back.
+    pub bytes_down: u64,
+    /// The most bytes of device memory held at once.
+    pub peak_bytes: u64,
 }

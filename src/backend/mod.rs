@@ -2,17 +2,26 @@
 //!
 //! [`Backend`] lists the stages, and [`solve`] puts them in order once for all back ends.
 
+pub mod choice;
 pub mod cpu;
+pub mod gpu;
+pub mod lattice_vortex;
 pub mod method;
 pub mod pair_kernel;
 pub mod reference;
+pub mod relaxation;
+pub mod scanner;
+pub mod singular;
 pub mod solve;
 
 use ndarray::Array3;
 use num_complex::Complex64;
 
-use self::method::BackendInfo;
+use self::lattice_vortex::{LatticeVortex, Mover};
+use self::method::{BackendInfo, Traffic};
 use self::pair_kernel::PairSum;
+use self::relaxation::Schedule;
+use self::singular::Singularities;
 use crate::band::Band;
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -59,7 +68,7 @@ pub trait Backend: Sync {
 
     fn info(&self) -> BackendInfo;
 
-    /// The most bytes of the host's memory that one Wannier function takes.
+    /// The most bytes of the host's memory that one Wannier function takes, or a scan of `sum.uses` of them.
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64;
 
     /// The band's states, with ⟨v|c⟩ real and positive for its trial vector v.
@@ -74,6 +83,25 @@ pub trait Backend: Sync {
 
     /// The θ of zero mean with div(a − Δθ) = 0, by FFT.
     fn poisson(&self, mesh: &Mesh, links: &Self::Links) -> Result<Self::Phase>;
+
+    /// The singular phase θ_s, modulo 2π.
+    fn sigma_phase(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Self::Phase>;
+
+    /// Its gradient, integrated along each link.
+    fn zeta_field(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Self::Links>;
+
+    /// Adds to each link the whole turns by which the step of a singular `phase` differs from its `field`,
+    /// so that regauging with it moves the vortices.
+    fn follow_branch(
+        &self,
+        mesh: &Mesh,
+        links: &mut Self::Links,
+        phase: &Self::Phase,
+        field: Self::Links,
+    ) -> Result<()>;
+
+    /// The θ of [`Self::poisson`] by relaxation, and the steps that it took.
+    fn relax(&self, mesh: &Mesh, links: &Self::Links, schedule: &Schedule) -> Result<(Self::Phase, usize)>;
 
     /// c → exp(iθ) c and a → a − Δθ.
     fn regauge(
@@ -97,4 +125,29 @@ pub trait Backend: Sync {
 
     /// The amplitudes, indexed by row, orbital and column.
     fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>>;
+
+    /// Takes over a Coulomb gauge for a scan.
+    fn mover(
+        &self,
+        mesh: &Mesh,
+        states: Self::States,
+        links: Self::Links,
+        vortex: LatticeVortex,
+        sum: PairSum,
+    ) -> Result<Box<dyn Mover + '_>>;
+
+    /// How many functions it pays to build side by side. On a large mesh, threads share one instead.
+    fn lanes(&self, mesh: &Mesh) -> usize {
+        ((1 << 23) / (mesh.points() * mesh.orbitals())).clamp(1, rayon::current_num_threads())
+    }
+
+    /// Waits for the stages so far, on a back end that only queues them.
+    fn finish(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// What has gone to a device since the last call.
+    fn take_traffic(&self) -> Option<Traffic> {
+        None
+    }
 }

@@ -16,6 +16,7 @@ use std::f64::consts::{SQRT_2, TAU};
 use ndarray::Array2;
 use num_complex::Complex64;
 
+use super::method::SumMethod;
 use crate::mesh::Mesh;
 use crate::model::Reduced;
 use crate::numerics::around;
@@ -41,6 +42,26 @@ pub struct PairSum {
     pub cutoff: f64,
     /// How many functions share the kernel.
     pub uses: usize,
+    pub method: SumMethod,
+}
+
+/// The orbitals at one position. Their densities can be added before any pair sum.
+#[derive(Debug, Clone)]
+pub struct Place {
+    pub position: Reduced,
+    pub orbitals: Vec<usize>,
+}
+
+pub fn places(mesh: &Mesh) -> Vec<Place> {
+    let mut distinct = Distinct::default();
+    let indices: Vec<usize> = mesh.positions.iter().map(|&position| distinct.index(position)).collect();
+    let orbitals = |place: usize| (0..indices.len()).filter(|&orbital| indices[orbital] == place).collect();
+    distinct
+        .list
+        .iter()
+        .enumerate()
+        .map(|(place, &position)| Place { position, orbitals: orbitals(place) })
+        .collect()
 }
 
 /// The sizes of a Parseval sum, which are known before any table is made.
@@ -49,7 +70,8 @@ pub struct Plan {
     pub padded: [usize; 2],
     /// The highest frequency kept along each axis, if the spectrum is band-limited.
     highest: Option<[usize; 2]>,
-    /// Each orbital's channel.
+    pub places: Vec<Place>,
+    /// Each place's channel.
     pub channels: Vec<usize>,
     /// The channels a and b of each term, and its table.
     pub terms: Vec<[usize; 3]>,
@@ -61,7 +83,7 @@ pub struct PairKernel {
     pub plan: Plan,
     /// The index on the padded grid of each frequency kept. Along the second axis none is negative.
     pub modes: [Vec<usize>; 2],
-    /// For each orbital and axis, its factor at each frequency.
+    /// For each place and axis, its factor at each frequency.
     pub phases: Vec<[Vec<Complex64>; 2]>,
     /// K, indexed by the second frequency and then the first. It counts the frequencies and terms left out
     /// as conjugates.
@@ -79,18 +101,24 @@ impl Plan {
     }
 
     pub fn sampled(mesh: &Mesh) -> Self {
-        let mut places = Distinct::default();
-        let channels = mesh.positions.iter().map(|&position| places.index(position)).collect();
-        let mut offsets = Distinct::default();
-        let pairs = (0..places.list.len()).flat_map(|b| (0..=b).map(move |a| (a, b)));
-        let terms = pairs.map(|(a, b)| [a, b, offsets.index(places.list[a] - places.list[b])]).collect();
+        let (places, mut offsets) = (places(mesh), Distinct::default());
+        let pairs = (0..places.len()).flat_map(|b| (0..=b).map(move |a| (a, b)));
+        let terms =
+            pairs.map(|(a, b)| [a, b, offsets.index(places[a].position - places[b].position)]).collect();
         let padded = mesh.size.map(|side| fast_length(2 * side - 1));
-        Self { padded, highest: None, channels, terms, offsets: offsets.list }
+        Self {
+            padded,
+            highest: None,
+            channels: (0..places.len()).collect(),
+            places,
+            terms,
+            offsets: offsets.list,
+        }
     }
 
     /// With at least `margin` cells to blend in, unless the cutoff is too short for it to be of use.
     pub fn band_limited(mesh: &Mesh, cutoff: f64, margin: f64) -> Option<Self> {
-        let reach = reach(mesh);
+        let (reach, places) = (reach(mesh), places(mesh));
         let padded = reach.map(|reach| fast_length((2.0 * reach + margin).ceil() as usize));
         let lengths = mesh.lattice.vectors().map(|vector| vector.norm());
         let bandwidth = [0, 1].map(|axis| {
@@ -102,10 +130,15 @@ impl Plan {
         bandwidth.iter().all(|&radians| radians < 100.0).then(|| Self {
             padded,
             highest: Some([0, 1].map(|axis| (bandwidth[axis] * padded[axis] as f64 / TAU).ceil() as usize)),
-            channels: vec![0; mesh.orbitals()],
+            channels: vec![0; places.len()],
+            places,
             terms: vec![[0; 3]],
             offsets: vec![Reduced::default()],
         })
+    }
+
+    pub fn channel_count(&self) -> usize {
+        self.channels.iter().max().map_or(0, |last| last + 1)
     }
 
     /// The number of frequencies kept along each axis.
@@ -124,8 +157,8 @@ impl Plan {
         let ([rows, columns], [first, second]) =
             (self.padded.map(|n| n as f64), self.kept().map(|n| n as f64));
         let transforms = 2.5 * (mesh.size[0] as f64 / 2.0 * columns + second * rows);
-        let each_use =
-            mesh.orbitals() as f64 * (transforms + first * second) + self.terms.len() as f64 * first * second;
+        let each_use = self.places.len() as f64 * (transforms + first * second)
+            + self.terms.len() as f64 * first * second;
         uses as f64 * each_use + 15.0 * self.offsets.len() as f64 * first * second
     }
 
@@ -134,12 +167,12 @@ impl Plan {
         let [first, second] = self.kept().map(|n| n as f64);
         [
             16.0 * (self.offsets.len() as f64 + 1.2) * first * second,
-            16.0 * (mesh.orbitals() * mesh.size[0]) as f64 * second,
+            16.0 * (self.places.len() * mesh.size[0]) as f64 * second,
         ]
     }
 
     pub fn kernel(self, mesh: &Mesh, cutoff: f64) -> PairKernel {
-        let phases = mesh.positions.iter().map(|&position| {
+        let phases = self.places.iter().map(|&Place { position, .. }| {
             let shift = if self.highest.is_some() { position - mesh.anchor() } else { Reduced::default() };
             [0, 1].map(|axis| {
                 let angle = -TAU * shift.0[axis] / self.padded[axis] as f64;

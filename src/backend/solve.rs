@@ -1,12 +1,17 @@
 //! The stages in their order: one Wannier function on any back end.
 
 use std::f64::consts::PI;
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
 
 use ndarray::Array3;
 use num_complex::Complex64;
 
-use super::method::{BackendInfo, Precision};
+use super::method::{BackendInfo, GaugeMethod, Method, Precision, Traffic};
 use super::pair_kernel::PairSum;
+use super::relaxation::Schedule;
+use super::scanner::{Scanner, scanner};
+use super::singular::Singularities;
 use super::{Backend, Moments, Overlaps};
 use crate::band::Band;
 use crate::error::{Error, Result};
@@ -24,7 +29,24 @@ pub struct Job<'a> {
     /// One for each of the |C| vortices.
     pub faces: Vec<Face>,
     pub cutoff: f64,
+    pub method: &'a Method,
     pub keep_amplitudes: bool,
+    /// If given, the end of each stage is waited for and noted here.
+    pub laps: Option<&'a Mutex<Vec<(&'static str, Instant)>>>,
+}
+
+impl Job<'_> {
+    pub fn pair_sum(&self, uses: usize) -> PairSum {
+        PairSum { cutoff: self.cutoff, uses, method: self.method.sum }
+    }
+
+    fn lap(&self, backend: &impl Backend, stage: &'static str) -> Result<()> {
+        if let Some(laps) = self.laps {
+            backend.finish()?;
+            laps.lock().unwrap_or_else(PoisonError::into_inner).push((stage, Instant::now()));
+        }
+        Ok(())
+    }
 }
 
 pub struct Solution {
@@ -44,6 +66,8 @@ pub trait Solver: Sync {
     fn describe(&self) -> BackendInfo;
     fn bytes(&self, mesh: &Mesh, sum: PairSum) -> f64;
     fn solve(&self, job: &Job) -> Result<Solution>;
+    fn scanner<'a>(&'a self, job: &'a Job, positions: usize) -> Result<Scanner<'a>>;
+    fn traffic(&self) -> Option<Traffic>;
 }
 
 impl<B: Backend> Solver for B {
@@ -55,21 +79,31 @@ impl<B: Backend> Solver for B {
         self.memory(mesh, sum)
     }
 
+    fn scanner<'a>(&'a self, job: &'a Job, positions: usize) -> Result<Scanner<'a>> {
+        scanner(self, job, positions)
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        self.take_traffic()
+    }
+
     fn solve(&self, job: &Job) -> Result<Solution> {
         let mesh = &job.mesh;
-        let Coulomb { states, links, overlaps, moments } = coulomb_gauge(self, job)?;
+        let Coulomb { states, links, overlaps, moments, iterations } = coulomb_gauge(self, job)?;
         drop(links);
         let (centre, variance) = centre_and_variance(mesh, &moments.links);
         let home = home_cell(mesh, centre, self.info().precision);
         let function = self.wannier_transform(mesh, states, home)?;
-        let kernel = self.pair_kernel(mesh, PairSum { cutoff: job.cutoff, uses: 1 })?;
+        job.lap(self, "transform")?;
+        let modified_variance = self.pair_sum(mesh, &self.pair_kernel(mesh, job.pair_sum(1))?, &function)?;
+        job.lap(self, "sum")?;
         Ok(Solution {
             centre: centre - Reduced::of_cell(home),
             invariant_spread: overlaps.invariant_spread,
             spread: overlaps.invariant_spread + variance,
-            modified_variance: self.pair_sum(mesh, &kernel, &function)?,
+            modified_variance,
             residual: moments.residual,
-            iterations: 0,
+            iterations,
             amplitudes: job.keep_amplitudes.then(|| self.amplitudes(function)).transpose()?,
         })
     }
@@ -81,20 +115,50 @@ pub struct Coulomb<B: Backend> {
     pub links: B::Links,
     pub overlaps: Overlaps,
     pub moments: Moments,
+    pub iterations: usize,
 }
 
 pub fn coulomb_gauge<B: Backend>(backend: &B, job: &Job) -> Result<Coulomb<B>> {
     let mesh = &job.mesh;
     let mut states = backend.diagonalise(mesh, job.band)?;
+    job.lap(backend, "diagonalise")?;
     let (mut links, overlaps) = backend.link_phases(mesh, &states)?;
-    let present = vortices(backend, job, &links, overlaps)?;
+    let mut present = vortices(backend, job, &links, overlaps)?;
+    job.lap(backend, "links")?;
+
     let wanted: Vec<Winding> =
         job.faces.iter().map(|&face| Winding { face, turns: -job.chern.signum() }).collect();
+    if job.method.gauge == GaugeMethod::Relax {
+        move_vortices(backend, mesh, &mut states, &mut links, &surplus(&present, &wanted))?;
+        // Where a link spans much of the zone, ζ can mistake its branch. Strings then settle the rest.
+        present = backend.windings(mesh, &links)?.faces;
+    }
     backend.add_jumps(mesh, &mut links, &strings(mesh, &surplus(&present, &wanted)))?;
-    let phase = backend.poisson(mesh, &links)?;
+    let (phase, iterations) = match job.method.gauge {
+        GaugeMethod::Poisson => (backend.poisson(mesh, &links)?, 0),
+        GaugeMethod::Relax => {
+            let schedule = Schedule::new(mesh, backend.info().precision, job.method.max_iterations);
+            backend.relax(mesh, &links, &schedule)?
+        }
+    };
     backend.regauge(mesh, &mut states, &mut links, phase)?;
     let moments = backend.moments(mesh, &links)?;
-    Ok(Coulomb { states, links, overlaps, moments })
+    job.lap(backend, "gauge")?;
+    Ok(Coulomb { states, links, overlaps, moments, iterations })
+}
+
+/// Takes a `surplus` of windings off its faces with the paper's singular gauge transformation.
+pub fn move_vortices<B: Backend>(
+    backend: &B,
+    mesh: &Mesh,
+    states: &mut B::States,
+    links: &mut B::Links,
+    surplus: &[Winding],
+) -> Result<()> {
+    let singularities = Singularities::new(mesh, surplus);
+    let phase = backend.sigma_phase(mesh, &singularities)?;
+    backend.follow_branch(mesh, links, &phase, backend.zeta_field(mesh, &singularities)?)?;
+    backend.regauge(mesh, states, links, phase)
 }
 
 /// Refuses a mesh that cannot hold the band's Chern number, as [`Solver::solve`] would.

@@ -2,7 +2,10 @@
 
 use std::path::PathBuf;
 
-use chernier::{Align, BackendChoice, Cartesian, Method, Model, OutputDir, Reduced, Result, WannierOptions};
+use chernier::{
+    Align, BackendChoice, BenchOptions, Cartesian, GaugeMethod, Method, Model, OutputDir, Reduced, Result,
+    SumMethod, WannierOptions,
+};
 use clap::{Args, Parser, Subcommand};
 
 use crate::values;
@@ -32,6 +35,10 @@ pub enum Command {
     Wannier(Wannier),
     /// List a model's bands, with their gaps and Chern numbers
     Inspect(Inspect),
+    /// Time each back end over a range of meshes, and check that they agree
+    Bench(Bench),
+    /// List the GPU adapters
+    Devices(Output),
 }
 
 #[derive(Args)]
@@ -59,6 +66,29 @@ pub struct Inspect {
     /// Also list the energies at this reduced k point; repeatable
     #[arg(long, value_name = "K1,K2", allow_hyphen_values = true, value_parser = values::reduced)]
     pub at: Vec<Reduced>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+#[command(mut_arg("model", |model| model.required(false).default_value("qwz")))]
+pub struct Bench {
+    #[command(flatten)]
+    pub model: ModelSource,
+    /// The band, counted from 1
+    #[arg(long, value_name = "B", default_value_t = 1)]
+    band: usize,
+    /// The meshes: N or N1xN2 each
+    #[arg(long, value_name = "N,…", default_value = "87,256,512,1024", value_delimiter = ',', value_parser = values::size)]
+    meshes: Vec<[usize; 2]>,
+    /// Each job keeps its best time of this many
+    #[arg(long, value_name = "N", default_value_t = 3)]
+    rounds: usize,
+    /// What to time beside the CPU; auto times all that there are
+    #[arg(long, value_enum, default_value = "auto")]
+    backend: BackendChoice,
+    #[command(flatten)]
+    route: Route,
     #[command(flatten)]
     pub output: Output,
 }
@@ -94,9 +124,27 @@ struct BandStudy {
     /// How far continuum results are refined
     #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true, value_parser = values::real)]
     tolerance: f64,
-    /// What computes the mesh results
+    /// What computes the mesh results [default: cpu, or gpu if a device is named]
+    #[arg(long, value_enum)]
+    backend: Option<BackendChoice>,
+    #[command(flatten)]
+    route: Route,
+}
+
+#[derive(Args)]
+struct Route {
+    /// The adapter: its number in `chernier devices`, or a part of its name
+    #[arg(long, value_name = "NAME")]
+    device: Option<String>,
+    /// The way to the Coulomb gauge
     #[arg(long, value_enum, default_value_t)]
-    backend: BackendChoice,
+    gauge: GaugeMethod,
+    /// The most steps of relaxation [default: several times what the mesh should need]
+    #[arg(long, value_name = "N")]
+    max_iterations: Option<usize>,
+    /// The way to the modified variance
+    #[arg(long, value_enum, default_value_t)]
+    sum: SumMethod,
 }
 
 #[derive(Args)]
@@ -128,11 +176,21 @@ impl Vortices {
     }
 }
 
+impl Route {
+    fn method(&self, backend: Option<BackendChoice>) -> Method {
+        let mut method = Method::default();
+        method.backend = backend.or(self.device.as_ref().map(|_| BackendChoice::Gpu)).unwrap_or_default();
+        method.device.clone_from(&self.device);
+        method.gauge = self.gauge;
+        method.max_iterations = self.max_iterations;
+        method.sum = self.sum;
+        method
+    }
+}
+
 impl BandStudy {
     fn method(&self) -> Method {
-        let mut method = Method::default();
-        method.backend = self.backend;
-        method
+        self.route.method(self.backend)
     }
 }
 
@@ -147,6 +205,17 @@ impl Wannier {
         options.tolerance = self.band.tolerance;
         options.method = self.band.method();
         options.keep_function = self.output.out.is_some();
+        options
+    }
+}
+
+impl Bench {
+    pub fn options(&self) -> BenchOptions {
+        let mut options = BenchOptions::default();
+        options.band = self.band;
+        options.meshes.clone_from(&self.meshes);
+        options.rounds = self.rounds;
+        options.method = self.route.method(Some(self.backend));
         options
     }
 }

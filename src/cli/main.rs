@@ -1,6 +1,7 @@
 //! The `chernier` command: a thin layer that turns arguments into calls, and results into output.
 
 mod arguments;
+mod quiet;
 mod values;
 
 use std::io::{self, Write};
@@ -12,6 +13,7 @@ use clap::Parser;
 use self::arguments::{Cli, Command, Output};
 
 fn main() -> ExitCode {
+    quiet::drivers();
     match run(&Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -37,6 +39,11 @@ fn run(cli: &Cli) -> Result<()> {
             options.at.clone_from(&arguments.at);
             deliver(&arguments.output, || chernier::inspect(&model, &options))
         }
+        Command::Bench(arguments) => {
+            let model = arguments.model.load()?;
+            deliver(&arguments.output, || chernier::bench(&model, &arguments.options()))
+        }
+        Command::Devices(output) => deliver(output, || Ok(chernier::devices())),
     }
 }
 

@@ -6,3 +6,4 @@ pub mod green;
 pub mod optimum;
 pub mod potential;
 pub mod refine;
+pub mod weierstrass;

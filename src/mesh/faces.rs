@@ -74,6 +74,13 @@ impl Mesh {
         self.beside(face.site, offset)
     }
 
+    /// The mean of a face's corners, which is well inside it even where the circumcentre is on its edge.
+    pub fn centroid_of(&self, face: Face) -> Reduced {
+        let (u, v) = (self.links[0].vector, self.links[1].vector);
+        let of_triangle = ([u, v][face.kind] + u + v) * (1.0 / 3.0);
+        self.beside(face.site, if self.is_rectangular() { (u + v) * 0.5 } else { of_triangle })
+    }
+
     fn beside(&self, site: Site, offset: Cartesian) -> Reduced {
         (self.k(site.map(|index| index as f64)) + self.lattice.reciprocal().reduced(offset)).wrapped()
     }

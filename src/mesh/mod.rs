@@ -109,6 +109,16 @@ impl Mesh {
             .sum()
     }
 
+    /// 2Σw, which turns a link's share into its weight.
+    pub fn total_weight(&self) -> f64 {
+        2.0 * self.links.iter().map(|link| link.weight).sum::<f64>()
+    }
+
+    /// The index of the box's first cell on the periodic mesh, when the cell `home` is in its middle.
+    pub fn corner(&self, home: [i32; 2]) -> Site {
+        self.neighbour([0, 0], [0, 1].map(|axis| home[axis] + self.first_cell()[axis]))
+    }
+
     /// The first cell of the open box −⌊N/2⌋ … ⌊(N − 1)/2⌋ that the Wannier function is laid on.
     pub fn first_cell(&self) -> [i32; 2] {
         self.size.map(|side| -((side / 2) as i32))

@@ -13,7 +13,8 @@ const RESULT: &str = "result.json";
 const LOCK: &str = ".chernier.lock";
 
 /// The files that each command writes beside `result.json`.
-const FILES: [(&str, &[&str]); 2] = [
+const FILES: &[(&str, &[&str])] = &[
+    ("bench", &["bench.csv"]),
     ("wannier", &["wannier.npy", "states.npy", "potential.npy", "curvature.npy", "density.csv"]),
     ("inspect", &["bands.csv", "energies.csv"]),
 ];

@@ -1,5 +1,7 @@
 //! Results as people and programs read them: summaries, JSON, tables and arrays.
 
+mod bench;
+mod devices;
 mod directory;
 mod inspect;
 mod text;
@@ -30,7 +32,9 @@ pub trait Report: Display + Serialize + sealed::Contents {
     ///
     /// # Errors
     /// [`Error::NotConverged`](crate::Error::NotConverged), which says what did not.
-    fn check(&self) -> Result<()>;
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
 
     /// Writes `result.json` and the result's arrays and tables. If writing fails, the directory keeps what it had.
     ///
@@ -46,6 +50,8 @@ pub trait Report: Display + Serialize + sealed::Contents {
 mod sealed {
     pub trait Contents {
         /// Writes everything but `result.json`.
-        fn write_files(&self, staging: &mut super::Staging) -> crate::Result<()>;
+        fn write_files(&self, _staging: &mut super::Staging) -> crate::Result<()> {
+            Ok(())
+        }
     }
 }

@@ -103,6 +103,9 @@ impl fmt::Display for WannierResult {
             "modified variance",
             format_args!("{} (cutoff {})", spread(mesh.modified_variance), mesh.cutoff),
         )?;
+        if mesh.iterations > 0 {
+            line(f, "relaxation", format_args!("{} steps, residual {:.1e}", mesh.iterations, mesh.residual))?;
+        }
         write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
     }
 }

@@ -51,6 +51,25 @@ impl Provenance {
     }
 }
 
+/// The same fields for a command that has no model and no back end, which are then null.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Heading {
+    schema: u32,
+    version: &'static str,
+    command: &'static str,
+    model: (),
+    backend: (),
+    warnings: [(); 0],
+    seconds: f64,
+}
+
+impl Heading {
+    pub fn new(command: &'static str, began: Instant) -> Self {
+        let (version, seconds) = (env!("CARGO_PKG_VERSION"), began.elapsed().as_secs_f64());
+        Self { schema: SCHEMA, version, command, model: (), backend: (), warnings: [], seconds }
+    }
+}
+
 fn describe<S: Serializer>(model: &Model, serializer: S) -> Result<S::Ok, S::Error> {
     let parameters: serde_json::Map<_, _> =
         model.parameters().map(|(name, value)| (name.into(), value.into())).collect();

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::backend::cpu::Cpu;
+use crate::backend::method::Method;
 use crate::backend::pair_kernel::PairSum;
 use crate::backend::solve::{Job, Solution, Solver, check_mesh};
 use crate::band::Band;
@@ -181,14 +182,29 @@ impl<'a> Setup<'a> {
     }
 
     /// The job for one mesh, which gives numbers only.
-    pub fn job(&self, size: [usize; 2], align: Align, cutoff: f64) -> Result<Job<'_>> {
+    pub fn job<'b>(
+        &'b self,
+        size: [usize; 2],
+        align: Align,
+        cutoff: f64,
+        method: &'b Method,
+    ) -> Result<Job<'b>> {
         let (mut mesh, mut faces) = (Mesh::new(self.model, size)?, Vec::new());
         if let (Align::Vortex, Some(&first)) = (align, self.continuum.vortices.first()) {
             let (aligned, face) = mesh.aligned_on(first);
             (mesh, faces) = (aligned, vec![face]);
         }
         faces.extend(self.continuum.vortices[faces.len()..].iter().map(|&k| mesh.face_of(k)));
-        Ok(Job { band: &self.band, chern: self.chern, mesh, faces, cutoff, keep_amplitudes: false })
+        Ok(Job {
+            band: &self.band,
+            chern: self.chern,
+            mesh,
+            faces,
+            cutoff,
+            method,
+            keep_amplitudes: false,
+            laps: None,
+        })
     }
 
     /// Adds to the complaint about a coarse mesh one that would do. Other errors pass unchanged.
@@ -197,7 +213,9 @@ impl<'a> Setup<'a> {
         let finer = |size: &[usize; 2]| Some(size.map(|side| side + side.div_ceil(4)));
         let sizes = std::iter::successors(finer(&job.mesh.size), finer);
         let sizes = sizes.take_while(|size| size[0] * size[1] <= self.band.bloch.point_budget() / 4);
-        let holds = |size| self.job(size, align, job.cutoff).and_then(|job| check_mesh(&Cpu, &job)).is_ok();
+        let holds = |size| {
+            self.job(size, align, job.cutoff, job.method).and_then(|job| check_mesh(&Cpu, &job)).is_ok()
+        };
         // One mesh can hold the Chern number by luck, so the next one must too.
         let remedy = match sizes.into_iter().find(|size| holds(*size) && finer(size).is_some_and(holds)) {
             Some([rows, columns]) if rows == columns => format!("--mesh {rows} would do"),

@@ -88,30 +88,27 @@ pub struct WannierResult {
 /// too coarse to hold the Chern number.
 pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult> {
     let began = Instant::now();
-    let solver = options.method.solver()?;
-    let states = if options.keep_function { 16 * model.orbitals().len() } else { 0 };
-    check_size(
-        &*solver,
-        &Mesh::new(model, options.mesh)?,
-        PairSum { cutoff: options.cutoff, uses: 1 },
-        states,
-    )?;
-
-    let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
-    let job = Job {
-        keep_amplitudes: options.keep_function,
-        ..setup.job(options.mesh, options.align, options.cutoff)?
-    };
-    let solution = solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, options.align))?;
-    let warnings = [setup.warnings.clone(), setup.doubts(&job)].concat();
-    Ok(WannierResult {
-        options: options.clone(),
-        band: options.band,
-        chern: setup.chern,
-        gap: setup.gap,
-        mesh: MeshResult::new(&job, &solution),
-        function: solution.amplitudes.map(|amplitudes| WannierFunction::new(&job.mesh, amplitudes)),
-        continuum: setup.continuum,
-        provenance: Provenance::new("wannier", model, solver.describe(), warnings, began),
-    })
+    let WannierOptions { method, cutoff, align, .. } = options;
+    let mesh = Mesh::new(model, options.mesh)?;
+    let states = if options.keep_function { 32 * mesh.orbitals() } else { 0 };
+    let (mut result, fallback) = method.run(method.cpu_seconds(&mesh), |solver| {
+        check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: 1, method: method.sum }, states)?;
+        let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
+        let job =
+            Job { keep_amplitudes: options.keep_function, ..setup.job(mesh.size, *align, *cutoff, method)? };
+        let solution = solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, *align))?;
+        let warnings = [setup.warnings.clone(), setup.doubts(&job)].concat();
+        Ok(WannierResult {
+            options: options.clone(),
+            band: options.band,
+            chern: setup.chern,
+            gap: setup.gap,
+            mesh: MeshResult::new(&job, &solution),
+            function: solution.amplitudes.map(|amplitudes| WannierFunction::new(&job.mesh, amplitudes)),
+            continuum: setup.continuum,
+            provenance: Provenance::new("wannier", model, solver.describe(), warnings, began),
+        })
+    })?;
+    result.provenance.warnings.extend(fallback);
+    Ok(result)
 }

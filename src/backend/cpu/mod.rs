@@ -5,9 +5,12 @@
 //! not depend on the number of threads.
 
 pub mod diagonalise;
+pub mod direct_sum;
 pub mod gauge;
 pub mod links;
+pub mod move_vortex;
 pub mod parseval_sum;
+pub mod relax;
 pub mod wannier_transform;
 
 use std::sync::LazyLock;
@@ -15,8 +18,11 @@ use std::sync::LazyLock;
 use ndarray::{Array2, Array3, ArrayView2};
 use num_complex::Complex64;
 
-use super::method::{BackendChoice, BackendInfo, Precision};
+use super::lattice_vortex::{LatticeVortex, Mover};
+use super::method::{BackendChoice, BackendInfo, Precision, SumMethod};
 use super::pair_kernel::{PairKernel, PairSum, Plan};
+use super::relaxation::Schedule;
+use super::singular::Singularities;
 use super::{Backend, Moments, Overlaps, Windings};
 use crate::band::Band;
 use crate::error::Result;
@@ -26,6 +32,11 @@ use crate::numerics::around;
 use crate::numerics::pages::flat;
 
 pub struct Cpu;
+
+pub enum Kernel {
+    Parseval(Box<PairKernel>),
+    Direct { cutoff: f64 },
+}
 
 /// The processor's name.
 pub fn processor() -> String {
@@ -67,7 +78,7 @@ impl Backend for Cpu {
     type Links = Array3<f64>;
     type Phase = Array2<f64>;
     type Function = Array3<Complex64>;
-    type Kernel = PairKernel;
+    type Kernel = Kernel;
 
     fn info(&self) -> BackendInfo {
         let threads = rayon::current_num_threads();
@@ -76,9 +87,15 @@ impl Backend for Cpu {
     }
 
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
-        let gauge = (mesh.points() * 8 * (mesh.links.len() + 2)) as f64;
-        (mesh.points() * 16 * mesh.orbitals()) as f64
-            + gauge.max(Plan::cheapest(mesh, sum).bytes(mesh).iter().sum())
+        let gauge = (mesh.points() * 8 * (mesh.links.len() + 4)) as f64;
+        let pairs = match sum.method {
+            SumMethod::Fft => Plan::cheapest(mesh, sum).bytes(mesh).iter().sum(),
+            SumMethod::Direct => (mesh.points() * 8 * mesh.orbitals()) as f64,
+        };
+        let states = (mesh.points() * 16 * mesh.orbitals()) as f64;
+        let one = states + gauge.max(pairs);
+        let tables = (mesh.points() * (LatticeVortex::BYTES_PER_POINT + 56)) as f64;
+        if sum.uses > 1 { states + tables + self.lanes(mesh) as f64 * one } else { one }
     }
 
     fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Self::States> {
@@ -100,6 +117,29 @@ impl Backend for Cpu {
 
     fn poisson(&self, mesh: &Mesh, links: &Self::Links) -> Result<Self::Phase> {
         Ok(gauge::poisson(mesh, links))
+    }
+
+    fn sigma_phase(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Self::Phase> {
+        Ok(relax::sigma_phase(mesh, singularities))
+    }
+
+    fn zeta_field(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Self::Links> {
+        Ok(relax::zeta_field(mesh, singularities))
+    }
+
+    fn follow_branch(
+        &self,
+        mesh: &Mesh,
+        links: &mut Self::Links,
+        phase: &Self::Phase,
+        field: Self::Links,
+    ) -> Result<()> {
+        relax::follow_branch(mesh, links, phase, &field);
+        Ok(())
+    }
+
+    fn relax(&self, mesh: &Mesh, links: &Self::Links, schedule: &Schedule) -> Result<(Self::Phase, usize)> {
+        relax::relax(mesh, links, schedule)
     }
 
     fn regauge(
@@ -128,15 +168,35 @@ impl Backend for Cpu {
         Ok(states)
     }
 
-    fn pair_kernel(&self, mesh: &Mesh, sum: PairSum) -> Result<PairKernel> {
-        Ok(Plan::cheapest(mesh, sum).kernel(mesh, sum.cutoff))
+    fn pair_kernel(&self, mesh: &Mesh, sum: PairSum) -> Result<Kernel> {
+        Ok(match sum.method {
+            SumMethod::Fft => Kernel::Parseval(Box::new(Plan::cheapest(mesh, sum).kernel(mesh, sum.cutoff))),
+            SumMethod::Direct => Kernel::Direct { cutoff: sum.cutoff },
+        })
     }
 
-    fn pair_sum(&self, _: &Mesh, kernel: &PairKernel, function: &Self::Function) -> Result<f64> {
-        Ok(parseval_sum::parseval_sum(kernel, function, &mut parseval_sum::workspace(kernel, function)))
+    fn pair_sum(&self, mesh: &Mesh, kernel: &Kernel, function: &Self::Function) -> Result<f64> {
+        Ok(match kernel {
+            Kernel::Parseval(kernel) => {
+                parseval_sum::parseval_sum(kernel, function, &mut parseval_sum::workspace(kernel, function))
+            }
+            Kernel::Direct { cutoff } => direct_sum::direct_sum(mesh, *cutoff, function),
+        })
     }
 
     fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>> {
         Ok(function)
+    }
+
+    fn mover(
+        &self,
+        mesh: &Mesh,
+        states: Self::States,
+        links: Self::Links,
+        vortex: LatticeVortex,
+        sum: PairSum,
+    ) -> Result<Box<dyn Mover>> {
+        let kernel = self.pair_kernel(mesh, sum)?;
+        Ok(Box::new(move_vortex::CpuMover::new(mesh, states, links, vortex, kernel, self.lanes(mesh))))
     }
 }

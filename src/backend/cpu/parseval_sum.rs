@@ -13,8 +13,7 @@ use crate::numerics::simd;
 
 /// Room for the densities transformed along rows.
 pub fn workspace(kernel: &PairKernel, amplitudes: &Array3<Complex64>) -> Array3<Complex64> {
-    let (rows, orbitals, _) = amplitudes.dim();
-    zeros([rows, orbitals, kernel.modes[1].len()])
+    zeros([amplitudes.dim().0, kernel.plan.places.len(), kernel.modes[1].len()])
 }
 
 pub fn parseval_sum(
@@ -33,29 +32,31 @@ fn transform_rows(kernel: &PairKernel, amplitudes: &Array3<Complex64>, halfway: 
         halfway.axis_chunks_iter_mut(Axis(0), 2).into_par_iter().zip(amplitudes.axis_chunks_iter(Axis(0), 2));
     let buffers = || (vec![Complex64::ZERO; length], Vec::new());
     pairs.for_each_init(buffers, |(packed, scratch), (mut out, pair)| {
-        for (orbital, [_, phases]) in kernel.phases.iter().enumerate() {
-            // An odd last row is paired with itself.
-            let [first, second] =
-                [0, pair.len_of(Axis(0)) - 1].map(|row| flat(pair.slice(s![row, orbital, ..])));
-            density(first, second, packed);
+        for (place, [_, phases]) in kernel.phases.iter().enumerate() {
+            packed.fill(Complex64::ZERO);
+            for &orbital in &kernel.plan.places[place].orbitals {
+                // An odd last row is paired with itself.
+                let [first, second] =
+                    [0, pair.len_of(Axis(0)) - 1].map(|row| flat(pair.slice(s![row, orbital, ..])));
+                add_density(first, second, packed);
+            }
             fft.run(packed, scratch);
             for (row, factor) in [Complex64::new(0.5, 0.0), Complex64::new(0.0, -0.5)].into_iter().enumerate()
             {
                 if row < pair.len_of(Axis(0)) {
-                    unpack(packed, factor, phases, flat_mut(out.slice_mut(s![row, orbital, ..])));
+                    unpack(packed, factor, phases, flat_mut(out.slice_mut(s![row, place, ..])));
                 }
             }
         }
     });
 }
 
-/// |first|² + i |second|², padded with zeros.
+/// Adds |first|² + i |second|².
 #[multiversion(targets = "simd")]
-fn density(first: &[Complex64], second: &[Complex64], packed: &mut [Complex64]) {
+fn add_density(first: &[Complex64], second: &[Complex64], packed: &mut [Complex64]) {
     for ((out, first), second) in packed.iter_mut().zip(first).zip(second) {
-        *out = Complex64::new(first.norm_sqr(), second.norm_sqr());
+        *out += Complex64::new(first.norm_sqr(), second.norm_sqr());
     }
-    packed[first.len()..].fill(Complex64::ZERO);
 }
 
 /// The spectrum of Re(2 · factor · z) from that of z, times `phases`. Frequencies wrap around.
@@ -73,7 +74,7 @@ fn unpack(packed: &[Complex64], factor: Complex64, phases: &[Complex64], out: &m
 fn transform_and_sum_columns(kernel: &PairKernel, halfway: &Array3<Complex64>) -> f64 {
     let (length, kept) = (kernel.plan.padded[0], kernel.modes[0].len());
     let fft = Fft::new(length, Forward);
-    let channels = kernel.plan.channels.iter().max().map_or(0, |last| last + 1);
+    let channels = kernel.plan.channel_count();
     let runs: Vec<&[usize]> = kernel.modes[0].chunk_by(|a, b| a + 1 == *b).collect();
     let buffers = || {
         (
@@ -86,11 +87,11 @@ fn transform_and_sum_columns(kernel: &PairKernel, halfway: &Array3<Complex64>) -
     let blocks = halfway.axis_chunks_iter(Axis(2), ColumnBlock::WIDTH).into_par_iter().enumerate();
     let sums = blocks.map_init(buffers, |(copy, scratch, spectra, products), (number, block)| {
         spectra.fill(Complex64::ZERO);
-        for (orbital, [phases, _]) in kernel.phases.iter().enumerate() {
-            copy.gather(block.index_axis(Axis(1), orbital), length);
+        for (place, [phases, _]) in kernel.phases.iter().enumerate() {
+            copy.gather(block.index_axis(Axis(1), place), length);
             for (offset, column) in copy.columns().enumerate() {
                 fft.run(column, scratch);
-                let channel = flat_mut(spectra.slice_mut(s![offset, kernel.plan.channels[orbital], ..]));
+                let channel = flat_mut(spectra.slice_mut(s![offset, kernel.plan.channels[place], ..]));
                 add_to_channel(channel, column, &runs, phases);
             }
         }
@@ -151,7 +152,9 @@ mod tests {
             let amplitudes =
                 Array3::from_shape_simple_fn(shape, || Complex64::new(random.f64(), random.f64()));
             let planes = amplitudes.axis_iter(Axis(1)).map(|plane| plane.to_owned()).collect();
-            let expected = Reference.pair_sum(&mesh, &PairSum { cutoff, uses: 1 }, &planes).unwrap();
+            let expected = Reference
+                .pair_sum(&mesh, &PairSum { cutoff, uses: 1, method: Default::default() }, &planes)
+                .unwrap();
             for plan in [Plan::sampled(&mesh), Plan::band_limited(&mesh, cutoff, 55.0).unwrap()] {
                 let kernel = plan.kernel(&mesh, cutoff);
                 let sum = parseval_sum(&kernel, &amplitudes, &mut workspace(&kernel, &amplitudes));

@@ -13,7 +13,7 @@ use crate::numerics::pages::flat_mut;
 /// that it comes out in the box's order with the cell `home` in the middle.
 pub fn ramps(mesh: &Mesh, home: [i32; 2]) -> [Vec<Complex64>; 2] {
     [0, 1].map(|axis| {
-        let (side, corner) = (mesh.size[axis], i64::from(home[axis] + mesh.first_cell()[axis]));
+        let (side, corner) = (mesh.size[axis], mesh.corner(home)[axis] as i64);
         (0..side as i64).map(|index| root(index * corner, side) / side as f64).collect()
     })
 }

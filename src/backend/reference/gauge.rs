@@ -6,7 +6,9 @@ use ndarray::Array2;
 use num_complex::Complex64;
 
 use super::{Vectors, mean, on_mesh, sites};
+use crate::backend::relaxation::Schedule;
 use crate::backend::{Overlaps, Windings};
+use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::{Face, Side, Winding};
 use crate::numerics::fourier::{self, Forward, Inverse};
@@ -79,4 +81,17 @@ pub fn poisson(mesh: &Mesh, a: &[Array2<f64>]) -> Array2<f64> {
         );
     fourier::transform(&mut theta, Inverse);
     theta.mapv(|theta| theta.re / mesh.points() as f64)
+}
+
+/// dθ/dτ = −div(a − Δθ), with momentum.
+pub fn relax(mesh: &Mesh, a: &[Array2<f64>], schedule: &Schedule) -> Result<(Array2<f64>, usize)> {
+    let (mut theta, mut velocity) = (Array2::zeros(mesh.size), Array2::zeros(mesh.size));
+    let mut step = || {
+        let source = divergence(mesh, &regauged(mesh, a, &theta));
+        velocity = schedule.momentum * &velocity - schedule.rate * &source;
+        theta += &velocity;
+        residual(&source)
+    };
+    let steps = schedule.run(|steps| Ok((0..steps).fold(0.0, |_, _| step())))?;
+    Ok((theta, steps))
 }

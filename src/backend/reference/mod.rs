@@ -2,6 +2,7 @@
 //! and the other back ends are tested against it.
 
 mod gauge;
+mod move_vortex;
 mod real_space;
 
 use std::f64::consts::TAU;
@@ -9,8 +10,11 @@ use std::f64::consts::TAU;
 use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 
-use super::method::{BackendChoice, BackendInfo, Precision};
+use super::lattice_vortex::{LatticeVortex, Mover};
+use super::method::{BackendChoice, BackendInfo, Precision, SumMethod};
 use super::pair_kernel::PairSum;
+use super::relaxation::Schedule;
+use super::singular::Singularities;
 use super::{Backend, Moments, Overlaps, Windings};
 use crate::band::Band;
 use crate::error::{Error, Result};
@@ -51,8 +55,9 @@ impl Backend for Reference {
         }
     }
 
-    fn memory(&self, mesh: &Mesh, _: PairSum) -> f64 {
-        (mesh.points() * (96 * mesh.orbitals() + 128)) as f64
+    fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
+        let copies = if sum.uses > 1 { 1 + self.lanes(mesh) } else { 1 };
+        (copies * mesh.points() * (96 * mesh.orbitals() + 128)) as f64
     }
 
     fn diagonalise(&self, mesh: &Mesh, Band { bloch, index }: &Band) -> Result<Vectors> {
@@ -90,6 +95,31 @@ impl Backend for Reference {
         Ok(gauge::poisson(mesh, links))
     }
 
+    fn sigma_phase(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Array2<f64>> {
+        Ok(on_mesh(mesh, |k| singularities.phase(mesh, k)))
+    }
+
+    fn zeta_field(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Self::Links> {
+        Ok(mesh.links.iter().map(|link| on_mesh(mesh, |k| singularities.along(mesh, k, link))).collect())
+    }
+
+    fn follow_branch(
+        &self,
+        mesh: &Mesh,
+        links: &mut Self::Links,
+        phase: &Array2<f64>,
+        field: Self::Links,
+    ) -> Result<()> {
+        for (a, excess) in links.iter_mut().zip(gauge::regauged(mesh, &field, phase)) {
+            *a -= &excess.mapv(|angle| TAU * (angle / TAU).round());
+        }
+        Ok(())
+    }
+
+    fn relax(&self, mesh: &Mesh, links: &Self::Links, schedule: &Schedule) -> Result<(Array2<f64>, usize)> {
+        gauge::relax(mesh, links, schedule)
+    }
+
     fn regauge(
         &self,
         mesh: &Mesh,
@@ -119,7 +149,21 @@ impl Backend for Reference {
 
     fn pair_sum(&self, mesh: &Mesh, sum: &PairSum, function: &Self::Function) -> Result<f64> {
         let densities: Vec<Array2<f64>> = function.iter().map(|w| w.mapv(|w| w.norm_sqr())).collect();
-        Ok(real_space::parseval_sum(mesh, &densities, sum.cutoff))
+        Ok(match sum.method {
+            SumMethod::Fft => real_space::parseval_sum(mesh, &densities, sum.cutoff),
+            SumMethod::Direct => real_space::direct_sum(mesh, &densities, sum.cutoff),
+        })
+    }
+
+    fn mover(
+        &self,
+        mesh: &Mesh,
+        states: Vectors,
+        links: Self::Links,
+        vortex: LatticeVortex,
+        sum: PairSum,
+    ) -> Result<Box<dyn Mover>> {
+        Ok(Box::new(move_vortex::ReferenceMover { mesh: mesh.clone(), states, links, vortex, sum }))
     }
 
     fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>> {

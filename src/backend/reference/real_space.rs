@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::{Vectors, mean, on_mesh};
 use crate::backend::pair_kernel::pair_potential;
 use crate::mesh::Mesh;
-use crate::model::Reduced;
+use crate::model::{Cartesian, Reduced};
 use crate::numerics::fourier::{self, Forward, Inverse, frequency};
 
 /// w_α(R) = ⟨exp(i k·R) c_α(k)⟩ at R = home + each cell of the box.
@@ -18,6 +18,19 @@ pub fn wannier_transform(mesh: &Mesh, c: &Vectors, home: [i32; 2]) -> Vec<Array2
         on_mesh(mesh, |cell| w[mesh.neighbour(cell, corner)])
     };
     (0..mesh.orbitals()).map(amplitudes).collect()
+}
+
+/// Σ ρρ' Ṽ(r − r') over all ordered pairs of sites.
+pub fn direct_sum(mesh: &Mesh, densities: &[Array2<f64>], cutoff: f64) -> f64 {
+    let mut sites: Vec<(Cartesian, f64)> = Vec::new();
+    for (density, &tau) in densities.iter().zip(&mesh.positions) {
+        let position = |i: usize, j: usize| mesh.lattice.cartesian(Reduced([i as f64, j as f64]) + tau);
+        sites.extend(density.indexed_iter().map(|((i, j), &rho)| (position(i, j), rho)));
+    }
+    let potential = |r: Cartesian| -> f64 {
+        sites.iter().map(|&(other, rho)| rho * pair_potential((r - other).norm_sqr(), cutoff)).sum()
+    };
+    sites.iter().map(|&(r, rho)| rho * potential(r)).sum()
 }
 
 /// Σ_αβ Σ_RR' ρ_α(R) ρ_β(R') Ṽ(R − R' + τ_α − τ_β) = Σ_αβ ⟨ρ_α(q)* ρ_β(q) Ṽ_αβ(q)⟩, on a grid twice the

@@ -1,0 +1,79 @@
+//! The paper's route to the Coulomb gauge: the singular phase, then relaxation.
+
+use std::f64::consts::TAU;
+
+use multiversion::multiversion;
+use ndarray::parallel::prelude::*;
+use ndarray::{Array2, Array3, Zip};
+
+use super::gauge::divergence;
+use super::links::{add_scaled, largest_magnitude};
+use super::stepped;
+use crate::backend::relaxation::Schedule;
+use crate::backend::singular::Singularities;
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::numerics::pages::{flat, flat_mut, zeros};
+
+pub fn sigma_phase(mesh: &Mesh, singularities: &Singularities) -> Array2<f64> {
+    let mut phase: Array2<f64> = zeros(mesh.size);
+    Zip::indexed(&mut phase).par_for_each(|(i, j), theta| *theta = singularities.phase(mesh, [i, j]));
+    phase
+}
+
+pub fn zeta_field(mesh: &Mesh, singularities: &Singularities) -> Array3<f64> {
+    let mut field: Array3<f64> = zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]);
+    Zip::indexed(&mut field)
+        .par_for_each(|(i, link, j), along| *along = singularities.along(mesh, [i, j], &mesh.links[link]));
+    field
+}
+
+pub fn follow_branch(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f64>, field: &Array3<f64>) {
+    Zip::indexed(links).and(field).par_for_each(|(i, link, j), a, along| {
+        let step = phase[mesh.neighbour([i, j], mesh.links[link].step)] - phase[[i, j]];
+        *a += TAU * ((step - along) / TAU).round();
+    });
+}
+
+pub fn relax(mesh: &Mesh, links: &Array3<f64>, schedule: &Schedule) -> Result<(Array2<f64>, usize)> {
+    // Fewer points than this are not worth waking a thread for.
+    const SHARE: usize = 16_384;
+    let [mut source, mut phase, mut next, mut velocity]: [Array2<f64>; 4] =
+        [(); 4].map(|()| zeros(mesh.size));
+    let rows = source.outer_iter_mut().into_par_iter().enumerate();
+    rows.for_each(|(i, row)| divergence(mesh, links, i, flat_mut(row)));
+
+    let mut step = || {
+        let rows = next.outer_iter_mut().into_par_iter().zip(velocity.outer_iter_mut()).enumerate();
+        let rows = rows.with_min_len(SHARE.div_ceil(mesh.size[1]));
+        let residuals = rows.map_init(Vec::new, |buffer, (i, (next, velocity))| {
+            let (residual, here) = (flat_mut(next), flat(phase.row(i)));
+            residual.copy_from_slice(flat(source.row(i)));
+            add_scaled(residual, 1.0, here);
+            for (link, sign) in mesh.links.iter().flat_map(|link| [(link, 1), (link, -1)]) {
+                add_scaled(
+                    residual,
+                    -link.share,
+                    stepped(phase.view(), i, link.step.map(|n| sign * n), buffer),
+                );
+            }
+            let largest = largest_magnitude(residual);
+            advance(schedule, here, flat_mut(velocity), residual);
+            largest
+        });
+        let largest = residuals.reduce(|| 0.0, f64::max);
+        std::mem::swap(&mut phase, &mut next);
+        largest
+    };
+    let steps = schedule.run(|steps| Ok((0..steps).fold(0.0, |_, _| step())))?;
+    Ok((phase, steps))
+}
+
+/// Turns a row of residuals into the next phases.
+#[multiversion(targets = "simd")]
+fn advance(schedule: &Schedule, phases: &[f64], velocities: &mut [f64], residuals: &mut [f64]) {
+    for ((residual, velocity), phase) in residuals.iter_mut().zip(velocities).zip(phases) {
+        *velocity = schedule.momentum * *velocity - schedule.rate * *residual;
+        *residual = phase + *velocity;
+    }
+}

@@ -1,0 +1,157 @@
+//! Finding adapters, and what one of them allows.
+
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+
+/// An adapter that the GPU back end could use.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Device {
+    /// Counted from 1, with the most promising first.
+    pub number: usize,
+    /// The name that its driver gives it.
+    pub name: String,
+    /// `discrete`, `integrated`, `virtual`, `software` or `other`.
+    pub kind: &'static str,
+    /// Whether it is a program on the CPU, whose timings say nothing about a GPU.
+    pub software: bool,
+    /// `vulkan`, `metal` or `dx12`.
+    pub api: &'static str,
+    /// The driver's name and version.
+    pub driver: String,
+    /// The largest buffer that a kernel can use. Larger arrays are split.
+    pub buffer_bytes: u64,
+}
+
+/// All adapters, in the order of preference.
+pub fn adapters() -> Vec<(Device, wgpu::Adapter)> {
+    use wgpu::DeviceType::{Cpu, DiscreteGpu, IntegratedGpu, Other, VirtualGpu};
+    const KINDS: [(wgpu::DeviceType, &str); 5] = [
+        (DiscreteGpu, "discrete"),
+        (IntegratedGpu, "integrated"),
+        (VirtualGpu, "virtual"),
+        (Other, "other"),
+        (Cpu, "software"),
+    ];
+    let settings = wgpu::InstanceDescriptor {
+        flags: wgpu::InstanceFlags::empty(),
+        ..wgpu::InstanceDescriptor::new_without_display_handle()
+    };
+    let instance = wgpu::Instance::new(settings.with_env());
+    let found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    let of_kind = |(device_type, kind)| {
+        found
+            .iter()
+            .filter(move |adapter| adapter.get_info().device_type == device_type)
+            .map(move |a| (a, kind))
+    };
+    let describe = |((adapter, kind), number): ((&wgpu::Adapter, &'static str), usize)| {
+        let info = adapter.get_info();
+        let device = Device {
+            number,
+            kind,
+            software: info.device_type == Cpu,
+            api: info.backend.to_str(),
+            driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
+            name: info.name,
+            buffer_bytes: Limits::new(&adapter.limits()).buffer_bytes as u64,
+        };
+        (device, adapter.clone())
+    };
+    KINDS.into_iter().flat_map(of_kind).zip(1..).map(describe).collect()
+}
+
+/// Which of `devices` to use. Of those that fit equally well, processes on one node take turns by `local_rank`.
+pub fn choose(devices: &[Device], wanted: Option<&str>, software: bool, local_rank: usize) -> Result<usize> {
+    let named = |device: &&Device| match wanted.map(|wanted| (wanted, wanted.parse::<usize>())) {
+        None => true,
+        Some((_, Ok(number))) if (1..=devices.len()).contains(&number) => device.number == number,
+        Some((part, _)) => device.name.to_lowercase().contains(&part.to_lowercase()),
+    };
+    if let (Some(wanted), false) = (wanted, devices.is_empty() || devices.iter().any(|device| named(&device)))
+    {
+        let names: Vec<String> =
+            devices.iter().map(|device| format!("{} {}", device.number, device.name)).collect();
+        return Err(Error::Machine(format!(
+            "no adapter is called '{wanted}'; the adapters are {}",
+            names.join(", ")
+        )));
+    }
+    let fitting: Vec<&Device> =
+        devices.iter().filter(named).filter(|device| software || !device.software).collect();
+    let Some(best) = fitting.first() else {
+        return Err(Error::Machine(format!(
+            "no {}GPU adapter was found; install a Vulkan, Metal or DX12 driver, or use --backend cpu",
+            if software { "" } else { "hardware " }
+        )));
+    };
+    // One card can appear under two APIs.
+    let peers: Vec<_> =
+        fitting.iter().filter(|device| (device.kind, device.api) == (best.kind, best.api)).collect();
+    Ok(peers[local_rank % peers.len()].number - 1)
+}
+
+/// What arrays and dispatches are cut to.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    pub buffer_bytes: usize,
+    /// Along one axis of a dispatch.
+    pub workgroups: usize,
+    /// Invocations in a workgroup: a power of four.
+    pub workgroup: usize,
+    /// Steps, each about one memory access or one pair of sites, in a dispatch and in a submission. That is
+    /// some tens of milliseconds at 10¹⁰ steps a second, where desktop watchdogs allow two seconds.
+    pub work: usize,
+    /// The bytes that buffers may take. Only a device that shares the host's memory tells.
+    pub memory: Option<u64>,
+}
+
+impl Limits {
+    pub fn new(allowed: &wgpu::Limits) -> Self {
+        // A tile of the double sum and the tree of a tally each take 16 bytes for an invocation.
+        let invocations = (allowed.max_compute_workgroup_storage_size / 32)
+            .min(allowed.max_compute_invocations_per_workgroup)
+            .min(allowed.max_compute_workgroup_size_x);
+        Self {
+            buffer_bytes: allowed.max_storage_buffer_binding_size.min(allowed.max_buffer_size).min(1 << 30)
+                as usize,
+            workgroups: allowed.max_compute_workgroups_per_dimension.min(65_535) as usize,
+            workgroup: 4_usize.pow(invocations.clamp(4, 256).ilog(4)),
+            work: 1 << 28,
+            memory: None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_share_out_the_best_adapters_and_auto_takes_no_software() {
+        let kinds = [
+            ("RTX 4090", "discrete"),
+            ("RTX 4090", "discrete"),
+            ("Iris", "integrated"),
+            ("llvmpipe", "software"),
+        ];
+        let device = |((name, kind), number): ((&str, &'static str), usize)| Device {
+            number,
+            name: name.into(),
+            kind,
+            software: kind == "software",
+            api: "vulkan",
+            driver: String::new(),
+            buffer_bytes: 0,
+        };
+        let devices: Vec<Device> = kinds.into_iter().zip(1..).map(device).collect();
+        assert_eq!([0, 1, 2].map(|rank| choose(&devices, None, true, rank).unwrap()), [0, 1, 0]);
+        assert_eq!(
+            ["iris", "4", "4090"].map(|name| choose(&devices, Some(name), true, 1).unwrap()),
+            [2, 3, 1]
+        );
+        assert!(choose(&devices, Some("llvm"), false, 0).is_err());
+        assert!(choose(&devices, Some("Radeon"), true, 0).unwrap_err().to_string().contains("3 Iris"));
+    }
+}

@@ -1,0 +1,140 @@
+//! FFTs of any length, of all layers at once. Lengths with small factors take Stockham's passes, and the
+//! others Bluestein's convolution. All twiddles come from tables made in f64.
+
+use std::sync::{Arc, PoisonError};
+
+use num_complex::Complex64;
+
+use super::Gpu;
+use super::field::{COMPLEX, Field};
+use super::shaders::{FFT_PASS, RESAMPLE, TRANSPOSE, words};
+use crate::error::Result;
+use crate::numerics::fourier::{Fft, FftDirection, Forward, Inverse, fast_length, root};
+
+const RADICES: [usize; 13] = [8, 4, 2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31];
+
+pub enum Plan {
+    Stockham { radices: Vec<usize>, roots: Field },
+    Bluestein { chirp: Field, spectrum: Field },
+}
+
+/// A window of a field to copy out.
+#[derive(Clone, Copy)]
+pub struct Resample<'a> {
+    pub corner: [usize; 2],
+    /// The rows and columns of the copy.
+    pub size: [usize; 2],
+    /// The columns that are copied. The rest are zero.
+    pub valid: usize,
+    pub width: usize,
+    pub weights: Option<&'a Field>,
+}
+
+impl Resample<'_> {
+    /// All of a field, as complex numbers.
+    pub fn of(field: &Field) -> Self {
+        Self { corner: [0, 0], size: field.size(), valid: field.shape[2], width: COMPLEX, weights: None }
+    }
+}
+
+fn radices(mut length: usize) -> Option<Vec<usize>> {
+    let mut radices = Vec::new();
+    while length > 1 {
+        let radix = RADICES.into_iter().find(|&radix| length.is_multiple_of(radix))?;
+        radices.push(radix);
+        length /= radix;
+    }
+    Some(radices)
+}
+
+/// exp(2πi n/length) for each n, or their conjugates for a forward transform.
+pub fn roots(length: usize, direction: FftDirection) -> Vec<Complex64> {
+    (0..length as i64).map(|n| root(if direction == Forward { -n } else { n }, length)).collect()
+}
+
+impl Gpu {
+    fn plan(&self, length: usize, direction: FftDirection) -> Result<Arc<Plan>> {
+        let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(plan) = plans.get(&(length, direction == Forward)) {
+            return Ok(plan.clone());
+        }
+        let plan = if let Some(radices) = radices(length) {
+            Plan::Stockham { radices, roots: self.tables(&[roots(length, direction)])? }
+        } else {
+            // nk = (n² + k² − (k − n)²)/2 turns the transform into a convolution.
+            let (padded, roots) = (fast_length(2 * length - 1), roots(2 * length, direction));
+            let chirp: Vec<Complex64> = (0..length).map(|n| roots[n * n % (2 * length)]).collect();
+            let response =
+                |n: usize| chirp.get(n.min(padded - n)).map_or(Complex64::ZERO, |c| c.conj() / padded as f64);
+            let mut spectrum: Vec<Complex64> = (0..padded).map(response).collect();
+            Fft::new(padded, Forward).run(&mut spectrum, &mut Vec::new());
+            Plan::Bluestein { chirp: self.tables(&[chirp])?, spectrum: self.tables(&[spectrum])? }
+        };
+        Ok(plans.entry((length, direction == Forward)).or_insert(Arc::new(plan)).clone())
+    }
+
+    /// Transforms each row of a complex field.
+    pub fn transform_rows(&self, mut field: Field, direction: FftDirection) -> Result<Field> {
+        let [rows, layers, length] = field.shape;
+        match &*self.plan(length, direction)? {
+            Plan::Stockham { radices, roots } => {
+                let mut done = 1_usize;
+                for &radix in radices {
+                    let next = self.field(field.shape, COMPLEX)?;
+                    let pass = self.launch(FFT_PASS.with_radix(radix), [rows, layers, length / radix]);
+                    pass.args(words![done]).cost(radix * radix).run(&[
+                        field.rows(),
+                        roots.whole(),
+                        next.rows(),
+                    ])?;
+                    (field, done) = (next, done * radix);
+                }
+                Ok(field)
+            }
+            Plan::Bluestein { chirp, spectrum } => {
+                let weighted = |field: Field, weights: &Field, length: usize| {
+                    let (size, valid) = ([rows, length], weights.shape[2]);
+                    self.resample(
+                        &field,
+                        Resample { size, valid, weights: Some(weights), ..Resample::of(&field) },
+                    )
+                };
+                let padded = spectrum.shape[2];
+                let field = self.transform_rows(weighted(field, chirp, padded)?, Forward)?;
+                let field = self.transform_rows(weighted(field, spectrum, padded)?, Inverse)?;
+                weighted(field, chirp, length)
+            }
+        }
+    }
+
+    /// Transforms along both axes, and leaves rows and columns swapped.
+    pub fn transform_and_swap(&self, field: Field, direction: FftDirection) -> Result<Field> {
+        let rows = field.shape[0];
+        self.transform_rows(self.transpose(self.transform_rows(field, direction)?, rows)?, direction)
+    }
+
+    /// Swaps a complex field's rows and columns, and pads the new rows with zeros to `length`.
+    pub fn transpose(&self, field: Field, length: usize) -> Result<Field> {
+        let ([rows, layers, columns], workgroup) = (field.shape, self.limits.workgroup);
+        let shape = [columns, layers, length];
+        let swapped = if length > rows { self.zeros(shape, COMPLEX)? } else { self.field(shape, COMPLEX)? };
+        for (rows, columns) in
+            field.ranges().flat_map(|rows| swapped.ranges().map(move |columns| (rows.clone(), columns)))
+        {
+            let tiles = [rows.len(), columns.len()].map(|side| side.div_ceil(workgroup.isqrt()));
+            self.launch(TRANSPOSE, [tiles[0], layers, tiles[1] * workgroup])
+                .args(words![rows.start, columns.start, rows.end, columns.end])
+                .run(&[field.fixed(rows), swapped.fixed(columns)])?;
+        }
+        Ok(swapped)
+    }
+
+    pub fn resample(&self, field: &Field, window: Resample) -> Result<Field> {
+        let Resample { corner, size, valid, width, weights } = window;
+        let copy = self.field([size[0], field.shape[1], size[1]], width)?;
+        self.launch(RESAMPLE, copy.shape)
+            .args(words![corner, valid, weights.is_some(), field.width == COMPLEX, width == COMPLEX])
+            .run(&[field.shifted(corner[0] as i64), weights.unwrap_or(field).fixed(0..1), copy.rows()])?;
+        Ok(copy)
+    }
+}

@@ -1,0 +1,212 @@
+//! The GPU back end: WGSL kernels in single precision, on wgpu.
+//!
+//! Arrays stay on the device from the hoppings to the final numbers. `field` and `launch` hide the adapter's
+//! limits from the stages, which mirror the files of the CPU back end.
+
+pub mod adapter;
+mod diagonalise;
+mod direct_sum;
+mod field;
+mod fourier;
+mod gauge;
+mod launch;
+mod links;
+mod move_vortex;
+mod parseval_sum;
+mod pool;
+mod queue;
+mod relax;
+mod shaders;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod wannier_transform;
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use ndarray::Array3;
+use num_complex::Complex64;
+
+use self::adapter::{Device, Limits};
+use self::field::Field;
+use super::lattice_vortex::{LatticeVortex, Mover};
+use super::method::{BackendChoice, BackendInfo, Precision, SumMethod, Traffic};
+use super::pair_kernel::{PairSum, Plan};
+use super::relaxation::Schedule;
+use super::singular::Singularities;
+use super::{Backend, Moments, Overlaps, Windings};
+use crate::band::Band;
+use crate::error::{Error, Result};
+use crate::mesh::Mesh;
+use crate::mesh::strings::Jump;
+
+pub struct Gpu {
+    device: Device,
+    limits: Limits,
+    queue: Mutex<queue::Queue>,
+    pool: pool::Pool,
+    ledger: Mutex<tally::Ledger>,
+    /// By length, and by whether the transform is forward.
+    plans: Mutex<HashMap<(usize, bool), Arc<fourier::Plan>>>,
+}
+
+impl Gpu {
+    /// Opens the `wanted` adapter, or the most promising one. It is a `software` one only if that is allowed.
+    pub fn open(wanted: Option<&str>, software: bool) -> Result<Self> {
+        let (devices, adapters): (Vec<Device>, Vec<wgpu::Adapter>) = adapter::adapters().into_iter().unzip();
+        let index = adapter::choose(&devices, wanted, software, crate::launcher::local_rank())?;
+        let allowed = adapters[index].limits();
+        let shares_memory = matches!(devices[index].kind, "software" | "integrated");
+        let memory = shares_memory.then(crate::limits::available_memory).flatten();
+        Self::with_limits(
+            devices[index].clone(),
+            &adapters[index],
+            Limits { memory, ..Limits::new(&allowed) },
+            allowed,
+        )
+    }
+
+    fn with_limits(
+        device: Device,
+        adapter: &wgpu::Adapter,
+        limits: Limits,
+        required_limits: wgpu::Limits,
+    ) -> Result<Self> {
+        let request =
+            adapter.request_device(&wgpu::DeviceDescriptor { required_limits, ..Default::default() });
+        let (handle, queue) = pollster::block_on(request).map_err(|fault| {
+            Error::Machine(format!(
+                "the adapter {} could not be opened ({fault}); use --backend cpu",
+                device.name
+            ))
+        })?;
+        let pool = pool::Pool::default();
+        let queue = Mutex::new(queue::Queue::new(handle, queue, limits, pool.clone()));
+        Ok(Self { device, limits, queue, pool, ledger: Mutex::default(), plans: Mutex::default() })
+    }
+
+    pub fn is_software(&self) -> bool {
+        self.device.software
+    }
+
+    fn queue(&self) -> MutexGuard<'_, queue::Queue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn too_small(&self, need: std::fmt::Arguments) -> Error {
+        Error::Machine(format!(
+            "the adapter {} is too small: {need}; use a smaller mesh, another --device, or --backend cpu",
+            self.device.name
+        ))
+    }
+}
+
+impl Backend for Gpu {
+    type States = Field;
+    type Links = Field;
+    type Phase = Field;
+    type Function = Field;
+    type Kernel = parseval_sum::Kernel;
+
+    fn info(&self) -> BackendInfo {
+        let Device { name, api, software, .. } = &self.device;
+        let device = format!("{name}, {api}{}", if *software { ", software" } else { "" });
+        BackendInfo { kind: BackendChoice::Gpu, device, precision: Precision::F32 }
+    }
+
+    fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
+        let uploaded = if mesh.orbitals() == 2 { 0 } else { 24 * mesh.orbitals() };
+        let vortex = if sum.uses > 1 { LatticeVortex::BYTES_PER_POINT } else { 0 };
+        let tables =
+            if sum.method == SumMethod::Fft { 1.5 * Plan::cheapest(mesh, sum).bytes(mesh)[0] } else { 0.0 };
+        (mesh.points() * (uploaded + vortex)) as f64 + tables
+    }
+
+    fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Field> {
+        diagonalise::diagonalise(self, mesh, band)
+    }
+
+    fn link_phases(&self, mesh: &Mesh, states: &Field) -> Result<(Field, Overlaps)> {
+        links::link_phases(self, mesh, states)
+    }
+
+    fn windings(&self, mesh: &Mesh, links: &Field) -> Result<Windings> {
+        links::windings(self, mesh, links)
+    }
+
+    fn add_jumps(&self, _: &Mesh, links: &mut Field, jumps: &[Jump]) -> Result<()> {
+        links::add_jumps(self, links, jumps)
+    }
+
+    fn poisson(&self, mesh: &Mesh, links: &Field) -> Result<Field> {
+        gauge::poisson(self, mesh, links)
+    }
+
+    fn sigma_phase(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Field> {
+        relax::sigma_phase(self, mesh, singularities)
+    }
+
+    fn zeta_field(&self, mesh: &Mesh, singularities: &Singularities) -> Result<Field> {
+        relax::zeta_field(self, mesh, singularities)
+    }
+
+    fn follow_branch(&self, mesh: &Mesh, links: &mut Field, phase: &Field, field: Field) -> Result<()> {
+        relax::follow_branch(self, mesh, links, phase, &field)
+    }
+
+    fn relax(&self, mesh: &Mesh, links: &Field, schedule: &Schedule) -> Result<(Field, usize)> {
+        relax::relax(self, mesh, links, schedule)
+    }
+
+    fn regauge(&self, mesh: &Mesh, states: &mut Field, links: &mut Field, phase: Field) -> Result<()> {
+        gauge::rotate_states(self, states, &phase)?;
+        gauge::subtract_gradient(self, mesh, links, &phase)
+    }
+
+    fn moments(&self, mesh: &Mesh, links: &Field) -> Result<Moments> {
+        gauge::moments(self, mesh, links)
+    }
+
+    fn wannier_transform(&self, mesh: &Mesh, states: Field, home: [i32; 2]) -> Result<Field> {
+        wannier_transform::apply_ramp(self, mesh, &states, home)?;
+        wannier_transform::transform(self, states)
+    }
+
+    fn pair_kernel(&self, mesh: &Mesh, sum: PairSum) -> Result<Self::Kernel> {
+        parseval_sum::Kernel::new(self, mesh, sum)
+    }
+
+    fn pair_sum(&self, _: &Mesh, kernel: &Self::Kernel, function: &Field) -> Result<f64> {
+        kernel.tally(self, function)?;
+        Ok(self.totals()?[0].sums[0])
+    }
+
+    fn amplitudes(&self, function: Field) -> Result<Array3<Complex64>> {
+        self.download(&function, field::number)
+    }
+
+    fn mover(
+        &self,
+        mesh: &Mesh,
+        states: Field,
+        links: Field,
+        vortex: LatticeVortex,
+        sum: PairSum,
+    ) -> Result<Box<dyn Mover + '_>> {
+        Ok(Box::new(move_vortex::GpuMover::new(self, mesh, states, links, &vortex, sum)?))
+    }
+
+    fn lanes(&self, _: &Mesh) -> usize {
+        1
+    }
+
+    fn finish(&self) -> Result<()> {
+        self.queue().wait()
+    }
+
+    fn take_traffic(&self) -> Option<Traffic> {
+        let traffic = std::mem::take(&mut self.queue().traffic);
+        Some(Traffic { peak_bytes: self.pool.stock().take_peak(), ..traffic })
+    }
+}

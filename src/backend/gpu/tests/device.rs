@@ -1,0 +1,77 @@
+//! Whole jobs on adapters that are small, full or lost.
+
+use approx::assert_abs_diff_eq;
+
+use super::*;
+use crate::backend::choice::or_on_the_cpu;
+use crate::backend::method::{BackendChoice, GaugeMethod, Method, SumMethod};
+use crate::backend::reference::Reference;
+use crate::backend::solve::{Job, Solver};
+
+fn job<'a>(case: &'a Case, method: &'a Method) -> Job<'a> {
+    let places =
+        [Reduced([0.3, 0.1]), Reduced([0.7, 0.45])].into_iter().take(case.chern.unsigned_abs() as usize);
+    let (mesh, faces) = (case.mesh.clone(), places.map(|k| case.mesh.face_of(k)).collect());
+    Job {
+        band: &case.band,
+        chern: case.chern,
+        mesh,
+        faces,
+        cutoff: 30.0,
+        method,
+        keep_amplitudes: false,
+        laps: None,
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn both_routes_agree_with_the_reference_under_any_limits() {
+    let papers = Method { gauge: GaugeMethod::Relax, sum: SumMethod::Direct, ..Method::default() };
+    for_each_case(|gpu, case| {
+        let expected = Reference.solve(&job(case, &Method::default())).unwrap();
+        for method in [&Method::default(), &papers] {
+            let found = gpu.solve(&job(case, method)).unwrap();
+            assert_abs_diff_eq!(found.spread, expected.spread, epsilon = 2e-5);
+            assert_abs_diff_eq!(found.modified_variance, expected.modified_variance, epsilon = 2e-5);
+            assert_abs_diff_eq!(found.centre.0[..], expected.centre.0[..], epsilon = 2e-6);
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_batch_of_a_scan_reads_back_once_and_only_numbers() {
+    let (gpu, cases, method) = (roomy(), cases(), Method::default());
+    let job = job(&cases[0], &method);
+    let faces: Vec<_> = (0..12).map(|n| job.mesh.face_of(Reduced([0.08 * f64::from(n), 0.3]))).collect();
+    let mut scanner = gpu.scanner(&job, faces.len()).unwrap();
+    gpu.traffic();
+    assert_eq!((scanner.measure)(&faces).unwrap().len(), scanner.batch);
+    let traffic = gpu.traffic().unwrap();
+    assert_eq!(traffic.read_backs, 1);
+    assert!(traffic.bytes_down <= 100 * faces.len() as u64, "{traffic:?}");
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_full_or_lost_device_fails_clearly_and_auto_finishes_on_the_cpu() {
+    let lost = || {
+        let gpu = roomy();
+        gpu.queue().device.destroy();
+        gpu
+    };
+    let full = || open(Default::default(), |limits| limits.memory = Some(100_000));
+    let narrow = || open(Default::default(), |limits| limits.buffer_bytes = 512);
+    let (cases, method) = (cases(), Method::default());
+    let job = job(&cases[0], &method);
+    for (open, cause) in [(&lost as &dyn Fn() -> Gpu, "lost"), (&full, "memory"), (&narrow, "too small")] {
+        let error = open().solve(&job).err().unwrap();
+        assert_eq!(error.exit_status(), 1);
+        assert!(error.to_string().contains(cause) && error.to_string().contains("--backend cpu"), "{error}");
+        let (kind, warning) =
+            or_on_the_cpu(Ok(open()), |solver| solver.solve(&job).map(|_| solver.describe().kind)).unwrap();
+        assert_eq!(kind, BackendChoice::Cpu);
+        assert!(warning.unwrap().contains(cause));
+    }
+}

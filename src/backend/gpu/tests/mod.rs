@@ -1,0 +1,114 @@
+//! Tests of the GPU back end. Those that need an adapter are ignored unless asked for, and then fail without one.
+
+mod device;
+mod twins;
+
+use ndarray::{Array2, Array3, Axis};
+use num_complex::Complex64;
+
+use super::adapter::{Limits, adapters};
+use super::field::{COMPLEX, Field, REAL, number};
+use super::{Gpu, shaders};
+use crate::band::Band;
+use crate::mesh::Mesh;
+use crate::model::{Lattice, Model, Reduced};
+
+fn open(allowed: wgpu::Limits, adjust: impl Fn(&mut Limits)) -> Gpu {
+    let (device, adapter) = adapters().into_iter().next().expect("these tests need an adapter");
+    let mut limits = Limits::new(&allowed);
+    adjust(&mut limits);
+    Gpu::with_limits(device, &adapter, limits, allowed).unwrap()
+}
+
+fn roomy() -> Gpu {
+    open(wgpu::Limits::default(), |_| {})
+}
+
+/// Every array of the [`cases`] takes several slabs and dispatches here, and wgpu enforces the limits.
+fn cramped() -> Gpu {
+    let allowed = wgpu::Limits {
+        max_buffer_size: 11_600,
+        max_storage_buffer_binding_size: 11_600,
+        max_compute_workgroups_per_dimension: 70,
+        max_compute_workgroup_storage_size: 512,
+        ..Default::default()
+    };
+    open(allowed, |limits| limits.work = 1 << 20)
+}
+
+struct Case {
+    mesh: Mesh,
+    band: Band,
+    chern: i32,
+}
+
+/// Square, hexagonal and skewed left-handed meshes, with odd and prime sides.
+fn cases() -> Vec<Case> {
+    let qwz = Model::load_with("qwz", &[("delta", 0.2)]).unwrap();
+    let haldane = Model::load_with("haldane", &[("t2", 0.3), ("mass", 0.1), ("t3", -0.8)]).unwrap();
+    let skewed = Lattice::new([[0.1, 1.2], [1.0, 2.3]]).unwrap();
+    let skewed = Model::new("", skewed, qwz.orbitals().to_vec(), qwz.hoppings().to_vec()).unwrap();
+    let kagome = Model::load("kagome").unwrap();
+    let list = [(qwz, 1, [87, 37]), (haldane, 2, [59, 45]), (kagome, 1, [77, 35]), (skewed, 1, [67, 41])];
+    let case = |(model, number, size)| {
+        let band = Band::new(&model, number).unwrap();
+        let chern =
+            crate::band::chern::chern_numbers(&band.bloch.compact(), &[band.index], &[]).unwrap()[0].unwrap();
+        Case {
+            mesh: Mesh { origin: Reduced([0.003, 0.001]), ..Mesh::new(&model, size).unwrap() },
+            band,
+            chern,
+        }
+    };
+    list.into_iter().map(case).collect()
+}
+
+fn for_each_case(test: impl Fn(&Gpu, &Case)) {
+    for gpu in [roomy(), cramped()] {
+        cases().iter().for_each(|case| test(&gpu, case));
+    }
+}
+
+fn noise(shape: [usize; 3]) -> Array3<Complex64> {
+    let mut random = fastrand::Rng::with_seed(7);
+    Array3::from_shape_simple_fn(shape, || Complex64::new(random.f64() - 0.5, random.f64() - 0.5))
+}
+
+fn layered(plane: &Array2<f64>) -> Array3<f64> {
+    plane.clone().insert_axis(Axis(1))
+}
+
+impl Gpu {
+    fn real(&self, array: &Array3<f64>) -> Field {
+        self.upload(array.dim().into(), REAL, |index| array[index]).unwrap()
+    }
+
+    fn complex(&self, array: &Array3<Complex64>) -> Field {
+        self.upload(array.dim().into(), COMPLEX, |index| array[index]).unwrap()
+    }
+
+    #[track_caller]
+    fn assert_holds<T: Copy + Into<Complex64>>(&self, field: &Field, expected: &Array3<T>, tolerance: f64) {
+        let found = self.download(field, number).unwrap();
+        assert_eq!(found.dim(), expected.dim());
+        let errors = found.iter().zip(expected).map(|(found, &expected)| (found - expected.into()).norm());
+        let worst = errors.max_by(f64::total_cmp).unwrap();
+        assert!(worst <= tolerance, "off by {worst:.1e} in {:?}", field.shape);
+    }
+}
+
+#[test]
+fn every_shader_is_valid_and_uses_no_imprecise_function() {
+    use wgpu::naga::{front::wgsl, valid};
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")).unwrap();
+    assert_eq!(files.count(), shaders::ALL.len() + ["common", "theta"].len());
+    for (shader, workgroup) in shaders::ALL.iter().flat_map(|shader| [(shader, 4), (shader, 256)]) {
+        let source = shader.with_radix(31).source(workgroup);
+        let module =
+            wgsl::parse_str(&source).unwrap_or_else(|fault| panic!("{}", fault.emit_to_string(&source)));
+        let checked = valid::Validator::new(valid::ValidationFlags::all(), valid::Capabilities::empty())
+            .validate(&module);
+        checked.unwrap_or_else(|fault| panic!("{}", fault.emit_to_string(&source)));
+        assert!(["sin(", "cos(", "atan2("].iter().all(|call| !source.contains(call)), "{}", shader.name);
+    }
+}

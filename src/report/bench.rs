@@ -1,0 +1,82 @@
+//! The summary and the table of `bench`.
+
+use std::fmt;
+
+use super::directory::Staging;
+use super::text::{cell_text, significant, title};
+use super::{Report, sealed};
+use crate::error::Result;
+use crate::study::bench::{BenchResult, BenchRun};
+
+impl Report for BenchResult {
+    fn warnings(&self) -> &[String] {
+        &self.provenance.warnings
+    }
+
+    fn check(&self) -> Result<()> {
+        self.check_agreement()
+    }
+}
+
+impl sealed::Contents for BenchResult {
+    fn write_files(&self, staging: &mut Staging) -> Result<()> {
+        let rows = self.runs.iter().flat_map(|run| {
+            let stages = run.stages.iter().copied().chain([("whole", run.seconds)]);
+            stages.map(|stage| (run.size, run.backend.kind, cell_text(&run.backend.device), stage))
+        });
+        staging.table("bench.csv", &["n1", "n2", "backend", "device", "stage", "seconds"], rows)
+    }
+}
+
+fn label(run: &BenchRun) -> String {
+    format!(
+        "{:>11}  {:<9}",
+        format!("{} x {}", run.size[0], run.size[1]),
+        format!("{:?}", run.backend.kind).to_lowercase()
+    )
+}
+
+impl fmt::Display for BenchResult {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let milliseconds = |seconds: f64| significant(1e3 * seconds, 0.1, 3);
+        writeln!(f, "{}, best of {} in ms", title(&self.provenance), self.options.rounds.max(1))?;
+        writeln!(f, "  cpu  {}", self.provenance.backend.device)?;
+        let on_gpu: Vec<_> = self.runs.iter().filter_map(|run| Some((run, run.traffic?))).collect();
+        if let Some((run, _)) = on_gpu.first() {
+            writeln!(f, "  gpu  {}", run.backend.device)?;
+        }
+        write!(f, "\n{:>11}  {:<9}", "mesh", "back end")?;
+        self.runs
+            .iter()
+            .take(1)
+            .flat_map(|run| &run.stages)
+            .try_for_each(|(stage, _)| write!(f, "{stage:>12}"))?;
+        writeln!(f, "{:>10}{:>12}", "whole", "difference")?;
+        for run in &self.runs {
+            f.write_str(&label(run))?;
+            run.stages.iter().try_for_each(|&(_, seconds)| write!(f, "{:>12}", milliseconds(seconds)))?;
+            writeln!(f, "{:>10}{:>12.0e}", milliseconds(run.seconds), run.difference)?;
+        }
+        if !on_gpu.is_empty() {
+            writeln!(f, "\n{:22}  dispatches submissions  read-backs       kB up   kB down   MB in use", "")?;
+        }
+        for (run, traffic) in on_gpu {
+            let [up, down, peak] =
+                [traffic.bytes_up, traffic.bytes_down, traffic.peak_bytes].map(|bytes| bytes as f64 / 1e3);
+            write!(
+                f,
+                "{}{:>12}{:>12}{:>12}",
+                label(run),
+                traffic.dispatches,
+                traffic.submissions,
+                traffic.read_backs
+            )?;
+            writeln!(f, "{up:>12.1}{down:>10.1}{:>12.1}", peak / 1e3)?;
+        }
+        write!(
+            f,
+            "\nThe continuum results take {} ms more, on the CPU.",
+            milliseconds(self.continuum_seconds)
+        )
+    }
+}

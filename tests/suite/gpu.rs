@@ -1,0 +1,85 @@
+//! The GPU back end as a user meets it. The kernels' own tests are beside their source.
+
+use approx::assert_abs_diff_eq;
+use chernier::BackendChoice;
+
+use crate::routes::assert_routes_agree;
+use crate::support::*;
+
+/// wgpu then looks only for an API that is not built in.
+fn without_adapters(arguments: &str) -> std::process::Output {
+    command(&repository(""), arguments).env("WGPU_BACKEND", "gl").output().unwrap()
+}
+
+#[test]
+fn without_an_adapter_gpu_fails_and_auto_and_bench_carry_on() {
+    assert_fails(&without_adapters("wannier qwz --backend gpu"), 1, &["no GPU adapter", "--backend cpu"]);
+    assert_fails(&without_adapters("wannier qwz --backend cpu --device 1"), 2, &["gpu or auto"]);
+    assert_eq!(json(&without_adapters("devices --json"))["devices"], serde_json::json!([]));
+
+    let small = json(&without_adapters("wannier qwz --backend auto --json"));
+    assert_eq!(small["warnings"], serde_json::json!([]));
+    let large =
+        json(&without_adapters("wannier qwz --mesh 350 --sum direct --threads 1 --backend auto --json"));
+    assert_eq!(large["backend"]["kind"], "cpu");
+    assert_mentions(large["warnings"][0].as_str().unwrap(), &["no hardware GPU", "CPU"]);
+
+    let bench = json(&without_adapters("bench --meshes 12,9x20 --rounds 1 --json"));
+    let kinds: Vec<_> =
+        bench["runs"].as_array().unwrap().iter().map(|run| run["backend"]["kind"].clone()).collect();
+    assert_eq!(kinds, ["cpu", "reference", "cpu", "reference"]);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn all_routes_agree_on_random_models() {
+    let cherns: std::collections::BTreeSet<i32> = (0..8).map(|seed| random_case(seed).chern.abs()).collect();
+    assert_eq!(cherns.len(), 3);
+    (0..8).for_each(|seed| assert_routes_agree(seed, BackendChoice::Gpu, 2e-5));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn large_meshes_and_extreme_cutoffs_keep_five_digits() {
+    for case in [
+        "qwz --mesh 1024",
+        "haldane --mesh 509x400",
+        "qwz --cutoff 1e-30",
+        "qwz --mesh 40 --cutoff 1e50",
+        "qwz --set u=3 --mesh 2x1",
+    ] {
+        let [gpu, cpu] =
+            ["gpu", "cpu"].map(|backend| json(&run(&format!("wannier {case} --backend {backend} --json"))));
+        for field in ["spread", "modified_variance"] {
+            let [found, expected] = [&gpu, &cpu].map(|document| document["mesh"][field].as_f64().unwrap());
+            assert_abs_diff_eq!(
+                found,
+                expected,
+                epsilon = 2e-5 * if expected > 0.0 { expected.min(1.0) } else { 1.0 }
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn devices_are_listed_chosen_and_timed() {
+    let listed = json(&run("devices --json"));
+    let chosen = json(&run("wannier qwz --device 1 --json"));
+    assert_mentions(
+        chosen["backend"]["device"].as_str().unwrap(),
+        &[listed["devices"][0]["name"].as_str().unwrap()],
+    );
+    assert_eq!(chosen["backend"]["precision"], "f32");
+    assert_fails(&run("wannier qwz --device abacus"), 1, &["abacus", "the adapters are"]);
+    assert_fails(
+        &run("wannier qwz --backend gpu --gauge relax --max-iterations 50"),
+        3,
+        &["did not converge"],
+    );
+
+    let bench = json(&run("bench haldane --meshes 31 --backend gpu --json"));
+    assert_eq!(bench["runs"][1]["agrees"], true);
+    assert_eq!(bench["runs"][1]["stages"].as_array().unwrap().len(), 5);
+    assert!(bench["runs"][1]["traffic"]["bytes_down"].as_u64().unwrap() < 2000);
+}
