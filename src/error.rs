@@ -68,13 +68,17 @@ pub enum Error {
     /// An iteration or a refinement ended short of its tolerance.
     #[error("{0}")]
     NotConverged(String),
+
+    /// The caller asked a study to stop. What was finished is in its journal, if it has one.
+    #[error("the study was interrupted")]
+    Interrupted,
 }
 
 impl Error {
     /// The command's exit status: 1 if the machine failed, 2 for bad input, 3 if the physics has no answer.
     pub fn exit_status(&self) -> u8 {
         match self {
-            Self::Io { .. } | Self::Machine(_) => 1,
+            Self::Io { .. } | Self::Machine(_) | Self::Interrupted => 1,
             Self::Input(_) | Self::File { .. } | Self::Limit(_) => 2,
             Self::GapClosed { .. } | Self::MeshTooCoarse(_) | Self::NotConverged(_) => 3,
         }

@@ -31,8 +31,11 @@ mod limits;
 mod mesh;
 mod model;
 mod numerics;
+mod plot;
 mod report;
+mod run;
 mod study;
+mod sweep;
 
 pub use ndarray;
 pub use num_complex::Complex64;
@@ -45,13 +48,25 @@ pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::model::expression::evaluate;
 pub use crate::model::{Cartesian, Hopping, Lattice, Model, Orbital, Reduced};
-pub use crate::report::{OutputDir, Report};
+pub use crate::report::Report;
+pub use crate::run::cluster::Cluster;
+pub use crate::run::directory::OutputDir;
+pub use crate::run::{Control, Progress};
 pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench};
+pub use crate::study::converge::{
+    Asymptotics, ConvergeOptions, ConvergeResult, MeshLimit, converge, converge_with,
+};
 pub use crate::study::devices::{DevicesResult, devices};
 pub use crate::study::function::WannierFunction;
 pub use crate::study::inspect::{BandSummary, InspectOptions, InspectResult, inspect};
+pub use crate::study::paper::{PaperResult, PaperValue, paper};
+pub use crate::study::polarization::{
+    PolarizationOptions, PolarizationPoint, PolarizationResult, Sweep, polarization, polarization_with,
+};
 pub use crate::study::provenance::Provenance;
+pub use crate::study::scan::{ScanBest, ScanDeviation, ScanOptions, ScanResult, scan, scan_with};
 pub use crate::study::setup::{Align, ContinuumResult, MeshResult};
+pub use crate::study::tail::Ring;
 pub use crate::study::wannier::{WannierOptions, WannierResult, wannier};
 
 #[cfg(doctest)]

@@ -12,10 +12,26 @@ pub const RANGE: i32 = 500;
 pub const EXPRESSION_DEPTH: usize = 64;
 /// Points along one axis of a mesh.
 pub const MESH_SIDE: usize = 65_536;
+/// Positions along one axis of a scan.
+pub const GRID_SIDE: usize = 8192;
+/// Points of a sweep.
+pub const SWEEP_POINTS: usize = 100_000;
+/// Orbitals across a ribbon.
+pub const RIBBON_ORBITALS: usize = 8192;
 /// The magnitude of a Chern number whose vortices we place.
 pub const CHERN: usize = 64;
 /// Lengths lie between this and its inverse, and energies below it, so that fourth powers fit in an f64.
 pub const MAGNITUDE: f64 = 1e60;
+
+/// Refuses a mesh or a grid with a side of no points, or of more than `most`.
+pub fn check_sides(what: &str, [first, second]: [usize; 2], most: usize) -> Result<()> {
+    if first.min(second) == 0 || first.max(second) > most {
+        return Err(Error::Limit(format!(
+            "a {what} of {first} x {second} is out of range: each side has 1 to {most} points"
+        )));
+    }
+    Ok(())
+}
 
 /// Refuses a job of `bytes` that the machine, its control group or `ulimit` would not allow.
 pub fn check_memory(bytes: f64, job: &str, remedy: &str) -> Result<()> {

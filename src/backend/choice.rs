@@ -12,20 +12,30 @@ use crate::mesh::Mesh;
 const SECONDS_WORTH_A_GPU: f64 = 1.0;
 
 impl Method {
-    /// A rough time for one Wannier function on the CPU, apart from the diagonalisation of large matrices,
+    /// A rough time for one Wannier function on one core, apart from the diagonalisation of large matrices,
     /// which no GPU shortens.
-    pub(crate) fn cpu_seconds(&self, mesh: &Mesh) -> f64 {
+    pub(crate) fn core_seconds(&self, mesh: &Mesh) -> f64 {
         let (points, sites) = (mesh.points() as f64, (mesh.points() * mesh.orbitals()) as f64);
         let relaxation = if self.gauge == GaugeMethod::Relax { 2e-8 * points * points.sqrt() } else { 0.0 };
         let pairs = if self.sum == SumMethod::Direct { 2e-11 * sites * sites } else { 0.0 };
-        (6e-8 * sites + relaxation + pairs) / rayon::current_num_threads() as f64
+        6e-8 * sites + relaxation + pairs
+    }
+
+    /// [`Self::run`] for a process on its own, whose threads share the `core_seconds`.
+    pub(crate) fn run_alone<T>(
+        &self,
+        core_seconds: f64,
+        work: impl FnMut(&dyn Solver) -> Result<T>,
+    ) -> Result<(T, Option<String>)> {
+        self.run(core_seconds / rayon::current_num_threads() as f64, |done| done, work)
     }
 
     /// Does `work`, which takes the CPU about `seconds`. Returns a warning too, if `auto` wanted a GPU and
-    /// had to do without.
+    /// had to do without. `review` has the last word on whether the GPU's attempt failed.
     pub(crate) fn run<T>(
         &self,
         seconds: f64,
+        review: impl Fn(Result<T>) -> Result<T>,
         mut work: impl FnMut(&dyn Solver) -> Result<T>,
     ) -> Result<(T, Option<String>)> {
         let device = self.device.as_deref();
@@ -39,7 +49,7 @@ impl Method {
         }
         let done = match self.backend {
             BackendChoice::Auto if seconds > SECONDS_WORTH_A_GPU => {
-                return or_on_the_cpu(Gpu::open(device, false), work);
+                return or_on_the_cpu(review(Gpu::open(device, false).and_then(|gpu| work(&gpu))), work);
             }
             BackendChoice::Auto | BackendChoice::Cpu => work(&Cpu),
             BackendChoice::Gpu => work(&Gpu::open(device, true)?),
@@ -50,10 +60,10 @@ impl Method {
 }
 
 pub fn or_on_the_cpu<T>(
-    gpu: Result<Gpu>,
+    attempt: Result<T>,
     mut work: impl FnMut(&dyn Solver) -> Result<T>,
 ) -> Result<(T, Option<String>)> {
-    match gpu.and_then(|gpu| work(&gpu)) {
+    match attempt {
         Err(Error::Machine(fault)) => {
             let cause = fault.split(';').next().unwrap_or_default();
             Ok((work(&Cpu)?, Some(format!("{cause}, so the CPU did the job"))))

@@ -98,3 +98,9 @@ pub struct Traffic {
     /// The most bytes of device memory held at once.
     pub peak_bytes: u64,
 }
+
+impl Precision {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::F32 { "f32" } else { "f64" }
+    }
+}

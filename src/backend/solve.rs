@@ -49,6 +49,8 @@ impl Job<'_> {
     }
 }
 
+/// Journals hold these fields by name.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Solution {
     /// After the translation to the home cell.
     pub centre: Reduced,
@@ -58,6 +60,7 @@ pub struct Solution {
     pub residual: f64,
     pub iterations: usize,
     /// As [`Backend::amplitudes`] gives them.
+    #[serde(skip)]
     pub amplitudes: Option<Array3<Complex64>>,
 }
 

@@ -9,7 +9,7 @@ use num_complex::Complex64;
 
 use super::Band;
 use super::bloch::uniform;
-use super::pauli::{PauliRow, Waves};
+use super::pauli::{PauliRow, Waves, cross, dot};
 use crate::error::Result;
 use crate::model::Reduced;
 use crate::numerics::hermitian::{Eigensolver, braket};
@@ -112,14 +112,6 @@ fn two_bands(
     metric: &mut [f64],
     gap: &mut [f64],
 ) {
-    #[inline(always)]
-    fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-        [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-    }
-    #[inline(always)]
-    fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
-        a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-    }
     let n = curvature.len();
     let (metric, gap) = (&mut metric[..n], &mut gap[..n]);
     let [h, vx, vy] = operators.each_ref().map(|[x, y, z]| [&x[..n], &y[..n], &z[..n]]);

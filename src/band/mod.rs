@@ -3,6 +3,7 @@
 pub mod berry_phase;
 pub mod bloch;
 pub mod chern;
+pub mod current;
 pub mod geometry;
 pub mod pauli;
 pub mod spectrum;

@@ -2,10 +2,7 @@
 
 use std::path::PathBuf;
 
-use chernier::{
-    Align, BackendChoice, BenchOptions, Cartesian, GaugeMethod, Method, Model, OutputDir, Reduced, Result,
-    SumMethod, WannierOptions,
-};
+use chernier::{Align, BackendChoice, Cartesian, GaugeMethod, Reduced, SumMethod, Sweep};
 use clap::{Args, Parser, Subcommand};
 
 use crate::values;
@@ -35,6 +32,14 @@ pub enum Command {
     Wannier(Wannier),
     /// List a model's bands, with their gaps and Chern numbers
     Inspect(Inspect),
+    /// Build and measure the Wannier function for a grid of vortex positions
+    Scan(Scan),
+    /// Extrapolate a ladder of meshes to an infinite one, and fit the function's tail
+    Converge(Converge),
+    /// Sweep a parameter, and give the change of polarization in three ways
+    Polarization(Polarization),
+    /// Recompute every figure and printed value of the paper
+    Paper(Output),
     /// Time each back end over a range of meshes, and check that they agree
     Bench(Bench),
     /// List the GPU adapters
@@ -47,14 +52,14 @@ pub struct Wannier {
     pub model: ModelSource,
     /// The k mesh: N or N1xN2
     #[arg(long, value_name = "N", default_value = "87", value_parser = values::size)]
-    mesh: [usize; 2],
+    pub mesh: [usize; 2],
     #[command(flatten)]
-    vortices: Vortices,
+    pub vortices: Vortices,
     /// Where the mesh lies
     #[arg(long, value_enum, default_value_t)]
-    align: Align,
+    pub align: Align,
     #[command(flatten)]
-    band: BandStudy,
+    pub study: MeshStudy,
     #[command(flatten)]
     pub output: Output,
 }
@@ -71,24 +76,74 @@ pub struct Inspect {
 }
 
 #[derive(Args)]
+pub struct Scan {
+    #[command(flatten)]
+    pub model: ModelSource,
+    /// The k mesh: N or N1xN2
+    #[arg(long, value_name = "N", default_value = "87", value_parser = values::size)]
+    pub mesh: [usize; 2],
+    /// The vortex positions: G or G1xG2
+    #[arg(long, value_name = "G", default_value = "21", value_parser = values::size)]
+    pub grid: [usize; 2],
+    #[command(flatten)]
+    pub study: MeshStudy,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Converge {
+    #[command(flatten)]
+    pub model: ModelSource,
+    /// Two or more meshes of one shape: N or N1xN2 each
+    #[arg(long, value_name = "N,…", default_value = "64,128,256,512", value_delimiter = ',', value_parser = values::size)]
+    pub meshes: Vec<[usize; 2]>,
+    #[command(flatten)]
+    pub vortices: Vortices,
+    #[command(flatten)]
+    pub study: MeshStudy,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Polarization {
+    #[command(flatten)]
+    pub model: ModelSource,
+    /// The parameter, and COUNT even steps of it with both ends
+    #[arg(long, value_name = "NAME=START:STOP:COUNT", value_parser = values::sweep)]
+    pub sweep: Sweep,
+    /// Also extrapolate the dipoles of two ribbons, of so many cells along a1
+    #[arg(long, value_name = "M1,M2", value_parser = values::widths)]
+    pub ribbon: Option<[usize; 2]>,
+    #[command(flatten)]
+    pub band: BandStudy,
+    /// Accepted for scripts that pass it to every command: a sweep is always f64 on the CPU
+    #[arg(long, value_enum, hide_short_help = true)]
+    pub backend: Option<BackendChoice>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
 #[command(mut_arg("model", |model| model.required(false).default_value("qwz")))]
 pub struct Bench {
     #[command(flatten)]
     pub model: ModelSource,
     /// The band, counted from 1
     #[arg(long, value_name = "B", default_value_t = 1)]
-    band: usize,
+    pub band: usize,
     /// The meshes: N or N1xN2 each
     #[arg(long, value_name = "N,…", default_value = "87,256,512,1024", value_delimiter = ',', value_parser = values::size)]
-    meshes: Vec<[usize; 2]>,
+    pub meshes: Vec<[usize; 2]>,
     /// Each job keeps its best time of this many
     #[arg(long, value_name = "N", default_value_t = 3)]
-    rounds: usize,
+    pub rounds: usize,
     /// What to time beside the CPU; auto times all that there are
     #[arg(long, value_enum, default_value = "auto")]
-    backend: BackendChoice,
+    pub backend: BackendChoice,
     #[command(flatten)]
-    route: Route,
+    pub route: Route,
     #[command(flatten)]
     pub output: Output,
 }
@@ -96,55 +151,62 @@ pub struct Bench {
 #[derive(Args)]
 pub struct ModelSource {
     /// qwz, haldane, kagome or hofstadter; a .toml file; a Wannier90 SEED_tb.dat or SEED_hr.dat, or its SEED
-    model: PathBuf,
+    pub model: PathBuf,
     /// Set a parameter of the model; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = values::setting)]
-    set: Vec<(String, f64)>,
+    pub set: Vec<(String, f64)>,
 }
 
 #[derive(Args)]
-struct Vortices {
+pub struct Vortices {
     /// A vortex in reduced coordinates, once for each of the |C| [default: the optimum]
     #[arg(long, value_name = "K1,K2", allow_hyphen_values = true, value_parser = values::reduced)]
-    vortex: Vec<Reduced>,
+    pub vortex: Vec<Reduced>,
     /// The same in Cartesian coordinates
     #[arg(long, value_name = "KX,KY", allow_hyphen_values = true, value_parser = values::cartesian, conflicts_with = "vortex")]
-    vortex_k: Vec<Cartesian>,
+    pub vortex_k: Vec<Cartesian>,
 }
 
 /// The flags of every study of one band.
 #[derive(Args)]
-struct BandStudy {
+pub struct BandStudy {
     /// The band, counted from 1
     #[arg(long, value_name = "B", default_value_t = 1, allow_negative_numbers = true)]
-    band: usize,
-    /// The R of the modified variance, in the model's unit of length
-    #[arg(long, value_name = "R", default_value = "30", allow_hyphen_values = true, value_parser = values::real)]
-    cutoff: f64,
+    pub band: usize,
     /// How far continuum results are refined
     #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true, value_parser = values::real)]
-    tolerance: f64,
+    pub tolerance: f64,
+}
+
+/// The flags of every study on a mesh.
+#[derive(Args)]
+pub struct MeshStudy {
+    #[command(flatten)]
+    pub band: BandStudy,
+    /// The R of the modified variance, in the model's unit of length
+    #[arg(long, value_name = "R", default_value = "30", allow_hyphen_values = true, value_parser = values::real)]
+    pub cutoff: f64,
     /// What computes the mesh results [default: cpu, or gpu if a device is named]
     #[arg(long, value_enum)]
-    backend: Option<BackendChoice>,
+    pub backend: Option<BackendChoice>,
     #[command(flatten)]
-    route: Route,
+    pub route: Route,
 }
 
 #[derive(Args)]
-struct Route {
+pub struct Route {
     /// The adapter: its number in `chernier devices`, or a part of its name
     #[arg(long, value_name = "NAME")]
-    device: Option<String>,
+    pub device: Option<String>,
     /// The way to the Coulomb gauge
     #[arg(long, value_enum, default_value_t)]
-    gauge: GaugeMethod,
+    pub gauge: GaugeMethod,
     /// The most steps of relaxation [default: several times what the mesh should need]
     #[arg(long, value_name = "N")]
-    max_iterations: Option<usize>,
+    pub max_iterations: Option<usize>,
     /// The way to the modified variance
     #[arg(long, value_enum, default_value_t)]
-    sum: SumMethod,
+    pub sum: SumMethod,
 }
 
 #[derive(Args)]
@@ -153,78 +215,13 @@ pub struct Output {
     /// Print one JSON document instead of the summary
     #[arg(long)]
     pub json: bool,
-    /// Also write result.json, arrays and tables to this directory
+    /// Also write result.json, arrays, tables, figures and report.html to this directory
     #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    pub out: Option<PathBuf>,
     /// Overwrite the results that DIR holds
     #[arg(long, requires = "out")]
-    force: bool,
-}
-
-impl ModelSource {
-    pub fn load(&self) -> Result<Model> {
-        let settings: Vec<(&str, f64)> =
-            self.set.iter().map(|(name, value)| (name.as_str(), *value)).collect();
-        Model::load_with(&self.model, &settings)
-    }
-}
-
-impl Vortices {
-    fn reduced(&self, model: &Model) -> Vec<Reduced> {
-        let zone = model.lattice().reciprocal();
-        self.vortex.iter().copied().chain(self.vortex_k.iter().map(|&k| zone.reduced(k))).collect()
-    }
-}
-
-impl Route {
-    fn method(&self, backend: Option<BackendChoice>) -> Method {
-        let mut method = Method::default();
-        method.backend = backend.or(self.device.as_ref().map(|_| BackendChoice::Gpu)).unwrap_or_default();
-        method.device.clone_from(&self.device);
-        method.gauge = self.gauge;
-        method.max_iterations = self.max_iterations;
-        method.sum = self.sum;
-        method
-    }
-}
-
-impl BandStudy {
-    fn method(&self) -> Method {
-        self.route.method(self.backend)
-    }
-}
-
-impl Wannier {
-    pub fn options(&self, model: &Model) -> WannierOptions {
-        let mut options = WannierOptions::default();
-        options.band = self.band.band;
-        options.mesh = self.mesh;
-        options.vortices = self.vortices.reduced(model);
-        options.align = self.align;
-        options.cutoff = self.band.cutoff;
-        options.tolerance = self.band.tolerance;
-        options.method = self.band.method();
-        options.keep_function = self.output.out.is_some();
-        options
-    }
-}
-
-impl Bench {
-    pub fn options(&self) -> BenchOptions {
-        let mut options = BenchOptions::default();
-        options.band = self.band;
-        options.meshes.clone_from(&self.meshes);
-        options.rounds = self.rounds;
-        options.method = self.route.method(Some(self.backend));
-        options
-    }
-}
-
-impl Output {
-    pub fn claim(&self) -> Result<Option<OutputDir>> {
-        self.out
-            .as_ref()
-            .map(|path| if self.force { OutputDir::overwrite(path) } else { OutputDir::new(path) })
-            .transpose()
-    }
+    pub force: bool,
+    /// Carry on with the scan, ladder or sweep in DIR
+    #[arg(long, requires = "out", conflicts_with = "force")]
+    pub resume: bool,
 }

@@ -1,56 +1,97 @@
 //! The `chernier` command: a thin layer that turns arguments into calls, and results into output.
 
 mod arguments;
+mod options;
+mod progress;
 mod quiet;
 mod values;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use chernier::{Error, InspectOptions, Report, Result};
+use chernier::{Cluster, Control, Error, Report, Result};
 use clap::Parser;
 
 use self::arguments::{Cli, Command, Output};
 
 fn main() -> ExitCode {
     quiet::drivers();
-    match run(&Cli::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            note("error", &error);
-            ExitCode::from(error.exit_status())
-        }
-    }
+    let cli = Cli::parse();
+    let complain = |error: &Error| note("error", error);
+    let outcome = Cluster::join().inspect_err(complain).and_then(|cluster| {
+        cluster.warning().iter().for_each(|warning| note("warning", warning));
+        // The message must be out before the cluster ends, since a launcher may then kill the other ranks.
+        let outcome = cluster.agree(run(&cli, &cluster));
+        if cluster.rank() == 0 { outcome.inspect_err(complain) } else { outcome }
+    });
+    outcome.map_or_else(|error| ExitCode::from(error.exit_status()), |()| ExitCode::SUCCESS)
 }
 
-fn run(cli: &Cli) -> Result<()> {
+fn run(cli: &Cli, cluster: &Cluster) -> Result<()> {
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from)).use_current_thread();
     pool.build_global()
         .map_err(|fault| Error::Machine(format!("cannot start threads: {fault}; lower --threads")))?;
     match &cli.command {
-        Command::Wannier(arguments) => {
-            let model = arguments.model.load()?;
-            deliver(&arguments.output, || chernier::wannier(&model, &arguments.options(&model)))
+        Command::Scan(scan) => {
+            let model = scan.model.load()?;
+            deliver(&scan.output, Some(cluster), |control| {
+                chernier::scan_with(&model, &scan.options(), control)
+            })
         }
-        Command::Inspect(arguments) => {
-            let model = arguments.model.load()?;
-            let mut options = InspectOptions::default();
-            options.at.clone_from(&arguments.at);
-            deliver(&arguments.output, || chernier::inspect(&model, &options))
+        Command::Converge(converge) => {
+            let model = converge.model.load()?;
+            deliver(&converge.output, Some(cluster), |control| {
+                chernier::converge_with(&model, &converge.options(&model), control)
+            })
         }
-        Command::Bench(arguments) => {
-            let model = arguments.model.load()?;
-            deliver(&arguments.output, || chernier::bench(&model, &arguments.options()))
+        Command::Polarization(sweep) => {
+            let (model, options) = sweep.load()?;
+            let family = |value| model.with_parameter(&options.sweep.parameter, value);
+            deliver(&sweep.output, Some(cluster), |control| {
+                chernier::polarization_with(family, &options, control)
+            })
         }
-        Command::Devices(output) => deliver(output, || Ok(chernier::devices())),
+        // The other commands have nothing to share out.
+        _ if cluster.rank() > 0 => Ok(()),
+        Command::Wannier(wannier) => {
+            let model = wannier.model.load()?;
+            deliver(&wannier.output, None, |_| chernier::wannier(&model, &wannier.options(&model)))
+        }
+        Command::Inspect(inspect) => {
+            let model = inspect.model.load()?;
+            deliver(&inspect.output, None, |_| chernier::inspect(&model, &inspect.options()))
+        }
+        Command::Paper(output) => deliver(output, None, |_| chernier::paper()),
+        Command::Bench(bench) => {
+            let model = bench.model.load()?;
+            deliver(&bench.output, None, |_| chernier::bench(&model, &bench.options()))
+        }
+        Command::Devices(output) => deliver(output, None, |_| Ok(chernier::devices())),
     }
 }
 
-/// Claims the output directory, computes, and gives out whatever can be given even if a part fails.
-fn deliver<R: Report>(output: &Output, compute: impl FnOnce() -> Result<R>) -> Result<()> {
-    let directory = output.claim()?;
-    let result = compute()?;
+/// Claims the output directory, computes, and gives out whatever can be given even if a part fails. A command
+/// that is given a `cluster` is a long study, and keeps a journal.
+fn deliver<R: Report>(
+    output: &Output,
+    cluster: Option<&Cluster>,
+    compute: impl FnOnce(&Control) -> Result<R>,
+) -> Result<()> {
+    let mut control = Control::default();
+    control.cluster = cluster;
+    if cluster.is_some_and(|cluster| cluster.rank() > 0) {
+        return compute(&control).map(drop);
+    }
+    let directory = output.claim(cluster.is_some())?;
+    let result = {
+        let bar = progress::Bar::new();
+        let show = |progress| bar.show(progress);
+        let mut control = control;
+        control.directory = directory.as_ref();
+        control.progress = Some(&show);
+        compute(&control)?
+    };
     result.warnings().iter().for_each(|warning| note("warning", warning));
     let saved = directory.map_or(Ok(()), |directory| result.save(&directory));
     let text = if output.json { result.to_json() } else { result.to_string() };

@@ -1,6 +1,6 @@
 //! The values that flags take. Any real number may be an expression.
 
-use chernier::{Cartesian, Reduced};
+use chernier::{Cartesian, Reduced, Sweep};
 
 type Parsed<T> = Result<T, String>;
 
@@ -36,4 +36,24 @@ pub fn size(text: &str) -> Parsed<[usize; 2]> {
 pub fn setting(text: &str) -> Parsed<(String, f64)> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE, such as u=1/2")?;
     Ok((name.trim().to_owned(), real(value)?))
+}
+
+/// `NAME=START:STOP:COUNT`.
+pub fn sweep(text: &str) -> Parsed<Sweep> {
+    let form = "expected NAME=START:STOP:COUNT with a whole COUNT, such as delta=0:0.75:16";
+    let (name, range) = text.split_once('=').ok_or(form)?;
+    match range.split(':').collect::<Vec<_>>()[..] {
+        [start, stop, count] => {
+            Ok(Sweep::new(name.trim(), real(start)?, real(stop)?, count.trim().parse().map_err(|_| form)?))
+        }
+        _ => Err(form.into()),
+    }
+}
+
+/// `M1,M2`.
+pub fn widths(text: &str) -> Parsed<[usize; 2]> {
+    match text.split(',').map(|width| width.trim().parse()).collect::<Vec<_>>()[..] {
+        [Ok(first), Ok(second)] => Ok([first, second]),
+        _ => Err("expected two whole numbers of cells, such as 20,30".into()),
+    }
 }

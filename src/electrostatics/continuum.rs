@@ -100,6 +100,24 @@ impl Continuum {
         varying + f64::from(self.chern) * self.cell_area() / TAU
     }
 
+    /// E = −∇(φ_s + s Σ G(k − k_v)) at the same points. At a vortex itself it has no direction, and is given as
+    /// infinite.
+    pub fn field_map(&self, lattice: &Lattice, size: [usize; 2], vortices: &[Reduced]) -> Array2<Cartesian> {
+        let (zone, basis) = (lattice.reciprocal(), lattice.short_basis());
+        let [x, y] = [0, 1].map(|axis| {
+            self.potential.sample(basis, size, Cartesian::default(), |r| Complex64::I * r.0[axis])
+        });
+        Array2::from_shape_fn(size, |(i, j)| {
+            let k = Reduced([i as f64 / size[0] as f64, j as f64 / size[1] as f64]);
+            if vortices.iter().any(|&vortex| k.coincides_with(vortex)) {
+                return Cartesian([f64::INFINITY; 2]);
+            }
+            let points: Cartesian =
+                vortices.iter().map(|&vortex| self.green.at(zone.cartesian(k - vortex)).gradient).sum();
+            Cartesian([x[[i, j]], y[[i, j]]]) - points * self.sign()
+        })
+    }
+
     /// How far the results of a coarser mesh are from these: spreads in units of the larger of the cell's
     /// area and the metric, and the centre in cells.
     pub fn change_from(&self, coarser: &Self) -> f64 {

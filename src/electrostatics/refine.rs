@@ -64,6 +64,12 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
     Ok(Refined { continuum, gap: gaps.narrowest().map(|gap| gap.value * band.bloch.unit), size, error })
 }
 
+/// The band's gap alone, as [`Refined::gap`].
+pub fn gap(given: &Band) -> Result<Option<f64>> {
+    let band = given.compact();
+    Ok(Gaps::new(&band, given.bloch.lattice)?.narrowest().map(|gap| gap.value * band.bloch.unit))
+}
+
 fn affordable(band: &Band, [rows, columns]: [usize; 2]) -> bool {
     const BYTES_PER_POINT: f64 = 40.0;
     let points = rows * columns;

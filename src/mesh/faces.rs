@@ -67,11 +67,15 @@ impl Mesh {
 
     /// The circumcentre of a face, about which the field of its vortex is symmetric.
     pub fn centre_of(&self, face: Face) -> Reduced {
+        self.beside(face.site, self.circumcentre(face))
+    }
+
+    /// The same, from the face's site.
+    pub fn circumcentre(&self, face: Face) -> Cartesian {
         let (u, v) = (self.links[0].vector, self.links[1].vector);
         let (side, diagonal) = ([u, v][face.kind], u + v);
-        let offset = (diagonal.turned() * side.norm_sqr() - side.turned() * diagonal.norm_sqr())
-            * (0.5 / diagonal.cross(side));
-        self.beside(face.site, offset)
+        (diagonal.turned() * side.norm_sqr() - side.turned() * diagonal.norm_sqr())
+            * (0.5 / diagonal.cross(side))
     }
 
     /// The mean of a face's corners, which is well inside it even where the circumcentre is on its edge.

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::limits;
 use crate::model::{Cartesian, Lattice, Model, Reduced, mean_position};
 use crate::numerics::around;
@@ -44,14 +44,7 @@ pub struct Mesh {
 impl Mesh {
     /// The mesh through Γ.
     pub fn new(model: &Model, size: [usize; 2]) -> Result<Self> {
-        if !size.iter().all(|side| (1..=limits::MESH_SIDE).contains(side)) {
-            return Err(Error::Limit(format!(
-                "a mesh of {} x {} is out of range: each side has 1 to {} points",
-                size[0],
-                size[1],
-                limits::MESH_SIDE
-            )));
-        }
+        limits::check_sides("mesh", size, limits::MESH_SIDE)?;
         let lattice = *model.lattice();
         let steps = lattice.reciprocal().stretched(size.map(|side| 1.0 / side as f64));
         Ok(Self {

@@ -13,6 +13,7 @@ use std::sync::Arc;
 pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
 pub(crate) use self::parts::{HoppingRegister, check_orbital, check_orbital_count};
+pub(crate) use self::vector::short;
 pub use self::vector::{Cartesian, Reduced};
 use crate::error::{Error, Result, unknown};
 

@@ -4,14 +4,14 @@ use std::fmt;
 use std::ops::{Add, Mul, Neg, Sub};
 
 use num_complex::Complex64;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// Coordinates in units of the lattice vectors (a position) or of the reciprocal ones (a k point).
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Reduced(pub [f64; 2]);
 
 /// Coordinates along x and y, in the model's unit of length or its inverse.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Cartesian(pub [f64; 2]);
 
 macro_rules! vector_space {
@@ -63,6 +63,11 @@ macro_rules! vector_space {
 vector_space!(Reduced);
 vector_space!(Cartesian);
 
+/// A number rounded to so many significant digits, which then prints without trailing zeros.
+pub(crate) fn short(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
 fn trimmed(x: f64, decimals: usize) -> f64 {
     // Adding zero turns −0 into 0.
     format!("{x:.decimals$}").parse().unwrap_or(x) + 0.0
@@ -81,6 +86,16 @@ impl Reduced {
     /// The equivalent point in [−½, ½]².
     pub(crate) fn centred(self) -> Self {
         Self(self.0.map(|x| x - x.round()))
+    }
+
+    /// The larger magnitude of the two coordinates.
+    pub(crate) fn largest(self) -> f64 {
+        self.0[0].abs().max(self.0[1].abs())
+    }
+
+    /// Whether two points are the same up to a lattice vector and rounding.
+    pub(crate) fn coincides_with(self, other: Self) -> bool {
+        (self - other).centred().largest() < 1e-9
     }
 
     /// k·r, where one is a reduced k point and the other a reduced position.

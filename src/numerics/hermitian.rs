@@ -53,6 +53,11 @@ impl Eigensolver {
         &self.vectors[index * self.size..][..self.size]
     }
 
+    /// All of them, one after another.
+    pub fn vectors(&self) -> &[Complex64] {
+        &self.vectors
+    }
+
     fn solve_for(&mut self, vectors: bool) -> Result<()> {
         let n = self.size;
         if let [first, off_diagonal, _, second] = self.matrix[..] {

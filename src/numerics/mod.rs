@@ -1,5 +1,7 @@
 //! Numerical tools that know no physics.
 
+pub mod chebyshev;
+pub mod fit;
 pub mod fourier;
 pub mod hermitian;
 pub mod minimise;

@@ -2,23 +2,29 @@
 
 use std::fmt;
 
-use super::directory::Staging;
+use super::staging::Staging;
 use super::text::{cell_text, significant, title};
-use super::{Report, sealed};
+use super::{Report, figures, sealed};
 use crate::error::Result;
+use crate::plot::Figure;
 use crate::study::bench::{BenchResult, BenchRun};
+use crate::study::provenance::Provenance;
 
 impl Report for BenchResult {
-    fn warnings(&self) -> &[String] {
-        &self.provenance.warnings
-    }
-
     fn check(&self) -> Result<()> {
         self.check_agreement()
     }
 }
 
 impl sealed::Contents for BenchResult {
+    fn provenance(&self) -> Option<&Provenance> {
+        Some(&self.provenance)
+    }
+
+    fn figures(&self) -> Result<Vec<Figure>> {
+        Ok(vec![figures::curves::bench(self)])
+    }
+
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
         let rows = self.runs.iter().flat_map(|run| {
             let stages = run.stages.iter().copied().chain([("whole", run.seconds)]);

@@ -5,11 +5,7 @@ use std::fmt;
 use super::{Report, sealed};
 use crate::study::devices::DevicesResult;
 
-impl Report for DevicesResult {
-    fn warnings(&self) -> &[String] {
-        &[]
-    }
-}
+impl Report for DevicesResult {}
 
 impl sealed::Contents for DevicesResult {}
 

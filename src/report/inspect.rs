@@ -2,23 +2,29 @@
 
 use std::fmt;
 
-use super::directory::Staging;
+use super::staging::Staging;
 use super::text::{line, significant, title};
-use super::{Report, sealed};
+use super::{Report, figures, sealed};
 use crate::error::Result;
+use crate::plot::Figure;
 use crate::study::inspect::InspectResult;
+use crate::study::provenance::Provenance;
 
 impl Report for InspectResult {
-    fn warnings(&self) -> &[String] {
-        &self.provenance.warnings
-    }
-
     fn check(&self) -> Result<()> {
         self.check_chern_numbers()
     }
 }
 
 impl sealed::Contents for InspectResult {
+    fn provenance(&self) -> Option<&Provenance> {
+        Some(&self.provenance)
+    }
+
+    fn figures(&self) -> Result<Vec<Figure>> {
+        Ok(vec![figures::bands::bands(self)?])
+    }
+
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
         staging.table(
             "bands.csv",

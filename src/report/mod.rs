@@ -1,9 +1,15 @@
-//! Results as people and programs read them: summaries, JSON, tables and arrays.
+//! Results as people and programs read them: summaries, JSON, tables, arrays and figures.
 
 mod bench;
+mod converge;
 mod devices;
-mod directory;
+mod figures;
+mod html;
 mod inspect;
+mod paper;
+mod polarization;
+mod scan;
+mod staging;
 mod text;
 mod wannier;
 
@@ -11,9 +17,10 @@ use std::fmt::Display;
 
 use serde::Serialize;
 
-pub use self::directory::OutputDir;
-use self::directory::Staging;
-use crate::error::Result;
+use self::staging::Staging;
+use crate::error::{Error, Result};
+use crate::plot::Figure;
+use crate::run::directory::{OutputDir, REPORT};
 
 /// What every result can do. Its [`Display`] is the command's short summary.
 ///
@@ -26,7 +33,9 @@ pub trait Report: Display + Serialize + sealed::Contents {
     }
 
     /// Doubts that a reader of the numbers should know of.
-    fn warnings(&self) -> &[String];
+    fn warnings(&self) -> &[String] {
+        self.provenance().map_or(&[], |provenance| &provenance.warnings)
+    }
 
     /// Whether everything converged. A result that did not still holds the best values that were found.
     ///
@@ -36,22 +45,48 @@ pub trait Report: Display + Serialize + sealed::Contents {
         Ok(())
     }
 
-    /// Writes `result.json` and the result's arrays and tables. If writing fails, the directory keeps what it had.
+    /// Writes `result.json`, `report.html`, and the result's arrays, tables and figures. If writing fails, the
+    /// directory keeps what it had.
     ///
     /// # Errors
     /// If a file cannot be written.
     fn save(&self, directory: &OutputDir) -> Result<()> {
-        let mut staging = directory.stage()?;
+        let command = self.provenance().map_or("devices", |provenance| provenance.command);
+        let title =
+            self.provenance().map_or(String::new(), |provenance| format!(": {}", text::title(provenance)));
+        let (mut staging, figures, title) =
+            (Staging::new(directory, command)?, self.figures()?, format!("chernier {command}{title}"));
         self.write_files(&mut staging)?;
+        let mut drawings = Vec::new();
+        for figure in &figures {
+            let svg = figure.svg(&title).map_err(Error::io(directory.path()))?;
+            staging.file(&format!("{}.svg", figure.name), |out| out.write_all(svg.as_bytes()))?;
+            staging.table(&format!("{}.plot.csv", figure.name), &Figure::COLUMNS, figure.rows())?;
+            drawings.push((svg, figure.caption.as_str()));
+        }
+        let doubts = self.warnings().iter().cloned().chain(self.check().err().map(|error| error.to_string()));
+        let page = html::page(&title, &doubts.collect::<Vec<_>>(), &self.to_string(), &drawings);
+        staging.file(REPORT, |out| out.write_all(page.as_bytes()))?;
         staging.commit(&self.to_json())
     }
 }
 
 mod sealed {
+    use super::{Figure, Result, Staging};
+    use crate::study::provenance::Provenance;
+
     pub trait Contents {
-        /// Writes everything but `result.json`.
-        fn write_files(&self, _staging: &mut super::Staging) -> crate::Result<()> {
+        fn provenance(&self) -> Option<&Provenance> {
+            None
+        }
+
+        /// Writes the arrays and the tables.
+        fn write_files(&self, _staging: &mut Staging) -> Result<()> {
             Ok(())
+        }
+
+        fn figures(&self) -> Result<Vec<Figure>> {
+            Ok(Vec::new())
         }
     }
 }

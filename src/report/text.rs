@@ -4,7 +4,8 @@ use std::f64::consts::PI;
 use std::fmt;
 
 use crate::backend::method::Precision;
-use crate::model::{Lattice, Reduced};
+use crate::model::{Lattice, Reduced, short};
+use crate::plot::plain;
 use crate::study::provenance::Provenance;
 
 /// The significant digits of mesh results.
@@ -57,11 +58,16 @@ pub fn line(f: &mut fmt::Formatter, label: &str, value: impl fmt::Display) -> fm
 
 /// "qwz (u = 1, delta = 0)", without any control character that a file put in the name.
 pub fn title(provenance: &Provenance) -> String {
-    let name = provenance.model.name().replace(char::is_control, " ");
-    let short = |value: f64| format!("{value:.9e}").parse().unwrap_or(value);
+    let name = plain(provenance.model.name());
     let parameters: Vec<String> =
-        provenance.model.parameters().map(|(name, value)| format!("{name} = {}", short(value))).collect();
+        provenance.model.parameters().map(|(name, value)| format!("{name} = {}", short(value, 10))).collect();
     if parameters.is_empty() { name } else { format!("{name} ({})", parameters.join(", ")) }
+}
+
+/// The opening of the summary of one band.
+pub fn band_heading(f: &mut fmt::Formatter, provenance: &Provenance, band: usize, chern: i32) -> fmt::Result {
+    writeln!(f, "{}, band {band} of {}", title(provenance), provenance.model.orbitals().len())?;
+    line(f, "Chern number", chern)
 }
 
 /// "0.004 s on AMD EPYC, 2 threads (cpu, f64)".
@@ -72,7 +78,7 @@ pub fn footer(Provenance { backend, seconds, .. }: &Provenance) -> String {
 
 /// A name for a table's cell. A leading apostrophe stops a spreadsheet from running it as a formula.
 pub fn cell_text(name: &str) -> String {
-    let name = name.replace(char::is_control, " ");
+    let name = plain(name);
     if name.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name }
 }
 

@@ -2,12 +2,14 @@
 
 use std::fmt;
 
-use super::directory::Staging;
-use super::text::{cell_text, digits, digits_within, footer, k_point, line, significant, title};
-use super::{Report, sealed};
+use super::staging::Staging;
+use super::text::{band_heading, cell_text, digits, digits_within, footer, k_point, line, significant};
+use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::model::{Model, Reduced};
+use crate::plot::Figure;
 use crate::study::function::WannierFunction;
+use crate::study::provenance::Provenance;
 use crate::study::setup::ContinuumResult;
 use crate::study::wannier::WannierResult;
 
@@ -17,27 +19,34 @@ const MAP: usize = 192;
 const CORE: i32 = 16;
 
 impl Report for WannierResult {
-    fn warnings(&self) -> &[String] {
-        &self.provenance.warnings
-    }
-
     fn check(&self) -> Result<()> {
         self.continuum.check()
     }
 }
 
 impl sealed::Contents for WannierResult {
+    fn provenance(&self) -> Option<&Provenance> {
+        Some(&self.provenance)
+    }
+
+    fn figures(&self) -> Result<Vec<Figure>> {
+        let (model, continuum) = (&self.provenance.model, &self.continuum);
+        let density = self
+            .function
+            .as_ref()
+            .map(|function| figures::lattice::density(model, function, self.mesh.centre));
+        let maps = [figures::zone::curvature, figures::zone::potential, figures::zone::fields]
+            .map(|draw| draw(model.lattice(), continuum));
+        Ok(density.into_iter().chain(maps).collect())
+    }
+
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
-        let (model, electrostatics) = (&self.provenance.model, &self.continuum.electrostatics);
-        staging.array(
-            "potential.npy",
-            electrostatics.potential_map(model.lattice(), [MAP; 2], Reduced::default()).view(),
-        )?;
-        staging.array("curvature.npy", electrostatics.curvature_map(model.lattice(), [MAP; 2]).view())?;
+        staging.array("potential.npy", self.continuum.potential([MAP; 2]).view())?;
+        staging.array("curvature.npy", self.continuum.curvature([MAP; 2]).view())?;
         if let Some(function) = &self.function {
             staging.array("wannier.npy", function.amplitudes())?;
             staging.array("states.npy", function.states().view())?;
-            write_density(staging, model, function)?;
+            write_density(staging, &self.provenance.model, function)?;
         }
         Ok(())
     }
@@ -79,8 +88,7 @@ pub fn continuum_summary(f: &mut fmt::Formatter, model: &Model, continuum: &Cont
 impl fmt::Display for WannierResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (model, mesh) = (&self.provenance.model, &self.mesh);
-        writeln!(f, "{}, band {} of {}", title(&self.provenance), self.band, model.orbitals().len())?;
-        line(f, "Chern number", self.chern)?;
+        band_heading(f, &self.provenance, self.band, self.chern)?;
         if let Some(gap) = self.gap {
             line(f, "gap", significant(gap, 0.0, 7))?;
         }

@@ -15,8 +15,8 @@ use crate::backend::solve::{Job, Solution, Solver};
 use crate::error::{Error, Result};
 use crate::model::Model;
 
-/// Beyond this many seconds of the CPU back end, the reference takes too long to be worth the wait.
-const REFERENCE_SECONDS: f64 = 0.02;
+/// Beyond this many seconds of one core, the reference takes too long to be worth the wait.
+const REFERENCE_SECONDS: f64 = 0.04;
 
 /// The options of [`bench()`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -101,7 +101,7 @@ pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
     for &size in &options.meshes {
         let job = setup.job(size, Align::Gamma, 30.0, method)?;
         let quick =
-            method.backend == BackendChoice::Auto && method.cpu_seconds(&job.mesh) < REFERENCE_SECONDS;
+            method.backend == BackendChoice::Auto && method.core_seconds(&job.mesh) < REFERENCE_SECONDS;
         let reference =
             (quick || method.backend == BackendChoice::Reference).then_some(&Reference as &dyn Solver);
         let mut baseline = None;

@@ -1,9 +1,14 @@
 //! What each command computes. Studies are written once, for all back ends.
 
 pub mod bench;
+pub mod converge;
 pub mod devices;
 pub mod function;
 pub mod inspect;
+pub mod paper;
+pub mod polarization;
 pub mod provenance;
+pub mod scan;
 pub mod setup;
+pub mod tail;
 pub mod wannier;

@@ -1,5 +1,6 @@
 //! What the studies of one band share: its continuum results, its vortices, and its jobs on meshes.
 
+use ndarray::Array2;
 use serde::Serialize;
 
 use crate::backend::cpu::Cpu;
@@ -13,7 +14,7 @@ use crate::electrostatics::refine::refine;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::model::{Cartesian, Model, Reduced, mean_position};
+use crate::model::{Cartesian, Lattice, Model, Reduced, mean_position};
 
 /// Where the mesh lies in the zone.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
@@ -50,6 +51,8 @@ pub struct ContinuumResult {
     pub inner_mesh: [usize; 2],
     #[serde(skip)]
     pub(crate) electrostatics: Continuum,
+    #[serde(skip)]
+    lattice: Lattice,
 }
 
 /// Results that belong to the Wannier function on one mesh.
@@ -79,6 +82,34 @@ pub struct MeshResult {
 }
 
 impl ContinuumResult {
+    /// The smooth potential φ_s at the reduced k points (i/N1, j/N2), for a `size` of N1 and N2.
+    pub fn potential(&self, size: [usize; 2]) -> Array2<f64> {
+        if size.contains(&0) {
+            Array2::zeros(size)
+        } else {
+            self.electrostatics.potential_map(&self.lattice, size, Reduced::default())
+        }
+    }
+
+    /// The Berry curvature Ω at the same points.
+    pub fn curvature(&self, size: [usize; 2]) -> Array2<f64> {
+        if size.contains(&0) {
+            Array2::zeros(size)
+        } else {
+            self.electrostatics.curvature_map(&self.lattice, size)
+        }
+    }
+
+    /// The electric field E at the same points, which is infinite at a vortex. The Berry connection of the
+    /// Coulomb gauge is A = centre + ẑ × E.
+    pub fn electric_field(&self, size: [usize; 2]) -> Array2<Cartesian> {
+        if size.contains(&0) {
+            Array2::default(size)
+        } else {
+            self.electrostatics.field_map(&self.lattice, size, &self.vortices)
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if self.converged {
             return Ok(());
@@ -171,6 +202,7 @@ impl<'a> Setup<'a> {
             converged: refined.error <= tolerance,
             inner_mesh: refined.size,
             electrostatics,
+            lattice: *lattice,
         };
         let tie = optima.filter(|&ties| ties > 1).map(|ties| {
             format!(
@@ -256,9 +288,7 @@ fn given_vortices(vortices: &[Reduced], chern: i32) -> Result<Vec<Reduced>> {
             vortex.0
         )));
     }
-    let coincide =
-        |&(v, w): &(usize, usize)| (vortices[v] - vortices[w]).centred().0.iter().all(|x| x.abs() < 1e-9);
-    if let Some((v, _)) = pairs(count).find(coincide) {
+    if let Some((v, _)) = pairs(count).find(|&(v, w)| vortices[v].coincides_with(vortices[w])) {
         return Err(Error::Input(format!(
             "two vortices at {} would have an infinite spread; part them",
             vortices[v]

@@ -91,7 +91,7 @@ pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult>
     let WannierOptions { method, cutoff, align, .. } = options;
     let mesh = Mesh::new(model, options.mesh)?;
     let states = if options.keep_function { 32 * mesh.orbitals() } else { 0 };
-    let (mut result, fallback) = method.run(method.cpu_seconds(&mesh), |solver| {
+    let (mut result, fallback) = method.run_alone(method.core_seconds(&mesh), |solver| {
         check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: 1, method: method.sum }, states)?;
         let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
         let job =

@@ -70,7 +70,7 @@ fn a_full_or_lost_device_fails_clearly_and_auto_finishes_on_the_cpu() {
         assert_eq!(error.exit_status(), 1);
         assert!(error.to_string().contains(cause) && error.to_string().contains("--backend cpu"), "{error}");
         let (kind, warning) =
-            or_on_the_cpu(Ok(open()), |solver| solver.solve(&job).map(|_| solver.describe().kind)).unwrap();
+            or_on_the_cpu(Err(error), |solver| solver.solve(&job).map(|_| solver.describe().kind)).unwrap();
         assert_eq!(kind, BackendChoice::Cpu);
         assert!(warning.unwrap().contains(cause));
     }

@@ -1,0 +1,94 @@
+//! The adiabatic current (the paper's section V): the rate at which a parameter λ moves the Wannier centres.
+//!
+//! It is the zone's mean of the mixed curvature −2 Im⟨d_λ|d_k⟩, plus the weight on each orbital times that
+//! orbital's own speed. It needs no gauge, and so knows nothing of vortices.
+
+use std::ops::Range;
+
+use num_complex::Complex64;
+use rayon::prelude::*;
+
+use super::bloch::{Bloch, uniform};
+use super::pauli::{PauliRow, Waves, cross, dot};
+use crate::error::Result;
+use crate::model::Cartesian;
+use crate::numerics::hermitian::{Eigensolver, braket};
+
+/// A Hamiltonian on its way through a sweep.
+pub struct Motion {
+    pub bloch: Bloch,
+    /// ∂H/∂λ, in the same basis.
+    pub rate: Bloch,
+    /// The speed of each orbital within its cell.
+    pub speeds: Vec<Cartesian>,
+}
+
+impl Motion {
+    /// The current of some `bands` together, on a mesh of the given size. They may touch each other.
+    pub fn current(&self, bands: &Range<usize>, size: [usize; 2]) -> Result<Cartesian> {
+        let k1 = |i: usize| i as f64 / size[0] as f64;
+        let by_row: Vec<Cartesian> = if self.bloch.orbitals() == 2 && bands.len() == 1 {
+            let waves = [&self.bloch, &self.rate].map(|bloch| Waves::new(bloch, uniform(size[1])));
+            let rows = (0..size[0]).into_par_iter();
+            rows.map_init(Default::default, |room, i| self.two_bands(bands.start, k1(i), &waves, room))
+                .collect()
+        } else {
+            let phases = [&self.bloch, &self.rate].map(|bloch| bloch.column_phases(uniform(size[1])));
+            (0..size[0])
+                .into_par_iter()
+                .map(|i| self.many_bands(bands, k1(i), &phases))
+                .collect::<Result<_>>()?
+        };
+        Ok(by_row.into_iter().sum::<Cartesian>() * (1.0 / (size[0] * size[1]) as f64))
+    }
+
+    /// For the lower band of d·σ, the mixed curvature is d·(∂_λ d × ∂_k d)/2|d|³.
+    fn two_bands(&self, band: usize, k1: f64, waves: &[Waves; 2], room: &mut [PauliRow; 4]) -> Cartesian {
+        let [vx, vy] = self.bloch.velocity_lines(k1);
+        let lines = [(self.bloch.line(k1), 0), (self.rate.line(k1), 1), (vx, 0), (vy, 0)];
+        lines.iter().zip(room.iter_mut()).for_each(|((line, own), row)| waves[*own].evaluate(line, row));
+        let (sign, units) = (if band == 0 { 0.5 } else { -0.5 }, self.rate.unit / self.bloch.unit);
+        let at = |j: usize| {
+            let [d, rate, dx, dy] = room.each_ref().map(|[x, y, z]| [x[j], y[j], z[j]]);
+            let (size, turn) = (dot(d, d).sqrt(), cross(d, rate));
+            let on_first = 0.5 - sign * d[2] / size;
+            let riding = self.speeds[0] * on_first + self.speeds[1] * (1.0 - on_first);
+            Cartesian([dot(turn, dx), dot(turn, dy)]) * (sign * units / size.powi(3)) + riding
+        };
+        (0..room[0][0].len()).map(at).sum()
+    }
+
+    fn many_bands(
+        &self,
+        bands: &Range<usize>,
+        k1: f64,
+        phases: &[Vec<Vec<Complex64>>; 2],
+    ) -> Result<Cartesian> {
+        let (n, line, [vx, vy]) = (self.bloch.orbitals(), self.bloch.line(k1), self.bloch.velocity_lines(k1));
+        let (lines, units) = ([(self.rate.line(k1), 1), (vx, 0), (vy, 0)], self.rate.unit / self.bloch.unit);
+        let mut solver = Eigensolver::new(n);
+        let (mut operators, mut sum) = ([(); 3].map(|()| solver.matrix.clone()), Cartesian::default());
+        for j in 0..phases[0].len() {
+            line.at(&phases[0][j], &mut solver.matrix);
+            solver.solve()?;
+            lines
+                .iter()
+                .zip(&mut operators)
+                .for_each(|((line, own), matrix)| line.at(&phases[*own][j], matrix));
+            for band in bands.clone() {
+                let state = solver.vector(band);
+                let image = |row: &[Complex64]| row.iter().zip(state).map(|(entry, c)| entry * c).sum();
+                let images: [Vec<Complex64>; 3] =
+                    operators.each_ref().map(|matrix| matrix.chunks_exact(n).map(image).collect());
+                for other in (0..n).filter(|other| !bands.contains(other)) {
+                    let gap = solver.values[band] - solver.values[other];
+                    let [rate, dx, dy] =
+                        images.each_ref().map(|image| braket(solver.vector(other), image) / gap);
+                    sum = sum + Cartesian([dx, dy].map(|dk| -2.0 * units * (rate.conj() * dk).im));
+                }
+                sum = sum + state.iter().zip(&self.speeds).map(|(c, &speed)| speed * c.norm_sqr()).sum();
+            }
+        }
+        Ok(sum)
+    }
+}

@@ -1,0 +1,132 @@
+//! From the flags to the library's models, options and directories.
+
+use chernier::{
+    BackendChoice, BenchOptions, ConvergeOptions, Error, InspectOptions, Method, Model, OutputDir,
+    PolarizationOptions, Reduced, Result, ScanOptions, WannierOptions,
+};
+
+use crate::arguments::{
+    Bench, Converge, Inspect, MeshStudy, ModelSource, Output, Polarization, Route, Scan, Vortices, Wannier,
+};
+
+impl ModelSource {
+    pub fn load(&self) -> Result<Model> {
+        self.load_with(None)
+    }
+
+    fn load_with(&self, swept: Option<(&str, f64)>) -> Result<Model> {
+        let settings: Vec<(&str, f64)> =
+            self.set.iter().map(|(name, value)| (name.as_str(), *value)).chain(swept).collect();
+        Model::load_with(&self.model, &settings)
+    }
+}
+
+impl Vortices {
+    fn reduced(&self, model: &Model) -> Vec<Reduced> {
+        let zone = model.lattice().reciprocal();
+        self.vortex.iter().copied().chain(self.vortex_k.iter().map(|&k| zone.reduced(k))).collect()
+    }
+}
+
+impl Route {
+    fn method(&self, backend: Option<BackendChoice>) -> Method {
+        let mut method = Method::default();
+        method.backend = backend.or(self.device.as_ref().map(|_| BackendChoice::Gpu)).unwrap_or_default();
+        method.device.clone_from(&self.device);
+        method.gauge = self.gauge;
+        method.max_iterations = self.max_iterations;
+        method.sum = self.sum;
+        method
+    }
+}
+
+impl MeshStudy {
+    /// The band, the tolerance, the cutoff and the method.
+    fn parts(&self) -> (usize, f64, f64, Method) {
+        (self.band.band, self.band.tolerance, self.cutoff, self.route.method(self.backend))
+    }
+}
+
+impl Wannier {
+    pub fn options(&self, model: &Model) -> WannierOptions {
+        let mut options = WannierOptions::default();
+        (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
+        options.mesh = self.mesh;
+        options.vortices = self.vortices.reduced(model);
+        options.align = self.align;
+        options.keep_function = self.output.out.is_some();
+        options
+    }
+}
+
+impl Inspect {
+    pub fn options(&self) -> InspectOptions {
+        let mut options = InspectOptions::default();
+        options.at.clone_from(&self.at);
+        options
+    }
+}
+
+impl Scan {
+    pub fn options(&self) -> ScanOptions {
+        let mut options = ScanOptions::default();
+        (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
+        (options.mesh, options.grid) = (self.mesh, self.grid);
+        options
+    }
+}
+
+impl Converge {
+    pub fn options(&self, model: &Model) -> ConvergeOptions {
+        let mut options = ConvergeOptions::default();
+        (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
+        options.meshes.clone_from(&self.meshes);
+        options.vortices = self.vortices.reduced(model);
+        options
+    }
+}
+
+impl Polarization {
+    /// The model at the sweep's start, and the options.
+    pub fn load(&self) -> Result<(Model, PolarizationOptions)> {
+        let name = self.sweep.parameter.as_str();
+        if self.model.set.iter().any(|(other, _)| other == name) {
+            return Err(Error::Input(format!(
+                "the parameter {name} is both set and swept; leave it out of --set"
+            )));
+        }
+        if matches!(self.backend, Some(BackendChoice::Gpu)) {
+            crate::note(
+                "warning",
+                &"a sweep has only continuum results, which the CPU computes in f64 on every back end",
+            );
+        }
+        let mut options = PolarizationOptions::new(self.sweep.clone());
+        (options.band, options.tolerance, options.ribbon) =
+            (self.band.band, self.band.tolerance, self.ribbon);
+        Ok((self.model.load_with(Some((name, self.sweep.start)))?, options))
+    }
+}
+
+impl Bench {
+    pub fn options(&self) -> BenchOptions {
+        let mut options = BenchOptions::default();
+        options.band = self.band;
+        options.meshes.clone_from(&self.meshes);
+        options.rounds = self.rounds;
+        options.method = self.route.method(Some(self.backend));
+        options
+    }
+}
+
+impl Output {
+    /// A command without a journal has nothing to resume, and just starts.
+    pub fn claim(&self, has_journal: bool) -> Result<Option<OutputDir>> {
+        let claim = |path| match (self.force, self.resume && has_journal) {
+            (true, _) => OutputDir::overwrite(path),
+            (false, true) => OutputDir::resume(path),
+            (false, false) => OutputDir::new(path),
+        };
+        self.out.as_ref().map(claim).transpose()
+    }
+}

@@ -1,0 +1,71 @@
+//! Colours: a perceptually uniform map for values, and Okabe and Ito's palette, which colour-blind readers can
+//! tell apart, for curves.
+
+use base64::Engine;
+use ndarray::Array2;
+use plotters::style::RGBColor;
+
+use super::axis::Axis;
+
+#[derive(Clone, Copy)]
+pub struct Colour(pub(super) RGBColor);
+
+impl Colour {
+    pub const BLUE: Self = Self(RGBColor(0, 114, 178));
+    pub const RED: Self = Self(RGBColor(213, 94, 0));
+    pub const GREEN: Self = Self(RGBColor(0, 158, 115));
+    pub const BLACK: Self = Self(RGBColor(30, 30, 30));
+    pub const GREY: Self = Self(RGBColor(150, 150, 150));
+    pub const WHITE: Self = Self(RGBColor(255, 255, 255));
+
+    /// The palette's colours in turn.
+    pub fn nth(index: usize) -> Self {
+        let others = [RGBColor(204, 121, 167), RGBColor(230, 159, 0), RGBColor(86, 180, 233)].map(Self);
+        [[Self::BLUE, Self::RED, Self::GREEN], others].as_flattened()[index % 6]
+    }
+}
+
+#[derive(Default)]
+pub struct ColourBar {
+    pub label: String,
+    pub logarithmic: bool,
+    /// Its ends, if not those of the data. Values beyond them take the end's colour.
+    pub ends: Option<[f64; 2]>,
+}
+
+impl ColourBar {
+    pub fn new(label: &str) -> Self {
+        Self { label: label.into(), ..Self::default() }
+    }
+}
+
+/// Viridis.
+pub fn shade(scale: &Axis, value: f64) -> RGBColor {
+    let colour = colorous::VIRIDIS.eval_continuous(scale.fraction(value.max(scale.ends[0])).min(1.0));
+    RGBColor(colour.r, colour.g, colour.b)
+}
+
+/// An SVG image of `values`, whose entry [i, j] covers the parallelogram from `corner` + i `across` + j `down`.
+pub fn image(
+    scale: &Axis,
+    values: &Array2<f64>,
+    [corner, across, down]: [[f64; 2]; 3],
+) -> Result<String, png::EncodingError> {
+    let ((width, height), mut bytes) = (values.dim(), Vec::new());
+    let pixels: Vec<u8> =
+        values.t().iter().map(|&value| shade(scale, value)).flat_map(|RGBColor(r, g, b)| [r, g, b]).collect();
+    let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.write_header()?.write_image_data(&pixels)?;
+    let matrix = [across, down, corner]
+        .as_flattened()
+        .iter()
+        .map(|entry| format!("{entry:.5}"))
+        .collect::<Vec<_>>()
+        .join(" ");
+    Ok(format!(
+        "<image width=\"{width}\" height=\"{height}\" transform=\"matrix({matrix})\" preserveAspectRatio=\"none\" \
+         style=\"image-rendering:pixelated\" xlink:href=\"data:image/png;base64,{}\"/>\n",
+        base64::engine::general_purpose::STANDARD.encode(bytes)
+    ))
+}

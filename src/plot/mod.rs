@@ -1,0 +1,109 @@
+//! Figures as data, which know no physics. `svg` draws them, and [`Figure::rows`] lists all that they show.
+
+mod axis;
+mod colours;
+mod svg;
+
+use ndarray::Array2;
+
+pub use self::colours::{Colour, ColourBar};
+use crate::model::Cartesian;
+
+pub struct Figure {
+    /// The stem of its files' names.
+    pub name: &'static str,
+    pub caption: String,
+    /// From left to right.
+    pub panels: Vec<Panel>,
+}
+
+#[derive(Default)]
+pub struct Panel {
+    pub title: String,
+    pub labels: [String; 2],
+    pub logarithmic: [bool; 2],
+    /// Whether a length is the same along both axes.
+    pub true_shape: bool,
+    /// Named ticks for the horizontal axis, in place of numbers.
+    pub ticks: Vec<(f64, String)>,
+    /// It colours images and dots.
+    pub bar: Option<ColourBar>,
+    /// Each with its entry in the legend. Layers without a name, or with an earlier one's, get none.
+    pub layers: Vec<(String, Mark)>,
+}
+
+pub type Point = [f64; 2];
+
+pub enum Mark {
+    /// A parallelogram of pixels. That of entry [i, j] is centred on first + i steps[0] + j steps[1].
+    Image {
+        first: Cartesian,
+        steps: [Cartesian; 2],
+        values: Array2<f64>,
+    },
+    /// Discs that are coloured by a value, with their radius.
+    Dots(Vec<(Point, f64)>, f64),
+    /// Each with its middle and its vector.
+    Arrows(Vec<(Point, Point)>, Colour),
+    Line(Vec<Point>, Colour),
+    Dashes(Vec<Point>, Colour),
+    Points(Vec<Point>, Colour),
+    Vortices(Vec<Point>),
+}
+
+/// A point that a mark shows, with its value or its vector.
+type Datum = (Point, Option<f64>, [Option<f64>; 2]);
+
+impl Mark {
+    fn data(&self) -> Vec<Datum> {
+        match self {
+            Self::Image { first, steps, values } => {
+                let place = |i: usize, j: usize| *first + steps[0] * i as f64 + steps[1] * j as f64;
+                values
+                    .indexed_iter()
+                    .map(|((i, j), &value)| (place(i, j).0, Some(value), [None; 2]))
+                    .collect()
+            }
+            Self::Dots(dots, _) => {
+                dots.iter().map(|&(point, value)| (point, Some(value), [None; 2])).collect()
+            }
+            Self::Arrows(arrows, _) => {
+                arrows.iter().map(|&(point, vector)| (point, None, vector.map(Some))).collect()
+            }
+            Self::Line(points, _)
+            | Self::Dashes(points, _)
+            | Self::Points(points, _)
+            | Self::Vortices(points) => points.iter().map(|&point| (point, None, [None; 2])).collect(),
+        }
+    }
+}
+
+impl Panel {
+    pub fn new(title: impl Into<String>, [x, y]: [&str; 2]) -> Self {
+        Self { title: title.into(), labels: [x.into(), y.into()], ..Self::default() }
+    }
+
+    pub fn with(mut self, name: impl Into<String>, mark: Mark) -> Self {
+        self.layers.push((name.into(), mark));
+        self
+    }
+}
+
+impl Figure {
+    pub const COLUMNS: [&str; 7] = ["panel", "layer", "x", "y", "value", "dx", "dy"];
+
+    /// Panels and layers are counted from 1.
+    pub fn rows(&self) -> impl Iterator<Item = (usize, usize, Datum)> {
+        let layers = (1..)
+            .zip(&self.panels)
+            .flat_map(|(panel, Panel { layers, .. })| (1..).zip(layers).map(move |layer| (panel, layer)));
+        layers.flat_map(|(panel, (layer, (_, mark)))| {
+            mark.data().into_iter().map(move |datum| (panel, layer, datum))
+        })
+    }
+}
+
+/// A user's text without what XML forbids, or what a terminal would obey.
+pub fn plain(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ")
+}

@@ -1,0 +1,71 @@
+//! The bands along a path through the zone's special points.
+
+use rayon::prelude::*;
+
+use crate::band::bloch::Bloch;
+use crate::band::spectrum::energies_at;
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::mesh::faces::Face;
+use crate::model::{Cartesian, Model};
+use crate::plot::{Colour, Figure, Mark, Panel};
+use crate::study::inspect::InspectResult;
+
+/// From Γ along half the boundary of the first Brillouin zone, and back. The zone's corners are the centres of the
+/// faces of a mesh of one point.
+fn corners(model: &Model) -> Result<Vec<Cartesian>> {
+    let mesh = Mesh::new(model, [1, 1])?;
+    let [u, v] = [0, 1].map(|link| mesh.links[link].vector);
+    let corners = (0..mesh.boundaries().len()).map(|kind| mesh.circumcentre(Face { site: [0, 0], kind }));
+    Ok([Cartesian::default(), u * 0.5]
+        .into_iter()
+        .chain(corners)
+        .chain([v * 0.5, Cartesian::default()])
+        .collect())
+}
+
+pub fn bands(result: &InspectResult) -> Result<Figure> {
+    let model = &result.provenance.model;
+    let (zone, bloch, corners) = (model.lattice().reciprocal(), Bloch::new(model), corners(model)?);
+    let steps = (2000 / model.orbitals().len()).clamp(4, 48);
+    let (mut path, mut ticks) = (vec![(0.0, corners[0])], vec![(0.0, "Γ".to_owned())]);
+    for (ends, name) in corners.windows(2).zip(["A", "B", "C", "D", "E"]) {
+        let (start, way) = (path[path.len() - 1].0, ends[1] - ends[0]);
+        path.extend(
+            (1..=steps)
+                .map(|step| step as f64 / steps as f64)
+                .map(|part| (start + part * way.norm(), ends[0] + way * part)),
+        );
+        ticks.push((
+            path[path.len() - 1].0,
+            if ends[1] == Cartesian::default() { "Γ" } else { name }.to_owned(),
+        ));
+    }
+    let energies =
+        path.par_iter().map(|&(_, k)| energies_at(&bloch, zone.reduced(k))).collect::<Result<Vec<_>>>()?;
+
+    let named = ticks.iter().zip(&corners).skip(1).take(corners.len() - 2);
+    let key: Vec<String> = named.map(|((_, name), &k)| format!("{name} = {:.3}", zone.reduced(k))).collect();
+    let mut panel = Panel { ticks, ..Panel::new("Bands", ["k", "energy (the model's unit)"]) };
+    let mut cherns: Vec<i32> = result.bands.iter().filter_map(|band| band.chern).collect();
+    cherns.sort_unstable();
+    cherns.dedup();
+    for (index, band) in result.bands.iter().enumerate().rev() {
+        let style = |chern: i32| {
+            (format!("C = {chern}"), Colour::nth(cherns.partition_point(|&other| other < chern)))
+        };
+        let (name, colour) = band.chern.map_or(("no Chern number".into(), Colour::GREY), style);
+        panel = panel.with(
+            name,
+            Mark::Line(
+                path.iter().zip(&energies).map(|((x, _), levels)| [*x, levels[index]]).collect(),
+                colour,
+            ),
+        );
+    }
+    let caption = format!(
+        "The bands along the edge of the Brillouin zone, coloured by Chern number. In reduced coordinates, {}.",
+        key.join(", ")
+    );
+    Ok(Figure { name: "bands", caption, panels: vec![panel] })
+}

@@ -1,0 +1,163 @@
+//! Curves against the mesh, the distance or a parameter.
+
+use crate::backend::method::BackendChoice;
+use crate::model::Cartesian;
+use crate::plot::{Colour, Figure, Mark, Panel};
+use crate::study::bench::BenchResult;
+use crate::study::converge::ConvergeResult;
+use crate::study::polarization::{PolarizationPoint, PolarizationResult};
+use crate::study::setup::MeshResult;
+use crate::study::tail::far_weight;
+
+pub fn convergence(result: &ConvergeResult) -> Figure {
+    let side = |mesh: &MeshResult| mesh.size[0] as f64;
+    let variances: Vec<_> =
+        result.meshes.iter().map(|mesh| [1.0 / side(mesh), mesh.modified_variance]).collect();
+    let limit = [0.0, result.limit.modified_variance];
+    let last = &result.meshes[result.meshes.len() - 1];
+    let theory = |mesh: &MeshResult| {
+        [side(mesh), last.spread + result.theory.log_slope * (side(mesh) / side(last)).ln()]
+    };
+    Figure {
+        name: "convergence",
+        caption: format!(
+            "The modified variance tends to {:.6} ± {:.0e}. The ordinary spread grows as (Vc |C|/2π) ln N.",
+            limit[1], result.limit.error
+        ),
+        panels: vec![
+            Panel::new("Modified variance", ["1/N", "modified variance (length²)"])
+                .with("", Mark::Dashes([&variances[..], &[limit]].concat(), Colour::GREY))
+                .with("meshes", Mark::Points(variances, Colour::BLUE))
+                .with("infinite mesh", Mark::Points(vec![limit], Colour::RED)),
+            Panel {
+                logarithmic: [true, false],
+                ..Panel::new("Marzari–Vanderbilt spread", ["N", "spread (length²)"])
+            }
+            .with("theory's slope", Mark::Dashes(result.meshes.iter().map(theory).collect(), Colour::BLACK))
+            .with(
+                "meshes",
+                Mark::Points(
+                    result.meshes.iter().map(|mesh| [side(mesh), mesh.spread]).collect(),
+                    Colour::BLUE,
+                ),
+            ),
+        ],
+    }
+}
+
+pub fn tail(result: &ConvergeResult) -> Figure {
+    let (chern, area) = (result.chern, result.provenance.model.lattice().area());
+    let rings = || result.tail.iter().filter(|ring| chern == 0 || ring.radius > 0.3 * area.sqrt());
+    let mut panel = Panel {
+        logarithmic: [chern != 0, true],
+        ..Panel::new("The tail", ["distance from the centre (length)", "|w|² in a cell"])
+    }
+    .with(
+        "mean over a ring",
+        Mark::Line(rings().map(|ring| [ring.radius, ring.weight]).collect(), Colour::BLUE),
+    );
+    if chern != 0 {
+        let theory = rings().map(|ring| [ring.radius, far_weight(chern, area, ring.radius)]).collect();
+        panel = panel.with("theory, |C| (Vc/2πr²)²", Mark::Dashes(theory, Colour::BLACK));
+    }
+    let ending = if chern == 0 {
+        "It levels off where rounding takes over."
+    } else {
+        "Near the box's edge, the periodic images add to it."
+    };
+    Figure {
+        name: "tail",
+        caption: format!("The function on the largest mesh. {ending}"),
+        panels: vec![panel],
+    }
+}
+
+/// A panel for each Cartesian component in which something `moves`, or else for x.
+fn components(
+    result: &PolarizationResult,
+    moves: fn(&PolarizationPoint) -> Cartesian,
+    fill: impl Fn(Panel, usize) -> Panel,
+) -> Vec<Panel> {
+    let floor = 1e-8 / result.provenance.model.lattice().area().sqrt();
+    let moving = [0, 1].map(|axis| result.points.iter().any(|point| moves(point).0[axis].abs() > floor));
+    let panel = |axis: usize| {
+        let name = ["x", "y"][axis];
+        fill(Panel::new(format!("Along {name}"), [&result.parameter, &format!("ΔP{name} (−e/length)")]), axis)
+    };
+    (0..2).filter(|&axis| moving[axis] || (axis == 0 && !moving[1])).map(panel).collect()
+}
+
+fn curve(result: &PolarizationResult, value: impl Fn(&PolarizationPoint) -> Option<f64>) -> Vec<[f64; 2]> {
+    result.points.iter().filter_map(|point| Some([point.value, value(point)?])).collect()
+}
+
+pub fn polarization(result: &PolarizationResult) -> Figure {
+    let mut panels = components(
+        result,
+        |point| point.polarization,
+        |panel, axis| {
+            panel
+                .with(
+                    "the paper's formula",
+                    Mark::Line(curve(result, |point| Some(point.polarization.0[axis])), Colour::BLUE),
+                )
+                .with(
+                    "integrated current",
+                    Mark::Points(curve(result, |point| Some(point.current.0[axis])), Colour::BLACK),
+                )
+        },
+    );
+    let mut caption = "The change of polarization since the first point.".to_owned();
+    if result.options.ribbon.is_some() {
+        let bulk = if result.band == 1 { "bulk".into() } else { format!("bulk, bands 1 to {}", result.band) };
+        panels.push(
+            Panel::new("Ribbon against bulk", [&result.parameter, "ΔP along a1 (−e/length)"])
+                .with(bulk, Mark::Line(curve(result, |point| point.ribbon_bulk), Colour::BLUE))
+                .with("ribbon's dipole", Mark::Points(curve(result, |point| point.ribbon), Colour::RED)),
+        );
+        caption += " The ribbon fills every band up to the chosen one, so it is compared with their sum.";
+    }
+    Figure { name: "polarization", caption, panels }
+}
+
+pub fn terms(result: &PolarizationResult) -> Figure {
+    let either = |point: &PolarizationPoint| {
+        Cartesian([0, 1].map(|axis| point.centre_term.0[axis].abs() + point.vortex_term.0[axis].abs()))
+    };
+    let panels = components(result, either, |panel, axis| {
+        panel
+            .with(
+                "Wannier centre",
+                Mark::Line(curve(result, |point| Some(point.centre_term.0[axis])), Colour::GREEN),
+            )
+            .with("vortices", Mark::Line(curve(result, |point| Some(point.vortex_term.0[axis])), Colour::RED))
+            .with(
+                "their sum",
+                Mark::Dashes(curve(result, |point| Some(point.polarization.0[axis])), Colour::BLACK),
+            )
+    });
+    let caption = "The two terms of the paper's formula. Where the optimal vortex jumps they both do, and their sum does not.";
+    Figure { name: "terms", caption: caption.into(), panels }
+}
+
+pub fn bench(result: &BenchResult) -> Figure {
+    let mut panel =
+        Panel { logarithmic: [true; 2], ..Panel::new("One Wannier function", ["k points", "time (s)"]) };
+    for (index, kind) in
+        [BackendChoice::Cpu, BackendChoice::Gpu, BackendChoice::Reference].into_iter().enumerate()
+    {
+        let runs = || result.runs.iter().filter(move |run| run.backend.kind == kind);
+        let times: Vec<_> = runs().map(|run| [(run.size[0] * run.size[1]) as f64, run.seconds]).collect();
+        if let Some(run) = runs().next() {
+            let name = format!("{}: {}", format!("{kind:?}").to_lowercase(), run.backend.device);
+            panel = panel
+                .with("", Mark::Line(times.clone(), Colour::nth(index)))
+                .with(name, Mark::Points(times, Colour::nth(index)));
+        }
+    }
+    Figure {
+        name: "bench",
+        caption: "The best time of each back end, without the continuum results.".into(),
+        panels: vec![panel],
+    }
+}

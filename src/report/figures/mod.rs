@@ -1,0 +1,6 @@
+//! What each figure shows. All are in the model's true geometry and units.
+
+pub mod bands;
+pub mod curves;
+pub mod lattice;
+pub mod zone;

@@ -1,0 +1,76 @@
+//! The summary and the files of `scan`.
+
+use std::fmt;
+
+use super::staging::Staging;
+use super::text::{band_heading, digits, footer, k_point, line, significant};
+use super::{Report, figures, sealed};
+use crate::error::Result;
+use crate::plot::Figure;
+use crate::study::provenance::Provenance;
+use crate::study::scan::{ScanResult, position};
+
+impl Report for ScanResult {
+    fn check(&self) -> Result<()> {
+        self.continuum.check()
+    }
+}
+
+impl sealed::Contents for ScanResult {
+    fn provenance(&self) -> Option<&Provenance> {
+        Some(&self.provenance)
+    }
+
+    fn write_files(&self, staging: &mut Staging) -> Result<()> {
+        let tables = [&self.modified_variance, &self.spread, &self.finite_spread];
+        let columns = ["i", "j", "k1", "k2", "kx", "ky", "modified_variance", "spread", "finite_spread"];
+        for (name, table) in columns[6..].iter().zip(tables) {
+            staging.array(&format!("{name}.npy"), table.view())?;
+        }
+        let zone = self.provenance.model.lattice().reciprocal();
+        let row = |index| {
+            (
+                index,
+                position(self.grid, index),
+                zone.cartesian(position(self.grid, index)),
+                tables.map(|table| table[index]),
+            )
+        };
+        staging.table("scan.csv", &columns, ndarray::indices(self.grid).into_iter().map(row))
+    }
+
+    fn figures(&self) -> Result<Vec<Figure>> {
+        Ok(vec![figures::zone::scan(self)])
+    }
+}
+
+impl fmt::Display for ScanResult {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (lattice, [rows, columns]) = (self.provenance.model.lattice(), self.options.mesh);
+        band_heading(f, &self.provenance, self.band, self.chern)?;
+        for (index, &vortex) in self.continuum.vortices.iter().enumerate() {
+            line(f, if index == 0 { "optimal vortex" } else { "fixed vortex" }, k_point(lattice, vortex, 7))?;
+        }
+        writeln!(
+            f,
+            "\n{} x {} positions, on {} faces of the {rows} x {columns} mesh",
+            self.grid[0], self.grid[1], self.faces
+        )?;
+        line(f, "best position", k_point(lattice, self.best.vortex, 4))?;
+        let least = significant(
+            self.best.modified_variance,
+            0.1 * lattice.area(),
+            digits(self.provenance.backend.precision),
+        );
+        line(f, "modified variance", format_args!("{least} there (cutoff {})", self.options.cutoff))?;
+        line(f, "its range", significant(self.deviation.range, 0.0, 4))?;
+        writeln!(f, "\nThe measured map less the predicted one is constant to within")?;
+        writeln!(
+            f,
+            "  {:.1e} with the prediction at the faces' centres, where the vortex is",
+            self.deviation.at_faces
+        )?;
+        writeln!(f, "  {:.1e} with the prediction at the grid's points", self.deviation.at_points)?;
+        write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
+    }
+}

@@ -1,0 +1,100 @@
+//! A result's files appear in their directory all at once, or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use ndarray::{ArrayView, Dimension};
+use ndarray_npy::{WritableElement, WriteNpyError, WriteNpyExt};
+
+use crate::error::{Error, Result};
+use crate::run::directory::{JOURNAL, OutputDir, RESULT, SCRATCH, outputs};
+
+/// Files written under a temporary directory, which vanishes unless they are committed.
+pub struct Staging<'a> {
+    directory: &'a Path,
+    scratch: tempfile::TempDir,
+    command: &'a str,
+    names: Vec<String>,
+}
+
+impl<'a> Staging<'a> {
+    pub fn new(directory: &'a OutputDir, command: &'a str) -> Result<Self> {
+        let directory = directory.path();
+        let scratch =
+            tempfile::Builder::new().prefix(SCRATCH).tempdir_in(directory).map_err(Error::io(directory))?;
+        Ok(Self { directory, scratch, command, names: Vec::new() })
+    }
+
+    pub fn file(&mut self, name: &str, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        debug_assert!(outputs(|command| command == self.command).iter().any(|known| known == name), "{name}");
+        let written = File::create(self.scratch.path().join(name)).and_then(|file| {
+            let mut writer = BufWriter::with_capacity(1 << 16, file);
+            write(&mut writer)?;
+            writer.into_inner()?.sync_all()
+        });
+        self.names.push(name.to_owned());
+        written.map_err(Error::io(&self.directory.join(name)))
+    }
+
+    pub fn array<T: WritableElement, D: Dimension>(
+        &mut self,
+        name: &str,
+        array: ArrayView<T, D>,
+    ) -> Result<()> {
+        self.file(name, |out| {
+            array.write_npy(out).map_err(|fault| match fault {
+                WriteNpyError::Io(fault) => fault,
+                other => io::Error::other(other),
+            })
+        })
+    }
+
+    pub fn table<Row: serde::Serialize>(
+        &mut self,
+        name: &str,
+        header: &[&str],
+        rows: impl IntoIterator<Item = Row>,
+    ) -> Result<()> {
+        self.file(name, |out| {
+            let mut table = csv::WriterBuilder::new().has_headers(false).from_writer(out);
+            table.write_record(header)?;
+            rows.into_iter().try_for_each(|row| table.serialize(row))?;
+            table.flush()
+        })
+    }
+
+    /// One table of numbers as both `STEM.csv` and `STEM.npy`.
+    pub fn numbers<const N: usize>(
+        &mut self,
+        stem: &str,
+        header: [&str; N],
+        rows: impl Iterator<Item = [f64; N]>,
+    ) -> Result<()> {
+        let rows: Vec<[f64; N]> = rows.collect();
+        self.table(&format!("{stem}.csv"), &header, rows.iter().map(|row| &row[..]))?;
+        self.array(&format!("{stem}.npy"), ndarray::aview2(&rows))
+    }
+
+    /// Replaces the directory's results. `result.json` goes first and comes last, so that it is only ever
+    /// there with its own files.
+    pub(super) fn commit(mut self, json: &str) -> Result<()> {
+        self.file(RESULT, |out| writeln!(out, "{json}"))?;
+        let old = fs::read(self.directory.join(RESULT)).ok();
+        let old: serde_json::Value =
+            old.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+        let mut outdated = outputs(|command| old["command"] == command);
+        // A study's journal is its own by now. Any other is that of the results that are replaced.
+        outdated.retain(|name| name != JOURNAL);
+        if !outputs(|command| command == self.command).contains(&JOURNAL.into()) {
+            outdated.push(JOURNAL.into());
+        }
+        for path in outdated.iter().map(|name| self.directory.join(name)).filter(|path| path.exists()) {
+            fs::remove_file(&path).map_err(Error::io(&path))?;
+        }
+        self.names.iter().try_for_each(|name| {
+            let path = self.directory.join(name);
+            fs::rename(self.scratch.path().join(name), &path).map_err(Error::io(&path))
+        })
+    }
+}

@@ -1,0 +1,133 @@
+//! The directory of `--out`, which is claimed before the work starts.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+
+pub const RESULT: &str = "result.json";
+pub const REPORT: &str = "report.html";
+pub const JOURNAL: &str = "study.journal";
+/// The start of the names of temporary directories.
+pub const SCRATCH: &str = ".chernier-";
+const LOCK: &str = ".chernier.lock";
+
+/// What each command writes beside its result and its report: files, and then figures. A figure is `NAME.svg`
+/// with its data in `NAME.plot.csv`.
+const OUTPUTS: [(&str, &[&str], &[&str]); 7] = [
+    (
+        "wannier",
+        &["wannier.npy", "states.npy", "potential.npy", "curvature.npy", "density.csv"],
+        &["density", "curvature", "potential", "fields"],
+    ),
+    ("inspect", &["bands.csv", "energies.csv"], &["bands"]),
+    ("scan", &[JOURNAL, "scan.csv", "modified_variance.npy", "spread.npy", "finite_spread.npy"], &["scan"]),
+    (
+        "converge",
+        &[JOURNAL, "converge.csv", "converge.npy", "tail.csv", "tail.npy"],
+        &["convergence", "tail"],
+    ),
+    ("polarization", &[JOURNAL, "polarization.csv", "polarization.npy"], &["polarization", "terms"]),
+    (
+        "paper",
+        &["paper.csv"],
+        &["fields", "lattice", "singular_gauge", "functions", "scan", "polarization", "convergence"],
+    ),
+    ("bench", &["bench.csv"], &["bench"]),
+];
+
+/// The names of the files of the commands that are `wanted`.
+pub fn outputs(wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let mut names = vec![RESULT.to_owned(), REPORT.to_owned()];
+    for (_, files, figures) in OUTPUTS.iter().filter(|(command, ..)| wanted(command)) {
+        names.extend(files.iter().map(|&name| name.to_owned()));
+        names.extend(figures.iter().flat_map(|name| [format!("{name}.svg"), format!("{name}.plot.csv")]));
+    }
+    names
+}
+
+/// A directory for one run's results, which no other run can use while this value lives.
+#[derive(Debug)]
+pub struct OutputDir {
+    path: PathBuf,
+    replaces: bool,
+    _lock: File,
+}
+
+impl OutputDir {
+    /// Claims a directory that holds no results, and creates it if need be.
+    ///
+    /// # Errors
+    /// If it holds results, another run is using it, or it cannot be written.
+    pub fn new(path: impl AsRef<Path>) -> Result<Self> {
+        Self::claim(path.as_ref(), false)?.without_results()
+    }
+
+    /// Claims a directory whose results, if any, are replaced once the new ones are complete. A journal in it
+    /// is replaced when the work starts.
+    ///
+    /// # Errors
+    /// If another run is using it, or it cannot be written.
+    pub fn overwrite(path: impl AsRef<Path>) -> Result<Self> {
+        Self::claim(path.as_ref(), true)
+    }
+
+    /// Claims a directory to carry on with the study in its journal. Without a journal, this is [`Self::new`].
+    ///
+    /// # Errors
+    /// As [`Self::new`]. The study itself refuses a journal that is not its own.
+    pub fn resume(path: impl AsRef<Path>) -> Result<Self> {
+        let directory = Self::claim(path.as_ref(), false)?;
+        if directory.journal().exists() { Ok(directory) } else { directory.without_results() }
+    }
+
+    fn claim(path: &Path, replaces: bool) -> Result<Self> {
+        if path.exists() && !path.is_dir() {
+            return Err(Error::Input(format!("{} is a file; the output needs a directory", path.display())));
+        }
+        fs::create_dir_all(path).map_err(Error::io(path))?;
+        let lock =
+            File::options().create(true).append(true).open(path.join(LOCK)).map_err(Error::io(path))?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                return Err(Error::Input(format!(
+                    "{} is in use by another run; wait, or choose another",
+                    path.display()
+                )));
+            }
+            // Some cluster file systems have no locks, which is no reason to refuse the run.
+            Err(TryLockError::Error(_)) => {}
+            // A run that was killed while saving leaves its half-written files, which only take room.
+            Ok(()) => {
+                let entries = fs::read_dir(path).map_err(Error::io(path))?.flatten();
+                let scratch =
+                    entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(SCRATCH));
+                scratch.for_each(|entry| drop(fs::remove_dir_all(entry.path())));
+            }
+        }
+        Ok(Self { path: path.to_owned(), replaces, _lock: lock })
+    }
+
+    fn without_results(self) -> Result<Self> {
+        let Some(name) = outputs(|_| true).into_iter().find(|name| self.path.join(name).exists()) else {
+            return Ok(self);
+        };
+        let resume = if self.journal().exists() { "carry on with --resume, " } else { "" };
+        Err(Error::Input(format!(
+            "{} already holds results ({name}); {resume}choose another directory, or overwrite them with --force",
+            self.path.display()
+        )))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn journal(&self) -> PathBuf {
+        self.path.join(JOURNAL)
+    }
+
+    pub(crate) fn replaces(&self) -> bool {
+        self.replaces
+    }
+}

@@ -1,0 +1,58 @@
+//! What long studies share: a directory with a journal, a cluster's ranks, and news of their progress.
+
+pub mod cluster;
+pub mod directory;
+pub mod identity;
+mod journal;
+pub mod tasks;
+
+use std::ops::ControlFlow;
+
+use self::cluster::Cluster;
+use self::directory::OutputDir;
+use crate::backend::method::Method;
+use crate::backend::solve::Solver;
+use crate::error::Result;
+
+/// The surroundings of a long study. None of them changes its numbers.
+#[derive(Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Control<'a> {
+    /// Where finished work is saved as it is done, and taken up again. In a cluster, rank 0 alone has one.
+    pub directory: Option<&'a OutputDir>,
+    /// The ranks that share the work. Each must make the same calls, and each gets the whole result.
+    pub cluster: Option<&'a Cluster>,
+    /// Called at the start and after each piece of work. To break ends the study with
+    /// [`Error::Interrupted`](crate::Error::Interrupted).
+    pub progress: Option<&'a dyn Fn(Progress) -> ControlFlow<()>>,
+}
+
+/// How far one stage of a study is, in the study's own units of work.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What was taken from the journal.
+    pub restored: u64,
+    /// What is finished, with what was restored.
+    pub done: u64,
+    /// All of it.
+    pub total: u64,
+}
+
+impl Control<'_> {
+    /// [`Method::run`], where all ranks fall back to the CPU together or not at all.
+    pub(crate) fn on_backend<T>(
+        &self,
+        method: &Method,
+        core_seconds: f64,
+        work: impl FnMut(&dyn Solver) -> Result<T>,
+    ) -> Result<(T, Option<String>)> {
+        match self.cluster.filter(|cluster| cluster.size() > 1) {
+            // Ranks may differ in their threads, and must not differ in their choice.
+            Some(cluster) => {
+                method.run(core_seconds / cluster.size() as f64, |done| cluster.agree(done), work)
+            }
+            None => method.run_alone(core_seconds, work),
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! Independent pieces of work: taken from the journal where they are done, and otherwise shared out and saved.
+
+use std::collections::HashMap;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::journal::{Journal, Saved};
+use super::{Control, Progress};
+use crate::error::{Error, Result};
+
+/// A study's tasks, and the journal that they go to.
+pub struct Tasks<'a> {
+    control: Control<'a>,
+    journal: Option<Journal>,
+    saved: Saved,
+}
+
+/// Tasks of one kind.
+pub struct Stage<'a> {
+    /// Its name in the journal.
+    pub name: &'a str,
+    /// Each task's number in the journal.
+    pub keys: &'a [usize],
+    /// The most that this rank does at once.
+    pub batch: usize,
+    /// The units of work in the task at an index.
+    pub weight: &'a dyn Fn(usize) -> u64,
+}
+
+/// The results of a stage up to its first failure, and that failure.
+pub struct Outcome<T> {
+    pub results: Vec<T>,
+    pub ending: Result<()>,
+}
+
+impl<T> Outcome<T> {
+    pub fn complete(self) -> Result<Vec<T>> {
+        self.ending.map(|()| self.results)
+    }
+}
+
+impl<'a> Tasks<'a> {
+    pub fn open(control: &Control<'a>, identity: &Value) -> Result<Self> {
+        let open = |directory: &super::OutputDir| {
+            Journal::open(&directory.journal(), identity, directory.replaces())
+        };
+        let (journal, saved) = control.directory.map(open).transpose()?.unzip();
+        Ok(Self { control: *control, journal, saved: saved.unwrap_or_default() })
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let damaged = self.saved.damaged;
+        (damaged > 0).then(|| {
+            format!("{damaged} of the journal's lines failed their checksum, so their work was done again")
+        })
+    }
+
+    /// `compute` gets the indices of some tasks, and returns their results.
+    pub fn run<T: Serialize + DeserializeOwned>(
+        &mut self,
+        stage: &Stage,
+        compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+    ) -> Outcome<T> {
+        let mut results: Vec<Option<T>> = stage.keys.iter().map(|_| None).collect();
+        let ending = self.fill(stage, &mut results, compute);
+        Outcome { results: results.into_iter().map_while(|result| result).collect(), ending }
+    }
+
+    fn fill<T: Serialize + DeserializeOwned>(
+        &mut self,
+        stage: &Stage,
+        results: &mut [Option<T>],
+        mut compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+    ) -> Result<()> {
+        let (openings, ending) = self.exchange((stage.batch.max(1), self.restore(stage)), None);
+        ending?;
+        let (batches, restored): (Vec<usize>, Vec<Vec<(usize, T)>>) = openings.into_iter().unzip();
+        restored.into_iter().flatten().for_each(|(index, result)| results[index] = Some(result));
+
+        let pending: Vec<usize> = (0..results.len()).filter(|&index| results[index].is_none()).collect();
+        let total: u64 = (0..results.len()).map(stage.weight).sum();
+        let restored = total - pending.iter().copied().map(stage.weight).sum::<u64>();
+        let (mut progress, mut pending) = (Progress { restored, done: restored, total }, &pending[..]);
+        self.tell(progress)?;
+        while !pending.is_empty() {
+            let (even, mut own) = (pending.len().div_ceil(batches.len()), &pending[..0]);
+            for (rank, batch) in batches.iter().enumerate() {
+                let share = pending.split_off(..even.min(*batch).min(pending.len())).unwrap_or_default();
+                if rank == self.control.cluster.map_or(0, |cluster| cluster.rank()) {
+                    own = share;
+                }
+            }
+            let (finished, ending) = match if own.is_empty() { Ok(Vec::new()) } else { compute(own) } {
+                Ok(found) => self.exchange(own.iter().copied().zip(found).collect::<Vec<(usize, T)>>(), None),
+                Err(error) => self.exchange(Vec::new(), Some(error)),
+            };
+            let finished: Vec<(usize, T)> = finished.into_iter().flatten().collect();
+            if let Some(journal) = self.journal.as_mut().filter(|_| !finished.is_empty()) {
+                let tasks: Vec<_> =
+                    finished.iter().map(|(index, result)| (stage.keys[*index], result)).collect();
+                journal.append(&json!({ "stage": stage.name, "tasks": tasks }))?;
+            }
+            for (index, result) in finished {
+                progress.done += (stage.weight)(index);
+                results[index] = Some(result);
+            }
+            ending.and_then(|()| self.tell(progress))?;
+        }
+        Ok(())
+    }
+
+    /// The stage's results in the journal, each with its index.
+    fn restore<T: DeserializeOwned>(&self, stage: &Stage) -> Vec<(usize, T)> {
+        let mut records = self.saved.records.iter().filter(|record| record["stage"] == stage.name).peekable();
+        let indices: HashMap<usize, usize> =
+            records.peek().into_iter().flat_map(|_| stage.keys.iter().copied().zip(0..)).collect();
+        let tasks =
+            records.flat_map(|record| Vec::<(usize, T)>::deserialize(&record["tasks"]).unwrap_or_default());
+        tasks.filter_map(|(key, result)| Some((*indices.get(&key)?, result))).collect()
+    }
+
+    fn exchange<T: Serialize + DeserializeOwned>(
+        &self,
+        news: T,
+        failure: Option<Error>,
+    ) -> (Vec<T>, Result<()>) {
+        match self.control.cluster.filter(|cluster| cluster.size() > 1) {
+            Some(cluster) => cluster.exchange(news, failure),
+            None => (vec![news], failure.map_or(Ok(()), Err)),
+        }
+    }
+
+    fn tell(&self, progress: Progress) -> Result<()> {
+        if self.control.progress.is_some_and(|tell| tell(progress).is_break()) {
+            Err(Error::Interrupted)
+        } else {
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! A ladder of meshes, and what it says of the infinite one.
+
+use std::f64::consts::TAU;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::provenance::Provenance;
+use super::setup::{Align, ContinuumResult, MeshResult, Setup, check_size};
+use super::tail::{self, Ring, box_width};
+use crate::backend::method::{Method, Precision};
+use crate::backend::pair_kernel::PairSum;
+use crate::backend::solve::{Job, Solution, Solver};
+use crate::error::{Error, Result};
+use crate::mesh::Mesh;
+use crate::model::{Model, Reduced};
+use crate::numerics::fit::{least_squares, weights_at_zero};
+use crate::run::Control;
+use crate::run::identity::identity;
+use crate::run::tasks::{Stage, Tasks};
+
+/// The options of [`converge`].
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ConvergeOptions {
+    /// Counted from 1.
+    pub band: usize,
+    /// N1 and N2 of two or more meshes of one shape, in any order.
+    pub meshes: Vec<[usize; 2]>,
+    /// One position for each of the |C| vortices, or none for the optimum.
+    pub vortices: Vec<Reduced>,
+    /// The R of the modified variance, in the model's unit of length.
+    pub cutoff: f64,
+    /// How far continuum results are refined.
+    pub tolerance: f64,
+    /// How mesh results are computed.
+    #[serde(flatten)]
+    pub method: Method,
+}
+
+impl Default for ConvergeOptions {
+    fn default() -> Self {
+        let meshes = [64, 128, 256, 512].map(|side| [side; 2]).to_vec();
+        Self {
+            band: 1,
+            meshes,
+            vortices: Vec::new(),
+            cutoff: 30.0,
+            tolerance: 1e-10,
+            method: Method::default(),
+        }
+    }
+}
+
+/// The modified variance on an infinite mesh.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct MeshLimit {
+    /// The extrapolated value.
+    pub modified_variance: f64,
+    /// An estimate of its error that errs on the large side.
+    pub error: f64,
+}
+
+/// What theory gives for the fits of a [`ConvergeResult`].
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Asymptotics {
+    /// V_c |C|/2π.
+    pub log_slope: f64,
+    /// −2, unless C = 0.
+    pub tail_exponent: Option<f64>,
+}
+
+/// What [`converge`] finds. A fit is `None` where it does not apply, or where the meshes are too small for it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ConvergeResult {
+    /// The model, the back end and the warnings.
+    #[serde(flatten)]
+    pub provenance: Provenance,
+    /// The options that were used.
+    pub options: ConvergeOptions,
+    /// Counted from 1.
+    pub band: usize,
+    /// The band's Chern number.
+    pub chern: i32,
+    /// What belongs to the band.
+    pub continuum: ContinuumResult,
+    /// From the smallest mesh to the largest.
+    pub meshes: Vec<MeshResult>,
+    /// The infinite mesh.
+    pub limit: MeshLimit,
+    /// The slope of the spread against ln N.
+    pub log_slope: f64,
+    /// The p of |w| ~ r^p, for C ≠ 0.
+    pub tail_exponent: Option<f64>,
+    /// The tail's weight over theory's |C| (V_c/2πr²)², for C ≠ 0.
+    pub tail_ratio: Option<f64>,
+    /// The ξ of |w| ~ exp(−r/ξ), for C = 0.
+    pub decay_length: Option<f64>,
+    /// What theory gives.
+    pub theory: Asymptotics,
+    /// The function on the largest mesh, ring by ring.
+    pub tail: Vec<Ring>,
+}
+
+/// One mesh's numbers, as the journal keeps them.
+#[derive(Serialize, Deserialize)]
+struct Rung {
+    #[serde(flatten)]
+    solution: Solution,
+    rings: Vec<Ring>,
+}
+
+/// Solves on a ladder of meshes that are aligned on the first vortex, extrapolates the modified variance, and
+/// fits the growth of the spread and the function's tail.
+///
+/// # Errors
+/// As [`wannier`](crate::wannier), and if the meshes are fewer than two or differ in shape.
+pub fn converge(model: &Model, options: &ConvergeOptions) -> Result<ConvergeResult> {
+    converge_with(model, options, &Control::default())
+}
+
+/// [`converge`] with a journal, a cluster or news of its progress.
+///
+/// # Errors
+/// As [`converge`], and if the journal is another study's or cannot be written.
+pub fn converge_with(model: &Model, options: &ConvergeOptions, control: &Control) -> Result<ConvergeResult> {
+    let (began, ConvergeOptions { method, cutoff, .. }) = (Instant::now(), options);
+    let ladder = ladder(model, &options.meshes)?;
+    let largest = &ladder[ladder.len() - 1];
+    let seconds = ladder.iter().map(|mesh| method.core_seconds(mesh)).sum();
+    let (mut result, fallback) = control.on_backend(method, seconds, |solver| {
+        check_size(
+            solver,
+            largest,
+            PairSum { cutoff: *cutoff, uses: 1, method: method.sum },
+            16 * largest.orbitals(),
+        )?;
+        let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
+        let jobs = ladder
+            .iter()
+            .map(|mesh| setup.job(mesh.size, Align::Vortex, *cutoff, method))
+            .collect::<Result<Vec<Job>>>()?;
+        let mut tasks = Tasks::open(control, &identity("converge", model, options))?;
+        let mut rungs = climb(solver, &setup, &jobs, &mut tasks)?;
+
+        let (chern, precision) = (setup.chern, solver.describe().precision);
+        let meshes: Vec<MeshResult> =
+            jobs.iter().zip(&rungs).map(|(job, rung)| MeshResult::new(job, &rung.solution)).collect();
+        let rings = rungs.pop().map(|rung| rung.rings).unwrap_or_default();
+        let power_law = tail::power_law(largest, chern, &rings).filter(|_| chern != 0);
+        let doubts = [
+            setup.doubts(&jobs[0]),
+            too_small(&setup, &ladder, *cutoff).into_iter().chain(tasks.warning()).collect(),
+        ];
+        Ok(ConvergeResult {
+            options: options.clone(),
+            band: options.band,
+            chern,
+            limit: limit(&setup, &meshes, precision),
+            log_slope: log_slope(&setup, &meshes),
+            tail_exponent: power_law.map(|[exponent, _]| exponent),
+            tail_ratio: power_law.map(|[_, ratio]| ratio),
+            decay_length: tail::decay_length(largest, &rings, precision).filter(|_| chern == 0),
+            theory: Asymptotics {
+                log_slope: model.lattice().area() * f64::from(chern.abs()) / TAU,
+                tail_exponent: (chern != 0).then_some(-2.0),
+            },
+            meshes,
+            tail: rings,
+            provenance: Provenance::new(
+                "converge",
+                model,
+                solver.describe(),
+                [setup.warnings, doubts.concat()].concat(),
+                began,
+            ),
+            continuum: setup.continuum,
+        })
+    })?;
+    result.provenance.warnings.extend(fallback);
+    Ok(result)
+}
+
+fn ladder(model: &Model, sizes: &[[usize; 2]]) -> Result<Vec<Mesh>> {
+    let mut meshes = sizes.iter().map(|&size| Mesh::new(model, size)).collect::<Result<Vec<Mesh>>>()?;
+    meshes.sort_by_key(Mesh::points);
+    meshes.dedup_by_key(|mesh| mesh.size);
+    if meshes.len() < 2 {
+        return Err(Error::Input(
+            "a ladder needs at least two different meshes, such as --meshes 128,256,512".into(),
+        ));
+    }
+    let [rows, columns] = meshes[0].size;
+    match meshes.iter().find(|mesh| mesh.size[0] * columns != mesh.size[1] * rows) {
+        None => Ok(meshes),
+        Some(Mesh { size, .. }) => Err(Error::Input(format!(
+            "the meshes {rows} x {columns} and {} x {} differ in shape, so no one series in 1/N holds; keep N1/N2 the same",
+            size[0], size[1]
+        ))),
+    }
+}
+
+fn climb(solver: &dyn Solver, setup: &Setup, jobs: &[Job], tasks: &mut Tasks) -> Result<Vec<Rung>> {
+    let keys: Vec<usize> = jobs.iter().map(|job| job.mesh.size[0]).collect();
+    let weight = |index: usize| jobs[index].mesh.points() as u64;
+    let rung = |&index: &usize| {
+        let job = Job { keep_amplitudes: index == jobs.len() - 1, ..jobs[index].clone() };
+        let mut solution =
+            solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, Align::Vortex))?;
+        let rings =
+            solution.amplitudes.take().map(|amplitudes| tail::rings(&job.mesh, &amplitudes, solution.centre));
+        Ok(Rung { solution, rings: rings.unwrap_or_default() })
+    };
+    let stage = Stage { name: solver.describe().precision.name(), keys: &keys, batch: 1, weight: &weight };
+    tasks.run(&stage, |some| some.iter().map(rung).collect()).complete()
+}
+
+/// What a mesh's spreads have too much because only its first vortex is exactly in place.
+fn misplacement(setup: &Setup, mesh: &MeshResult) -> f64 {
+    let zone = setup.model.lattice().reciprocal();
+    let vortices: Vec<_> = mesh.vortices.iter().map(|&k| zone.cartesian(k)).collect();
+    let excess = setup.continuum.electrostatics.finite_spread(&vortices) - setup.continuum.finite_spread;
+    if excess.is_finite() { excess } else { 0.0 }
+}
+
+/// With vortices, the error of a mesh is a series in 1/N, and the limit is that of the polynomial through the
+/// largest meshes. Its error is estimated by leaving out the smallest of them, plus what the extrapolation makes
+/// of the parts that follow no series. The degree with the least estimate is taken.
+fn limit(setup: &Setup, meshes: &[MeshResult], precision: Precision) -> MeshLimit {
+    const MOST_MESHES: usize = 6;
+    let value = |mesh: &MeshResult| mesh.modified_variance - misplacement(setup, mesh);
+    let area = setup.model.lattice().area();
+    let noise = |mesh: &MeshResult| {
+        let rounding = if precision == Precision::F32 { 2e-6 } else { 1e-11 };
+        let odd_one_out = setup.chern.abs() > 1
+            || meshes.iter().any(|other| other.size.map(|n| n % 2) != mesh.size.map(|n| n % 2));
+        let irregular = if odd_one_out && setup.chern != 0 {
+            IRREGULARITY / (mesh.size[0] * mesh.size[1]) as f64
+        } else {
+            0.0
+        };
+        (rounding + irregular) * mesh.modified_variance.max(area)
+    };
+    let through = |count: usize| {
+        let meshes = &meshes[meshes.len() - count..];
+        let weights =
+            weights_at_zero(&meshes.iter().map(|mesh| 1.0 / mesh.size[0] as f64).collect::<Vec<_>>());
+        let terms = weights.iter().zip(meshes);
+        terms.fold((0.0, 0.0), |(sum, doubt), (weight, mesh)| {
+            (sum + weight * value(mesh), doubt + weight.abs() * noise(mesh))
+        })
+    };
+    if setup.chern == 0 {
+        // The mesh's own gauge converges as 1/N², and the variance as its square, so the last step bounds the rest.
+        let [before, last] = [2, 1].map(|back| &meshes[meshes.len() - back]);
+        let growth = (last.size[0] as f64 / before.size[0] as f64).powi(2);
+        let error = (value(last) - value(before)).abs() / (growth - 1.0).min(1.0) + noise(last);
+        return MeshLimit { modified_variance: value(last), error };
+    }
+    let estimate = |count: usize| {
+        let ((modified_variance, doubt), (without, _)) = (through(count), through(count - 1));
+        MeshLimit { modified_variance, error: SAFETY * (modified_variance - without).abs() + doubt }
+    };
+    (3..=meshes.len().min(MOST_MESHES))
+        .map(estimate)
+        .fold(estimate(2), |best, next| if next.error < best.error { next } else { best })
+}
+
+/// The factor on the change from one degree to the next.
+const SAFETY: f64 = 2.0;
+/// Boxes of odd and of even size, and vortices beyond the first, leave this much over N² outside the series.
+const IRREGULARITY: f64 = 4.0;
+
+/// From spread = slope · ln N + constant + c/N² on the three largest meshes, or without c if there are two.
+fn log_slope(setup: &Setup, meshes: &[MeshResult]) -> f64 {
+    let (last, from) = (meshes[meshes.len() - 1].size[0] as f64, meshes.len().saturating_sub(3));
+    let point = |mesh: &MeshResult| {
+        let ratio = mesh.size[0] as f64 / last;
+        ([ratio.ln(), 1.0, ratio.powi(-2)], mesh.spread - misplacement(setup, mesh))
+    };
+    let points: Vec<_> = meshes[from..].iter().map(point).collect();
+    least_squares(&points)
+        .map_or((points[1].1 - points[0].1) / (points[1].0[0] - points[0].0[0]), |[slope, ..]| slope)
+}
+
+fn too_small(setup: &Setup, ladder: &[Mesh], cutoff: f64) -> Option<String> {
+    const WIDTHS: f64 = 8.0;
+    let largest = &ladder[ladder.len() - 1];
+    let shortfall = WIDTHS * cutoff / box_width(largest);
+    (setup.chern != 0 && shortfall > 1.0).then(|| {
+        format!(
+            "the meshes are too small for the cutoff {cutoff}, so the limit and its error are not to be trusted; go up \
+             to N = {:.0} or more, or lower --cutoff",
+            (shortfall * largest.size[0] as f64).ceil()
+        )
+    })
+}

@@ -1,0 +1,78 @@
+//! One point of a sweep, with the way to it from the point before. Legs do not depend on each other.
+
+use serde::{Deserialize, Serialize};
+
+use super::PolarizationOptions;
+use crate::band::Band;
+use crate::electrostatics::refine::refine;
+use crate::error::Result;
+use crate::model::Reduced;
+use crate::study::setup::Setup;
+use crate::sweep::Path;
+use crate::sweep::gap::stations;
+use crate::sweep::integral::{Integrator, Piece};
+
+/// Enough to tell which image of the centre continues the last one.
+const ROUGH: f64 = 1e-3;
+
+/// Shifts are in cells.
+#[derive(Serialize, Deserialize)]
+pub struct Leg {
+    pub chern: i32,
+    pub gap: Option<f64>,
+    pub vortices: Vec<Reduced>,
+    pub centre: Reduced,
+    /// Roughly how far the centre moved, with the vortices held still.
+    pub followed: Reduced,
+    /// The integral of the band's current.
+    pub current: Reduced,
+    /// That of all bands up to it, if a ribbon is to be compared with them.
+    pub filled: Option<Reduced>,
+    /// The larger of the errors of the point and of the integrals.
+    pub error: f64,
+    /// The values after the start that the leg passed through, with its end.
+    pub stations: Vec<f64>,
+    /// The side of the k mesh that resolved the band.
+    pub resolution: usize,
+}
+
+impl Leg {
+    pub fn new(path: &Path, from: f64, to: f64, options: &PolarizationOptions) -> Result<Self> {
+        let stations = if from == to { vec![to] } else { stations(path, from, to)? };
+        let model = path.at(to)?;
+        let Setup { chern, gap, continuum, .. } = Setup::new(&model, options.band, &[], options.tolerance)
+            .map_err(|error| path.blame(to, error))?;
+
+        let share = options.tolerance / (options.sweep.count - 1) as f64;
+        let integral = |first: usize| Integrator::new(path, first..path.band + 1, share).integrate(&stations);
+        let own = integral(path.band)?;
+        let filled = options.ribbon.filter(|_| path.band > 0).map(|_| integral(0)).transpose()?;
+        let shift = |pieces: &Vec<Piece>| pieces.iter().map(|piece| piece.shift).sum();
+        let error = |pieces: &Vec<Piece>| pieces.iter().map(|piece| piece.error).sum::<f64>();
+        Ok(Self {
+            chern,
+            gap,
+            followed: follow(path, from, &own)?,
+            current: shift(&own),
+            filled: options.ribbon.map(|_| shift(filled.as_ref().unwrap_or(&own))),
+            error: filled.iter().chain([&own]).map(error).fold(continuum.error, f64::max),
+            stations: stations[1..].to_vec(),
+            resolution: continuum.inner_mesh[0].max(continuum.inner_mesh[1]),
+            vortices: continuum.vortices,
+            centre: continuum.centre,
+        })
+    }
+}
+
+/// Follows the centre from image to nearest image, over the ends of the pieces.
+fn follow(path: &Path, from: f64, pieces: &[Piece]) -> Result<Reduced> {
+    let centre = |value: f64| -> Result<Reduced> {
+        let model = path.at(value)?;
+        let refined =
+            refine(&Band::new(&model, path.band + 1)?, ROUGH).map_err(|error| path.blame(value, error))?;
+        Ok(model.lattice().reduced(refined.continuum.centre(&[])))
+    };
+    let values = pieces.first().map(|_| from).into_iter().chain(pieces.iter().map(|piece| piece.end));
+    let centres = values.map(centre).collect::<Result<Vec<Reduced>>>()?;
+    Ok(centres.windows(2).map(|pair| (pair[1] - pair[0]).centred()).sum())
+}

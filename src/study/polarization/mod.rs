@@ -1,0 +1,158 @@
+//! The change of polarization along a sweep (the paper's section V), in three independent ways.
+
+mod leg;
+mod result;
+mod ribbons;
+
+use std::time::Instant;
+
+use serde::Serialize;
+
+use self::leg::Leg;
+pub use self::result::{PolarizationPoint, PolarizationResult};
+use super::provenance::Provenance;
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::Model;
+use crate::run::Control;
+use crate::run::identity::{fingerprint, identity};
+use crate::run::tasks::{Outcome, Stage, Tasks};
+use crate::sweep::Path;
+use crate::sweep::gap::between;
+
+/// Evenly spaced values of a parameter, with both ends.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Sweep {
+    /// The parameter's name.
+    pub parameter: String,
+    /// Its first value.
+    pub start: f64,
+    /// Its last value.
+    pub stop: f64,
+    /// The number of values that are reported. The results at them do not depend on it.
+    pub count: usize,
+}
+
+impl Sweep {
+    /// `count` values from `start` to `stop`.
+    pub fn new(parameter: impl Into<String>, start: f64, stop: f64, count: usize) -> Self {
+        Self { parameter: parameter.into(), start, stop, count }
+    }
+
+    fn values(&self) -> Result<Vec<f64>> {
+        if !(2..=limits::SWEEP_POINTS).contains(&self.count) {
+            return Err(Error::Limit(format!(
+                "a sweep has 2 to {} points, not {}",
+                limits::SWEEP_POINTS,
+                self.count
+            )));
+        }
+        if !(self.stop - self.start).is_finite() {
+            return Err(Error::Input(format!(
+                "the sweep from {} to {} is not finite",
+                self.start, self.stop
+            )));
+        }
+        Ok((0..self.count)
+            .map(|index| between(self.start, self.stop, index as f64 / (self.count - 1) as f64))
+            .collect())
+    }
+}
+
+/// The options of [`polarization`].
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct PolarizationOptions {
+    /// The parameter and its values.
+    pub sweep: Sweep,
+    /// Counted from 1.
+    pub band: usize,
+    /// Two widths in cells, for the dipole of a ribbon that is open along a1.
+    pub ribbon: Option<[usize; 2]>,
+    /// How far continuum results and the integral of the current are refined.
+    pub tolerance: f64,
+}
+
+impl PolarizationOptions {
+    /// For the lowest band, without a ribbon.
+    pub fn new(sweep: Sweep) -> Self {
+        Self { sweep, band: 1, ribbon: None, tolerance: 1e-10 }
+    }
+}
+
+/// Sweeps a parameter of a model, and gives the change of polarization by the paper's formula, by the integrated
+/// current and, if asked, by the dipole of a ribbon.
+///
+/// ```
+/// use chernier::{Model, PolarizationOptions, Sweep, polarization};
+///
+/// let model = Model::load_with("qwz", &[("u", 0.5)])?;
+/// let result = polarization(&model, &PolarizationOptions::new(Sweep::new("delta", 0.0, 0.25, 2)))?;
+/// assert_eq!(format!("{:.9}", result.points[1].polarization.0[0]), "-0.008305351");
+/// # Ok::<(), chernier::Error>(())
+/// ```
+///
+/// # Errors
+/// If the model has no such parameter, an option makes no sense, or the gap closes anywhere on the way.
+pub fn polarization(model: &Model, options: &PolarizationOptions) -> Result<PolarizationResult> {
+    let result = polarization_with(
+        |value| model.with_parameter(&options.sweep.parameter, value),
+        options,
+        &Control::default(),
+    )?;
+    result.stopped.clone().map_or(Ok(result), |message| Err(Error::NotConverged(message)))
+}
+
+/// [`polarization`] of any smooth `family` of models, with a journal, a cluster or news of its progress.
+///
+/// If the gap closes after the first point, the result holds the points before that, and
+/// [`Report::check`](crate::Report::check) fails.
+///
+/// # Errors
+/// As [`polarization`] otherwise, and if the journal is another study's or cannot be written.
+pub fn polarization_with(
+    family: impl Fn(f64) -> Result<Model> + Sync,
+    options: &PolarizationOptions,
+    control: &Control,
+) -> Result<PolarizationResult> {
+    let (began, values) = (Instant::now(), options.sweep.values()?);
+    let first = family(values[0])?;
+    let band = crate::band::Band::new(&first, options.band)?.index;
+    let path =
+        Path { name: &options.sweep.parameter, family: &family, band, orbitals: first.orbitals().len() };
+    options.ribbon.map_or(Ok(()), |widths| ribbons::check(&first, widths))?;
+
+    let later =
+        [between(values[0], options.sweep.stop, 0.618), options.sweep.stop].map(|value| path.at(value));
+    let later = later.into_iter().collect::<Result<Vec<Model>>>()?;
+    let mut identity = identity("polarization", &first, options);
+    identity["models further on"] = later.iter().map(fingerprint).collect();
+    let mut tasks = Tasks::open(control, &identity)?;
+
+    let keys: Vec<usize> = (0..values.len()).collect();
+    let leg = |&index: &usize| Leg::new(&path, values[index.saturating_sub(1)], values[index], options);
+    let Outcome { results: legs, ending } = tasks
+        .run(&Stage { name: "legs", keys: &keys, batch: 1, weight: &|_| 1 }, |some| {
+            some.iter().map(leg).collect()
+        });
+    let stopped = match ending {
+        Err(error) if legs.is_empty() || error.exit_status() != 3 => return Err(error),
+        ending => ending.err().map(|error| error.to_string()),
+    };
+
+    let (mut points, mut warnings) = (result::points(first.lattice(), &values, &legs), Vec::new());
+    if let Some(widths) = options.ribbon {
+        warnings.extend(ribbons::add_dipoles(&path, widths, &legs, &mut points, &mut tasks)?);
+    }
+    if later.iter().any(|model| model.lattice() != first.lattice()) {
+        warnings.push(
+            "the lattice changes along the sweep, so centres are followed in cells, and given in the lattice of the first point".into(),
+        );
+    }
+    warnings.extend(tasks.warning());
+    let provenance = Provenance::new("polarization", &first, Cpu.info(), warnings, began);
+    Ok(PolarizationResult::new(provenance, options, &legs, points, stopped))
+}

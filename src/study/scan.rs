@@ -1,0 +1,269 @@
+//! The paper's unbiased check (its section IV): the real Wannier function for each position of the vortex,
+//! measured in real space, beside what electrostatics predicts.
+
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+use ndarray::{Array2, Zip};
+use serde::{Serialize, Serializer};
+
+use super::provenance::Provenance;
+use super::setup::{Align, ContinuumResult, Setup, check_size};
+use crate::backend::method::Method;
+use crate::backend::pair_kernel::PairSum;
+use crate::backend::solve::{Job, Solver};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::mesh::Mesh;
+use crate::mesh::faces::Face;
+use crate::model::{Cartesian, Model, Reduced};
+use crate::run::Control;
+use crate::run::identity::identity;
+use crate::run::tasks::{Stage, Tasks};
+
+/// The options of [`scan`]. The default is the paper's scan.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ScanOptions {
+    /// Counted from 1.
+    pub band: usize,
+    /// N1 and N2.
+    pub mesh: [usize; 2],
+    /// G1 and G2. Entry `[i, j]` of each table has the vortex at ((i + ½)/G1, (j + ½)/G2).
+    pub grid: [usize; 2],
+    /// The R of the modified variance, in the model's unit of length.
+    pub cutoff: f64,
+    /// How far continuum results are refined.
+    pub tolerance: f64,
+    /// How mesh results are computed.
+    #[serde(flatten)]
+    pub method: Method,
+}
+
+impl Default for ScanOptions {
+    fn default() -> Self {
+        Self {
+            band: 1,
+            mesh: [87; 2],
+            grid: [21; 2],
+            cutoff: 30.0,
+            tolerance: 1e-10,
+            method: Method::default(),
+        }
+    }
+}
+
+/// The position of the grid with the least modified variance.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ScanBest {
+    /// Its entry in the tables. Of entries that tie to rounding, this is the first.
+    pub index: [usize; 2],
+    /// The position.
+    pub vortex: Reduced,
+    /// The modified variance there.
+    pub modified_variance: f64,
+}
+
+/// How far the measured map is from the predicted one. Each is the largest value less the smallest, so that a
+/// constant drops out. Positions where two vortices share a face are left out.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ScanDeviation {
+    /// Of the modified variance itself.
+    pub range: f64,
+    /// Of the modified variance less the finite spread at the centres of the faces, where the vortices are.
+    pub at_faces: f64,
+    /// Of the modified variance less the table `finite_spread`.
+    pub at_points: f64,
+}
+
+/// What [`scan`] finds.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ScanResult {
+    /// The model, the back end and the warnings.
+    #[serde(flatten)]
+    pub provenance: Provenance,
+    /// The options that were used.
+    pub options: ScanOptions,
+    /// Counted from 1.
+    pub band: usize,
+    /// The band's Chern number.
+    pub chern: i32,
+    /// The optimum. Its first vortex is the one that moves.
+    pub continuum: ContinuumResult,
+    /// G1 and G2.
+    pub grid: [usize; 2],
+    /// How many different faces the positions fall on, and so how many functions were built.
+    pub faces: usize,
+    /// The best position.
+    pub best: ScanBest,
+    /// The measurement against the prediction.
+    pub deviation: ScanDeviation,
+    /// The measured map.
+    #[serde(serialize_with = "nested")]
+    pub modified_variance: Array2<f64>,
+    /// The Marzari–Vanderbilt spread.
+    #[serde(serialize_with = "nested")]
+    pub spread: Array2<f64>,
+    /// The predicted map, at exactly the grid's points. It is infinite where two vortices coincide.
+    #[serde(serialize_with = "nested")]
+    pub finite_spread: Array2<f64>,
+}
+
+fn nested<S: Serializer>(table: &Array2<f64>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(table.outer_iter().map(|row| row.to_vec()))
+}
+
+/// The vortex of an entry of the tables.
+pub(crate) fn position(grid: [usize; 2], (i, j): (usize, usize)) -> Reduced {
+    Reduced([(i as f64 + 0.5) / grid[0] as f64, (j as f64 + 0.5) / grid[1] as f64])
+}
+
+/// Builds and measures the Wannier function for each position of a grid. With several vortices, the first
+/// moves and the others stay at the optimum.
+///
+/// ```
+/// let mut options = chernier::ScanOptions::default();
+/// options.grid = [4, 4];
+/// let scan = chernier::scan(&chernier::Model::load("qwz")?, &options)?;
+/// assert_eq!(format!("{:.4}", scan.modified_variance[[0, 0]]), "0.9758");
+/// # Ok::<(), chernier::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`wannier`](crate::wannier), and if the Chern number is 0.
+pub fn scan(model: &Model, options: &ScanOptions) -> Result<ScanResult> {
+    scan_with(model, options, &Control::default())
+}
+
+/// [`scan`] with a journal, a cluster or news of its progress.
+///
+/// # Errors
+/// As [`scan`], and if the journal is another study's or cannot be written.
+pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Result<ScanResult> {
+    const BYTES_PER_POSITION: f64 = 300.0;
+    let (began, ScanOptions { method, cutoff, grid, .. }) = (Instant::now(), options);
+    limits::check_sides("grid", *grid, limits::GRID_SIDE)?;
+    let (mesh, positions) = (Mesh::new(model, options.mesh)?, grid[0] * grid[1]);
+    limits::check_memory(
+        BYTES_PER_POSITION * positions as f64,
+        "a grid of that size",
+        "choose a smaller grid",
+    )?;
+
+    let seconds = 0.3 * method.core_seconds(&mesh) * positions.min(2 * mesh.points()) as f64;
+    let (mut result, fallback) = control.on_backend(method, seconds, |solver| {
+        check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
+        let setup = Setup::new(model, options.band, &[], options.tolerance)?;
+        if setup.chern == 0 {
+            return Err(Error::Input(format!(
+                "band {} has the Chern number 0, so it has no vortex to scan; `wannier` gives its function",
+                options.band
+            )));
+        }
+        let job = setup.job(mesh.size, Align::Gamma, *cutoff, method)?;
+        let faces = Array2::from_shape_fn(*grid, |index| mesh.face_of(position(*grid, index)));
+        let mut tasks = Tasks::open(control, &identity("scan", model, options))?;
+        let measured = measure(solver, &job, &faces, &mut tasks)
+            .map_err(|error| setup.suggest_mesh(error, &job, Align::Gamma))?;
+        let [spread, modified_variance] = [0, 1].map(|column| faces.map(|face| measured[face][column]));
+        let finite_spread = at_points(&setup, *grid);
+
+        let warnings =
+            [setup.warnings.clone(), setup.doubts(&job), tasks.warning().into_iter().collect()].concat();
+        Ok(ScanResult {
+            options: options.clone(),
+            band: options.band,
+            chern: setup.chern,
+            grid: *grid,
+            faces: measured.len(),
+            best: best(&modified_variance),
+            deviation: deviation(&modified_variance, &at_faces(&setup, &job, &faces), &finite_spread),
+            modified_variance,
+            spread,
+            finite_spread,
+            continuum: setup.continuum,
+            provenance: Provenance::new("scan", model, solver.describe(), warnings, began),
+        })
+    })?;
+    result.provenance.warnings.extend(fallback);
+    Ok(result)
+}
+
+/// The spread and the modified variance of each different face.
+fn measure(
+    solver: &dyn Solver,
+    job: &Job,
+    faces: &Array2<Face>,
+    tasks: &mut Tasks,
+) -> Result<BTreeMap<Face, [f64; 2]>> {
+    let mut distinct: Vec<Face> = faces.iter().copied().collect();
+    distinct.sort();
+    distinct.dedup();
+    let keys: Vec<usize> =
+        distinct.iter().map(|Face { site: [i, j], kind }| 2 * (i * job.mesh.size[1] + j) + kind).collect();
+    let mut scanner = solver.scanner(job, distinct.len())?;
+    let stage =
+        Stage { name: solver.describe().precision.name(), keys: &keys, batch: scanner.batch, weight: &|_| 1 };
+    let found = tasks.run(&stage, |some| {
+        (scanner.measure)(&some.iter().map(|&index| distinct[index]).collect::<Vec<_>>())
+    });
+    Ok(distinct.iter().copied().zip(found.complete()?).collect())
+}
+
+/// F with the first vortex at `k`, where φ_s is `potential`, and the `others` fixed.
+fn predictor(setup: &Setup, others: Vec<Reduced>) -> impl Fn(Reduced, f64) -> f64 {
+    let (electrostatics, zone) = (&setup.continuum.electrostatics, setup.model.lattice().reciprocal());
+    let fixed: f64 = others.iter().map(|&k| electrostatics.potential.at(zone.cartesian(k)).value).sum();
+    move |k, potential| {
+        if others.iter().any(|&other| k.coincides_with(other)) {
+            return f64::INFINITY;
+        }
+        let vortices: Vec<Cartesian> = others.iter().chain([&k]).map(|&k| zone.cartesian(k)).collect();
+        electrostatics.finite_spread_given(&vortices, potential + fixed)
+    }
+}
+
+fn at_points(setup: &Setup, grid: [usize; 2]) -> Array2<f64> {
+    let predict = predictor(setup, setup.continuum.vortices[1..].to_vec());
+    let potential =
+        setup.continuum.electrostatics.potential_map(setup.model.lattice(), grid, position(grid, (0, 0)));
+    Zip::indexed(&potential).map_collect(|index, &potential| predict(position(grid, index), potential))
+}
+
+fn at_faces(setup: &Setup, Job { mesh, faces: optimum, .. }: &Job, faces: &Array2<Face>) -> Array2<f64> {
+    let predict = predictor(setup, optimum[1..].iter().map(|&face| mesh.centre_of(face)).collect());
+    let map = |kind| {
+        setup.continuum.electrostatics.potential_map(
+            &mesh.lattice,
+            mesh.size,
+            mesh.centre_of(Face { site: [0, 0], kind }),
+        )
+    };
+    let potentials: Vec<Array2<f64>> = (0..mesh.boundaries().len()).map(map).collect();
+    faces.map(|&face| predict(mesh.centre_of(face), potentials[face.kind][face.site]))
+}
+
+fn best(table: &Array2<f64>) -> ScanBest {
+    let least = table.fold(f64::INFINITY, |least, &value| least.min(value));
+    let found = table.indexed_iter().find(|(_, value)| **value <= least + 1e-11 * least.abs());
+    let (index, &modified_variance) = found.unwrap_or(((0, 0), &least));
+    ScanBest { index: index.into(), vortex: position(table.dim().into(), index), modified_variance }
+}
+
+fn deviation(measured: &Array2<f64>, at_faces: &Array2<f64>, at_points: &Array2<f64>) -> ScanDeviation {
+    let range = |values: Array2<f64>| {
+        let kept =
+            values.iter().zip(at_faces).filter(|(value, apart)| value.is_finite() && apart.is_finite());
+        let (low, high) =
+            kept.fold((f64::MAX, f64::MIN), |(low, high), (&value, _)| (low.min(value), high.max(value)));
+        (high - low).max(0.0)
+    };
+    ScanDeviation {
+        range: range(measured.clone()),
+        at_faces: range(measured - at_faces),
+        at_points: range(measured - at_points),
+    }
+}

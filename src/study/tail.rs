@@ -1,0 +1,77 @@
+//! How a Wannier function falls off: as a power if the band has vortices, and exponentially if not.
+
+use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+
+use ndarray::{Array3, s};
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+use crate::backend::method::Precision;
+use crate::mesh::Mesh;
+use crate::model::Reduced;
+use crate::numerics::fit::least_squares;
+
+/// The cells at about one distance from the Wannier centre.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Ring {
+    /// Their mean distance.
+    pub radius: f64,
+    /// The mean over them of Σ_α |w_α|².
+    pub weight: f64,
+}
+
+/// The diameter of the largest circle in the box.
+pub fn box_width(mesh: &Mesh) -> f64 {
+    let lengths = mesh.lattice.vectors().map(|vector| vector.norm());
+    mesh.lattice.area() * (mesh.size[0] as f64 / lengths[1]).min(mesh.size[1] as f64 / lengths[0])
+}
+
+/// Rings a cell wide, or 4% of their radius if that is more, out to the edge of the box.
+pub fn rings(mesh: &Mesh, amplitudes: &Array3<Complex64>, centre: Reduced) -> Vec<Ring> {
+    const GROWTH: f64 = 0.04;
+    let (cell, edge) = (mesh.lattice.area().sqrt(), 0.5 * box_width(mesh));
+    let corner = Reduced::of_cell(mesh.first_cell()) + mesh.anchor() - centre;
+    let mut sums: BTreeMap<usize, [f64; 3]> = BTreeMap::new();
+    for (i, j) in ndarray::indices(mesh.size) {
+        let radius = mesh.lattice.cartesian(corner + Reduced([i as f64, j as f64])).norm();
+        if radius < edge {
+            let cells = radius / cell;
+            let ring = if GROWTH * cells < 1.0 { cells } else { (1.0 + (GROWTH * cells).ln()) / GROWTH };
+            let weight: f64 = amplitudes.slice(s![i, .., j]).iter().map(|w| w.norm_sqr()).sum();
+            let sum = sums.entry(ring as usize).or_default();
+            *sum = [sum[0] + 1.0, sum[1] + radius, sum[2] + weight];
+        }
+    }
+    sums.into_values()
+        .map(|[count, radius, weight]| Ring { radius: radius / count, weight: weight / count })
+        .collect()
+}
+
+/// A far cell's weight in theory, |C| (V_c/2πr²)²: Li, Dong, Ledwith and Khalaf, arXiv:2407.02561.
+pub fn far_weight(chern: i32, area: f64, radius: f64) -> f64 {
+    f64::from(chern.abs()) * (area / (TAU * radius * radius)).powi(2)
+}
+
+/// The p of |w| ~ r^p, and the mean of the weight over [`far_weight`]. They are taken between 1/24 and 1/8 of the
+/// box's width: far from the core, and from the function's periodic images.
+pub fn power_law(mesh: &Mesh, chern: i32, rings: &[Ring]) -> Option<[f64; 2]> {
+    let window = box_width(mesh) / 24.0..=box_width(mesh) / 8.0;
+    let rings: Vec<&Ring> = rings.iter().filter(|ring| window.contains(&ring.radius)).collect();
+    let [_, exponent] = least_squares(
+        &rings.iter().map(|ring| ([1.0, ring.radius.ln()], 0.5 * ring.weight.ln())).collect::<Vec<_>>(),
+    )?;
+    let ratios = rings.iter().map(|ring| ring.weight / far_weight(chern, mesh.lattice.area(), ring.radius));
+    Some([exponent, ratios.sum::<f64>() / rings.len() as f64])
+}
+
+/// The ξ of |w| ~ r^p exp(−r/ξ), from the rings that are clear of the core, of rounding and of the images.
+pub fn decay_length(mesh: &Mesh, rings: &[Ring], precision: Precision) -> Option<f64> {
+    let (cell, floor) = (mesh.lattice.area().sqrt(), if precision == Precision::F32 { 1e-14 } else { 1e-29 });
+    let clear = rings.iter().take_while(|ring| ring.weight > floor && ring.radius < box_width(mesh) / 3.0);
+    let point = |ring: &Ring| ([1.0, (ring.radius / cell).ln(), ring.radius / cell], 0.5 * ring.weight.ln());
+    let points: Vec<_> = clear.skip(2).map(point).collect();
+    let [_, _, rate] = least_squares(&points).filter(|_| points.len() >= 6)?;
+    (rate < 0.0).then(|| -cell / rate)
+}

@@ -1,0 +1,134 @@
+//! The adiabatic current, integrated over the parameter to a tolerance.
+
+use std::ops::Range;
+
+use super::gap::between;
+use super::{Elements, Path, add_change, elements};
+use crate::band::bloch::Bloch;
+use crate::band::current::Motion;
+use crate::band::spectrum::survey_size;
+use crate::error::Result;
+use crate::model::{Hopping, Model, Orbital, Reduced};
+use crate::numerics::chebyshev::{node, slope_factor, weight};
+
+/// A panel has this many intervals. ∂H/∂λ comes from all its points, and the current from as many as it needs.
+const ORDER: usize = 32;
+/// The most halvings of a panel. They close in on a point where the model is not smooth in its parameter.
+const DEPTH: usize = 40;
+/// The most panels in one integral.
+const MOST_PANELS: usize = 400;
+
+/// A part of an integral.
+pub struct Piece {
+    /// The value of the parameter at its end.
+    pub end: f64,
+    /// The cells by which the centres move. No coordinate exceeds a quarter, so a centre is easily followed.
+    pub shift: Reduced,
+    pub error: f64,
+}
+
+pub struct Integrator<'a> {
+    path: &'a Path<'a>,
+    bands: Range<usize>,
+    /// In cells.
+    tolerance: f64,
+    /// The last k mesh that sufficed, from which the next current starts.
+    size: [usize; 2],
+}
+
+impl<'a> Integrator<'a> {
+    pub fn new(path: &'a Path, bands: Range<usize>, tolerance: f64) -> Self {
+        Self { path, bands, tolerance: tolerance.max(1e-14), size: [0; 2] }
+    }
+
+    /// The pieces from the first station to the last, in order.
+    pub fn integrate(&mut self, stations: &[f64]) -> Result<Vec<Piece>> {
+        let share = self.tolerance / stations.len() as f64;
+        let mut waiting: Vec<_> = stations.windows(2).rev().map(|ends| (ends[0], ends[1], 0)).collect();
+        let (mut pieces, most) = (Vec::new(), stations.len() + MOST_PANELS);
+        while let Some((from, to, depth)) = waiting.pop() {
+            // Halving the share with each level would ask the impossible next to a singular point.
+            let tolerance = share / (1 + depth * depth) as f64;
+            let (piece, resolved) = self.panel(from, to, tolerance)?;
+            let small = piece.shift.0.iter().all(|cells| cells.abs() <= 0.25);
+            if (resolved && small) || depth == DEPTH || pieces.len() + waiting.len() > most {
+                pieces.push(piece);
+            } else {
+                let middle = between(from, to, 0.5);
+                waiting.extend([(middle, to, depth + 1), (from, middle, depth + 1)]);
+            }
+        }
+        Ok(pieces)
+    }
+
+    /// Clenshaw–Curtis rules of doubling order, and whether the last two agree as well as the k meshes allow.
+    fn panel(&mut self, from: f64, to: f64, tolerance: f64) -> Result<(Piece, bool)> {
+        let model = |j| self.path.at(between(from, to, 0.5 + 0.5 * node(j, ORDER)));
+        let models = (0..=ORDER).map(model).collect::<Result<Vec<Model>>>()?;
+        let tables: Vec<Elements> = models.iter().map(elements).collect();
+        let (mut currents, mut noise, mut shift, mut change) =
+            ([None; ORDER + 1], 0.0_f64, None, f64::INFINITY);
+        for order in [4, 8, 16, ORDER] {
+            let mut sum = Reduced::default();
+            for (j, index) in (0..=ORDER).step_by(ORDER / order).enumerate() {
+                if currents[index].is_none() {
+                    let (current, error) =
+                        self.current(&motion(&models, &tables, index)?, 0.25 * tolerance)?;
+                    (currents[index], noise) =
+                        (Some(models[index].lattice().reduced(current)), noise.max(error));
+                }
+                sum = sum + currents[index].unwrap_or_default() * weight(j, order);
+            }
+            change = shift.replace(sum).map_or(change, |last: Reduced| (sum - last).largest());
+            if change <= 0.5 * tolerance {
+                break;
+            }
+        }
+        let piece = Piece { end: to, shift: shift.unwrap_or_default(), error: change + 2.0 * noise };
+        Ok((piece, change <= (0.5 * tolerance).max(2.0 * noise).max(1e-14)))
+    }
+
+    /// The current on k meshes that grow until it stops changing, and its last change in cells.
+    fn current(&mut self, motion: &Motion, tolerance: f64) -> Result<(crate::model::Cartesian, f64)> {
+        let least = survey_size(&motion.bloch).map(|side| side / 2);
+        let mut size = [0, 1].map(|axis| least[axis].max(self.size[axis] * 7 / 8));
+        let mut current = motion.current(&self.bands, size)?;
+        loop {
+            let finer = size.map(|side| side + side / 4 + 1);
+            let next = motion.current(&self.bands, finer)?;
+            let change = motion.bloch.lattice.reduced(next - current).largest();
+            if change <= tolerance.max(1e-15) || 2 * finer[0] * finer[1] > motion.bloch.point_budget() / 8 {
+                self.size = size;
+                return Ok((next, change));
+            }
+            (size, current) = (finer, next);
+        }
+    }
+}
+
+/// The model at one of a panel's points, with its derivative along the panel.
+fn motion(models: &[Model], tables: &[Elements], index: usize) -> Result<Motion> {
+    let (model, mut rates) = (&models[index], Elements::new());
+    let mut speeds = vec![Reduced::default(); model.orbitals().len()];
+    for (other, table) in tables.iter().enumerate() {
+        let factor = slope_factor(index, other, ORDER);
+        add_change(&mut rates, factor, &tables[index], table);
+        for ((speed, here), there) in speeds.iter_mut().zip(model.orbitals()).zip(models[other].orbitals()) {
+            *speed = *speed + (there.position - here.position) * factor;
+        }
+    }
+    let mut energy = |n: usize| rates.remove(&(n, n, [0, 0])).map_or(0.0, |rate| rate.re);
+    let orbitals = model
+        .orbitals()
+        .iter()
+        .enumerate()
+        .map(|(n, orbital)| Orbital { energy: energy(n), ..orbital.clone() })
+        .collect();
+    let hoppings =
+        rates.into_iter().map(|((bra, ket, cell), rate)| Hopping::new(bra, ket, cell, rate)).collect();
+    Ok(Motion {
+        bloch: Bloch::new(model).compact(),
+        rate: Bloch::new(&Model::new("", *model.lattice(), orbitals, hoppings)?).compact(),
+        speeds: speeds.into_iter().map(|speed| model.lattice().cartesian(speed)).collect(),
+    })
+}
