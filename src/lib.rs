@@ -53,12 +53,11 @@ pub use crate::run::cluster::Cluster;
 pub use crate::run::directory::OutputDir;
 pub use crate::run::{Control, Progress};
 pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench};
-pub use crate::study::converge::{
-    Asymptotics, ConvergeOptions, ConvergeResult, MeshLimit, converge, converge_with,
-};
+pub use crate::study::converge::{Asymptotics, ConvergeOptions, ConvergeResult, converge, converge_with};
 pub use crate::study::devices::{DevicesResult, devices};
 pub use crate::study::function::WannierFunction;
 pub use crate::study::inspect::{BandSummary, InspectOptions, InspectResult, inspect};
+pub use crate::study::limit::MeshLimit;
 pub use crate::study::paper::{PaperResult, PaperValue, paper};
 pub use crate::study::polarization::{
     PolarizationOptions, PolarizationPoint, PolarizationResult, Sweep, polarization, polarization_with,

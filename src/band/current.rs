@@ -8,11 +8,13 @@ use std::ops::Range;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use super::batch::{self, Batch};
 use super::bloch::{Bloch, uniform};
 use super::pauli::{PauliRow, Waves, cross, dot};
 use crate::error::Result;
 use crate::model::Cartesian;
 use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::lanes::{self, Complexes, WIDTH};
 
 /// A Hamiltonian on its way through a sweep.
 pub struct Motion {
@@ -31,6 +33,12 @@ impl Motion {
             let waves = [&self.bloch, &self.rate].map(|bloch| Waves::new(bloch, uniform(size[1])));
             let rows = (0..size[0]).into_par_iter();
             rows.map_init(Default::default, |room, i| self.two_bands(bands.start, k1(i), &waves, room))
+                .collect()
+        } else if batch::ORBITALS.contains(&self.bloch.orbitals()) && bands.len() == 1 {
+            let phases = [&self.bloch, &self.rate].map(|bloch| batch::column_phases(bloch, uniform(size[1])));
+            (0..size[0])
+                .into_par_iter()
+                .map(|i| self.one_band(bands.start, k1(i), &phases, size[1]))
                 .collect()
         } else {
             let phases = [&self.bloch, &self.rate].map(|bloch| bloch.column_phases(uniform(size[1])));
@@ -58,6 +66,27 @@ impl Motion {
         (0..room[0][0].len()).map(at).sum()
     }
 
+    fn one_band(&self, band: usize, k1: f64, phases: &[Vec<Vec<Complexes>>; 2], points: usize) -> Cartesian {
+        let (n, line, [vx, vy]) = (self.bloch.orbitals(), self.bloch.line(k1), self.bloch.velocity_lines(k1));
+        let (lines, units) = ([(self.rate.line(k1), 1), (vx, 0), (vy, 0)], self.rate.unit / self.bloch.unit);
+        let (mut batch, mut changes) = (Batch::new(n), [(); 3].map(|()| vec![Complexes::default(); n]));
+        let mut sum = Cartesian::default();
+        for (block, own_phases) in phases[0].iter().enumerate() {
+            batch.solve(&line, own_phases, band);
+            lines
+                .iter()
+                .zip(&mut changes)
+                .for_each(|((line, own), change)| batch.response(line, &phases[*own][block], change));
+            let mixed = [1, 2].map(|axis| lanes::braket(&changes[0], &changes[axis]).im);
+            for lane in 0..WIDTH.min(points - block * WIDTH) {
+                let riding =
+                    batch.states.iter().zip(&self.speeds).map(|(c, &speed)| speed * c.lane(lane).norm_sqr());
+                sum = sum + Cartesian(mixed.map(|along| -2.0 * units * along.0[lane])) + riding.sum();
+            }
+        }
+        sum
+    }
+
     fn many_bands(
         &self,
         bands: &Range<usize>,
@@ -68,8 +97,8 @@ impl Motion {
         let (lines, units) = ([(self.rate.line(k1), 1), (vx, 0), (vy, 0)], self.rate.unit / self.bloch.unit);
         let mut solver = Eigensolver::new(n);
         let (mut operators, mut sum) = ([(); 3].map(|()| solver.matrix.clone()), Cartesian::default());
-        for j in 0..phases[0].len() {
-            line.at(&phases[0][j], &mut solver.matrix);
+        for (j, own_phases) in phases[0].iter().enumerate() {
+            line.at(own_phases, &mut solver.matrix);
             solver.solve()?;
             lines
                 .iter()

@@ -8,11 +8,13 @@ use ndarray::parallel::prelude::*;
 use num_complex::Complex64;
 
 use super::Band;
+use super::batch::{self, Batch};
 use super::bloch::uniform;
 use super::pauli::{PauliRow, Waves, cross, dot};
 use crate::error::Result;
 use crate::model::Reduced;
 use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::lanes::{self, Complexes, WIDTH};
 use crate::numerics::pages::{flat_mut, zeros};
 use crate::numerics::simd;
 
@@ -45,6 +47,8 @@ impl Geometry {
                 two_bands(band.lowering_sign(), &row.operators, curvature, &mut row.metric, &mut row.gap);
                 Ok(())
             })
+        } else if batch::ORBITALS.contains(&band.bloch.orbitals()) {
+            Self::by_resolvent(band, size)
         } else {
             Self::by_perturbation(band, size)
         }
@@ -70,6 +74,28 @@ impl Geometry {
         let (sums, gaps): (Vec<f64>, Vec<(f64, Reduced)>) = rows.collect::<Result<_>>()?;
         let narrowest = gaps.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         Ok(Self { metric: simd::sum(&sums) / curvature.len() as f64, curvature, narrowest })
+    }
+
+    /// The sum over the other bands as one linear solve, which needs none of their states.
+    fn by_resolvent(Band { bloch, index }: &Band, size: [usize; 2]) -> Result<Self> {
+        let (n, phases) = (bloch.orbitals(), batch::column_phases(bloch, uniform(size[1])));
+        Self::by_rows(size, |k1, curvature, row| {
+            let (line, [vx, vy], mut batch) = (bloch.line(k1), bloch.velocity_lines(k1), Batch::new(n));
+            let [mut dx, mut dy] = [(); 2].map(|()| vec![Complexes::default(); n]);
+            for (start, phases) in (0..).step_by(WIDTH).zip(&phases) {
+                let energies = batch.solve(&line, phases, *index);
+let gaps = batch.gaps(*index, energies);
+                batch.response(&vx, phases, &mut dx);
+                batch.response(&vy, phases, &mut dy);
+                let (mixed, metric) =
+                    (lanes::braket(&dx, &dy).im, lanes::braket(&dx, &dx).re + lanes::braket(&dy, &dy).re);
+                for (lane, j) in (start..size[1]).take(WIDTH).enumerate() {
+                    (curvature[j], row.metric[j], row.gap[j]) =
+                        (-2.0 * mixed.0[lane], metric.0[lane], gaps.0[lane]);
+                }
+            }
+            Ok(())
+        })
     }
 
     /// The sum over the other bands, for any number of them.
@@ -133,14 +159,30 @@ mod tests {
     use crate::model::Model;
 
     #[test]
-    fn the_two_band_closed_form_equals_the_sum_over_bands() {
-        for number in [1, 2] {
-            let band = Band::new(&Model::load("haldane").unwrap(), number).unwrap();
-            let closed = Geometry::sample(&band, [7, 19]).unwrap();
-            let summed = Geometry::by_perturbation(&band, [7, 19]).unwrap();
-            assert!((closed.curvature - summed.curvature).iter().all(|error| error.abs() < 1e-13));
-            assert!((closed.metric - summed.metric).abs() < 1e-14);
-            assert!((closed.narrowest.0 - summed.narrowest.0).abs() < 1e-14);
+    fn the_closed_form_and_the_resolvent_equal_the_sum_over_bands() {
+        // Symmetry gives these matrices exact zeros, blocks that decouple, and degenerate bands elsewhere.
+        let models = [
+            ("haldane", vec![], 1..=2),
+            ("kagome", vec![], 1..=3),
+            ("hofstadter", vec![("q", 8.0)], 1..=3),
+            ("hofstadter", vec![("p", 5.0), ("q", 13.0)], 7..=7),
+        ];
+        for (name, parameters, numbers) in models {
+            for number in numbers {
+                let band = Band::new(&Model::load_with(name, &parameters).unwrap(), number).unwrap();
+                let (quick, summed) = (
+                    Geometry::sample(&band, [6, 12]).unwrap(),
+                    Geometry::by_perturbation(&band, [6, 12]).unwrap(),
+                );
+                // Rounding in the energies counts in proportion to the bandwidth over the gap.
+                let tolerance = 1e-13 * summed.metric / summed.narrowest.0.min(1.0);
+                assert!(
+                    (quick.curvature - summed.curvature).iter().all(|error| error.abs() < 10.0 * tolerance),
+                    "{name} {number}"
+                );
+                assert!((quick.metric - summed.metric).abs() < tolerance);
+                assert!((quick.narrowest.0 - summed.narrowest.0).abs() < 1e-14);
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! A model's bands in k space: energies, gaps, Chern numbers, and the geometry of one band's states.
 
+pub mod batch;
 pub mod berry_phase;
 pub mod bloch;
 pub mod chern;

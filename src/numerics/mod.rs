@@ -4,9 +4,12 @@ pub mod chebyshev;
 pub mod fit;
 pub mod fourier;
 pub mod hermitian;
+pub mod householder;
+pub mod lanes;
 pub mod minimise;
 pub mod pages;
 pub mod simd;
+pub mod tridiagonal;
 
 use std::f64::consts::TAU;
 

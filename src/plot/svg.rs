@@ -18,10 +18,10 @@ type Pixel = (i32, i32);
 
 // plotters rounds to whole units, so these are half pixels.
 const PLOT: Pixel = (720, 640);
-const LEFT: i32 = 190;
+const LEFT: i32 = 170;
 const TOP: i32 = 120;
 const BOTTOM: i32 = 110;
-const BAR: i32 = 240;
+const BAR: i32 = 250;
 const LEGEND_ROW: i32 = 40;
 const FONT: (&str, i32) = ("sans-serif", 32);
 
@@ -168,9 +168,9 @@ impl ColourBar {
         let corners =
             [[left.into(), (TOP + PLOT.1).into()], [WIDTH.into(), 0.0], [0.0, -f64::from(PLOT.1) / 256.0]];
         images.push_str(&image(&unit, &ramp, corners)?);
-        let area = canvas.clone().shrink((left, TOP), (BAR - 34, PLOT.1 + 1));
+        let area = canvas.clone().shrink((left, TOP), (BAR - 50, PLOT.1 + 1));
         let mut chart = ChartBuilder::on(&area)
-            .right_y_label_area_size(BAR - 34 - WIDTH)
+            .right_y_label_area_size(BAR - 50 - WIDTH)
             .build_cartesian_2d(unit, frame.colours.clone())?;
         Ok(chart
             .configure_mesh()

@@ -6,6 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::identity::difference;
 use super::journal::{Journal, Saved};
 use super::{Control, Progress};
 use crate::error::{Error, Result};
@@ -43,11 +44,19 @@ impl<T> Outcome<T> {
 
 impl<'a> Tasks<'a> {
     pub fn open(control: &Control<'a>, identity: &Value) -> Result<Self> {
+        let tasks = Self { control: *control, journal: None, saved: Saved::default() };
+        let (studies, ending) = tasks.exchange(identity.clone(), None);
+        ending?;
+        if let Some(difference) = studies.iter().find_map(|other| difference(other, &studies[0], "")) {
+            return Err(Error::Input(format!(
+                "another rank has {difference}; give all ranks the same command and files"
+            )));
+        }
         let open = |directory: &super::OutputDir| {
             Journal::open(&directory.journal(), identity, directory.replaces())
         };
         let (journal, saved) = control.directory.map(open).transpose()?.unzip();
-        Ok(Self { control: *control, journal, saved: saved.unwrap_or_default() })
+        Ok(Self { journal, saved: saved.unwrap_or_default(), ..tasks })
     }
 
     pub fn warning(&self) -> Option<String> {

@@ -5,16 +5,16 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::limit::{MeshLimit, limit, log_slope};
 use super::provenance::Provenance;
 use super::setup::{Align, ContinuumResult, MeshResult, Setup, check_size};
 use super::tail::{self, Ring, box_width};
-use crate::backend::method::{Method, Precision};
+use crate::backend::method::Method;
 use crate::backend::pair_kernel::PairSum;
 use crate::backend::solve::{Job, Solution, Solver};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::{Model, Reduced};
-use crate::numerics::fit::{least_squares, weights_at_zero};
 use crate::run::Control;
 use crate::run::identity::identity;
 use crate::run::tasks::{Stage, Tasks};
@@ -50,16 +50,6 @@ impl Default for ConvergeOptions {
             method: Method::default(),
         }
     }
-}
-
-/// The modified variance on an infinite mesh.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct MeshLimit {
-    /// The extrapolated value.
-    pub modified_variance: f64,
-    /// An estimate of its error that errs on the large side.
-    pub error: f64,
 }
 
 /// What theory gives for the fits of a [`ConvergeResult`].
@@ -218,78 +208,10 @@ fn climb(solver: &dyn Solver, setup: &Setup, jobs: &[Job], tasks: &mut Tasks) ->
     tasks.run(&stage, |some| some.iter().map(rung).collect()).complete()
 }
 
-/// What a mesh's spreads have too much because only its first vortex is exactly in place.
-fn misplacement(setup: &Setup, mesh: &MeshResult) -> f64 {
-    let zone = setup.model.lattice().reciprocal();
-    let vortices: Vec<_> = mesh.vortices.iter().map(|&k| zone.cartesian(k)).collect();
-    let excess = setup.continuum.electrostatics.finite_spread(&vortices) - setup.continuum.finite_spread;
-    if excess.is_finite() { excess } else { 0.0 }
-}
-
-/// With vortices, the error of a mesh is a series in 1/N, and the limit is that of the polynomial through the
-/// largest meshes. Its error is estimated by leaving out the smallest of them, plus what the extrapolation makes
-/// of the parts that follow no series. The degree with the least estimate is taken.
-fn limit(setup: &Setup, meshes: &[MeshResult], precision: Precision) -> MeshLimit {
-    const MOST_MESHES: usize = 6;
-    let value = |mesh: &MeshResult| mesh.modified_variance - misplacement(setup, mesh);
-    let area = setup.model.lattice().area();
-    let noise = |mesh: &MeshResult| {
-        let rounding = if precision == Precision::F32 { 2e-6 } else { 1e-11 };
-        let odd_one_out = setup.chern.abs() > 1
-            || meshes.iter().any(|other| other.size.map(|n| n % 2) != mesh.size.map(|n| n % 2));
-        let irregular = if odd_one_out && setup.chern != 0 {
-            IRREGULARITY / (mesh.size[0] * mesh.size[1]) as f64
-        } else {
-            0.0
-        };
-        (rounding + irregular) * mesh.modified_variance.max(area)
-    };
-    let through = |count: usize| {
-        let meshes = &meshes[meshes.len() - count..];
-        let weights =
-            weights_at_zero(&meshes.iter().map(|mesh| 1.0 / mesh.size[0] as f64).collect::<Vec<_>>());
-        let terms = weights.iter().zip(meshes);
-        terms.fold((0.0, 0.0), |(sum, doubt), (weight, mesh)| {
-            (sum + weight * value(mesh), doubt + weight.abs() * noise(mesh))
-        })
-    };
-    if setup.chern == 0 {
-        // The mesh's own gauge converges as 1/N², and the variance as its square, so the last step bounds the rest.
-        let [before, last] = [2, 1].map(|back| &meshes[meshes.len() - back]);
-        let growth = (last.size[0] as f64 / before.size[0] as f64).powi(2);
-        let error = (value(last) - value(before)).abs() / (growth - 1.0).min(1.0) + noise(last);
-        return MeshLimit { modified_variance: value(last), error };
-    }
-    let estimate = |count: usize| {
-        let ((modified_variance, doubt), (without, _)) = (through(count), through(count - 1));
-        MeshLimit { modified_variance, error: SAFETY * (modified_variance - without).abs() + doubt }
-    };
-    (3..=meshes.len().min(MOST_MESHES))
-        .map(estimate)
-        .fold(estimate(2), |best, next| if next.error < best.error { next } else { best })
-}
-
-/// The factor on the change from one degree to the next.
-const SAFETY: f64 = 2.0;
-/// Boxes of odd and of even size, and vortices beyond the first, leave this much over N² outside the series.
-const IRREGULARITY: f64 = 4.0;
-
-/// From spread = slope · ln N + constant + c/N² on the three largest meshes, or without c if there are two.
-fn log_slope(setup: &Setup, meshes: &[MeshResult]) -> f64 {
-    let (last, from) = (meshes[meshes.len() - 1].size[0] as f64, meshes.len().saturating_sub(3));
-    let point = |mesh: &MeshResult| {
-        let ratio = mesh.size[0] as f64 / last;
-        ([ratio.ln(), 1.0, ratio.powi(-2)], mesh.spread - misplacement(setup, mesh))
-    };
-    let points: Vec<_> = meshes[from..].iter().map(point).collect();
-    least_squares(&points)
-        .map_or((points[1].1 - points[0].1) / (points[1].0[0] - points[0].0[0]), |[slope, ..]| slope)
-}
-
 fn too_small(setup: &Setup, ladder: &[Mesh], cutoff: f64) -> Option<String> {
     const WIDTHS: f64 = 8.0;
     let largest = &ladder[ladder.len() - 1];
-    let shortfall = WIDTHS * cutoff / box_width(largest);
+    let shortfall = WIDTHS * cutoff / box_width(&largest.lattice, largest.size);
     (setup.chern != 0 && shortfall > 1.0).then(|| {
         format!(
             "the meshes are too small for the cutoff {cutoff}, so the limit and its error are not to be trusted; go up \

@@ -5,6 +5,7 @@ pub mod converge;
 pub mod devices;
 pub mod function;
 pub mod inspect;
+pub mod limit;
 pub mod paper;
 pub mod polarization;
 pub mod provenance;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::backend::method::Precision;
 use crate::mesh::Mesh;
-use crate::model::Reduced;
+use crate::model::{Lattice, Reduced};
 use crate::numerics::fit::least_squares;
 
 /// The cells at about one distance from the Wannier centre.
@@ -23,15 +23,15 @@ pub struct Ring {
 }
 
 /// The diameter of the largest circle in the box.
-pub fn box_width(mesh: &Mesh) -> f64 {
-    let lengths = mesh.lattice.vectors().map(|vector| vector.norm());
-    mesh.lattice.area() * (mesh.size[0] as f64 / lengths[1]).min(mesh.size[1] as f64 / lengths[0])
+pub fn box_width(lattice: &Lattice, size: [usize; 2]) -> f64 {
+    let lengths = lattice.vectors().map(|vector| vector.norm());
+    lattice.area() * (size[0] as f64 / lengths[1]).min(size[1] as f64 / lengths[0])
 }
 
 /// Rings a cell wide, or 4% of their radius if that is more, out to the edge of the box.
 pub fn rings(mesh: &Mesh, amplitudes: &Array3<Complex64>, centre: Reduced) -> Vec<Ring> {
     const GROWTH: f64 = 0.04;
-    let (cell, edge) = (mesh.lattice.area().sqrt(), 0.5 * box_width(mesh));
+    let (cell, edge) = (mesh.lattice.area().sqrt(), 0.5 * box_width(&mesh.lattice, mesh.size));
     let corner = Reduced::of_cell(mesh.first_cell()) + mesh.anchor() - centre;
     let mut sums: BTreeMap<usize, [f64; 3]> = BTreeMap::new();
     for (i, j) in ndarray::indices(mesh.size) {
@@ -57,7 +57,8 @@ pub fn far_weight(chern: i32, area: f64, radius: f64) -> f64 {
 /// The p of |w| ~ r^p, and the mean of the weight over [`far_weight`]. They are taken between 1/24 and 1/8 of the
 /// box's width: far from the core, and from the function's periodic images.
 pub fn power_law(mesh: &Mesh, chern: i32, rings: &[Ring]) -> Option<[f64; 2]> {
-    let window = box_width(mesh) / 24.0..=box_width(mesh) / 8.0;
+    let width = box_width(&mesh.lattice, mesh.size);
+    let window = width / 24.0..=width / 8.0;
     let rings: Vec<&Ring> = rings.iter().filter(|ring| window.contains(&ring.radius)).collect();
     let [_, exponent] = least_squares(
         &rings.iter().map(|ring| ([1.0, ring.radius.ln()], 0.5 * ring.weight.ln())).collect::<Vec<_>>(),
@@ -69,7 +70,9 @@ pub fn power_law(mesh: &Mesh, chern: i32, rings: &[Ring]) -> Option<[f64; 2]> {
 /// The ξ of |w| ~ r^p exp(−r/ξ), from the rings that are clear of the core, of rounding and of the images.
 pub fn decay_length(mesh: &Mesh, rings: &[Ring], precision: Precision) -> Option<f64> {
     let (cell, floor) = (mesh.lattice.area().sqrt(), if precision == Precision::F32 { 1e-14 } else { 1e-29 });
-    let clear = rings.iter().take_while(|ring| ring.weight > floor && ring.radius < box_width(mesh) / 3.0);
+    let clear = rings
+        .iter()
+        .take_while(|ring| ring.weight > floor && ring.radius < box_width(&mesh.lattice, mesh.size) / 3.0);
     let point = |ring: &Ring| ([1.0, (ring.radius / cell).ln(), ring.radius / cell], 0.5 * ring.weight.ln());
     let points: Vec<_> = clear.skip(2).map(point).collect();
     let [_, _, rate] = least_squares(&points).filter(|_| points.len() >= 6)?;

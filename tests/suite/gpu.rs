@@ -83,3 +83,21 @@ fn devices_are_listed_chosen_and_timed() {
     assert_eq!(bench["runs"][1]["stages"].as_array().unwrap().len(), 5);
     assert!(bench["runs"][1]["traffic"]["bytes_down"].as_u64().unwrap() < 2000);
 }
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn scans_and_ladders_match_the_cpu() {
+    let mut method = chernier::Method::default();
+    method.backend = BackendChoice::Gpu;
+    (0..6).for_each(|seed| crate::studies::assert_scan_matches_single_runs(seed, &method, 2e-5));
+    let [gpu, cpu] = ["gpu", "cpu"].map(|backend| {
+        json(&run(&format!("converge haldane --meshes 60,120,240 --backend {backend} --json")))
+    });
+    for field in ["/limit/modified_variance", "/log_slope", "/tail_exponent"] {
+        assert_abs_diff_eq!(
+            gpu.pointer(field).unwrap().as_f64().unwrap(),
+            cpu.pointer(field).unwrap().as_f64().unwrap(),
+            epsilon = 1e-4
+        );
+    }
+}

@@ -1,15 +1,18 @@
-//! The band's states on the mesh: in closed form for two bands, and by an eigensolver for more.
+//! The band's states on the mesh: in closed form for two bands, eight points at a time for more, and one
+//! by one for very many.
 
 use multiversion::multiversion;
 use ndarray::parallel::prelude::*;
-use ndarray::{Array3, ArrayViewMut2};
+use ndarray::{Array3, ArrayViewMut2, Axis};
 use num_complex::Complex64;
 
+use crate::band::batch::{self, Batch};
 use crate::band::pauli::{PauliRow, Waves};
 use crate::band::{Band, trial_vector};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::hermitian::{Eigensolver, braket, lower_eigenvector};
+use crate::numerics::lanes::WIDTH;
 use crate::numerics::pages::{flat_mut, zeros};
 
 pub fn diagonalise(mesh: &Mesh, band: &Band) -> Result<Array3<Complex64>> {
@@ -25,6 +28,22 @@ pub fn diagonalise(mesh: &Mesh, band: &Band) -> Result<Array3<Complex64>> {
             let (upper, lower) = flat_mut(row).split_at_mut(columns);
             two_bands(d, band.lowering_sign(), [first, second], upper, lower);
         });
+    } else if batch::ORBITALS.contains(&orbitals) {
+        let phases = batch::column_phases(&band.bloch, mesh.coordinates(1));
+        lines.for_each_init(
+            || Batch::new(orbitals),
+            |batch, (line, mut row)| {
+                for (mut block, phases) in row.axis_chunks_iter_mut(Axis(1), WIDTH).zip(&phases) {
+                    batch.solve(&line, phases, band.index);
+                    for (lane, mut column) in block.columns_mut().into_iter().enumerate() {
+                        let state = || batch.states.iter().map(|c| c.lane(lane));
+                        let phase =
+                            unit_phase(trial.iter().zip(state()).map(|(v, c)| v.conj() * c).sum(), 1.0);
+                        column.iter_mut().zip(state()).for_each(|(out, c)| *out = c * phase);
+                    }
+                }
+            },
+        );
     } else {
         let phases = band.bloch.column_phases(mesh.coordinates(1));
         let solve = |solver: &mut Eigensolver,

@@ -136,9 +136,10 @@ pub fn scan(scan: &ScanResult) -> Figure {
     Figure {
         name: "scan",
         caption: format!(
-            "Each pixel is a Wannier function with its vortex there. The measured map spans {:.3e}. Taken at the centres of \
+            "Each pixel is a Wannier function with its vortex there. The measured map spans {}. Taken at the centres of \
              the mesh's faces, the prediction differs from it by a constant, to within {:.1e}.",
-            scan.deviation.range, scan.deviation.at_faces
+            crate::model::short(scan.deviation.range, 3),
+            scan.deviation.at_faces
         ),
         panels: vec![
             panel("Measured in real space", "modified variance (length²)", &scan.modified_variance),

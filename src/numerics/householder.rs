@@ -1,0 +1,104 @@
+//! Eight Hermitian matrices at once as H = Q T Q†, with T real and tridiagonal.
+
+use super::lanes::{Complexes, Reals, braket};
+use super::tridiagonal::Tridiagonal;
+
+pub struct Householder {
+    size: usize,
+    /// Column by column. Its lower triangle goes in, and the vectors v of the reflections 1 − β v v† come out.
+    pub matrix: Vec<Complexes>,
+    betas: Vec<Reals>,
+    /// The diagonal unitary that makes T real.
+    phases: Vec<Complexes>,
+    scratch: Vec<Complexes>,
+}
+
+impl Householder {
+    pub fn new(size: usize) -> Self {
+        let ones = vec![Complexes::splat(1.0.into()); size];
+        Self {
+            size,
+            matrix: vec![Complexes::default(); size * size],
+            betas: vec![Reals::default(); size],
+            phases: ones.clone(),
+            scratch: ones,
+        }
+    }
+
+    #[inline(always)]
+    pub fn reduce(&mut self, out: &mut Tridiagonal) {
+        let (n, zero, one, negligible) =
+            (self.size, Reals::default(), Reals::splat(1.0), Reals::splat(1e-140));
+        for k in 0..n - 1 {
+            let (done, rest) = self.matrix.split_at_mut((k + 1) * n);
+            out.diagonal[k] = done[k * n + k].re;
+            let v = &mut done[k * n + k + 1..];
+            let (norm, first) = (braket(v, v).re.sqrt(), v[0].norm_sqr().sqrt());
+            let phase = Complexes {
+                re: first.if_below(negligible, one, v[0].re / first),
+                im: first.if_below(negligible, zero, v[0].im / first),
+            };
+            v[0] += phase * norm;
+            let beta = norm.if_below(negligible, zero, one / (norm * (norm + first)));
+            (self.betas[k], out.links[k + 1], self.phases[k + 1]) =
+                (beta, norm, self.phases[k] * phase * -one);
+
+            // The rest of the matrix loses v w† + w v†, where w = β A v − (β² v†Av/2) v.
+            let w = &mut self.scratch[..v.len()];
+            w.fill(Complexes::default());
+            for (j, column) in rest.chunks_exact(n).enumerate() {
+                let (column, along) = (&column[k + 1 + j..], v[j]);
+                let mut sum = along * column[0].re;
+                for ((&entry, &v), w) in column[1..].iter().zip(&v[j + 1..]).zip(&mut w[j + 1..]) {
+                    *w += entry * along;
+                    sum += entry.conj() * v;
+                }
+                w[j] += sum;
+            }
+            let half = braket(v, w).re * beta * Reals::splat(0.5);
+            for (w, &v) in w.iter_mut().zip(&*v) {
+                *w -= v * half;
+                *w = *w * beta;
+            }
+            for (j, column) in rest.chunks_exact_mut(n).enumerate() {
+                let (v_j, w_j) = (v[j].conj(), w[j].conj());
+                for ((entry, &v), &w) in column[k + 1 + j..].iter_mut().zip(&v[j..]).zip(&w[j..]) {
+                    *entry -= v * w_j;
+                    *entry -= w * v_j;
+                }
+            }
+        }
+        out.diagonal[n - 1] = self.matrix[n * n - 1].re;
+    }
+
+    #[inline(always)]
+    fn reflect(&self, k: usize, vector: &mut [Complexes]) {
+        let (v, vector) = (&self.matrix[k * self.size + k + 1..(k + 1) * self.size], &mut vector[k + 1..]);
+        let along = braket(v, vector) * self.betas[k];
+        for (entry, &v) in vector.iter_mut().zip(v) {
+            *entry -= v * along;
+        }
+    }
+
+    /// Writes Q z.
+    #[inline(always)]
+    pub fn expand(&self, z: &[Reals], out: &mut [Complexes]) {
+        for ((out, &phase), &z) in out.iter_mut().zip(&self.phases).zip(z) {
+            *out = phase * z;
+        }
+        for k in (0..self.size - 1).rev() {
+            self.reflect(k, out);
+        }
+    }
+
+    /// y → Q† y.
+    #[inline(always)]
+    pub fn contract(&self, vector: &mut [Complexes]) {
+        for k in 0..self.size - 1 {
+            self.reflect(k, vector);
+        }
+        for (entry, phase) in vector.iter_mut().zip(&self.phases) {
+            *entry = phase.conj() * *entry;
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Eight numbers that go through the same arithmetic, which the compiler keeps in SIMD registers.
+
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
+
+use num_complex::Complex64;
+
+pub const WIDTH: usize = 8;
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub struct Reals(pub [f64; WIDTH]);
+
+#[derive(Clone, Copy, Default)]
+pub struct Complexes {
+    pub re: Reals,
+    pub im: Reals,
+}
+
+impl Reals {
+    #[inline(always)]
+    pub fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        let mut lanes = [0.0; WIDTH];
+        for (lane, slot) in lanes.iter_mut().enumerate() {
+            *slot = value(lane);
+        }
+        Self(lanes)
+    }
+
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; WIDTH])
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        Self::from_fn(|lane| self.0[lane].sqrt())
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        Self::from_fn(|lane| self.0[lane].abs())
+    }
+
+    /// `then` in the lanes where this is below `limit`, and `otherwise` in the rest.
+    #[inline(always)]
+    pub fn if_below(self, limit: Self, then: Self, otherwise: Self) -> Self {
+        Self::from_fn(|lane| if self.0[lane] < limit.0[lane] { then.0[lane] } else { otherwise.0[lane] })
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.if_below(other, self, other)
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($($trait:ident $method:ident $operator:tt),*) => {$(
+        impl $trait for Reals {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self::from_fn(|lane| self.0[lane] $operator other.0[lane])
+            }
+        }
+    )*};
+}
+
+lane_by_lane!(Add add +, Sub sub -, Mul mul *, Div div /);
+
+impl Neg for Reals {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self::from_fn(|lane| -self.0[lane])
+    }
+}
+
+impl Complexes {
+    #[inline(always)]
+    pub fn from_fn(value: impl Fn(usize) -> Complex64) -> Self {
+        Self { re: Reals::from_fn(|lane| value(lane).re), im: Reals::from_fn(|lane| value(lane).im) }
+    }
+
+    #[inline(always)]
+    pub fn splat(value: Complex64) -> Self {
+        Self { re: Reals::splat(value.re), im: Reals::splat(value.im) }
+    }
+
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> Complex64 {
+        Complex64::new(self.re.0[lane], self.im.0[lane])
+    }
+
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Self { re: self.re, im: -self.im }
+    }
+
+    #[inline(always)]
+    pub fn norm_sqr(self) -> Reals {
+        self.re * self.re + self.im * self.im
+    }
+}
+
+impl Mul for Complexes {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self { re: self.re * other.re - self.im * other.im, im: self.re * other.im + self.im * other.re }
+    }
+}
+
+impl Mul<Reals> for Complexes {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, factor: Reals) -> Self {
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+}
+
+impl AddAssign for Complexes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = Self { re: self.re + other.re, im: self.im + other.im };
+    }
+}
+
+impl SubAssign for Complexes {
+    #[inline(always)]
+    fn sub_assign(&mut self, other: Self) {
+        *self = Self { re: self.re - other.re, im: self.im - other.im };
+    }
+}
+
+/// ⟨bra|ket⟩.
+#[inline(always)]
+pub fn braket(bra: &[Complexes], ket: &[Complexes]) -> Complexes {
+    let mut sum = Complexes::default();
+    for (&bra, &ket) in bra.iter().zip(ket) {
+        sum += bra.conj() * ket;
+    }
+    sum
+}
