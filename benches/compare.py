@@ -1,49 +1,188 @@
-"""Times whole chernier processes side by side with the NumPy peer, and prints a Markdown table.
+"""Measures chernier side by side with its peers, and prints the tables of docs/performance.md.
 
-    python benches/compare.py target/release/chernier PATH/TO/numpy_peer.py
+    python benches/compare.py target/release/chernier --peer numpy_peer.py --overlaps SEED --mos2 SEED
 
-Run it with a Python that has NumPy and SciPy. The two sides take turns, and each keeps its best time,
-since other load on a machine only ever adds to a time.
+It needs Linux, cargo, wannier90.x, and a Python with SciPy and the package chernier. chernier is timed as a whole
+process. The sides take turns, and each keeps its best time, since other load only ever adds to a time.
 """
 
 import argparse
 import json
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 
-def run(command: list[str]) -> tuple[float, Any]:
-    """The wall time of a process, and the JSON that it prints."""
+import chernier
+
+Row = tuple[str, ...]
+
+
+@dataclass
+class Finished:
+    seconds: float
+    peak_bytes: int
+    output: bytes
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.output)
+
+
+def run(*command: str | Path, folder: str | None = None) -> Finished:
     began = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, check=True, timeout=600)
-    return time.perf_counter() - began, json.loads(done.stdout)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=folder) as process:
+        output = process.stdout.read() if process.stdout else b""
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} failed")
+    return Finished(time.perf_counter() - began, 1024 * usage.ru_maxrss, output)
 
 
-def best_of(rounds: int, *timers: Callable[[], float]) -> list[float]:
-    times = [[timer() for timer in timers] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+def seconds(value: float) -> str:
+    return f"{value:.3g} s" if value >= 1 else f"{1e3 * value:.3g} ms"
+
+
+@dataclass
+class Bench:
+    binary: Path
+    rounds: int
+    machine: Any
+
+    def ours(self, job: str) -> Finished:
+        return run(self.binary, *job.split(), "--json")
+
+    def timer(self, job: str) -> Callable[[], float]:
+        return lambda: self.ours(job).seconds
+
+    def best(self, *timers: Callable[[], float]) -> list[float]:
+        times = [[timer() for timer in timers] for _ in range(self.rounds)]
+        return [min(column) for column in zip(*times, strict=True)]
+
+    def fft_share(self, side: int, functions: int, total: float) -> str:
+        """Every method transforms each of the two orbitals of each function once."""
+        return f"{2 * functions * self.machine['fft_seconds'][str(side)] / total:.0%}"
+
+    def against_numpy(self, peer: Path) -> Iterator[Row]:
+        for command, sizes in [("wannier", [2048]), ("scan", [256, 32]), ("scan", [87, 21])]:
+            job = f"{command} qwz --mesh {sizes[0]}" + "".join(f" --grid {side}" for side in sizes[1:])
+            theirs = partial(run, sys.executable, peer, command, *map(str, sizes))
+            document = self.ours(job).json
+            found = document.get("mesh", document)["modified_variance"]
+            if (apart := np.abs(np.subtract(found, theirs().json["modified_variance"])).max()) > 1e-9:
+                sys.exit(f"{job} differs from the peer by {apart:.1e}")
+            own, other = self.best(self.timer(job), partial(own_time, theirs))
+            share = self.fft_share(sizes[0], np.size(found), own)
+            yield f"`{job}`", seconds(own), f"NumPy, {seconds(other)}", f"{other / own:.1f}", share
+
+    def against_wannier90(self, seed: Path) -> Row:
+        job = "wannier qwz --mesh 45"
+        with tempfile.TemporaryDirectory() as folder:
+            for extension in (".win", ".mmn", ".amn", ".eig"):
+                shutil.copy(seed.with_suffix(extension), folder)
+            own, other = self.best(
+                self.timer(job), lambda: run("wannier90.x", seed.name, folder=folder).seconds
+            )
+            spread = float(
+                Path(folder, f"{seed.name}.wout").read_text().split("Omega Total  =")[-1].split()[0]
+            )
+        ours = f"{seconds(own)}, spread {self.ours(job).json['mesh']['spread']:.6f}"
+        theirs = f"Wannier90, {seconds(other)}, spread {spread:.6f}"
+        return f"`{job}`", ours, theirs, f"{other / own:.0f}", self.fft_share(45, 1, own)
+
+    def against_eigh(self, label: str, source: str, band: int, side: int, **parameters: float) -> Row:
+        """Our stage also builds the matrices, which NumPy is handed."""
+        model, k = chernier.Model.load(source, **parameters), np.indices((side, side)).reshape(2, -1).T / side
+        matrices = np.zeros((len(k), len(model.energies), len(model.energies)), complex)
+        for t, bra, ket, cell in model.hoppings:
+            matrices[:, bra, ket] += t * np.exp(2j * np.pi * k @ cell)
+        matrices += matrices.conj().swapaxes(1, 2) + np.diag(model.energies)
+
+        def eigh() -> float:
+            began = time.perf_counter()
+            np.linalg.eigh(matrices)
+            return time.perf_counter() - began
+
+        settings = "".join(f" --set {name}={value}" for name, value in parameters.items())
+        job = f"{source}{settings} --band {band} --meshes {side}"
+        own, other = self.best(lambda: self.stage(job, "diagonalise"), eigh)
+        return (
+            f"States of {label}, N = {side}",
+            seconds(own),
+            f"`eigh`, {seconds(other)}",
+            f"{other / own:.0f}",
+            "",
+        )
+
+    def stage(self, job: str, name: str) -> float:
+        return float(dict(self.ours(f"bench {job} --backend cpu --rounds 1").json["runs"][0]["stages"])[name])
+
+    def scaling(self) -> Iterator[Row]:
+        (direct,) = self.best(lambda: self.stage("--meshes 256 --sum direct", "sum"))
+        rate, peak = (2 * 256**2) ** 2 / 2 / direct, self.machine["multiply_adds_per_second"]
+        yield (
+            "The double sum at N = 256, at one multiply-add per unordered pair",
+            (f"{seconds(direct)}: {rate / peak:.0%} of the peak of {peak / 1e9:.0f} G/s"),
+        )
+        peaks = [self.ours(f"wannier qwz --mesh {side}").peak_bytes / side**2 for side in (2048, 4096)]
+        yield "Peak memory per k point, N = 2048 and 4096", f"{peaks[0]:.0f} and {peaks[1]:.0f} bytes"
+        sides = [512, 4096, 1024, 1009]
+        times = self.best(*(self.timer(f"wannier qwz --mesh {side}") for side in sides))
+        cells = [
+            f"{seconds(t)} (FFTs {self.fft_share(side, 1, t)})" for side, t in zip(sides, times, strict=True)
+        ]
+        yield (
+            "Time per k point, N = 4096 against 512",
+            f"{times[1] / times[0] / 64:.2f}: {cells[1]}, {cells[0]}",
+        )
+        yield "Time at the prime N = 1009 against 1024", f"{times[3] / times[2]:.2f}: {cells[3]}, {cells[2]}"
+        one, two = self.best(*(self.timer(f"scan qwz --mesh 256 --grid 32 --threads {n}") for n in (1, 2)))
+        yield "Two threads against one, on the scan at N = 256", f"{one / two:.2f} times as fast"
+        (narrow,) = self.best(self.timer("wannier qwz --set u=0.5 --set delta=0.85"))
+        yield "A small gap: `wannier qwz --set u=0.5 --set delta=0.85`", seconds(narrow)
+
+
+def own_time(peer: Callable[[], Finished]) -> float:
+    return float(peer().json["seconds"])
+
+
+def show(header: Row, rows: list[Row]) -> None:
+    for row in [header, ("---",) * len(header), *rows]:
+        print("| " + " | ".join(row) + " |")
+    print(flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("chernier")
-    parser.add_argument("peer")
+    parser.add_argument("binary", type=Path)
+    parser.add_argument("--peer", type=Path, required=True, help="the tuned NumPy program")
+    parser.add_argument(
+        "--overlaps", type=Path, required=True, help="the seed of the paper's model at N = 45"
+    )
+    parser.add_argument("--mos2", required=True, help="the seed of a Wannier90 model of MoS2")
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
 
-    ours = [arguments.chernier, "wannier", "qwz", "--mesh", "2048", "--json"]
-    theirs = [sys.executable, arguments.peer, "wannier", "2048"]
-    document = run(ours)[1]
-    difference = abs(document["mesh"]["modified_variance"] - run(theirs)[1]["modified_variance"])
-    if difference > 1e-8:
-        sys.exit(f"the results differ by {difference:.1e}")
-    own, peer = best_of(arguments.rounds, lambda: run(ours)[0], lambda: run(theirs)[1]["seconds"])
-    print(f"{document['backend']['device']}, best of {arguments.rounds}\n")
-    print("| Job | chernier | NumPy | Ratio |\n|---|---|---|---|")
-    print(f"| `wannier qwz --mesh 2048` | {own:.3f} s | {peer:.2f} s | {peer / own:.1f} |")
+    machine = run(
+        "cargo", "bench", "--quiet", "--bench", "machine", folder=str(Path(__file__).parents[1])
+    ).json
+    bench = Bench(arguments.binary, arguments.rounds, machine)
+    print(f"{bench.ours('wannier qwz').json['backend']['device']}, best of {bench.rounds}\n")
+    scaling = list(bench.scaling())
+    rows = [*bench.against_numpy(arguments.peer), bench.against_wannier90(arguments.overlaps)]
+    rows.append(bench.against_eigh("MoS2, 11 orbitals", arguments.mos2, 7, 256))
+    rows.append(bench.against_eigh("Hofstadter, 31 orbitals", "hofstadter", 1, 128, q=31))
+    show(("Job", "chernier", "Peer", "Ratio", "FFTs"), rows)
+    show(("Measure", "Value"), scaling)
 
 
 if __name__ == "__main__":

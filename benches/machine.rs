@@ -30,14 +30,16 @@ fn multiply_adds<const CHAINS: usize>(steps: usize) -> f64 {
 
 fn peak<const CHAINS: usize>() -> f64 {
     let steps = 1_000_000_000 / CHAINS;
-    (rayon::current_num_threads() * CHAINS * steps) as f64 / best_seconds(|| _ = black_box(multiply_adds::<CHAINS>(steps)))
+    (rayon::current_num_threads() * CHAINS * steps) as f64
+        / best_seconds(|| _ = black_box(multiply_adds::<CHAINS>(steps)))
 }
 
 /// The 2N transforms of length N that make one two-dimensional FFT, with their data in cache and no transposes.
 fn fft_seconds(side: usize) -> f64 {
     let (fft, count) = (rustfft::FftPlanner::new().plan_fft_inverse(side), 4_000_000 / side);
     let seconds = best_seconds(|| {
-        let [mut row, mut scratch] = [side, fft.get_inplace_scratch_len()].map(|length| vec![Complex64::ZERO; length]);
+        let [mut row, mut scratch] =
+            [side, fft.get_inplace_scratch_len()].map(|length| vec![Complex64::ZERO; length]);
         (0..count).for_each(|_| fft.process_with_scratch(black_box(&mut row), &mut scratch));
     });
     seconds * (2 * side) as f64 / (count * rayon::current_num_threads()) as f64
@@ -45,7 +47,8 @@ fn fft_seconds(side: usize) -> f64 {
 
 fn main() {
     let sides = [45, 87, 256, 512, 1009, 1024, 2048, 4096];
-    let ffts: serde_json::Map<_, _> = sides.into_iter().map(|side| (side.to_string(), fft_seconds(side).into())).collect();
+    let ffts: serde_json::Map<_, _> =
+        sides.into_iter().map(|side| (side.to_string(), fft_seconds(side).into())).collect();
     // Which number of chains fills the registers best depends on their width.
     let peak = peak::<24>().max(peak::<48>()).max(peak::<96>());
     println!("{}", serde_json::json!({ "multiply_adds_per_second": peak, "fft_seconds": ffts }));

@@ -57,7 +57,13 @@ pub use crate::study::converge::{Asymptotics, ConvergeOptions, ConvergeResult, c
 pub use crate::study::devices::{DevicesResult, devices};
 pub use crate::study::function::WannierFunction;
 pub use crate::study::inspect::{BandSummary, InspectOptions, InspectResult, inspect};
+pub use crate::study::interactions::{Interaction, InteractionOptions, Interactions};
+pub use crate::study::lattice_model::lattice_model;
 pub use crate::study::limit::MeshLimit;
+pub use crate::study::overlaps::{
+    OverlapMesh, OverlapOptions, OverlapResult, OverlapSpread, SeedInfo, overlaps_file, wannier_from_mmn,
+    wannier_from_overlaps,
+};
 pub use crate::study::paper::{PaperResult, PaperValue, paper};
 pub use crate::study::polarization::{
     PolarizationOptions, PolarizationPoint, PolarizationResult, Sweep, polarization, polarization_with,

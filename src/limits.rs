@@ -20,6 +20,8 @@ pub const SWEEP_POINTS: usize = 100_000;
 pub const RIBBON_ORBITALS: usize = 8192;
 /// The magnitude of a Chern number whose vortices we place.
 pub const CHERN: usize = 64;
+/// The size of an overlap. The approximations of a first-principles code take it a little above 1.
+pub const OVERLAP: f64 = 1.01;
 /// Lengths lie between this and its inverse, and energies below it, so that fourth powers fit in an f64.
 pub const MAGNITUDE: f64 = 1e60;
 
@@ -29,6 +31,13 @@ pub fn check_sides(what: &str, [first, second]: [usize; 2], most: usize) -> Resu
         return Err(Error::Limit(format!(
             "a {what} of {first} x {second} is out of range: each side has 1 to {most} points"
         )));
+    }
+    Ok(())
+}
+
+pub fn check_chern(chern: i32) -> Result<()> {
+    if chern.unsigned_abs() as usize > CHERN {
+        return Err(Error::Limit(format!("the Chern number {chern} is past the limit of ±{CHERN}")));
     }
     Ok(())
 }

@@ -45,6 +45,13 @@ pub struct Windings {
     pub largest_flux: f64,
 }
 
+impl Windings {
+    /// The circulations of all faces cancel, so their windings add up to minus the mesh's Chern number.
+    pub fn chern(&self) -> i32 {
+        -self.faces.iter().map(|winding| winding.turns).sum::<i32>()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Moments {
     /// ⟨a⟩ and ⟨a²⟩ for each link.

@@ -12,7 +12,7 @@ use super::pair_kernel::PairSum;
 use super::relaxation::Schedule;
 use super::scanner::{Scanner, scanner};
 use super::singular::Singularities;
-use super::{Backend, Moments, Overlaps};
+use super::{Backend, Moments, Overlaps, Windings};
 use crate::band::Band;
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
@@ -170,25 +170,26 @@ pub fn check_mesh<B: Backend>(backend: &B, job: &Job) -> Result<()> {
     vortices(backend, job, &links, overlaps).map(drop)
 }
 
-/// The vortices of a gauge. The circulations of all faces cancel, so their windings add up to −C.
+/// What leaves a mesh's Chern number to rounding, if anything does.
+pub fn ambiguity(overlaps: Overlaps, windings: &Windings) -> Option<&'static str> {
+    const MARGIN: f64 = 1e-4;
+    let orthogonal = (overlaps.weakest < MARGIN).then_some("neighbouring states on it are orthogonal");
+    orthogonal.or((windings.largest_flux > PI - MARGIN)
+        .then_some("one of its faces holds a flux of π, whose sign is undefined"))
+}
+
+/// The vortices of a gauge, on a mesh that holds the band's Chern number.
 fn vortices<B: Backend>(
     backend: &B,
     job: &Job,
     links: &B::Links,
     overlaps: Overlaps,
 ) -> Result<Vec<Winding>> {
-    // So near to orthogonal states, or to a flux of π, rounding would choose the result.
-    const MARGIN: f64 = 1e-4;
     let windings = backend.windings(&job.mesh, links)?;
-    let held = -windings.faces.iter().map(|winding| winding.turns).sum::<i32>();
-    let fault = if overlaps.weakest < MARGIN {
-        "neighbouring states on it are orthogonal".into()
-    } else if windings.largest_flux > PI - MARGIN {
-        "one of its faces holds a flux of π, whose sign is undefined".into()
-    } else if held != job.chern {
-        format!("its fluxes add up to {held}")
-    } else {
-        return Ok(windings.faces);
+    let fault = match ambiguity(overlaps, &windings) {
+        Some(fault) => fault.into(),
+        None if windings.chern() != job.chern => format!("its fluxes add up to {}", windings.chern()),
+        None => return Ok(windings.faces),
     };
     let [rows, columns] = job.mesh.size;
     Err(Error::MeshTooCoarse(format!(

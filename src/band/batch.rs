@@ -44,8 +44,11 @@ impl Batch {
 
     /// From the `energies` of the band just solved to the nearer of its neighbours.
     pub fn gaps(&self, index: usize, energies: Reals) -> Reals {
-        let neighbours = [index.wrapping_sub(1), index + 1].into_iter().filter(|&other| other < self.states.len());
-        neighbours.fold(Reals::splat(f64::INFINITY), |least, other| least.min((eigenvalue(&self.tridiagonal, other) - energies).abs()))
+        let neighbours =
+            [index.wrapping_sub(1), index + 1].into_iter().filter(|&other| other < self.states.len());
+        neighbours.fold(Reals::splat(f64::INFINITY), |least, other| {
+            least.min((eigenvalue(&self.tridiagonal, other) - energies).abs())
+        })
     }
 
     /// The first-order change of the last states under a perturbation, up to its sign. It is in a basis of its
@@ -62,7 +65,7 @@ fn eigenvalue(tridiagonal: &Tridiagonal, index: usize) -> Reals {
 
 #[multiversion(targets = "simd")]
 fn solve(batch: &mut Batch, line: &Line, phases: &[Complexes], index: usize) -> Reals {
-let n = batch.states.len();
+    let n = batch.states.len();
     for (j, column) in batch.reduction.matrix.chunks_exact_mut(n).enumerate() {
         column[j..].fill(Complexes::default());
         for (matrix, &phase) in line.matrices(n * n).zip(phases) {

@@ -84,7 +84,7 @@ impl Geometry {
             let [mut dx, mut dy] = [(); 2].map(|()| vec![Complexes::default(); n]);
             for (start, phases) in (0..).step_by(WIDTH).zip(&phases) {
                 let energies = batch.solve(&line, phases, *index);
-let gaps = batch.gaps(*index, energies);
+                let gaps = batch.gaps(*index, energies);
                 batch.response(&vx, phases, &mut dx);
                 batch.response(&vy, phases, &mut dy);
                 let (mixed, metric) =

@@ -12,7 +12,7 @@ use crate::numerics::minimise::{descend, dips};
 use crate::numerics::pages::flat;
 
 /// A band is isolated if its gaps exceed this fraction of the spectrum's width.
-const ISOLATION: f64 = 1e-6;
+pub const ISOLATION: f64 = 1e-6;
 
 /// All energies on a mesh that resolves the longest hopping. They are in the units of [`Bloch`].
 pub struct Spectrum<'a> {

@@ -44,6 +44,11 @@ pub enum Command {
     Bench(Bench),
     /// List the GPU adapters
     Devices(Output),
+    /// Print the script that completes commands and flags in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]
@@ -58,6 +63,9 @@ pub struct Wannier {
     /// Where the mesh lies
     #[arg(long, value_enum, default_value_t)]
     pub align: Align,
+    /// Compute the interaction integrals, with this screening length [default with --out: 3 √(cell's area)]
+    #[arg(long, value_name = "L", allow_hyphen_values = true, value_parser = values::real)]
+    pub screening: Option<f64>,
     #[command(flatten)]
     pub study: MeshStudy,
     #[command(flatten)]
@@ -150,7 +158,7 @@ pub struct Bench {
 
 #[derive(Args)]
 pub struct ModelSource {
-    /// qwz, haldane, kagome or hofstadter; a .toml file; a Wannier90 SEED_tb.dat or SEED_hr.dat, or its SEED
+    /// qwz, haldane, kagome or hofstadter; a .toml file; a Wannier90 SEED_tb.dat or SEED_hr.dat, or its SEED; for `wannier` also SEED.mmn
     pub model: PathBuf,
     /// Set a parameter of the model; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = values::setting)]

@@ -10,24 +10,26 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use chernier::{Cluster, Control, Error, Report, Result};
-use clap::Parser;
+use clap::parser::ValueSource;
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use self::arguments::{Cli, Command, Output};
 
 fn main() -> ExitCode {
     quiet::drivers();
-    let cli = Cli::parse();
+    let matches = Cli::command().get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|fault| fault.exit());
     let complain = |error: &Error| note("error", error);
     let outcome = Cluster::join().inspect_err(complain).and_then(|cluster| {
         cluster.warning().iter().for_each(|warning| note("warning", warning));
         // The message must be out before the cluster ends, since a launcher may then kill the other ranks.
-        let outcome = cluster.agree(run(&cli, &cluster));
+        let outcome = cluster.agree(run(&cli, &matches, &cluster));
         if cluster.rank() == 0 { outcome.inspect_err(complain) } else { outcome }
     });
     outcome.map_or_else(|error| ExitCode::from(error.exit_status()), |()| ExitCode::SUCCESS)
 }
 
-fn run(cli: &Cli, cluster: &Cluster) -> Result<()> {
+fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from)).use_current_thread();
     pool.build_global()
@@ -54,6 +56,14 @@ fn run(cli: &Cli, cluster: &Cluster) -> Result<()> {
         }
         // The other commands have nothing to share out.
         _ if cluster.rank() > 0 => Ok(()),
+        Command::Wannier(wannier) if let Some(file) = chernier::overlaps_file(&wannier.model.model) => {
+            let given = |flag: &str| {
+                matches
+                    .subcommand()
+                    .is_some_and(|(_, flags)| flags.value_source(flag) == Some(ValueSource::CommandLine))
+            };
+            deliver(&wannier.output, None, |_| wannier.on_overlaps(&file, given))
+        }
         Command::Wannier(wannier) => {
             let model = wannier.model.load()?;
             deliver(&wannier.output, None, |_| chernier::wannier(&model, &wannier.options(&model)))
@@ -68,6 +78,11 @@ fn run(cli: &Cli, cluster: &Cluster) -> Result<()> {
             deliver(&bench.output, None, |_| chernier::bench(&model, &bench.options()))
         }
         Command::Devices(output) => deliver(output, None, |_| Ok(chernier::devices())),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "chernier", &mut script);
+            print(String::from_utf8_lossy(&script).trim_end())
+        }
     }
 }
 
@@ -94,13 +109,16 @@ fn deliver<R: Report>(
     };
     result.warnings().iter().for_each(|warning| note("warning", warning));
     let saved = directory.map_or(Ok(()), |directory| result.save(&directory));
-    let text = if output.json { result.to_json() } else { result.to_string() };
-    let printed = match writeln!(io::stdout(), "{text}") {
+    let printed = print(&if output.json { result.to_json() } else { result.to_string() });
+    saved.and(printed).and(result.check())
+}
+
+fn print(text: &str) -> Result<()> {
+    match writeln!(io::stdout(), "{text}") {
         // A reader such as `head` has all that it wants.
         Err(fault) if fault.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         other => other.map_err(|fault| Error::Machine(format!("cannot write to standard output: {fault}"))),
-    };
-    saved.and(printed).and(result.check())
+    }
 }
 
 /// Writes to standard error. If that is closed, there is nobody left to tell.

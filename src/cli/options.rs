@@ -1,8 +1,11 @@
 //! From the flags to the library's models, options and directories.
 
+use std::path::Path;
+
 use chernier::{
-    BackendChoice, BenchOptions, ConvergeOptions, Error, InspectOptions, Method, Model, OutputDir,
-    PolarizationOptions, Reduced, Result, ScanOptions, WannierOptions,
+    BackendChoice, BenchOptions, ConvergeOptions, Error, InspectOptions, InteractionOptions, Lattice, Method,
+    Model, OutputDir, OverlapOptions, OverlapResult, PolarizationOptions, Reduced, Result, ScanOptions,
+    WannierOptions,
 };
 
 use crate::arguments::{
@@ -22,8 +25,8 @@ impl ModelSource {
 }
 
 impl Vortices {
-    fn reduced(&self, model: &Model) -> Vec<Reduced> {
-        let zone = model.lattice().reciprocal();
+    fn reduced(&self, lattice: &Lattice) -> Vec<Reduced> {
+        let zone = lattice.reciprocal();
         self.vortex.iter().copied().chain(self.vortex_k.iter().map(|&k| zone.reduced(k))).collect()
     }
 }
@@ -52,10 +55,43 @@ impl Wannier {
         let mut options = WannierOptions::default();
         (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
         options.mesh = self.mesh;
-        options.vortices = self.vortices.reduced(model);
+        options.vortices = self.vortices.reduced(model.lattice());
         options.align = self.align;
         options.keep_function = self.output.out.is_some();
+        // Their cost grows as the square of the number of orbitals.
+        let by_default = options.keep_function && model.orbitals().len() <= 16;
+        let mut interactions = InteractionOptions::default();
+        interactions.screening = self.screening;
+        options.interactions = (by_default || self.screening.is_some()).then_some(interactions);
         options
+    }
+
+    /// Overlaps come with their mesh and have no Hamiltonian, so most flags cannot apply to them.
+    pub fn on_overlaps(&self, file: &Path, given: impl Fn(&str) -> bool) -> Result<OverlapResult> {
+        let others = [
+            "set",
+            "mesh",
+            "align",
+            "screening",
+            "tolerance",
+            "cutoff",
+            "device",
+            "gauge",
+            "max_iterations",
+            "sum",
+        ];
+        let on_a_gpu = (self.study.backend == Some(BackendChoice::Gpu)).then_some("backend gpu");
+        if let Some(flag) = others.into_iter().find(|flag| given(flag)).or(on_a_gpu) {
+            return Err(Error::Input(format!(
+                "--{} does not apply to overlaps; leave it out",
+                flag.replace('_', "-")
+            )));
+        }
+        chernier::wannier_from_mmn(file, self.study.band.band, |lattice| {
+            let mut options = OverlapOptions::default();
+            options.vortices = self.vortices.reduced(lattice);
+            options
+        })
     }
 }
 
@@ -81,7 +117,7 @@ impl Converge {
         let mut options = ConvergeOptions::default();
         (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
         options.meshes.clone_from(&self.meshes);
-        options.vortices = self.vortices.reduced(model);
+        options.vortices = self.vortices.reduced(model.lattice());
         options
     }
 }

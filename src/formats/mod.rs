@@ -1,10 +1,11 @@
 //! Reading models: the built-in ones, model files, and Wannier90's output.
 
+mod elements;
 mod fortran;
 mod text;
 mod toml_model;
 mod toml_node;
-mod wannier90;
+pub mod wannier90;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -49,6 +50,10 @@ impl Model {
     }
 }
 
+fn is_built_in(source: &Path) -> bool {
+    BUILT_IN_FILES.iter().map(|(name, _)| *name).chain([HOFSTADTER]).any(|name| source == Path::new(name))
+}
+
 fn family(source: &Path) -> Result<Arc<dyn Family>> {
     let name = source.to_string_lossy();
     if name == HOFSTADTER {
@@ -64,6 +69,10 @@ fn family(source: &Path) -> Result<Arc<dyn Family>> {
     let seed = if ends_with("win") { &source.with_extension("") } else { source };
     if let Some(seed) = Seed::of_file(source).or_else(|| Seed::named(seed)) {
         return Ok(Arc::new(seed.read()?));
+    }
+    if let Some(file) = wannier90::overlaps_file(source) {
+        let message = "overlaps hold no Hamiltonian, so only `wannier` takes them; for the rest, run Wannier90 with write_tb = true";
+        return Err(Error::file(&file, None, message));
     }
     let kinds = "a model is a .toml file, a Wannier90 SEED_tb.dat or SEED_hr.dat, or the SEED of one";
     if source.exists() {

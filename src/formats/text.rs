@@ -29,8 +29,17 @@ impl Text {
         check_size(path, metadata.len())?;
         let mut bytes = read_all(file).map_err(Error::io(path))?;
         if bytes.starts_with(&[0x1f, 0x8b]) {
-            bytes = read_all(flate2::read::MultiGzDecoder::new(&bytes[..]))
-                .map_err(|fault| Error::file(path, None, format!("the gzip data is damaged ({fault})")))?;
+            let damaged = |fault| {
+                Error::file(path, None, format!("the gzip data is damaged ({fault}); copy the file again"))
+            };
+            let unpacked = || flate2::read::MultiGzDecoder::new(&bytes[..]);
+            // A first pass that keeps nothing finds the size before any memory is taken.
+            check_size(
+                path,
+                std::io::copy(&mut unpacked().take(limits::FILE_BYTES + 1), &mut std::io::sink())
+                    .map_err(damaged)?,
+            )?;
+            bytes = read_all(unpacked()).map_err(damaged)?;
         }
         check_size(path, bytes.len() as u64)?;
         Self::decode(path, bytes)
@@ -88,9 +97,13 @@ fn plain(c: char) -> Option<char> {
     }
 }
 
-fn read_all(source: impl Read) -> std::io::Result<Vec<u8>> {
+fn read_all(mut source: impl Read) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    source.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    source.by_ref().take(4096).read_to_end(&mut bytes)?;
+    // No text has a run of zeros, in any encoding, so there is no need to read on to refuse it.
+    if bytes.starts_with(&[0x1f, 0x8b]) || !bytes.windows(8).any(|run| run == [0; 8]) {
+        source.take(limits::FILE_BYTES).read_to_end(&mut bytes)?;
+    }
     Ok(bytes)
 }
 

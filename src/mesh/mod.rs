@@ -44,16 +44,19 @@ pub struct Mesh {
 impl Mesh {
     /// The mesh through Γ.
     pub fn new(model: &Model, size: [usize; 2]) -> Result<Self> {
+        Self::of_lattice(*model.lattice(), size, model.positions(), 1e-13)
+    }
+
+    /// It is rectangular if the cosine between its shortest steps is below `squareness`.
+    pub fn of_lattice(
+        lattice: Lattice,
+        size: [usize; 2],
+        positions: Vec<Reduced>,
+        squareness: f64,
+    ) -> Result<Self> {
         limits::check_sides("mesh", size, limits::MESH_SIDE)?;
-        let lattice = *model.lattice();
         let steps = lattice.reciprocal().stretched(size.map(|side| 1.0 / side as f64));
-        Ok(Self {
-            size,
-            origin: Reduced::default(),
-            lattice,
-            positions: model.positions(),
-            links: links(&steps),
-        })
+        Ok(Self { size, origin: Reduced::default(), lattice, positions, links: links(&steps, squareness) })
     }
 
     pub fn points(&self) -> usize {
@@ -118,10 +121,10 @@ impl Mesh {
     }
 }
 
-fn links(steps: &Lattice) -> Vec<Link> {
+fn links(steps: &Lattice, squareness: f64) -> Vec<Link> {
     let [mut u, mut v] = steps.short_basis();
     let cosine = steps.vector(u).dot(steps.vector(v)) / (steps.vector(u).norm() * steps.vector(v).norm());
-    let rectangular = cosine.abs() < 1e-13;
+    let rectangular = cosine.abs() < squareness;
     if cosine > 0.0 && !rectangular {
         (u, v) = (v, u.map(|n| -n));
     }

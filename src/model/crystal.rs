@@ -54,31 +54,7 @@ impl Hamiltonian {
 
     /// Projects a cell and Cartesian centres: a sheet along its normal, and a crystal along a3.
     pub fn plane(&self, cell: [Vector3; 3], centres: &[Vector3]) -> Result<Plane> {
-        let [first, second, third] = self.axes.map(|axis| cell[axis]);
-        let across = cross(first, second);
-        let volume = dot(across, third);
-        let flatness = volume.abs() / (norm(first) * norm(second) * norm(third));
-        if flatness.is_nan() || flatness < 1e-6 {
-            return Err(Error::Input(format!("the lattice is flat: the vectors {cell:?} span no volume")));
-        }
-        let normal = unit(if self.crystal { third } else { across });
-        // The plane counts as xy if taking it so changes no length by more than rounding.
-        let [x, y] = if normal[0].hypot(normal[1]) < 1e-7 {
-            [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
-        } else {
-            let y = unit(cross(normal, first));
-            [cross(y, normal), y]
-        };
-        let project = |r: Vector3| [dot(r, x), dot(r, y)];
-        let lattice = Lattice::new([first, second].map(project))?;
-        let orbital = |(index, &centre): (usize, &Vector3)| {
-            Orbital::new((index + 1).to_string(), lattice.reduced(Cartesian(project(centre))).0, 0.0)
-        };
-        Ok(Plane {
-            lattice,
-            orbitals: centres.iter().enumerate().map(orbital).collect(),
-            heights: centres.iter().map(|&centre| dot(across, centre) / volume).collect(),
-        })
+        project(cell, self.axes, if self.crystal { Projection::Crystal } else { Projection::Sheet }, centres)
     }
 
     /// The model in the plane. Hoppings out of it take the phase exp(2πi k3 (R3 + τ3' − τ3)).
@@ -109,6 +85,59 @@ impl Hamiltonian {
         }
         Ok(model)
     }
+}
+
+/// The normal of the plane that a cell is projected on.
+pub enum Projection {
+    /// First × second.
+    Sheet,
+    /// The third vector, on the side of first × second.
+    SheetAlongThird,
+    /// The third vector.
+    Crystal,
+}
+
+/// The plane of the first two `axes` of a cell, with Cartesian `centres` in it.
+pub fn project(
+    cell: [Vector3; 3],
+    axes: [usize; 3],
+    projection: Projection,
+    centres: &[Vector3],
+) -> Result<Plane> {
+    let [first, second, third] = axes.map(|axis| cell[axis]);
+    let across = cross(first, second);
+    let volume = dot(across, third);
+    let flatness = volume.abs() / (norm(first) * norm(second) * norm(third));
+    if flatness.is_nan() || flatness < 1e-6 {
+        return Err(Error::Input(format!("the lattice is flat: the vectors {cell:?} span no volume")));
+    }
+    let normal = unit(match projection {
+        Projection::Sheet => across,
+        Projection::SheetAlongThird => third.map(|x| x * volume.signum()),
+        Projection::Crystal => third,
+    });
+    // The plane counts as xy if taking it so changes no length by more than rounding.
+    let [x, y] = if normal[0].hypot(normal[1]) < 1e-7 {
+        [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
+    } else {
+        let y = unit(cross(normal, first));
+        [cross(y, normal), y]
+    };
+    let project = |r: Vector3| [dot(r, x), dot(r, y)];
+    let lattice = Lattice::new([first, second].map(project))?;
+    let orbital = |(index, &centre): (usize, &Vector3)| {
+        Orbital::new((index + 1).to_string(), lattice.reduced(Cartesian(project(centre))).0, 0.0)
+    };
+    Ok(Plane {
+        lattice,
+        orbitals: centres.iter().enumerate().map(orbital).collect(),
+        heights: centres.iter().map(|&centre| dot(across, centre) / volume).collect(),
+    })
+}
+
+/// The distance between the planes that a cell's first two vectors span.
+pub fn height([first, second, third]: [Vector3; 3]) -> f64 {
+    dot(unit(cross(first, second)), third).abs()
 }
 
 /// A Hamiltonian whose geometry has no parameters.

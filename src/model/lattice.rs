@@ -73,6 +73,18 @@ impl Lattice {
         self.cartesian(Reduced::of_cell(cell))
     }
 
+    /// The lattice vector that is nearest to a point.
+    pub(crate) fn nearest_cell(&self, point: Reduced) -> [i32; 2] {
+        let basis @ [u, v] = self.short_basis();
+        let [m, n] = self.rebased(basis).reduced(self.cartesian(point)).0.map(|x| x.floor() as i32);
+        let corners = [[m, n], [m + 1, n], [m, n + 1], [m + 1, n + 1]]
+            .map(|[m, n]| [0, 1].map(|a| m * u[a] + n * v[a]));
+        let distance = |cell: [i32; 2]| self.cartesian(point - Reduced::of_cell(cell)).norm();
+        corners.into_iter().fold(corners[0], |best, cell| {
+            if distance(cell) < distance(best) * (1.0 - 1e-9) { cell } else { best }
+        })
+    }
+
     /// The lattice with each basis vector multiplied by its own factor.
     pub(crate) fn stretched(&self, factors: [f64; 2]) -> Self {
         Self([self.0[0] * factors[0], self.0[1] * factors[1]])

@@ -72,6 +72,12 @@ impl Model {
         Ok(Self { name: name.into(), lattice, orbitals, hoppings, parameters, warnings, origin: None })
     }
 
+    /// A name and a lattice without orbitals, to describe a band that is known only by its overlaps.
+    pub(crate) fn bare(name: &str, lattice: Lattice) -> Self {
+        let (orbitals, hoppings, parameters, warnings) = Default::default();
+        Self { name: name.into(), lattice, orbitals, hoppings, parameters, warnings, origin: None }
+    }
+
     pub(crate) fn of_family(family: Arc<dyn Family>, settings: Parameters) -> Result<Self> {
         let names = family.parameter_names();
         for (index, (name, value)) in settings.iter().enumerate() {
@@ -94,10 +100,22 @@ impl Model {
     /// # Errors
     /// If the model has no such parameter, or makes no sense at that value.
     pub fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
+        self.with_parameters(&[(name, value)])
+    }
+
+    /// The same for several parameters, which may only make sense together.
+    ///
+    /// # Errors
+    /// As [`Model::with_parameter`].
+    pub fn with_parameters(&self, parameters: &[(&str, f64)]) -> Result<Self> {
+        let Some((first, _)) = parameters.first() else { return Ok(self.clone()) };
         let (family, settings) =
-            self.origin.as_ref().ok_or_else(|| Error::Input(unknown("parameter", name, [])))?;
-        let kept = settings.iter().filter(|(other, _)| other != name).cloned();
-        Self::of_family(family.clone(), kept.chain([(name.to_owned(), value)]).collect())
+            self.origin.as_ref().ok_or_else(|| Error::Input(unknown("parameter", first, [])))?;
+        let kept = settings.iter().filter(|(old, _)| parameters.iter().all(|(name, _)| name != old)).cloned();
+        Self::of_family(
+            family.clone(),
+            kept.chain(parameters.iter().map(|&(name, value)| (name.to_owned(), value))).collect(),
+        )
     }
 
     /// The model's name.

@@ -6,6 +6,7 @@ mod devices;
 mod figures;
 mod html;
 mod inspect;
+mod overlaps;
 mod paper;
 mod polarization;
 mod scan;

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ndarray::{ArrayView, Dimension};
 use ndarray_npy::{WritableElement, WriteNpyError, WriteNpyExt};
@@ -28,6 +28,34 @@ impl<'a> Staging<'a> {
 
     pub fn file(&mut self, name: &str, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         debug_assert!(outputs(|command| command == self.command).iter().any(|known| known == name), "{name}");
+        self.any_file(name, write)
+    }
+
+    /// Files that are named after a user's Wannier90 run, whose own are the `inputs`. Even `--force` replaces only
+    /// those that an earlier result of that seed put here.
+    pub fn seed_files(&mut self, seed: &str, inputs: &[PathBuf], files: Vec<(String, String)>) -> Result<()> {
+        let ours = self.old_result()["seed"]["name"] == seed;
+        let inputs: Vec<PathBuf> = inputs.iter().filter_map(|path| path.canonicalize().ok()).collect();
+        for (name, text) in files {
+            let path = self.directory.join(&name);
+            if path.canonicalize().is_ok_and(|path| !ours || inputs.contains(&path)) {
+                return Err(Error::file(
+                    &path,
+                    None,
+                    "this is a file of yours, which is never overwritten; choose another directory for the output",
+                ));
+            }
+            self.any_file(&name, |out| out.write_all(text.as_bytes()))?;
+        }
+        Ok(())
+    }
+
+    fn old_result(&self) -> serde_json::Value {
+        let bytes = fs::read(self.directory.join(RESULT)).ok();
+        bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default()
+    }
+
+    fn any_file(&mut self, name: &str, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let written = File::create(self.scratch.path().join(name)).and_then(|file| {
             let mut writer = BufWriter::with_capacity(1 << 16, file);
             write(&mut writer)?;
@@ -80,9 +108,7 @@ impl<'a> Staging<'a> {
     /// there with its own files.
     pub(super) fn commit(mut self, json: &str) -> Result<()> {
         self.file(RESULT, |out| writeln!(out, "{json}"))?;
-        let old = fs::read(self.directory.join(RESULT)).ok();
-        let old: serde_json::Value =
-            old.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+        let old = self.old_result();
         let mut outdated = outputs(|command| old["command"] == command);
         // A study's journal is its own by now. Any other is that of the results that are replaced.
         outdated.retain(|name| name != JOURNAL);

@@ -6,9 +6,10 @@ use super::staging::Staging;
 use super::text::{band_heading, cell_text, digits, digits_within, footer, k_point, line, significant};
 use super::{Report, figures, sealed};
 use crate::error::Result;
-use crate::model::{Model, Reduced};
+use crate::model::{Model, Reduced, short};
 use crate::plot::Figure;
 use crate::study::function::WannierFunction;
+use crate::study::lattice_model::lattice_model;
 use crate::study::provenance::Provenance;
 use crate::study::setup::ContinuumResult;
 use crate::study::wannier::WannierResult;
@@ -43,6 +44,13 @@ impl sealed::Contents for WannierResult {
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
         staging.array("potential.npy", self.continuum.potential([MAP; 2]).view())?;
         staging.array("curvature.npy", self.continuum.curvature([MAP; 2]).view())?;
+        let band = lattice_model(&self.provenance.model, self.band, self.continuum.centre)?;
+        staging.file("band_hr.dat", |out| out.write_all(band.to_hr().as_bytes()))?;
+        if let Some(interactions) = &self.interactions {
+            let columns =
+                ["r1", "r2", "on_site_direct", "on_site_exchange", "coulomb_direct", "coulomb_exchange"];
+            staging.table("interactions.csv", &columns, &interactions.terms)?;
+        }
         if let Some(function) = &self.function {
             staging.array("wannier.npy", function.amplitudes())?;
             staging.array("states.npy", function.states().view())?;
@@ -113,6 +121,17 @@ impl fmt::Display for WannierResult {
         )?;
         if mesh.iterations > 0 {
             line(f, "relaxation", format_args!("{} steps, residual {:.1e}", mesh.iterations, mesh.residual))?;
+        }
+        if let Some((screening, own)) =
+            self.interactions.as_ref().map(|found| (found.screening, found.terms[0]))
+        {
+            let [on_site, coulomb] =
+                [own.on_site_direct, own.coulomb_direct].map(|value| significant(value, 0.0, digits.min(7)));
+            line(
+                f,
+                "self-interaction",
+                format_args!("{on_site} U + {coulomb} e²/4πε (screening {})", short(screening, 7)),
+            )?;
         }
         write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
     }

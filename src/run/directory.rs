@@ -17,8 +17,17 @@ const LOCK: &str = ".chernier.lock";
 const OUTPUTS: [(&str, &[&str], &[&str]); 7] = [
     (
         "wannier",
-        &["wannier.npy", "states.npy", "potential.npy", "curvature.npy", "density.csv"],
-        &["density", "curvature", "potential", "fields"],
+        &[
+            "wannier.npy",
+            "states.npy",
+            "potential.npy",
+            "curvature.npy",
+            "density.csv",
+            "band_hr.dat",
+            "interactions.csv",
+            "phases.npy",
+        ],
+        &["density", "curvature", "potential", "fields", "phases"],
     ),
     ("inspect", &["bands.csv", "energies.csv"], &["bands"]),
     ("scan", &[JOURNAL, "scan.csv", "modified_variance.npy", "spread.npy", "finite_spread.npy"], &["scan"]),

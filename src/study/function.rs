@@ -6,7 +6,9 @@ use ndarray::parallel::prelude::*;
 use ndarray::{Array3, ArrayView3, s};
 use num_complex::Complex64;
 
+use super::interactions::{InteractionOptions, Interactions, interactions};
 use crate::backend::cpu::wannier_transform::{apply_ramp, transform_filled};
+use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::fourier::root;
 use crate::numerics::pages::flat_mut;
@@ -43,6 +45,15 @@ impl WannierFunction {
     /// The cell R at index `[0, 0]` of [`Self::amplitudes`].
     pub fn first_cell(&self) -> [i32; 2] {
         self.mesh.first_cell()
+    }
+
+    /// The direct and exchange integrals with the function's translates, for an on-site and a screened Coulomb
+    /// interaction. The function counts as zero outside its box.
+    ///
+    /// # Errors
+    /// If a length is not positive, or the job is too large for memory.
+    pub fn interactions(&self, options: &InteractionOptions) -> Result<Interactions> {
+        interactions(&self.mesh, self.amplitudes(), options)
     }
 
     /// The coefficients c_α(k) = Σ_R exp(−i k·R) w_α(R) in the final gauge, indexed by `[i, j, α]` for the

@@ -177,12 +177,7 @@ impl<'a> Setup<'a> {
         let refined = refine(&band, tolerance)?;
         let (electrostatics, lattice) = (refined.continuum, model.lattice());
         let chern = electrostatics.chern;
-        if electrostatics.vortex_count() > limits::CHERN {
-            return Err(Error::Limit(format!(
-                "the Chern number {chern} is past the limit of ±{}",
-                limits::CHERN
-            )));
-        }
+        limits::check_chern(chern)?;
         let (vortices, optima) = if vortices.is_empty() && chern != 0 {
             optimum(&electrostatics, lattice).map(|optimum| (optimum.vortices, Some(optimum.ties)))?
         } else {
@@ -274,7 +269,8 @@ impl<'a> Setup<'a> {
     }
 }
 
-fn given_vortices(vortices: &[Reduced], chern: i32) -> Result<Vec<Reduced>> {
+/// Checks the positions that a user chose, and brings them into the zone.
+pub fn given_vortices(vortices: &[Reduced], chern: i32) -> Result<Vec<Reduced>> {
     let (count, needed) = (vortices.len(), chern.unsigned_abs() as usize);
     if count != needed {
         return Err(Error::Input(format!(

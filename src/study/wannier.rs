@@ -5,6 +5,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::function::WannierFunction;
+use super::interactions::{InteractionOptions, Interactions};
 use super::provenance::Provenance;
 use super::setup::{Align, ContinuumResult, MeshResult, Setup, check_size};
 use crate::backend::method::Method;
@@ -33,6 +34,8 @@ pub struct WannierOptions {
     /// How mesh results are computed.
     #[serde(flatten)]
     pub method: Method,
+    /// Whether to compute the interaction integrals, and which.
+    pub interactions: Option<InteractionOptions>,
     /// Whether the result holds the function itself. Without it, only numbers leave the back end.
     #[serde(skip)]
     pub keep_function: bool,
@@ -48,6 +51,7 @@ impl Default for WannierOptions {
             cutoff: 30.0,
             tolerance: 1e-10,
             method: Method::default(),
+            interactions: None,
             keep_function: true,
         }
     }
@@ -72,6 +76,8 @@ pub struct WannierResult {
     pub continuum: ContinuumResult,
     /// What belongs to the function on the mesh.
     pub mesh: MeshResult,
+    /// The interaction integrals, if the options ask for them.
+    pub interactions: Option<Interactions>,
     /// The function, unless the options said not to keep it.
     #[serde(skip)]
     pub function: Option<WannierFunction>,
@@ -90,12 +96,13 @@ pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult>
     let began = Instant::now();
     let WannierOptions { method, cutoff, align, .. } = options;
     let mesh = Mesh::new(model, options.mesh)?;
-    let states = if options.keep_function { 32 * mesh.orbitals() } else { 0 };
+    options.interactions.map(|interactions| interactions.lengths(&mesh)).transpose()?;
+    let keep_amplitudes = options.keep_function || options.interactions.is_some();
+    let states = if keep_amplitudes { 32 * mesh.orbitals() } else { 0 };
     let (mut result, fallback) = method.run_alone(method.core_seconds(&mesh), |solver| {
         check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: 1, method: method.sum }, states)?;
         let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
-        let job =
-            Job { keep_amplitudes: options.keep_function, ..setup.job(mesh.size, *align, *cutoff, method)? };
+        let job = Job { keep_amplitudes, ..setup.job(mesh.size, *align, *cutoff, method)? };
         let solution = solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, *align))?;
         let warnings = [setup.warnings.clone(), setup.doubts(&job)].concat();
         Ok(WannierResult {
@@ -105,10 +112,17 @@ pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult>
             gap: setup.gap,
             mesh: MeshResult::new(&job, &solution),
             function: solution.amplitudes.map(|amplitudes| WannierFunction::new(&job.mesh, amplitudes)),
+            interactions: None,
             continuum: setup.continuum,
             provenance: Provenance::new("wannier", model, solver.describe(), warnings, began),
         })
     })?;
+    result.interactions = options
+        .interactions
+        .zip(result.function.as_ref())
+        .map(|(wanted, function)| function.interactions(&wanted))
+        .transpose()?;
+    result.function.take_if(|_| !options.keep_function);
     result.provenance.warnings.extend(fallback);
     Ok(result)
 }

@@ -108,3 +108,12 @@ fn a_full_disk_is_an_error_and_a_closed_pipe_is_not() {
     drop(reader);
     assert_fails(&command(&repository(""), "inspect qwz").stdout(writer).output().unwrap(), 0, &[]);
 }
+
+#[test]
+fn the_version_and_completions_are_printed() {
+    assert_mentions(&String::from_utf8_lossy(&run("--version").stdout), &[env!("CARGO_PKG_VERSION")]);
+    assert_mentions(
+        &String::from_utf8_lossy(&run("completions bash").stdout),
+        &["polarization", "--vortex-k"],
+    );
+}

@@ -144,21 +144,19 @@ fn without_mpi_one_of_several_ranks_warns() {
 
 /// One rank for each list of arguments, on this machine alone.
 fn mpirun(directory: &Path, ranks: &[&str]) -> Output {
+    let binary = std::path::absolute(std::env::var_os("CHERNIER_MPI").unwrap()).unwrap();
     let mut launcher = std::process::Command::new("mpirun");
     launcher
         .args("--oversubscribe --timeout 120 --mca btl self,vader --mca oob_tcp_if_include lo".split(' '));
     for (rank, arguments) in ranks.iter().enumerate() {
-        launcher
-            .args((rank > 0).then_some(":"))
-            .args(["-n", "1", env!("CARGO_BIN_EXE_chernier")])
-            .args(arguments.split(' '));
+        launcher.args((rank > 0).then_some(":")).args(["-n", "1"]).arg(&binary).args(arguments.split(' '));
     }
     let as_root = [("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")];
     launcher.envs(as_root).current_dir(directory).output().expect("Open MPI's mpirun is needed")
 }
 
 #[test]
-#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature mpi")]
+#[ignore = "needs Open MPI, and a build with the feature mpi at the path CHERNIER_MPI"]
 fn mpi_ranks_give_the_numbers_of_one_and_resume_each_others_journals() {
     for study in STUDIES {
         let (scratch, resume) = (tempfile::tempdir().unwrap(), format!("{study} --out out --resume"));
@@ -172,7 +170,7 @@ fn mpi_ranks_give_the_numbers_of_one_and_resume_each_others_journals() {
 }
 
 #[test]
-#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature mpi")]
+#[ignore = "needs Open MPI, and a build with the feature mpi at the path CHERNIER_MPI"]
 fn mpi_ranks_all_end_with_the_error_of_one() {
     let scratch = tempfile::tempdir().unwrap();
     assert_fails(

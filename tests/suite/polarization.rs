@@ -33,7 +33,11 @@ fn the_papers_sweep_does_not_depend_on_the_count() {
         [2, 7].map(|count| sweep(&model("qwz", &[("u", 0.5)]), "delta", [0.0, 0.75], count, |_| {}));
     // From the closed form of the current on a 400 x 400 mesh, and 40 Gauss points, in NumPy.
     for result in [&few, &many] {
-        assert_abs_diff_eq!(last(result).polarization.0[..], [-0.021_580_067_829_5, 0.0][..], epsilon = 1e-11);
+        assert_abs_diff_eq!(
+            last(result).polarization.0[..],
+            [-0.021_580_067_829_5, 0.0][..],
+            epsilon = 1e-11
+        );
     }
     assert!(last(&few).vortex_term.0[0] > 0.1);
 }
@@ -59,7 +63,7 @@ fn all_three_ways_agree_on_a_strained_honeycomb() {
         Ok(mapped(&honeycomb, vectors(&honeycomb), |_, _| {}, stretch))
     };
     let mut options = PolarizationOptions::new(Sweep::new("strain", 0.0, 0.3, 2));
-    options.ribbon = Some([10, 14]);
+    options.ribbon = Some([20, 24]);
     let result = polarization_with(strained, &options, &Control::default()).unwrap();
     let (ribbon, bulk) = (last(&result).ribbon.unwrap(), last(&result).ribbon_bulk.unwrap());
     assert!(result.chern == -1 && result.disagreement < 1e-10 && bulk.abs() > 1e-3, "{result}");

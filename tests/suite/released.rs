@@ -6,8 +6,17 @@ use crate::support::*;
 
 /// Every field of `old` is in `new`, with the same type, and with the same value where it is a result.
 pub fn assert_honours(new: &Value, old: &Value, path: &str) {
-    const MAY_VARY: [&str; 8] =
-        ["version", "device", "seconds", "residual", "error", "inner_mesh", "warnings", "iterations"];
+    const MAY_VARY: [&str; 9] = [
+        "version",
+        "device",
+        "seconds",
+        "residual",
+        "error",
+        "inner_mesh",
+        "warnings",
+        "iterations",
+        "disagreement",
+    ];
     assert_eq!(std::mem::discriminant(new), std::mem::discriminant(old), "{path}");
     match old {
         _ if MAY_VARY.iter().any(|name| path.ends_with(name)) => {}
@@ -28,8 +37,34 @@ fn a_format_1_model_gives_its_schema_1_documents() {
     for (arguments, stored) in [
         ("wannier model.toml --mesh 20", "wannier.json"),
         ("inspect model.toml --at 0.1,0.2", "inspect.json"),
+        ("wannier ../../../examples/wannier90/band.mmn", "overlaps.json"),
     ] {
         let old = serde_json::from_slice(&std::fs::read(directory.join(stored)).unwrap()).unwrap();
         assert_honours(&json(&run_in(&directory, &format!("{arguments} --json"))), &old, "");
+    }
+}
+
+#[test]
+fn format_1_journals_resume_with_nothing_left_to_do() {
+    let directory = repository("tests/released/v1");
+    for study in [
+        "scan --mesh 12 --grid 3",
+        "converge --meshes 12,24 --cutoff 2",
+        "polarization --sweep mass=0.1:0.3:2 --ribbon 2,3",
+    ] {
+        let (stored, scratch) =
+            (directory.join(study.split(' ').next().unwrap()), tempfile::tempdir().unwrap());
+        let journal = std::fs::read(stored.join("study.journal")).unwrap();
+        std::fs::write(scratch.path().join("study.journal"), &journal).unwrap();
+        let output = command(&directory, &format!("{study} model.toml --json --resume --out"))
+            .arg(scratch.path())
+            .output()
+            .unwrap();
+        assert_honours(
+            &json(&output),
+            &serde_json::from_slice(&std::fs::read(stored.join("result.json")).unwrap()).unwrap(),
+            "",
+        );
+        assert_eq!(std::fs::read(scratch.path().join("study.journal")).unwrap(), journal);
     }
 }

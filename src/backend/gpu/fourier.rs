@@ -11,7 +11,9 @@ use super::shaders::{FFT_PASS, RESAMPLE, TRANSPOSE, words};
 use crate::error::Result;
 use crate::numerics::fourier::{Fft, FftDirection, Forward, Inverse, fast_length, root};
 
-const RADICES: [usize; 13] = [8, 4, 2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31];
+/// A pass costs each element as many products as its radix, and one trip through memory. A GPU has products to
+/// spare, so passes are as wide as registers allow.
+const RADICES: [usize; 20] = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 19, 23, 29, 31];
 
 pub enum Plan {
     Stockham { radices: Vec<usize>, roots: Field },
@@ -37,14 +39,14 @@ impl Resample<'_> {
     }
 }
 
-fn radices(mut length: usize) -> Option<Vec<usize>> {
-    let mut radices = Vec::new();
-    while length > 1 {
-        let radix = RADICES.into_iter().find(|&radix| length.is_multiple_of(radix))?;
-        radices.push(radix);
-        length /= radix;
+/// The fewest radices up to `most` whose product is `length`, and of those the ones with the least sum.
+fn radices(length: usize, most: usize) -> Option<Vec<usize>> {
+    if length == 1 {
+        return Some(Vec::new());
     }
-    Some(radices)
+    let factors = RADICES.into_iter().filter(|&radix| radix <= most && length.is_multiple_of(radix));
+    let choices = factors.filter_map(|radix| Some([vec![radix], radices(length / radix, radix)?].concat()));
+    choices.min_by_key(|radices| (radices.len(), radices.iter().sum::<usize>()))
 }
 
 /// exp(2πi n/length) for each n, or their conjugates for a forward transform.
@@ -58,7 +60,7 @@ impl Gpu {
         if let Some(plan) = plans.get(&(length, direction == Forward)) {
             return Ok(plan.clone());
         }
-        let plan = if let Some(radices) = radices(length) {
+        let plan = if let Some(radices) = radices(length, usize::MAX) {
             Plan::Stockham { radices, roots: self.tables(&[roots(length, direction)])? }
         } else {
             // nk = (n² + k² − (k − n)²)/2 turns the transform into a convolution.

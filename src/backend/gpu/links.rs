@@ -51,20 +51,19 @@ pub fn windings(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Windings> {
     }
     let mut capacity = 63_usize;
     loop {
-        // The first entry holds the count.
+        // The first entry holds the count and the largest flux.
         let list = gpu.zeros([1, 1, capacity + 1], 4)?;
         gpu.launch(WINDINGS, [mesh.size[0], boundaries.len(), mesh.size[1]])
             .args(words![sides, mesh.size, capacity])
-            .tally(Tally::scaled(1.0))
             .run(&[links.near(halo(mesh)), list.whole()])?;
-        let largest_flux = gpu.totals()?.iter().map(|total| total.largest).fold(0.0, f64::max);
-        let entries = gpu.download(&list, |words| Winding {
-            face: Face { site: [words[0] as usize, words[1] as usize], kind: words[2] as usize },
-            turns: words[3].cast_signed(),
-        })?;
-        let count = entries[[0; 3]].face.site[0];
+        let entries = gpu.download(&list, <[u32]>::to_vec)?;
+        let (count, largest_flux) = (entries[[0; 3]][0] as usize, f32::from_bits(entries[[0; 3]][1]).into());
         if count <= capacity {
-            let mut faces: Vec<Winding> = entries.into_iter().skip(1).take(count).collect();
+            let winding = |words: Vec<u32>| Winding {
+                face: Face { site: [words[0] as usize, words[1] as usize], kind: words[2] as usize },
+                turns: words[3].cast_signed(),
+            };
+            let mut faces: Vec<Winding> = entries.into_iter().skip(1).take(count).map(winding).collect();
             faces.sort();
             return Ok(Windings { faces, largest_flux });
         }

@@ -120,6 +120,16 @@ pub fn hermiticity_fault(elements: &BTreeMap<Element, Complex64>) -> Option<(Ele
     })
 }
 
+/// (H + H†)/2.
+pub fn hermitian_part(elements: BTreeMap<Element, Complex64>) -> BTreeMap<Element, Complex64> {
+    let mut symmetric: BTreeMap<_, Complex64> = BTreeMap::new();
+    for (element, value) in elements.into_iter().filter(|(_, value)| *value != Complex64::ZERO) {
+        *symmetric.entry(element).or_default() += value / 2.0;
+        *symmetric.entry(conjugate(element)).or_default() += value.conj() / 2.0;
+    }
+    symmetric
+}
+
 pub fn conjugate((cell, bra, ket): Element) -> Element {
     (cell.map(|n| -n), ket, bra)
 }
@@ -128,13 +138,13 @@ pub fn describe((cell, bra, ket): Element) -> String {
     format!("the element ({}, {}) of cell {cell:?}", bra + 1, ket + 1)
 }
 
-/// The first three fields of the current row as a lattice vector.
-pub fn read_cell(rows: &Rows) -> Result<[i32; 3]> {
+/// Three fields of the current row as a lattice vector.
+pub fn read_cell(rows: &Rows, first: usize) -> Result<[i32; 3]> {
     let component = |index| {
-        let value = rows.integer(index)?;
+        let value = rows.integer(first + index)?;
         let within = i32::try_from(value).ok().filter(|n| (-limits::RANGE..=limits::RANGE).contains(n));
         within.ok_or_else(|| {
-            rows.error(format!("a hopping over {value} cells is past the limit of {}", limits::RANGE))
+            rows.error(format!("a step of {value} cells is past the limit of {}", limits::RANGE))
         })
     };
     Ok([component(0)?, component(1)?, component(2)?])

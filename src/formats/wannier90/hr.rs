@@ -1,9 +1,16 @@
 //! `SEED_hr.dat`: a title, the counts, the degeneracies, then rows of "R1 R2 R3 m n Re Im".
 
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use num_complex::Complex64;
+
 use super::elements::{Elements, read_cell};
+use super::overlap_run::lines;
 use crate::error::Result;
 use crate::formats::fortran::Rows;
 use crate::formats::text::Text;
+use crate::model::{Hopping, Model};
 
 /// Wannier90's format is (5I5, 2F12.6).
 const COLUMNS: [usize; 7] = [5, 5, 5, 5, 5, 12, 12];
@@ -13,8 +20,45 @@ pub fn read(text: &Text) -> Result<Elements> {
     let mut elements = Elements::read_header(text, &mut rows)?;
     for _ in 0..elements.cells() * elements.orbitals.pow(2) {
         rows.expect("a row 'R1 R2 R3 m n Re Im'", &COLUMNS)?;
-        elements.read_element(&rows, read_cell(&rows)?, 3)?;
+        elements.read_element(&rows, read_cell(&rows, 0)?, 3)?;
     }
     rows.finish()?;
     Ok(elements)
+}
+
+impl Model {
+    /// The Hamiltonian as the text of a Wannier90 `_hr.dat`, with all the digits of an f64. That format holds
+    /// neither the lattice nor the positions.
+    pub fn to_hr(&self) -> String {
+        let orbitals = self.orbitals().len();
+        let on_site =
+            self.orbitals().iter().enumerate().map(|(n, orbital)| Hopping::new(n, n, [0, 0], orbital.energy));
+        let mut cells: BTreeMap<[i32; 2], Vec<Complex64>> = BTreeMap::new();
+        for t in on_site.chain(self.hoppings().iter().flat_map(|&t| [t, t.conjugate()])) {
+            cells.entry(t.cell).or_insert_with(|| vec![Complex64::ZERO; orbitals * orbitals])
+                [t.ket * orbitals + t.bra] = t.amplitude;
+        }
+        let degeneracies = lines(1..=cells.len(), |text, n| {
+            write!(text, "    1{}", if n % 15 == 0 || n == cells.len() { "\n" } else { "" })
+        });
+        let elements =
+            cells.iter().flat_map(|(cell, matrix)| matrix.iter().enumerate().map(move |entry| (cell, entry)));
+        let elements = lines(elements, |text, ([r1, r2], (at, t))| {
+            writeln!(
+                text,
+                "{r1:5}{r2:5}    0{:5}{:5} {:24.16e} {:24.16e}",
+                at % orbitals + 1,
+                at / orbitals + 1,
+                t.re,
+                t.im
+            )
+        });
+        let notes: String =
+            self.warnings().iter().map(|warning| format!("; {}", warning.replace('\n', " "))).collect();
+        format!(
+            "Written by chernier {}{notes}\n{orbitals:12}\n{:12}\n{degeneracies}{elements}",
+            env!("CARGO_PKG_VERSION"),
+            cells.len()
+        )
+    }
 }

@@ -3,16 +3,17 @@
 mod centres;
 mod elements;
 mod hr;
+pub mod k_grid;
+pub mod mmn;
+pub mod overlap_run;
 mod tb;
 mod win;
 mod wsvec;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use num_complex::Complex64;
-
-use self::elements::{Elements, conjugate};
+use self::elements::Elements;
+pub use self::elements::{hermitian_part, hermiticity_fault};
 use self::win::Win;
 use super::text::Text;
 use crate::error::{Error, Result};
@@ -88,12 +89,12 @@ impl Seed {
             ));
         }
 
-        let mut symmetric: BTreeMap<_, Complex64> = BTreeMap::new();
-        for (element, value) in values.into_iter().filter(|(_, value)| *value != Complex64::ZERO) {
-            *symmetric.entry(element).or_default() += value / 2.0;
-            *symmetric.entry(conjugate(element)).or_default() += value.conj() / 2.0;
-        }
-        Ok(Run { hamiltonian: Hamiltonian::new(elements.orbitals, symmetric), warnings, geometry, win })
+        Ok(Run {
+            hamiltonian: Hamiltonian::new(elements.orbitals, hermitian_part(values)),
+            warnings,
+            geometry,
+            win,
+        })
     }
 
     /// Reads the Hamiltonian and its geometry.
@@ -142,6 +143,16 @@ impl Seed {
         );
         Error::file(&self.file, None, message)
     }
+}
+
+/// The file of overlaps that `source` stands for: itself if it is named `SEED.mmn`, or that of a seed name that has
+/// no Hamiltonian.
+pub fn overlaps_file(source: impl AsRef<Path>) -> Option<PathBuf> {
+    let source = source.as_ref();
+    if overlap_run::seed_name(source).is_some() {
+        return Some(source.to_owned());
+    }
+    existing(source, ".mmn").filter(|_| Seed::named(source).is_none() && !super::is_built_in(source))
 }
 
 /// `seed` + `suffix`, or that gzipped, if it exists.

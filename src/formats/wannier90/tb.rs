@@ -37,7 +37,7 @@ pub fn read(text: &Text) -> Result<Tb> {
 
 fn start_block(rows: &mut Rows) -> Result<[i32; 3]> {
     rows.expect("a cell 'R1 R2 R3'", &[5; 3])?;
-    read_cell(rows)
+    read_cell(rows, 0)
 }
 
 fn read_centres(rows: &mut Rows, elements: &Elements) -> Result<Option<Vec<Vector3>>> {

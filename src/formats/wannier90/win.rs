@@ -1,5 +1,7 @@
 //! `SEED.win`, Wannier90's input: keywords and `begin … end` blocks, in any letter case.
 
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::formats::fortran::{integer, real, uncommented};
 use crate::formats::text::Text;
@@ -48,53 +50,100 @@ impl Win {
 
     /// The lattice vectors in Å, if the file has them.
     pub fn cell(&self) -> Result<Option<[Vector3; 3]>> {
-        let named = self.blocks.iter().filter(|(begin, _)| begin.words.concat() == "beginunit_cell_cart");
-        let Some((begin, rows)) = self.only(named, |(begin, _)| begin.line)? else { return Ok(None) };
+        let Some((begin, rows)) = self.block("unit_cell_cart")? else { return Ok(None) };
         let (unit, rows) = match rows.split_first() {
             Some((first, rest)) if first.words[0].starts_with("bohr") => (BOHR, rest),
             Some((first, rest)) if first.words[0].starts_with("ang") => (1.0, rest),
             _ => (1.0, &rows[..]),
         };
-        let vector = |row: &Statement| {
-            let numbers: Result<Vec<f64>, String> = row.words.iter().map(|word| real(word)).collect();
-            match numbers.map_err(|fault| self.text.error(row.line, fault))?[..] {
-                [x, y, z] => Ok([x, y, z].map(|x| x * unit)),
-                _ => Err(self
-                    .text
-                    .error(row.line, "a lattice vector has three numbers, whose decimals take a point")),
-            }
+        let vector = |row: &Statement| match self.numbers(row)?[..] {
+            [x, y, z] => Ok([x, y, z].map(|x| x * unit)),
+            _ => Err(self
+                .text
+                .error(row.line, "a lattice vector has three numbers, whose decimals take a point")),
         };
         let vectors: Vec<Vector3> = rows.iter().map(vector).collect::<Result<_>>()?;
         let fault = |_| self.text.error(begin.line, "unit_cell_cart must hold three lattice vectors");
         vectors.try_into().map(Some).map_err(fault)
     }
 
+    /// The reduced k points with their lines. A weight may follow each.
+    pub fn k_points(&self) -> Result<Option<Vec<(Vector3, usize)>>> {
+        let point = |row: &Statement| match self.numbers(row)?[..] {
+            [k1, k2, k3] | [k1, k2, k3, _] => Ok(([k1, k2, k3], row.line)),
+            _ => Err(self.text.error(
+                row.line,
+                "a k point has three numbers and perhaps a weight, whose decimals take a point",
+            )),
+        };
+        self.block("kpoints")?.map(|(_, rows)| rows.iter().map(point).collect()).transpose()
+    }
+
+    fn block(&self, name: &str) -> Result<Option<&(Statement, Vec<Statement>)>> {
+        let named =
+            self.blocks.iter().filter(|(begin, _)| begin.words.concat().strip_prefix("begin") == Some(name));
+        self.only(named, |(begin, _)| begin.line)
+    }
+
+    fn numbers(&self, row: &Statement) -> Result<Vec<f64>> {
+        row.words.iter().map(|word| real(word).map_err(|fault| self.text.error(row.line, fault))).collect()
+    }
+
     /// A whole number, with its line.
     pub fn integer(&self, keyword: &str) -> Result<Option<(i64, usize)>> {
-        self.value(keyword, integer)
+        self.value(keyword, |words| integer(words.first().map_or("", String::as_str)))
+    }
+
+    /// Whole numbers, with their line.
+    pub fn integers(&self, keyword: &str) -> Result<Option<(Vec<i64>, usize)>> {
+        self.value(keyword, |words| words.iter().map(|word| integer(word)).collect())
     }
 
     /// A logical value, with its line.
     pub fn logical(&self, keyword: &str) -> Result<Option<(bool, usize)>> {
-        self.value(keyword, |word| match word.trim_matches('.') {
+        self.value(keyword, |words| match words.first().map_or("", |word| word.trim_matches('.')) {
             "t" | "true" => Ok(true),
             "f" | "false" => Ok(false),
-            _ => Err(format!("{keyword} must be true or false, not '{word}'")),
+            other => Err(format!("{keyword} must be true or false, not '{other}'")),
         })
+    }
+
+    /// A list such as `1-6, 9 12`, sorted.
+    pub fn ranges(&self, keyword: &str) -> Result<Vec<Range<usize>>> {
+        let parse = |words: &[String]| {
+            let list = words.join(" ").replace(';', " ").replace(" -", "-").replace("- ", "-");
+            let range = |word: &str| {
+                let (first, last) = word.split_once('-').unwrap_or((word, word));
+                Some(first.parse::<u32>().ok()? as usize..last.parse::<u32>().ok()? as usize + 1)
+                    .filter(|range| range.start > 0 && !range.is_empty())
+            };
+            let mut ranges: Vec<Range<usize>> =
+                list.split_whitespace().map(range).collect::<Option<_>>().unwrap_or_default();
+            ranges.sort_by_key(|range| range.start);
+            let valid = !ranges.is_empty() && ranges.windows(2).all(|pair| pair[0].end <= pair[1].start);
+            valid
+                .then_some(ranges)
+                .ok_or(format!("{keyword} must list different numbers or ranges, such as 1-6, 9"))
+        };
+        Ok(self.value(keyword, parse)?.map(|(ranges, _)| ranges).unwrap_or_default())
+    }
+
+    /// A keyword's line, as Wannier90 would read it again.
+    pub fn statement(&self, keyword: &str) -> Option<String> {
+        let Statement { words, .. } = self.keywords.iter().find(|statement| statement.words[0] == keyword)?;
+        Some(format!("{keyword} = {}", words[1..].join(" ")))
     }
 
     fn value<T>(
         &self,
         keyword: &str,
-        parse: impl Fn(&str) -> Result<T, String>,
+        parse: impl Fn(&[String]) -> Result<T, String>,
     ) -> Result<Option<(T, usize)>> {
         let named = self.keywords.iter().filter(|statement| statement.words[0] == keyword);
         let Some(Statement { line, words }) = self.only(named, |statement| statement.line)? else {
             return Ok(None);
         };
-        let value =
-            parse(words.get(1).map_or("", String::as_str)).map_err(|fault| self.text.error(*line, fault))?;
-        Ok(Some((value, *line)))
+        Ok(Some((parse(&words[1..]).map_err(|fault| self.text.error(*line, fault))?, *line)))
     }
 
     /// Like Wannier90, refuses what is given twice.

@@ -22,7 +22,7 @@ pub fn apply(
     let mut shared: BTreeMap<Element, Complex64> = BTreeMap::new();
     while !rows.at_end() {
         rows.expect("a row 'R1 R2 R3 m n'", &[5; 5])?;
-        let cell = read_cell(&rows)?;
+        let cell = read_cell(&rows, 0)?;
         let [bra, ket] = read_orbitals(&rows, 3, orbitals)?;
         let Some(value) = elements.remove(&(cell, bra, ket)) else {
             let element = describe((cell, bra, ket));
@@ -33,7 +33,7 @@ pub fn apply(
         let images = rows.count("the number of shifts")?;
         for _ in 0..images {
             rows.expect("a shift 'T1 T2 T3'", &[5; 3])?;
-            let shift = read_cell(&rows)?;
+            let shift = read_cell(&rows, 0)?;
             let image = [0, 1, 2].map(|axis| cell[axis] + shift[axis]);
             *shared.entry((image, bra, ket)).or_default() += value / images as f64;
         }

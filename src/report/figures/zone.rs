@@ -4,6 +4,7 @@ use ndarray::Array2;
 
 use crate::model::{Cartesian, Lattice, Reduced};
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
+use crate::study::overlaps::{OverlapResult, OverlapSpread};
 use crate::study::scan::ScanResult;
 use crate::study::setup::ContinuumResult;
 
@@ -145,5 +146,22 @@ pub fn scan(scan: &ScanResult) -> Figure {
             panel("Measured in real space", "modified variance (length²)", &scan.modified_variance),
             panel("Predicted by electrostatics", "finite spread (length²)", &scan.finite_spread),
         ],
+    }
+}
+
+pub fn phases(result: &OverlapResult) -> Figure {
+    let (lattice, OverlapSpread { vortices, origin, .. }) = (result.provenance.model.lattice(), &result.mesh);
+    let stride = result.phases.nrows().max(result.phases.ncols()).div_ceil(32);
+    let arrows = directions(
+        lattice,
+        &result.phases.map(|theta| Cartesian([theta.cos(), theta.sin()])),
+        stride,
+        Colour::BLUE,
+    );
+    let marks = vortices.iter().map(|&k| lattice.reciprocal().cartesian(k - *origin).0).collect();
+    Figure {
+        name: "phases",
+        caption: "The factor that turns each given state into the optimal one, from the mesh's first point. It is only as smooth as the given gauge.".into(),
+        panels: vec![frame("exp(iθ)").with("", arrows).with(if vortices.is_empty() { "" } else { "vortex" }, Mark::Vortices(marks))],
     }
 }

@@ -1,0 +1,63 @@
+//! The readers under the fuzzer. They are built from the crate's own source, without its numerical and GPU
+//! dependencies. Any input must give an error or a sound model, and never a panic.
+
+#![allow(dead_code, unused_imports)]
+
+#[path = "../../src/error.rs"]
+mod error;
+#[path = "../../src/formats/mod.rs"]
+mod formats;
+#[path = "../../src/limits.rs"]
+mod limits;
+#[path = "../../src/model/mod.rs"]
+mod model;
+
+use std::path::Path;
+
+use self::formats::wannier90::overlap_run::OverlapRun;
+use self::model::Model;
+
+/// Saves the parts between form feeds under `names`, and calls `read` with the first file.
+fn with_files(bytes: &[u8], names: &[&str], read: impl Fn(&Path)) {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, part) in names.iter().zip(bytes.splitn(names.len(), |&byte| byte == 0x0c)) {
+        std::fs::write(folder.path().join(name), part).unwrap();
+    }
+    read(&folder.path().join(names[0]));
+}
+
+fn load(file: &Path) {
+    match Model::load(file) {
+        Ok(model) => {
+            assert!(model.lattice().area().is_normal() && model.lattice().reciprocal().area().is_normal());
+            assert!(model.hoppings().iter().all(|hopping| hopping.amplitude.is_finite()));
+            assert!(model.orbitals().iter().all(|o| (o.energy + o.position.0[0] + o.position.0[1]).is_finite()));
+        }
+        Err(error) => assert!(matches!(error.exit_status(), 1 | 2), "{error}"),
+    }
+}
+
+pub fn expression(bytes: &[u8]) {
+    assert!(model::expression::evaluate(&String::from_utf8_lossy(bytes)).ok().is_none_or(f64::is_finite));
+}
+
+pub fn model_file(bytes: &[u8]) {
+    with_files(bytes, &["m.toml", "m_hr.dat"], load);
+}
+
+pub fn hr_run(bytes: &[u8]) {
+    with_files(bytes, &["m_hr.dat", "m.win", "m_centres.xyz", "m_wsvec.dat"], load);
+}
+
+pub fn tb_run(bytes: &[u8]) {
+    with_files(bytes, &["m_tb.dat", "m_wsvec.dat"], load);
+}
+
+pub fn overlap_run(bytes: &[u8]) {
+    with_files(bytes, &["m.mmn", "m.win", "m.eig"], |file| {
+        if let Ok(run) = OverlapRun::read(file, 1) {
+            run.mmn.overlaps.iter().for_each(|overlap| _ = run.grid.step(overlap.from, overlap.to, overlap.shift));
+            assert!(run.single_band_files(|_| 0.0).iter().all(|(_, text)| !text.contains("NaN")));
+        }
+    });
+}

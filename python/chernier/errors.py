@@ -1,0 +1,26 @@
+"""Exceptions, one for each exit status of the command, with the command's messages."""
+
+from typing import Any
+
+
+class ChernierError(Exception):
+    """Why there is no answer."""
+
+
+class MachineError(ChernierError, OSError):
+    """The machine failed: I/O, no adapter, or a lost device."""
+
+
+class InputError(ChernierError, ValueError):
+    """A model, a file or an option makes no sense, or is past a limit."""
+
+
+class PhysicsError(ChernierError):
+    """The physics has no answer: the gap closes, the mesh is too coarse, or something did not converge."""
+
+    result: Any = None
+    """The best values that were found, or the part of a sweep that was finished, if there are any."""
+
+
+class ChernierWarning(UserWarning):
+    """A doubt that a reader of the numbers should know of."""

@@ -1,0 +1,180 @@
+"""The studies of a model. Each releases the GIL, and stops on Ctrl-C.
+
+Messages and the field `band` count bands from 1, as the command does. `band_index` counts from 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._keywords import Backend, Folder, Size, keywords, size
+from ._records import Record, Result, finish
+from .errors import InputError
+from .model import Model
+from .results import ConvergeResult, InspectResult, PolarizationResult, ScanResult, WannierResult
+
+
+def _inner(model: Any) -> _core.Model:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"expected a chernier.Model, not {type(model).__name__}; "
+            "make one with Model.load, Model.from_pythtb or Model.from_tbmodels"
+        )
+    return model._inner
+
+
+def wannier(
+    model: Model,
+    mesh: Size = 87,
+    *,
+    band_index: int = 0,
+    vortices: ArrayLike | None = None,
+    align: Literal["gamma", "vortex"] = "gamma",
+    cutoff: float = 30.0,
+    tolerance: float = 1e-10,
+    screening: float | None = None,
+    site_radius: float | None = None,
+    interaction_range: int = 2,
+    backend: Backend = None,
+    device: str | int | None = None,
+    gauge: Literal["poisson", "relax"] = "poisson",
+    max_iterations: int | None = None,
+    sum: Literal["fft", "direct"] = "fft",
+    threads: int | None = None,
+    out: Folder = None,
+    force: bool = False,
+) -> WannierResult:
+    """The optimally localized Wannier function of an isolated band.
+
+    Args:
+        model: The model.
+        mesh: The k mesh, N or (N1, N2).
+        band_index: The band, counted from 0.
+        vortices: A reduced k point for each of the |C| vortices. By default, the optimum.
+        align: "vortex" shifts the mesh so that the first vortex is at the centre of a face.
+        cutoff: The R of the modified variance, in the model's unit of length.
+        tolerance: How far continuum results are refined.
+        screening: If given, `interactions` holds the direct and exchange integrals for an on-site
+            interaction and for exp(-r/screening)/r, up to `interaction_range` cells apart.
+        site_radius: Orbitals closer than this count as one site.
+        interaction_range: See `screening`.
+        backend: "cpu" by default, or "gpu" if a device is named.
+        device: The adapter's number in `devices()`, or a part of its name.
+        gauge: "relax" is the paper's way to the Coulomb gauge.
+        max_iterations: The most steps of relaxation.
+        sum: "direct" is the paper's double sum.
+        threads: All cores by default.
+        out: A directory for the command's files and figures.
+        force: Whether to replace the results in `out`.
+
+    Raises:
+        InputError: If an option makes no sense.
+        PhysicsError: If the gap closes, the mesh is too coarse or something does not converge.
+        MachineError: If the GPU or the disk fails.
+    """
+    texts, (amplitudes, states), (potential, curvature) = _core.wannier(_inner(model), keywords(locals()))
+    arrays = {"amplitudes": amplitudes, "states": states, "potential": potential, "curvature": curvature}
+    return finish(WannierResult, texts, _model=model, **arrays)
+
+
+def scan(
+    model: Model,
+    mesh: Size = 87,
+    grid: Size = 21,
+    *,
+    band_index: int = 0,
+    cutoff: float = 30.0,
+    tolerance: float = 1e-10,
+    backend: Backend = None,
+    device: str | int | None = None,
+    gauge: Literal["poisson", "relax"] = "poisson",
+    max_iterations: int | None = None,
+    sum: Literal["fft", "direct"] = "fft",
+    threads: int | None = None,
+    out: Folder = None,
+    resume: bool = False,
+    force: bool = False,
+) -> ScanResult:
+    """Builds and measures the Wannier function for a `grid` of vortex positions, G or (G1, G2).
+
+    With `out`, finished work is saved as it is done, and `resume` carries on from it. The other arguments are
+    those of `wannier`.
+    """
+    return finish(ScanResult, _core.scan(_inner(model), keywords(locals())))
+
+
+def converge(
+    model: Model,
+    meshes: Sequence[Size] = (64, 128, 256, 512),
+    *,
+    band_index: int = 0,
+    vortices: ArrayLike | None = None,
+    cutoff: float = 30.0,
+    tolerance: float = 1e-10,
+    backend: Backend = None,
+    device: str | int | None = None,
+    gauge: Literal["poisson", "relax"] = "poisson",
+    max_iterations: int | None = None,
+    sum: Literal["fft", "direct"] = "fft",
+    threads: int | None = None,
+    out: Folder = None,
+    resume: bool = False,
+    force: bool = False,
+) -> ConvergeResult:
+    """Extrapolates a ladder of `meshes` of one shape to an infinite mesh, and fits the function's tail.
+
+    The other arguments are those of `wannier` and `scan`.
+    """
+    meshes = [size(mesh) for mesh in meshes]
+    return finish(ConvergeResult, _core.converge(_inner(model), keywords(locals())))
+
+
+def polarization(
+    model: Model | Callable[[float], Model],
+    parameter: str,
+    start: float,
+    stop: float,
+    count: int,
+    *,
+    band_index: int = 0,
+    ribbon: Sequence[int] | None = None,
+    tolerance: float = 1e-10,
+    backend: Backend = None,
+    threads: int | None = None,
+    out: Folder = None,
+    resume: bool = False,
+    force: bool = False,
+) -> PolarizationResult:
+    """The change of polarization at `count` even steps of a `parameter`, from `start` to `stop`.
+
+    `model` has that parameter, or is a smooth function from its value to a model. It is called at many values
+    between the points too. `ribbon` is two widths in cells. A sweep has only continuum results, which are the
+    same on every `backend`. The other arguments are those of `scan`.
+
+    Raises:
+        PhysicsError: If the gap closes on the way. Its `result` has the points before that.
+    """
+    arguments = keywords(locals())
+    family = (lambda value: _inner(model(value))) if callable(model) else _inner(model)
+    return finish(PolarizationResult, _core.polarization(family, arguments))
+
+
+def inspect(
+    model: Model,
+    at: ArrayLike | None = None,
+    *,
+    threads: int | None = None,
+    out: Folder = None,
+    force: bool = False,
+) -> InspectResult:
+    """Every band's range, gap and Chern number, and all energies at the reduced k points `at`."""
+    return finish(InspectResult, _core.inspect(_inner(model), keywords(locals())))
+
+
+def devices() -> list[Record]:
+    """The adapters that the GPU back end could use, with the most promising first."""
+    return list(finish(Result, _core.devices()).devices)

@@ -1,0 +1,151 @@
+"""Our energies, Chern numbers and centres against those of PythTB, TBmodels and Z2Pack."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pythtb
+
+import chernier
+from chernier import Model
+
+pytestmark = pytest.mark.filterwarnings("ignore::chernier.ChernierWarning")
+
+VERSION_2 = hasattr(pythtb, "TBModel")
+LATTICE = [[1.0, 0.1], [0.4, 0.9]]
+POSITIONS = [[0.3, 0.35], [0.7, 0.6]]
+K_POINTS = [[0.0, 0.0], [0.137, 0.771], [0.5, 0.29]]
+
+
+def empty(lattice, positions, periodic, spinful=False):
+    if VERSION_2:
+        return pythtb.TBModel(pythtb.Lattice(lattice, positions, periodic_dirs=periodic), spinful=spinful)
+    return pythtb.tb_model(len(periodic), len(lattice), lattice, positions, periodic, 1 + spinful)
+
+
+def haldane_terms(second):
+    terms = [(-1.0, 0, 1, [0, 0]), (-0.8, 0, 1, [-1, 0]), (-1.1, 0, 1, [0, -1])]
+    return terms + [
+        (sign * second, n, n, R) for n, sign in [(0, 1), (1, -1)] for R in ([1, 0], [-1, 1], [0, -1])
+    ]
+
+
+def haldane(mass, second, spinful=False):
+    model = empty(LATTICE, POSITIONS, [0, 1], spinful)
+    model.set_onsite([[mass, 0.1, 0.2, 0.5], [-mass, 0, 0.1, 0.5]] if spinful else [mass, -mass])
+    for t, i, j, cell in haldane_terms(second):
+        model.set_hop([t, 0.05j * cell[0], 0.03, 0] if spinful else t, i, j, cell)
+    return model
+
+
+def solve(model, k_points):
+    """Energies by k and band, and states by k, band and component."""
+    if VERSION_2:
+        return model.solve_ham(np.array(k_points), return_eigvecs=True)
+    energies, states = model.solve_all(k_points, eig_vectors=True)
+    return energies.T, states.swapaxes(0, 1).reshape(*energies.T.shape, -1)
+
+
+def their_chern_and_centre(model, side=121):
+    """The flux of the lowest band, and its mean Berry phase along each axis."""
+    if VERSION_2:
+        mesh = pythtb.Mesh(["k", "k"])
+        mesh.build_grid(shape=(side, side), k_endpoints=True)
+        states = pythtb.WFArray(model.lattice, mesh, spinful=model.spinful)
+        states.solve_model(model)
+        flux = states.berry_flux(state_idx=[0], plane=(0, 1)).sum()
+        phases = [states.berry_phase(axis_idx=axis, state_idx=[0]) for axis in (0, 1)]
+    else:
+        states = pythtb.wf_array(model, [side, side])
+        states.solve_on_grid([0, 0])
+        flux, phases = states.berry_flux([0]), [states.berry_phase([0], axis) for axis in (0, 1)]
+    return round(flux / (2 * np.pi)), np.mean(np.array(phases)[:, :-1], axis=1) / (2 * np.pi)
+
+
+def assert_same_modulo_one(first, second, tolerance):
+    assert (np.asarray(first) - second + 0.5) % 1 - 0.5 == pytest.approx(0, abs=tolerance)
+
+
+@pytest.mark.parametrize("spinful", [False, True])
+@pytest.mark.parametrize(("mass", "second", "size"), [(0.2, 0.2j, 1), (1.5, 0.05j, 0)])
+def test_pythtb(mass, second, size, spinful):
+    theirs = haldane(mass, second, spinful)
+    ours = Model.from_pythtb(theirs)
+    assert chernier.inspect(ours, K_POINTS).energies == pytest.approx(solve(theirs, K_POINTS)[0], abs=1e-13)
+    result, (chern, centre) = chernier.wannier(ours), their_chern_and_centre(theirs)
+    assert result.chern == chern and abs(chern) == size
+    if chern == 0:
+        # Their Berry phases are off by order 1/N².
+        assert_same_modulo_one(result.continuum.centre, centre, 3e-5)
+
+
+def test_pythtb_slabs_crystals_and_conjugate_pairs():
+    cell, positions = [[0, 0, 9.0], [1, 0.1, 0], [0.4, 0.9, 0]], [[0.1, *p] for p in POSITIONS]
+    slab, crystal = empty(cell, positions, [1, 2]), empty(cell, positions, [0, 1, 2])
+    for model in (slab, crystal):
+        for t, i, j, step in haldane_terms(0.2j):
+            model.set_hop(t, i, j, [0, *step])
+        model.set_hop(0.1j, 1, 0, [0, 0, 0], allow_conjugate_pair=True)
+    crystal.set_hop(0.2 + 0.1j, 0, 1, [1, 0, 0])
+    assert chernier.inspect(Model.from_pythtb(slab), K_POINTS).energies == pytest.approx(
+        solve(slab, K_POINTS)[0]
+    )
+    plane = Model.from_pythtb(crystal).with_parameters(k3=0.3)
+    assert chernier.inspect(plane, K_POINTS).energies == pytest.approx(
+        solve(crystal, [[*k, 0.3] for k in K_POINTS])[0]
+    )
+    with pytest.raises(chernier.InputError, match="periodic along 1"):
+        Model.from_pythtb(empty(LATTICE, POSITIONS, [0]))
+
+
+@pytest.mark.skipif(not VERSION_2, reason="needs PythTB 2")
+def test_free_parameters_of_pythtb_2_are_not_dropped():
+    model = haldane(0.2, 0.2j)
+    model.set_hop("t3", 0, 1, [1, -1])
+    with pytest.raises(chernier.InputError, match="t3"):
+        Model.from_pythtb(model)
+    assert len(Model.from_pythtb(model.with_parameters(t3=0.1)).hoppings) == 10
+
+
+@pytest.mark.skipif(not VERSION_2, reason="needs PythTB 2")
+def test_the_readmes_five_lines():
+    pytest.importorskip("matplotlib").use("agg")
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    (code,) = re.findall(r"```python\n(.*?)```", readme, re.S)
+    names = {}
+    exec(code, names)
+    assert len([line for line in code.splitlines() if line]) <= 5 and abs(names["result"].chern) == 1
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize(("mass", "second"), [(0.2, 0.2j), (0.2, -0.2j), (1.5, 0.05j)])
+def test_tbmodels_and_z2pack(mass, second, sparse):
+    tbmodels, z2pack = pytest.importorskip("tbmodels"), pytest.importorskip("z2pack")
+    logging.getLogger("z2pack").setLevel(logging.ERROR)
+    theirs = tbmodels.Model(on_site=[mass, -mass], pos=POSITIONS, uc=LATTICE, occ=1, sparse=sparse)
+    for term in haldane_terms(second):
+        theirs.add_hop(*term)
+    ours = Model.from_tbmodels(theirs)
+    assert chernier.inspect(ours, K_POINTS).energies == pytest.approx(
+        np.array(theirs.eigenval(K_POINTS)), abs=1e-13
+    )
+
+    system, result = z2pack.tb.System(theirs), chernier.wannier(ours)
+    surface = z2pack.surface.run(
+        system=system, surface=lambda s, t: [s, t], num_lines=13, iterator=range(60, 200, 40)
+    )
+    # Z2Pack's centres are minus the positions: it gives 0.8 for a lone orbital at 0.2. Its winding follows suit.
+    assert result.chern == -round(z2pack.invariant.chern(surface))
+    if result.chern == 0:
+        assert_same_modulo_one(result.continuum.centre[1], -np.mean(np.unwrap(surface.pol[:-1], period=1)), 1e-4)
+
+
+def test_tbmodels_reads_the_lattice_model_back_to_the_bands_energies(tmp_path):
+    tbmodels = pytest.importorskip("tbmodels")
+    model = Model.load("haldane")
+    chernier.wannier(model, 12, band_index=1, out=tmp_path)
+    band = tbmodels.Model.from_wannier_files(hr_file=str(tmp_path / "band_hr.dat"))
+    found = np.ravel(band.eigenval([[*k, 0] for k in K_POINTS]))
+    assert found == pytest.approx(chernier.inspect(model, K_POINTS).energies[:, 1], abs=1e-8)

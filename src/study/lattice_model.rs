@@ -1,0 +1,99 @@
+//! The hoppings between a band's Wannier functions.
+
+use ndarray::parallel::prelude::*;
+use ndarray::{Array2, ArrayViewMut1};
+use num_complex::Complex64;
+
+use crate::band::Band;
+use crate::band::batch::{self, Batch};
+use crate::band::bloch::uniform;
+use crate::band::spectrum::survey_size;
+use crate::error::Result;
+use crate::limits;
+use crate::model::{Hopping, Model, Orbital, Reduced};
+use crate::numerics::fourier::{Forward, fast_length, frequency, transform};
+use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::lanes::WIDTH;
+
+/// The series is long enough once the outer fifth of it adds up to less than this, in units of the largest hopping.
+const TAIL: f64 = 1e-8;
+/// Smaller hoppings are left out.
+const NEGLIGIBLE: f64 = 1e-13;
+
+/// The model of one orbital, at the Wannier `centre`, whose band is the given one: t(R) = ⟨E(k) exp(−i k·R)⟩.
+///
+/// The hoppings do not depend on the gauge, and fall off exponentially even where the function does not. If they
+/// have not died out within the limit on a hopping's range, the model has a warning.
+///
+/// # Errors
+/// If there is no such band, which counts from 1.
+pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Model> {
+    let (compact, [u, v]) = (Band::new(model, band)?.compact(), model.lattice().short_basis());
+    let (bloch, mut size) = (&compact.bloch, survey_size(&compact.bloch).map(fast_length));
+    let (terms, tail) = loop {
+        let mut series = energies(&compact, size)?;
+        transform(&mut series, Forward);
+        let (mut terms, mut tails, mut beyond) = (Vec::new(), [0.0; 2], 0.0);
+        for ((i, j), t) in series
+            .indexed_iter()
+            .map(|(index, t)| (index, t / series.len() as f64))
+            .filter(|(_, t)| t.norm() > NEGLIGIBLE)
+        {
+            let short = [frequency(i, size[0]), frequency(j, size[1])];
+            let cell = [0, 1].map(|axis| short[0] * u[axis] + short[1] * v[axis]);
+            (0..2)
+                .filter(|&a| 5 * short[a].unsigned_abs() as usize >= 2 * size[a])
+                .for_each(|axis| tails[axis] += t.norm());
+            if cell.iter().all(|n| n.abs() <= limits::RANGE) {
+                terms.push((cell, t * bloch.unit))
+            } else {
+                beyond += t.norm()
+            }
+        }
+        let finer =
+            [0, 1].map(|axis| if tails[axis] > TAIL { fast_length(size[axis] * 3 / 2) } else { size[axis] });
+        if finer == size || finer[0] * finer[1] > bloch.point_budget().min(1 << 20) {
+            break (terms, tails[0].max(tails[1]).max(beyond));
+        }
+        size = finer;
+    };
+    let energy = bloch.offset + terms.iter().find(|(cell, _)| *cell == [0, 0]).map_or(0.0, |(_, t)| t.re);
+    let hoppings = terms
+        .into_iter()
+        .filter(|(cell, _)| *cell > [0, 0])
+        .map(|(cell, t)| Hopping::new(0, 0, cell, t))
+        .collect();
+    let mut found = Model::new(
+        format!("{}, band {band}", model.name()),
+        *model.lattice(),
+        vec![Orbital::new("w", centre.0, energy)],
+        hoppings,
+    )?;
+    found.warnings.extend((tail > TAIL).then(|| {
+        format!("the band's hoppings reach too far to be listed whole, so its energies may be off by about {:.0e}", 10.0 * tail * bloch.unit)
+    }));
+    Ok(found)
+}
+
+fn energies(Band { bloch, index }: &Band, size: [usize; 2]) -> Result<Array2<Complex64>> {
+    let (n, mut energies) = (bloch.orbitals(), Array2::zeros(size));
+    let (phases, lanes) =
+        (bloch.column_phases(uniform(size[1])), batch::column_phases(bloch, uniform(size[1])));
+    let fill = |(i, mut row): (usize, ArrayViewMut1<Complex64>)| {
+        let line = bloch.line(i as f64 / size[0] as f64);
+        if batch::ORBITALS.contains(&n) {
+            let mut batch = Batch::new(n);
+            let found: Vec<[f64; WIDTH]> =
+                lanes.iter().map(|phases| batch.solve(&line, phases, *index).0).collect();
+            row.iter_mut().zip(found.as_flattened()).for_each(|(slot, &energy)| *slot = energy.into());
+            return Ok(());
+        }
+        let mut solver = Eigensolver::new(n);
+        row.iter_mut().zip(&phases).try_for_each(|(slot, phases)| {
+            line.at(phases, &mut solver.matrix);
+            solver.solve_values().map(|values| *slot = values[*index].into())
+        })
+    };
+    energies.outer_iter_mut().into_par_iter().enumerate().try_for_each(fill)?;
+    Ok(energies)
+}

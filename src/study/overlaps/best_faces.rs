@@ -1,0 +1,120 @@
+//! The faces that give the least spread, from the mesh's own electrostatics.
+//!
+//! The links are a smooth part plus one translated lattice vortex for each face. Their variance is therefore a
+//! potential for each vortex plus an interaction for each pair, and both are correlations that one FFT gives.
+
+use ndarray::{Array2, Array3, Axis};
+use num_complex::Complex64;
+use rayon::prelude::*;
+
+use crate::backend::lattice_vortex::LatticeVortex;
+use crate::mesh::Mesh;
+use crate::mesh::faces::Face;
+use crate::numerics::fourier::{Forward, Inverse, transform};
+
+/// Energies are in units of the cell's area. Closer ones tie.
+const TIE: f64 = 1e-10;
+
+struct Energy<'a> {
+    mesh: &'a Mesh,
+    faces: Vec<Face>,
+    /// For each kind of face.
+    potentials: Vec<Array2<f64>>,
+    /// For each two kinds, against the second's site less the first's.
+    interactions: Vec<Vec<Array2<f64>>>,
+}
+
+/// `links` are those of the Coulomb gauge with every vortex on the starting face.
+pub fn best_faces(mesh: &Mesh, chern: i32, links: &Array3<f64>) -> Vec<Face> {
+    let (vortex, count) = (LatticeVortex::new(mesh, chern), chern.unsigned_abs() as usize);
+    let smooth = spectra(&(links - &vortex.kinds[0].field * count as f64));
+    let kinds: Vec<_> = vortex.kinds.iter().map(|kind| spectra(&kind.field)).collect();
+    let interactions: Vec<Vec<_>> = kinds
+        .iter()
+        .map(|first| kinds.iter().map(|second| covariance(mesh, first, second)).collect())
+        .collect();
+    let potential =
+        |kind: usize| covariance(mesh, &smooth, &kinds[kind]) + 0.5 * interactions[kind][kind][[0, 0]];
+    let faces = ndarray::indices([mesh.size[0], mesh.size[1], kinds.len()])
+        .into_iter()
+        .map(|(i, j, kind)| Face { site: [i, j], kind });
+    let energy = Energy {
+        mesh,
+        faces: faces.collect(),
+        potentials: (0..kinds.len()).map(potential).collect(),
+        interactions,
+    };
+
+    // With every face as a start, the search for two vortices is exhaustive.
+    let mut starts = energy.faces.clone();
+    fastrand::Rng::with_seed(0).shuffle(&mut starts);
+    starts.truncate(if count == 1 { 1 } else { (30_000_000 / (starts.len() * count * count)).max(8) });
+    let found: Vec<(f64, Vec<Face>)> =
+        starts.into_par_iter().map(|start| energy.descend(start, count)).collect();
+    let least = found.iter().map(|(energy, _)| *energy).fold(f64::INFINITY, f64::min);
+    found
+        .into_iter()
+        .filter(|(energy, _)| *energy <= least + TIE)
+        .map(|(_, faces)| faces)
+        .min()
+        .unwrap_or_default()
+}
+
+/// Each link's waves, without its mean.
+fn spectra(links: &Array3<f64>) -> Vec<Array2<Complex64>> {
+    let spectrum = |link: ndarray::ArrayView2<f64>| {
+        let mut waves =
+            Array2::from_shape_fn(link.dim(), |site| Complex64::from(link[site] / link.len() as f64));
+        transform(&mut waves, Forward);
+        waves[[0, 0]] = Complex64::ZERO;
+        waves
+    };
+    links.axis_iter(Axis(1)).map(spectrum).collect()
+}
+
+/// Σ w ⟨f(k) h(k − t)⟩ for each t.
+fn covariance(mesh: &Mesh, f: &[Array2<Complex64>], h: &[Array2<Complex64>]) -> Array2<f64> {
+    let product = |wave: (usize, usize)| {
+        mesh.links.iter().zip(f).zip(h).map(|((link, f), h)| link.weight * f[wave] * h[wave].conj()).sum()
+    };
+    let mut products = Array2::from_shape_fn(mesh.size, product);
+    transform(&mut products, Inverse);
+    products.map(|value| value.re / mesh.lattice.area())
+}
+
+impl Energy<'_> {
+    /// What a vortex on `face` adds to the `others`.
+    fn of(&self, face: Face, others: &[Face]) -> f64 {
+        let with = |other: &Face| {
+            self.interactions[other.kind][face.kind]
+                [self.mesh.neighbour(face.site, other.site.map(|n| -(n as i32)))]
+        };
+        self.potentials[face.kind][face.site] + others.iter().map(with).sum::<f64>()
+    }
+
+    /// The first of the best faces for one more vortex.
+    fn best(&self, others: &[Face]) -> (f64, Face) {
+        let better = |best: (f64, Face), next: (f64, Face)| if next.0 < best.0 - TIE { next } else { best };
+        self.faces
+            .iter()
+            .map(|&face| (self.of(face, others), face))
+            .fold((f64::INFINITY, self.faces[0]), better)
+    }
+
+    /// Adds vortices to the one at `start`, then moves each to its best face until none gains.
+    fn descend(&self, start: Face, count: usize) -> (f64, Vec<Face>) {
+        let mut faces = vec![start];
+        while faces.len() < count {
+            faces.push(self.best(&faces).1);
+        }
+        let mut settled = 0;
+        while settled < count {
+            let own = faces.remove(0);
+            let (energy, face) = self.best(&faces);
+            settled = if energy < self.of(own, &faces) - 2.0 * TIE { 1 } else { settled + 1 };
+            faces.push(face);
+        }
+        faces.sort();
+        ((0..count).map(|index| self.of(faces[index], &faces[..index])).sum(), faces)
+    }
+}
