@@ -31,7 +31,9 @@ fn load(file: &Path) {
         Ok(model) => {
             assert!(model.lattice().area().is_normal() && model.lattice().reciprocal().area().is_normal());
             assert!(model.hoppings().iter().all(|hopping| hopping.amplitude.is_finite()));
-            assert!(model.orbitals().iter().all(|o| (o.energy + o.position.0[0] + o.position.0[1]).is_finite()));
+            assert!(
+                model.orbitals().iter().all(|o| (o.energy + o.position.0[0] + o.position.0[1]).is_finite())
+            );
         }
         Err(error) => assert!(matches!(error.exit_status(), 1 | 2), "{error}"),
     }
@@ -56,7 +58,10 @@ pub fn tb_run(bytes: &[u8]) {
 pub fn overlap_run(bytes: &[u8]) {
     with_files(bytes, &["m.mmn", "m.win", "m.eig"], |file| {
         if let Ok(run) = OverlapRun::read(file, 1) {
-            run.mmn.overlaps.iter().for_each(|overlap| _ = run.grid.step(overlap.from, overlap.to, overlap.shift));
+            run.mmn
+                .overlaps
+                .iter()
+                .for_each(|overlap| _ = run.grid.step(overlap.from, overlap.to, overlap.shift));
             assert!(run.single_band_files(|_| 0.0).iter().all(|(_, text)| !text.contains("NaN")));
         }
     });

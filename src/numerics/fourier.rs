@@ -1,5 +1,6 @@
 //! Two-dimensional FFTs on all cores. Forward is Σ f exp(−i…); nothing is normalised.
 
+use std::collections::HashMap;
 use std::f64::consts::TAU;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
@@ -10,9 +11,13 @@ use realfft::RealFftPlanner;
 pub use rustfft::FftDirection::{self, Forward, Inverse};
 use rustfft::FftPlanner;
 
+use super::lane_fft::{LaneFft, columns_in_lanes, rows_in_lanes};
+use super::lanes::WIDTH;
 use super::pages::{flat, flat_mut, zeros};
 
 static COMPLEX_PLANS: LazyLock<Mutex<FftPlanner<f64>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
+type LanePlans = HashMap<(usize, bool), Option<Arc<LaneFft>>>;
+static LANE_PLANS: LazyLock<Mutex<LanePlans>> = LazyLock::new(Mutex::default);
 static REAL_PLANS: LazyLock<Mutex<RealFftPlanner<f64>>> = LazyLock::new(Mutex::default);
 
 /// A one-dimensional complex FFT of any length.
@@ -54,6 +59,42 @@ pub fn frequency(index: usize, length: usize) -> i32 {
 pub fn root(n: i64, length: usize) -> Complex64 {
     let n = frequency(n.rem_euclid(length as i64) as usize, length);
     Complex64::cis(TAU * f64::from(n) / length as f64)
+}
+
+/// exp(2πi n/length) for each n, or their conjugates for a forward transform.
+pub fn roots(length: usize, direction: FftDirection) -> Vec<Complex64> {
+    (0..length as i64).map(|n| root(if direction == Forward { -n } else { n }, length)).collect()
+}
+
+fn lane_plan(length: usize, direction: FftDirection) -> Option<Arc<LaneFft>> {
+    let mut plans = LANE_PLANS.lock().unwrap_or_else(PoisonError::into_inner);
+    plans
+        .entry((length, direction == Forward))
+        .or_insert_with(|| LaneFft::new(length, direction).map(Arc::new))
+        .clone()
+}
+
+/// Transforms the rows, in groups of `group`. `fill(i, rows, scratch)` prepares group i while it is in cache.
+pub fn transform_rows(
+    mut array: ArrayViewMut2<Complex64>,
+    group: usize,
+    direction: FftDirection,
+    fill: impl Fn(usize, &mut [Complex64], &mut Vec<Complex64>) + Sync,
+) {
+    let (length, lanes) = (array.ncols(), lane_plan(array.ncols(), direction));
+    let (fft, together) = (Fft::new(length, direction), if lanes.is_some() { WIDTH } else { 1 });
+    let chunks = array.axis_chunks_iter_mut(Axis(0), group * together).into_par_iter().enumerate();
+    chunks.for_each_init(<(Vec<_>, Vec<_>)>::default, |(scratch, room), (number, mut chunk)| {
+        for (offset, rows) in flat_mut(chunk.view_mut()).chunks_mut(group * length).enumerate() {
+            fill(number * together + offset, rows, scratch);
+        }
+        match &lanes {
+            Some(plan) => flat_mut(chunk)
+                .chunks_mut(WIDTH * length)
+                .for_each(|rows| rows_in_lanes(plan, rows, length, room)),
+            None => fft.run(flat_mut(chunk), scratch),
+        }
+    });
 }
 
 /// Columns copied out of a row-major array, so that each is contiguous and in cache.
@@ -111,18 +152,18 @@ pub fn map_columns(
     });
 }
 
-pub fn transform_columns(array: ArrayViewMut2<Complex64>, direction: FftDirection) {
+pub fn transform_columns(mut array: ArrayViewMut2<Complex64>, direction: FftDirection) {
+    if let Some(plan) = lane_plan(array.nrows(), direction) {
+        let blocks = array.axis_chunks_iter_mut(Axis(1), WIDTH).into_par_iter();
+        return blocks.for_each_init(Vec::new, |room, block| columns_in_lanes(&plan, block, room));
+    }
     let fft = Fft::new(array.nrows(), direction);
     map_columns(array, |_, column, scratch| fft.run(column, scratch));
 }
 
 /// The complex transform along both axes, in place.
 pub fn transform(array: &mut Array2<Complex64>, direction: FftDirection) {
-    let fft = Fft::new(array.ncols(), direction);
-    array
-        .outer_iter_mut()
-        .into_par_iter()
-        .for_each_init(Vec::new, |scratch, row| fft.run(flat_mut(row), scratch));
+    transform_rows(array.view_mut(), 1, direction, |_, _, _| {});
     transform_columns(array.view_mut(), direction);
 }
 
@@ -171,7 +212,7 @@ mod tests {
 
     #[test]
     fn transforms_match_the_defining_sum_on_odd_and_even_sizes() {
-        for [rows, length] in [[7, 19], [12, 10], [1, 1]] {
+        for [rows, length] in [[7, 19], [12, 10], [1, 1], [26, 9], [3, 87], [156, 2]] {
             let mut random = fastrand::Rng::with_seed(2);
             let values = Array2::from_shape_simple_fn([rows, length], || random.f64());
             let mut half = real_transform([rows, length], |i, row| row.copy_from_slice(flat(values.row(i))));
@@ -181,7 +222,9 @@ mod tests {
                 let wave =
                     |i: usize, j: usize| (root((m * i) as i64, rows) * root((n * j) as i64, length)).conj();
                 let exact: Complex64 = values.indexed_iter().map(|((i, j), x)| x * wave(i, j)).sum();
-                assert!((value - exact).norm() < 1e-13 && (whole[[m, n]] - exact).norm() < 1e-13);
+                assert!(
+                    (value - exact).norm().max((whole[[m, n]] - exact).norm()) < 1e-15 * values.len() as f64
+                );
             }
             transform_columns(half.view_mut(), Inverse);
             let back = inverse_real_rows(half, length) / values.len() as f64;

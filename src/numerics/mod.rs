@@ -5,6 +5,7 @@ pub mod fit;
 pub mod fourier;
 pub mod hermitian;
 pub mod householder;
+mod lane_fft;
 pub mod lanes;
 pub mod minimise;
 pub mod pages;

@@ -2,12 +2,10 @@
 
 use multiversion::multiversion;
 use ndarray::Array3;
-use ndarray::parallel::prelude::*;
 use num_complex::Complex64;
 
 use crate::mesh::Mesh;
-use crate::numerics::fourier::{self, Fft, Inverse, root};
-use crate::numerics::pages::flat_mut;
+use crate::numerics::fourier::{self, Inverse, root};
 
 /// The factors along rows and along columns that normalise the transform, and translate the function so
 /// that it comes out in the box's order with the cell `home` in the middle.
@@ -29,12 +27,8 @@ pub fn transform_filled(
     fill: impl Fn(usize, &mut [Complex64], &mut Vec<Complex64>) + Sync,
 ) {
     let (rows, orbitals, columns) = states.dim();
-    let fft = Fft::new(columns, Inverse);
-    states.outer_iter_mut().into_par_iter().enumerate().for_each_init(Vec::new, |scratch, (i, row)| {
-        let row = flat_mut(row);
-        fill(i, row, scratch);
-        fft.run(row, scratch);
-    });
+    let stacked = states.view_mut().into_shape_with_order([rows * orbitals, columns]);
+    fourier::transform_rows(stacked.expect("arrays are in standard layout"), orbitals, Inverse, fill);
     let side_by_side = states.view_mut().into_shape_with_order([rows, orbitals * columns]);
     fourier::transform_columns(side_by_side.expect("arrays are in standard layout"), Inverse);
 }

@@ -4,7 +4,6 @@ use num_complex::Complex64;
 
 use super::Gpu;
 use super::field::{COMPLEX, Field};
-use super::fourier::roots;
 use super::shaders::{DIAGONALISE, LINE, words};
 use crate::backend::cpu;
 use crate::band::pauli::coefficients;
@@ -13,7 +12,7 @@ use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::model::Reduced;
 use crate::numerics::around;
-use crate::numerics::fourier::Inverse;
+use crate::numerics::fourier::{Inverse, roots};
 
 pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
     let [rows, columns] = mesh.size;

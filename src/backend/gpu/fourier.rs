@@ -9,7 +9,7 @@ use super::Gpu;
 use super::field::{COMPLEX, Field};
 use super::shaders::{FFT_PASS, RESAMPLE, TRANSPOSE, words};
 use crate::error::Result;
-use crate::numerics::fourier::{Fft, FftDirection, Forward, Inverse, fast_length, root};
+use crate::numerics::fourier::{Fft, FftDirection, Forward, Inverse, fast_length, roots};
 
 /// A pass costs each element as many products as its radix, and one trip through memory. A GPU has products to
 /// spare, so passes are as wide as registers allow.
@@ -47,11 +47,6 @@ fn radices(length: usize, most: usize) -> Option<Vec<usize>> {
     let factors = RADICES.into_iter().filter(|&radix| radix <= most && length.is_multiple_of(radix));
     let choices = factors.filter_map(|radix| Some([vec![radix], radices(length / radix, radix)?].concat()));
     choices.min_by_key(|radices| (radices.len(), radices.iter().sum::<usize>()))
-}
-
-/// exp(2πi n/length) for each n, or their conjugates for a forward transform.
-pub fn roots(length: usize, direction: FftDirection) -> Vec<Complex64> {
-    (0..length as i64).map(|n| root(if direction == Forward { -n } else { n }, length)).collect()
 }
 
 impl Gpu {
