@@ -13,11 +13,3 @@ fn measure(p: Point) -> vec4f {
     source[at(1u, p.site, 0u)] = sum;
     return vec4f(0.0, 0.0, abs(sum), 0.0);
 }
-
-@compute @workgroup_size(WORKGROUP)
-fn main(@builtin(global_invocation_id) id: vec3u) {
-    let p = point(id);
-    var value = vec4f();
-    if p.inside { value = measure(p); }
-    tally(id, value);
-}

@@ -24,11 +24,3 @@ fn measure(p: Point) -> vec4f {
     links[at(2u, p.site, p.layer)] = -arg(overlap);
     return vec4f(deficit, 0.0, deficit, 0.0);
 }
-
-@compute @workgroup_size(WORKGROUP)
-fn main(@builtin(global_invocation_id) id: vec3u) {
-    let p = point(id);
-    var value = vec4f();
-    if p.inside { value = measure(p); }
-    tally(id, value);
-}

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -110,12 +111,13 @@ def test_free_parameters_of_pythtb_2_are_not_dropped():
 
 
 @pytest.mark.skipif(not VERSION_2, reason="needs PythTB 2")
-def test_the_readmes_five_lines():
+def test_the_readmes_five_lines(tmp_path, monkeypatch):
     pytest.importorskip("matplotlib").use("agg")
     readme = (Path(__file__).parents[2] / "README.md").read_text()
-    (code,) = re.findall(r"```python\n(.*?)```", readme, re.S)
-    names = {}
-    exec(code, names)
+    (code,) = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    Path("readme.py").write_text(code)
+    names = runpy.run_path("readme.py")
     assert len([line for line in code.splitlines() if line]) <= 5 and abs(names["result"].chern) == 1
 
 
@@ -139,7 +141,9 @@ def test_tbmodels_and_z2pack(mass, second, sparse):
     # Z2Pack's centres are minus the positions: it gives 0.8 for a lone orbital at 0.2. Its winding follows suit.
     assert result.chern == -round(z2pack.invariant.chern(surface))
     if result.chern == 0:
-        assert_same_modulo_one(result.continuum.centre[1], -np.mean(np.unwrap(surface.pol[:-1], period=1)), 1e-4)
+        assert_same_modulo_one(
+            result.continuum.centre[1], -np.mean(np.unwrap(surface.pol[:-1], period=1)), 1e-4
+        )
 
 
 def test_tbmodels_reads_the_lattice_model_back_to_the_bands_energies(tmp_path):

@@ -35,15 +35,15 @@ shaders! {
     DENSITY = "density",
     DIAGONALISE = "diagonalise",
     DIRECT_SUM = "direct_sum",
-    DIVERGENCE = "divergence",
+    DIVERGENCE = "divergence" after "measure",
     FFT_PASS = "fft_pass",
     FOLLOW_BRANCH = "follow_branch",
     INVERSE_LAPLACIAN = "inverse_laplacian",
     LINE = "line",
-    LINK_PHASES = "link_phases",
-    MOMENTS = "moments",
-    MOVE_VORTEX = "move_vortex",
-    PARSEVAL_SUM = "parseval_sum",
+    LINK_PHASES = "link_phases" after "measure",
+    MOMENTS = "moments" after "measure",
+    MOVE_VORTEX = "move_vortex" after "measure",
+    PARSEVAL_SUM = "parseval_sum" after "measure",
     REDUCE = "reduce",
     RELAX = "relax",
     RESAMPLE = "resample",
@@ -63,7 +63,7 @@ impl Shader {
 
     /// Whether the kernel is written to tally.
     pub fn tallies(&self) -> bool {
-        self.body.contains("tally(id")
+        [self.include, self.body].iter().any(|source| source.contains("tally(id"))
     }
 
     /// The whole module, for a `workgroup` size that is a power of four.

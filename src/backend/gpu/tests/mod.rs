@@ -101,7 +101,7 @@ impl Gpu {
 fn every_shader_is_valid_and_uses_no_imprecise_function() {
     use wgpu::naga::{front::wgsl, valid};
     let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")).unwrap();
-    assert_eq!(files.count(), shaders::ALL.len() + ["common", "theta"].len());
+    assert_eq!(files.count(), shaders::ALL.len() + ["common", "measure", "theta"].len());
     for (shader, workgroup) in shaders::ALL.iter().flat_map(|shader| [(shader, 4), (shader, 256)]) {
         let source = shader.with_radix(31).source(workgroup);
         let module =
