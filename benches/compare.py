@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -126,6 +127,18 @@ class Bench:
     def stage(self, job: str, name: str) -> float:
         return float(dict(self.ours(f"bench {job} --backend cpu --rounds 1").json["runs"][0]["stages"])[name])
 
+    def two_threads(self) -> str:
+        """Medians of ratios within a round. Two processes that share nothing show what two cores can give."""
+        one, two = (self.timer(f"scan qwz --mesh 256 --grid 32 --threads {n}") for n in (1, 2))
+        ratios = []
+        with ThreadPoolExecutor(2) as pool:
+            for _ in range(2 * self.rounds):
+                together, alone = two(), one()
+                apart = np.mean([future.result() for future in [pool.submit(one), pool.submit(one)]])
+                ratios.append((alone / together, 2 * alone / apart))
+        own, most = np.median(ratios, axis=0)
+        return f"{own:.2f} times as fast, where two separate processes gain {most:.2f}"
+
     def scaling(self) -> Iterator[Row]:
         (direct,) = self.best(lambda: self.stage("--meshes 256 --sum direct", "sum"))
         rate, peak = (2 * 256**2) ** 2 / 2 / direct, self.machine["multiply_adds_per_second"]
@@ -145,8 +158,7 @@ class Bench:
             f"{times[1] / times[0] / 64:.2f}: {cells[1]}, {cells[0]}",
         )
         yield "Time at the prime N = 1009 against 1024", f"{times[3] / times[2]:.2f}: {cells[3]}, {cells[2]}"
-        one, two = self.best(*(self.timer(f"scan qwz --mesh 256 --grid 32 --threads {n}") for n in (1, 2)))
-        yield "Two threads against one, on the scan at N = 256", f"{one / two:.2f} times as fast"
+        yield "Two threads against one, on the scan at N = 256", self.two_threads()
         (narrow,) = self.best(self.timer("wannier qwz --set u=0.5 --set delta=0.85"))
         yield "A small gap: `wannier qwz --set u=0.5 --set delta=0.85`", seconds(narrow)
 

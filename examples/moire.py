@@ -1,7 +1,7 @@
 """The optimal Wannier function of a moiré Chern band, from Bloch states in a plane-wave basis.
 
-The model is the continuum one of twisted MoTe2 (Wu, Lovorn, Tutuc, Martin and MacDonald, Phys. Rev. Lett. 122,
-086402 (2019)), for one valley. Lengths are in nm and energies in meV.
+The model is a continuum one for one valley of a twisted bilayer such as MoTe2, with illustrative parameters.
+Lengths are in nm and energies in meV.
 """
 
 import numpy as np

@@ -8,6 +8,8 @@ pub const FILE_BYTES: u64 = 2 << 30;
 pub const ORBITALS: usize = 2048;
 /// Cells that a hopping may span, and that an orbital may lie from the origin, along each lattice vector.
 pub const RANGE: i32 = 500;
+/// Parameters of a model file.
+pub const PARAMETERS: usize = 1000;
 /// Nesting of an expression.
 pub const EXPRESSION_DEPTH: usize = 64;
 /// Points along one axis of a mesh.

@@ -183,7 +183,7 @@ impl<'a> Rows<'a> {
     }
 
     pub fn error(&self, message: impl Into<String>) -> Error {
-        self.text.error(self.line, message)
+        self.text.error(self.line.max(1), message)
     }
 
     /// Blames the current line for a complaint about a model.

@@ -13,6 +13,8 @@ use crate::limits;
 pub struct Text {
     pub path: PathBuf,
     pub content: String,
+    /// Whether it was neither UTF-8 nor UTF-16, and so was taken for Latin-1.
+    pub guessed: bool,
 }
 
 impl Text {
@@ -51,6 +53,7 @@ impl Text {
             [0, 1..=255, ..] => Some(UTF_16BE),
             _ => None,
         });
+        let guessed = marked.is_none() && str::from_utf8(&bytes).is_err();
         let mut content = match marked {
             Some(encoding) => encoding.decode(&bytes).0.into_owned(),
             // Numbers and keywords are ASCII, so a wrong code page can only garble comments and names.
@@ -69,7 +72,7 @@ impl Text {
         }
         // Old DOS tools end a file with Ctrl-Z.
         content.truncate(content.trim_end_matches('\u{1a}').len());
-        Ok(Self { path: path.to_owned(), content })
+        Ok(Self { path: path.to_owned(), content, guessed })
     }
 
     /// The lines with their numbers, counted from 1.

@@ -6,6 +6,7 @@ use super::text::Text;
 use super::toml_node::{self, Node};
 use super::wannier90::{Run, Seed};
 use crate::error::{Result, unknown};
+use crate::limits;
 use crate::model::crystal::{self, Hamiltonian, Plane};
 use crate::model::{
     Family, Hopping, HoppingRegister, Lattice, Model, Orbital, Parameters, check_orbital,
@@ -38,6 +39,11 @@ impl TomlModel {
             if !expression::is_free_name(parameter.key) {
                 let rule = "use letters, digits and _, and not i, pi or a function's name";
                 return Err(parameter.error(format!("'{}' cannot name a parameter; {rule}", parameter.key)));
+            }
+            if parameter_names.len() == limits::PARAMETERS {
+                return Err(
+                    parameter.error(format!("the parameters are past the limit of {}", limits::PARAMETERS))
+                );
             }
             parameter_names.push(parameter.key.to_owned());
         }
@@ -76,6 +82,17 @@ impl Family for TomlModel {
                 model
             }
         };
+        let mut names = model
+            .orbitals()
+            .iter()
+            .map(|orbital| orbital.name.as_str())
+            .chain(root.get("name").map(|_| name));
+        if self.text.guessed && names.any(|name| !name.is_ascii()) {
+            let path = self.text.path.display();
+            model.warnings.push(format!(
+                "{path} is not UTF-8, so its names were read as Latin-1; if they look wrong, save it as UTF-8"
+            ));
+        }
         model.parameters.retain(|(name, _)| setting(&values, name).is_none());
         values.append(&mut model.parameters);
         model.parameters = values;

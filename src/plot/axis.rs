@@ -24,14 +24,15 @@ impl Axis {
             shown.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
         let (low, high) = if low <= high { (low, high) } else { (0.0, 0.0) };
         let size = low.abs().max(high.abs());
-        let flat = high - low <= 1e-11 * size;
-        let pad = if size == 0.0 {
-            1.0
-        } else if flat {
-            0.1 * size
+        // A narrower range would need longer labels than there is room for.
+        let narrowest = if logarithmic {
+            1e-3
+        } else if size == 0.0 {
+            2.0
         } else {
-            margin * (high - low)
+            4e-4 * size
         };
+        let pad = (margin * (high - low)).max(0.5 * (narrowest - (high - low)));
         let ends = [low - pad, high + pad].map(|end| if logarithmic { end.exp() } else { end });
         Self { ends, logarithmic, names: Vec::new() }
     }

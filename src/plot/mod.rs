@@ -24,6 +24,8 @@ pub struct Panel {
     pub logarithmic: [bool; 2],
     /// Whether a length is the same along both axes.
     pub true_shape: bool,
+    /// Heights that the vertical axis reaches whatever the data, so that rounding does not pass for a signal.
+    pub heights: Vec<f64>,
     /// Named ticks for the horizontal axis, in place of numbers.
     pub ticks: Vec<(f64, String)>,
     /// It colours images and dots.

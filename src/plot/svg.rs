@@ -37,8 +37,11 @@ impl Figure {
         let (width, height) =
             (widths.iter().sum::<i32>(), TOP + PLOT.1 + BOTTOM + LEGEND_ROW * rows as i32 + 20);
         let (mut drawing, mut images) = (String::new(), String::new());
+        let room = width as usize / 14;
+        let heading: String =
+            heading.chars().take(room).chain(heading.chars().nth(room).map(|_| '…')).collect();
         let mut draw = |canvas: Canvas| -> Drawn {
-            text(&canvas, heading, (16, 24), HPos::Left, Colour::GREY)?;
+            text(&canvas, &heading, (16, 24), HPos::Left, Colour::GREY)?;
             let mut left = LEFT;
             for (panel, width) in self.panels.iter().zip(&widths) {
                 panel.draw(&canvas, left, &mut images)?;
@@ -104,8 +107,13 @@ impl Panel {
     fn frame(&self, left: i32) -> Frame {
         let data: Vec<_> = self.layers.iter().flat_map(|(_, mark)| mark.data()).collect();
         let margins = [if self.ticks.is_empty() { 0.05 } else { 0.0 }, 0.05];
-        let mut axes = [0, 1]
-            .map(|a| Axis::around(data.iter().map(|datum| datum.0[a]), self.logarithmic[a], margins[a]));
+        let mut axes = [0, 1].map(|a| {
+            Axis::around(
+                data.iter().map(|datum| datum.0[a]).chain(self.heights.iter().copied().filter(|_| a == 1)),
+                self.logarithmic[a],
+                margins[a],
+            )
+        });
         axes[0].names.clone_from(&self.ticks);
         if self.true_shape {
             let sides = [PLOT.0, PLOT.1].map(f64::from);

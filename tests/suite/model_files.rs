@@ -57,7 +57,30 @@ fn however_it_was_saved_a_file_gives_the_same_model() {
     for bytes in variants {
         let model = load(bytes).unwrap();
         assert_eq!((model.orbitals(), model.hoppings()), (clean.orbitals(), clean.hoppings()));
+        assert!(model.warnings().is_empty());
     }
+}
+
+#[test]
+fn paths_may_have_spaces_and_accents_and_a_guessed_code_page_is_owned_up_to() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("modèle à deux sites.toml");
+    std::fs::write(&path, DIMER).unwrap();
+    assert_eq!(Model::load(&path).unwrap().hoppings(), load(DIMER).unwrap().hoppings());
+
+    let latin =
+        load(b"name = 'r\xe9seau'\nlattice = [[1, 0], [0, 1]]\norbital = [{ position = [0, 0] }]").unwrap();
+    assert_eq!(latin.name(), "réseau");
+    assert_mentions(&latin.warnings()[0], &["Latin-1", "UTF-8"]);
+}
+
+#[test]
+fn too_many_parameters_are_refused() {
+    let parameters: String = (0..1001).map(|n| format!("p{n} = 1\n")).collect();
+    assert_mentions(
+        &load(format!("[parameters]\n{parameters}")).unwrap_err().to_string(),
+        &["line 1002", "limit of 1000"],
+    );
 }
 
 #[test]

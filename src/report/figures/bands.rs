@@ -63,9 +63,11 @@ pub fn bands(result: &InspectResult) -> Result<Figure> {
             ),
         );
     }
-    let caption = format!(
-        "The bands along the edge of the Brillouin zone, coloured by Chern number. In reduced coordinates, {}.",
-        key.join(", ")
-    );
+    // A mark without points gives a line of text in the legend.
+    panel =
+        key.chunks(2).fold(panel, |panel, names| panel.with(names.join(", "), Mark::Dots(Vec::new(), 0.0)));
+    let caption =
+        "The bands along the edge of the Brillouin zone, coloured by Chern number. Its points are reduced."
+            .into();
     Ok(Figure { name: "bands", caption, panels: vec![panel] })
 }

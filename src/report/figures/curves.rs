@@ -82,7 +82,9 @@ fn components(
     let moving = [0, 1].map(|axis| result.points.iter().any(|point| moves(point).0[axis].abs() > floor));
     let panel = |axis: usize| {
         let name = ["x", "y"][axis];
-        fill(Panel::new(format!("Along {name}"), [&result.parameter, &format!("ΔP{name} (−e/length)")]), axis)
+        let panel =
+            Panel::new(format!("Along {name}"), [&result.parameter, &format!("ΔP{name} (−e/length)")]);
+        fill(Panel { heights: vec![-floor, floor], ..panel }, axis)
     };
     (0..2).filter(|&axis| moving[axis] || (axis == 0 && !moving[1])).map(panel).collect()
 }
@@ -111,9 +113,12 @@ pub fn polarization(result: &PolarizationResult) -> Figure {
     if result.options.ribbon.is_some() {
         let bulk = if result.band == 1 { "bulk".into() } else { format!("bulk, bands 1 to {}", result.band) };
         panels.push(
-            Panel::new("Ribbon against bulk", [&result.parameter, "ΔP along a1 (−e/length)"])
-                .with(bulk, Mark::Line(curve(result, |point| point.ribbon_bulk), Colour::BLUE))
-                .with("ribbon's dipole", Mark::Points(curve(result, |point| point.ribbon), Colour::RED)),
+            Panel {
+                heights: panels[0].heights.clone(),
+                ..Panel::new("Ribbon against bulk", [&result.parameter, "ΔP along a1 (−e/length)"])
+            }
+            .with(bulk, Mark::Line(curve(result, |point| point.ribbon_bulk), Colour::BLUE))
+            .with("ribbon's dipole", Mark::Points(curve(result, |point| point.ribbon), Colour::RED)),
         );
         caption += " The ribbon fills every band up to the chosen one, so it is compared with their sum.";
     }
