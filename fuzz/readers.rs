@@ -3,13 +3,13 @@
 
 #![allow(dead_code, unused_imports)]
 
-#[path = "../../src/error.rs"]
+#[path = "../src/error.rs"]
 mod error;
-#[path = "../../src/formats/mod.rs"]
+#[path = "../src/formats/mod.rs"]
 mod formats;
-#[path = "../../src/limits.rs"]
+#[path = "../src/limits.rs"]
 mod limits;
-#[path = "../../src/model/mod.rs"]
+#[path = "../src/model/mod.rs"]
 mod model;
 
 use std::path::Path;
