@@ -25,6 +25,13 @@ pub struct TomlModel {
 
 impl TomlModel {
     pub fn new(text: Text) -> Result<Self> {
+        const PARSED_BYTES_PER_BYTE: f64 = 50.0;
+        let job = format!("reading {}", text.path.display());
+        limits::check_memory(
+            PARSED_BYTES_PER_BYTE * text.content.len() as f64,
+            &job,
+            "give the hoppings as a _hr.dat",
+        )?;
         let document = toml_node::parse(&text)?;
         let root = Node::root(&text, &document);
         if let Some(format) = root.get("format")

@@ -135,28 +135,28 @@ proptest! {
 #[test]
 fn the_best_faces_beat_every_other_choice() {
     let d_wave = Model::load(repository("examples/d_wave.toml")).unwrap();
-    for (model, size, grid) in [(model("haldane", &[]), [7, 8], 24), (d_wave, [6, 5], 6)] {
+    for (model, size) in [(model("haldane", &[]), [7, 8]), (d_wave, [6, 5])] {
         let states = States::new(&model, &options(size, &[]));
-        let spread = |vortices: Vec<Reduced>| {
+        let (mesh, overlaps) = (states.mesh(), states.overlaps());
+        let with = |vortices: &[Reduced]| {
             let mut options = OverlapOptions::default();
-            options.vortices = vortices;
-            wannier_from_overlaps(&states.mesh(), states.overlaps().view(), &options)
-                .map(|found| (found.mesh.spread, found.chern))
+            options.vortices = vortices.to_vec();
+            wannier_from_overlaps(&mesh, overlaps.view(), &options).unwrap().mesh
         };
-        let (best, chern) = spread(Vec::new()).unwrap();
-        let points: Vec<Reduced> = indices([grid; 2])
+        // Both lattices have triangular faces, and two vortices may share one.
+        let (best, apart) = (with(&[]), Reduced([1e-6; 2]));
+        let count = best.vortices.len();
+        let points = indices([24; 2])
             .into_iter()
-            .map(|(i, j)| Reduced([i, j].map(|n| (n as f64 + 0.4) / grid as f64)))
-            .collect();
-        // Two vortices may share a face.
-        let pairs = points
-            .iter()
-            .enumerate()
-            .flat_map(|(n, &a)| points[..=n].iter().map(move |&b| vec![a, b + Reduced([1e-6; 2])]));
-        let choices: Vec<Vec<Reduced>> =
-            if chern.abs() == 1 { points.iter().map(|&k| vec![k]).collect() } else { pairs.collect() };
-        let least = choices.into_iter().map(|choice| spread(choice).unwrap().0).fold(f64::INFINITY, f64::min);
-        assert_abs_diff_eq!(best, least, epsilon = 1e-12);
+            .map(|(i, j)| Reduced([i as f64 + 0.4, j as f64 + 0.3]) * (1.0 / 24.0));
+        let faces: std::collections::BTreeMap<String, Reduced> =
+            points.map(|k| (with(&[k, k + apart][..count]).vortices[0].to_string(), k)).collect();
+        assert_eq!(faces.len(), 2 * size[0] * size[1]);
+        let pairs = faces.values().enumerate().flat_map(|(n, &a)| {
+            faces.values().take(if count == 1 { 1 } else { n + 1 }).map(move |&b| [a, b + apart])
+        });
+        let least = pairs.map(|pair| with(&pair[..count]).spread).fold(f64::INFINITY, f64::min);
+        assert_abs_diff_eq!(best.spread, least, epsilon = 1e-12);
     }
 }
 
