@@ -101,7 +101,7 @@ def test_polarization_of_a_model_and_of_a_function():
     assert by_function.polarization[1] == pytest.approx([-0.008305351063, 0], abs=1e-10)
     with pytest.raises(ZeroDivisionError):
         chernier.polarization(lambda x: QWZ.with_parameters(u=1 / x), "x", 1, 0, 2)
-    with pytest.raises(chernier.PhysicsError, match="u = 2") as caught:
+    with pytest.raises(chernier.PhysicsError, match=r"u = 1\.99999") as caught:
         chernier.polarization(QWZ, "u", 1, 2.5, 3)
     assert caught.value.result.values == pytest.approx([1, 1.75])
 
