@@ -163,6 +163,17 @@ class Bench:
         yield "A small gap: `wannier qwz --set u=0.5 --set delta=0.85`", seconds(narrow)
 
 
+def yardsticks(rounds: int) -> dict[str, Any]:
+    """The best of several readings of benches/machine.rs, since a busy spell can outlast one."""
+    command = ["cargo", "bench", "--quiet", "--bench", "machine"]
+    readings = [run(*command, folder=str(Path(__file__).parents[1])).json for _ in range(rounds)]
+    ffts = [reading["fft_seconds"] for reading in readings]
+    return {
+        "multiply_adds_per_second": max(reading["multiply_adds_per_second"] for reading in readings),
+        "fft_seconds": {side: min(times[side] for times in ffts) for side in ffts[0]},
+    }
+
+
 def own_time(peer: Callable[[], Finished]) -> float:
     return float(peer().json["seconds"])
 
@@ -184,10 +195,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
 
-    machine = run(
-        "cargo", "bench", "--quiet", "--bench", "machine", folder=str(Path(__file__).parents[1])
-    ).json
-    bench = Bench(arguments.binary, arguments.rounds, machine)
+    bench = Bench(arguments.binary, arguments.rounds, yardsticks(2 * arguments.rounds))
     print(f"{bench.ours('wannier qwz').json['backend']['device']}, best of {bench.rounds}\n")
     scaling = list(bench.scaling())
     rows = [*bench.against_numpy(arguments.peer), bench.against_wannier90(arguments.overlaps)]
