@@ -159,6 +159,18 @@ mod tests {
     use crate::model::Model;
 
     #[test]
+    fn the_two_band_closed_form_equals_the_sum_over_bands() {
+        for number in [1, 2] {
+            let band = Band::new(&Model::load("haldane").unwrap(), number).unwrap();
+            let closed = Geometry::sample(&band, [7, 19]).unwrap();
+            let summed = Geometry::by_perturbation(&band, [7, 19]).unwrap();
+            assert!((closed.curvature - summed.curvature).iter().all(|error| error.abs() < 1e-13));
+            assert!((closed.metric - summed.metric).abs() < 1e-14);
+            assert!((closed.narrowest.0 - summed.narrowest.0).abs() < 1e-14);
+        }
+    }
+
+    #[test]
     fn the_closed_form_and_the_resolvent_equal_the_sum_over_bands() {
         // Symmetry gives these matrices exact zeros, blocks that decouple, and degenerate bands elsewhere.
         let models = [

@@ -212,7 +212,14 @@ mod tests {
 
     #[test]
     fn transforms_match_the_defining_sum_on_odd_and_even_sizes() {
-        for [rows, length] in [[7, 19], [12, 10], [1, 1], [26, 9], [3, 87], [156, 2]] {
+        for (rows, length, tolerance) in [
+            (7, 19, 1e-13),
+            (12, 10, 1e-13),
+            (1, 1, 1e-15),
+            (26, 9, 2.3e-13),
+            (3, 87, 2.6e-13),
+            (156, 2, 3.1e-13),
+        ] {
             let mut random = fastrand::Rng::with_seed(2);
             let values = Array2::from_shape_simple_fn([rows, length], || random.f64());
             let mut half = real_transform([rows, length], |i, row| row.copy_from_slice(flat(values.row(i))));
@@ -222,9 +229,7 @@ mod tests {
                 let wave =
                     |i: usize, j: usize| (root((m * i) as i64, rows) * root((n * j) as i64, length)).conj();
                 let exact: Complex64 = values.indexed_iter().map(|((i, j), x)| x * wave(i, j)).sum();
-                assert!(
-                    (value - exact).norm().max((whole[[m, n]] - exact).norm()) < 1e-15 * values.len() as f64
-                );
+                assert!((value - exact).norm().max((whole[[m, n]] - exact).norm()) < tolerance);
             }
             transform_columns(half.view_mut(), Inverse);
             let back = inverse_real_rows(half, length) / values.len() as f64;
