@@ -11,7 +11,7 @@
 //!   periodic images are blended smoothly in the padding, where no pair reaches, only low frequencies are
 //!   left. Offsets are then exact phases, so one small table and one channel serve all orbitals.
 
-use std::f64::consts::{SQRT_2, TAU};
+use std::f64::consts::TAU;
 
 use ndarray::Array2;
 use num_complex::Complex64;
@@ -19,16 +19,13 @@ use num_complex::Complex64;
 use super::method::SumMethod;
 use crate::mesh::Mesh;
 use crate::model::Reduced;
-use crate::numerics::around;
 use crate::numerics::fourier::{self, fast_length, frequency};
 use crate::numerics::pages::zeros;
+use crate::numerics::{around, kaiser};
 
-/// The spectrum of Ṽ is cut at qR = 34, where it has fallen to 2e-15.
+/// The spectrum of Ṽ is cut at qR = 34, where it has fallen to 2e-15. That of the blend has fallen as far where
+/// q times half its width is 34.
 const DECAY: f64 = 34.0;
-/// The blend is an error function that reaches 7.5σ each way, and so is flat to 3e-14 where pairs reach.
-const BLEND_WIDTHS: f64 = 15.0;
-/// Its spectrum is cut at qσ = 7.8, where it has fallen to 6e-14.
-const BLEND_BANDWIDTH: f64 = 7.8 * BLEND_WIDTHS;
 
 /// Ṽ = R r²/(√(R² + r²) + R). This form of the paper's R√(R² + r²) − R² does not cancel.
 #[inline(always)]
@@ -92,7 +89,7 @@ pub struct PairKernel {
 
 impl Plan {
     pub fn cheapest(mesh: &Mesh, sum: PairSum) -> Self {
-        let margins = [55.0, 80.0, 110.0, 160.0, 220.0, 320.0, 440.0];
+        let margins = [40.0, 60.0, 80.0, 110.0, 160.0, 220.0, 320.0, 440.0];
         let band_limited =
             margins.into_iter().filter_map(|margin| Self::band_limited(mesh, sum.cutoff, margin));
         let cost = |plan: &Self| plan.cost(mesh, sum.uses);
@@ -124,7 +121,7 @@ impl Plan {
         let bandwidth = [0, 1].map(|axis| {
             // Where the blend starts, Ṽ is smooth on the scale of the distance from the origin.
             let distance = reach[axis] * mesh.lattice.area() / lengths[1 - axis];
-            let blend = BLEND_BANDWIDTH / (padded[axis] as f64 - 2.0 * reach[axis]);
+            let blend = DECAY / (0.5 * padded[axis] as f64 - reach[axis]);
             (DECAY * lengths[axis] / cutoff).max(blend + DECAY * lengths[axis] / cutoff.hypot(distance))
         });
         bandwidth.iter().all(|&radians| radians < 100.0).then(|| Self {
@@ -200,12 +197,12 @@ impl Plan {
             return (0..period).map(|index| vec![(f64::from(frequency(index, period)), 1.0)]).collect();
         };
         let (count, period) = (fast_length(2 * highest[axis] + 2), period as f64);
-        let sigma = (period - 2.0 * reach(mesh)[axis]) / BLEND_WIDTHS;
+        let half_width = 0.5 * period - reach(mesh)[axis];
         let images = |index: usize| {
             let near = period * f64::from(frequency(index, count)) / count as f64;
-            let weight = |x: f64| 0.5 * libm::erfc((x.abs() - 0.5 * period) / (SQRT_2 * sigma));
+            let weight = |x: f64| kaiser::step((0.5 * period - x.abs()) / half_width, DECAY);
             let images = [near, near - period.copysign(near)].map(|x| (x, weight(x)));
-            images.into_iter().filter(|(_, weight)| *weight > 1e-17).collect()
+            images.into_iter().filter(|(_, weight)| *weight > 0.0).collect()
         };
         (0..count).map(images).collect()
     }

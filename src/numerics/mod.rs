@@ -5,6 +5,7 @@ pub mod fit;
 pub mod fourier;
 pub mod hermitian;
 pub mod householder;
+pub mod kaiser;
 mod lane_fft;
 pub mod lanes;
 pub mod minimise;
