@@ -3,6 +3,7 @@
 //! [`Backend`] lists the stages, and [`solve`] puts them in order once for all back ends.
 
 pub mod choice;
+pub mod covariance;
 pub mod cpu;
 pub mod gpu;
 pub mod lattice_vortex;

@@ -19,7 +19,8 @@ use num_complex::Complex64;
 use super::method::SumMethod;
 use crate::mesh::Mesh;
 use crate::model::Reduced;
-use crate::numerics::fourier::{self, fast_length, frequency};
+use crate::numerics::fft::{fast_length, frequency, nanoseconds};
+use crate::numerics::fourier;
 use crate::numerics::pages::zeros;
 use crate::numerics::{around, kaiser};
 
@@ -50,15 +51,21 @@ pub struct Place {
 }
 
 pub fn places(mesh: &Mesh) -> Vec<Place> {
-    let mut distinct = Distinct::default();
-    let indices: Vec<usize> = mesh.positions.iter().map(|&position| distinct.index(position)).collect();
-    let orbitals = |place: usize| (0..indices.len()).filter(|&orbital| indices[orbital] == place).collect();
-    distinct
-        .list
-        .iter()
-        .enumerate()
-        .map(|(place, &position)| Place { position, orbitals: orbitals(place) })
+    group(mesh.positions.iter().copied())
+        .into_iter()
+        .map(|(position, orbitals)| Place { position, orbitals })
         .collect()
+}
+
+/// Each distinct point, with the indices at which it comes.
+fn group(points: impl Iterator<Item = Reduced>) -> Vec<(Reduced, Vec<usize>)> {
+    let (mut distinct, mut members) = (Distinct::default(), Vec::new());
+    for (index, point) in points.enumerate() {
+        let number = distinct.index(point);
+        members.resize(distinct.list.len(), Vec::new());
+        members[number].push(index);
+    }
+    distinct.list.into_iter().zip(members).collect()
 }
 
 /// The sizes of a Parseval sum, which are known before any table is made.
@@ -68,8 +75,8 @@ pub struct Plan {
     /// The highest frequency kept along each axis, if the spectrum is band-limited.
     highest: Option<[usize; 2]>,
     pub places: Vec<Place>,
-    /// Each place's channel.
-    pub channels: Vec<usize>,
+    /// Places whose densities can be added once their rows are transformed: those of one channel at one τ₁.
+    pub tiers: Vec<Vec<usize>>,
     /// The channels a and b of each term, and its table.
     pub terms: Vec<[usize; 3]>,
     /// τ_a − τ_b for each table.
@@ -106,7 +113,7 @@ impl Plan {
         Self {
             padded,
             highest: None,
-            channels: (0..places.len()).collect(),
+            tiers: (0..places.len()).map(|place| vec![place]).collect(),
             places,
             terms,
             offsets: offsets.list,
@@ -127,15 +134,19 @@ impl Plan {
         bandwidth.iter().all(|&radians| radians < 100.0).then(|| Self {
             padded,
             highest: Some([0, 1].map(|axis| (bandwidth[axis] * padded[axis] as f64 / TAU).ceil() as usize)),
-            channels: vec![0; places.len()],
+            tiers: group(places.iter().map(|place| Reduced([place.position.0[0], 0.0])))
+                .into_iter()
+                .map(|(_, tier)| tier)
+                .collect(),
             places,
             terms: vec![[0; 3]],
             offsets: vec![Reduced::default()],
         })
     }
 
+    /// One for all places, or one for each.
     pub fn channel_count(&self) -> usize {
-        self.channels.iter().max().map_or(0, |last| last + 1)
+        if self.highest.is_some() { 1 } else { self.places.len() }
     }
 
     /// The number of frequencies kept along each axis.
@@ -151,11 +162,11 @@ impl Plan {
 
     /// In rough nanoseconds.
     fn cost(&self, mesh: &Mesh, uses: usize) -> f64 {
-        let ([rows, columns], [first, second]) =
-            (self.padded.map(|n| n as f64), self.kept().map(|n| n as f64));
-        let transforms = 2.5 * (mesh.size[0] as f64 / 2.0 * columns + second * rows);
-        let each_use = self.places.len() as f64 * (transforms + first * second)
-            + self.terms.len() as f64 * first * second;
+        let ([column, row], [first, second]) = (self.padded.map(nanoseconds), self.kept().map(|n| n as f64));
+        let rows = mesh.size[0] as f64;
+        let each_use = self.places.len() as f64 * rows * (0.5 * row + second)
+            + self.tiers.len() as f64 * second * (rows + column + 0.5 * first)
+            + 0.5 * self.terms.len() as f64 * first * second;
         uses as f64 * each_use + 15.0 * self.offsets.len() as f64 * first * second
     }
 
@@ -164,7 +175,7 @@ impl Plan {
         let [first, second] = self.kept().map(|n| n as f64);
         [
             16.0 * (self.offsets.len() as f64 + 1.2) * first * second,
-            16.0 * (self.places.len() * mesh.size[0]) as f64 * second,
+            16.0 * (self.tiers.len() * mesh.size[0]) as f64 * second,
         ]
     }
 

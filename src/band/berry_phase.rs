@@ -6,7 +6,7 @@ use super::Band;
 use super::bloch::uniform;
 use crate::error::Result;
 use crate::model::Reduced;
-use crate::numerics::fourier::{Fft, Inverse, frequency};
+use crate::numerics::fft::{Fft, Inverse, frequency};
 use crate::numerics::hermitian::{Eigensolver, braket};
 
 /// The Berry phase over 2π, modulo 1, of the loop through Γ along b1 or b2.

@@ -12,7 +12,7 @@ use super::continuum::{Continuum, pairs};
 use super::potential::{Jet, Potential};
 use crate::error::Result;
 use crate::model::{Cartesian, Lattice, Reduced};
-use crate::numerics::fourier::fast_length;
+use crate::numerics::fft::fast_length;
 use crate::numerics::hermitian::Eigensolver;
 use crate::numerics::minimise::dips;
 

@@ -6,7 +6,8 @@ use num_complex::Complex64;
 use crate::model::lattice::Basis;
 use crate::model::{Cartesian, Lattice};
 use crate::numerics::around;
-use crate::numerics::fourier::{self, Forward};
+use crate::numerics::fft::Forward;
+use crate::numerics::fourier;
 use crate::numerics::pages::flat;
 
 /// A function's value, gradient and Hessian at a point.

@@ -8,7 +8,7 @@ use crate::band::spectrum::{Minimum, Spectrum, survey_size};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{Lattice, Reduced};
-use crate::numerics::fourier::fast_length;
+use crate::numerics::fft::fast_length;
 
 /// No change below this can be told from rounding.
 const ROUNDING: f64 = 1e-15;

@@ -9,7 +9,7 @@ use super::faces::{Face, Winding};
 use super::{Mesh, Site};
 use crate::model::lattice::cell_in;
 use crate::numerics::around;
-use crate::numerics::fourier::frequency;
+use crate::numerics::fft::frequency;
 
 /// `turns` · 2π, to be added to one link's phase.
 #[derive(Debug, Clone, Copy)]

@@ -1,169 +1,72 @@
-//! Two-dimensional FFTs on all cores. Forward is Σ f exp(−i…); nothing is normalised.
+//! Two-dimensional FFTs on all cores, with the conventions of [`super::fft`].
 
-use std::collections::HashMap;
-use std::f64::consts::TAU;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use ndarray::parallel::prelude::*;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
+use ndarray::{Array2, ArrayViewMut2, Axis, Zip, s};
 use num_complex::Complex64;
 use realfft::RealFftPlanner;
-pub use rustfft::FftDirection::{self, Forward, Inverse};
-use rustfft::FftPlanner;
 
-use super::lane_fft::{LaneFft, columns_in_lanes, rows_in_lanes};
-use super::lanes::WIDTH;
-use super::pages::{flat, flat_mut, zeros};
+use super::fft::{FftDirection, Forward, LineFft};
+use super::pages::{aligned, flat, flat_mut, zeros};
+use super::transpose::{LINES, padded, to_lines, to_slots};
 
-static COMPLEX_PLANS: LazyLock<Mutex<FftPlanner<f64>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
-type LanePlans = HashMap<(usize, bool), Option<Arc<LaneFft>>>;
-static LANE_PLANS: LazyLock<Mutex<LanePlans>> = LazyLock::new(Mutex::default);
 static REAL_PLANS: LazyLock<Mutex<RealFftPlanner<f64>>> = LazyLock::new(Mutex::default);
 
-/// A one-dimensional complex FFT of any length.
-pub struct Fft(Arc<dyn rustfft::Fft<f64>>);
-
-impl Fft {
-    pub fn new(length: usize, direction: FftDirection) -> Self {
-        Self(COMPLEX_PLANS.lock().unwrap_or_else(PoisonError::into_inner).plan_fft(length, direction))
-    }
-
-    /// Transforms each run of the plan's length in `values`. `scratch` grows to what is needed.
-    pub fn run(&self, values: &mut [Complex64], scratch: &mut Vec<Complex64>) {
-        scratch.resize(scratch.len().max(self.0.get_inplace_scratch_len()), Complex64::ZERO);
-        self.0.process_with_scratch(values, scratch);
-    }
+/// The fewest pieces, of so many values each, that are worth handing to another thread.
+pub fn grain(values: usize) -> usize {
+    (1_usize << 14).div_ceil(values.max(1))
 }
 
-/// The shortest even length, not below `least`, whose only factors are 2, 3 and 5.
-pub fn fast_length(least: usize) -> usize {
-    let without = |mut n: usize, factor: usize| {
-        while n.is_multiple_of(factor) {
-            n /= factor;
-        }
-        n
-    };
-    let mut half = least.div_ceil(2).max(1);
-    while [2, 3, 5].into_iter().fold(half, without) > 1 {
-        half += 1;
-    }
-    2 * half
-}
-
-/// The signed frequency of an index: 0, 1, …, then the negative ones.
-pub fn frequency(index: usize, length: usize) -> i32 {
-    if 2 * index < length { index as i32 } else { index as i32 - length as i32 }
-}
-
-/// exp(2πi n/length), with n reduced exactly first.
-pub fn root(n: i64, length: usize) -> Complex64 {
-    let n = frequency(n.rem_euclid(length as i64) as usize, length);
-    Complex64::cis(TAU * f64::from(n) / length as f64)
-}
-
-/// exp(2πi n/length) for each n, or their conjugates for a forward transform.
-pub fn roots(length: usize, direction: FftDirection) -> Vec<Complex64> {
-    (0..length as i64).map(|n| root(if direction == Forward { -n } else { n }, length)).collect()
-}
-
-fn lane_plan(length: usize, direction: FftDirection) -> Option<Arc<LaneFft>> {
-    let mut plans = LANE_PLANS.lock().unwrap_or_else(PoisonError::into_inner);
-    plans
-        .entry((length, direction == Forward))
-        .or_insert_with(|| LaneFft::new(length, direction).map(Arc::new))
-        .clone()
-}
-
-/// Transforms the rows, in groups of `group`. `fill(i, rows, scratch)` prepares group i while it is in cache.
+/// Transforms the rows, in groups of `group`. `fill(i, rows)` prepares group i while it is in cache.
 pub fn transform_rows(
     mut array: ArrayViewMut2<Complex64>,
     group: usize,
-    direction: FftDirection,
-    fill: impl Fn(usize, &mut [Complex64], &mut Vec<Complex64>) + Sync,
+    fft: &LineFft,
+    fill: impl Fn(usize, &mut [Complex64]) + Sync,
 ) {
-    let (length, lanes) = (array.ncols(), lane_plan(array.ncols(), direction));
-    let (fft, together) = (Fft::new(length, direction), if lanes.is_some() { WIDTH } else { 1 });
+    let together = LINES.div_ceil(group);
     let chunks = array.axis_chunks_iter_mut(Axis(0), group * together).into_par_iter().enumerate();
-    chunks.for_each_init(<(Vec<_>, Vec<_>)>::default, |(scratch, room), (number, mut chunk)| {
-        for (offset, rows) in flat_mut(chunk.view_mut()).chunks_mut(group * length).enumerate() {
-            fill(number * together + offset, rows, scratch);
-        }
-        match &lanes {
-            Some(plan) => flat_mut(chunk)
-                .chunks_mut(WIDTH * length)
-                .for_each(|rows| rows_in_lanes(plan, rows, length, room)),
-            None => fft.run(flat_mut(chunk), scratch),
-        }
-    });
-}
-
-/// Columns copied out of a row-major array, so that each is contiguous and in cache.
-#[derive(Default)]
-pub struct ColumnBlock {
-    values: Vec<Complex64>,
-    length: usize,
-}
-
-impl ColumnBlock {
-    /// Columns in a block: each row then gives whole cache lines.
-    pub const WIDTH: usize = 8;
-    /// Keeps columns whose length is a power of two out of each other's cache sets.
-    const PADDING: usize = 4;
-
-    /// Copies the columns in, and pads each with zeros to `length`.
-    pub fn gather(&mut self, block: ArrayView2<Complex64>, length: usize) {
-        let stride = length + Self::PADDING;
-        self.length = length;
-        self.values.resize(stride * block.ncols(), Complex64::ZERO);
-        for (i, row) in block.rows().into_iter().enumerate() {
-            for (column, &value) in flat(row).iter().enumerate() {
-                self.values[column * stride + i] = value;
+    chunks.with_min_len(grain(group * together * fft.length)).for_each_init(
+        Vec::new,
+        |scratch, (number, chunk)| {
+            let chunk = flat_mut(chunk);
+            for (offset, rows) in chunk.chunks_mut(group * fft.length).enumerate() {
+                fill(number * together + offset, rows);
             }
-        }
-        self.columns().for_each(|column| column[block.nrows()..].fill(Complex64::ZERO));
-    }
-
-    pub fn columns(&mut self) -> impl Iterator<Item = &mut [Complex64]> {
-        let length = self.length;
-        self.values.chunks_exact_mut(length + Self::PADDING).map(move |column| &mut column[..length])
-    }
-
-    fn scatter(&self, mut block: ArrayViewMut2<Complex64>) {
-        for (i, row) in block.rows_mut().into_iter().enumerate() {
-            for (column, value) in flat_mut(row).iter_mut().enumerate() {
-                *value = self.values[column * (self.length + Self::PADDING) + i];
-            }
-        }
-    }
+            fft.run(chunk, fft.length, scratch);
+        },
+    );
 }
 
-/// Calls `work(index, column, scratch)` on a contiguous copy of every column, and stores the result.
+/// Calls `work(first, columns, stride, scratch)` on contiguous copies of a few columns at a time, and stores them.
 pub fn map_columns(
     mut array: ArrayViewMut2<Complex64>,
-    work: impl Fn(usize, &mut [Complex64], &mut Vec<Complex64>) + Sync,
+    work: impl Fn(usize, &mut [Complex64], usize, &mut Vec<Complex64>) + Sync,
 ) {
-    let blocks = array.axis_chunks_iter_mut(Axis(1), ColumnBlock::WIDTH).into_par_iter().enumerate();
-    blocks.for_each_init(<(ColumnBlock, Vec<Complex64>)>::default, |(copy, scratch), (number, block)| {
-        copy.gather(block.view(), block.nrows());
-        for (offset, column) in copy.columns().enumerate() {
-            work(number * ColumnBlock::WIDTH + offset, column, scratch);
-        }
-        copy.scatter(block);
-    });
+    let stride = padded(array.nrows());
+    let blocks = array.axis_chunks_iter_mut(Axis(1), LINES).into_par_iter().enumerate();
+    let buffers = <(Vec<_>, Vec<_>)>::default;
+    blocks.with_min_len(grain(LINES * stride)).for_each_init(
+        buffers,
+        |(copy, scratch), (number, mut block)| {
+            let columns = aligned(copy, block.ncols() * stride);
+            to_lines(block.outer_iter().map(flat), columns, stride);
+            work(number * LINES, columns, stride, scratch);
+            to_slots(columns, stride, block.outer_iter_mut().map(flat_mut));
+        },
+    );
 }
 
-pub fn transform_columns(mut array: ArrayViewMut2<Complex64>, direction: FftDirection) {
-    if let Some(plan) = lane_plan(array.nrows(), direction) {
-        let blocks = array.axis_chunks_iter_mut(Axis(1), WIDTH).into_par_iter();
-        return blocks.for_each_init(Vec::new, |room, block| columns_in_lanes(&plan, block, room));
-    }
-    let fft = Fft::new(array.nrows(), direction);
-    map_columns(array, |_, column, scratch| fft.run(column, scratch));
+pub fn transform_columns(array: ArrayViewMut2<Complex64>, direction: FftDirection) {
+    let fft = LineFft::new(array.nrows(), direction);
+    map_columns(array, |_, columns, stride, scratch| fft.run(columns, stride, scratch));
 }
 
 /// The complex transform along both axes, in place.
 pub fn transform(array: &mut Array2<Complex64>, direction: FftDirection) {
-    transform_rows(array.view_mut(), 1, direction, |_, _, _| {});
+    let fft = LineFft::new(array.ncols(), direction);
+    transform_rows(array.view_mut(), 1, &fft, |_, _| {});
     transform_columns(array.view_mut(), direction);
 }
 
@@ -209,6 +112,7 @@ pub fn inverse_real_rows(mut spectrum: Array2<Complex64>, length: usize) -> Arra
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numerics::fft::{Inverse, root};
 
     #[test]
     fn transforms_match_the_defining_sum_on_odd_and_even_sizes() {

@@ -3,21 +3,30 @@
 
 use multiversion::multiversion;
 use num_complex::Complex64;
-use rustfft::FftDirection;
 
-use super::fourier::roots;
-use super::lanes::{Complexes, Reals, WIDTH};
-use super::pages::{flat, flat_mut};
-use ndarray::ArrayViewMut2;
+use super::fft::{FftDirection, roots};
+use super::pages::aligned;
+use super::transpose::LINES;
 
 /// The largest prime factor of the lengths that gain. A butterfly's cost for each point grows with it.
 const LARGEST_PRIME: std::ops::RangeInclusive<usize> = 13..=61;
 /// Longer rows, eight at a time, leave the first-level cache.
 const LONGEST: usize = 400;
 
+/// One entry of each of the eight transforms.
+pub type Slot = [Complex64; LINES];
+
 pub struct LaneFft {
-    primes: Vec<usize>,
     roots: Vec<Complex64>,
+    passes: Vec<Pass>,
+}
+
+/// A pass of Stockham's FFT, which joins `radix` transforms of the length `done`.
+struct Pass {
+    radix: usize,
+    done: usize,
+    /// The radix's root to the power q·r, for q and r from 1 to radix/2.
+    powers: Vec<Complex64>,
 }
 
 impl LaneFft {
@@ -28,83 +37,85 @@ impl LaneFft {
             primes.insert(0, prime);
             rest /= prime;
         }
-        LARGEST_PRIME.contains(primes.first()?).then(|| Self { primes, roots: roots(length, direction) })
+        LARGEST_PRIME.contains(primes.first()?).then(|| {
+            let roots = roots(length, direction);
+            let pass = |(index, &radix): (usize, &usize)| {
+                let exponents = (1..=radix / 2).flat_map(|q| (1..=radix / 2).map(move |r| q * r % radix));
+                let powers = exponents.map(|n| roots[n * (length / radix)]).collect();
+                Pass { radix, done: primes[..index].iter().product(), powers }
+            };
+            Self { passes: primes.iter().enumerate().map(pass).collect(), roots }
+        })
     }
 
-    /// Transforms the first half of `room`, which has twice the length. Returns the half that holds the result.
-    pub fn run<'a>(&self, room: &'a mut [Complexes]) -> &'a [Complexes] {
-        let ((mut input, mut output), mut done) = (room.split_at_mut(self.roots.len()), 1);
-        for &radix in &self.primes {
-            pass(&self.roots, radix, done, input, output);
-            (input, output, done) = (output, input, done * radix);
+    /// Transforms the slots that `fill` writes. Lanes that it leaves alone hold rubbish.
+    pub fn run<'a>(&self, scratch: &'a mut Vec<Complex64>, fill: impl FnOnce(&mut [Slot])) -> &'a [Slot] {
+        let (slots, _) = aligned(scratch, 2 * LINES * self.roots.len()).as_chunks_mut();
+        let (mut input, mut output) = slots.split_at_mut(self.roots.len());
+        fill(input);
+        for pass in &self.passes {
+            butterflies(pass, &self.roots, input, output);
+            (input, output) = (output, input);
         }
         input
     }
 }
 
-/// One pass of Stockham's FFT, which joins `radix` transforms of the length `done`. It spoils the input.
+#[inline(always)]
+fn each(mut a: Slot, b: Slot, operation: impl Fn(Complex64, Complex64) -> Complex64) -> Slot {
+    for lane in 0..LINES {
+        a[lane] = operation(a[lane], b[lane]);
+    }
+    a
+}
+
 #[multiversion(targets = "simd")]
-fn pass(roots: &[Complex64], radix: usize, done: usize, input: &mut [Complexes], output: &mut [Complexes]) {
-    let stride = roots.len() / radix;
-    for j in 0..stride {
-        let (k, values) = (j % done, &mut input[j..]);
-        let out = &mut output[(j - k) * radix + k..];
-        for r in (1..radix).filter(|_| k > 0) {
-            values[r * stride] = values[r * stride] * Complexes::splat(roots[r * k * (stride / done)]);
-        }
-        if radix == 2 {
-            (out[0], out[done]) = values[0].sum_and_difference(values[stride]);
-            continue;
-        }
-        // Terms r and radix − r have the same cosine and opposite sines, and so do the results q and radix − q.
-        out[0] = values[0];
-        for r in 1..=radix / 2 {
-            let (ahead, behind) = (r * stride, (radix - r) * stride);
-            (values[ahead], values[behind]) = values[ahead].sum_and_difference(values[behind]);
-            out[0] += values[ahead];
-        }
-        for q in 1..=radix / 2 {
-            let (mut even, mut odd, mut angle) = (values[0], Complexes::default(), 0);
-            for r in 1..=radix / 2 {
-                angle += q * stride;
-                angle -= if angle >= roots.len() { roots.len() } else { 0 };
-                even += values[r * stride] * Reals::splat(roots[angle].re);
-                odd += values[(radix - r) * stride] * Reals::splat(roots[angle].im);
-            }
-            (out[q * done], out[(radix - q) * done]) =
-                even.sum_and_difference(Complexes { re: -odd.im, im: odd.re });
+fn butterflies(pass: &Pass, roots: &[Complex64], input: &[Slot], output: &mut [Slot]) {
+    let (&Pass { radix, done, .. }, stride) = (pass, roots.len() / pass.radix);
+    let mut pairs = [[Slot::default(); 2]; *LARGEST_PRIME.end() / 2];
+    let pairs = &mut pairs[..radix / 2];
+    for (group, out) in output.chunks_exact_mut(radix * done).enumerate() {
+        for k in 0..done {
+            let (values, step) = (&input[group * done + k..], k * (stride / done));
+            let twiddled = |r: usize| match step {
+                0 => values[r * stride],
+                _ => each(values[r * stride], [roots[r * step]; LINES], |value, root| value * root),
+            };
+            butterfly(pass, values[0], twiddled, pairs, &mut out[k..]);
         }
     }
 }
 
-/// Transforms at most [`WIDTH`] columns.
-#[multiversion(targets = "simd")]
-pub fn columns_in_lanes(plan: &LaneFft, mut block: ArrayViewMut2<Complex64>, room: &mut Vec<Complexes>) {
-    room.resize(2 * block.nrows(), Complexes::default());
-    for (slot, row) in room.iter_mut().zip(block.outer_iter().map(flat)) {
-        *slot = match row.first_chunk::<WIDTH>() {
-            Some(full) => Complexes::from_fn(|lane| full[lane]),
-            None => Complexes::from_fn(|lane| row.get(lane).copied().unwrap_or_default()),
-        };
+/// The transform of `first` and the terms 1 … radix − 1, to every `done`-th slot of `out`.
+#[inline(always)]
+fn butterfly(
+    &Pass { radix, done, ref powers }: &Pass,
+    first: Slot,
+    term: impl Fn(usize) -> Slot,
+    pairs: &mut [[Slot; 2]],
+    out: &mut [Slot],
+) {
+    if radix == 2 {
+        let second = term(1);
+        (out[0], out[done]) = (each(first, second, |a, b| a + b), each(first, second, |a, b| a - b));
+        return;
     }
-    for (slot, row) in plan.run(room).iter().zip(block.outer_iter_mut().map(flat_mut)) {
-        match row.first_chunk_mut::<WIDTH>() {
-            Some(full) => *full = std::array::from_fn(|lane| slot.lane(lane)),
-            None => row.iter_mut().enumerate().for_each(|(lane, value)| *value = slot.lane(lane)),
+    // Terms r and radix − r have the same cosine and opposite sines, and so do the results q and radix − q.
+    let mut total = first;
+    for (r, pair) in (1..).zip(pairs.iter_mut()) {
+        let (ahead, behind) = (term(r), term(radix - r));
+        let turned = |a: Complex64, b: Complex64| Complex64::new(b.im - a.im, a.re - b.re);
+        *pair = [each(ahead, behind, |a, b| a + b), each(ahead, behind, turned)];
+        total = each(total, pair[0], |a, b| a + b);
+    }
+    out[0] = total;
+    for (q, powers) in (1..).zip(powers.chunks_exact(pairs.len())) {
+        let (mut even, mut odd) = (first, Slot::default());
+        for (pair, power) in pairs.iter().zip(powers) {
+            even = each(even, pair[0], |sum, value| sum + value * power.re);
+            odd = each(odd, pair[1], |sum, value| sum + value * power.im);
         }
-    }
-}
-
-/// Transforms at most [`WIDTH`] rows of this `length`.
-pub fn rows_in_lanes(plan: &LaneFft, rows: &mut [Complex64], length: usize, room: &mut Vec<Complexes>) {
-    room.resize(2 * length, Complexes::default());
-    for (lane, row) in (0..WIDTH).zip(rows.chunks_exact(length)) {
-        room.iter_mut()
-            .zip(row)
-            .for_each(|(slot, value)| (slot.re.0[lane], slot.im.0[lane]) = (value.re, value.im));
-    }
-    let result = plan.run(room);
-    for (lane, row) in (0..WIDTH).zip(rows.chunks_exact_mut(length)) {
-        row.iter_mut().zip(result).for_each(|(value, slot)| *value = slot.lane(lane));
+        out[q * done] = each(even, odd, |a, b| a + b);
+        out[(radix - q) * done] = each(even, odd, |a, b| a - b);
     }
 }

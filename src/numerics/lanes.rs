@@ -97,14 +97,6 @@ impl Complexes {
     }
 
     #[inline(always)]
-    pub fn sum_and_difference(self, other: Self) -> (Self, Self) {
-        (
-            Self { re: self.re + other.re, im: self.im + other.im },
-            Self { re: self.re - other.re, im: self.im - other.im },
-        )
-    }
-
-    #[inline(always)]
     pub fn norm_sqr(self) -> Reals {
         self.re * self.re + self.im * self.im
     }

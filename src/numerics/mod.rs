@@ -1,6 +1,7 @@
 //! Numerical tools that know no physics.
 
 pub mod chebyshev;
+pub mod fft;
 pub mod fit;
 pub mod fourier;
 pub mod hermitian;
@@ -11,6 +12,7 @@ pub mod lanes;
 pub mod minimise;
 pub mod pages;
 pub mod simd;
+pub mod transpose;
 pub mod tridiagonal;
 
 use std::f64::consts::TAU;

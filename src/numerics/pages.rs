@@ -1,14 +1,36 @@
-//! Large arrays on large pages. With 4 KiB pages, first touches and TLB misses cost as much as the FFTs.
+//! Arrays on cache lines, and large ones on large pages. With 4 KiB pages, first touches and TLB misses cost as
+//! much as the FFTs.
+
+use std::ops::Range;
 
 use bytemuck::Pod;
-use ndarray::{Array, Dimension, IntoDimension};
+use ndarray::{Array, Array1, Dimension, IntoDimension, s};
+
+const CACHE_LINE: usize = 64;
 
 /// An array of zeros whose memory is not touched until it is used, and so is first touched in parallel.
 pub fn zeros<T: Pod, D: Dimension>(shape: impl IntoDimension<Dim = D>) -> Array<T, D> {
     let shape = shape.into_dimension();
-    let mut values: Vec<T> = bytemuck::zeroed_vec(shape.size());
+    let mut values: Vec<T> = bytemuck::zeroed_vec(shape.size() + CACHE_LINE / size_of::<T>());
     ask_for_huge_pages(bytemuck::cast_slice_mut(&mut values));
-    Array::from_shape_vec(shape, values).expect("the vector has the shape's size")
+    let range = on_a_cache_line(&values, shape.size());
+    Array1::from(values)
+        .slice_move(s![range])
+        .into_shape_with_order(shape)
+        .expect("the slice has the shape's size")
+}
+
+/// So many elements of a buffer, which grows if it must. They are zeros, or what an earlier use left.
+pub fn aligned<T: Pod>(buffer: &mut Vec<T>, length: usize) -> &mut [T] {
+    buffer.resize(buffer.len().max(length + CACHE_LINE / size_of::<T>()), T::zeroed());
+    let range = on_a_cache_line(buffer, length);
+    &mut buffer[range]
+}
+
+/// SIMD loads that straddle two cache lines slow an FFT by a tenth.
+fn on_a_cache_line<T>(values: &[T], length: usize) -> Range<usize> {
+    let start = values.as_ptr().align_offset(CACHE_LINE).min(values.len() - length);
+    start..start + length
 }
 
 #[cfg(target_os = "linux")]

@@ -10,7 +10,7 @@ use super::interactions::{InteractionOptions, Interactions, interactions};
 use crate::backend::cpu::wannier_transform::{apply_ramp, transform_filled};
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::numerics::fourier::root;
+use crate::numerics::fft::root;
 use crate::numerics::pages::flat_mut;
 
 /// The Wannier function on the open box of cells −⌊N/2⌋ … ⌊(N − 1)/2⌋, normalised to 1.
@@ -62,7 +62,7 @@ impl WannierFunction {
         // The conjugate of the sum is an inverse transform.
         let mut states = self.amplitudes.mapv(|w| w.conj());
         let [rows, columns] = origin_phases(&self.mesh);
-        transform_filled(&mut states, |i, row, _| apply_ramp(row, rows[i], &columns));
+        transform_filled(&mut states, |i, row| apply_ramp(row, rows[i], &columns));
         let [rows, columns]: [Vec<Complex64>; 2] = [0, 1].map(|axis| {
             let (side, first) = (self.mesh.size[axis], i64::from(self.first_cell()[axis]));
             (0..side as i64).map(|index| root(index * first, side)).collect()

@@ -12,7 +12,8 @@ use crate::limits;
 use crate::mesh::Mesh;
 use crate::model::Reduced;
 use crate::numerics::around;
-use crate::numerics::fourier::{Forward, fast_length, frequency, transform};
+use crate::numerics::fft::{Forward, fast_length, frequency};
+use crate::numerics::fourier::transform;
 
 /// The options of [`WannierFunction::interactions`](crate::WannierFunction::interactions). Lengths are in the
 /// model's unit.

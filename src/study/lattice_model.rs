@@ -11,7 +11,8 @@ use crate::band::spectrum::survey_size;
 use crate::error::Result;
 use crate::limits;
 use crate::model::{Hopping, Model, Orbital, Reduced};
-use crate::numerics::fourier::{Forward, fast_length, frequency, transform};
+use crate::numerics::fft::{Forward, fast_length, frequency};
+use crate::numerics::fourier::transform;
 use crate::numerics::hermitian::Eigensolver;
 use crate::numerics::lanes::WIDTH;
 

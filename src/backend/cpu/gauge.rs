@@ -9,7 +9,8 @@ use super::links::{add_difference, largest_magnitude};
 use super::{layer, stepped};
 use crate::backend::Moments;
 use crate::mesh::Mesh;
-use crate::numerics::fourier::{self, Fft, Forward, Inverse, root};
+use crate::numerics::fft::{Forward, Inverse, LineFft, frequency, root};
+use crate::numerics::fourier;
 use crate::numerics::pages::{flat, flat_mut};
 use crate::numerics::simd;
 
@@ -25,20 +26,22 @@ pub fn divergence(mesh: &Mesh, links: &Array3<f64>, i: usize, row: &mut [f64]) {
 
 pub fn poisson(mesh: &Mesh, links: &Array3<f64>) -> Array2<f64> {
     let mut spectrum = fourier::real_rows(mesh.size, |i, row| divergence(mesh, links, i, row));
-    let (forward, inverse) = (Fft::new(mesh.size[0], Forward), Fft::new(mesh.size[0], Inverse));
+    let [forward, inverse] = [Forward, Inverse].map(|direction| LineFft::new(mesh.size[0], direction));
     let [rows, columns] = [0, 1].map(|axis| half_angles(mesh, axis));
-    fourier::map_columns(spectrum.view_mut(), |wave, column, scratch| {
-        forward.run(column, scratch);
-        inverse_laplacian(
-            column,
-            &rows,
-            std::array::from_fn(|link| columns[link][wave]),
-            mesh.points() as f64,
-        );
-        if wave == 0 {
-            column[0] = Complex64::ZERO;
+    fourier::map_columns(spectrum.view_mut(), |first, block, stride, scratch| {
+        forward.run(block, stride, scratch);
+        for (wave, column) in (first..).zip(block.chunks_mut(stride)) {
+            inverse_laplacian(
+                column,
+                &rows,
+                std::array::from_fn(|link| columns[link][wave]),
+                mesh.points() as f64,
+            );
         }
-        inverse.run(column, scratch);
+        if first == 0 {
+            block[0] = Complex64::ZERO;
+        }
+        inverse.run(block, stride, scratch);
     });
     fourier::inverse_real_rows(spectrum, mesh.size[1])
 }
@@ -51,7 +54,7 @@ pub fn half_angles(mesh: &Mesh, axis: usize) -> [Vec<Complex64>; 3] {
         let (step, size) =
             mesh.links.get(index).map_or((0, 0.0), |link| (link.step[axis], (4.0 * link.share).powf(0.25)));
         (0..side)
-            .map(|wave| size * root(i64::from(fourier::frequency(wave, side)) * i64::from(step), 2 * side))
+            .map(|wave| size * root(i64::from(frequency(wave, side)) * i64::from(step), 2 * side))
             .collect()
     })
 }

@@ -9,6 +9,7 @@ pub mod direct_sum;
 pub mod gauge;
 pub mod links;
 pub mod move_vortex;
+mod pair_sum;
 pub mod parseval_sum;
 pub mod relax;
 pub mod wannier_transform;
@@ -18,9 +19,10 @@ use std::sync::LazyLock;
 use ndarray::{Array2, Array3, ArrayView2};
 use num_complex::Complex64;
 
+use self::pair_sum::Kernel;
 use super::lattice_vortex::{LatticeVortex, Mover};
 use super::method::{BackendChoice, BackendInfo, Precision, SumMethod};
-use super::pair_kernel::{PairKernel, PairSum, Plan};
+use super::pair_kernel::{PairSum, Plan};
 use super::relaxation::Schedule;
 use super::singular::Singularities;
 use super::{Backend, Moments, Overlaps, Windings};
@@ -32,11 +34,6 @@ use crate::numerics::around;
 use crate::numerics::pages::flat;
 
 pub struct Cpu;
-
-pub enum Kernel {
-    Parseval(Box<PairKernel>),
-    Direct { cutoff: f64 },
-}
 
 /// The processor's name.
 pub fn processor() -> String {
@@ -169,19 +166,11 @@ impl Backend for Cpu {
     }
 
     fn pair_kernel(&self, mesh: &Mesh, sum: PairSum) -> Result<Kernel> {
-        Ok(match sum.method {
-            SumMethod::Fft => Kernel::Parseval(Box::new(Plan::cheapest(mesh, sum).kernel(mesh, sum.cutoff))),
-            SumMethod::Direct => Kernel::Direct { cutoff: sum.cutoff },
-        })
+        Ok(Kernel::new(mesh, sum))
     }
 
     fn pair_sum(&self, mesh: &Mesh, kernel: &Kernel, function: &Self::Function) -> Result<f64> {
-        Ok(match kernel {
-            Kernel::Parseval(kernel) => {
-                parseval_sum::parseval_sum(kernel, function, &mut parseval_sum::workspace(kernel, function))
-            }
-            Kernel::Direct { cutoff } => direct_sum::direct_sum(mesh, *cutoff, function),
-        })
+        Ok(kernel.sum(mesh, function, &mut kernel.workspace(mesh)))
     }
 
     fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>> {
@@ -196,7 +185,6 @@ impl Backend for Cpu {
         vortex: LatticeVortex,
         sum: PairSum,
     ) -> Result<Box<dyn Mover>> {
-        let kernel = self.pair_kernel(mesh, sum)?;
-        Ok(Box::new(move_vortex::CpuMover::new(mesh, states, links, vortex, kernel, self.lanes(mesh))))
+        Ok(Box::new(move_vortex::CpuMover::new(mesh, states, links, vortex, sum, self.lanes(mesh))))
     }
 }

@@ -1,19 +1,26 @@
 //! Scans: each thread builds and measures whole functions in its own arrays, which stay in its cache.
+//!
+//! The functions come out transposed, which saves turning them back: their pair sum is that of the transposed mesh.
 
+use std::f64::consts::TAU;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use multiversion::multiversion;
 use ndarray::parallel::prelude::*;
-use ndarray::{Array2, Array3, Axis, Zip, s};
+use ndarray::{Array2, Array3, Axis, Zip};
 use num_complex::Complex64;
 
-use super::gauge::rotate_states;
-use super::wannier_transform::{ramps, transform_filled};
-use super::{Kernel, direct_sum, parseval_sum};
+use super::gauge::{moments, rotate_states};
+use super::pair_sum::Kernel;
+use crate::backend::covariance::Waves;
 use crate::backend::lattice_vortex::{LatticeVortex, Move, Moved, Mover};
+use crate::backend::pair_kernel::PairSum;
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::numerics::pages::{flat, zeros};
+use crate::numerics::fft::{Inverse, LineFft, roots};
+use crate::numerics::fourier::{grain, transform_rows};
+use crate::numerics::pages::{aligned, flat, flat_mut, zeros};
+use crate::numerics::transpose::{LINES, padded};
 use crate::numerics::{around, simd};
 
 pub struct CpuMover {
@@ -25,11 +32,24 @@ pub struct CpuMover {
 struct Start {
     mesh: Mesh,
     states: Array3<Complex64>,
-    links: Array3<f64>,
-    vortex: LatticeVortex,
-    /// exp(iχ) for each kind of face.
-    factors: Vec<Array2<Complex64>>,
+    /// σ.
+    sign: f64,
+    kinds: Vec<Kind>,
+    /// exp(2πi n/N) and the inverse transform, along each axis.
+    roots: [Vec<Complex64>; 2],
+    ffts: [LineFft; 2],
+    transposed: Mesh,
     kernel: Kernel,
+}
+
+/// A vortex on one kind of face.
+struct Kind {
+    /// exp(iχ).
+    factors: Array2<Complex64>,
+    /// ⟨a + g⟩ for each link.
+    means: Vec<f64>,
+    /// Σ w times the variance of a + g about those means, for each site of the vortex.
+    variances: Array2<f64>,
 }
 
 struct Lane {
@@ -43,25 +63,36 @@ impl CpuMover {
         mut states: Array3<Complex64>,
         mut links: Array3<f64>,
         vortex: LatticeVortex,
-        kernel: Kernel,
+        sum: PairSum,
         lanes: usize,
     ) -> Self {
         rotate_states(&mut states, &-&vortex.kinds[0].phase);
         links -= &vortex.kinds[0].field;
-        let factors = vortex
-            .kinds
-            .iter()
-            .map(|kind| Zip::from(&kind.phase).par_map_collect(|&chi| simd::cis(chi)))
-            .collect();
+        let (smooth, smooth_moments) = (Waves::new(mesh, &links), moments(mesh, &links).links);
+        let kind = |table: crate::backend::lattice_vortex::Table| {
+            let both = || smooth_moments.iter().zip(moments(mesh, &table.field).links);
+            let own: f64 = both()
+                .zip(&mesh.links)
+                .map(|((a, g), link)| link.weight * (a[1] - a[0] * a[0] + g[1] - g[0] * g[0]))
+                .sum();
+            Kind {
+                factors: Zip::from(&table.phase).par_map_collect(|&chi| simd::cis(chi)),
+                means: both().map(|(a, g)| a[0] + g[0]).collect(),
+                variances: 2.0 * smooth.covariance(mesh, &Waves::new(mesh, &table.field)) + own,
+            }
+        };
+        let (kinds, transposed) = (vortex.kinds.into_iter().map(kind).collect(), mesh.transposed());
+        let kernel = Kernel::new(&transposed, sum);
         let lane = |_| Lane {
-            amplitudes: zeros(states.raw_dim()),
-            halfway: match &kernel {
-                Kernel::Parseval(kernel) => parseval_sum::workspace(kernel, &states),
-                Kernel::Direct { .. } => zeros([0; 3]),
-            },
+            amplitudes: zeros([mesh.size[1], mesh.orbitals(), mesh.size[0]]),
+            halfway: kernel.workspace(&transposed),
         };
         let lanes = (0..lanes).map(lane).collect();
-        Self { start: Start { mesh: mesh.clone(), states, links, vortex, factors, kernel }, lanes }
+        let roots = mesh.size.map(|side| roots(side, Inverse));
+        let ffts = mesh.size.map(|side| LineFft::new(side, Inverse));
+        let start =
+            Start { mesh: mesh.clone(), states, sign: vortex.sign, kinds, roots, ffts, transposed, kernel };
+        Self { start, lanes }
     }
 }
 
@@ -90,81 +121,73 @@ impl Mover for CpuMover {
 impl Start {
     fn measure(&self, to: &Move, Lane { amplitudes, halfway }: &mut Lane) -> Moved {
         self.move_vortex(to, amplitudes);
-        let modified_variance = match &self.kernel {
-            Kernel::Parseval(kernel) => parseval_sum::parseval_sum(kernel, amplitudes, halfway),
-            Kernel::Direct { cutoff } => direct_sum::direct_sum(&self.mesh, *cutoff, amplitudes),
-        };
+        let modified_variance = self.kernel.sum(&self.transposed, amplitudes, halfway);
         Moved { variance: self.variance(to), modified_variance }
     }
 
-    /// The row of the vortex's tables that serves row `i`, and the column that serves column 0.
-    fn relative(&self, to: &Move, i: usize) -> [usize; 2] {
-        [(i, 0), (0, 1)]
-            .map(|(index, axis)| around(index, -(to.face.site[axis] as i32), self.mesh.size[axis]))
-    }
-
     fn move_vortex(&self, to: &Move, amplitudes: &mut Array3<Complex64>) {
-        let (mesh, site) = (&self.mesh, to.face.site);
-        let [rows, columns] = ramps(mesh, to.home);
-        let seam = |(j, column): (usize, &Complex64)| column * simd::cis(self.vortex.ramps(mesh, site, j)[1]);
-        let before_seam: Vec<Complex64> = columns.iter().enumerate().map(seam).collect();
-        let [slope, _] = self.vortex.ramps(mesh, site, 0);
-        transform_filled(amplitudes, |i, row, factors| {
-            let [table_row, first] = self.relative(to, i);
-            let (head, tail) = flat(self.factors[to.face.kind].row(table_row)).split_at(first);
-            factors.clear();
-            factors.extend_from_slice(tail);
-            factors.extend_from_slice(head);
-            let columns = if i < site[0] { &before_seam } else { &columns };
-            let states = flat(self.states.index_axis(Axis(0), i));
-            multiply(states, rows[i] * simd::cis(slope * i as f64), columns, factors, row);
+        let ([t1, t2], [rows, columns], corner) = (to.face.site, self.mesh.size, self.mesh.corner(to.home));
+        let points = self.mesh.points() as f64;
+        let after_seam: Vec<Complex64> =
+            (0..columns).map(|j| self.roots[1][j * corner[1] % columns] / points).collect();
+        let seam = |j: usize| self.roots[1][around(0, self.sign as i32 * (t2 as i32 - j as i32), columns)];
+        let before_seam: Vec<Complex64> = (0..columns).map(|j| after_seam[j] * seam(j)).collect();
+        let slope = self.sign * TAU * t2 as f64 / points;
+        let (orbitals, stride) = (self.mesh.orbitals(), padded(columns));
+        let blocks = amplitudes.axis_chunks_iter_mut(Axis(2), LINES).into_par_iter().enumerate();
+        let blocks = blocks.with_min_len(grain(LINES * orbitals * columns));
+        blocks.for_each_init(<[Vec<_>; 3]>::default, |[factors, lines, scratch], (number, mut block)| {
+            let [factors, lines] = [factors, lines].map(|buffer| aligned(buffer, block.dim().2 * stride));
+            for (i, factors) in (number * LINES..).zip(factors.chunks_mut(stride)) {
+                let row = self.roots[0][i * corner[0] % rows] * simd::cis(slope * i as f64);
+                let table = flat(self.kinds[to.face.kind].factors.row(around(i, -(t1 as i32), rows)));
+                turned_product(row, if i < t1 { &before_seam } else { &after_seam }, table, t2, factors);
+            }
+            for (orbital, mut slots) in block.axis_iter_mut(Axis(1)).enumerate() {
+                for (i, (line, factors)) in
+                    (number * LINES..).zip(lines.chunks_mut(stride).zip(factors.chunks(stride)))
+                {
+                    product(
+                        &flat(self.states.view())[(i * orbitals + orbital) * columns..][..columns],
+                        factors,
+                        line,
+                    );
+                }
+                self.ffts[1].run_to_slots(lines, stride, slots.outer_iter_mut().map(flat_mut), scratch);
+            }
         });
+        let stacked = amplitudes.view_mut().into_shape_with_order([columns * orbitals, rows]);
+        transform_rows(stacked.expect("arrays are in standard layout"), 1, &self.ffts[0], |_, _| {});
     }
 
     fn variance(&self, to: &Move) -> f64 {
-        let field = &self.vortex.kinds[to.face.kind].field;
-        let by_row = self.links.outer_iter().into_par_iter().enumerate().with_min_len(64).map(|(i, row)| {
-            let [table_row, first] = self.relative(to, i);
-            let of_link = |(index, link): (usize, &crate::mesh::Link)| {
-                let (head, tail) = flat(field.slice(s![table_row, index, ..])).split_at(first);
-                let (a, shift) = (flat(row.row(index)), to.shifts[index]);
-                link.weight * (sum_of_squares(a, tail, shift) + sum_of_squares(&a[tail.len()..], head, shift))
-            };
-            self.mesh.links.iter().enumerate().map(of_link).sum()
-        });
-        simd::sum(&by_row.collect::<Vec<f64>>()) / self.mesh.points() as f64
+        let kind = &self.kinds[to.face.kind];
+        let links = self.mesh.links.iter().zip(&kind.means).zip(to.shifts);
+        kind.variances[to.face.site]
+            + links.map(|((link, mean), shift)| link.weight * (mean + shift).powi(2)).sum::<f64>()
     }
 }
 
-/// moved = states · row · columns · factors, for each orbital.
+/// row · ramp · table, with the table turned on by `turn` columns.
 #[multiversion(targets = "simd")]
-fn multiply(
-    states: &[Complex64],
+fn turned_product(
     row: Complex64,
-    columns: &[Complex64],
-    factors: &mut [Complex64],
-    moved: &mut [Complex64],
+    ramp: &[Complex64],
+    table: &[Complex64],
+    turn: usize,
+    out: &mut [Complex64],
 ) {
-    for (factor, column) in factors.iter_mut().zip(columns) {
-        *factor *= row * column;
-    }
-    for (moved, states) in moved.chunks_exact_mut(columns.len()).zip(states.chunks_exact(columns.len())) {
-        for ((moved, c), factor) in moved.iter_mut().zip(states).zip(&*factors) {
-            *moved = c * factor;
+    let (head, tail) = table.split_at(ramp.len() - turn);
+    for (start, part) in [(0, tail), (turn, head)] {
+        for ((out, column), value) in out[start..].iter_mut().zip(&ramp[start..]).zip(part) {
+            *out = row * column * value;
         }
     }
 }
 
-/// Σ (a + g + shift)² over the length of `field`.
 #[multiversion(targets = "simd")]
-fn sum_of_squares(links: &[f64], field: &[f64], shift: f64) -> f64 {
-    let ((links, last_links), (field, last_field)) =
-        (links[..field.len()].as_chunks::<8>(), field.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, g) in links.iter().zip(field) {
-        for lane in 0..8 {
-            sums[lane] += (a[lane] + g[lane] + shift).powi(2);
-        }
+fn product(states: &[Complex64], factors: &[Complex64], out: &mut [Complex64]) {
+    for ((out, c), factor) in out.iter_mut().zip(states).zip(factors) {
+        *out = c * factor;
     }
-    last_links.iter().zip(last_field).map(|(a, g)| (a + g + shift).powi(2)).chain(sums).sum()
 }

@@ -3,17 +3,20 @@
 
 use multiversion::multiversion;
 use ndarray::parallel::prelude::*;
-use ndarray::{Array3, Axis, s};
+use ndarray::{Array3, Axis};
 use num_complex::Complex64;
 
 use crate::backend::pair_kernel::PairKernel;
-use crate::numerics::fourier::{ColumnBlock, Fft, Forward};
-use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::mesh::Mesh;
+use crate::numerics::fft::{Fft, Forward};
+use crate::numerics::fourier::grain;
+use crate::numerics::pages::{aligned, flat, flat_mut, zeros};
 use crate::numerics::simd;
+use crate::numerics::transpose::{LINES, padded, to_slots};
 
-/// Room for the densities transformed along rows.
-pub fn workspace(kernel: &PairKernel, amplitudes: &Array3<Complex64>) -> Array3<Complex64> {
-    zeros([amplitudes.dim().0, kernel.plan.places.len(), kernel.modes[1].len()])
+/// Room for the densities transformed along rows, by frequency, tier and row.
+pub fn workspace(kernel: &PairKernel, mesh: &Mesh) -> Array3<Complex64> {
+    zeros([kernel.modes[1].len(), kernel.plan.tiers.len(), mesh.size[0]])
 }
 
 pub fn parseval_sum(
@@ -26,27 +29,33 @@ pub fn parseval_sum(
 }
 
 fn transform_rows(kernel: &PairKernel, amplitudes: &Array3<Complex64>, halfway: &mut Array3<Complex64>) {
-    let length = kernel.plan.padded[1];
-    let fft = Fft::new(length, Forward);
-    let pairs =
-        halfway.axis_chunks_iter_mut(Axis(0), 2).into_par_iter().zip(amplitudes.axis_chunks_iter(Axis(0), 2));
-    let buffers = || (vec![Complex64::ZERO; length], Vec::new());
-    pairs.for_each_init(buffers, |(packed, scratch), (mut out, pair)| {
-        for (place, [_, phases]) in kernel.phases.iter().enumerate() {
-            packed.fill(Complex64::ZERO);
-            for &orbital in &kernel.plan.places[place].orbitals {
-                // An odd last row is paired with itself.
-                let [first, second] =
-                    [0, pair.len_of(Axis(0)) - 1].map(|row| flat(pair.slice(s![row, orbital, ..])));
-                add_density(first, second, packed);
-            }
-            fft.run(packed, scratch);
-            for (row, factor) in [Complex64::new(0.5, 0.0), Complex64::new(0.0, -0.5)].into_iter().enumerate()
-            {
-                if row < pair.len_of(Axis(0)) {
-                    unpack(packed, factor, phases, flat_mut(out.slice_mut(s![row, place, ..])));
+    let ((_, orbitals, columns), length) = (amplitudes.dim(), kernel.plan.padded[1]);
+    let (fft, stride, row) = (Fft::new(length, Forward), padded(kernel.modes[1].len()), orbitals * columns);
+    let blocks = halfway
+        .axis_chunks_iter_mut(Axis(2), LINES)
+        .into_par_iter()
+        .zip(amplitudes.axis_chunks_iter(Axis(0), LINES));
+    let blocks = blocks.with_min_len(grain(LINES * row));
+    blocks.for_each_init(<[Vec<_>; 4]>::default, |[packed, spectrum, lines, scratch], (mut out, block)| {
+        let [packed, spectrum] = [packed, spectrum].map(|buffer| aligned(buffer, length));
+        let lines = aligned(lines, LINES * stride);
+        for (tier, mut slots) in kernel.plan.tiers.iter().zip(out.axis_iter_mut(Axis(1))) {
+            lines.fill(Complex64::ZERO);
+            for (pair, lines) in flat(block).chunks(2 * row).zip(lines.chunks_mut(2 * stride)) {
+                for &place in tier {
+                    packed[..columns].fill(Complex64::ZERO);
+                    for &orbital in &kernel.plan.places[place].orbitals {
+                        // An odd last row is paired with itself.
+                        let [first, second] =
+                            [0, pair.len() - row].map(|start| &pair[start + orbital * columns..][..columns]);
+                        add_density(first, second, packed);
+                    }
+                    fft.run_from(packed, spectrum, scratch);
+                    let (first, second) = lines.split_at_mut(stride);
+                    unpack(spectrum, &kernel.phases[place][1], first, second);
                 }
             }
+            to_slots(lines, stride, slots.outer_iter_mut().map(flat_mut));
         }
     });
 }
@@ -59,56 +68,55 @@ fn add_density(first: &[Complex64], second: &[Complex64], packed: &mut [Complex6
     }
 }
 
-/// The spectrum of Re(2 · factor · z) from that of z, times `phases`. Frequencies wrap around.
+/// Adds the spectra of the real and the imaginary part of a row, times `phases`. Frequencies wrap around.
 #[multiversion(targets = "simd")]
-fn unpack(packed: &[Complex64], factor: Complex64, phases: &[Complex64], out: &mut [Complex64]) {
-    for (out, phases) in out.chunks_mut(packed.len()).zip(phases.chunks(packed.len())) {
-        out[0] = phases[0] * (2.0 * (factor * packed[0]).re);
-        let opposites = packed[1..].iter().zip(packed.iter().rev());
-        for ((out, phase), (ahead, behind)) in out[1..].iter_mut().zip(&phases[1..]).zip(opposites) {
-            *out = phase * (factor * ahead + (factor * behind).conj());
+fn unpack(spectrum: &[Complex64], phases: &[Complex64], real: &mut [Complex64], imaginary: &mut [Complex64]) {
+    for (start, phases) in (0..).step_by(spectrum.len()).zip(phases.chunks(spectrum.len())) {
+        real[start] += phases[0] * spectrum[0].re;
+        imaginary[start] += phases[0] * spectrum[0].im;
+        let outs = real[start + 1..].iter_mut().zip(&mut imaginary[start + 1..]);
+        let opposites = spectrum[1..].iter().zip(spectrum.iter().rev());
+        for (((real, imaginary), phase), (ahead, behind)) in outs.zip(&phases[1..]).zip(opposites) {
+            let phase = 0.5 * phase;
+            *real += phase * (ahead + behind.conj());
+            *imaginary += phase * Complex64::new(ahead.im + behind.im, behind.re - ahead.re);
         }
     }
 }
 
 fn transform_and_sum_columns(kernel: &PairKernel, halfway: &Array3<Complex64>) -> f64 {
-    let (length, kept) = (kernel.plan.padded[0], kernel.modes[0].len());
-    let fft = Fft::new(length, Forward);
-    let channels = kernel.plan.channel_count();
+    let ((_, tiers, rows), length, kept) = (halfway.dim(), kernel.plan.padded[0], kernel.modes[0].len());
+    let (fft, channels) = (Fft::new(length, Forward), kernel.plan.channel_count());
     let runs: Vec<&[usize]> = kernel.modes[0].chunk_by(|a, b| a + 1 == *b).collect();
-    let buffers = || {
-        (
-            ColumnBlock::default(),
-            Vec::new(),
-            Array3::zeros([ColumnBlock::WIDTH, channels, kept]),
-            vec![0.0; kept],
-        )
-    };
-    let blocks = halfway.axis_chunks_iter(Axis(2), ColumnBlock::WIDTH).into_par_iter().enumerate();
-    let sums = blocks.map_init(buffers, |(copy, scratch, spectra, products), (number, block)| {
-        spectra.fill(Complex64::ZERO);
-        for (place, [phases, _]) in kernel.phases.iter().enumerate() {
-            copy.gather(block.index_axis(Axis(1), place), length);
-            for (offset, column) in copy.columns().enumerate() {
-                fft.run(column, scratch);
-                let channel = flat_mut(spectra.slice_mut(s![offset, kernel.plan.channels[place], ..]));
-                add_to_channel(channel, column, &runs, phases);
-            }
-        }
-        let mut sum = 0.0;
-        for offset in 0..block.len_of(Axis(2)) {
-            for &[a, b, table] in &kernel.plan.terms {
-                let [a, b] = [a, b].map(|channel| flat(spectra.slice(s![offset, channel, ..])));
-                sum += contract(
-                    flat(kernel.tables[table].row(number * ColumnBlock::WIDTH + offset)),
-                    a,
-                    b,
-                    products,
+    let buffers = || (<[Vec<_>; 4]>::default(), vec![0.0; kept]);
+    let frequencies = halfway.outer_iter().into_par_iter().enumerate().with_min_len(grain(tiers * length));
+    let sums = frequencies.map_init(
+        buffers,
+        |([column, spectrum, spectra, scratch], products), (second, columns)| {
+            let [column, spectrum] = [column, spectrum].map(|buffer| aligned(buffer, length));
+            let spectra = aligned(spectra, channels * kept);
+            spectra.fill(Complex64::ZERO);
+            for (tier, values) in kernel.plan.tiers.iter().zip(flat(columns).chunks(rows)) {
+                column[..rows].copy_from_slice(values);
+                fft.run_from(column, spectrum, scratch);
+                add_to_channel(
+                    &mut spectra[tier[0] % channels * kept..],
+                    spectrum,
+                    &runs,
+                    &kernel.phases[tier[0]][0],
                 );
             }
-        }
-        sum
-    });
+            let term = |&[a, b, table]: &[usize; 3]| {
+                contract(
+                    flat(kernel.tables[table].row(second)),
+                    &spectra[a * kept..],
+                    &spectra[b * kept..],
+                    products,
+                )
+            };
+            kernel.plan.terms.iter().map(term).sum()
+        },
+    );
     sums.collect::<Vec<f64>>().iter().sum()
 }
 
@@ -147,8 +155,9 @@ mod tests {
     fn both_spectra_give_the_reference_sum_even_for_a_density_that_fills_the_box() {
         let mut random = fastrand::Rng::with_seed(6);
         for (mut mesh, cutoff) in assorted().into_iter().zip([2.0, 30.0, 500.0, 11.0].into_iter().cycle()) {
-            mesh.positions = [[0.0, 0.0], [0.4, -1.3], [0.0, 0.0], [0.8, -2.6]].map(Reduced).to_vec();
-            let shape = [mesh.size[0], 4, mesh.size[1]];
+            mesh.positions =
+                [[0.0, 0.0], [0.4, -1.3], [0.0, 0.0], [0.8, -2.6], [0.4, 0.2]].map(Reduced).to_vec();
+            let shape = [mesh.size[0], 5, mesh.size[1]];
             let amplitudes =
                 Array3::from_shape_simple_fn(shape, || Complex64::new(random.f64(), random.f64()));
             let planes = amplitudes.axis_iter(Axis(1)).map(|plane| plane.to_owned()).collect();
@@ -157,7 +166,7 @@ mod tests {
                 .unwrap();
             for plan in [Plan::sampled(&mesh), Plan::band_limited(&mesh, cutoff, 55.0).unwrap()] {
                 let kernel = plan.kernel(&mesh, cutoff);
-                let sum = parseval_sum(&kernel, &amplitudes, &mut workspace(&kernel, &amplitudes));
+                let sum = parseval_sum(&kernel, &amplitudes, &mut workspace(&kernel, &mesh));
                 assert!((sum / expected - 1.0).abs() < 1e-12, "{sum} against {expected}");
             }
         }

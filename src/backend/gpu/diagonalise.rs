@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::model::Reduced;
 use crate::numerics::around;
-use crate::numerics::fourier::{Inverse, roots};
+use crate::numerics::fft::{Inverse, roots};
 
 pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
     let [rows, columns] = mesh.size;

@@ -9,7 +9,7 @@ use super::Gpu;
 use super::field::{COMPLEX, Field};
 use super::shaders::{FFT_PASS, RESAMPLE, TRANSPOSE, words};
 use crate::error::Result;
-use crate::numerics::fourier::{Fft, FftDirection, Forward, Inverse, fast_length, roots};
+use crate::numerics::fft::{Fft, FftDirection, Forward, Inverse, fast_length, roots};
 
 /// A pass costs each element as many products as its radix, and one trip through memory. A GPU has products to
 /// spare, so passes are as wide as registers allow.

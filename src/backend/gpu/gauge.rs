@@ -10,7 +10,7 @@ use crate::backend::Moments;
 use crate::backend::cpu::gauge::half_angles;
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::numerics::fourier::{Forward, Inverse};
+use crate::numerics::fft::{Forward, Inverse};
 
 /// The shape of a field with one value at each point.
 pub fn scalar(mesh: &Mesh) -> [usize; 3] {

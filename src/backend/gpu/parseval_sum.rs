@@ -15,7 +15,7 @@ use crate::backend::method::SumMethod;
 use crate::backend::pair_kernel::{PairKernel, PairSum, Plan};
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::numerics::fourier::Forward;
+use crate::numerics::fft::Forward;
 
 /// The side of the last core.
 const CORE: usize = 17;

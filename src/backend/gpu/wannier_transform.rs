@@ -5,7 +5,7 @@ use super::field::Field;
 use super::shaders::{APPLY_RAMP, words};
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::numerics::fourier::Inverse;
+use crate::numerics::fft::Inverse;
 
 pub fn apply_ramp(gpu: &Gpu, mesh: &Mesh, states: &Field, home: [i32; 2]) -> Result<()> {
     let args = words![mesh.corner(home), mesh.size, 1.0 / mesh.points() as f64];

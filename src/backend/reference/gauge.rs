@@ -11,7 +11,8 @@ use crate::backend::{Overlaps, Windings};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::{Face, Side, Winding};
-use crate::numerics::fourier::{self, Forward, Inverse};
+use crate::numerics::fft::{Forward, Inverse};
+use crate::numerics::fourier;
 
 /// M(k) = ⟨u(k)|u(k + e)⟩ and a = −arg M.
 pub fn link_phases(mesh: &Mesh, c: &Vectors) -> (Vec<Array2<f64>>, Overlaps) {

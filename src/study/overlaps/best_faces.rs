@@ -3,14 +3,13 @@
 //! The links are a smooth part plus one translated lattice vortex for each face. Their variance is therefore a
 //! potential for each vortex plus an interaction for each pair, and both are correlations that one FFT gives.
 
-use ndarray::{Array2, Array3, Axis};
-use num_complex::Complex64;
+use ndarray::{Array2, Array3};
 use rayon::prelude::*;
 
+use crate::backend::covariance::Waves;
 use crate::backend::lattice_vortex::LatticeVortex;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
-use crate::numerics::fourier::{Forward, Inverse, transform};
 
 /// Energies are in units of the cell's area. Closer ones tie.
 const TIE: f64 = 1e-10;
@@ -27,14 +26,12 @@ struct Energy<'a> {
 /// `links` are those of the Coulomb gauge with every vortex on the starting face.
 pub fn best_faces(mesh: &Mesh, chern: i32, links: &Array3<f64>) -> Vec<Face> {
     let (vortex, count) = (LatticeVortex::new(mesh, chern), chern.unsigned_abs() as usize);
-    let smooth = spectra(&(links - &vortex.kinds[0].field * count as f64));
-    let kinds: Vec<_> = vortex.kinds.iter().map(|kind| spectra(&kind.field)).collect();
-    let interactions: Vec<Vec<_>> = kinds
-        .iter()
-        .map(|first| kinds.iter().map(|second| covariance(mesh, first, second)).collect())
-        .collect();
-    let potential =
-        |kind: usize| covariance(mesh, &smooth, &kinds[kind]) + 0.5 * interactions[kind][kind][[0, 0]];
+    let covariance = |f: &Waves, h: &Waves| f.covariance(mesh, h) / mesh.lattice.area();
+    let smooth = Waves::new(mesh, &(links - &vortex.kinds[0].field * count as f64));
+    let kinds: Vec<_> = vortex.kinds.iter().map(|kind| Waves::new(mesh, &kind.field)).collect();
+    let interactions: Vec<Vec<_>> =
+        kinds.iter().map(|first| kinds.iter().map(|second| covariance(first, second)).collect()).collect();
+    let potential = |kind: usize| covariance(&smooth, &kinds[kind]) + 0.5 * interactions[kind][kind][[0, 0]];
     let faces = ndarray::indices([mesh.size[0], mesh.size[1], kinds.len()])
         .into_iter()
         .map(|(i, j, kind)| Face { site: [i, j], kind });
@@ -58,28 +55,6 @@ pub fn best_faces(mesh: &Mesh, chern: i32, links: &Array3<f64>) -> Vec<Face> {
         .map(|(_, faces)| faces)
         .min()
         .unwrap_or_default()
-}
-
-/// Each link's waves, without its mean.
-fn spectra(links: &Array3<f64>) -> Vec<Array2<Complex64>> {
-    let spectrum = |link: ndarray::ArrayView2<f64>| {
-        let mut waves =
-            Array2::from_shape_fn(link.dim(), |site| Complex64::from(link[site] / link.len() as f64));
-        transform(&mut waves, Forward);
-        waves[[0, 0]] = Complex64::ZERO;
-        waves
-    };
-    links.axis_iter(Axis(1)).map(spectrum).collect()
-}
-
-/// Σ w ⟨f(k) h(k − t)⟩ for each t.
-fn covariance(mesh: &Mesh, f: &[Array2<Complex64>], h: &[Array2<Complex64>]) -> Array2<f64> {
-    let product = |wave: (usize, usize)| {
-        mesh.links.iter().zip(f).zip(h).map(|((link, f), h)| link.weight * f[wave] * h[wave].conj()).sum()
-    };
-    let mut products = Array2::from_shape_fn(mesh.size, product);
-    transform(&mut products, Inverse);
-    products.map(|value| value.re / mesh.lattice.area())
 }
 
 impl Energy<'_> {

@@ -21,7 +21,7 @@ use crate::backend::relaxation::Schedule;
 use crate::backend::singular::Singularities;
 use crate::mesh::faces::Winding;
 use crate::mesh::strings::strings;
-use crate::numerics::fourier::{Fft, Forward, Inverse};
+use crate::numerics::fft::{Fft, Forward, Inverse};
 use crate::numerics::principal;
 
 impl Case {
@@ -258,7 +258,7 @@ fn split_core_add_to_channel_and_parseval_sum_with_both_spectra() {
         let density = Sites::new(gpu, mesh, 30.0).unwrap().density(gpu, &gpu.complex(&function)).unwrap();
         for plan in [Plan::sampled(mesh), Plan::band_limited(mesh, 30.0, 55.0).unwrap()] {
             let kernel = plan.kernel(mesh, 30.0);
-            let mut room = cpu::parseval_sum::workspace(&kernel, &function);
+            let mut room = cpu::parseval_sum::workspace(&kernel, mesh);
             let [whole, core] =
                 [&function, &core].map(|w| cpu::parseval_sum::parseval_sum(&kernel, w, &mut room));
             Shell::new(gpu, kernel, [17; 2]).unwrap().parseval_sum(gpu, &density).unwrap();

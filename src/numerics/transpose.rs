@@ -1,0 +1,35 @@
+//! Transposes of a few lines at a time. A *slot* holds one entry of each line, and line l starts at l · `stride`.
+
+use num_complex::Complex64;
+
+/// The most lines in one transpose. A slot is then two whole cache lines.
+pub const LINES: usize = 8;
+
+/// A stride for lines of this length, which keeps them aligned and out of each other's cache sets.
+pub fn padded(length: usize) -> usize {
+    4 * (length.div_ceil(4) | 1)
+}
+
+/// Copies entry j of each line to slot j.
+#[inline]
+pub fn to_slots<'a>(lines: &[Complex64], stride: usize, slots: impl Iterator<Item = &'a mut [Complex64]>) {
+    for (j, slot) in slots.enumerate() {
+        let entries = &lines[j..];
+        match <&mut [Complex64; LINES]>::try_from(&mut *slot) {
+            Ok(full) => (0..LINES).for_each(|line| full[line] = entries[line * stride]),
+            Err(_) => (0..slot.len()).for_each(|line| slot[line] = entries[line * stride]),
+        }
+    }
+}
+
+/// Copies slot j to entry j of each line.
+#[inline]
+pub fn to_lines<'a>(slots: impl Iterator<Item = &'a [Complex64]>, lines: &mut [Complex64], stride: usize) {
+    for (j, slot) in slots.enumerate() {
+        let entries = &mut lines[j..];
+        match <&[Complex64; LINES]>::try_from(slot) {
+            Ok(full) => (0..LINES).for_each(|line| entries[line * stride] = full[line]),
+            Err(_) => (0..slot.len()).for_each(|line| entries[line * stride] = slot[line]),
+        }
+    }
+}
