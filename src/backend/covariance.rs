@@ -33,3 +33,30 @@ impl Waves {
         fourier::inverse_real_rows(products, mesh.size[1])
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::tests::assorted;
+
+    #[test]
+    fn the_covariance_is_the_defining_sum_for_every_translation() {
+        let mut random = fastrand::Rng::with_seed(8);
+        for mesh in assorted() {
+            let shape = [mesh.size[0], mesh.links.len(), mesh.size[1]];
+            let [f, h] = [(); 2].map(|()| Array3::from_shape_simple_fn(shape, || random.f64()));
+            let found = Waves::new(&mesh, &f).covariance(&mesh, &Waves::new(&mesh, &h));
+            for ((t1, t2), found) in found.indexed_iter() {
+                let of_link = |link: usize| {
+                    let [f, h] = [&f, &h].map(|field| field.index_axis(Axis(1), link));
+                    let shifted = |(i, j)| h[mesh.neighbour([i, j], [-(t1 as i32), -(t2 as i32)])];
+                    let products = &f * &Array2::from_shape_fn(mesh.size, shifted);
+                    mesh.links[link].weight
+                        * (products.mean().unwrap() - f.mean().unwrap() * h.mean().unwrap())
+                };
+                let exact: f64 = (0..mesh.links.len()).map(of_link).sum();
+                assert!((found - exact).abs() < 1e-15 * mesh.total_weight(), "{found} against {exact}");
+            }
+        }
+    }
+}

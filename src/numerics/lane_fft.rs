@@ -6,15 +6,12 @@ use num_complex::Complex64;
 
 use super::fft::{FftDirection, roots};
 use super::pages::aligned;
-use super::transpose::LINES;
+use super::transpose::{LINES, Slot, to_slots};
 
 /// The largest prime factor of the lengths that gain. A butterfly's cost for each point grows with it.
 const LARGEST_PRIME: std::ops::RangeInclusive<usize> = 13..=61;
 /// Longer rows, eight at a time, leave the first-level cache.
 const LONGEST: usize = 400;
-
-/// One entry of each of the eight transforms.
-pub type Slot = [Complex64; LINES];
 
 pub struct LaneFft {
     roots: Vec<Complex64>,
@@ -48,13 +45,15 @@ impl LaneFft {
         })
     }
 
-    /// Transforms the slots that `fill` writes. Lanes that it leaves alone hold rubbish.
-    pub fn run<'a>(&self, scratch: &'a mut Vec<Complex64>, fill: impl FnOnce(&mut [Slot])) -> &'a [Slot] {
-        let (slots, _) = aligned(scratch, 2 * LINES * self.roots.len()).as_chunks_mut();
-        let (mut input, mut output) = slots.split_at_mut(self.roots.len());
-        fill(input);
+    /// The transforms of at most [`LINES`] lines, as slots. Lanes without a line hold rubbish.
+    pub fn run<'a>(&self, lines: &[Complex64], stride: usize, scratch: &'a mut Vec<Complex64>) -> &'a [Slot] {
+        let (length, count) = (self.roots.len(), lines.len().div_ceil(stride));
+        let (slots, _) = aligned(scratch, LINES * (2 * length + self.passes[0].radix)).as_chunks_mut();
+        let (slots, pairs) = slots.split_at_mut(2 * length);
+        let (mut input, mut output) = slots.split_at_mut(length);
+        to_slots(lines, stride, input.iter_mut().map(|slot: &mut Slot| &mut slot[..count]));
         for pass in &self.passes {
-            butterflies(pass, &self.roots, input, output);
+            butterflies(pass, &self.roots, input, output, &mut pairs.as_chunks_mut().0[..pass.radix / 2]);
             (input, output) = (output, input);
         }
         input
@@ -70,10 +69,14 @@ fn each(mut a: Slot, b: Slot, operation: impl Fn(Complex64, Complex64) -> Comple
 }
 
 #[multiversion(targets = "simd")]
-fn butterflies(pass: &Pass, roots: &[Complex64], input: &[Slot], output: &mut [Slot]) {
+fn butterflies(
+    pass: &Pass,
+    roots: &[Complex64],
+    input: &[Slot],
+    output: &mut [Slot],
+    pairs: &mut [[Slot; 2]],
+) {
     let (&Pass { radix, done, .. }, stride) = (pass, roots.len() / pass.radix);
-    let mut pairs = [[Slot::default(); 2]; *LARGEST_PRIME.end() / 2];
-    let pairs = &mut pairs[..radix / 2];
     for (group, out) in output.chunks_exact_mut(radix * done).enumerate() {
         for k in 0..done {
             let (values, step) = (&input[group * done + k..], k * (stride / done));

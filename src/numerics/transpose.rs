@@ -1,9 +1,13 @@
 //! Transposes of a few lines at a time. A *slot* holds one entry of each line, and line l starts at l · `stride`.
+//! Full slots have their own loops, whose fixed length the compiler unrolls.
 
 use num_complex::Complex64;
 
 /// The most lines in one transpose. A slot is then two whole cache lines.
 pub const LINES: usize = 8;
+
+/// A full slot.
+pub type Slot = [Complex64; LINES];
 
 /// A stride for lines of this length, which keeps them aligned and out of each other's cache sets.
 pub fn padded(length: usize) -> usize {
@@ -15,7 +19,7 @@ pub fn padded(length: usize) -> usize {
 pub fn to_slots<'a>(lines: &[Complex64], stride: usize, slots: impl Iterator<Item = &'a mut [Complex64]>) {
     for (j, slot) in slots.enumerate() {
         let entries = &lines[j..];
-        match <&mut [Complex64; LINES]>::try_from(&mut *slot) {
+        match <&mut Slot>::try_from(&mut *slot) {
             Ok(full) => (0..LINES).for_each(|line| full[line] = entries[line * stride]),
             Err(_) => (0..slot.len()).for_each(|line| slot[line] = entries[line * stride]),
         }
@@ -27,9 +31,20 @@ pub fn to_slots<'a>(lines: &[Complex64], stride: usize, slots: impl Iterator<Ite
 pub fn to_lines<'a>(slots: impl Iterator<Item = &'a [Complex64]>, lines: &mut [Complex64], stride: usize) {
     for (j, slot) in slots.enumerate() {
         let entries = &mut lines[j..];
-        match <&[Complex64; LINES]>::try_from(slot) {
+        match <&Slot>::try_from(slot) {
             Ok(full) => (0..LINES).for_each(|line| entries[line * stride] = full[line]),
             Err(_) => (0..slot.len()).for_each(|line| entries[line * stride] = slot[line]),
+        }
+    }
+}
+
+/// Copies as much of each slot as its place in `out` holds.
+#[inline]
+pub fn copy_slots<'a>(slots: &[Slot], out: impl Iterator<Item = &'a mut [Complex64]>) {
+    for (slot, out) in slots.iter().zip(out) {
+        match <&mut Slot>::try_from(&mut *out) {
+            Ok(full) => *full = *slot,
+            Err(_) => out.copy_from_slice(&slot[..out.len()]),
         }
     }
 }

@@ -13,7 +13,7 @@ use num_complex::Complex64;
 use super::gauge::{moments, rotate_states};
 use super::pair_sum::Kernel;
 use crate::backend::covariance::Waves;
-use crate::backend::lattice_vortex::{LatticeVortex, Move, Moved, Mover};
+use crate::backend::lattice_vortex::{LatticeVortex, Move, Moved, Mover, Table};
 use crate::backend::pair_kernel::PairSum;
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -68,20 +68,7 @@ impl CpuMover {
     ) -> Self {
         rotate_states(&mut states, &-&vortex.kinds[0].phase);
         links -= &vortex.kinds[0].field;
-        let (smooth, smooth_moments) = (Waves::new(mesh, &links), moments(mesh, &links).links);
-        let kind = |table: crate::backend::lattice_vortex::Table| {
-            let both = || smooth_moments.iter().zip(moments(mesh, &table.field).links);
-            let own: f64 = both()
-                .zip(&mesh.links)
-                .map(|((a, g), link)| link.weight * (a[1] - a[0] * a[0] + g[1] - g[0] * g[0]))
-                .sum();
-            Kind {
-                factors: Zip::from(&table.phase).par_map_collect(|&chi| simd::cis(chi)),
-                means: both().map(|(a, g)| a[0] + g[0]).collect(),
-                variances: 2.0 * smooth.covariance(mesh, &Waves::new(mesh, &table.field)) + own,
-            }
-        };
-        let (kinds, transposed) = (vortex.kinds.into_iter().map(kind).collect(), mesh.transposed());
+        let (kinds, transposed) = (kinds(mesh, &links, vortex.kinds), mesh.transposed());
         let kernel = Kernel::new(&transposed, sum);
         let lane = |_| Lane {
             amplitudes: zeros([mesh.size[1], mesh.orbitals(), mesh.size[0]]),
@@ -94,6 +81,26 @@ impl CpuMover {
             Start { mesh: mesh.clone(), states, sign: vortex.sign, kinds, roots, ffts, transposed, kernel };
         Self { start, lanes }
     }
+}
+
+/// Adds each kind of vortex g to the `smooth` links a. Only their covariance depends on the vortex's site.
+fn kinds(mesh: &Mesh, smooth: &Array3<f64>, tables: Vec<Table>) -> Vec<Kind> {
+    let (waves, smooth_moments) = (Waves::new(mesh, smooth), moments(mesh, smooth).links);
+    let kind = |Table { phase, field }: Table| {
+        let both: Vec<_> = smooth_moments.iter().zip(moments(mesh, &field).links).collect();
+        let variance = |[mean, square]: [f64; 2]| square - mean * mean;
+        let apart: f64 = both
+            .iter()
+            .zip(&mesh.links)
+            .map(|(&(&a, g), link)| link.weight * (variance(a) + variance(g)))
+            .sum();
+        Kind {
+            factors: Zip::from(&phase).par_map_collect(|&chi| simd::cis(chi)),
+            means: both.iter().map(|(a, g)| a[0] + g[0]).collect(),
+            variances: 2.0 * waves.covariance(mesh, &Waves::new(mesh, &field)) + apart,
+        }
+    };
+    tables.into_iter().map(kind).collect()
 }
 
 impl Mover for CpuMover {
@@ -125,33 +132,38 @@ impl Start {
         Moved { variance: self.variance(to), modified_variance }
     }
 
-    fn move_vortex(&self, to: &Move, amplitudes: &mut Array3<Complex64>) {
+    /// What writes row i of exp(iΦ), with the Φ of [`LatticeVortex`], times the ramps that normalise the
+    /// transform and bring the function home.
+    fn factors(&self, to: &Move) -> impl Fn(usize, &mut [Complex64]) + Sync {
         let ([t1, t2], [rows, columns], corner) = (to.face.site, self.mesh.size, self.mesh.corner(to.home));
-        let points = self.mesh.points() as f64;
+        let (table, points) = (&self.kinds[to.face.kind].factors, self.mesh.points() as f64);
         let after_seam: Vec<Complex64> =
             (0..columns).map(|j| self.roots[1][j * corner[1] % columns] / points).collect();
         let seam = |j: usize| self.roots[1][around(0, self.sign as i32 * (t2 as i32 - j as i32), columns)];
         let before_seam: Vec<Complex64> = (0..columns).map(|j| after_seam[j] * seam(j)).collect();
         let slope = self.sign * TAU * t2 as f64 / points;
-        let (orbitals, stride) = (self.mesh.orbitals(), padded(columns));
+        move |i, out| {
+            let row = self.roots[0][i * corner[0] % rows] * simd::cis(slope * i as f64);
+            let ramp = if i < t1 { &before_seam } else { &after_seam };
+            turned_product(row, ramp, flat(table.row(around(i, -(t1 as i32), rows))), t2, out);
+        }
+    }
+
+    /// A few rows at a time are multiplied, transformed and stored as columns. Then the new rows are transformed.
+    fn move_vortex(&self, to: &Move, amplitudes: &mut Array3<Complex64>) {
+        let ((rows, orbitals, columns), write_factors) = (self.states.dim(), self.factors(to));
+        let (states, stride) = (flat(self.states.view()), padded(columns));
         let blocks = amplitudes.axis_chunks_iter_mut(Axis(2), LINES).into_par_iter().enumerate();
         let blocks = blocks.with_min_len(grain(LINES * orbitals * columns));
         blocks.for_each_init(<[Vec<_>; 3]>::default, |[factors, lines, scratch], (number, mut block)| {
             let [factors, lines] = [factors, lines].map(|buffer| aligned(buffer, block.dim().2 * stride));
-            for (i, factors) in (number * LINES..).zip(factors.chunks_mut(stride)) {
-                let row = self.roots[0][i * corner[0] % rows] * simd::cis(slope * i as f64);
-                let table = flat(self.kinds[to.face.kind].factors.row(around(i, -(t1 as i32), rows)));
-                turned_product(row, if i < t1 { &before_seam } else { &after_seam }, table, t2, factors);
-            }
+            let first = number * LINES;
+            (first..).zip(factors.chunks_mut(stride)).for_each(|(i, factors)| write_factors(i, factors));
             for (orbital, mut slots) in block.axis_iter_mut(Axis(1)).enumerate() {
                 for (i, (line, factors)) in
-                    (number * LINES..).zip(lines.chunks_mut(stride).zip(factors.chunks(stride)))
+                    (first..).zip(lines.chunks_mut(stride).zip(factors.chunks(stride)))
                 {
-                    product(
-                        &flat(self.states.view())[(i * orbitals + orbital) * columns..][..columns],
-                        factors,
-                        line,
-                    );
+                    product(&states[(i * orbitals + orbital) * columns..][..columns], factors, line);
                 }
                 self.ffts[1].run_to_slots(lines, stride, slots.outer_iter_mut().map(flat_mut), scratch);
             }

@@ -99,12 +99,8 @@ fn transform_and_sum_columns(kernel: &PairKernel, halfway: &Array3<Complex64>) -
             for (tier, values) in kernel.plan.tiers.iter().zip(flat(columns).chunks(rows)) {
                 column[..rows].copy_from_slice(values);
                 fft.run_from(column, spectrum, scratch);
-                add_to_channel(
-                    &mut spectra[tier[0] % channels * kept..],
-                    spectrum,
-                    &runs,
-                    &kernel.phases[tier[0]][0],
-                );
+                let channel = &mut spectra[kernel.plan.channel(tier[0]) * kept..];
+                add_to_channel(channel, spectrum, &runs, &kernel.phases[tier[0]][0]);
             }
             let term = |&[a, b, table]: &[usize; 3]| {
                 contract(
