@@ -88,27 +88,7 @@ impl Cluster {
         news: T,
         failure: Option<Error>,
     ) -> (Vec<T>, Result<()>) {
-        // A rank that failed between two meetings has no news of the kind that the others bring.
-        type Message = (serde_json::Value, Option<(u8, String)>);
-        let own =
-            serde_json::json!([news, failure.as_ref().map(|error| (error.exit_status(), error.to_string()))]);
-        let (mut all, mut first) = (Vec::new(), None);
-        for (rank, bytes) in self.all_gather(own.to_string().into_bytes()).iter().enumerate() {
-            let (news, failure): Message = serde_json::from_slice(bytes).unwrap_or_default();
-            let news = serde_json::from_value(news).ok();
-            let astray =
-                news.is_none().then(|| (1, "it is out of step; give all ranks the same command".into()));
-            first = first.or(failure.or(astray).map(|failure| (rank, failure)));
-            all.extend(news);
-        }
-        let error = first.map(|(rank, (status, message))| {
-            let message = if rank == 0 { message } else { format!("on rank {rank}: {message}") };
-            match status {
-                1 => Error::Machine(message),
-                2 => Error::Input(message),
-                _ => Error::NotConverged(message),
-            }
-        });
+        let (all, error) = read(&self.all_gather(message(&news, failure.as_ref())));
         self.known_failure.replace(error.as_ref().map(Error::to_string));
         (all, error.map_or(Ok(()), Err))
     }
@@ -130,5 +110,65 @@ impl Cluster {
             return starts.iter().zip(&lengths).map(part).collect();
         }
         vec![own]
+    }
+}
+
+/// What one rank brings to a meeting.
+fn message(news: &impl Serialize, failure: Option<&Error>) -> Vec<u8> {
+    let failure = failure.map(|error| (error.exit_status(), error.to_string()));
+    serde_json::json!([news, failure]).to_string().into_bytes()
+}
+
+/// The news in the ranks' `messages`, and the error that ends the job.
+///
+/// A rank that failed between two meetings neither brings nor expects the others' kind of news, so to it they all
+/// seem out of step. A failure therefore comes before that suspicion, and all ranks end with the same status.
+fn read<T: DeserializeOwned>(messages: &[Vec<u8>]) -> (Vec<T>, Option<Error>) {
+    type Message = (serde_json::Value, Option<(u8, String)>);
+    let (mut all, mut failed, mut astray) = (Vec::new(), None, None);
+    for (rank, bytes) in messages.iter().enumerate() {
+        let (news, failure): Message = serde_json::from_slice(bytes).unwrap_or_default();
+        failed = failed.or(failure.map(|failure| (rank, failure)));
+        match serde_json::from_value(news) {
+            Ok(news) => all.push(news),
+            Err(_) => astray = astray.or(Some(rank)),
+        }
+    }
+    let astray = astray.map(|rank| (rank, (1, "it is out of step; give all ranks the same command".into())));
+    let error = failed.or(astray).map(|(rank, (status, message))| {
+        let message = if rank == 0 { message } else { format!("on rank {rank}: {message}") };
+        match status {
+            1 => Error::Machine(message),
+            2 => Error::Input(message),
+            _ => Error::NotConverged(message),
+        }
+    });
+    (all, error)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn verdict<T: DeserializeOwned>(messages: &[Vec<u8>]) -> Option<(u8, String)> {
+        read::<T>(messages).1.map(|error| (error.exit_status(), error.to_string()))
+    }
+
+    #[test]
+    fn a_rank_that_fails_between_meetings_ends_as_the_others_do() {
+        let failure = Error::Input("no such file".into());
+        let messages = [message(&"news", None), message(&(), Some(&failure))];
+        let expected = Some((2, "on rank 1: no such file".into()));
+        assert_eq!(verdict::<String>(&messages), expected);
+        assert_eq!(verdict::<()>(&messages), expected);
+    }
+
+    #[test]
+    fn news_of_another_kind_is_out_of_step() {
+        let messages = [message(&"news", None), message(&7, None)];
+        assert_eq!(verdict::<String>(&messages[..1]), None);
+        let (status, text) = verdict::<String>(&messages).unwrap();
+        assert_eq!(status, 1);
+        assert!(text.starts_with("on rank 1: it is out of step"), "{text}");
     }
 }
