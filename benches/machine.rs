@@ -17,15 +17,17 @@ fn best_seconds(work: impl Fn() + Sync) -> f64 {
 }
 
 /// Independent chains that stay in registers, so that nothing but the multiply-add units sets the pace.
+///
+/// They are returned whole: a sum at the end makes the compiler shuffle them inside the loop.
 #[multiversion(targets = "simd")]
-fn multiply_adds<const CHAINS: usize>(steps: usize) -> f64 {
+fn multiply_adds<const CHAINS: usize>(steps: usize) -> [f64; CHAINS] {
     let (mut chains, factor, term) = (black_box([1.0_f64; CHAINS]), black_box(0.5), black_box(0.25));
     for _ in 0..steps {
         for chain in &mut chains {
             *chain = chain.mul_add(factor, term);
         }
     }
-    chains.iter().sum()
+    chains
 }
 
 fn peak<const CHAINS: usize>() -> f64 {
