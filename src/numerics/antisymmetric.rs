@@ -26,7 +26,8 @@ pub fn planes(mut matrix: Mat<f64>) -> Result<Planes> {
     let block = recommended_block_size::<f64>(size - 1, size - 1);
     let room = hessenberg_in_place_scratch::<f64>(size, block, Par::Seq, Default::default());
     let mut scratch = MemBuffer::new(room.or(reflect_scratch::<f64>(size - 1, block, size)));
-    let (mut factors, stack) = (Mat::zeros(block, size - 1), MemStack::new(&mut scratch));
+    let mut factors = Mat::zeros(block, size - 1);
+    let stack = MemStack::new(&mut scratch);
     hessenberg_in_place(matrix.as_mut(), factors.as_mut(), Par::Seq, stack, Default::default());
 
     let link = |row: usize, column: usize| match row {

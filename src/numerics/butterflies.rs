@@ -50,7 +50,8 @@ impl Passes {
             return None;
         }
         let roots = roots(length, Inverse);
-        let (mut frequencies, mut passes) = (vec![0], Vec::new());
+        let mut frequencies = vec![0];
+        let mut passes = Vec::new();
         for radix in radices(length) {
             let done = frequencies.len();
             let span = length / done;
@@ -143,7 +144,8 @@ fn radix_2<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
         let (first, second) = transform.split_at_mut(pass.span / 2);
         for ((a, b), &twiddle) in first.iter_mut().zip(second).zip(&pass.twiddles) {
             let (sum, difference) = sum_and_difference(simd, *a, *b);
-            (*a, *b) = (sum, times(simd, twiddle, difference));
+            *a = sum;
+            *b = times(simd, twiddle, difference);
         }
     }
 }
@@ -151,23 +153,30 @@ fn radix_2<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
 /// A vector at a time, since three whole slots and their factors would not fit in the registers.
 #[inline(always)]
 fn radix_3<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
-    let (third, root) = (pass.span / 3, pass.powers[0]);
-    let (cosine, sine) = (simd.splat_f64s(root.re), simd.splat_f64s(root.im));
+    let third = pass.span / 3;
+    let root = pass.powers[0];
+    let cosine = simd.splat_f64s(root.re);
+    let sine = simd.splat_f64s(root.im);
     for transform in transforms {
         let (a, rest) = transform.split_at_mut(third);
         let (b, c) = rest.split_at_mut(third);
         for (n, twiddles) in pass.twiddles.as_chunks::<2>().0.iter().enumerate() {
-            let (a, b, c) = (vectors::<S>(&mut a[n]), vectors::<S>(&mut b[n]), vectors::<S>(&mut c[n]));
+            let a = vectors::<S>(&mut a[n]);
+            let b = vectors::<S>(&mut b[n]);
+            let c = vectors::<S>(&mut c[n]);
             let factors = [simd.splat_c64s(twiddles[0]), simd.splat_c64s(twiddles[1])];
             for v in 0..a.len() {
-                let (sum, difference) = (simd.add_c64s(b[v], c[v]), turned(simd, simd.sub_c64s(b[v], c[v])));
+                let sum = simd.add_c64s(b[v], c[v]);
+                let difference = turned(simd, simd.sub_c64s(b[v], c[v]));
                 let even: S::c64s = cast(simd.mul_add_e_f64s(cosine, cast(sum), cast(a[v])));
                 let odd: S::c64s = cast(simd.mul_f64s(sine, cast(difference)));
                 let mut rest = [simd.add_c64s(even, odd), simd.sub_c64s(even, odd)];
                 if n > 0 {
                     rest = [simd.mul_e_c64s(factors[0], rest[0]), simd.mul_e_c64s(factors[1], rest[1])];
                 }
-                (a[v], b[v], c[v]) = (simd.add_c64s(a[v], sum), rest[0], rest[1]);
+                a[v] = simd.add_c64s(a[v], sum);
+                b[v] = rest[0];
+                c[v] = rest[1];
             }
         }
     }
@@ -179,20 +188,20 @@ fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     let quarter = pass.span / 4;
     for transform in transforms {
         let (first, second) = transform.split_at_mut(2 * quarter);
-        let ((a, b), (c, d)) = (first.split_at_mut(quarter), second.split_at_mut(quarter));
+        let (a, b) = first.split_at_mut(quarter);
+        let (c, d) = second.split_at_mut(quarter);
         for (n, twiddles) in pass.twiddles.as_chunks::<3>().0.iter().enumerate() {
-            let (a, b, c, d) = (
-                vectors::<S>(&mut a[n]),
-                vectors::<S>(&mut b[n]),
-                vectors::<S>(&mut c[n]),
-                vectors::<S>(&mut d[n]),
-            );
+            let a = vectors::<S>(&mut a[n]);
+            let b = vectors::<S>(&mut b[n]);
+            let c = vectors::<S>(&mut c[n]);
+            let d = vectors::<S>(&mut d[n]);
             let factors =
                 [simd.splat_c64s(twiddles[0]), simd.splat_c64s(twiddles[1]), simd.splat_c64s(twiddles[2])];
             for v in 0..a.len() {
-                let (even_sum, even_difference) = (simd.add_c64s(a[v], c[v]), simd.sub_c64s(a[v], c[v]));
-                let (odd_sum, odd_difference) =
-                    (simd.add_c64s(b[v], d[v]), turned(simd, simd.sub_c64s(b[v], d[v])));
+                let even_sum = simd.add_c64s(a[v], c[v]);
+                let even_difference = simd.sub_c64s(a[v], c[v]);
+                let odd_sum = simd.add_c64s(b[v], d[v]);
+                let odd_difference = turned(simd, simd.sub_c64s(b[v], d[v]));
                 let mut rest = [
                     simd.add_c64s(even_difference, odd_difference),
                     simd.sub_c64s(even_sum, odd_sum),
@@ -203,7 +212,10 @@ fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
                         rest[q] = simd.mul_e_c64s(factors[q], rest[q]);
                     }
                 }
-                (a[v], b[v], c[v], d[v]) = (simd.add_c64s(even_sum, odd_sum), rest[0], rest[1], rest[2]);
+                a[v] = simd.add_c64s(even_sum, odd_sum);
+                b[v] = rest[0];
+                c[v] = rest[1];
+                d[v] = rest[2];
             }
         }
     }
@@ -212,33 +224,39 @@ fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
 /// Terms r and radix − r have the same cosine and opposite sines, and so do the results q and radix − q.
 #[inline(always)]
 fn odd_radix<S: Simd, const MOST_PAIRS: usize>(simd: S, pass: &Pass, radix: usize, transforms: Transforms) {
-    let (stride, mut pairs) = (pass.span / radix, [(Slot::default(), Slot::default()); MOST_PAIRS]);
+    let stride = pass.span / radix;
+    let mut pairs = [(Slot::default(), Slot::default()); MOST_PAIRS];
     let pairs = &mut pairs[..radix / 2];
     for transform in transforms {
         for n in 0..stride {
-            let (points, twiddles) = (&mut transform[n..], &pass.twiddles[n * (radix - 1)..]);
-            let (first, mut total) = (points[0], points[0]);
+            let points = &mut transform[n..];
+            let twiddles = &pass.twiddles[n * (radix - 1)..];
+            let first = points[0];
+            let mut total = points[0];
             for (r, pair) in (1..).zip(pairs.iter_mut()) {
                 let (sum, mut difference) =
                     sum_and_difference(simd, points[r * stride], points[(radix - r) * stride]);
                 for z in vectors::<S>(&mut difference) {
                     *z = turned(simd, *z);
                 }
-                (*pair, total) = ((sum, difference), sum_and_difference(simd, total, sum).0);
+                *pair = (sum, difference);
+                total = sum_and_difference(simd, total, sum).0;
             }
             points[0] = total;
             for q in 1..=radix / 2 {
-                let (mut even, mut odd) = (first, Slot::default());
+                let mut even = first;
+                let mut odd = Slot::default();
                 for (&(sum, difference), power) in pairs.iter().zip(&pass.powers[(q - 1) * pairs.len()..]) {
                     even = add_scaled(simd, even, power.re, sum);
                     odd = add_scaled(simd, odd, power.im, difference);
                 }
                 let (mut ahead, mut behind) = sum_and_difference(simd, even, odd);
                 if n > 0 {
-                    (ahead, behind) =
-                        (times(simd, twiddles[q - 1], ahead), times(simd, twiddles[radix - q - 1], behind));
+                    ahead = times(simd, twiddles[q - 1], ahead);
+                    behind = times(simd, twiddles[radix - q - 1], behind);
                 }
-                (points[q * stride], points[(radix - q) * stride]) = (ahead, behind);
+                points[q * stride] = ahead;
+                points[(radix - q) * stride] = behind;
             }
         }
     }

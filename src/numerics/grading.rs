@@ -46,7 +46,8 @@ fn carlson(mut arguments: [f64; 3]) -> f64 {
         let mean = arguments.iter().sum::<f64>() / 3.0;
         let [x, y, z] = arguments.map(|argument| 1.0 - argument / mean);
         if x.abs().max(y.abs()).max(z.abs()) < 2e-3 {
-            let (e2, e3) = (x * y - z * z, x * y * z);
+            let e2 = x * y - z * z;
+            let e3 = x * y * z;
             return (1.0 - e2 / 10.0 + e3 / 14.0 + e2 * e2 / 24.0 - 3.0 * e2 * e3 / 44.0) / mean.sqrt();
         }
         let [x, y, z] = arguments.map(f64::sqrt);
@@ -68,7 +69,8 @@ impl Spot {
 
     /// Of its density, from itself to `x`.
     fn integral(&self, x: f64) -> f64 {
-        let (periods, square) = ((x - self.x).round(), self.core * self.core);
+        let periods = (x - self.x).round();
+        let square = self.core * self.core;
         let (sin, cos) = (PI * (x - self.x - periods)).sin_cos();
         periods * self.whole + STRENGTH * sin * carlson([square * cos * cos, square + sin * sin, square])
     }
@@ -85,7 +87,8 @@ impl Spot {
 impl Grading {
     /// From the position and the width of each spot. One that lies within a wider one's width serves for both.
     pub fn new(spots: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        let (mut wanted, mut spots): (Vec<_>, Vec<Spot>) = (spots.into_iter().collect(), Vec::new());
+        let mut wanted: Vec<_> = spots.into_iter().collect();
+        let mut spots: Vec<Spot> = Vec::new();
         wanted.sort_by(|a, b| a.1.total_cmp(&b.1));
         for (x, width) in wanted {
             if spots.iter().all(|spot| (x - spot.x - (x - spot.x).round()).abs() > width) {
@@ -105,7 +108,8 @@ impl Grading {
     }
 
     pub fn at(&self, x: f64) -> Place {
-        let (mut place, mass) = (Place { s: x, slope: 1.0, bend: 0.0 }, self.mass());
+        let mut place = Place { s: x, slope: 1.0, bend: 0.0 };
+        let mass = self.mass();
         for spot in &self.spots {
             let [slope, bend] = spot.density(x);
             place = Place {
@@ -119,7 +123,9 @@ impl Grading {
 
     /// x(s) for 0 ≤ s < 1, by Newton's method within a shrinking bracket.
     pub fn inverse(&self, s: f64) -> f64 {
-        let (mut low, mut high, mut x) = (0.0, 1.0, s);
+        let mut low = 0.0;
+        let mut high = 1.0;
+        let mut x = s;
         for _ in 0..200 {
             let place = self.at(x);
             let newton = x - (place.s - s) / place.slope;
@@ -156,7 +162,8 @@ mod tests {
                 Grading::new([(0.0, width), (0.3, 1e-3), (0.3002, 2e-3)]).nodes(401);
             assert!(points.is_sorted());
             // The mean of 1/(a² + sin² πx) is 1/(a √(1 + a²)).
-            let (core, offsets) = (PI * width, points.iter().map(|x| x - x.round()));
+            let core = PI * width;
+            let offsets = points.iter().map(|x| x - x.round());
             let mean: f64 =
                 offsets.zip(&weights).map(|(x, w)| w / (core * core + (PI * x).sin().powi(2))).sum();
             assert!((mean * core * core.hypot(1.0) - 1.0).abs() < 1e-13 + 1e-16 / width, "{width}");

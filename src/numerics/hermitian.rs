@@ -80,7 +80,8 @@ impl Eigensolver {
     }
 
     fn solve_two_by_two(&mut self, first: f64, second: f64, off_diagonal: Complex64) {
-        let (mean, z) = (0.5 * (first + second), 0.5 * (first - second));
+        let mean = 0.5 * (first + second);
+        let z = 0.5 * (first - second);
         let size = (z * z + off_diagonal.norm_sqr()).sqrt();
         self.values.copy_from_slice(&[mean - size, mean + size]);
         let [a, b] = if size > 0.0 {
@@ -120,7 +121,8 @@ mod tests {
                     let value =
                         Complex64::new(random.f64() - 0.5, if i == j { 0.0 } else { random.f64() - 0.5 });
                     let value = if random.f64() < density { value } else { Complex64::ZERO };
-                    (solver.matrix[i * n + j], solver.matrix[j * n + i]) = (value, value.conj());
+                    solver.matrix[i * n + j] = value;
+                    solver.matrix[j * n + i] = value.conj();
                 }
                 solver.solve().unwrap();
                 assert!(solver.values.is_sorted());

@@ -27,27 +27,32 @@ impl Householder {
 
     #[inline(always)]
     pub fn reduce(&mut self, out: &mut Tridiagonal) {
-        let (n, zero, one, negligible) =
-            (self.size, Reals::default(), Reals::splat(1.0), Reals::splat(1e-140));
+        let n = self.size;
+        let zero = Reals::default();
+        let one = Reals::splat(1.0);
+        let negligible = Reals::splat(1e-140);
         for k in 0..n - 1 {
             let (done, rest) = self.matrix.split_at_mut((k + 1) * n);
             out.diagonal[k] = done[k * n + k].re;
             let v = &mut done[k * n + k + 1..];
-            let (norm, first) = (braket(v, v).re.sqrt(), v[0].norm_sqr().sqrt());
+            let norm = braket(v, v).re.sqrt();
+            let first = v[0].norm_sqr().sqrt();
             let phase = Complexes {
                 re: first.if_below(negligible, one, v[0].re / first),
                 im: first.if_below(negligible, zero, v[0].im / first),
             };
             v[0] += phase * norm;
             let beta = norm.if_below(negligible, zero, one / (norm * (norm + first)));
-            (self.betas[k], out.links[k + 1], self.phases[k + 1]) =
-                (beta, norm, self.phases[k] * phase * -one);
+            self.betas[k] = beta;
+            out.links[k + 1] = norm;
+            self.phases[k + 1] = self.phases[k] * phase * -one;
 
             // The rest of the matrix loses v w† + w v†, where w = β A v − (β² v†Av/2) v.
             let w = &mut self.scratch[..v.len()];
             w.fill(Complexes::default());
             for (j, column) in rest.chunks_exact(n).enumerate() {
-                let (column, along) = (&column[k + 1 + j..], v[j]);
+                let column = &column[k + 1 + j..];
+                let along = v[j];
                 let mut sum = along * column[0].re;
                 for ((&entry, &v), w) in column[1..].iter().zip(&v[j + 1..]).zip(&mut w[j + 1..]) {
                     *w += entry * along;
@@ -61,7 +66,8 @@ impl Householder {
                 *w = *w * beta;
             }
             for (j, column) in rest.chunks_exact_mut(n).enumerate() {
-                let (v_j, w_j) = (v[j].conj(), w[j].conj());
+                let v_j = v[j].conj();
+                let w_j = w[j].conj();
                 for ((entry, &v), &w) in column[k + 1 + j..].iter_mut().zip(&v[j..]).zip(&w[j..]) {
                     *entry -= v * w_j;
                     *entry -= w * v_j;
@@ -73,7 +79,8 @@ impl Householder {
 
     #[inline(always)]
     fn reflect(&self, k: usize, vector: &mut [Complexes]) {
-        let (v, vector) = (&self.matrix[k * self.size + k + 1..(k + 1) * self.size], &mut vector[k + 1..]);
+        let v = &self.matrix[k * self.size + k + 1..(k + 1) * self.size];
+        let vector = &mut vector[k + 1..];
         let along = braket(v, vector) * self.betas[k];
         for (entry, &v) in vector.iter_mut().zip(v) {
             *entry -= v * along;

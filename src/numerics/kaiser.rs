@@ -9,7 +9,10 @@ pub fn step(t: f64, beta: f64) -> f64 {
 /// The window's integral from 0 to t, by the series I₀ = Σ (β/2)²ⁿ (1 − t²)ⁿ/n!². Its terms have one sign.
 fn integral(t: f64, beta: f64) -> f64 {
     // `moment` is the integral of (1 − t²)ⁿ, and `edge` is t (1 − t²)ⁿ.
-    let (mut sum, mut coefficient, mut moment, mut edge) = (t, 1.0, t, t);
+    let mut sum = t;
+    let mut coefficient = 1.0;
+    let mut moment = t;
+    let mut edge = t;
     for n in (1..).map(f64::from).take_while(|&n| n < beta + 12.0) {
         coefficient *= (0.5 * beta / n).powi(2);
         edge *= 1.0 - t * t;

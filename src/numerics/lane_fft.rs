@@ -87,7 +87,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(3);
         for length in (1..=67).chain([87, 101, 134, 167, 169, 256, 257, 360, 366, 403, 709, 1009]) {
             let direction = if random.bool() { Forward } else { Inverse };
-            let (fft, roots) = (LaneFft::new(length, direction), roots(length, direction));
+            let fft = LaneFft::new(length, direction);
+            let roots = roots(length, direction);
             let mut lanes = || Slot([(); WIDTH].map(|()| Complex64::new(random.f64(), random.f64())));
             let given: Vec<Slot> = (0..length).map(|_| lanes()).collect();
             let mut found = given.clone();

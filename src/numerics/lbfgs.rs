@@ -63,7 +63,8 @@ pub fn minimise<L: Landscape>(
     tolerance: f64,
     most: usize,
 ) -> Result<Minimum<L::Point>> {
-    let (mut history, mut evaluations) = (VecDeque::<Secant>::new(), 0);
+    let mut history = VecDeque::<Secant>::new();
+    let mut evaluations = 0;
     loop {
         let mut direction = newton_step(landscape, &sample, &history);
         let slope = dot(&direction, &sample.gradient);
@@ -123,11 +124,13 @@ fn search<L: Landscape>(
 ) -> Option<(f64, Sample<L::Point>)> {
     const MOST_TRIALS: usize = 12;
     let longest = landscape.longest_step(direction);
-    let (mut length, mut lower) = (longest.min(1.0), None);
+    let mut length = longest.min(1.0);
+    let mut lower = None;
     for trial in 0..MOST_TRIALS {
         let next = landscape.step(&start.point, direction, length);
         *evaluations += 1;
-        let (rise, new_slope) = (next.cost - start.cost, dot(direction, &next.gradient));
+        let rise = next.cost - start.cost;
+        let new_slope = dot(direction, &next.gradient);
         let hidden = rise.abs() <= landscape.noise();
         let too_far = if hidden { new_slope > -0.9 * slope } else { rise > 1e-4 * length * slope };
         if too_far {

@@ -73,10 +73,13 @@ mod tests {
 
     #[test]
     fn lines_match_the_defining_sum_either_way_and_in_blocks_that_are_not_full() {
-        let (mut random, mut scratch, mut in_lanes) = (fastrand::Rng::with_seed(3), FftScratch::default(), 0);
+        let mut random = fastrand::Rng::with_seed(3);
+        let mut scratch = FftScratch::default();
+        let mut in_lanes = 0;
         for length in (1..=64).chain([87, 167, 169, 211, 366, 399, 403, 521]) {
             let direction = if random.bool() { Forward } else { Inverse };
-            let (fft, roots) = (LineFft::new(length, direction), roots(length, direction));
+            let fft = LineFft::new(length, direction);
+            let roots = roots(length, direction);
             in_lanes += usize::from(matches!(fft.way, Way::InLanes(_)));
             let count = WIDTH + random.usize(1..=WIDTH);
             let given: Vec<Complex64> =

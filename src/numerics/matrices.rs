@@ -29,7 +29,8 @@ pub fn adjoint_product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], 
         *overlap = braket(a, b);
         return;
     }
-    let (a, b) = (view(a, rows), view(b, rows));
+    let a = view(a, rows);
+    let b = view(b, rows);
     matmul(view_mut(out, a.ncols()), Accum::Replace, a.adjoint(), b, Complex64::ONE, Par::Seq);
 }
 
@@ -89,7 +90,8 @@ pub fn determinant(matrix: &mut [Complex64], size: usize) -> Determinant {
             }
         }
         let pivot = column[row];
-        (found.value, found.weakest) = (found.value * pivot, found.weakest.min(pivot.norm_sqr()));
+        found.value *= pivot;
+        found.weakest = found.weakest.min(pivot.norm_sqr());
         if pivot.norm_sqr() < f64::MIN_POSITIVE {
             break;
         }

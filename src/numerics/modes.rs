@@ -21,7 +21,8 @@ impl Modes {
     /// For an odd number of nodes. It diagonalises the inverse of d/dx, whose large eigenvalues are the long waves', and so
     /// come out to full precision however fine the finest step is.
     pub fn new(Nodes { weights, .. }: &Nodes) -> Result<Self> {
-        let (count, sawtooth) = (weights.len(), sawtooth(weights.len()));
+        let count = weights.len();
+        let sawtooth = sawtooth(weights.len());
         let roots = Col::from_fn(count, |j| weights[j].sqrt());
         let integral =
             Mat::from_fn(count, count, |i, j| roots[i] * roots[j] * sawtooth[(count + i - j) % count]);

@@ -31,7 +31,8 @@ impl Eigensystem {
     /// It leaves the `matrix` diagonal.
     #[inline(always)]
     pub fn solve(&mut self, matrix: &mut Tridiagonal) -> Result<()> {
-        let (size, negligible) = (self.values.len(), matrix.radius() * Reals::splat(f64::EPSILON));
+        let size = self.values.len();
+        let negligible = matrix.radius() * Reals::splat(f64::EPSILON);
         self.rotated.fill(Reals::default());
         self.rotated.iter_mut().step_by(size + 1).for_each(|entry| *entry = Reals::splat(1.0));
         for top in 0..size - 1 {
@@ -58,23 +59,31 @@ impl Eigensystem {
         top: usize,
         negligible: Reals,
     ) {
-        let (size, zero, one) = (diagonal.len(), Reals::default(), Reals::splat(1.0));
+        let size = diagonal.len();
+        let zero = Reals::default();
+        let one = Reals::splat(1.0);
         let shift = wilkinson_shift(diagonal[top], diagonal[top + 1], links[top + 1]);
-        let (mut pivot, mut cos, mut sin) = (diagonal[size - 1] - shift, one, zero);
+        let mut pivot = diagonal[size - 1] - shift;
+        let mut cos = one;
+        let mut sin = zero;
         for row in (top..size - 1).rev() {
             let link = links[row + 1].abs().if_below(negligible, zero, links[row + 1]);
-            let (on, turned_link, turned_pivot) = (diagonal[row] - shift, cos * link, cos * pivot);
+            let on = diagonal[row] - shift;
+            let turned_link = cos * link;
+            let turned_pivot = cos * pivot;
             pivot = nonzero(pivot);
             let length = (pivot * pivot + link * link).sqrt();
             links[row + 2] = sin * length;
-            (cos, sin) = (pivot / length, link / length);
+            cos = pivot / length;
+            sin = link / length;
             pivot = cos * on - sin * turned_link;
             diagonal[row + 1] = shift + turned_pivot + sin * (cos * turned_link + sin * on);
 
             let (first, second) = self.rotated[row * size..][..2 * size].split_at_mut(size);
             rotate(&cos, &sin, first, second);
         }
-        (diagonal[top], links[top + 1]) = (shift + cos * pivot, sin * pivot);
+        diagonal[top] = shift + cos * pivot;
+        links[top + 1] = sin * pivot;
     }
 
     fn sort(&mut self, values: &[Reals]) {
@@ -98,9 +107,11 @@ impl Eigensystem {
 #[pulp::with_simd(rotate = pulp::Arch::new())]
 #[inline(always)]
 fn rotate_in<S: Simd>(simd: S, cos: &Reals, sin: &Reals, first: &mut [Reals], second: &mut [Reals]) {
-    let (cos, sin): (&[S::f64s], &[S::f64s]) = (cast_slice(&cos.0), cast_slice(&sin.0));
+    let cos: &[S::f64s] = cast_slice(&cos.0);
+    let sin: &[S::f64s] = cast_slice(&sin.0);
     for (a, b) in first.iter_mut().zip(second) {
-        let (a, b): (&mut [S::f64s], &mut [S::f64s]) = (cast_slice_mut(&mut a.0), cast_slice_mut(&mut b.0));
+        let a: &mut [S::f64s] = cast_slice_mut(&mut a.0);
+        let b: &mut [S::f64s] = cast_slice_mut(&mut b.0);
         for v in 0..cos.len() {
             (a[v], b[v]) = (
                 simd.sub_f64s(simd.mul_f64s(cos[v], a[v]), simd.mul_f64s(sin[v], b[v])),
@@ -131,15 +142,17 @@ mod tests {
                 let noises = [0.0, 0.0, 1e-200, 1e-16, 1e-12, 1e-8, 1e-3, 1.0];
                 Reals(noises.map(|noise| f64::from(random.u8(..2)) + noise * random.f64()))
             };
-            let (mut matrix, mut found) = (Tridiagonal::new(size), Eigensystem::new(size));
+            let mut matrix = Tridiagonal::new(size);
+            let mut found = Eigensystem::new(size);
             matrix.diagonal.fill_with(&mut entry);
             matrix.links[1..size].fill_with(&mut entry);
-            let (diagonal, links) = (matrix.diagonal.clone(), matrix.links.clone());
+            let diagonal = matrix.diagonal.clone();
+            let links = matrix.links.clone();
             found.solve(&mut matrix).unwrap();
             for (lane, m) in ndarray::indices([WIDTH, size]) {
                 let vector = |m: usize| found.vectors[m * size..][..size].iter().map(|entry| entry.0[lane]);
-                let (value, padded) =
-                    (found.values[m].0[lane], [vec![0.0], vector(m).collect(), vec![0.0]].concat());
+                let value = found.values[m].0[lane];
+                let padded = [vec![0.0], vector(m).collect(), vec![0.0]].concat();
                 assert!(m == 0 || found.values[m - 1].0[lane] <= value);
                 for (row, z) in padded.windows(3).enumerate() {
                     let image = links[row].0[lane] * z[0]

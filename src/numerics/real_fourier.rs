@@ -66,12 +66,14 @@ fn invert_even_rows(parts: &mut Array2<f64>, length: usize) {
 }
 
 fn invert_odd_rows(parts: &mut Array2<f64>, length: usize) {
-    let (fft, stride) = (LineFft::new(length, Inverse), parts.ncols());
+    let fft = LineFft::new(length, Inverse);
+    let stride = parts.ncols();
     let together = 2 * fft.lines_at_once();
     let blocks = parts.axis_chunks_iter_mut(Axis(0), together).into_par_iter();
     let blocks = blocks.with_min_len(grain(together * length));
     blocks.for_each_init(<(Vec<Complex64>, FftScratch)>::default, |(lines, scratch), block| {
-        let (lines, rows) = (aligned(lines, block.nrows().div_ceil(2) * length), flat_mut(block));
+        let lines = aligned(lines, block.nrows().div_ceil(2) * length);
+        let rows = flat_mut(block);
         for (line, pair) in lines.chunks_mut(length).zip(rows.chunks(2 * stride)) {
             // An odd last row is paired with itself.
             let [first, second] = [&pair[..stride], &pair[pair.len() - stride..]].map(bytemuck::cast_slice);
@@ -91,7 +93,8 @@ fn write_odd_rows(
     length: usize,
     fill: impl Fn(usize, &mut [f64]) + Sync,
 ) {
-    let (fft, stride) = (LineFft::new(length, Forward), spectra.ncols());
+    let fft = LineFft::new(length, Forward);
+    let stride = spectra.ncols();
     let together = 2 * fft.lines_at_once();
     let blocks = spectra.axis_chunks_iter_mut(Axis(0), together).into_par_iter().enumerate();
     let blocks = blocks.with_min_len(grain(together * length));

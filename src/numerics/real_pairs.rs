@@ -13,7 +13,8 @@ pub fn pack(real: &[f64], imaginary: &[f64], packed: &mut [Complex64]) {
 /// Writes the spectra of the real and the imaginary part of a row, up to half its length.
 #[multiversion(targets = "simd")]
 pub fn unpack(spectrum: &[Complex64], real: &mut [Complex64], imaginary: &mut [Complex64]) {
-    (real[0], imaginary[0]) = (spectrum[0].re.into(), spectrum[0].im.into());
+    real[0] = spectrum[0].re.into();
+    imaginary[0] = spectrum[0].im.into();
     let opposites = spectrum[1..=spectrum.len() / 2].iter().zip(spectrum.iter().rev());
     for ((real, imaginary), (ahead, behind)) in real[1..].iter_mut().zip(&mut imaginary[1..]).zip(opposites) {
         *real = 0.5 * (ahead + behind.conj());

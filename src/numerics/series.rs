@@ -86,14 +86,16 @@ impl Series {
 
     /// Entry `[p][q]` is Σ n1^p n2^q c_n exp(−2πi n·s), from which the derivatives follow.
     pub fn moments(&self, [s1, s2]: [f64; 2]) -> [[Complex64; 3]; 3] {
-        let (first, (rows, columns)) = (-(self.reach()[0] as i32), self.coefficients.dim());
-        let (columns, mut moments): (Vec<Complex64>, _) =
-            (waves(s2, 0, columns).collect(), [[Complex64::ZERO; 3]; 3]);
+        let first = -(self.reach()[0] as i32);
+        let (rows, columns) = self.coefficients.dim();
+        let columns: Vec<Complex64> = waves(s2, 0, columns).collect();
+        let mut moments = [[Complex64::ZERO; 3]; 3];
         for ((row, n1), mut factor) in self.coefficients.outer_iter().zip(first..).zip(waves(s1, first, rows))
         {
             let mut sums = [Complex64::ZERO; 3];
             for ((coefficient, column), n2) in flat(row).iter().zip(&columns).zip(0..) {
-                let (term, n2) = (coefficient * column, f64::from(n2));
+                let term = coefficient * column;
+                let n2 = f64::from(n2);
                 sums = [sums[0] + term, sums[1] + term * n2, sums[2] + term * (n2 * n2)];
             }
             for moment in &mut moments {

@@ -72,7 +72,8 @@ pub fn arg(z: Complex64) -> f64 {
     const TAN_PI_8: f64 = 0.414_213_562_373_095_03;
     const TAN_3_PI_16: f64 = 0.668_178_637_919_298_9;
 
-    let (x, y) = (z.re.abs(), z.im.abs());
+    let x = z.re.abs();
+    let y = z.im.abs();
     let (small, large) = if y > x { (x, y) } else { (y, x) };
     // Rotate by the nearest multiple of π/8, which leaves a tangent below 0.2 for the series.
     let (tangent, offset) = if small > TAN_PI_16 * large { (TAN_PI_8, FRAC_PI_8) } else { (0.0, 0.0) };

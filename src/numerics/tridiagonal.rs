@@ -59,10 +59,13 @@ impl Tridiagonal {
     /// eigenvalues below x (Sturm). Each pivot waits for a division, so two searches take hardly longer than one.
     #[inline(always)]
     pub fn eigenvalues<const N: usize>(&self, indices: [usize; N]) -> [Reals; N] {
-        let (zero, one) = (Reals::default(), Reals::splat(1.0));
-        let (mut values, mut radius) = ([zero; N], self.radius());
+        let zero = Reals::default();
+        let one = Reals::splat(1.0);
+        let mut values = [zero; N];
+        let mut radius = self.radius();
         for _ in 0..=f64::MANTISSA_DIGITS {
-            let (mut pivots, mut below) = ([one; N], [zero; N]);
+            let mut pivots = [one; N];
+            let mut below = [zero; N];
             for (&diagonal, &link) in self.diagonal.iter().zip(&self.links) {
                 for n in 0..N {
                     pivots[n] = nonzero(diagonal - values[n] - link * link / pivots[n]);
@@ -84,7 +87,8 @@ impl Tridiagonal {
     pub fn find_vector(&mut self, eigenvalue: Reals) {
         self.find_largest_entry(eigenvalue);
         self.eliminate(eigenvalue);
-        let (one, mut vector) = (Reals::splat(1.0), std::mem::take(&mut self.vector));
+        let one = Reals::splat(1.0);
+        let mut vector = std::mem::take(&mut self.vector);
         let dropped = |row: usize| self.kept.get(row).map_or(Reals::default(), |&kept| one - kept);
         for (row, entry) in vector.iter_mut().enumerate() {
             *entry = dropped(row)
@@ -101,17 +105,21 @@ impl Tridiagonal {
     /// eigenvector is largest (Parlett and Dhillon, Linear Algebra Appl. 267, 247 (1997)).
     #[inline(always)]
     fn find_largest_entry(&mut self, eigenvalue: Reals) {
-        let (size, one) = (self.diagonal.len(), Reals::splat(1.0));
+        let size = self.diagonal.len();
+        let one = Reals::splat(1.0);
         let mut pivot = one;
         for row in 0..size {
             pivot = nonzero(self.diagonal[row] - eigenvalue - self.links[row] * self.links[row] / pivot);
             self.kept[row] = pivot;
         }
-        let (mut pivot, mut least, mut best) = (one, Reals::splat(f64::INFINITY), Reals::default());
+        let mut pivot = one;
+        let mut least = Reals::splat(f64::INFINITY);
+        let mut best = Reals::default();
         for row in (0..size).rev() {
             let from_below = self.links[row + 1] * self.links[row + 1] / pivot;
             let twist = (self.kept[row] - from_below).abs();
-            (best, least) = (twist.if_below(least, Reals::splat(row as f64), best), twist.min(least));
+            best = twist.if_below(least, Reals::splat(row as f64), best);
+            least = twist.min(least);
             pivot = nonzero(self.diagonal[row] - eigenvalue - from_below);
         }
         for (row, kept) in self.kept.iter_mut().enumerate() {
@@ -122,8 +130,12 @@ impl Tridiagonal {
     /// With partial pivoting, since symmetry often puts exact zeros on the diagonal.
     #[inline(always)]
     fn eliminate(&mut self, eigenvalue: Reals) {
-        let (size, zero, one) = (self.diagonal.len(), Reals::default(), Reals::splat(1.0));
-        let (diagonal, links, kept) = (&self.diagonal, &self.links, &self.kept);
+        let size = self.diagonal.len();
+        let zero = Reals::default();
+        let one = Reals::splat(1.0);
+        let diagonal = &self.diagonal;
+        let links = &self.links;
+        let kept = &self.kept;
         let on = |row: usize| {
             if row < size { (diagonal[row] - eigenvalue) * kept[row] + (one - kept[row]) } else { zero }
         };
@@ -132,10 +144,11 @@ impl Tridiagonal {
         for (row, out) in self.rows.iter_mut().enumerate() {
             let next = [link(row + 1), on(row + 1), link(row + 2)];
             let swap = current[0].abs() - next[0].abs();
-            let (mut top, mut bottom) = (current, next);
+            let mut top = current;
+            let mut bottom = next;
             for n in 0..3 {
-                (top[n], bottom[n]) =
-                    (swap.if_below(zero, next[n], current[n]), swap.if_below(zero, current[n], next[n]));
+                top[n] = swap.if_below(zero, next[n], current[n]);
+                bottom[n] = swap.if_below(zero, current[n], next[n]);
             }
             let inverse_pivot = one / nonzero(top[0]);
             let multiplier = bottom[0] * inverse_pivot;
@@ -149,7 +162,8 @@ impl Tridiagonal {
     fn substitute<T>(&self, values: &mut [T], part: impl Fn(&mut T) -> &mut Reals) {
         let zero = Reals::default();
         for (row, Row { swap, multiplier, .. }) in self.rows[..values.len() - 1].iter().enumerate() {
-            let (current, next) = (*part(&mut values[row]), *part(&mut values[row + 1]));
+            let current = *part(&mut values[row]);
+            let next = *part(&mut values[row + 1]);
             let top = swap.if_below(zero, next, current);
             *part(&mut values[row]) = top;
             *part(&mut values[row + 1]) = swap.if_below(zero, current, next) - *multiplier * top;

@@ -15,9 +15,11 @@ pub fn map_watched<T: Sync, R: Send>(
     watcher: Watcher,
     work: impl Fn(&T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
-    let (mut results, mut batch) = (Vec::with_capacity(tasks.len()), 4 * rayon::current_num_threads());
+    let mut results = Vec::with_capacity(tasks.len());
+    let mut batch = 4 * rayon::current_num_threads();
     while results.len() < tasks.len() {
-        let (began, waiting) = (Instant::now(), &tasks[results.len()..]);
+        let began = Instant::now();
+        let waiting = &tasks[results.len()..];
         results.extend(
             waiting[..batch.min(waiting.len())]
                 .par_iter()
