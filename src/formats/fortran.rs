@@ -158,7 +158,8 @@ impl<'a> Rows<'a> {
         if let Some(count) = self.fields.last().map(|last| decimals(last)).filter(|&count| count > 0) {
             self.fewest_decimals = self.fewest_decimals.min(count);
         }
-        (self.line, self.current) = (number, line);
+        self.line = number;
+        self.current = line;
         split(line, &mut self.fields);
         Ok(self.fields.len())
     }

@@ -65,10 +65,8 @@ fn family(source: &Path) -> Result<Arc<dyn Family>> {
     if ends_with("toml") {
         return Ok(Arc::new(TomlModel::new(Text::read(source)?)?));
     }
-    let (own, seed) = (
-        Seed::of_file(source),
-        if ends_with("win") || ends_with("wout") { &source.with_extension("") } else { source },
-    );
+    let own = Seed::of_file(source);
+    let seed = if ends_with("win") || ends_with("wout") { &source.with_extension("") } else { source };
     if let Some(seed) = own.has_a_usual_name().then_some(own).or_else(|| Seed::named(seed)) {
         return Ok(Arc::new(hamiltonian(&seed, Text::read(&seed.file)?)?));
     }
@@ -87,9 +85,8 @@ fn family(source: &Path) -> Result<Arc<dyn Family>> {
 }
 
 fn by_content(text: Text) -> Result<Arc<dyn Family>> {
-    let (seed, is_key) = (Seed::of_file(&text.path), |line: &str| {
-        line.split_once('=').is_some_and(|(key, _)| key.trim() == "lattice")
-    });
+    let seed = Seed::of_file(&text.path);
+    let is_key = |line: &str| line.split_once('=').is_some_and(|(key, _)| key.trim() == "lattice");
     if Input::recognises(&text) {
         Ok(Arc::new(wanniertools::read(&Input::parse(text))?))
     } else if text.lines().any(|(_, line)| is_key(line)) {

@@ -194,7 +194,8 @@ fn hoppings(root: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec
     let mut register = HoppingRegister::new(orbitals);
     let read = |node: Node| {
         node.allow(&["bra", "ket", "cell", "amplitude"])?;
-        let (bra, ket) = (index(node.require("bra")?)?, index(node.require("ket")?)?);
+        let bra = index(node.require("bra")?)?;
+        let ket = index(node.require("ket")?)?;
         let cell = node.require("cell")?.array(step)?;
         let hopping = Hopping::new(bra, ket, cell, node.require("amplitude")?.complex(values)?);
         register.admit(hopping).map_err(|fault| node.blame(fault))?;
@@ -205,7 +206,8 @@ fn hoppings(root: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec
 
 /// The geometry of a Wannier90 Hamiltonian: in its plane already, or in three dimensions.
 fn plane(root: Node, values: &Parameters, hamiltonian: &Hamiltonian) -> Result<Plane> {
-    let (list, expected) = (root.require("orbital")?, hamiltonian.orbitals());
+    let list = root.require("orbital")?;
+    let expected = hamiltonian.orbitals();
     let found = list.items()?.len();
     if found != expected {
         return Err(

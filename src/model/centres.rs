@@ -45,7 +45,8 @@ pub fn bond_moment(hamiltonian: &Hamiltonian, plane: &Plane) -> f64 {
 /// A warning, if moving an orbital by a lattice vector would make its strong bonds much shorter.
 pub fn misplaced_orbital(hamiltonian: &Hamiltonian, plane: &Plane, source: &str) -> Option<String> {
     const MUCH_SHORTER: f64 = 0.4;
-    let (lattice, mut sums) = (&plane.lattice, vec![(0.0, Reduced::default(), 0.0); plane.orbitals.len()]);
+    let lattice = &plane.lattice;
+    let mut sums = vec![(0.0, Reduced::default(), 0.0); plane.orbitals.len()];
     for (orbital, reach, weight) in bonds(hamiltonian, plane) {
         let (total, pull, moment) = sums[orbital];
         sums[orbital] =
@@ -55,7 +56,8 @@ pub fn misplaced_orbital(hamiltonian: &Hamiltonian, plane: &Plane, source: &str)
     let moves = sums.iter().enumerate().filter(|(_, (total, ..))| *total > 1e-3 * strongest).filter_map(
         |(orbital, &(total, pull, moment))| {
             let cell = lattice.nearest_cell(Some(pull * (1.0 / total)).filter(|mean| mean.largest() < 1e6)?);
-            let (step, before) = (lattice.vector(cell), moment / total);
+            let step = lattice.vector(cell);
+            let before = moment / total;
             let after = before - 2.0 * step.dot(lattice.cartesian(pull)) / total + step.norm_sqr();
             (after < MUCH_SHORTER * before).then_some((orbital, cell, before.sqrt(), after.max(0.0).sqrt()))
         },

@@ -89,7 +89,8 @@ impl Hamiltonian {
             let [r1, r2, r3] = self.axes.map(|axis| cell[axis]);
             let rise = f64::from(r3) + plane.heights[ket] - plane.heights[bra];
             let amplitude = amplitude * Complex64::cis(TAU * k3.unwrap_or(0.0) * rise);
-            let (key, conjugate) = (([r1, r2], bra, ket), ([-r1, -r2], ket, bra));
+            let key = ([r1, r2], bra, ket);
+            let conjugate = ([-r1, -r2], ket, bra);
             if key == conjugate {
                 orbitals[bra].energy += amplitude.re;
             } else if key > conjugate {

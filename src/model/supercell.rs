@@ -45,14 +45,17 @@ impl Model {
 
 fn enlarged(model: &Model, size: [usize; 2]) -> Result<Model> {
     const BYTES_PER_HOPPING: usize = 250;
-    let (count, copies, sides) = (model.orbitals.len(), size[0] * size[1], size.map(|side| side as i32));
+    let count = model.orbitals.len();
+    let copies = size[0] * size[1];
+    let sides = size.map(|side| side as i32);
     check_orbital_count(count * copies)?;
     limits::check_memory(
         (BYTES_PER_HOPPING * copies * model.hoppings.len()) as f64,
         "the supercell",
         "choose a smaller one",
     )?;
-    let (mut orbitals, mut hoppings) = (Vec::new(), Vec::new());
+    let mut orbitals = Vec::new();
+    let mut hoppings = Vec::new();
     for (i, j) in (0..sides[0]).flat_map(|i| (0..sides[1]).map(move |j| (i, j))) {
         let first = orbitals.len();
         for orbital in &model.orbitals {

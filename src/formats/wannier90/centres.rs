@@ -8,7 +8,8 @@ use crate::vector::Vector3;
 pub fn read(text: &Text) -> Result<Vec<Vector3>> {
     let mut rows = Rows::new(text, 0);
     rows.count("the number of centres and atoms")?;
-    let (mut centres, title) = (Vec::new(), rows.line + 1);
+    let mut centres = Vec::new();
+    let title = rows.line + 1;
     while !rows.at_end() {
         let fields = rows.advance("a row 'X x y z'")?;
         if rows.field(0).eq_ignore_ascii_case("x") && (rows.line != title || rows.vector(1, 1).is_ok()) {

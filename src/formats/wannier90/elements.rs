@@ -100,7 +100,8 @@ impl Elements {
         let elements = entries().map(|(element, (value, _))| (element, value)).collect();
         let Some((element, fault)) = hermiticity_fault(&elements) else { return Ok(elements) };
         let line = entries().find(|entry| entry.0 == element).map(|(_, (_, line))| line);
-        let (cell, opposite) = (element.0, element.0.map(|n| -n));
+        let cell = element.0;
+        let opposite = element.0.map(|n| -n);
         let remedy = match self.degeneracy(opposite) {
             Some(other) if Some(other) != self.degeneracy(cell) => {
                 "the two cells have different degeneracies, which must come in the order of the cells' rows"

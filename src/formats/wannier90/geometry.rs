@@ -67,7 +67,8 @@ impl Sources {
 
 /// Why the centres of `_centres.xyz` cannot be used, if they cannot.
 fn moved_home(seed: &Seed, run: &Run) -> Option<Error> {
-    let (win, name) = (run.win.as_ref()?, &seed.name);
+    let win = run.win.as_ref()?;
+    let name = &seed.name;
     let message = format!(
         "with translate_home_cell on, Wannier90 moves the centres in {name}_centres.xyz but not the \
          hoppings, so they do not belong together; copy {name}.wout too, or set write_tb = true and use {name}_tb.dat"
@@ -84,11 +85,14 @@ pub fn plane(hamiltonian: &Hamiltonian, cell: [Vector3; 3], mut centres: Vec<Vec
 
 /// Takes the best geometry, and warns where another source disagrees with it.
 pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> {
-    let (mut cells, mut centres) = (sources.cells.into_iter(), sources.centres.into_iter());
+    let mut cells = sources.cells.into_iter();
+    let mut centres = sources.centres.into_iter();
     let lacks = |what| lacks_geometry(seed, &run, what);
-    let (first_cell, first) =
-        (cells.next().ok_or_else(|| lacks(Lack::Cell))?, centres.next().ok_or_else(|| lacks(Lack::Centres))?);
-    let (cell, hamiltonian, warnings) = (first_cell.value?, &run.hamiltonian, &mut run.warnings);
+    let first_cell = cells.next().ok_or_else(|| lacks(Lack::Cell))?;
+    let first = centres.next().ok_or_else(|| lacks(Lack::Centres))?;
+    let cell = first_cell.value?;
+    let hamiltonian = &run.hamiltonian;
+    let warnings = &mut run.warnings;
     let differs = |other: &[Vector3; 3]| {
         (0..3).any(|a| {
             hamiltonian.vacuum() != Some(a) && (0..3).any(|c| (other[a][c] - cell[a][c]).abs() > 0.005)
@@ -146,7 +150,10 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
             (_, false) => format!("{name} and {other_name} disagree about the centres, by {distance:.2} Å for orbital {orbital}; those of {name} are used, so check that the files are of one run"),
         });
         if is_better {
-            (name, is_absent, chosen, allowed) = (other_name, false, other, AGREEMENT);
+            name = other_name;
+            is_absent = false;
+            chosen = other;
+            allowed = AGREEMENT;
         }
     }
     warnings.extend(misplaced_orbital(hamiltonian, &chosen, &name));
@@ -192,7 +199,9 @@ enum Lack {
 }
 
 fn lacks_geometry(seed: &Seed, run: &Run, lack: Lack) -> Error {
-    let (name, orbitals, file) = (&seed.name, run.hamiltonian.orbitals(), file_name(&seed.file));
+    let name = &seed.name;
+    let orbitals = run.hamiltonian.orbitals();
+    let file = file_name(&seed.file);
     let cause = match (lack, &run.win) {
         (Lack::Cell, None) => format!("there is no {name}.win, {name}.wout or wt.in"),
         (Lack::Cell, Some(win)) => format!("{} has no unit_cell_cart", file_name(&win.text.path)),

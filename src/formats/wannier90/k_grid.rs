@@ -48,7 +48,8 @@ impl KGrid {
             if (x - 0.5 * (2.0 * x).round()).abs() < ROUNDING { 0.5 * (2.0 * x).round() } else { x }
         });
         let shift = shift.map(|x| x - (x - 0.5).ceil());
-        let (mut indices, mut lines) = (Vec::new(), std::collections::HashMap::new());
+        let mut indices = Vec::new();
+        let mut lines = std::collections::HashMap::new();
         for &(k, line) in &listed {
             let exact = [0, 1, 2].map(|axis| steps(k)[axis] - shift[axis]);
             if exact.iter().any(|x| (x - x.round()).abs() > ROUNDING || x.abs() > 1e9) {

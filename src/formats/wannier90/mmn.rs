@@ -27,8 +27,8 @@ pub struct Mmn {
 pub fn read(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
     let mut rows = Rows::after_title(text);
     let bands = rows.count("the numbers of bands, k points and neighbours")?;
-    let (points, neighbours) =
-        (rows.positive(1, "the number of k points")?, rows.positive(2, "the number of neighbours")?);
+    let points = rows.positive(1, "the number of k points")?;
+    let neighbours = rows.positive(2, "the number of neighbours")?;
     if points != k_points {
         return Err(rows.error(format!(
             "this file has {points} k points, but the .win has {k_points}; use the files of one run"
@@ -40,7 +40,8 @@ pub fn read(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<
             "there is no band {band}: this file's bands are numbered 1 to {bands}, without those of exclude_bands"
         )));
     }
-    let (blocks, entries) = (points.saturating_mul(neighbours), bands.saturating_mul(bands));
+    let blocks = points.saturating_mul(neighbours);
+    let entries = bands.saturating_mul(bands);
     // No row is shorter than "0 0\n".
     if blocks.saturating_mul(entries).saturating_mul(4) > text.content.len() {
         return Err(rows.error(format!(
@@ -50,7 +51,8 @@ pub fn read(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<
     let mut overlaps = Vec::new();
     for _ in 0..blocks {
         rows.expect("a row 'k neighbour G1 G2 G3'", &[5; 5])?;
-        let (from, to) = (index(&rows, 0, "k point", points)?, index(&rows, 1, "k point", points)?);
+        let from = index(&rows, 0, "k point", points)?;
+        let to = index(&rows, 1, "k point", points)?;
         let mut overlap =
             Overlap { from, to, shift: super::elements::read_cell(&rows, 2)?, matrix: Vec::new() };
         for entry in 0..entries {
@@ -73,7 +75,8 @@ pub fn read(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<
 
 /// Rows of "band k energy". Returns the energies of each k point.
 pub fn read_energies(text: &Text, bands: usize, k_points: usize) -> Result<Vec<Vec<f64>>> {
-    let (mut rows, mut energies) = (Rows::new(text, 0), vec![vec![f64::NAN; bands]; k_points]);
+    let mut rows = Rows::new(text, 0);
+    let mut energies = vec![vec![f64::NAN; bands]; k_points];
     for _ in 0..bands * k_points {
         rows.expect("a row 'band k energy'", &[5, 5, 18])?;
         let slot = &mut energies[index(&rows, 1, "k point", k_points)?][index(&rows, 0, "band", bands)?];

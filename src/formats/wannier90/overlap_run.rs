@@ -50,7 +50,8 @@ impl OverlapRun {
     fn read_some(file: &Path, bands: Option<[usize; 2]>) -> Result<Self> {
         let name = seed_name(file)
             .ok_or_else(|| Error::file(file, None, "the name of a file of overlaps ends in .mmn"))?;
-        let (text, companion) = (Text::read(file)?, |suffix| existing(&file.with_file_name(name), suffix));
+        let text = Text::read(file)?;
+        let companion = |suffix| existing(&file.with_file_name(name), suffix);
         let lacks_win = || {
             text.error(None, format!("there is no {name}.win beside it to give the cell and the k points; copy it from the same run"))
         };
@@ -103,7 +104,8 @@ impl OverlapRun {
         let version = env!("CARGO_PKG_VERSION");
         let title =
             format!("B{} alone, in the optimal gauge, from chernier {version}", &name_bands(self.bands)[1..]);
-        let (count, bands) = (self.grid.points.len(), self.bands[1] + 1 - self.bands[0]);
+        let count = self.grid.points.len();
+        let bands = self.bands[1] + 1 - self.bands[0];
         let mmn = lines(
             self.mmn.overlaps.iter(),
             |text, mmn::Overlap { from, to, shift: [g1, g2, g3], matrix }| {

@@ -35,15 +35,19 @@ impl Run {
     /// From the `text` of the seed's file.
     pub fn read(seed: &Seed, text: Text) -> Result<Self> {
         let unknown = || text.error(None, "this is no Hamiltonian in the form of a _hr.dat or a _tb.dat");
-        let (form, mut cell, mut centres, mut off_diagonal) =
-            (seed.form(&text).ok_or_else(unknown)?, None, None, OffDiagonal::new());
+        let form = seed.form(&text).ok_or_else(unknown)?;
+        let mut cell = None;
+        let mut centres = None;
+        let mut off_diagonal = OffDiagonal::new();
         let dense = |elements: Elements| Ok((elements.orbitals, elements.hermitian()?, elements.rounding()));
         let (orbitals, mut elements, rounding) = match form {
             Form::Hr => hr::read(&text).and_then(dense)?,
             Form::Sparse => sparse::read(&text).map(|read| (read.orbitals, read.elements, read.rounding))?,
             Form::Tb => {
                 let tb = tb::read(&text)?;
-                (cell, centres, off_diagonal) = (Some(tb.cell), tb.centres, tb.off_diagonal);
+                cell = Some(tb.cell);
+                centres = tb.centres;
+                off_diagonal = tb.off_diagonal;
                 dense(tb.elements)?
             }
         };
@@ -73,10 +77,8 @@ impl Run {
 
         let mut elements = hermitian_part(elements);
         if let Some(axis) = wrapped_axis(&elements, orbitals, win.as_ref()) {
-            (elements, off_diagonal) = (
-                flattened(elements, axis, |a, b| a + b),
-                flattened(off_diagonal, axis, |a, b| [0, 1, 2].map(|c| a[c] + b[c])),
-            );
+            elements = flattened(elements, axis, |a, b| a + b);
+            off_diagonal = flattened(off_diagonal, axis, |a, b| [0, 1, 2].map(|c| a[c] + b[c]));
         }
         Ok(Self {
             form,

@@ -77,7 +77,8 @@ fn form_of(text: &Text) -> Option<Form> {
     if first.len() == 3 && first.iter().all(|field| real(field).is_ok()) {
         return Some(Form::Tb);
     }
-    let (first, second) = (rows.count("").ok()?, rows.count("").ok()?);
+    let first = rows.count("").ok()?;
+    let second = rows.count("").ok()?;
     let third = rows.peek();
     // Degeneracies are positive, and a first element's cell is not.
     if is_element(&third)

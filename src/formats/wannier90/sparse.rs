@@ -22,18 +22,20 @@ pub struct Sparse {
 
 pub fn read(text: &Text) -> Result<Sparse> {
     let mut rows = Rows::after_title(text);
-    let (count, orbitals) =
-        (rows.count("the number of elements")?, rows.count("the number of Wannier functions")?);
+    let count = rows.count("the number of elements")?;
+    let orbitals = rows.count("the number of Wannier functions")?;
     check_orbital_count(orbitals).map_err(|fault| rows.blame(fault))?;
     let cells = (rows.peek().len() == 1).then(|| rows.count("the number of cells")).transpose()?;
     let degeneracies = cells.map(|cells| read_degeneracies(&mut rows, cells)).transpose()?;
 
-    let (mut elements, mut order, mut digits) =
-        (BTreeMap::<Element, Complex64>::new(), HashMap::new(), Digits::default());
+    let mut elements = BTreeMap::<Element, Complex64>::new();
+    let mut order = HashMap::new();
+    let mut digits = Digits::default();
     for _ in 0..count {
         rows.expect("a row 'R1 R2 R3 m n Re Im'", &COLUMNS)?;
-        let (cell, [bra, ket], next) =
-            (read_cell(&rows, 0)?, read_orbitals(&rows, 3, orbitals)?, order.len());
+        let cell = read_cell(&rows, 0)?;
+        let [bra, ket] = read_orbitals(&rows, 3, orbitals)?;
+        let next = order.len();
         let index = *order.entry(cell).or_insert(next);
         let Some(degeneracy) = degeneracies.as_ref().map_or(Some(1), |listed| listed.get(index).copied())
         else {

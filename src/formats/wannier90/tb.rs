@@ -68,8 +68,9 @@ fn read_positions(
         let degeneracy = elements.degeneracy(cell).unwrap_or(1) as f64;
         for _ in 0..elements.orbitals.pow(2) {
             rows.expect("a row 'm n x y z' of complex positions", &[5, 5, 18, 16, 16, 16, 16, 16])?;
-            let ([bra, ket], real, imaginary) =
-                (read_orbitals(rows, 0, elements.orbitals)?, rows.vector(2, 2)?, rows.vector(3, 2)?);
+            let [bra, ket] = read_orbitals(rows, 0, elements.orbitals)?;
+            let real = rows.vector(2, 2)?;
+            let imaginary = rows.vector(3, 2)?;
             let value = [0, 1, 2].map(|axis| Complex64::new(real[axis], imaginary[axis]) / degeneracy);
             if cell == [0; 3] && bra == ket {
                 centres[bra] = Some(value.map(|x| x.re));

@@ -25,7 +25,8 @@ pub struct Win {
 
 impl Win {
     pub fn parse(text: Text) -> Result<Self> {
-        let (mut keywords, mut blocks) = (Vec::new(), Vec::new());
+        let mut keywords = Vec::new();
+        let mut blocks = Vec::new();
         let mut open: Option<(Statement, Vec<Statement>)> = None;
         for (line, content) in text.lines() {
             let content = uncommented(content).to_lowercase();

@@ -29,7 +29,8 @@ pub fn apply(
     mut elements: BTreeMap<Element, Complex64>,
     positions: &mut OffDiagonal,
 ) -> Result<BTreeMap<Element, Complex64>> {
-    let (mut rows, unshared) = (Rows::after_title(text), std::mem::take(positions));
+    let mut rows = Rows::after_title(text);
+    let unshared = std::mem::take(positions);
     let mut shared: BTreeMap<Element, Complex64> = BTreeMap::new();
     while !rows.at_end() {
         rows.expect("a row 'R1 R2 R3 m n'", &[5; 5])?;

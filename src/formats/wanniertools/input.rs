@@ -13,7 +13,8 @@ pub struct Input {
 
 /// The words of a line before any comment. Quotes keep a word together, and `=` is a word.
 fn words(line: &str) -> Vec<&str> {
-    let (mut words, mut rest) = (Vec::new(), line);
+    let mut words = Vec::new();
+    let mut rest = line;
     loop {
         rest = rest.trim_start_matches(|c: char| c.is_whitespace() || c == ',');
         let (word, after) = match rest.chars().next() {
@@ -41,7 +42,8 @@ impl Input {
     }
 
     pub fn parse(text: Text) -> Self {
-        let (mut settings, mut inside) = (Vec::new(), false);
+        let mut settings = Vec::new();
+        let mut inside = false;
         for (line, words) in text.lines().map(|(line, content)| (line, words(content))) {
             inside |= words.first().is_some_and(|word| word.starts_with('&'));
             for triple in words.windows(3).filter(|triple| inside && triple[1] == "=") {

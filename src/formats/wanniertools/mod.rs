@@ -49,7 +49,8 @@ fn hamiltonian_file(input: &Input) -> Option<PathBuf> {
 
 /// The same, for a Hamiltonian that has been read.
 pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
-    let (own, orbitals) = (file_name(&input.text.path), run.hamiltonian.orbitals());
+    let own = file_name(&input.text.path);
+    let orbitals = run.hamiltonian.orbitals();
     if input.is("orthogonal_basis", false) || input.is("is_hrfile", false) {
         return Err(input.text.error(None, "this model has overlapping orbitals or no Hamiltonian file, and chernier needs an orthonormal basis"));
     }
@@ -77,7 +78,7 @@ pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
     }
     let package = input.word("package").map_or("VASP".into(), |(name, _)| name.to_uppercase());
     let alternates = run.form != Form::Sparse && ALTERNATING.iter().any(|name| package.contains(name));
-    if has_spin && orbitals % 2 == 0 && (are_atoms || alternates) {
+    if has_spin && orbitals.is_multiple_of(2) && (are_atoms || alternates) {
         let doubt = order_spins(&run, cell, &mut centres, alternates)
             .map_err(|fault| fault.in_file(&input.text.path, None))?;
         run.warnings.extend(doubt.map(|doubt| format!("{own} has Package = {package}: {doubt}")));
@@ -123,16 +124,16 @@ fn projectors(
     cell: [Vector3; 3],
     unit: f64,
 ) -> Result<(Vec<Vector3>, bool)> {
-    let (mut atoms, mut projectors) =
-        (card(input, &["ATOM_POSITIONS"])?, card(input, &["PROJECTORS", "PROJECTOR"])?);
+    let mut atoms = card(input, &["ATOM_POSITIONS"])?;
+    let mut projectors = card(input, &["PROJECTORS", "PROJECTOR"])?;
     let count = atoms.counts(1)?[0];
     if count > 100 * limits::ORBITALS {
         return Err(atoms.error(&format!("{count} atoms are past the limit")));
     }
-    let ((places, are_cartesian), counts) =
-        (positions(&mut atoms, count, 1, cell, unit)?, projectors.counts(count)?);
-    let (total, spins) =
-        (counts.iter().fold(0_usize, |sum, &count| sum.saturating_add(count)), 1 + usize::from(has_spin));
+    let (places, are_cartesian) = positions(&mut atoms, count, 1, cell, unit)?;
+    let counts = projectors.counts(count)?;
+    let total = counts.iter().fold(0_usize, |sum, &count| sum.saturating_add(count));
+    let spins = 1 + usize::from(has_spin);
     if total.saturating_mul(spins) != orbitals {
         let with = if has_spin { "for each of two spins" } else { "without spin" };
         return Err(projectors.error(&format!(
@@ -170,10 +171,8 @@ fn order_spins(
         .iter()
         .zip(&by_other.orbitals)
         .map(|(a, b)| by_package.lattice.cartesian(a.position - b.position).norm());
-    let (matters, [own, others]) = (
-        apart.fold(0.0, f64::max) > 0.01,
-        [&by_package, &by_other].map(|plane| bond_moment(&run.hamiltonian, plane)),
-    );
+    let matters = apart.fold(0.0, f64::max) > 0.01;
+    let [own, others] = [&by_package, &by_other].map(|plane| bond_moment(&run.hamiltonian, plane));
     // Centres that come in equal pairs were pasted from Wannier90, and are in the Hamiltonian's order already.
     let is_pasted = alternates
         && others < CLEARLY * own
