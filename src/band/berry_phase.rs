@@ -18,8 +18,10 @@ use crate::numerics::pages::flat_mut;
 /// then the centre of that gauge's one-dimensional Wannier function. It does not depend on how the loop is traversed, so
 /// the `nodes` may be graded; only the orbitals' positions need their weights.
 pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
-    let (bands, orbitals, along, points) =
-        (band.indices.len(), band.bloch.orbitals(), &nodes.points, nodes.points.len());
+    let bands = band.indices.len();
+    let orbitals = band.bloch.orbitals();
+    let along = &nodes.points;
+    let points = nodes.points.len();
     let mut states =
         if axis == 0 { group_states(band, along, &[0.0]) } else { group_states(band, &[0.0], along) }?;
     let mut frames: Vec<&mut [Complex64]> =
@@ -38,8 +40,8 @@ pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
 
     let fft = Fft::new(points, Inverse);
     let moment = |entry: usize| {
-        let (holonomy, position) =
-            (holonomies[entry / orbitals], band.bloch.positions[entry % orbitals].0[axis]);
+        let holonomy = holonomies[entry / orbitals];
+        let position = band.bloch.positions[entry % orbitals].0[axis];
         let closed =
             frames.iter().zip(uniform(points)).map(|(c, along)| c[entry] * Complex64::cis(holonomy * along));
         let mut amplitudes: Vec<Complex64> = closed.collect();
@@ -61,7 +63,8 @@ fn rotate(frame: &mut [Complex64], rotation: &[Complex64], orbitals: usize) {
 /// The angles of a unitary matrix's eigenvalues. Its eigenvectors are left in the `solver`: they are those of the
 /// Hermitian part of the matrix times a phase, for any phase that no symmetry singles out.
 fn eigenphases(unitary: &[Complex64], solver: &mut Eigensolver) -> Result<Vec<f64>> {
-    let (size, phase) = (solver.values.len(), Complex64::cis(1.234_567));
+    let size = solver.values.len();
+    let phase = Complex64::cis(1.234_567);
     let mut image = unitary.to_vec();
     adjoint(&mut image, unitary, size);
     // Row by row, which is the conjugate.

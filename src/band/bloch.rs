@@ -126,7 +126,8 @@ impl Bloch {
             let n = self.orbitals();
             for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                 let sum = matrix[i * n + j] + matrix[j * n + i].conj();
-                (matrix[i * n + j], matrix[j * n + i]) = (sum, sum.conj());
+                matrix[i * n + j] = sum;
+                matrix[j * n + i] = sum.conj();
             }
             return;
         }
@@ -139,7 +140,8 @@ impl Bloch {
     }
 
     fn blocks(&self) -> Option<&[Block]> {
-        let (n, by_cell) = (self.orbitals(), || self.terms.chunk_by(|a, b| a.cell == b.cell));
+        let n = self.orbitals();
+        let by_cell = || self.terms.chunk_by(|a, b| a.cell == b.cell);
         let block = |terms: &[Hopping]| {
             let mut matrix = vec![Complex64::ZERO; n * n];
             terms.iter().for_each(|term| matrix[term.bra * n + term.ket] += term.amplitude);
@@ -157,8 +159,8 @@ impl Bloch {
     /// H and the x and y components of the velocity along the line k1.
     pub fn lines(&self, k1: f64) -> [Line; 3] {
         let line = self.line(k1);
-        let (n, places): (_, Vec<Cartesian>) =
-            (self.orbitals(), self.positions.iter().map(|&tau| self.lattice.cartesian(tau)).collect());
+        let n = self.orbitals();
+        let places: Vec<Cartesian> = self.positions.iter().map(|&tau| self.lattice.cartesian(tau)).collect();
         let [x, y] = [0, 1].map(|axis| {
             let mut velocity = self.weighted_line(k1, |cell| self.lattice.vector(cell).0[axis]);
             for ((row, energies), bra) in
@@ -185,7 +187,8 @@ impl Bloch {
             }
         } else {
             for terms in self.terms.chunk_by(|a, b| a.cell == b.cell) {
-                let (matrix, factor) = (&mut matrices[start(terms[0].cell)..], factor(terms[0].cell));
+                let matrix = &mut matrices[start(terms[0].cell)..];
+                let factor = factor(terms[0].cell);
                 terms.iter().for_each(|term| matrix[term.bra * n + term.ket] += term.amplitude * factor);
             }
         }
@@ -218,7 +221,8 @@ impl Line {
 #[pulp::with_simd(add_multiple = pulp::Arch::new())]
 #[inline(always)]
 fn add_multiple_in<S: Simd>(simd: S, sums: &mut [Complex64], factor: Complex64, entries: &[Complex64]) {
-    let ((sums, last_sums), (entries, last_entries)) = (S::as_mut_simd_c64s(sums), S::as_simd_c64s(entries));
+    let (sums, last_sums) = S::as_mut_simd_c64s(sums);
+    let (entries, last_entries) = S::as_simd_c64s(entries);
     for (sum, &entry) in sums.iter_mut().zip(entries) {
         *sum = simd.mul_add_e_c64s(simd.splat_c64s(factor), entry, *sum);
     }

@@ -167,7 +167,8 @@ impl Survey<'_> {
     fn to_be_split(&self, square: Square, split: &Split) -> Vec<Square> {
         let mut squares = Vec::new();
         for corner in 0..4 {
-            let (quarter, far) = (square.quarter(corner), split.far[corner]);
+            let quarter = square.quarter(corner);
+            let far = split.far[corner];
             squares.extend((split.pinched[corner] || far.contains(&true)).then_some(quarter));
             squares.extend((0..4).filter(|&side| far[side]).map(|side| self.beyond(quarter, side)));
         }
@@ -189,7 +190,9 @@ impl Survey<'_> {
     /// Splits each square for each of its groups.
     fn split(&self, squares: &[(Square, Vec<usize>)]) -> Result<Vec<(Square, usize, Split)>> {
         let orbitals = self.bloch.orbitals();
-        let (mut solver, mut known, mut found) = (Eigensolver::new(orbitals), HashMap::new(), Vec::new());
+        let mut solver = Eigensolver::new(orbitals);
+        let mut known = HashMap::new();
+        let mut found = Vec::new();
         for (square, groups) in squares {
             let first = square.quarter(0);
             let points: [Square; 9] = std::array::from_fn(|n| Square {
@@ -208,13 +211,14 @@ impl Survey<'_> {
             };
             for &group in groups {
                 let Isolated { bands, pinches } = &self.groups[group];
-                let (own, mut matrix) =
-                    (bands.start * orbitals..bands.end * orbitals, vec![Complex64::ZERO; bands.len().pow(2)]);
+                let own = bands.start * orbitals..bands.end * orbitals;
+                let mut matrix = vec![Complex64::ZERO; bands.len().pow(2)];
                 let mut link = |from: &[Complex64], to: &[Complex64]| {
                     adjoint_product(&mut matrix, &from[own.clone()], &to[own.clone()], orbitals);
                     determinant_value(&mut matrix, bands.len())
                 };
-                let (mut split, mut links) = (Split::default(), [[Complex64::ZERO; 4]; 4]);
+                let mut split = Split::default();
+                let mut links = [[Complex64::ZERO; 4]; 4];
                 for (corner, links) in links.iter_mut().enumerate() {
                     let quarter = square.quarter(corner);
                     let states = [0, 1, 2, 3].map(|own| at(corner, own));

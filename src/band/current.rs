@@ -30,7 +30,8 @@ pub struct Motion {
 impl Motion {
     /// The current of some `bands` together. They may touch each other.
     pub fn current(&self, bands: &Range<usize>, mesh: &InnerMesh) -> Result<Cartesian> {
-        let (rows, weights) = (mesh.axes[0].points.par_iter(), &mesh.axes[1].weights[..]);
+        let rows = mesh.axes[0].points.par_iter();
+        let weights = &mesh.axes[1].weights[..];
         let by_row: Vec<Cartesian> = if self.bloch.orbitals() == 2 && bands.len() == 1 {
             let waves = [&self.bloch, &self.rate].map(|bloch| Waves::new(bloch, mesh.coordinates(1)));
             rows.map_init(Default::default, |room, &k1| {
@@ -60,10 +61,12 @@ impl Motion {
         let [line, vx, vy] = self.bloch.lines(k1);
         let lines = [(line, 0), (self.rate.line(k1), 1), (vx, 0), (vy, 0)];
         lines.iter().zip(room.iter_mut()).for_each(|((line, own), row)| waves[*own].evaluate(line, row));
-        let (sign, units) = (if band == 0 { 0.5 } else { -0.5 }, self.rate.unit / self.bloch.unit);
+        let sign = if band == 0 { 0.5 } else { -0.5 };
+        let units = self.rate.unit / self.bloch.unit;
         let at = |j: usize| {
             let [d, rate, dx, dy] = room.each_ref().map(|[x, y, z]| [x[j], y[j], z[j]]);
-            let (size, turn) = (dot(d, d).sqrt(), cross(d, rate));
+            let size = dot(d, d).sqrt();
+            let turn = cross(d, rate);
             let on_first = 0.5 - sign * d[2] / size;
             let riding = self.speeds[0] * on_first + self.speeds[1] * (1.0 - on_first);
             Cartesian([dot(turn, dx), dot(turn, dy)]) * (sign * units / size.powi(3)) + riding
@@ -78,9 +81,12 @@ impl Motion {
         phases: &[Vec<Vec<Complexes>>; 2],
         weights: &[f64],
     ) -> Result<Cartesian> {
-        let (n, [line, vx, vy]) = (self.bloch.orbitals(), self.bloch.lines(k1));
-        let (lines, units) = ([(self.rate.line(k1), 1), (vx, 0), (vy, 0)], self.rate.unit / self.bloch.unit);
-        let (mut batch, mut changes) = (Batch::new(n, bands), [(); 3].map(|()| Vec::new()));
+        let n = self.bloch.orbitals();
+        let [line, vx, vy] = self.bloch.lines(k1);
+        let lines = [(self.rate.line(k1), 1), (vx, 0), (vy, 0)];
+        let units = self.rate.unit / self.bloch.unit;
+        let mut batch = Batch::new(n, bands);
+        let mut changes = [(); 3].map(|()| Vec::new());
         let mut sum = Cartesian::default();
         for (block, own_phases) in phases[0].iter().enumerate() {
             batch.solve(&line, own_phases)?;
@@ -109,10 +115,14 @@ impl Motion {
         phases: &[Vec<Vec<Complex64>>; 2],
         weights: &[f64],
     ) -> Result<Cartesian> {
-        let (n, [line, vx, vy]) = (self.bloch.orbitals(), self.bloch.lines(k1));
-        let (lines, units) = ([(self.rate.line(k1), 1), (vx, 0), (vy, 0)], self.rate.unit / self.bloch.unit);
-        let (mut solver, mut response) = (Eigensolver::new(n), Response::new(n, bands));
-        let (mut changes, mut sum) = ([(); 3].map(|()| Vec::new()), Cartesian::default());
+        let n = self.bloch.orbitals();
+        let [line, vx, vy] = self.bloch.lines(k1);
+        let lines = [(self.rate.line(k1), 1), (vx, 0), (vy, 0)];
+        let units = self.rate.unit / self.bloch.unit;
+        let mut solver = Eigensolver::new(n);
+        let mut response = Response::new(n, bands);
+        let mut changes = [(); 3].map(|()| Vec::new());
+        let mut sum = Cartesian::default();
         for (j, own_phases) in phases[0].iter().enumerate() {
             line.at(own_phases, &mut solver.matrix);
             solver.solve()?;

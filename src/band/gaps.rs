@@ -69,7 +69,8 @@ impl<'a> Gaps<'a> {
             let known = self.gaps.iter().find(|(band, _)| *band == lower).map(|(_, gap)| Ok(gap.clone()));
             Ok(self.spectrum.isolates(known.unwrap_or_else(|| self.spectrum.gap_above(lower))?.value))
         };
-        let (mut first, mut last) = (self.bands.start + 1, self.bands.end);
+        let mut first = self.bands.start + 1;
+        let mut last = self.bands.end;
         while first > 1 && !is_open_above(first - 2)? {
             first -= 1;
         }
@@ -128,7 +129,8 @@ impl<'a> Gaps<'a> {
             .iter()
             .filter(|dip| dip.value < known || !self.spots.iter().any(|spot| is_near(dip.site, spot)));
         for site in new.take(MOST_DESCENTS).map(|dip| dip.site).collect::<Vec<_>>() {
-            let (start, [first, second]) = (mesh.k(site), mesh.steps(site));
+            let start = mesh.k(site);
+            let [first, second] = mesh.steps(site);
             let energies = self.spectrum.energies_at(start)?;
             let width = |(lower, _): &(usize, Minimum)| energies[lower + 1] - energies[*lower];
             let Some((lower, gap)) = self.gaps.iter_mut().min_by(|a, b| width(a).total_cmp(&width(b))) else {
@@ -136,7 +138,8 @@ impl<'a> Gaps<'a> {
             };
             let (lower, (value, k)) = (*lower, self.spectrum.gap_near(*lower, start, first.max(second))?);
             if value < gap.value {
-                (gap.value, gap.k) = (value, k);
+                gap.value = value;
+                gap.k = k;
             }
             self.check()?;
             self.note(lower, k)?;

@@ -58,8 +58,10 @@ impl Geometry {
         mesh: &InnerMesh,
         fill: impl Fn(f64, &mut [f64], &mut Row) -> Result<()> + Sync,
     ) -> Result<Self> {
-        let (size, [down, along]) = (mesh.size(), &mesh.axes);
-        let (mut curvature, mut gaps): (Array2<f64>, Array2<f64>) = (zeros(size), zeros(size));
+        let size = mesh.size();
+        let [down, along] = &mesh.axes;
+        let mut curvature: Array2<f64> = zeros(size);
+        let mut gaps: Array2<f64> = zeros(size);
         let blank = || Row { metric: vec![0.0; size[1]], gap: vec![0.0; size[1]], ..Row::default() };
         let rows = curvature.outer_iter_mut().into_par_iter().zip(gaps.outer_iter_mut()).enumerate();
         let sums = rows.map_init(blank, |row, (i, (curvature, gaps))| {
@@ -74,18 +76,20 @@ impl Geometry {
     fn in_batches(Band { bloch, indices }: &Band, mesh: &InnerMesh) -> Result<Self> {
         let phases = batch::column_phases(bloch, mesh.coordinates(1));
         Self::by_rows(mesh, |k1, curvature, row| {
-            let ([line, vx, vy], mut batch) = (bloch.lines(k1), Batch::new(bloch.orbitals(), indices));
+            let [line, vx, vy] = bloch.lines(k1);
+            let mut batch = Batch::new(bloch.orbitals(), indices);
             let [mut dx, mut dy] = [(); 2].map(|()| Vec::new());
             for (start, phases) in (0..).step_by(WIDTH).zip(&phases) {
                 batch.solve(&line, phases)?;
                 let gaps = batch.gaps();
                 batch.response(&vx, phases, &mut dx);
                 batch.response(&vy, phases, &mut dy);
-                let (mixed, metric) =
-                    (lanes::braket(&dx, &dy).im, lanes::braket(&dx, &dx).re + lanes::braket(&dy, &dy).re);
+                let mixed = lanes::braket(&dx, &dy).im;
+                let metric = lanes::braket(&dx, &dx).re + lanes::braket(&dy, &dy).re;
                 for (lane, j) in (start..curvature.len()).take(WIDTH).enumerate() {
-                    (curvature[j], row.metric[j], row.gap[j]) =
-                        (-2.0 * mixed.0[lane], metric.0[lane], gaps.0[lane]);
+                    curvature[j] = -2.0 * mixed.0[lane];
+                    row.metric[j] = metric.0[lane];
+                    row.gap[j] = gaps.0[lane];
                 }
             }
             Ok(())
@@ -94,10 +98,12 @@ impl Geometry {
 
     /// Point by point, for any number of orbitals.
     fn by_perturbation(Band { bloch, indices }: &Band, mesh: &InnerMesh) -> Result<Self> {
-        let (n, phases) = (bloch.orbitals(), bloch.column_phases(mesh.coordinates(1)));
+        let n = bloch.orbitals();
+        let phases = bloch.column_phases(mesh.coordinates(1));
         Self::by_rows(mesh, |k1, curvature, row| {
             let [line, vx, vy] = bloch.lines(k1);
-            let (mut solver, mut response) = (Eigensolver::new(n), Response::new(n, indices));
+            let mut solver = Eigensolver::new(n);
+            let mut response = Response::new(n, indices);
             let [mut dx, mut dy] = [(); 2].map(|()| Vec::new());
             for (j, phases) in phases.iter().enumerate() {
                 line.at(phases, &mut solver.matrix);
@@ -123,12 +129,15 @@ fn two_bands(
     gap: &mut [f64],
 ) {
     let n = curvature.len();
-    let (metric, gap) = (&mut metric[..n], &mut gap[..n]);
+    let metric = &mut metric[..n];
+    let gap = &mut gap[..n];
     let [h, vx, vy] = operators.each_ref().map(|[x, y, z]| [&x[..n], &y[..n], &z[..n]]);
     for j in 0..n {
-        let (d, dx, dy) =
-            ([h[0][j], h[1][j], h[2][j]], [vx[0][j], vx[1][j], vx[2][j]], [vy[0][j], vy[1][j], vy[2][j]]);
-        let (turn_x, turn_y) = (cross(d, dx), cross(d, dy));
+        let d = [h[0][j], h[1][j], h[2][j]];
+        let dx = [vx[0][j], vx[1][j], vx[2][j]];
+        let dy = [vy[0][j], vy[1][j], vy[2][j]];
+        let turn_x = cross(d, dx);
+        let turn_y = cross(d, dy);
         let size = dot(d, d).sqrt();
         let inverse_fourth = 1.0 / (dot(d, d) * dot(d, d));
         curvature[j] = 0.5 * sign * dot(turn_x, dy) * size * inverse_fourth;
@@ -168,10 +177,9 @@ mod tests {
         for (name, parameters, groups) in models {
             for numbers in groups {
                 let band = Band::group(&Model::load_with(name, &parameters).unwrap(), numbers).unwrap();
-                let (quick, summed) = (
-                    Geometry::sample(&band, &InnerMesh::new(&Default::default(), [6, 12])).unwrap(),
-                    Geometry::by_perturbation(&band, &InnerMesh::new(&Default::default(), [6, 12])).unwrap(),
-                );
+                let quick = Geometry::sample(&band, &InnerMesh::new(&Default::default(), [6, 12])).unwrap();
+                let summed =
+                    Geometry::by_perturbation(&band, &InnerMesh::new(&Default::default(), [6, 12])).unwrap();
                 // Rounding in the energies counts in proportion to the bandwidth over the gap.
                 let tolerance = 1e-13 * summed.metric / summed.gaps.fold(1.0, |least, gap| gap.min(least));
                 assert!(

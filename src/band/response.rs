@@ -32,7 +32,8 @@ impl Response {
         solved: &Eigensolver,
         change: &mut Vec<Complex64>,
     ) {
-        let (orbitals, bands) = (solved.values.len(), &self.bands);
+        let orbitals = solved.values.len();
+        let bands = &self.bands;
         perturbation.at(phases, &mut self.operator);
         let operator = MatRef::from_row_major_slice(&self.operator, orbitals, orbitals);
         let states = view(solved.vectors(), orbitals).subcols(bands.start, bands.len());

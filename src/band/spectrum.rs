@@ -47,15 +47,17 @@ pub fn energies_at(bloch: &Bloch, k: Reduced) -> Result<Vec<f64>> {
 
 impl<'a> Spectrum<'a> {
     pub fn new(bloch: &'a Bloch, watcher: Watcher) -> Result<Self> {
-        let ([rows, columns], n) = (survey_size(bloch), bloch.orbitals());
+        let [rows, columns] = survey_size(bloch);
+        let n = bloch.orbitals();
         let lines = 48 * bloch.shifts.len() * n * n * rayon::current_num_threads();
         let bytes = 8 * rows * columns * (2 * n + 1) + lines;
         limits::check_memory(bytes as f64, "surveying the bands", "shorten the hoppings")?;
 
         let phases = bloch.column_phases(uniform(columns));
         let by_row = map_watched(&uniform(rows).collect::<Vec<f64>>(), watcher, |&k1| {
-            let (line, mut solver, mut row) =
-                (bloch.line(k1), Eigensolver::new(n), Vec::with_capacity(columns * n));
+            let line = bloch.line(k1);
+            let mut solver = Eigensolver::new(n);
+            let mut row = Vec::with_capacity(columns * n);
             for phases in &phases {
                 line.at(phases, &mut solver.matrix);
                 row.extend_from_slice(solver.solve_values()?);

@@ -14,7 +14,9 @@ use crate::numerics::pages::{flat_mut, zeros};
 /// The coefficients c at each pair of a `k1` and a `k2`, indexed by k1, orbital and k2. Their projection on the trial
 /// vector is real and positive.
 pub fn states_at(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Array3<Complex64>> {
-    let (rows, orbitals, columns) = (k1.len(), band.bloch.orbitals(), k2.len());
+    let rows = k1.len();
+    let orbitals = band.bloch.orbitals();
+    let columns = k2.len();
     let trial = trial_vector(orbitals);
     let mut states: Array3<Complex64> = zeros([rows, orbitals, columns]);
     let lines = states.outer_iter_mut().into_par_iter().enumerate();
@@ -55,7 +57,8 @@ pub fn states_at(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Array3<Complex64
 
 /// The same for a band or a group, in any gauge, indexed by k1, k2, band and orbital.
 pub fn group_states(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Array4<Complex64>> {
-    let (bands, orbitals) = (&band.indices, band.bloch.orbitals());
+    let bands = &band.indices;
+    let orbitals = band.bloch.orbitals();
     if band.is_single() {
         let states = states_at(band, k1, k2)?.permuted_axes([0, 2, 1]).insert_axis(Axis(2));
         return Ok(states.as_standard_layout().into_owned());

@@ -36,7 +36,8 @@ impl Continuum {
         mesh: &InnerMesh,
         Geometry { curvature, metric, .. }: &Geometry,
     ) -> Result<Self> {
-        let (lattice, [down, along]) = (band.bloch.lattice, &mesh.axes);
+        let lattice = band.bloch.lattice;
+        let [down, along] = &mesh.axes;
         let zone = lattice.reciprocal();
         let through_gamma =
             |axis: usize| berry_phase(band, axis, &mesh.gradings[axis].nodes(2 * mesh.size()[axis]));
@@ -110,8 +111,8 @@ impl Continuum {
     /// E = −∇(φ_s + s Σ G(k − k_v)) at the same points. At a vortex itself it has no direction, and is given as
     /// infinite.
     pub fn field_map(&self, lattice: &Lattice, size: [usize; 2], vortices: &[Reduced]) -> Array2<Cartesian> {
-        let (zone, gradient) =
-            (lattice.reciprocal(), self.potential.gradient_map(grid(lattice, size, Reduced::default())));
+        let zone = lattice.reciprocal();
+        let gradient = self.potential.gradient_map(grid(lattice, size, Reduced::default()));
         Array2::from_shape_fn(size, |(i, j)| {
             let k = Reduced([i as f64 / size[0] as f64, j as f64 / size[1] as f64]);
             if vortices.iter().any(|&vortex| k.coincides_with(vortex)) {

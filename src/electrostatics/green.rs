@@ -58,7 +58,8 @@ impl Green {
             2.0 * (0.5 * exponent.im).sin().powi(2) - exponent.re.exp_m1() * exponent.im.cos(),
             -x.im,
         );
-        let (mut first, mut second) = (0.5 + x / product, x / (product * product));
+        let mut first = 0.5 + x / product;
+        let mut second = x / (product * product);
         for &nome in &self.nomes {
             for (term, sign) in [(nome * x, 1.0), (nome / x, -1.0)] {
                 let factor = 1.0 - term;
@@ -110,7 +111,8 @@ mod tests {
     #[test]
     fn near_a_charge_it_is_the_logarithm_plus_the_self_energy() {
         for lattice in lattices() {
-            let (green, offset) = (Green::new(&lattice), Cartesian([3e-8, -4e-8]));
+            let green = Green::new(&lattice);
+            let offset = Cartesian([3e-8, -4e-8]);
             let near = green.at(lattice.vector([1, -1]) + offset).value;
             // Adding the lattice vector rounds the offset in its eighth digit.
             assert_abs_diff_eq!(near, offset.norm().ln() + green.self_energy(), epsilon = 1e-7);
@@ -133,7 +135,9 @@ mod tests {
     #[test]
     fn derivatives_match_differences_and_solve_poissons_equation() {
         for lattice in &lattices()[..3] {
-            let (green, k, h) = (Green::new(lattice), Cartesian([0.31, -0.22]), 1e-5);
+            let green = Green::new(lattice);
+            let k = Cartesian([0.31, -0.22]);
+            let h = 1e-5;
             let jet = green.at(k);
             assert_abs_diff_eq!(
                 jet.hessian[0][0] + jet.hessian[1][1],
@@ -141,7 +145,8 @@ mod tests {
                 epsilon = 1e-12
             );
             for (axis, step) in [Cartesian([h, 0.0]), Cartesian([0.0, h])].into_iter().enumerate() {
-                let (ahead, behind) = (green.at(k + step), green.at(k - step));
+                let ahead = green.at(k + step);
+                let behind = green.at(k - step);
                 assert_abs_diff_eq!(
                     (ahead.value - behind.value) / (2.0 * h),
                     jet.gradient.0[axis],

@@ -37,12 +37,17 @@ impl Ladder<'_> {
     pub fn climb(&mut self) -> Result<(Vec<Spot>, Rung)> {
         let mut spots = self.gaps.narrow_spots()?;
         let mut rung = self.first(&spots)?;
-        let (mut restarts, mut earlier, mut was_confirming, mut has_sharp_dip) =
-            (0, f64::INFINITY, false, false);
+        let mut restarts = 0;
+        let mut earlier = f64::INFINITY;
+        let mut was_confirming = false;
+        let mut has_sharp_dip = false;
         while rung.error > self.tolerance {
-            let (size, enough) = (rung.mesh.size(), self.enough(&rung));
+            let size = rung.mesh.size();
+            let enough = self.enough(&rung);
             if rung.error.is_finite() && self.uniform_is_better(&rung.mesh, enough, &spots) {
-                (rung, restarts, earlier) = (self.first(&[])?, MOST_RESTARTS, f64::INFINITY);
+                rung = self.first(&[])?;
+                restarts = MOST_RESTARTS;
+                earlier = f64::INFINITY;
                 continue;
             }
             // A mesh that should be enough takes only a small step, to confirm that it is.
@@ -75,13 +80,18 @@ impl Ladder<'_> {
             has_sharp_dip = self.gaps.reconsider(&mesh, &geometry.gaps)?;
             let found = self.gaps.narrow_spots()?;
             if restarts < MOST_RESTARTS && gradings(&found) != mesh.gradings {
-                (rung, spots, restarts, earlier) = (self.first(&found)?, found, restarts + 1, f64::INFINITY);
+                rung = self.first(&found)?;
+                spots = found;
+                restarts += 1;
+                earlier = f64::INFINITY;
                 continue;
             }
             let continuum = Continuum::new(self.band, self.chern, &mesh, &geometry)?;
             let error = continuum.change_from(&rung.continuum).max(rounding(&spots));
             let has_stalled = error < 1e3 * rounding(&spots) && error > 0.5 * rung.error;
-            (earlier, was_confirming, rung) = (rung.error, is_confirming, Rung { mesh, continuum, error });
+            earlier = rung.error;
+            was_confirming = is_confirming;
+            rung = Rung { mesh, continuum, error };
             if has_stalled {
                 break;
             }
@@ -112,9 +122,11 @@ impl Ladder<'_> {
 
     /// Grading does not help where a gap is narrow all along a curve. A uniform mesh may, if it can resolve the spots.
     fn uniform_is_better(&self, mesh: &InnerMesh, enough: [usize; 2], spots: &[Spot]) -> bool {
-        let (bloch, narrowest) = (&self.band.bloch, spots.iter().map(Spot::width).fold(1.0, f64::min));
+        let bloch = &self.band.bloch;
+        let narrowest = spots.iter().map(Spot::width).fold(1.0, f64::min);
         let per_point = if bloch.orbitals() == 2 { 60.0 } else { 30.0 * bloch.orbitals().pow(2) as f64 };
-        let (graded, uniform) = (enough[0].max(enough[1]) as f64, -self.tolerance.ln() / (3.0 * narrowest));
+        let graded = enough[0].max(enough[1]) as f64;
+        let uniform = -self.tolerance.ln() / (3.0 * narrowest);
         !mesh.is_uniform()
             && narrowest * bloch.point_budget().isqrt() as f64 > 2.0
             && uniform * uniform * per_point < graded * graded * (per_point + graded)

@@ -38,7 +38,8 @@ pub fn optimum(continuum: &Continuum, lattice: &Lattice) -> Result<Optimum> {
     if count == 0 {
         return Ok(Optimum { vortices: Vec::new(), ties: 1 });
     }
-    let (zone, sketch) = (lattice.reciprocal(), continuum.potential.truncated([SKETCH; 2]));
+    let zone = lattice.reciprocal();
+    let sketch = continuum.potential.truncated([SKETCH; 2]);
     let descend_all = |potential: &Potential, starts: Vec<Vec<Cartesian>>, margin: f64| {
         let energy = Energy { continuum, potential };
         let found: Result<Vec<_>> = starts.into_par_iter().map(|start| energy.descend(start)).collect();
@@ -81,7 +82,8 @@ fn order(a: &[Reduced], b: &[Reduced]) -> Ordering {
 /// For one vortex, the wells of the potential. For more, random places, half of them near wells.
 fn starts(continuum: &Continuum, sketch: &Potential) -> Vec<Vec<Cartesian>> {
     const MOST_WELLS: usize = 256;
-    let (count, zone) = (continuum.vortex_count(), sketch.lattice.reciprocal());
+    let count = continuum.vortex_count();
+    let zone = sketch.lattice.reciprocal();
     let size = sketch.series.reach().map(|reach| fast_length(3 * reach).max(2));
     let depth = sketch.series.on_mesh([[1, 0], [0, 1]], size, Reduced::default()) * -continuum.sign();
     let mut wells = dips(depth.view());
@@ -125,7 +127,8 @@ impl Energy<'_> {
     }
 
     fn expand(&self, vortices: &[Cartesian]) -> Expansion {
-        let (size, unit) = (2 * vortices.len(), self.unit());
+        let size = 2 * vortices.len();
+        let unit = self.unit();
         let mut sum =
             Expansion { value: 0.0, gradient: vec![0.0; size], hessian: vec![Complex64::ZERO; size * size] };
         // Adds factor · f(Σ sign · k_v).
@@ -170,7 +173,8 @@ impl Energy<'_> {
             let Some((there, moved, distance)) = trials.find(|(there, ..)| there.value <= allowed) else {
                 break;
             };
-            (here, vortices) = (there, moved);
+            here = there;
+            vortices = moved;
             if distance < 1e-10 {
                 break;
             }

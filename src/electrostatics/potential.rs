@@ -65,19 +65,24 @@ fn solve_in_modes(
     curvature: &Array2<f64>,
 ) -> Result<(Array2<f64>, f64)> {
     let (down, along) = rayon::join(|| Modes::new(&mesh.axes[0]), || Modes::new(&mesh.axes[1]));
-    let ([rows, columns], down, along) = (mesh.size(), down?, along?);
+    let [rows, columns] = mesh.size();
+    let down = down?;
+    let along = along?;
     let root = |i: usize, j: usize| mesh.steps([i, j]).iter().product::<f64>().sqrt();
     let weighted = Mat::from_fn(rows, columns, |i, j| root(i, j) * curvature[[i, j]]);
     let charge = triple_product(down.vectors.transpose(), weighted.as_ref(), along.vectors.as_ref());
-    let (mut potential, mut energy) = (Mat::<f64>::zeros(charge.nrows(), charge.ncols()), 0.0);
+    let mut potential = Mat::<f64>::zeros(charge.nrows(), charge.ncols());
+    let mut energy = 0.0;
     for (n, &second) in along.frequencies.iter().enumerate() {
         for (m, &first) in down.frequencies.iter().enumerate() {
             // A product of sines or cosines holds two waves. On an oblique lattice their R² differ, and that mixes it with
             // the product in which sine and cosine are exchanged.
             let [with, against] = [second, -second].map(|second| inverse_square(lattice, [first, second]));
-            let (own, mixed) = (0.5 * (with + against), 0.5 * (with - against));
+            let own = 0.5 * (with + against);
+            let mixed = 0.5 * (with - against);
             for (a, b, sign) in [(0, 0, -1.0), (1, 1, -1.0), (0, 1, 1.0), (1, 0, 1.0)] {
-                let (product, exchanged) = ((2 * m + a, 2 * n + b), (2 * m + 1 - a, 2 * n + 1 - b));
+                let product = (2 * m + a, 2 * n + b);
+                let exchanged = (2 * m + 1 - a, 2 * n + 1 - b);
                 potential[product] = own * charge[product] + sign * mixed * charge[exchanged];
                 energy += potential[product] * charge[product];
             }
@@ -128,7 +133,8 @@ impl Potential {
 
     /// Without the terms beyond `reach`.
     pub fn truncated(&self, reach: [usize; 2]) -> Self {
-        let (series, charge) = (self.series.truncated(reach), self.charge.truncated(reach));
+        let series = self.series.truncated(reach);
+        let charge = self.charge.truncated(reach);
         Self { series, charge, gradings: self.gradings.clone(), ..*self }
     }
 
@@ -163,10 +169,11 @@ impl Potential {
 
     /// φ_s with its gradient and Hessian.
     pub fn at(&self, k: Cartesian) -> Jet {
-        let (places, vectors) = (self.places(k), self.lattice.vectors());
+        let places = self.places(k);
+        let vectors = self.lattice.vectors();
         let moments = self.series.moments(places.map(|place| place.s));
-        let ([a1, a2], slopes) =
-            ([0, 1].map(|axis| vectors[axis] * places[axis].slope), [moments[1][0].im, moments[0][1].im]);
+        let [a1, a2] = [0, 1].map(|axis| vectors[axis] * places[axis].slope);
+        let slopes = [moments[1][0].im, moments[0][1].im];
         let bend = |x: usize, y: usize| {
             let mixed = a1.0[x] * a2.0[y] + a2.0[x] * a1.0[y];
             let of_series = moments[2][0].re * a1.0[x] * a1.0[y]

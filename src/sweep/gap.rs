@@ -25,7 +25,8 @@ pub fn stations(path: &Path, from: f64, to: f64) -> Result<Vec<f64>> {
             gap(&Band::group(&path.at(value)?, path.bands)?).map_err(|error| path.blame(value, error))?;
         Ok(Station { value, gap: found.unwrap_or(f64::INFINITY) })
     };
-    let (mut open, mut values) = (vec![[station(from)?, station(to)?]], vec![from, to]);
+    let mut open = vec![[station(from)?, station(to)?]];
+    let mut values = vec![from, to];
     // The narrowest gap first, which runs straight into a closing, even one that the bands only graze.
     let narrowest = |open: &[[Station; 2]]| {
         let gap = |index: &usize| open[*index][0].gap.min(open[*index][1].gap);
@@ -56,11 +57,14 @@ pub fn stations(path: &Path, from: f64, to: f64) -> Result<Vec<f64>> {
 fn length(path: &Path, from: f64, to: f64) -> Result<f64> {
     const FRACTIONS: [f64; 8] = [0.0973, 0.2281, 0.3607, 0.4871, 0.6309, 0.7523, 0.8837, 1.0];
     const MARGIN: f64 = 1.25;
-    let (mut last, mut length) = (elements(&path.at(from)?), 0.0);
+    let mut last = elements(&path.at(from)?);
+    let mut length = 0.0;
     for fraction in FRACTIONS {
-        let (next, mut change) = (elements(&path.at(between(from, to, fraction))?), Elements::new());
+        let next = elements(&path.at(between(from, to, fraction))?);
+        let mut change = Elements::new();
         add_change(&mut change, 1.0, &last, &next);
-        (last, length) = (next, length + norm(&change, path.orbitals));
+        last = next;
+        length += norm(&change, path.orbitals);
     }
     Ok(MARGIN * length)
 }

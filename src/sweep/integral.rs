@@ -50,7 +50,8 @@ impl<'a> Integrator<'a> {
     pub fn integrate(&mut self, stations: &[f64]) -> Result<Vec<Piece>> {
         let share = self.tolerance / stations.len() as f64;
         let mut waiting: Vec<_> = stations.windows(2).rev().map(|ends| (ends[0], ends[1], 0)).collect();
-        let (mut pieces, most) = (Vec::new(), stations.len() + MOST_PANELS);
+        let mut pieces = Vec::new();
+        let most = stations.len() + MOST_PANELS;
         while let Some((from, to, depth)) = waiting.pop() {
             // Halving the share with each level would ask the impossible next to a singular point.
             let tolerance = share / (1 + depth * depth) as f64;
@@ -71,16 +72,18 @@ impl<'a> Integrator<'a> {
         let model = |j| self.path.at(between(from, to, 0.5 + 0.5 * node(j, ORDER)));
         let models = (0..=ORDER).map(model).collect::<Result<Vec<Model>>>()?;
         let tables: Vec<Elements> = models.iter().map(elements).collect();
-        let (mut currents, mut noise, mut shift, mut change) =
-            ([None; ORDER + 1], 0.0_f64, None, f64::INFINITY);
+        let mut currents = [None; ORDER + 1];
+        let mut noise = 0.0_f64;
+        let mut shift = None;
+        let mut change = f64::INFINITY;
         for order in [4, 8, 16, ORDER] {
             let mut sum = Reduced::default();
             for (j, index) in (0..=ORDER).step_by(ORDER / order).enumerate() {
                 if currents[index].is_none() {
                     let (current, error) =
                         self.current(&motion(&models, &tables, index)?, 0.25 * tolerance)?;
-                    (currents[index], noise) =
-                        (Some(models[index].lattice().reduced(current)), noise.max(error));
+                    currents[index] = Some(models[index].lattice().reduced(current));
+                    noise = noise.max(error);
                 }
                 sum = sum + currents[index].unwrap_or_default() * weight(j, order);
             }
@@ -97,9 +100,10 @@ impl<'a> Integrator<'a> {
     /// waits until a uniform mesh gets large.
     fn current(&mut self, motion: &Motion, tolerance: f64) -> Result<(Cartesian, f64)> {
         const LARGE: usize = 128;
-        let (bloch, survey) = (&motion.bloch, survey_size(&motion.bloch));
-        let (spots, searched) =
-            (|| Gaps::new(bloch, &self.bands, bloch.lattice)?.narrow_spots(), self.graded);
+        let bloch = &motion.bloch;
+        let survey = survey_size(&motion.bloch);
+        let spots = || Gaps::new(bloch, &self.bands, bloch.lattice)?.narrow_spots();
+        let searched = self.graded;
         let known = if searched { spots()? } else { Vec::new() };
         let first = InnerMesh::first(&gradings(&known), survey);
         let mut mesh = InnerMesh::new(
@@ -113,27 +117,33 @@ impl<'a> Integrator<'a> {
                 .map(|spot| 1e-16 * bloch.lattice.reduced(current).largest() / spot.width())
                 .fold(1e-15, f64::max)
         };
-        let (mut current, mut may_search) = (motion.current(&self.bands, &mesh)?, !searched);
+        let mut current = motion.current(&self.bands, &mesh)?;
+        let mut may_search = !searched;
         loop {
             let finer = InnerMesh::new(&mesh.gradings, mesh.size().map(|side| side + side / 4 + 1));
-            let ([rows, columns], next) = (finer.size(), motion.current(&self.bands, &finer)?);
+            let [rows, columns] = finer.size();
+            let next = motion.current(&self.bands, &finer)?;
             let change = bloch.lattice.reduced(next - current).largest();
             if change <= tolerance.max(noise(next)) || 2 * rows * columns > bloch.point_budget() / 8 {
-                (self.size, self.graded) = (mesh.size(), !mesh.is_uniform());
+                self.size = mesh.size();
+                self.graded = !mesh.is_uniform();
                 return Ok((next, change));
             }
             if rows.max(columns) > LARGE && std::mem::take(&mut may_search) && !spots()?.is_empty() {
-                (self.size, self.graded) = ([0; 2], true);
+                self.size = [0; 2];
+                self.graded = true;
                 return self.current(motion, tolerance);
             }
-            (mesh, current) = (finer, next);
+            mesh = finer;
+            current = next;
         }
     }
 }
 
 /// The model at one of a panel's points, with its derivative along the panel.
 fn motion(models: &[Model], tables: &[Elements], index: usize) -> Result<Motion> {
-    let (model, mut rates) = (&models[index], Elements::new());
+    let model = &models[index];
+    let mut rates = Elements::new();
     let mut speeds = vec![Reduced::default(); model.orbitals().len()];
     for (other, table) in tables.iter().enumerate() {
         let factor = slope_factor(index, other, ORDER);

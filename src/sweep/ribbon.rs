@@ -25,8 +25,10 @@ pub struct Followed {
 /// fills the states that overlap most with those filled before.
 pub fn follow(models: &[Model], bands: usize, width: usize, k2: f64) -> Result<Followed> {
     let orbitals = models[0].orbitals().len();
-    let (size, count) = (orbitals * width, bands * width);
-    let (mut solver, mut filled) = (Eigensolver::new(size), None::<Mat<Complex64>>);
+    let size = orbitals * width;
+    let count = bands * width;
+    let mut solver = Eigensolver::new(size);
+    let mut filled = None::<Mat<Complex64>>;
     let mut followed = Followed { dipoles: Vec::new(), clarity: 1.0 };
     for model in models {
         hamiltonian(model, width, k2, &mut solver.matrix);
@@ -53,7 +55,8 @@ pub fn follow(models: &[Model], bands: usize, width: usize, k2: f64) -> Result<F
 }
 
 fn hamiltonian(model: &Model, width: usize, k2: f64, matrix: &mut [Complex64]) {
-    let (orbitals, size) = (model.orbitals().len(), model.orbitals().len() * width);
+    let orbitals = model.orbitals().len();
+    let size = model.orbitals().len() * width;
     matrix.fill(Complex64::ZERO);
     for t in model.elements() {
         let amplitude = t.amplitude * Complex64::cis(TAU * k2 * f64::from(t.cell[1]));

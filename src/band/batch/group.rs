@@ -78,7 +78,8 @@ fn solve(group: &mut Group, line: &Line, phases: &[Complexes]) -> Result<()> {
 #[multiversion(targets = "simd")]
 fn response(group: &mut Group, perturbation: &Line, phases: &[Complexes], change: &mut Vec<Complexes>) {
     let Group { bands, orbitals, spectrum, states, operator, image, .. } = group;
-    let (size, energies) = (*orbitals, &spectrum.values);
+    let size = *orbitals;
+    let energies = &spectrum.values;
     hermitian(perturbation, phases, size, operator);
     change.clear();
     for n in bands.clone() {
