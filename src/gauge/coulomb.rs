@@ -89,7 +89,8 @@ mod tests {
         for mesh in assorted() {
             let mut winding =
                 |turns| Winding { face: mesh.face_of(Reduced([random.f64(), random.f64()])), turns };
-            let (wanted, [rows, columns]) = ([1, -1, 2, -1, -1].map(&mut winding), mesh.size);
+            let wanted = [1, -1, 2, -1, -1].map(&mut winding);
+            let [rows, columns] = mesh.size;
             let mut links = vec![Array3::zeros([rows, mesh.links.len(), columns])];
             singular_phase(&Cpu, &mesh, &mut links, &[surplus(&[], &wanted)]).unwrap();
             assert_eq!(Cpu.windings(&mesh, &links).unwrap()[0].faces, surplus(&wanted, &[]));

@@ -23,7 +23,8 @@ impl<B: Backend> PreparedSum<B> {
 
     /// For so many functions with the tail that theory gives them.
     pub fn expected(backend: &B, job: &Job, uses: usize) -> Result<Self> {
-        let (sites, precision) = (SiteBox::new(&job.mesh), backend.info().precision);
+        let sites = SiteBox::new(&job.mesh);
+        let precision = backend.info().precision;
         Self::new(
             backend,
             job,
@@ -59,7 +60,8 @@ pub fn modified_variances<B: Backend>(
     count: usize,
     states: &dyn Fn(usize) -> Array3<Complex64>,
 ) -> Result<Vec<f64>> {
-    let (mesh, mut prepared) = (&job.mesh, PreparedSum::expected(backend, job, count.max(1))?);
+    let mesh = &job.mesh;
+    let mut prepared = PreparedSum::expected(backend, job, count.max(1))?;
     let no_links = || backend.load_links(Array3::zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]));
     let variance = |n: usize| {
         let unchanged = backend.poisson(mesh, &no_links()?)?;
@@ -135,7 +137,8 @@ mod tests {
 
     #[test]
     fn a_function_that_is_too_wide_for_its_plan_is_summed_again() {
-        let (model, method) = (Model::load_with("haldane", &[("mass", 0.77)]).unwrap(), Method::default());
+        let model = Model::load_with("haldane", &[("mass", 0.77)]).unwrap();
+        let method = Method::default();
         let setup = Setup::new(&model, 1, &[], 1e-1).unwrap();
         let job = setup.job([384, 384], Align::Gamma, 15.0, &method).unwrap();
         let states = job.states(&Cpu).unwrap();
@@ -149,8 +152,8 @@ mod tests {
         let mut prepared = PreparedSum::new(&Cpu, &job, hopeful).unwrap();
         let exact = PreparedSum::new(&Cpu, &job, PairPlan::exact(&sites, job.pair_sum(1))).unwrap();
         let sum = |kernel: &_| Cpu.pair_sum(&job.mesh, kernel, &function);
-        let (first_try, expected) =
-            (sum(&prepared.kernel).unwrap().remove(0), sum(&exact.kernel).unwrap()[0].modified_variance);
+        let first_try = sum(&prepared.kernel).unwrap().remove(0);
+        let expected = sum(&exact.kernel).unwrap()[0].modified_variance;
         assert!((first_try.ring_weights.iter().sum::<f64>() - 1.0).abs() < 1e-12);
         assert!((first_try.modified_variance - expected).abs() > 1e-8);
         assert!((prepared.fit_and_sum(&Cpu, &job, sum).unwrap()[0] - expected).abs() < 2e-10);

@@ -43,7 +43,8 @@ pub fn optimal_gauge<B: Backend>(
     let overlaps = invariants(mesh, m);
     let (transport, links) = parallel_transport(mesh, m.map(|m| -m.arg()));
     let windings = backend.windings(mesh, &backend.load_links(links.clone())?)?.remove(0);
-    let ([rows, columns], chern) = (mesh.size, windings.chern());
+    let [rows, columns] = mesh.size;
+    let chern = windings.chern();
     if let Some(fault) = ambiguity(overlaps, &windings) {
         return Err(Error::MeshTooCoarse(format!(
             "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the band touches another: {fault}; use a finer mesh"
@@ -52,7 +53,8 @@ pub fn optimal_gauge<B: Backend>(
     limits::check_chern(chern)?;
 
     let gauge_with = |faces: &[Face]| {
-        let (links, wanted) = (backend.load_links(links.clone())?, [on_faces(faces, chern)]);
+        let links = backend.load_links(links.clone())?;
+        let wanted = [on_faces(faces, chern)];
         coulomb_gauge(backend, mesh, links, &windings.faces, &wanted, &Method::default())
     };
     let faces: Vec<Face> = if vortices.is_empty() && chern != 0 {
@@ -103,7 +105,8 @@ fn invariants(mesh: &Mesh, m: &Array3<Complex64>) -> Overlaps {
 /// The gauge in which the links of a spanning tree vanish, and its links. States with random phases have a vortex on
 /// every third face, and this leaves only a few.
 fn parallel_transport(mesh: &Mesh, mut links: Array3<f64>) -> (Array2<f64>, Array3<f64>) {
-    let (mut phases, mut queue) = (Array2::from_elem(mesh.size, f64::NAN), VecDeque::from([[0, 0]]));
+    let mut phases = Array2::from_elem(mesh.size, f64::NAN);
+    let mut queue = VecDeque::from([[0, 0]]);
     phases[[0, 0]] = 0.0;
     while let Some(site @ [i, j]) = queue.pop_front() {
         for link in 0..2 {

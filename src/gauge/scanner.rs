@@ -70,7 +70,8 @@ pub fn scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -
 
 /// The paper's own way: each position has its singular phase and its relaxation.
 fn relaxing_scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -> Scanner<'a> {
-    let (batch, mut rehearsed) = (backend.side_by_side(&job.mesh).min(positions), false);
+    let batch = backend.side_by_side(&job.mesh).min(positions);
+    let mut rehearsed = false;
     let measure = move |faces: &[Face]| {
         if !std::mem::replace(&mut rehearsed, true) {
             rehearse(backend, job, batch, batch)?;
@@ -110,7 +111,8 @@ impl<B: Backend> TranslatedVortex<B> {
         let tables = || (unit_vortex(&Cpu, mesh, job.chern), PreparedSum::expected(backend, job, positions));
         let (gauge, (vortex, pair_sum)) = rayon::join(gauge, tables);
         let (states, overlaps, CoulombGauge { links, phase, .. }) = gauge?;
-        let ((vortex, fields), mut pair_sum) = (vortex?, pair_sum?);
+        let (vortex, fields) = vortex?;
+        let mut pair_sum = pair_sum?;
 
         let spreads = SpreadMap::new(mesh, backend.connection(mesh, links, &phase)?, &vortex, fields);
         let mut states = backend.start_scan(mesh, states, phase, vortex)?;
@@ -125,7 +127,9 @@ impl<B: Backend> TranslatedVortex<B> {
     }
 
     fn measure(&mut self, backend: &B, job: &Job, faces: &[Face]) -> Result<Vec<Spreads>> {
-        let (mesh, precision, plan) = (&job.mesh, backend.info().precision, &self.pair_sum.plan);
+        let mesh = &job.mesh;
+        let precision = backend.info().precision;
+        let plan = &self.pair_sum.plan;
         let placements: Vec<Placement> =
             faces.iter().map(|&face| self.spreads.placement(mesh, face, precision)).collect();
         let mut totals = backend.scan_sums(mesh, &mut self.states, &self.pair_sum.kernel, &placements)?;

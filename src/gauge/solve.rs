@@ -41,7 +41,8 @@ pub fn solve_batch<B: Backend>(backend: &B, job: &Job, faces: &[Vec<Face>]) -> R
         || functions(backend, job, starting_gauge(backend, job)?, &wanted),
         || PreparedSum::expected(backend, job, faces.len()),
     );
-    let ((function, mut solutions), mut pair_sum) = (functions?, pair_sum?);
+    let (function, mut solutions) = functions?;
+    let mut pair_sum = pair_sum?;
     let sums = pair_sum.fit_and_sum(backend, job, |kernel| backend.pair_sum(&job.mesh, kernel, &function))?;
     job.lap(backend, "sum")?;
 

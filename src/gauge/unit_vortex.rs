@@ -18,7 +18,8 @@ pub fn unit_vortex<B: Backend>(
     chern: i32,
 ) -> Result<(LatticeVortex, Vec<Array3<f64>>)> {
     let sign = f64::from(chern.signum()) * mesh.lattice.signed_area().signum();
-    let (mut phases, mut fields) = (Vec::new(), Vec::new());
+    let mut phases = Vec::new();
+    let mut fields = Vec::new();
     for kind in 0..mesh.boundaries().len() {
         let links = backend.load_links(landau_gauge(mesh, sign))?;
         let present = backend.windings(mesh, &links)?.remove(0).faces;

@@ -23,7 +23,8 @@ pub fn ambiguity(overlaps: Overlaps, windings: &Windings) -> Option<&'static str
 
 /// Checks the positions that a user chose, and brings them into the zone.
 pub fn given_vortices(vortices: &[Reduced], chern: i32) -> Result<Vec<Reduced>> {
-    let (count, needed) = (vortices.len(), chern.unsigned_abs() as usize);
+    let count = vortices.len();
+    let needed = chern.unsigned_abs() as usize;
     if count != needed {
         return Err(Error::Input(format!(
             "the band has the Chern number {chern}, so the number of vortices must be {needed}, not {count}; \

@@ -70,7 +70,8 @@ impl Mesh {
         const NUDGE: [f64; 2] = [2e-6, 1e-6];
         let k = (k - self.origin).wrapped();
         let indices = [0, 1].map(|axis| k.0[axis] * self.size[axis] as f64 + NUDGE[axis]);
-        let (u, v) = (self.links[0].step, self.links[1].step);
+        let u = self.links[0].step;
+        let v = self.links[1].step;
         let axes = [[1, 0], [0, 1]].map(|axis| Reduced::of_cell(cell_in([u, v], axis)));
         let Reduced([along_u, along_v]) = axes[0] * indices[0].fract() + axes[1] * indices[1].fract();
         let corner = [0, 1].map(|a| along_u.floor() as i32 * u[a] + along_v.floor() as i32 * v[a]);
@@ -88,15 +89,18 @@ impl Mesh {
 
     /// The same, from the face's site.
     pub fn circumcentre(&self, face: Face) -> Cartesian {
-        let (u, v) = (self.links[0].vector, self.links[1].vector);
-        let (side, diagonal) = ([u, v][face.kind], u + v);
+        let u = self.links[0].vector;
+        let v = self.links[1].vector;
+        let side = [u, v][face.kind];
+        let diagonal = u + v;
         (diagonal.turned() * side.norm_sqr() - side.turned() * diagonal.norm_sqr())
             * (0.5 / diagonal.cross(side))
     }
 
     /// The mean of a face's corners, which is well inside it even where the circumcentre is on its edge.
     pub fn centroid_of(&self, face: Face) -> Reduced {
-        let (u, v) = (self.links[0].vector, self.links[1].vector);
+        let u = self.links[0].vector;
+        let v = self.links[1].vector;
         let of_triangle = ([u, v][face.kind] + u + v) * (1.0 / 3.0);
         self.beside(face.site, if self.is_rectangular() { (u + v) * 0.5 } else { of_triangle })
     }

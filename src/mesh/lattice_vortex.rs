@@ -40,7 +40,8 @@ pub fn landau_gauge(mesh: &Mesh, sign: f64) -> Array3<f64> {
     let [rows, columns] = mesh.size.map(|side| side as f64);
     let mut links: Array3<f64> = zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]);
     Zip::indexed(&mut links).par_for_each(|(i, link, j), b| {
-        let ([i, j], [e1, e2]) = ([i as f64, j as f64], mesh.links[link].step.map(f64::from));
+        let [i, j] = [i as f64, j as f64];
+        let [e1, e2] = mesh.links[link].step.map(f64::from);
         let along_columns = (i + 0.5 * e1) * e2 / rows;
         let across_the_seam = ((i + e1) / rows).floor() * (j + e2);
         *b = sign * TAU * (along_columns - across_the_seam) / columns;
@@ -54,7 +55,8 @@ impl LatticeVortex {
 
     /// The last term of Φ at the point k, for a move `to` a site.
     pub fn ramp(&self, mesh: &Mesh, to: Site, k: Site) -> f64 {
-        let ([i, j], t2) = (k.map(|index| index as f64), to[1] as f64);
+        let [i, j] = k.map(|index| index as f64);
+        let t2 = to[1] as f64;
         let seam = if k[0] < to[0] { j - t2 } else { 0.0 };
         self.sign * TAU * (i * t2 / mesh.size[0] as f64 - seam) / mesh.size[1] as f64
     }
@@ -62,6 +64,7 @@ impl LatticeVortex {
 
 /// The constant that a link gains when a vortex of the `sign` σ moves `to` a site.
 pub fn link_shift(mesh: &Mesh, sign: f64, to: Site, link: &Link) -> f64 {
-    let ([t1, t2], [e1, e2]) = (to.map(|index| index as f64), link.step.map(f64::from));
+    let [t1, t2] = to.map(|index| index as f64);
+    let [e1, e2] = link.step.map(f64::from);
     sign * TAU * (t1 * e2 - t2 * e1) / mesh.points() as f64
 }

@@ -30,7 +30,8 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(mesh: &Mesh, precision: Precision, most: Option<usize>) -> Self {
-        let (low, high) = (softest(mesh).sqrt(), STIFFEST.sqrt());
+        let low = softest(mesh).sqrt();
+        let high = STIFFEST.sqrt();
         let decay = (high - low) / (high + low);
         let steps_per_fold = 1.0 / (1.0 - decay);
         let side = mesh.size[0].max(mesh.size[1]);
@@ -49,12 +50,14 @@ impl Schedule {
     /// Calls `advance(steps)`, which returns the residual at its last step, until that is small. Returns the
     /// number of steps.
     pub fn run(&self, mut advance: impl FnMut(usize) -> Result<f64>) -> Result<usize> {
-        let (mut done, mut residual) = (0, f64::INFINITY);
+        let mut done = 0;
+        let mut residual = f64::INFINITY;
         while done < self.most {
             // No look before the least number of steps could end the run.
             let steps =
                 self.least.saturating_sub(done).max(1).next_multiple_of(self.burst).min(self.most - done);
-            (residual, done) = (advance(steps)?, done + steps);
+            residual = advance(steps)?;
+            done += steps;
             if residual <= self.tolerance && done >= self.least {
                 return Ok(done);
             }

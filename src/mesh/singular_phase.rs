@@ -41,7 +41,8 @@ impl Singularities {
     /// ∫∇θ_s along a link, from ζ: exactly for the nearest pole, and by the midpoint rule for the smooth rest.
     /// It tells which branch of θ_s the link ends on.
     pub fn along(&self, mesh: &Mesh, site: Site, link: &Link) -> f64 {
-        let (step, green) = (link.vector.complex(), &self.functions.green);
+        let step = link.vector.complex();
+        let green = &self.functions.green;
         let middle = complex_k(mesh, mesh.k(site.map(|index| index as f64))) + 0.5 * step;
         let integral = |point: Complex64| {
             let from_pole = green.reduce(middle - point).0 * green.period;

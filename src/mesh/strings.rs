@@ -52,7 +52,8 @@ struct Walk<'a> {
 impl Walk<'_> {
     /// Carries one turn from face to face, along u and then along v.
     fn carry(&mut self, mut at: Face, to: Face) {
-        let (size, steps) = (self.mesh.size, [0, 1].map(|link| self.mesh.links[link].step));
+        let size = self.mesh.size;
+        let steps = [0, 1].map(|link| self.mesh.links[link].step);
         let way = [0, 1].map(|a| frequency(around(to.site[a], -(at.site[a] as i32), size[a]), size[a]));
         for (axis, count) in cell_in(steps, way).into_iter().enumerate() {
             let direction = count.signum();
@@ -90,7 +91,8 @@ mod tests {
         for mesh in assorted() {
             let mut winding =
                 |turns| Winding { face: mesh.face_of(Reduced([random.f64(), random.f64()])), turns };
-            let (present, wanted) = ([1, -1, 2, 1].map(&mut winding), [1, 1, 1].map(&mut winding));
+            let present = [1, -1, 2, 1].map(&mut winding);
+            let wanted = [1, 1, 1].map(&mut winding);
             let mut after = present.to_vec();
             for jump in strings(&mesh, &surplus(&present, &wanted)) {
                 for (kind, boundary) in mesh.boundaries().into_iter().enumerate() {

@@ -86,7 +86,8 @@ impl WannierFunction {
 /// exp(i k·R) for the box's first cell along each axis of the mesh, with k counted from its origin.
 fn box_phases(mesh: &Mesh) -> [Vec<Complex64>; 2] {
     [0, 1].map(|axis| {
-        let (side, first) = (mesh.size[axis], i64::from(mesh.first_cell()[axis]));
+        let side = mesh.size[axis];
+        let first = i64::from(mesh.first_cell()[axis]);
         (0..side as i64).map(|index| root(index * first, side)).collect()
     })
 }

@@ -89,8 +89,9 @@ pub fn interactions(
     w: ArrayView3<Complex64>,
     options: &InteractionOptions,
 ) -> Result<Interactions> {
-    let ([screening, site_radius], range, places) =
-        (options.lengths(mesh)?, options.range as i32, places(mesh));
+    let [screening, site_radius] = options.lengths(mesh)?;
+    let range = options.range as i32;
+    let places = places(mesh);
     let cells: Vec<[i32; 2]> = (0..=range)
         .flat_map(|r1| (-range..=range).map(move |r2| [r1, r2]))
         .filter(|&cell| cell >= [0, 0])
@@ -158,7 +159,8 @@ fn integrals(
     potential: &(dyn Fn(f64) -> f64 + Sync),
 ) -> Vec<[f64; 2]> {
     let (rows, columns) = spectra[0][0].dim();
-    let (mut direct, mut exchange) = (Array2::<Complex64>::zeros([rows, columns]), vec![0.0; cells.len()]);
+    let mut direct = Array2::<Complex64>::zeros([rows, columns]);
+    let mut exchange = vec![0.0; cells.len()];
     for (a, b) in ndarray::indices([places.len(); 2]) {
         let mut kernel = Zip::indexed(&direct).par_map_collect(|(i, j), _| {
             let apart = Reduced::of_cell([frequency(i, rows), frequency(j, columns)]) + places[a].position

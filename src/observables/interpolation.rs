@@ -21,12 +21,14 @@ pub fn between_functions(
     states: &[Array3<Complex64>],
     centres: &[Reduced],
 ) -> Result<Model> {
-    let (bloch, orbitals) = (Bloch::new(model), mesh.orbitals());
+    let bloch = Bloch::new(model);
+    let orbitals = mesh.orbitals();
     let matrices = MatrixList::from_fn(mesh.points(), states.len(), |point, matrix, _| {
         let site @ [i, j] = mesh.site(point);
         let frame: Vec<Complex64> =
             states.iter().flat_map(|c| (0..orbitals).map(move |orbital| c[[i, j, orbital]])).collect();
-        let (mut hamiltonian, mut image) = (vec![Complex64::ZERO; orbitals * orbitals], frame.clone());
+        let mut hamiltonian = vec![Complex64::ZERO; orbitals * orbitals];
+        let mut image = frame.clone();
         bloch.hamiltonian(mesh.k(site.map(|index| index as f64)), &mut hamiltonian);
         // Its rows are the conjugates of its columns.
         hamiltonian.iter_mut().for_each(|entry| *entry = entry.conj() * bloch.unit);
@@ -58,8 +60,10 @@ fn interpolate(
     element: impl Fn(usize, usize, usize) -> Complex64,
 ) -> Result<Model> {
     const BYTES_PER_HOPPING: usize = 300;
-    let (count, supercell) = (orbitals.len(), mesh.lattice.stretched(mesh.size.map(|side| side as f64)));
-    let (mut hoppings, mut beyond) = (Vec::new(), 0.0);
+    let count = orbitals.len();
+    let supercell = mesh.lattice.stretched(mesh.size.map(|side| side as f64));
+    let mut hoppings = Vec::new();
+    let mut beyond = 0.0;
     for (m, n) in (0..count).flat_map(|n| (0..=n).map(move |m| (m, n))) {
         let mut series = Array2::from_shape_fn(mesh.size, |(i, j)| {
             element(mesh.point([i, j]), m, n) / mesh.points() as f64
@@ -101,7 +105,8 @@ fn interpolate(
 
 /// The lattice vectors that are nearest to a point.
 fn nearest_images(lattice: &Lattice, point: Reduced) -> Vec<[i32; 2]> {
-    let (nearest, [u, v]) = (lattice.nearest_cell(point), lattice.short_basis());
+    let nearest = lattice.nearest_cell(point);
+    let [u, v] = lattice.short_basis();
     let distance = |cell: [i32; 2]| lattice.cartesian(point - Reduced::of_cell(cell)).norm();
     let around =
         (0..9).map(|n| [0, 1].map(|axis| nearest[axis] + (n / 3 - 1) * u[axis] + (n % 3 - 1) * v[axis]));

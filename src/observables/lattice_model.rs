@@ -30,12 +30,16 @@ const NEGLIGIBLE: f64 = 1e-13;
 /// # Errors
 /// If there is no such band, which counts from 1.
 pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Model> {
-    let (compact, [u, v]) = (Band::new(model, band)?.compact(), model.lattice().short_basis());
-    let (bloch, mut size) = (&compact.bloch, survey_size(&compact.bloch).map(fast_length));
+    let compact = Band::new(model, band)?.compact();
+    let [u, v] = model.lattice().short_basis();
+    let bloch = &compact.bloch;
+    let mut size = survey_size(&compact.bloch).map(fast_length);
     let (terms, tail) = loop {
         let mut series = energies(&compact, size)?;
         transform(&mut series, Forward);
-        let (mut terms, mut tails, mut beyond) = (Vec::new(), [0.0; 2], 0.0);
+        let mut terms = Vec::new();
+        let mut tails = [0.0; 2];
+        let mut beyond = 0.0;
         for ((i, j), t) in series
             .indexed_iter()
             .map(|(index, t)| (index, t / series.len() as f64))
@@ -78,10 +82,12 @@ pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Mode
 }
 
 fn energies(band: &Band, size: [usize; 2]) -> Result<Array2<Complex64>> {
-    let (bloch, index) = (&band.bloch, band.index());
-    let (n, mut energies) = (bloch.orbitals(), Array2::zeros(size));
-    let (phases, lanes) =
-        (bloch.column_phases(uniform(size[1])), batch::column_phases(bloch, uniform(size[1])));
+    let bloch = &band.bloch;
+    let index = band.index();
+    let n = bloch.orbitals();
+    let mut energies = Array2::zeros(size);
+    let phases = bloch.column_phases(uniform(size[1]));
+    let lanes = batch::column_phases(bloch, uniform(size[1]));
     let fill = |(i, mut row): (usize, ArrayViewMut1<Complex64>)| {
         let line = bloch.line(i as f64 / size[0] as f64);
         if batch::ORBITALS.contains(&n) {

@@ -32,7 +32,8 @@ pub fn box_width(lattice: &Lattice, size: [usize; 2]) -> f64 {
 /// Rings a cell wide, or 4% of their radius if that is more, out to the edge of the box.
 pub fn rings(mesh: &Mesh, amplitudes: &Array3<Complex64>, centre: Reduced) -> Vec<Ring> {
     const GROWTH: f64 = 0.04;
-    let (cell, edge) = (mesh.lattice.area().sqrt(), 0.5 * box_width(&mesh.lattice, mesh.size));
+    let cell = mesh.lattice.area().sqrt();
+    let edge = 0.5 * box_width(&mesh.lattice, mesh.size);
     let corner = Reduced::of_cell(mesh.first_cell()) + mesh.anchor() - centre;
     let mut sums: BTreeMap<usize, [f64; 3]> = BTreeMap::new();
     for (i, j) in ndarray::indices(mesh.size) {
@@ -70,7 +71,8 @@ pub fn power_law(mesh: &Mesh, chern: i32, rings: &[Ring]) -> Option<[f64; 2]> {
 
 /// The ξ of |w| ~ r^p exp(−r/ξ), from the rings that are clear of the core, of rounding and of the images.
 pub fn decay_length(mesh: &Mesh, rings: &[Ring], precision: Precision) -> Option<f64> {
-    let (cell, floor) = (mesh.lattice.area().sqrt(), if precision == Precision::F32 { 1e-14 } else { 1e-29 });
+    let cell = mesh.lattice.area().sqrt();
+    let floor = if precision == Precision::F32 { 1e-14 } else { 1e-29 };
     let clear = rings
         .iter()
         .take_while(|ring| ring.weight > floor && ring.radius < box_width(&mesh.lattice, mesh.size) / 3.0);

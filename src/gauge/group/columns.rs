@@ -57,9 +57,11 @@ pub fn is_smooth(group: &GroupOverlaps, gauge: &MatrixList, count: usize, chern:
 
 /// Orders the first `count` functions by their spreads, and those that tie by their centres.
 pub fn sorted(group: &GroupOverlaps, gauge: &MatrixList, count: usize) -> MatrixList {
-    let (functions, bands) = (Spreads::new(group, gauge).functions, group.bands());
+    let functions = Spreads::new(group, gauge).functions;
+    let bands = group.bands();
     let key = |&n: &usize| {
-        let (function, Reduced([x, y])) = (&functions[n], functions[n].place(group));
+        let function = &functions[n];
+        let Reduced([x, y]) = functions[n].place(group);
         [function.marzari_vanderbilt / group.mesh.lattice.area(), x, y]
             .map(|value| (1e4 * value).round() as i64)
     };

@@ -41,7 +41,8 @@ pub fn spread_scale(group: &GroupOverlaps) -> f64 {
 }
 
 pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Watcher) -> Result<Descent> {
-    let (scale, preconditioner) = (spread_scale(group), Preconditioner::new(group, &gauge, goal.count)?);
+    let scale = spread_scale(group);
+    let preconditioner = Preconditioner::new(group, &gauge, goal.count)?;
     let mut landscape = Gauges { group, goal, preconditioner, scale, watcher };
     let start = landscape.sample(gauge);
     let found =
@@ -70,7 +71,8 @@ struct Point {
 
 impl Gauges<'_> {
     fn sample(&self, gauge: MatrixList) -> Sample<Point> {
-        let (Goal { functional, count, .. }, spreads) = (self.goal, Spreads::new(self.group, &gauge));
+        let Goal { functional, count, .. } = self.goal;
+        let spreads = Spreads::new(self.group, &gauge);
         Sample {
             cost: spreads.total(functional, count),
             gradient: spreads.gradient(self.group, &gauge, functional, count),

@@ -61,7 +61,8 @@ pub struct GroupGauge {
 /// The most bytes that [`group_gauge`] takes, with the overlaps: two copies of them and their images, some gauges and
 /// gradients, the history of the descent, and each function's own overlaps.
 pub fn memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> f64 {
-    let (steps, bands) = (mesh.links.len() + 1, bands as f64);
+    let steps = mesh.links.len() + 1;
+    let bands = bands as f64;
     let descent =
         (16 * (steps + 4) + 8 * (2 * MEMORY + 4)) as f64 * bands * bands + 24.0 * steps as f64 * bands;
     let descents = if share_vortices { rayon::current_num_threads().min(12) } else { 1 };
@@ -89,7 +90,8 @@ pub fn group_gauge(
     if choices.most_evaluations == Some(0) {
         return Err(Error::Input("the most iterations must be at least 1".into()));
     }
-    let (bands, sharing) = (group.bands(), choices.share_vortices && chern != 0 && group.bands() > 1);
+    let bands = group.bands();
+    let sharing = choices.share_vortices && chern != 0 && group.bands() > 1;
     let smooth = bands - usize::from(chern != 0);
     let goal = Goal {
         functional: Functional::MarzariVanderbilt,

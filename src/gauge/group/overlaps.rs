@@ -53,9 +53,8 @@ impl GroupOverlaps {
         });
         let normal = across.map(|b| Step { indices: [0, 0], vector: [0.0, 0.0, b], weight: 1.0 / (b * b) });
         let steps: Vec<Step> = in_plane.chain(normal).collect();
-        let (count, place) = (mesh.points() * steps.len(), |index: usize| {
-            (mesh.site(index / steps.len()), index % steps.len())
-        });
+        let count = mesh.points() * steps.len();
+        let place = |index: usize| (mesh.site(index / steps.len()), index % steps.len());
         let matrices = MatrixList::from_fn(count, bands, |index, matrix, _| {
             let (site, step) = place(index);
             fill(site, step, matrix);
@@ -98,9 +97,11 @@ impl GroupOverlaps {
 
     /// U(k)† M U(k + e), for the columns of the `gauge` U from `first` on.
     pub fn in_gauge(&self, gauge: &MatrixList, first: usize) -> Self {
-        let (bands, skipped) = (self.bands(), first * self.bands());
+        let bands = self.bands();
+        let skipped = first * self.bands();
         Self::new(&self.mesh, self.across, bands - first, |site, step, matrix| {
-            let (point, mut image) = (self.mesh.point(site), vec![Complex64::ZERO; bands * bands - skipped]);
+            let point = self.mesh.point(site);
+            let mut image = vec![Complex64::ZERO; bands * bands - skipped];
             product(&mut image, self.at(point, step), &gauge.at(self.ahead(point, step))[skipped..], bands);
             adjoint_product(matrix, &gauge.at(point)[skipped..], &image, bands);
         })
@@ -124,7 +125,8 @@ impl GroupOverlaps {
 
     /// The group as one band whose overlap is det M. Its vortices are those of the gauge.
     pub fn determinant_band(&self) -> Result<(Overlaps, Windings)> {
-        let (bands, matrices) = (self.bands(), &self.matrices.entries);
+        let bands = self.bands();
+        let matrices = &self.matrices.entries;
         let eliminate = |copy: &mut Vec<Complex64>, matrix: &[Complex64]| {
             matrix.clone_into(copy);
             determinant(copy, bands)
@@ -142,7 +144,8 @@ impl GroupOverlaps {
 
     /// One band's `overlap(point, link)`, indexed by row, link and column.
     pub fn one_band(&self, overlap: impl Fn(usize, usize) -> Complex64) -> Array3<Complex64> {
-        let ([rows, columns], links) = (self.mesh.size, self.mesh.links.len());
+        let [rows, columns] = self.mesh.size;
+        let links = self.mesh.links.len();
         Array3::from_shape_fn([rows, links, columns], |(i, link, j)| overlap(self.mesh.point([i, j]), link))
     }
 

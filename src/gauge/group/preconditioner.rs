@@ -50,14 +50,17 @@ struct Patch {
 impl<'a> Preconditioner<'a> {
     /// For a descent from `gauge`.
     pub fn new(group: &'a GroupOverlaps, gauge: &MatrixList, count: usize) -> Result<Self> {
-        let ([rows, columns], bands) = (group.mesh.size, group.bands());
+        let [rows, columns] = group.mesh.size;
+        let bands = group.bands();
         let along = |axis: usize| {
-            let (side, steps) = (group.mesh.size[axis], &group.steps);
+            let side = group.mesh.size[axis];
+            let steps = &group.steps;
             Array2::from_shape_fn([steps.len(), side], |(step, r)| {
                 root(r as i64 * i64::from(steps[step].indices[axis]), side)
             })
         };
-        let (first, second) = (along(0), along(1));
+        let first = along(0);
+        let second = along(1);
         let waves = Array3::from_shape_fn([rows, group.steps.len(), columns], |(i, step, j)| {
             first[[step, i]] * second[[step, j]]
         });
@@ -78,8 +81,10 @@ impl<'a> Preconditioner<'a> {
 
     /// The gradient is that of a mean over the points, which makes up for the factor of the two transforms.
     pub fn apply(&self, centres: &[Vector3], vector: &mut [f64]) {
-        let ([rows, columns], bands) = (self.group.mesh.size, self.group.bands());
-        let (entries, row_length) = (bands * bands, columns * bands * bands);
+        let [rows, columns] = self.group.mesh.size;
+        let bands = self.group.bands();
+        let entries = bands * bands;
+        let row_length = columns * bands * bands;
         let factor = |pair: &Pair, site| {
             pair.patch
                 .map_or(Complex64::ONE, |patch| self.patches[patch].factors[self.group.mesh.point(site)])
@@ -148,8 +153,10 @@ impl<'a> Preconditioner<'a> {
 
 /// Two Coulomb gauges of the last column, with their vortices far apart, or none if the mesh cannot hold them.
 fn patches(group: &GroupOverlaps, gauge: &MatrixList) -> Result<Vec<Patch>> {
-    let (mesh, last) = (&group.mesh, group.in_gauge(gauge, group.bands() - 1));
-    let (zone, count) = (mesh.lattice.reciprocal(), last.determinant_band()?.1.chern().unsigned_abs());
+    let mesh = &group.mesh;
+    let last = group.in_gauge(gauge, group.bands() - 1);
+    let zone = mesh.lattice.reciprocal();
+    let count = last.determinant_band()?.1.chern().unsigned_abs();
     let reach = 0.5 * (zone.area() / f64::from(count.max(1))).sqrt();
     let mut patches = Vec::new();
     for shift in [0.0, 0.5] {

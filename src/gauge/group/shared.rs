@@ -54,7 +54,8 @@ pub fn share(
 }
 
 fn search(own: &Level, gauge: &MatrixList, watcher: Watcher) -> Result<Option<Shared>> {
-    let (fine, chern) = (own.group.in_gauge(gauge, 0), own.chern);
+    let fine = own.group.in_gauge(gauge, 0);
+    let chern = own.chern;
     let Some(mut coarse) = ladder(&fine, chern).next().transpose()? else { return Ok(None) };
     let mut best = Level { group: &coarse, chern }.survey()?;
     loop {
@@ -107,7 +108,8 @@ impl Level<'_> {
     /// The best of starts with the vortices all over the zone, for overlaps in a gauge with one Chern function.
     fn survey(&self) -> Result<Option<Shared>> {
         const STARTS: u64 = 16;
-        let (mesh, one) = (&self.group.mesh, identity(self.group.bands()));
+        let mesh = &self.group.mesh;
+        let one = identity(self.group.bands());
         let start = |seed: u64| {
             let mut random = fastrand::Rng::with_seed(seed);
             let first = Reduced([seed / 4, seed % 4].map(|index| (index as f64 + 0.3) / 4.0));
@@ -127,8 +129,10 @@ impl Level<'_> {
 
     /// Moves each vortex to the best face beside it, until none gains.
     fn settle(&self, mut best: Shared) -> Result<Shared> {
-        let (mut evaluations, mut tried) = (best.descent.evaluations, vec![best.faces.clone()]);
-        let (mut settled, mut vortex) = (0, 0);
+        let mut evaluations = best.descent.evaluations;
+        let mut tried = vec![best.faces.clone()];
+        let mut settled = 0;
+        let mut vortex = 0;
         while settled < best.faces.len() {
             let mut targets = faces_around(&self.group.mesh, best.faces[vortex]);
             targets.retain(|&face| {
@@ -159,7 +163,8 @@ impl Level<'_> {
     /// U (1 + (exp(iθ) − 1) v v†), where θ winds one way around `to` and the other way around `from`.
     fn moved(&self, gauge: &MatrixList, v: &[Complex64], from: Face, to: Face) -> MatrixList {
         let mesh = &self.group.mesh;
-        let (zone, start) = (mesh.lattice.reciprocal(), mesh.centroid_of(from));
+        let zone = mesh.lattice.reciprocal();
+        let start = mesh.centroid_of(from);
         let from_start =
             |k: Reduced| zone.cartesian(k - start - Reduced::of_cell(zone.nearest_cell(k - start))).complex();
         let target = from_start(mesh.centroid_of(to));
@@ -189,7 +194,8 @@ fn lowest(found: Vec<Option<Shared>>) -> Option<Shared> {
 
 /// The faces that share a corner with one.
 fn faces_around(mesh: &Mesh, face: Face) -> Vec<Face> {
-    let (boundaries, [u, v]) = (mesh.boundaries(), [0, 1].map(|link| mesh.links[link].step));
+    let boundaries = mesh.boundaries();
+    let [u, v] = [0, 1].map(|link| mesh.links[link].step);
     let corners = |face: Face| {
         let ends =
             boundaries[face.kind].iter().map(move |side| (mesh.neighbour(face.site, side.offset), side.link));
@@ -206,8 +212,11 @@ fn faces_around(mesh: &Mesh, face: Face) -> Vec<Face> {
 
 /// The v of the vortex on a face: the direction in which the links around it turn the functions most.
 pub fn core_direction(group: &GroupOverlaps, gauge: &MatrixList, face: Face) -> Result<Vec<Complex64>> {
-    let (mesh, bands, functions) = (&group.mesh, group.bands(), Spreads::new(group, gauge).functions);
-    let (mut solver, mut image) = (Eigensolver::new(bands), identity(bands));
+    let mesh = &group.mesh;
+    let bands = group.bands();
+    let functions = Spreads::new(group, gauge).functions;
+    let mut solver = Eigensolver::new(bands);
+    let mut image = identity(bands);
     for side in &mesh.boundaries()[face.kind] {
         let point = mesh.point(mesh.neighbour(face.site, side.offset));
         product(&mut image, group.at(point, side.link), gauge.at(group.ahead(point, side.link)), bands);
@@ -227,7 +236,8 @@ pub fn core_direction(group: &GroupOverlaps, gauge: &MatrixList, face: Face) -> 
 
 /// The gauge times a constant rotation near 1, since symmetry can make one Chern function a saddle point.
 fn stirred(gauge: &MatrixList, seed: u64) -> MatrixList {
-    let (mut random, mut rotation) = (fastrand::Rng::with_seed(seed), identity(gauge.size));
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut rotation = identity(gauge.size);
     let size = 0.3 / (gauge.size as f64).sqrt();
     rotation
         .iter_mut()

@@ -36,7 +36,8 @@ fn loss(group: &GroupOverlaps) -> f64 {
 pub fn ladder(group: &GroupOverlaps, chern: i32) -> impl Iterator<Item = Result<GroupOverlaps>> {
     const MOST_LOSS: f64 = 0.1;
     const LEAST_SIDE: f64 = 8.0;
-    let (own, losses) = (group.mesh.size, group.losses());
+    let own = group.mesh.size;
+    let losses = group.losses();
     let least = [0, 1].map(|axis| {
         let link = group.mesh.links.iter().position(|link| link.step[1 - axis] == 0);
         let loss = link.map_or_else(|| loss(group), |link| losses[link] / group.bands() as f64);
@@ -101,7 +102,8 @@ fn rank(
         tolerance: 0.01 * SAME,
         most_evaluations: 300,
     };
-    let (mut ranked, mut evaluations) = (Vec::new(), 0);
+    let mut ranked = Vec::new();
+    let mut evaluations = 0;
     for gauge in gauges.drain(..) {
         if let Some(between) = &between {
             ranked.push((
@@ -138,7 +140,9 @@ fn lowest_minima(
 ) -> Result<(Vec<Descent>, usize)> {
     const WORK: usize = 1 << 26;
     let batches = (WORK / (BATCH * group.mesh.points() * (group.bands().pow(3) + 300))).clamp(1, 8);
-    let (mut minima, mut evaluations, same) = (Vec::<Descent>::new(), 0, SAME * spread_scale(group));
+    let mut minima = Vec::<Descent>::new();
+    let mut evaluations = 0;
+    let same = SAME * spread_scale(group);
     for batch in 0..batches {
         watcher(batch as f64 / batches as f64)?;
         let seeds = (batch * BATCH..(batch + 1) * BATCH).into_par_iter();

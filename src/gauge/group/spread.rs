@@ -43,14 +43,16 @@ pub struct Function {
 
 impl Function {
     fn new(group: &GroupOverlaps, overlaps: Array2<Complex64>) -> Self {
-        let (steps, points) = (&group.steps, group.mesh.points() as f64);
+        let steps = &group.steps;
+        let points = group.mesh.points() as f64;
         // Row by row, which keeps the rounding of a sum over many points small.
         let rows = || overlaps.axis_chunks_iter(Axis(0), group.mesh.size[1]);
         let mean = |step| rows().map(|row| row.column(step).sum()).sum::<Complex64>() / points;
         let means: Vec<Complex64> = (0..steps.len()).map(mean).collect();
 
         let guide = rough_centre(group, &means);
-        let (mut centre, mut deviations) = (guide, Array2::zeros(overlaps.dim()));
+        let mut centre = guide;
+        let mut deviations = Array2::zeros(overlaps.dim());
         for ((step, m), mut a) in steps.iter().zip(overlaps.columns()).zip(deviations.columns_mut()) {
             let turn = Complex64::cis(dot(step.vector, guide));
             Zip::from(&mut a).and(m).for_each(|a, m| *a = -arg(m * turn));
@@ -98,7 +100,8 @@ impl Function {
 
     /// The f for which the spread changes by Σ w ⟨Re f* δM̃_nn⟩.
     fn force(&self, functional: Functional, point: usize, step: usize) -> Complex64 {
-        let (m, a) = (self.overlaps[[point, step]], self.deviations[[point, step]]);
+        let m = self.overlaps[[point, step]];
+        let a = self.deviations[[point, step]];
         match functional {
             Functional::MarzariVanderbilt => m * Complex64::new(-2.0, -2.0 * a / m.norm_sqr().max(1e-30)),
             Functional::StengelSpaldin => -2.0 * self.means[step],
@@ -122,9 +125,12 @@ pub struct Spreads {
 
 impl Spreads {
     pub fn new(group: &GroupOverlaps, gauge: &MatrixList) -> Self {
-        let (bands, points, steps) = (group.bands(), group.mesh.points(), group.steps.len());
+        let bands = group.bands();
+        let points = group.mesh.points();
+        let steps = group.steps.len();
         let images = MatrixList::from_fn(points * steps, bands, |index, image, _| {
-            let (point, step) = (index / steps, index % steps);
+            let point = index / steps;
+            let step = index % steps;
             product(image, group.at(point, step), gauge.at(group.ahead(point, step)), bands);
         });
         let function = |n: usize| {
@@ -149,7 +155,9 @@ impl Spreads {
         functional: Functional,
         count: usize,
     ) -> Vec<f64> {
-        let (bands, points, steps) = (group.bands(), group.mesh.points(), group.steps.len());
+        let bands = group.bands();
+        let points = group.mesh.points();
+        let steps = group.steps.len();
         let mut gradient = Array3::zeros([points, bands, bands]);
         let matrices = flat_mut(gradient.view_mut()).par_chunks_exact_mut(bands * bands).enumerate();
         let room = || [(); 2].map(|()| vec![Complex64::ZERO; bands * bands]);
@@ -157,7 +165,8 @@ impl Spreads {
             // `pull` is the derivative with respect to U(k)*, from the steps that start at k and that end there.
             pull.fill(Complex64::ZERO);
             for step in 0..steps {
-                let (behind, weight) = (group.behind(point, step), group.steps[step].weight / points as f64);
+                let behind = group.behind(point, step);
+                let weight = group.steps[step].weight / points as f64;
                 adjoint_product(image, group.at(behind, step), gauge.at(behind), bands);
                 for (n, function) in self.functions[..count].iter().enumerate() {
                     let [outgoing, incoming] =
@@ -183,6 +192,7 @@ impl Spreads {
 /// W_mn, from the real matrix Re W + Im W.
 #[inline]
 pub fn generator(real: &[f64], bands: usize, m: usize, n: usize) -> Complex64 {
-    let (own, transposed) = (real[n * bands + m], real[m * bands + n]);
+    let own = real[n * bands + m];
+    let transposed = real[m * bands + n];
     0.5 * Complex64::new(own - transposed, own + transposed)
 }

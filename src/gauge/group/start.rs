@@ -15,12 +15,14 @@ use crate::vector::{Cartesian, Reduced, dot};
 
 /// All columns but the last are smooth, unless the mesh is coarse enough to hide a vortex.
 pub fn random_start(group: &GroupOverlaps, random: &mut fastrand::Rng) -> MatrixList {
-    let (bands, points) = (group.bands(), group.mesh.points());
+    let bands = group.bands();
+    let points = group.mesh.points();
     let one = identity(bands);
-    let (mut gauge, mut rest) =
-        (MatrixList::from_fn(points, bands, |_, u, _| u.copy_from_slice(&one)), group.clone());
+    let mut gauge = MatrixList::from_fn(points, bands, |_, u, _| u.copy_from_slice(&one));
+    let mut rest = group.clone();
     for found in 0..bands - 1 {
-        let (state, rank) = (smooth_state(&rest, random), rest.bands());
+        let state = smooth_state(&rest, random);
+        let rank = rest.bands();
         let basis = MatrixList::from_fn(points, rank, |point, basis, _| {
             complete(&state[point * rank..][..rank], basis)
         });
@@ -37,9 +39,11 @@ pub fn random_start(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Matrix
 /// A unit vector at each point, by over-relaxation of its Stengel–Spaldin spread. The function is held at a random
 /// centre at first, so that all parts of the zone settle on the same one.
 fn smooth_state(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Vec<Complex64> {
-    let (bands, mesh) = (group.bands(), &group.mesh);
+    let bands = group.bands();
+    let mesh = &group.mesh;
     let side = (mesh.points() as f64).sqrt().max(4.0);
-    let (sweeps, over_relaxation) = ((2.0 * side) as usize, 2.0 / (1.0 + 4.0 / side));
+    let sweeps = (2.0 * side) as usize;
+    let over_relaxation = 2.0 / (1.0 + 4.0 / side);
     let mut centred = || random.f64() - 0.5;
     let Cartesian([x, y]) =
         mesh.lattice.rebased(mesh.lattice.short_basis()).cartesian(Reduced([centred(), centred()]));
@@ -57,7 +61,8 @@ fn smooth_state(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Vec<Comple
             let at = |point: usize| &state[point * bands..][..bands];
             pull.fill(Complex64::ZERO);
             for (index, step) in group.steps.iter().enumerate() {
-                let (behind, factor) = (group.behind(point, index), step.weight * turns[index]);
+                let behind = group.behind(point, index);
+                let factor = step.weight * turns[index];
                 product(&mut image, group.at(point, index), at(group.ahead(point, index)), bands);
                 means[index] += braket(at(point), &image);
                 let columns = group.at(behind, index).chunks_exact(bands);

@@ -26,8 +26,10 @@ pub fn coarsened(fine: &GroupOverlaps, size: [usize; 2]) -> Result<GroupOverlaps
         [0, 1].map(|axis| fine_line(site[axis] as i32 + step[axis], size[axis], fine.mesh.size[axis]))
     };
     let overlap = |index: usize| {
-        let (site, link) = (mesh.site(index / mesh.links.len()), &mesh.links[index % mesh.links.len()]);
-        let (from, to) = (in_fine(site, [0, 0]), in_fine(site, link.step));
+        let site = mesh.site(index / mesh.links.len());
+        let link = &mesh.links[index % mesh.links.len()];
+        let from = in_fine(site, [0, 0]);
+        let to = in_fine(site, link.step);
         let (mut matrix, steps) =
             along(fine, from.map(|n| n as usize), [0, 1].map(|axis| to[axis] - from[axis]));
         // Each of n steps loses g h²/2 of the overlap, and one long step loses g (n h)²/2.
@@ -47,7 +49,8 @@ pub fn coarsened(fine: &GroupOverlaps, size: [usize; 2]) -> Result<GroupOverlaps
 
 /// The product of the overlaps along the straightest path of links, and the number of those.
 fn along(group: &GroupOverlaps, from: Site, displacement: [i32; 2]) -> (Vec<Complex64>, i32) {
-    let (bands, links) = (group.bands(), &group.mesh.links);
+    let bands = group.bands();
+    let links = &group.mesh.links;
     let [u, v] = cell_in([links[0].step, links[1].step], displacement);
     let diagonal =
         if links.len() == 3 && u.signum() == v.signum() { u.signum() * u.abs().min(v.abs()) } else { 0 };
@@ -59,7 +62,8 @@ fn along(group: &GroupOverlaps, from: Site, displacement: [i32; 2]) -> (Vec<Comp
     let mut path: Vec<(f64, usize)> = (0..3).flat_map(evenly).collect();
     path.sort_by(|a, b| a.0.total_cmp(&b.0));
 
-    let (mut point, mut total) = (group.mesh.point(from), identity(bands));
+    let mut point = group.mesh.point(from);
+    let mut total = identity(bands);
     let [mut factor, mut next] = [total.clone(), total.clone()];
     for &(_, link) in &path {
         if counts[link] > 0 {
@@ -77,7 +81,8 @@ fn along(group: &GroupOverlaps, from: Site, displacement: [i32; 2]) -> (Vec<Comp
 
 /// A gauge on the mesh of `size` that [`coarsened`] made, carried to the fine one. Its functions must be near home.
 pub fn refined(fine: &GroupOverlaps, size: [usize; 2], gauge: &MatrixList) -> MatrixList {
-    let (bands, [rows, columns]) = (fine.bands(), fine.mesh.size);
+    let bands = fine.bands();
+    let [rows, columns] = fine.mesh.size;
     let down_a_column = |j: usize| {
         let start = [0, fine_line(j as i32, size[1], columns) as usize];
         interpolate(fine, start, 0, &(0..size[0]).map(|i| gauge.at(i * size[1] + j)).collect::<Vec<_>>())
@@ -92,9 +97,11 @@ pub fn refined(fine: &GroupOverlaps, size: [usize; 2], gauge: &MatrixList) -> Ma
 /// The gauge on a whole line, from its values at some `knots`. Each point blends what is transported from the two
 /// knots beside it.
 fn interpolate(group: &GroupOverlaps, start: Site, axis: usize, knots: &[&[Complex64]]) -> MatrixList {
-    let (bands, length) = (group.bands(), group.mesh.size[axis]);
+    let bands = group.bands();
+    let length = group.mesh.size[axis];
     let shift = |steps: i32| if axis == 0 { [steps, 0] } else { [0, steps] };
-    let (mut entries, mut next) = (Vec::with_capacity(length * bands * bands), identity(bands));
+    let mut entries = Vec::with_capacity(length * bands * bands);
+    let mut next = identity(bands);
     for knot in 0..knots.len() {
         let [first, last] = [knot, knot + 1].map(|knot| fine_line(knot as i32, knots.len(), length));
         let overlaps: Vec<_> = (first..last)

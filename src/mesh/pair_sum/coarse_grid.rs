@@ -23,7 +23,8 @@ pub struct Stencil {
 impl CoarseGrid {
     /// The first and the last node that the sites reach, in spacings from the middle cell.
     fn ends(&self, sites: &SiteBox, axis: usize) -> (i64, i64) {
-        let ((least, greatest), side) = (sites.extent(axis), sites.size[axis] as i64);
+        let (least, greatest) = sites.extent(axis);
+        let side = sites.size[axis] as i64;
         let node_below = |cell: i64| cell.div_euclid(self.spacing[axis] as i64);
         let half = self.order as i64 / 2;
         let first = node_below(least.floor() as i64 - side / 2) - half + 1;
@@ -45,7 +46,8 @@ impl CoarseGrid {
 
     /// One for each place.
     pub fn stencils(&self, sites: &SiteBox, axis: usize) -> Vec<Stencil> {
-        let (spacing, (first_node, _)) = (self.spacing[axis], self.ends(sites, axis));
+        let spacing = self.spacing[axis];
+        let (first_node, _) = self.ends(sites, axis);
         let half_width = self.order * spacing / 2;
         let stencil = |offset: &Reduced| {
             let whole = offset.0[axis].floor();
@@ -98,8 +100,8 @@ mod tests {
     /// The nodes that one site is spread on, with their weights.
     fn spread(grid: CoarseGrid, sites: &SiteBox, place: usize, index: [usize; 2]) -> Vec<(Reduced, f64)> {
         let [rows, columns] = [0, 1].map(|axis| {
-            let (Stencil { lead, taps }, (first, last)) =
-                (&grid.stencils(sites, axis)[place], grid.ends(sites, axis));
+            let Stencil { lead, taps } = &grid.stencils(sites, axis)[place];
+            let (first, last) = grid.ends(sites, axis);
             let spacing = grid.spacing[axis];
             let tap =
                 |node: i64| taps.get((index[axis] + lead).checked_sub((node - first) as usize * spacing)?);
@@ -114,7 +116,8 @@ mod tests {
 
     #[test]
     fn two_spread_sites_have_their_own_potential_within_the_stated_error() {
-        let (mut random, mut worst) = (fastrand::Rng::with_seed(11), 0.0_f64);
+        let mut random = fastrand::Rng::with_seed(11);
+        let mut worst = 0.0_f64;
         for mesh in assorted().iter().cycle().take(600) {
             let offsets =
                 (0..2).map(|_| Reduced([random.f64(), random.f64()]) * 5.0 - Reduced([2.5; 2])).collect();

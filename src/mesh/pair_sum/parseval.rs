@@ -64,7 +64,8 @@ impl ParsevalPlan {
         for plan in margins.into_iter().filter_map(|margin| Self::band_limited(sites, cutoff, margin)) {
             let cost = plan.nanoseconds(uses);
             if cost < least {
-                (best, least) = (plan, cost);
+                best = plan;
+                least = cost;
             }
         }
         best
@@ -103,7 +104,8 @@ impl ParsevalPlan {
 
     /// The terms, and τ_a − τ_b for each of their tables.
     pub fn terms(&self) -> (Vec<Term>, Vec<Reduced>) {
-        let (offsets, mut separations) = (&self.sites.offsets, Distinct::default());
+        let offsets = &self.sites.offsets;
+        let mut separations = Distinct::default();
         let pairs = (0..self.channel_count()).flat_map(|b| (0..=b).map(move |a| [a, b]));
         let terms =
             pairs.map(|[a, b]| Term { channels: [a, b], table: separations.index(offsets[a] - offsets[b]) });
@@ -132,9 +134,10 @@ impl ParsevalPlan {
 
     /// One core's rough time for the tables and for so many sums.
     pub fn nanoseconds(&self, uses: usize) -> f64 {
-        let ([column, row], [first, second]) = (self.padded.map(nanoseconds), self.kept().map(|n| n as f64));
-        let (rows, terms) =
-            (self.sites.size[0] as f64, (self.channel_count() * (self.channel_count() + 1) / 2) as f64);
+        let [column, row] = self.padded.map(nanoseconds);
+        let [first, second] = self.kept().map(|n| n as f64);
+        let rows = self.sites.size[0] as f64;
+        let terms = (self.channel_count() * (self.channel_count() + 1) / 2) as f64;
         let along_rows = self.sites.offsets.len() as f64 * rows * (0.5 * row + second);
         let along_columns = self.merged_places().len() as f64 * second * (rows + column + 0.5 * first);
         // Counting the distinct tables would take longer than many a sum.
@@ -173,7 +176,8 @@ impl ParsevalPlan {
         let Some(highest) = self.highest else {
             return (0..period).map(|index| vec![(f64::from(frequency(index, period)), 1.0)]).collect();
         };
-        let (count, period) = (fast_length(2 * highest[axis] + 2), period as f64);
+        let count = fast_length(2 * highest[axis] + 2);
+        let period = period as f64;
         let half_width = 0.5 * period - self.sites.reach()[axis];
         let images = |index: usize| {
             let near = period * f64::from(frequency(index, count)) / count as f64;

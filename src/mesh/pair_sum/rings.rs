@@ -15,7 +15,8 @@ impl Rings {
     /// Cores that are about as wide as long, with four to each doubling of the width.
     pub fn new(sites: &SiteBox) -> Self {
         let spacings = [0, 1].map(|axis| sites.line_spacing(axis));
-        let (mut cores, mut lines) = (Vec::new(), 2_usize);
+        let mut cores = Vec::new();
+        let mut lines = 2_usize;
         while cores.last() != Some(&sites.size) {
             let radius = lines as f64 * spacings[0].min(spacings[1]);
             let side = |axis: usize| 2 * (radius / spacings[axis] - 1e-6).ceil().max(1.0) as usize;

@@ -67,7 +67,8 @@ pub fn places(mesh: &Mesh) -> Vec<Place> {
 
 /// Each distinct point, with the indices at which it comes.
 pub fn group(points: impl Iterator<Item = Reduced>) -> Vec<(Reduced, Vec<usize>)> {
-    let (mut distinct, mut members) = (Distinct::default(), Vec::new());
+    let mut distinct = Distinct::default();
+    let mut members = Vec::new();
     for (index, point) in points.enumerate() {
         let number = distinct.index(point);
         members.resize(distinct.list.len(), Vec::new());

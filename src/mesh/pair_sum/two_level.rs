@@ -53,7 +53,8 @@ pub struct Split {
 impl PairPlan {
     /// Without any split, and so for any function.
     pub fn exact(sites: &SiteBox, sum: PairSum) -> Self {
-        let (rings, splits) = (Rings::default(), Vec::new());
+        let rings = Rings::default();
+        let splits = Vec::new();
         Self { sum, sites: sites.clone(), rings, splits, tolerance: 0.0, precision: Precision::F64 }
     }
 
@@ -105,7 +106,8 @@ impl PairPlan {
             let cost =
                 split.nanoseconds(self.sum.uses) + self.parseval(&split.core).nanoseconds(self.sum.uses);
             if cost < least {
-                (best, least) = (Some(split), cost);
+                best = Some(split);
+                least = cost;
             }
         }
         best
@@ -115,7 +117,9 @@ impl PairPlan {
     fn smallest_core(&self, grid: CoarseGrid, distances: &Array2<f64>, weights: &[f64]) -> Option<Split> {
         let sites = self.innermost();
         let pair_error = grid.pair_error(sites, self.sum.cutoff);
-        let (mut errors, mut total, mut core) = (Array2::zeros(distances.raw_dim()), 0.0, None);
+        let mut errors = Array2::zeros(distances.raw_dim());
+        let mut total = 0.0;
+        let mut core = None;
         for outer in (1..distances.nrows()).rev() {
             // A pair counts in both orders, and those within one ring are in it already.
             let error =
