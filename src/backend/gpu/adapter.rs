@@ -76,14 +76,15 @@ pub fn find(
     wanted: Option<&str>,
     acceptable: Acceptable,
 ) -> Result<(Device, wgpu::Adapter, Option<String>), Fault> {
-    let (mut found, mut warning) = (adapters(), None);
+    let mut found = adapters();
+    let mut warning = None;
     if let (None, Ok(visible)) = (wanted, std::env::var("CUDA_VISIBLE_DEVICES")) {
         let cards: Vec<Card> = found.iter().map(|(_, adapter)| Card::new(&adapter.get_info())).collect();
         let by_bus = std::env::var("CUDA_DEVICE_ORDER").is_ok_and(|order| order == "PCI_BUS_ID");
         match visible_cards(&cards, &visible, by_bus) {
             Some(allowed) => {
-                let (mut allowed, any_hardware) =
-                    (allowed.into_iter(), found.iter().any(|(device, _)| !device.software));
+                let mut allowed = allowed.into_iter();
+                let any_hardware = found.iter().any(|(device, _)| !device.software);
                 found.retain(|_| allowed.next() == Some(true));
                 if any_hardware && found.iter().all(|(device, _)| device.software) {
                     return Err(Fault::NoneVisible);

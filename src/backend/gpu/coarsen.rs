@@ -35,12 +35,12 @@ impl Coarsening {
 
     /// The nodes' weights, with a layer for each function, part and place.
     pub fn spread(&self, gpu: &Gpu, density: &Field) -> Result<Field> {
-        let (layers, columns) = (2 * density.layers(), self.split.sites.size[1]);
-        let (sites, core) = (
-            Window::centred(self.split.sites.size, density.size()),
-            Window::centred(self.split.core.size, density.size()),
-        );
-        let (workgroup, places) = (gpu.limits.workgroup, self.split.sites.offsets.len());
+        let layers = 2 * density.layers();
+        let columns = self.split.sites.size[1];
+        let sites = Window::centred(self.split.sites.size, density.size());
+        let core = Window::centred(self.split.core.size, density.size());
+        let workgroup = gpu.limits.workgroup;
+        let places = self.split.sites.offsets.len();
         let shader = |axis: usize| {
             let constants = [
                 ("AXIS", axis),

@@ -54,11 +54,9 @@ impl Gpu {
         };
         let (handle, queue) = pollster::block_on(adapter.request_device(&wanted))
             .map_err(|reason| Fault::Unopened { name: device.name.clone(), reason: reason.to_string() })?;
-        let (pool, health, pipelines) = (
-            Pool::default(),
-            Arc::new(Health::watch(handle.clone())),
-            Arc::new(Pipelines::new(handle.clone())),
-        );
+        let pool = Pool::default();
+        let health = Arc::new(Health::watch(handle.clone()));
+        let pipelines = Arc::new(Pipelines::new(handle.clone()));
         let counts = queue::buffer(&handle, 12, STORAGE);
         let queue =
             Some(Mutex::new(Queue::new(handle, queue, limits, pool.clone(), health.clone(), &pipelines)));
@@ -166,7 +164,9 @@ impl Gpu {
             return Ok(vec![0; parts.iter().map(|(_, bytes)| bytes / 4).sum()]);
         };
         let most = (self.limits.buffer_bytes - 4).min(64 << 20) / 4 * 4;
-        let (mut words, mut trip, mut load) = (Vec::new(), Vec::new(), 0);
+        let mut words = Vec::new();
+        let mut trip = Vec::new();
+        let mut load = 0;
         for (buffer, bytes) in
             parts.iter().filter_map(|(lease, bytes)| Some((lease.block.buffer.as_ref()?, *bytes)))
         {

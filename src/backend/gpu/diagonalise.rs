@@ -19,11 +19,13 @@ use crate::vector::Reduced;
 pub const ORBITALS: std::ops::RangeInclusive<usize> = 2..=8;
 
 pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
-    let ([rows, columns], orbitals) = (mesh.size, mesh.orbitals());
+    let [rows, columns] = mesh.size;
+    let orbitals = mesh.orbitals();
     if !ORBITALS.contains(&orbitals) {
         return from_the_cpu(gpu, mesh, band);
     }
-    let (lines, states) = (line(gpu, mesh, band)?, gpu.field([rows, orbitals, columns], COMPLEX)?);
+    let lines = line(gpu, mesh, band)?;
+    let states = gpu.field([rows, orbitals, columns], COMPLEX)?;
     let [_, layers, shifts] = lines.shape;
     let solver = if orbitals == 2 { "include/two_bands" } else { "include/many_bands" };
     let shader =
@@ -48,11 +50,14 @@ pub fn entries(matrix: &[Complex64]) -> Vec<Complex64> {
 
 /// For each k1 and R2: that R2, and then the Fourier coefficient of each of the [`entries`].
 pub fn line(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
-    let (n, rows) = (mesh.orbitals(), mesh.size[0]);
-    let (mut terms, mut starts) = (Vec::new(), vec![0]);
+    let n = mesh.orbitals();
+    let rows = mesh.size[0];
+    let mut terms = Vec::new();
+    let mut starts = vec![0];
     for of_shift in band.bloch.terms.chunk_by(|a, b| a.cell[1] == b.cell[1]) {
         for of_cell in of_shift.chunk_by(|a, b| a.cell == b.cell) {
-            let (cell, mut matrix) = (of_cell[0].cell, vec![Complex64::ZERO; n * n]);
+            let cell = of_cell[0].cell;
+            let mut matrix = vec![Complex64::ZERO; n * n];
             let phase = Complex64::cis(mesh.origin.phase(Reduced::of_cell(cell)));
             of_cell.iter().for_each(|term| matrix[n * term.bra + term.ket] += phase * term.amplitude);
             let [r1, r2] = [0, 1].map(|axis| around(0, cell[axis], mesh.size[axis]) as f64);
@@ -62,7 +67,8 @@ pub fn line(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
     }
     let shape = [rows, terms[0].len(), starts.len() - 1];
     let table = gpu.upload([1, shape[1], terms.len()], COMPLEX, |[_, layer, term]| terms[term][layer])?;
-    let (starts, lines) = (gpu.table(&words![starts], REAL)?, gpu.field(shape, COMPLEX)?);
+    let starts = gpu.table(&words![starts], REAL)?;
+    let lines = gpu.field(shape, COMPLEX)?;
     gpu.launch(Shader::new(&["line"]), shape, &[table.whole(), starts.whole(), lines.rows()])
         .tile([gpu.limits.workgroup / 4, 4])
         .args(words![rows])

@@ -38,8 +38,8 @@ impl DirectSum {
 
     /// The sum over the box in the middle of a `density`, for each function.
     pub fn of(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
-        let (Window([rows, columns]), places) =
-            (Window::centred(self.size, density.size()), self.offsets.shape[2]);
+        let Window([rows, columns]) = Window::centred(self.size, density.size());
+        let places = self.offsets.shape[2];
         let side = gpu.limits.workgroup.isqrt();
         let (most_each, depth) = if gpu.limits.workgroup_bytes >= 16_384 { (8, 8) } else { (2, 4) };
         let blocks = columns.len().div_ceil(side * most_each);

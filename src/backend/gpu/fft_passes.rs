@@ -114,14 +114,17 @@ pub fn passes(
     let mut passes = if bluestein {
         // nk = (n² + k² − (k − n)²)/2 turns the transform into a convolution.
         let padded = fast_length(2 * length - 1);
-        let (there, mut back) = (stockham(padded, true), stockham(padded, false));
+        let there = stockham(padded, true);
+        let mut back = stockham(padded, false);
         back[0].filtered = true;
         [there, back].concat()
     } else {
         stockham(length, forward)
     };
     let last = passes.len() - 1;
-    (passes[0].loaded, passes[0].chirp_before) = (loaded, bluestein);
-    (passes[last].stored, passes[last].chirp_after) = (stored, bluestein);
+    passes[0].loaded = loaded;
+    passes[0].chirp_before = bluestein;
+    passes[last].stored = stored;
+    passes[last].chirp_after = bluestein;
     passes
 }

@@ -122,9 +122,11 @@ impl Operand<'_> {
         let (&Rows::Following { pairing, halo, .. }, true) = (&self.rows, self.field.is_split()) else {
             return usize::MAX;
         };
-        let (rows, slab_rows) = (self.field.shape[0], self.field.slab_rows);
+        let rows = self.field.shape[0];
+        let slab_rows = self.field.slab_rows;
         let row = (self.used_by(&(start..start + 1)).0 + halo as i64).rem_euclid(rows as i64) as usize;
-        let (behind, ahead) = (row % slab_rows, (slab_rows - row % slab_rows).min(rows - row));
+        let behind = row % slab_rows;
+        let ahead = (slab_rows - row % slab_rows).min(rows - row);
         let own = if behind >= halo && ahead > halo {
             ahead - halo
         } else {
@@ -226,8 +228,10 @@ impl Gpu {
 
     /// The rows of an operand that some rows of a `grid` use. Those from several slabs are copied together.
     pub(super) fn window(&self, operand: &Operand, grid: &Range<usize>) -> Result<HeldRows> {
-        let (field, (start, count)) = (operand.field, operand.used_by(grid));
-        let (rows, row_bytes) = (field.shape[0], field.row_bytes());
+        let field = operand.field;
+        let (start, count) = operand.used_by(grid);
+        let rows = field.shape[0];
+        let row_bytes = field.row_bytes();
         let first = start.rem_euclid(rows as i64) as usize;
         let left_in_slab = |row: usize| (field.slab_rows - row % field.slab_rows).min(rows - row);
         if !field.is_split() || count <= left_in_slab(first) {
@@ -243,7 +247,8 @@ impl Gpu {
                 self.too_small(format_args!("a kernel needs {count} rows of {row_bytes} bytes at once"))
             );
         }
-        let (window, mut done) = (self.lease(count * row_bytes, false)?, 0);
+        let window = self.lease(count * row_bytes, false)?;
+        let mut done = 0;
         while done < count {
             let row = (first + done) % rows;
             let run = left_in_slab(row).min(count - done);

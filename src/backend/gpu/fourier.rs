@@ -67,7 +67,8 @@ impl Transform {
     }
 
     pub fn run(&self, gpu: &Gpu, load: Load, store: Store) -> Result<()> {
-        let ([rows, layers, columns], length) = (self.shape, self.length());
+        let [rows, layers, columns] = self.shape;
+        let length = self.length();
         let mut passes = passes(
             length,
             self.direction == Forward,
@@ -170,7 +171,8 @@ impl Transform {
 
     /// The spectrum of the conjugate chirp on a `padded` line, over that line's norm. It is made in f64.
     fn chirp_response(&self, gpu: &Gpu, padded: usize) -> Result<Field> {
-        let (length, roots) = (self.length(), roots(2 * self.length(), self.direction));
+        let length = self.length();
+        let roots = roots(2 * self.length(), self.direction);
         let chirp = |n: usize| {
             if n < length { roots[n * n % (2 * length)].conj() / padded as f64 } else { Complex64::ZERO }
         };

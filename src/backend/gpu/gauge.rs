@@ -15,7 +15,8 @@ use crate::numerics::fft::{Forward, Inverse};
 /// Four transforms of half the size, since the source and the solution are real.
 pub fn poisson(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Field> {
     let [rows, gauges, columns] = one_per_gauge(mesh, links);
-    let (paired, halved) = ([rows.div_ceil(2), gauges, columns], [rows, gauges, columns / 2 + 1]);
+    let paired = [rows.div_ceil(2), gauges, columns];
+    let halved = [rows, gauges, columns / 2 + 1];
 
     let pairs = gpu.field(paired, COMPLEX)?;
     let divergence = Load {
@@ -53,7 +54,8 @@ pub fn subtract_gradient(gpu: &Gpu, mesh: &Mesh, links: &Field, phase: &Field) -
 }
 
 pub fn moments(gpu: &Gpu, mesh: &Mesh, links: &Field, phase: &Field) -> Result<Vec<Moments>> {
-    let (halo, points) = (reach(mesh)[0], mesh.points() as f64);
+    let halo = reach(mesh)[0];
+    let points = mesh.points() as f64;
     let launch = gpu.launch(Shader::new(&["moments"]), phase.shape, &[links.near(halo), phase.near(halo)]);
     let totals = launch.args(words![mesh]).totals(Reduction { totals: 5, maxima: 1 })?.read(gpu)?;
     let moments = |&[residual, square, ref sums @ ..]: &[f64; 5]| Moments {

@@ -19,7 +19,8 @@ pub struct Health {
 impl Health {
     pub fn watch(device: wgpu::Device) -> Self {
         let (complaint, lost): (Arc<OnceLock<Fault>>, Arc<AtomicBool>) = Default::default();
-        let (on_error, on_loss) = (complaint.clone(), lost.clone());
+        let on_error = complaint.clone();
+        let on_loss = lost.clone();
         device.on_uncaptured_error(Arc::new(move |error| {
             on_error.get_or_init(|| match error {
                 wgpu::Error::OutOfMemory { .. } => Fault::OutOfMemory,

@@ -88,7 +88,8 @@ impl<'a> Launch<'a> {
 
     /// Runs a kernel that calls `reduce`. Its totals are listed by layer.
     pub fn totals(self, reduction: Reduction) -> Result<Totals> {
-        let (gpu, mut totals) = (self.gpu, Totals::default());
+        let gpu = self.gpu;
+        let mut totals = Totals::default();
         for part in self.dispatch_all(Some(reduction))?.0 {
             let [_, layers, tiles] = part.field.shape;
             if tiles == 1 {
@@ -115,15 +116,17 @@ impl<'a> Launch<'a> {
 
     /// The parts of the grid that each fit one dispatch.
     fn parts(&self, totals: usize) -> Vec<Grid> {
-        let (limits, [rows, layers, columns], [tile_rows, tile_columns]) =
-            (self.gpu.limits, &self.grid, self.tile);
+        let limits = self.gpu.limits;
+        let [rows, layers, columns] = &self.grid;
+        let [tile_rows, tile_columns] = self.tile;
         let tile_work = self.cost * tile_rows.min(rows.len()) * tile_columns.min(columns.len());
         let most_tiles = (limits.work / tile_work.max(1))
             .min(limits.buffer_bytes.checked_div(4 * totals).unwrap_or(usize::MAX))
             .max(1);
         let mut parts = Vec::new();
         for columns in pieces(columns.clone(), most_tiles.min(limits.workgroups) * tile_columns) {
-            let (across, mut start) = (columns.len().div_ceil(tile_columns), rows.start);
+            let across = columns.len().div_ceil(tile_columns);
+            let mut start = rows.start;
             while start < rows.end {
                 let fitting = (most_tiles / across).min(limits.workgroups) * tile_rows;
                 let in_reach = self.operands.iter().map(|(_, operand)| operand.rows_in_reach(start));
@@ -140,7 +143,8 @@ impl<'a> Launch<'a> {
     }
 
     fn dispatch_all(self, reduction: Option<Reduction>) -> Result<Totals> {
-        let (gpu, counting) = (self.gpu, self.gpu.counting.load(Ordering::Relaxed));
+        let gpu = self.gpu;
+        let counting = self.gpu.counting.load(Ordering::Relaxed);
         let mut shader = self.shader.clone().including("include/grid").including("include/complex");
         shader = shader.including(if counting { "include/counted" } else { "include/uncounted" });
         shader = shader.with(&[
@@ -151,14 +155,16 @@ impl<'a> Launch<'a> {
         if let Some(Reduction { totals, maxima }) = reduction {
             shader = shader.including("include/reduction").with(&[("TOTALS", totals), ("MAXIMA", maxima)]);
         }
-        let (pipeline, mut totals) = (gpu.pipelines.request(&shader), Totals::default());
+        let pipeline = gpu.pipelines.request(&shader);
+        let mut totals = Totals::default();
 
         for [rows, layers, columns] in self.parts(reduction.map_or(0, |reduction| reduction.totals)) {
             let tiles = [rows.len().div_ceil(self.tile[0]), columns.len().div_ceil(self.tile[1])];
             // The windows are held until the dispatch is queued, so that none is lent out twice.
             let windows: Vec<HeldRows> =
                 self.operands.iter().map(|(_, operand)| gpu.window(operand, &rows)).collect::<Result<_>>()?;
-            let (mut buffers, mut shapes) = (Vec::new(), vec![vec![0; 8]; OPERANDS]);
+            let mut buffers = Vec::new();
+            let mut shapes = vec![vec![0; 8]; OPERANDS];
             for ((number, operand), window) in self.operands.iter().zip(&windows) {
                 shapes[*number] = describe(operand.field, window);
                 buffers.extend(
@@ -193,7 +199,9 @@ impl<'a> Launch<'a> {
 
 /// The `Operand` of `grid.wgsl`.
 fn describe(field: &Field, window: &HeldRows) -> Vec<u32> {
-    let ([rows, layers, columns], [first_layer, first_column]) = (field.shape, field.origin);
-    let (row_stride, skipped) = (layers * columns, first_layer * columns + first_column);
+    let [rows, layers, columns] = field.shape;
+    let [first_layer, first_column] = field.origin;
+    let row_stride = layers * columns;
+    let skipped = first_layer * columns + first_column;
     words![window.first_row, rows, row_stride, columns, skipped, field.width, window.rows * row_stride, 0]
 }

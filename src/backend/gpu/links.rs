@@ -23,8 +23,8 @@ pub fn one_per_gauge(mesh: &Mesh, links: &Field) -> [usize; 3] {
 }
 
 pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &Field) -> Result<(Field, Overlaps)> {
-    let ([rows, columns], twists): (_, Vec<_>) =
-        (mesh.size, mesh.links.iter().map(|link| mesh.twists(link)).collect());
+    let [rows, columns] = mesh.size;
+    let twists: Vec<_> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
     let twists =
         gpu.upload([1, twists.len(), mesh.orbitals()], COMPLEX, |[_, link, orbital]| twists[link][orbital])?;
     let links = gpu.field([rows, mesh.links.len(), columns], REAL)?;
@@ -52,7 +52,9 @@ pub fn repeat(gpu: &Gpu, links: Field, count: usize) -> Result<Field> {
 }
 
 pub fn windings(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Vec<Windings>> {
-    let (boundaries, shape, mut sides) = (mesh.boundaries(), one_per_gauge(mesh, links), Vec::new());
+    let boundaries = mesh.boundaries();
+    let shape = one_per_gauge(mesh, links);
+    let mut sides = Vec::new();
     for (kind, index) in ndarray::indices([2, 4]) {
         let side = boundaries.get(kind).and_then(|boundary| boundary.get(index));
         let side =
@@ -61,7 +63,8 @@ pub fn windings(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Vec<Windings>> 
     }
     let mut capacity = 32 + 2 * shape[1];
     loop {
-        let (count, faces) = (gpu.table(&[0], REAL)?, gpu.table(&vec![0; 4 * capacity], 4)?);
+        let count = gpu.table(&[0], REAL)?;
+        let faces = gpu.table(&vec![0; 4 * capacity], 4)?;
         let launch = gpu.launch(
             Shader::new(&["windings"]),
             shape,

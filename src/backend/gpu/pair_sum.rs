@@ -51,7 +51,8 @@ impl Kernel {
             .splits
             .iter()
             .map(|split| Ok((Coarsening::new(gpu, split)?, parseval(&split.grid.nodes(&split.sites))?)));
-        let (mut exact, mut sites) = (Vec::new(), plan.innermost().clone());
+        let mut exact = Vec::new();
+        let mut sites = plan.innermost().clone();
         while plan.sum.method == SumMethod::Fft && sites.size.iter().any(|&side| side > LAST_CORE) {
             let core = sites
                 .size
@@ -85,7 +86,9 @@ impl Kernel {
         count: usize,
         batches: impl Iterator<Item = Result<Field>>,
     ) -> Result<Vec<PairTotal>> {
-        let (mut totals, mut done, rings) = (Totals::default(), 0, self.rings.len());
+        let mut totals = Totals::default();
+        let mut done = 0;
+        let rings = self.rings.len();
         for density in batches {
             let density = density?;
             totals.join(done, self.modified_variances(gpu, &density)?);

@@ -32,7 +32,9 @@ pub struct ParsevalSum {
 
 impl ParsevalSum {
     pub fn new(gpu: &Gpu, plan: ParsevalPlan, cutoff: f64) -> Result<Self> {
-        let ((terms, separations), [first, second], rows) = (plan.terms(), plan.kept(), plan.padded[0]);
+        let (terms, separations) = plan.terms();
+        let [first, second] = plan.kept();
+        let rows = plan.padded[0];
         let (laps_below, laps) = plan.highest.map_or((0, 1), |[highest, _]| {
             (highest.div_ceil(rows), highest.div_ceil(rows) + highest / rows + 1)
         });
@@ -63,9 +65,11 @@ impl ParsevalSum {
 
     /// The sum for each function. The `parts` have a layer for each function, part and place, or so many `merged` ones.
     pub fn with_tail(&self, gpu: &Gpu, parts: &Field, merged: usize) -> Result<Totals> {
-        let ([rows, columns], [padded_rows, padded_columns]) = (parts.size(), self.plan.padded);
-        let (layers, places, second) =
-            (parts.layers() / merged, self.plan.sites.offsets.len(), self.plan.kept()[1]);
+        let [rows, columns] = parts.size();
+        let [padded_rows, padded_columns] = self.plan.padded;
+        let layers = parts.layers() / merged;
+        let places = self.plan.sites.offsets.len();
+        let second = self.plan.kept()[1];
 
         let pairs = gpu.field([rows.div_ceil(2), layers, padded_columns], COMPLEX)?;
         let real_rows = Load {
@@ -82,8 +86,8 @@ impl ParsevalSum {
         let down_columns = Transform { loaded: rows, ..Transform::new(spectra.shape, DOWN_COLUMNS, Forward) };
         down_columns.run(gpu, Load::separated(&pairs), Store::complex(&spectra))?;
 
-        let (mut totals, highest) =
-            (Totals::default(), self.plan.highest.map_or(0.0, |[highest, _]| highest as f64));
+        let mut totals = Totals::default();
+        let highest = self.plan.highest.map_or(0.0, |[highest, _]| highest as f64);
         let operands = [spectra.rows(), self.tables.rows(), self.terms.whole(), self.offsets.whole()];
         for terms in pieces(0..self.terms.shape[2], LONGEST_LOOP) {
             let launch = gpu.launch(

@@ -30,7 +30,8 @@ impl Pipelines {
         if let Some(pipeline) = known.get(shader) {
             return pipeline.clone();
         }
-        let (device, wanted) = (self.device.clone(), shader.clone());
+        let device = self.device.clone();
+        let wanted = shader.clone();
         let pipeline: Pipeline = Arc::new(LazyLock::new(Box::new(move || compile(&device, &wanted))));
         let early = pipeline.clone();
         // Without a thread, the first use compiles it.
@@ -63,7 +64,8 @@ fn compile(device: &wgpu::Device, shader: &Shader) -> Compiled {
     } else {
         wgpu::ShaderRuntimeChecks::unchecked()
     };
-    let (label, source) = (shader.files.first().copied(), wgpu::ShaderSource::Wgsl(shader.source().into()));
+    let label = shader.files.first().copied();
+    let source = wgpu::ShaderSource::Wgsl(shader.source().into());
     // SAFETY: every loop has an end that the host sets, and no divisor is zero. Every index into a buffer follows from
     // the host's sizes alone or is compared with one, and the tests count the accesses that miss their buffer.
     let module = unsafe {

@@ -149,7 +149,8 @@ impl Queue {
                 }
             }
         }
-        (self.work, self.uniform_bytes) = (self.work + work, self.uniform_bytes + uniform_bytes);
+        self.work += work;
+        self.uniform_bytes += uniform_bytes;
         self.gathered.push(command);
         Ok(())
     }
@@ -172,7 +173,8 @@ impl Queue {
 
     fn submit_with(&mut self, last: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<()> {
         self.stamp();
-        let (commands, mut uniforms) = (std::mem::take(&mut self.gathered), Vec::new());
+        let commands = std::mem::take(&mut self.gathered);
+        let mut uniforms = Vec::new();
         #[cfg(test)]
         let commands: Vec<Command> = commands
             .into_iter()
@@ -203,15 +205,16 @@ impl Queue {
 
         self.write(&self.uniforms.clone(), 0, &uniforms);
         // Some drivers return from a submission only once the one before has ended, which is the device's time.
-        let (commands, running) =
-            (encoder.finish(), self.in_flight.back().filter(|(index, _)| !self.has_ended(index)).cloned());
+        let commands = encoder.finish();
+        let running = self.in_flight.back().filter(|(index, _)| !self.has_ended(index)).cloned();
         let index = self.queue.submit([commands]).ok_or_else(|| self.health.failure())?;
         if let Some((_, submitted)) = running {
             self.book_as_the_devices(submitted);
         }
         self.in_flight.push_back((index, Instant::now()));
         self.pool.note_submission();
-        (self.work, self.uniform_bytes) = (0, 0);
+        self.work = 0;
+        self.uniform_bytes = 0;
         self.traffic.submissions += 1;
         self.wait_for_all_but(IN_FLIGHT)
     }
@@ -222,7 +225,8 @@ impl Queue {
             entries.push(wgpu::BindGroupEntry { binding: *binding, resource: buffer.as_entire_binding() });
         }
         for (binding, words) in &dispatch.uniforms {
-            let (offset, size) = (4 * uniforms.len() as u64, NonZeroU64::new(padded_bytes(words) as u64));
+            let offset = 4 * uniforms.len() as u64;
+            let size = NonZeroU64::new(padded_bytes(words) as u64);
             let resource =
                 wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &self.uniforms, offset, size });
             entries.push(wgpu::BindGroupEntry { binding: *binding, resource });

@@ -27,7 +27,8 @@ struct Stepper {
 impl Stepper {
     /// For arrays with so many rows in a slab.
     fn new(gpu: &Gpu, mesh: &Mesh, slab_rows: Option<usize>) -> Self {
-        let (workgroup, reach) = (gpu.limits.workgroup, reach(mesh));
+        let workgroup = gpu.limits.workgroup;
+        let reach = reach(mesh);
         // The reduction takes one number for each thread beside the window.
         let points_each = (gpu.limits.workgroup_bytes / (4 * workgroup) - 1).min(MOST_POINTS_EACH);
         let columns = 4 * workgroup.isqrt();
@@ -81,12 +82,13 @@ pub fn relax(
     start: Field,
     schedule: &Schedule,
 ) -> Result<(Field, usize)> {
-    let (source, shape) = (source(gpu, mesh, links)?, start.shape);
+    let source = source(gpu, mesh, links)?;
+    let shape = start.shape;
     let stepper = Stepper::new(gpu, mesh, source.is_split().then_some(source.slab_rows));
     let halo = stepper.steps * reach(mesh)[0];
     // Each is a phase and a velocity.
-    let (mut now, mut next) =
-        ((start, gpu.field(shape, REAL)?), (gpu.field(shape, REAL)?, gpu.field(shape, REAL)?));
+    let mut now = (start, gpu.field(shape, REAL)?);
+    let mut next = (gpu.field(shape, REAL)?, gpu.field(shape, REAL)?);
     let mut at_rest = true;
     let steps = schedule.run(|burst| {
         let mut residuals = Vec::new();

@@ -116,8 +116,10 @@ impl Shader {
 /// What `fft/stage.wgsl` leaves to the host.
 fn fft_stages(radices: &[usize]) -> String {
     let mut source = file("fft/even_butterflies").to_owned();
-    let (mut calls, mut digits) = (String::new(), String::new());
-    let (mut span, mut done) = (radices.iter().product::<usize>(), 1);
+    let mut calls = String::new();
+    let mut digits = String::new();
+    let mut span = radices.iter().product::<usize>();
+    let mut done = 1;
     for (index, &radix) in radices.iter().enumerate() {
         if !radices[..index].contains(&radix) {
             source += &file("fft/stage").replace("RADIX", &radix.to_string());

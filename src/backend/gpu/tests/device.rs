@@ -27,7 +27,9 @@ fn both_routes_agree_with_the_reference_under_any_limits() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn a_batch_of_a_scan_reads_back_once_and_only_numbers() {
-    let (gpu, cases, method) = (roomy(), cases(), Method::default());
+    let gpu = roomy();
+    let cases = cases();
+    let method = Method::default();
     let job = job(&cases[0], &method);
     let faces: Vec<_> = (0..12).map(|n| job.mesh.face_of(Reduced([0.08 * f64::from(n), 0.3]))).collect();
     let mut scanner = gpu.scanner(&job, faces.len());
@@ -49,7 +51,8 @@ fn a_full_or_lost_device_fails_clearly_and_auto_finishes_on_the_cpu() {
     };
     let full = || open(Default::default(), |limits| limits.memory = Some(100_000));
     let narrow = || open(Default::default(), |limits| limits.buffer_bytes = 512);
-    let (cases, method) = (cases(), Method::default());
+    let cases = cases();
+    let method = Method::default();
     let job = job(&cases[0], &method);
     for (open, cause) in [(&lost as &dyn Fn() -> Gpu, "lost"), (&full, "memory"), (&narrow, "too small")] {
         let error = open().solve(&job).err().unwrap();
@@ -71,7 +74,8 @@ fn a_full_or_lost_device_fails_clearly_and_auto_finishes_on_the_cpu() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn any_one_submission_that_does_not_run_fails_the_job() {
-    let (cases, method) = (cases(), Method::default());
+    let cases = cases();
+    let method = Method::default();
     let job = job(&cases[0], &method);
     let faces = [0.1, 0.4].map(|k1| job.mesh.face_of(Reduced([k1, 0.3])));
     let work = |gpu: &Gpu| gpu.solve(&job).and_then(|_| (gpu.scanner(&job, 2).measure)(&faces));

@@ -106,7 +106,8 @@ impl Gpu {
 fn job<'a>(case: &'a Case, method: &'a Method) -> Job<'a> {
     let places =
         [Reduced([0.3, 0.1]), Reduced([0.7, 0.45])].into_iter().take(case.chern.unsigned_abs() as usize);
-    let (mesh, faces) = (case.mesh.clone(), places.map(|k| case.mesh.face_of(k)).collect());
+    let mesh = case.mesh.clone();
+    let faces = places.map(|k| case.mesh.face_of(k)).collect();
     Job {
         source: crate::gauge::job::Source::Band(&case.band),
         chern: case.chern,

@@ -25,10 +25,12 @@ fn every_file_is_listed_and_uses_no_imprecise_function() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn the_kernels_of_both_routes_translate_to_msl_and_hlsl() {
-    let (gpu, cases) = (roomy(), cases());
+    let gpu = roomy();
+    let cases = cases();
     let papers = Method { gauge: GaugeMethod::Relax, sum: SumMethod::Direct, ..Method::default() };
     gpu.solve(&job(&cases[0], &papers)).unwrap();
-    let (method, large) = (Method::default(), Mesh::new(&Model::load("qwz").unwrap(), [256, 257]).unwrap());
+    let method = Method::default();
+    let large = Mesh::new(&Model::load("qwz").unwrap(), [256, 257]).unwrap();
     gpu.solve(&job(&cases[2], &method)).unwrap();
     let scan =
         Job { faces: vec![large.face_of(Reduced([0.5, 0.0]))], mesh: large, ..job(&cases[0], &method) };
@@ -42,7 +44,9 @@ fn the_kernels_of_both_routes_translate_to_msl_and_hlsl() {
         let metal = msl::Options { lang_version: (2, 0), ..Default::default() };
         let (_, translation) = msl::write_string(&module, &info, &metal, &Default::default()).unwrap();
         assert!(translation.entry_point_names[0].is_ok(), "{shader:?}");
-        let (mut text, options, pipeline) = (String::new(), Default::default(), Default::default());
+        let mut text = String::new();
+        let options = Default::default();
+        let pipeline = Default::default();
         let reflection = hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None);
         assert!(reflection.unwrap().entry_point_names[0].is_ok(), "{shader:?}");
     }

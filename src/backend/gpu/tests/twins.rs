@@ -76,13 +76,14 @@ fn link_phases() {
 #[ignore = "needs a GPU adapter"]
 fn add_jumps_and_windings() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
-        let (mut expected, jumps) = (vec![case.links()], [strings(mesh, &case.surplus())]);
+        let mut expected = vec![case.links()];
+        let jumps = [strings(mesh, &case.surplus())];
         let mut links = gpu.real(&expected[0]);
         gpu.add_jumps(mesh, &mut links, &jumps).unwrap();
         Cpu.add_jumps(mesh, &mut expected, &jumps).unwrap();
         gpu.assert_holds(&links, &expected[0], 5e-6);
-        let (found, exact) =
-            (gpu.windings(mesh, &links).unwrap().remove(0), Cpu.windings(mesh, &expected).unwrap().remove(0));
+        let found = gpu.windings(mesh, &links).unwrap().remove(0);
+        let exact = Cpu.windings(mesh, &expected).unwrap().remove(0);
         assert_eq!(found.faces, exact.faces);
         assert_abs_diff_eq!(found.largest_flux, exact.largest_flux, epsilon = 1e-5);
     });
@@ -92,8 +93,8 @@ fn add_jumps_and_windings() {
 #[ignore = "needs a GPU adapter"]
 fn divergence_moments_and_reduce() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
-        let (links, mut source) =
-            (case.noise(mesh.links.len()).mapv(|z| z.re + 0.3), Array2::zeros(mesh.size));
+        let links = case.noise(mesh.links.len()).mapv(|z| z.re + 0.3);
+        let mut source = Array2::zeros(mesh.size);
         for (i, row) in source.outer_iter_mut().enumerate() {
             cpu::gauge::divergence(mesh, &links, i, row.into_slice().unwrap());
         }
@@ -120,7 +121,8 @@ fn inverse_laplacian_in_the_poisson_solve() {
 #[ignore = "needs a GPU adapter"]
 fn subtract_gradient() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
-        let (mut expected, links) = (case.links(), gpu.real(&case.links()));
+        let mut expected = case.links();
+        let links = gpu.real(&case.links());
         gauge::subtract_gradient(gpu, mesh, &links, &gpu.real(&layered(&case.phase()))).unwrap();
         cpu::gauge::subtract_gradient(mesh, &mut expected, &case.phase());
         gpu.assert_holds(&links, &expected, 5e-6);
@@ -132,15 +134,16 @@ fn subtract_gradient() {
 fn sigma_phase_zeta_field_and_follow_branch() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
         let singularities = [Singularities::new(mesh, &case.surplus())];
-        let (phase, field) =
-            (Cpu.sigma_phase(mesh, &singularities).unwrap(), Cpu.zeta_field(mesh, &singularities).unwrap());
+        let phase = Cpu.sigma_phase(mesh, &singularities).unwrap();
+        let field = Cpu.zeta_field(mesh, &singularities).unwrap();
         // Positions are good to 2e-7 of the zone, and a singularity may be a few thousandths from a point.
         let found = gpu.download(&gpu.sigma_phase(mesh, &singularities).unwrap(), number).unwrap();
         let offsets = found.mapv(|z| z.re) - layered(&phase[0]);
         assert!(offsets.iter().all(|offset| principal(offset - offsets[[0; 3]]).abs() < 5e-4));
         gpu.assert_holds(&gpu.zeta_field(mesh, &singularities).unwrap(), &field[0], 5e-4);
 
-        let (mut expected, mut links) = (vec![case.links()], gpu.real(&case.links()));
+        let mut expected = vec![case.links()];
+        let mut links = gpu.real(&case.links());
         gpu.follow_branch(mesh, &mut links, &gpu.real(&layered(&phase[0])), gpu.real(&field[0])).unwrap();
         Cpu.follow_branch(mesh, &mut expected, &phase, field).unwrap();
         gpu.assert_holds(&links, &expected[0], TAU * 1e-6);
@@ -189,7 +192,8 @@ fn transforms_of_any_length_along_both_axes() {
 #[ignore = "needs a GPU adapter"]
 fn wannier_transform() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
-        let (states, phase) = (gpu.complex(&case.states()), gpu.real(&layered(&case.phase())));
+        let states = gpu.complex(&case.states());
+        let phase = gpu.real(&layered(&case.phase()));
         let function = gpu.wannier_transform(mesh, states, phase, &[[2, -1]]).unwrap();
         let expected =
             Cpu.wannier_transform(mesh, Stored(case.states()), vec![case.phase()], &[[2, -1]]).unwrap();
@@ -203,8 +207,8 @@ fn wannier_transform() {
 fn direct_sum_of_a_batch() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
         let sites = SiteBox::new(mesh);
-        let (places, batch) =
-            (sites.offsets.len(), case.noise(2 * sites.offsets.len()).mapv(|z| z.norm_sqr()));
+        let places = sites.offsets.len();
+        let batch = case.noise(2 * sites.offsets.len()).mapv(|z| z.norm_sqr());
         let densities =
             batch.axis_chunks_iter(Axis(1), places).map(|one| one.as_standard_layout().into_owned());
         let expected: Vec<f64> =
@@ -218,9 +222,11 @@ fn direct_sum_of_a_batch() {
 #[ignore = "needs a GPU adapter"]
 fn pair_sum_on_two_levels() {
     let model = Model::load("qwz").unwrap();
-    let (band, mesh) = (Band::new(&model, 1).unwrap(), Mesh::new(&model, [250, 231]).unwrap());
+    let band = Band::new(&model, 1).unwrap();
+    let mesh = Mesh::new(&model, [250, 231]).unwrap();
     let case = Case { mesh: Mesh { origin: Reduced([0.003, 0.001]), ..mesh }, band, chern: 1 };
-    let (mesh, sum) = (&case.mesh, PairSum { cutoff: 30.0, uses: 100, method: SumMethod::Fft });
+    let mesh = &case.mesh;
+    let sum = PairSum { cutoff: 30.0, uses: 100, method: SumMethod::Fft };
     let plan = PairPlan::for_vortices(&SiteBox::new(mesh), sum, Precision::F32, 1);
     assert!(!plan.splits.is_empty());
     let phase = cpu::gauge::poisson(mesh, &case.links());
@@ -232,7 +238,8 @@ fn pair_sum_on_two_levels() {
     });
     for gpu in [roomy(), narrow] {
         gpu.count_bytes(true);
-        let (states, phase) = (gpu.complex(&case.states()), gpu.real(&layered(&phase)));
+        let states = gpu.complex(&case.states());
+        let phase = gpu.real(&layered(&phase));
         let function = gpu.wannier_transform(mesh, states, phase, &[[0, 0]]).unwrap();
         let found = gpu.pair_sum(mesh, &gpu.pair_kernel(mesh, &plan).unwrap(), &function).unwrap().remove(0);
         assert_relative_eq!(found.modified_variance, expected.modified_variance, max_relative = 5e-6);
@@ -264,8 +271,8 @@ fn move_vortex() {
         let plan = PairPlan::exact(&SiteBox::new(mesh), sum);
         let mut scan =
             gpu.start_scan(mesh, gpu.complex(&case.states()), gpu.real(&layered(&phase)), vortex()).unwrap();
-        let (batches, kernel) =
-            (placements.chunks(gpu.scan_batch(mesh, sum)), gpu.pair_kernel(mesh, &plan).unwrap());
+        let batches = placements.chunks(gpu.scan_batch(mesh, sum));
+        let kernel = gpu.pair_kernel(mesh, &plan).unwrap();
         let found = batches.flat_map(|batch| gpu.scan_sums(mesh, &mut scan, &kernel, batch).unwrap());
         let found: Vec<f64> = found.map(|total| total.modified_variance).collect();
         let mut scan = Cpu.start_scan(mesh, Stored(case.states()), vec![phase], vortex()).unwrap();
@@ -279,8 +286,10 @@ fn move_vortex() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn no_loop_is_cut_short_in_a_double_sum_over_more_than_65_535_sites() {
-    let (gpu, mesh) = (roomy(), Mesh::new(&Model::load("kagome").unwrap(), [149, 149]).unwrap());
-    let (density, sites) = (noise([149, 3, 149]).mapv(|z| z.norm_sqr()), SiteBox::new(&mesh));
+    let gpu = roomy();
+    let mesh = Mesh::new(&Model::load("kagome").unwrap(), [149, 149]).unwrap();
+    let density = noise([149, 3, 149]).mapv(|z| z.norm_sqr());
+    let sites = SiteBox::new(&mesh);
     let sums = DirectSum::new(&gpu, &sites, 30.0).unwrap().of(&gpu, &gpu.real(&density)).unwrap();
     let expected = cpu::direct_sum::direct_sum(&sites, 30.0, &density);
     assert_relative_eq!(sums.read(&gpu).unwrap()[0], expected, max_relative = 1e-6);
