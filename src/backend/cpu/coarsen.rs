@@ -124,7 +124,8 @@ fn transpose(strips: &[Reals], strip_length: usize, columns: &mut [Reals]) {
 fn filter_in<S: Simd>(simd: S, sites: &[Reals], taps: &[f64], spacing: usize, nodes: &mut [Reals]) {
     for (number, nodes) in nodes.as_chunks_mut::<SUMS_AT_ONCE>().0.iter_mut().enumerate() {
         let under = |node: usize| &sites[(number * SUMS_AT_ONCE + node) * spacing..][..taps.len()];
-        let (lines, mut sums) = ([under(0), under(1), under(2), under(3)], *nodes);
+        let lines = [under(0), under(1), under(2), under(3)];
+        let mut sums = *nodes;
         for (m, &tap) in taps.iter().enumerate() {
             for node in 0..SUMS_AT_ONCE {
                 sums[node].add_multiple(simd, tap, &lines[node][m]);

@@ -21,7 +21,8 @@ const TILE: usize = 256;
 
 /// `density` is indexed by row, place and column.
 pub fn direct_sum(sites: &SiteBox, cutoff: f64, density: &Array3<f64>) -> f64 {
-    let ([rows, columns], places) = (sites.size, &sites.offsets);
+    let [rows, columns] = sites.size;
+    let places = &sites.offsets;
     let by_column = |place: usize| Mat::from_fn(columns, rows, |j, i| density[[i, place, j]]);
     let densities: Vec<Mat<f64>> = (0..places.len()).map(by_column).collect();
     let tiles: Vec<Range<usize>> =

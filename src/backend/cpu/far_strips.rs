@@ -37,7 +37,8 @@ pub fn sample_counts(rows: usize, results: usize) -> impl Iterator<Item = usize>
 
 impl FarStrips {
     pub fn new(samples: usize, places: usize, coarsening: &Coarsening, rings: &RingLines) -> Self {
-        let (mut to_nodes, mut to_rings) = (vec![Response::default(); places], Response::default());
+        let mut to_nodes = vec![Response::default(); places];
+        let mut to_rings = Response::default();
         let mut buffer = Vec::new();
         for first in (0..samples).step_by(WIDTH) {
             let line = coarsening.line(0, &mut buffer);
@@ -60,7 +61,8 @@ impl FarStrips {
 /// Dirichlet's kernel sin(π(P − 1)x)/(P sin πx), which has the frequencies below P/2.
 #[multiversion(targets = "simd")]
 fn interpolants(samples: usize, first: usize, rows: &mut [Reals]) {
-    let (count, length) = (samples as f64, rows.len() as f64);
+    let count = samples as f64;
+    let length = rows.len() as f64;
     for (row, out) in rows.iter_mut().enumerate() {
         *out = Reals::from_fn(|lane| {
             // The difference is a whole number, and exact.

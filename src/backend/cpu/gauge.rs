@@ -124,7 +124,8 @@ fn row_sums(
     residuals.clear();
     [&mut *regauged, &mut *residuals].into_iter().for_each(|row| row.resize(mesh.size[1], 0.0));
     for (index, link) in mesh.links.iter().enumerate() {
-        let (a, back) = (layer(links, index), link.step.map(|n| -n));
+        let a = layer(links, index);
+        let back = link.step.map(|n| -n);
         let a = [stepped(a, i, back, first), flat(links.slice(s![i, index, ..]))];
         let theta = [
             stepped(phase.view(), i, back, second),
@@ -149,8 +150,9 @@ fn regauge_row(
     residuals: &mut [f64],
 ) -> (f64, f64) {
     let n = regauged.len();
-    let (a, theta, residuals) =
-        ([&a[0][..n], &a[1][..n]], [&theta[0][..n], &theta[1][..n], &theta[2][..n]], &mut residuals[..n]);
+    let a = [&a[0][..n], &a[1][..n]];
+    let theta = [&theta[0][..n], &theta[1][..n], &theta[2][..n]];
+    let residuals = &mut residuals[..n];
     for j in 0..n {
         regauged[j] = a[1][j] - (theta[2][j] - theta[1][j]);
         residuals[j] += share * (regauged[j] - (a[0][j] - (theta[1][j] - theta[0][j])));

@@ -42,7 +42,8 @@ fn first_column(columns: usize, width: usize) -> usize {
 impl Halfway {
     /// Its rows can have these rising `widths`, of which the last is the box's.
     pub fn new(mesh: &Mesh, widths: &[usize]) -> Self {
-        let ([rows, columns], orbitals) = (mesh.size, mesh.orbitals());
+        let [rows, columns] = mesh.size;
+        let orbitals = mesh.orbitals();
         let one_by_one = !LaneFft::beats_rustfft(columns);
         // Rows a power of two apart would put a whole strip in one set of the cache.
         let padding = if one_by_one && (orbitals * columns).is_multiple_of(2 * WIDTH) { WIDTH } else { 0 };
@@ -76,7 +77,8 @@ impl Halfway {
         least_widths: &[usize],
         write: impl Fn(&mut Room, usize, usize, &mut [Complex64]) + Sync,
     ) {
-        let (count, mut widest) = (self.rows.len(), 0);
+        let count = self.rows.len();
+        let mut widest = 0;
         for (distance, out) in self.widest_from.iter_mut().enumerate().rev() {
             let behind = if distance == 0 { 0 } else { count - distance };
             widest = widest.max(least_widths[distance]).max(least_widths[behind]);
@@ -84,7 +86,8 @@ impl Halfway {
         }
 
         let lines = self.along_rows.iter().map(LineFft::lines_at_once).fold(1, usize::max);
-        let (together, stride) = (lines.div_ceil(self.orbitals), self.values.ncols());
+        let together = lines.div_ceil(self.orbitals);
+        let stride = self.values.ncols();
         let blocks = flat_mut(self.values.view_mut()).par_chunks_mut(together * stride);
         let blocks = blocks.zip(self.rows.par_chunks_mut(together)).enumerate();
         blocks.with_min_len(grain(together * stride)).for_each_init(
@@ -139,8 +142,10 @@ impl Halfway {
         scratch: &mut FftScratch,
         out: &mut [Reals],
     ) {
-        let (furthest, samples) = (self.furthest_row(first), fft.frequencies.len());
-        let (ahead, behind) = (&self.rows[..=furthest], &self.rows[self.rows.len() - furthest..]);
+        let furthest = self.furthest_row(first);
+        let samples = fft.frequencies.len();
+        let ahead = &self.rows[..=furthest];
+        let behind = &self.rows[self.rows.len() - furthest..];
         for (index, &orbital) in orbitals.iter().enumerate() {
             scratch.slots.clear();
             scratch.slots.resize(samples, Slot::default());
@@ -154,7 +159,9 @@ impl Halfway {
     /// Indexed by row, orbital and column. The function must have one width.
     pub fn amplitudes(mut self) -> Array3<Complex64> {
         assert_eq!(self.along_rows.len(), 1, "a scan's functions are only summed");
-        let (rows, length, stride) = (self.rows.len(), self.orbitals * self.columns, self.values.ncols());
+        let rows = self.rows.len();
+        let length = self.orbitals * self.columns;
+        let stride = self.values.ncols();
         transform_columns(self.values.slice_mut(s![.., ..length]), Inverse);
         let mut values = self.values.into_flat();
         if stride > length {

@@ -55,12 +55,14 @@ pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Overlaps) {
         let held =
             |i: usize| &room.rows.iter().find(|(held, _)| *held == i).expect("the row was just read").1;
 
-        let (mut spread, mut worst) = (0.0, 0.0_f64);
+        let mut spread = 0.0;
+        let mut worst = 0.0_f64;
         for (index, phases) in row.outer_iter_mut().enumerate() {
             let [other_row, turn] = neighbours[index];
             overlaps(held(i), held(other_row), turn, &twists[index], columns, &mut room.overlaps);
             let (sum, largest) = phases_and_deficits(&room.overlaps, flat_mut(phases));
-            (spread, worst) = (spread + mesh.links[index].weight * sum, worst.max(largest));
+            spread += mesh.links[index].weight * sum;
+            worst = worst.max(largest);
         }
         (spread, worst)
     });
@@ -84,14 +86,17 @@ fn overlaps(
     let [re, im, deficits] = out;
     for (j, ((re, im), deficit)) in (0..).step_by(WIDTH).zip(re.iter_mut().zip(im).zip(deficits)) {
         let turned = if j + turn < columns { j + turn } else { j + turn - columns };
-        let (mut along, mut length) = (Complexes::default(), Reals::default());
+        let mut along = Complexes::default();
+        let mut length = Reals::default();
         for (orbital, &twist) in twists.iter().enumerate() {
             let u = here.lanes(orbital, j);
             let delta = Complexes::splat(twist) * there.lanes(orbital, turned) - u;
             along += u.conj() * delta;
             length = length + delta.norm_sqr();
         }
-        (*re, *im, *deficit) = ((Reals::splat(1.0) + along.re).0, along.im.0, (length - along.norm_sqr()).0);
+        *re = (Reals::splat(1.0) + along.re).0;
+        *im = along.im.0;
+        *deficit = (length - along.norm_sqr()).0;
     }
 }
 
@@ -122,7 +127,8 @@ pub fn windings(mesh: &Mesh, links: &Array3<f64>) -> Windings {
     let boundaries = mesh.boundaries();
     let scratch = || (vec![0.0; mesh.size[1]], Vec::new());
     let by_row = (0..mesh.size[0]).into_par_iter().map_init(scratch, |(circulations, buffer), i| {
-        let (mut faces, mut largest_flux) = (Vec::new(), 0.0_f64);
+        let mut faces = Vec::new();
+        let mut largest_flux = 0.0_f64;
         for (kind, boundary) in boundaries.iter().enumerate() {
             circulations.fill(0.0);
             for side in boundary {

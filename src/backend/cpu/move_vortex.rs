@@ -50,7 +50,8 @@ impl Scan {
         placements: &[Placement],
         measure: impl Fn(&Halfway) -> T + Sync,
     ) -> Vec<T> {
-        let (smooth, next) = (&self.smooth, AtomicUsize::new(0));
+        let smooth = &self.smooth;
+        let next = AtomicUsize::new(0);
         let work = |function: &mut Halfway| {
             let mut found = Vec::new();
             loop {
@@ -70,15 +71,17 @@ impl Scan {
 /// Multiplies the states by exp(iΦ), with the Φ of [`LatticeVortex`], and by the ramps that normalise the transform and
 /// bring the function home. The rows are counted from the vortex's, which changes only the amplitudes' phases.
 fn move_vortex(mesh: &Mesh, smooth: &SmoothStates, to: &Placement, function: &mut Halfway) {
-    let ([t1, t2], [rows, columns], corner) = (to.face.site, mesh.size, mesh.corner(to.home));
+    let [t1, t2] = to.face.site;
+    let [rows, columns] = mesh.size;
+    let corner = mesh.corner(to.home);
     let either_side =
         |sampling| [smooth.sign as i32, 0].map(|seam| translation(mesh, smooth, sampling, to, seam));
     let translations: Vec<[Translation; 2]> = smooth.samplings.iter().map(either_side).collect();
     let slope = smooth.sign * TAU * t2 as f64 / mesh.points() as f64;
     let row_factors: Vec<Complex64> =
         (0..rows).map(|i| smooth.roots[0][i * corner[0] % rows] * simd::cis(slope * i as f64)).collect();
-    let (points, series) =
-        (flat(smooth.vortices[to.face.kind].view()), flat(smooth.vortex_series[to.face.kind].view()));
+    let points = flat(smooth.vortices[to.face.kind].view());
+    let series = flat(smooth.vortex_series[to.face.kind].view());
     let states: Vec<&[Complex64]> =
         smooth.samplings.iter().map(|sampling| flat(sampling.states.view())).collect();
 
@@ -86,7 +89,8 @@ fn move_vortex(mesh: &Mesh, smooth: &SmoothStates, to: &Placement, function: &mu
     function.fill(&least_widths, |[factors, scratch]: &mut [Vec<Complex64>; 2], vortex_row, choice, out| {
         let i = if vortex_row + t1 < rows { vortex_row + t1 } else { vortex_row + t1 - rows };
         let Translation { ramp, start } = &translations[choice][usize::from(i >= t1)];
-        let (factors, to_points) = (aligned(factors, ramp.len()), &smooth.samplings[choice].to_points);
+        let factors = aligned(factors, ramp.len());
+        let to_points = &smooth.samplings[choice].to_points;
         let table = &if to_points.is_some() { series } else { points }[vortex_row * columns..][..columns];
         turned_product(row_factors[i], ramp, table, *start, factors);
         if let Some(fft) = to_points {
@@ -104,7 +108,9 @@ fn translation(
     to: &Placement,
     seam: i32,
 ) -> Translation {
-    let ([rows, columns], t2, width) = (mesh.size, to.face.site[1], sampling.width());
+    let [rows, columns] = mesh.size;
+    let t2 = to.face.site[1];
+    let width = sampling.width();
     let roots = &smooth.roots[1];
     let constant = roots[around(0, seam * t2 as i32, columns)] / (rows * width) as f64;
     let ramp = |first: usize, step: usize| {
@@ -158,7 +164,8 @@ fn multiply_orbitals_in<S: Simd>(
 ) {
     let (whole_factors, last_factors) = S::as_simd_c64s(factors);
     for (states, out) in states.chunks(factors.len()).zip(out.chunks_mut(factors.len())) {
-        let ((states, last_states), (out, last_out)) = (S::as_simd_c64s(states), S::as_mut_simd_c64s(out));
+        let (states, last_states) = S::as_simd_c64s(states);
+        let (out, last_out) = S::as_mut_simd_c64s(out);
         for (out, (&factor, &state)) in out.iter_mut().zip(whole_factors.iter().zip(states)) {
             *out = simd.mul_e_c64s(factor, state);
         }
@@ -196,7 +203,8 @@ mod tests {
 
     /// The norm of |w| − |w'|.
     fn distance(function: &Halfway, expected: &[Array2<Complex64>]) -> f64 {
-        let ((rows, columns), mut squares) = (expected[0].dim(), 0.0);
+        let (rows, columns) = expected[0].dim();
+        let mut squares = 0.0;
         let mut strip = vec![Reals::default(); rows];
         for (orbital, expected) in expected.iter().enumerate() {
             for first in (0..columns).step_by(WIDTH) {
@@ -221,11 +229,13 @@ mod tests {
             (load("kagome", &[]), [26, 290]),
             (load("hofstadter", &[("q", 5.0)]), [45, 305]),
         ];
-        let (method, mut random) = (Method::default(), fastrand::Rng::with_seed(5));
+        let method = Method::default();
+        let mut random = fastrand::Rng::with_seed(5);
         for (model, size) in cases {
             let setup = Setup::new(&model, 1, &[], 1e-3).unwrap();
             let job = setup.job(size, Align::Gamma, 30.0, &method).unwrap();
-            let (mesh, phase) = (&job.mesh, starting_phase(&job));
+            let mesh = &job.mesh;
+            let phase = starting_phase(&job);
             let vortex = || unit_vortex(&Cpu, mesh, job.chern).unwrap().0;
             let mut scan = Scan::new(mesh, &job.states(&Cpu).unwrap(), &phase, &vortex(), 1);
             let states = job.states(&Reference).unwrap();

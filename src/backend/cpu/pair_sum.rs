@@ -111,7 +111,8 @@ impl Kernel {
         core: [usize; 2],
         function: &Halfway,
     ) -> (f64, Array3<f64>, Vec<f64>) {
-        let ([top, left], coarsening) = (whole.sites.corner_of(core), &whole.coarsening);
+        let [top, left] = whole.sites.corner_of(core);
+        let coarsening = &whole.coarsening;
         let (sum, notes) = whole.sum_of_strips(|room, first, nodes| {
             let in_core = first + WIDTH > left && first < left + core[1];
             let far = if in_core { None } else { self.far_strips(coarsening, function.bandwidth(first)) };
@@ -170,7 +171,8 @@ impl CoarseSum {
         &self,
         spread: impl Fn(&mut Room, usize, &mut [Reals]) -> Notes + Sync,
     ) -> (f64, Vec<Notes>) {
-        let ([rows, columns], places) = (self.sites.size, self.sites.offsets.len());
+        let [rows, columns] = self.sites.size;
+        let places = self.sites.offsets.len();
         let mut nodes = vec![Reals::default(); columns.div_ceil(WIDTH) * self.coarsening.strip_length()];
         let strips = nodes.par_chunks_mut(self.coarsening.strip_length()).enumerate();
         let strips = strips.with_min_len(grain(WIDTH * rows * places));
@@ -182,7 +184,8 @@ impl CoarseSum {
 
     /// S_h of a density that is indexed by row, place and column.
     fn of(&self, density: &Array3<f64>) -> f64 {
-        let ((_, places, columns), values) = (density.dim(), flat(density.view()));
+        let (_, places, columns) = density.dim();
+        let values = flat(density.view());
         let spread = |room: &mut Room, first: usize, nodes: &mut [Reals]| {
             for place in 0..places {
                 let line = self.coarsening.line(0, &mut room.line);
@@ -262,7 +265,8 @@ mod tests {
             let mesh = Mesh::new(&Model::load(name).unwrap(), size).unwrap();
             let sum = PairSum { cutoff: 30.0, uses: 1000, method: SumMethod::Fft };
             let plan = PairPlan::for_vortices(&SiteBox::new(&mesh), sum, Precision::F64, 1);
-            let (function, mut kernel) = (noise(&mesh), Kernel::new(&mesh, &plan));
+            let function = noise(&mesh);
+            let mut kernel = Kernel::new(&mesh, &plan);
             let found = kernel.sum(&function);
             assert!(kernel.far_strips.drain(..).any(|(_, tables)| tables.get().is_some()), "{name}");
             let expected = kernel.sum(&function);

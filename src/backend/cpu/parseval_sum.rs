@@ -49,8 +49,10 @@ fn transform_rows(
     ParsevalSum { kernel, merged_places, ffts }: &ParsevalSum,
     density: &Array3<f64>,
 ) -> Array3<Complex64> {
-    let ((rows, places, columns), length) = (density.dim(), kernel.plan.padded[1]);
-    let (stride, row) = (padded(kernel.modes[1].len()), places * columns);
+    let (rows, places, columns) = density.dim();
+    let length = kernel.plan.padded[1];
+    let stride = padded(kernel.modes[1].len());
+    let row = places * columns;
     // A sampled spectrum has one place in each set, all frequencies, and no phases.
     let is_band_limited = kernel.plan.highest.is_some();
     let mut halfway: Array3<Complex64> = zeros([kernel.modes[1].len(), merged_places.len(), rows]);
@@ -112,7 +114,9 @@ fn transform_and_sum_columns(
     ParsevalSum { kernel, merged_places, ffts }: &ParsevalSum,
     halfway: &Array3<Complex64>,
 ) -> f64 {
-    let ((_, sets, rows), length, kept) = (halfway.dim(), kernel.plan.padded[0], kernel.modes[0].len());
+    let (_, sets, rows) = halfway.dim();
+    let length = kernel.plan.padded[0];
+    let kept = kernel.modes[0].len();
     let tables: Vec<&[Complex64]> = kernel.tables.iter().map(|table| flat(table.view())).collect();
     let runs: Vec<&[usize]> = kernel.modes[0].chunk_by(|a, b| a + 1 == *b).collect();
     let is_band_limited = kernel.plan.highest.is_some();
@@ -174,9 +178,10 @@ fn add_to_channel_in<S: Simd>(
 #[pulp::with_simd(contract = pulp::Arch::new())]
 #[inline(always)]
 fn contract_in<S: Simd>(simd: S, kernel: &[Complex64], a: &[Complex64], b: &[Complex64]) -> f64 {
-    let ((a, last_a), (b, last_b)) =
-        (S::as_simd_c64s(&a[..kernel.len()]), S::as_simd_c64s(&b[..kernel.len()]));
-    let ((kernel, last_kernel), mut sums) = (S::as_simd_c64s(kernel), simd.splat_f64s(0.0));
+    let (a, last_a) = S::as_simd_c64s(&a[..kernel.len()]);
+    let (b, last_b) = S::as_simd_c64s(&b[..kernel.len()]);
+    let (kernel, last_kernel) = S::as_simd_c64s(kernel);
+    let mut sums = simd.splat_f64s(0.0);
     for ((&kernel, &a), &b) in kernel.iter().zip(a).zip(b) {
         sums = simd.add_f64s(sums, simd.mul_f64s(cast(simd.mul_e_c64s(kernel, b)), cast(a)));
     }
@@ -203,7 +208,8 @@ mod tests {
         for (mut mesh, cutoff) in assorted().into_iter().zip([2.0, 30.0, 500.0, 11.0].into_iter().cycle()) {
             mesh.positions =
                 [[0.0, 0.0], [0.4, -1.3], [0.0, 0.0], [0.8, -2.6], [0.4, 0.2]].map(Reduced).to_vec();
-            let (sites, places) = (SiteBox::new(&mesh), places(&mesh));
+            let sites = SiteBox::new(&mesh);
+            let places = places(&mesh);
             let mut plane =
                 || Array2::from_shape_simple_fn(mesh.size, || Complex64::new(random.f64(), random.f64()));
             let function: Vec<Array2<Complex64>> = (0..5).map(|_| plane()).collect();

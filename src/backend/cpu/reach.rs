@@ -105,7 +105,8 @@ fn by_distance(values: &[f64], middle: usize) -> Vec<f64> {
 /// by distance.
 fn reach(states: &[f64], vortex: &[f64]) -> usize {
     // The vortex's norm at each distance and beyond it.
-    let (mut norms, mut weight) = (vec![0.0; vortex.len() + 1], 0.0);
+    let mut norms = vec![0.0; vortex.len() + 1];
+    let mut weight = 0.0;
     for distance in (0..vortex.len()).rev() {
         weight += vortex[distance];
         norms[distance] = weight.sqrt();

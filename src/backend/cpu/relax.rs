@@ -51,7 +51,8 @@ pub fn relax(
         let rows = next.outer_iter_mut().into_par_iter().zip(velocity.outer_iter_mut()).enumerate();
         let rows = rows.with_min_len(SHARE.div_ceil(mesh.size[1]));
         let residuals = rows.map_init(Vec::new, |buffer, (i, (next, velocity))| {
-            let (residual, here) = (flat_mut(next), flat(phase.row(i)));
+            let residual = flat_mut(next);
+            let here = flat(phase.row(i));
             residual.copy_from_slice(flat(source.row(i)));
             add_scaled(residual, 1.0, here);
             for (link, sign) in mesh.links.iter().flat_map(|link| [(link, 1), (link, -1)]) {

@@ -38,7 +38,8 @@ impl RingLines {
     /// From those sums, the weight in each ring of the strip that has the columns from `first` on.
     pub fn weights(&self, first: usize, by_ring: &[Reals]) -> Vec<f64> {
         let own = &self.of_columns[first..self.of_columns.len().min(first + WIDTH)];
-        let (narrowest, mut weights) = (own.iter().copied().min().unwrap_or(0), vec![0.0; self.count]);
+        let narrowest = own.iter().copied().min().unwrap_or(0);
+        let mut weights = vec![0.0; self.count];
         let within = by_ring[..=narrowest].iter().fold(Reals::default(), |sums, &ring| sums + ring);
         for (ring, sums) in
             (narrowest..).zip([&within].into_iter().chain(&by_ring[narrowest + 1..self.count]))

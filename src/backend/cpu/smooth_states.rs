@@ -60,8 +60,8 @@ impl SmoothStates {
         };
         let vortices: Vec<Array2<Complex64>> = vortex.phases.iter().map(table).collect();
 
-        let (series, vortex_series) =
-            (row_series(&smooth), vortices.iter().map(row_series).collect::<Vec<_>>());
+        let series = row_series(&smooth);
+        let vortex_series = vortices.iter().map(row_series).collect::<Vec<_>>();
         let reach = Reach::new(&series, &vortex_series);
         let narrow =
             reach.narrow_widths().into_iter().map(|width| Sampling::narrow(&series, reach.middle, width));
@@ -74,7 +74,8 @@ impl SmoothStates {
 impl Sampling {
     /// From the terms of each `series` that are nearest to the `middle` one.
     fn narrow(series: &Array3<Complex64>, middle: usize, width: usize) -> Self {
-        let ((rows, orbitals, columns), series) = (series.dim(), flat(series.view()));
+        let (rows, orbitals, columns) = series.dim();
+        let series = flat(series.view());
         let terms: Vec<usize> =
             (0..width).map(|index| around(middle, frequency(index, width), columns)).collect();
         let mut states = zeros([rows * orbitals, width]);
@@ -93,8 +94,10 @@ impl Sampling {
 
 /// The coefficients of exp(−i k₂ R₂) in each line along the last axis.
 fn row_series<D: Dimension>(values: &Array<Complex64, D>) -> Array<Complex64, D> {
-    let (columns, given) = (values.shape()[values.ndim() - 1], flat(values.view()));
-    let (mut series, norm) = (zeros([values.len() / columns, columns]), 1.0 / columns as f64);
+    let columns = values.shape()[values.ndim() - 1];
+    let given = flat(values.view());
+    let mut series = zeros([values.len() / columns, columns]);
+    let norm = 1.0 / columns as f64;
     transform_rows(series.view_mut(), &LineFft::new(columns, Inverse), |(), line, out| {
         out.iter_mut().zip(&given[line * columns..]).for_each(|(out, value)| *out = value * norm);
     });

@@ -67,7 +67,8 @@ impl TwoBands {
         row.resize(2, self.columns);
         self.waves.evaluate(&self.lines[i], &mut row.hamiltonian);
         let (first, second) = row.values.split_at_mut(2 * row.stride);
-        let ((a_re, a_im), (b_re, b_im)) = (first.split_at_mut(row.stride), second.split_at_mut(row.stride));
+        let (a_re, a_im) = first.split_at_mut(row.stride);
+        let (b_re, b_im) = second.split_at_mut(row.stride);
         lower_states(&row.hamiltonian, self.lowering_sign, a_re, a_im, b_re, b_im);
         row.wrap_around();
     }
@@ -83,16 +84,28 @@ fn lower_states(
     b_re: &mut [f64],
     b_im: &mut [f64],
 ) {
-    let (n, trial) = (d[0].len(), trial_vector(2));
-    let (x, y, z, trial) = (&d[0][..n], &d[1][..n], &d[2][..n], [trial[0].conj(), trial[1].conj()]);
-    let (a_re, a_im, b_re, b_im) = (&mut a_re[..n], &mut a_im[..n], &mut b_re[..n], &mut b_im[..n]);
+    let n = d[0].len();
+    let trial = trial_vector(2);
+    let x = &d[0][..n];
+    let y = &d[1][..n];
+    let z = &d[2][..n];
+    let trial = [trial[0].conj(), trial[1].conj()];
+    let a_re = &mut a_re[..n];
+    let a_im = &mut a_im[..n];
+    let b_re = &mut b_re[..n];
+    let b_im = &mut b_im[..n];
     for j in 0..n {
-        let (h, z) = (Complex64::new(sign * x[j], -sign * y[j]), sign * z[j]);
+        let h = Complex64::new(sign * x[j], -sign * y[j]);
+        let z = sign * z[j];
         let size = (h.norm_sqr() + z * z).sqrt();
         let [a, b] = lower_eigenvector(h, z, size);
         let factor = unit_phase(trial[0] * a + trial[1] * b, 2.0 * size * (size + z.abs()));
-        let (a, b) = (a * factor, b * factor);
-        (a_re[j], a_im[j], b_re[j], b_im[j]) = (a.re, a.im, b.re, b.im);
+        let a = a * factor;
+        let b = b * factor;
+        a_re[j] = a.re;
+        a_im[j] = a.im;
+        b_re[j] = b.re;
+        b_im[j] = b.im;
     }
 }
 
@@ -117,7 +130,8 @@ impl StateRow {
         {
             let (re, im) = parts.split_at_mut(self.stride);
             for ((re, im), c) in re.iter_mut().zip(im).zip(orbital) {
-                (*re, *im) = (c.re, c.im);
+                *re = c.re;
+                *im = c.im;
             }
         }
         self.wrap_around();

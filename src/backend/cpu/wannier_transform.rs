@@ -20,7 +20,8 @@ pub type Factors = (Vec<f64>, Vec<f64>);
 /// cell `home` in the middle.
 pub fn ramps(mesh: &Mesh, home: [i32; 2]) -> [Vec<f64>; 2] {
     [0, 1].map(|axis| {
-        let (side, corner) = (mesh.size[axis], mesh.corner(home)[axis]);
+        let side = mesh.size[axis];
+        let corner = mesh.corner(home)[axis];
         (0..side).map(|index| TAU * f64::from(frequency(index * corner % side, side)) / side as f64).collect()
     })
 }
@@ -58,7 +59,9 @@ pub fn phase_factors(angles: &[f64], row: f64, columns: &[f64], norm: f64, (re, 
 pub fn multiply(states: &StateRow, factors: &Factors, out: &mut [Complex64]) {
     let n = factors.0.len();
     for ((re, im), out) in states.orbitals().zip(out.chunks_exact_mut(n)) {
-        let (re, im, factors) = (&re[..n], &im[..n], (&factors.0[..n], &factors.1[..n]));
+        let re = &re[..n];
+        let im = &im[..n];
+        let factors = (&factors.0[..n], &factors.1[..n]);
         for j in 0..n {
             out[j] = Complex64::new(re[j], im[j]) * Complex64::new(factors.0[j], factors.1[j]);
         }

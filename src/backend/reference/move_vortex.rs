@@ -17,7 +17,8 @@ pub struct Scan {
 
 impl Scan {
     pub fn function(&self, mesh: &Mesh, &Placement { face, home }: &Placement) -> Vec<Array2<Complex64>> {
-        let (old, new) = (&self.vortex.phases[0], &self.vortex.phases[face.kind]);
+        let old = &self.vortex.phases[0];
+        let new = &self.vortex.phases[face.kind];
         let phase = on_mesh(mesh, |k| {
             let from_vortex = mesh.neighbour(k, face.site.map(|n| -(n as i32)));
             self.phase[k] + new[from_vortex] - old[k] + self.vortex.ramp(mesh, face.site, k)
