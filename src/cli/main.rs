@@ -43,7 +43,8 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         }
         Command::Converge(converge) => {
             let model = converge.model.load()?;
-            let (options, output) = (converge.options(&model), &converge.output);
+            let options = converge.options(&model);
+            let output = &converge.output;
             match converge.study.band.last() {
                 None => deliver(output, Some(cluster), |control| {
                     chernier::converge_with(&model, &options, control)
@@ -93,7 +94,9 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
 
 /// One band or a group, of a model or of overlaps.
 fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
-    let (output, bands, is_group) = (&flags.output, flags.study.band.band, flags.study.band.last().is_some());
+    let output = &flags.output;
+    let bands = flags.study.band.band;
+    let is_group = flags.study.band.last().is_some();
     let Some(file) = chernier::overlaps_file(&flags.model.model) else {
         let model = flags.model.load()?;
         if !is_group {

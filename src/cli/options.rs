@@ -80,7 +80,8 @@ impl Wannier {
         let [first, last] = self.study.band.band;
         let mut options = GroupOptions::new(first, last);
         (_, options.tolerance, options.cutoff, options.method) = self.study.parts();
-        (options.mesh, options.align) = (self.mesh, self.align);
+        options.mesh = self.mesh;
+        options.align = self.align;
         options.vortices = self.vortices.reduced(model.lattice());
         options.share_vortices = self.share_vortices;
         options.keep_functions = self.output.out.is_some();
@@ -124,8 +125,9 @@ impl Wannier {
 impl Continuum {
     pub fn options(&self, model: &Model) -> ContinuumOptions {
         let mut options = ContinuumOptions::default();
-        (options.band, options.last_band, options.tolerance) =
-            (self.band.band[0], self.band.last(), self.band.tolerance);
+        options.band = self.band.band[0];
+        options.last_band = self.band.last();
+        options.tolerance = self.band.tolerance;
         options.vortices = self.vortices.reduced(model.lattice());
         options
     }
@@ -153,7 +155,8 @@ impl Scan {
     pub fn options(&self) -> ScanOptions {
         let mut options = ScanOptions::default();
         (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
-        (options.mesh, options.grid) = (self.mesh, self.grid);
+        options.mesh = self.mesh;
+        options.grid = self.grid;
         options.last_band = self.study.band.last();
         options
     }
@@ -185,8 +188,9 @@ impl Polarization {
             );
         }
         let mut options = PolarizationOptions::new(self.sweep.clone());
-        (options.band, options.tolerance, options.ribbon) =
-            (self.band.band[0], self.band.tolerance, self.ribbon);
+        options.band = self.band.band[0];
+        options.tolerance = self.band.tolerance;
+        options.ribbon = self.ribbon;
         options.last_band = self.band.last();
         Ok((self.model.load_with(Some((name, self.sweep.start)))?, options))
     }
@@ -197,7 +201,8 @@ impl Bench {
         let mut options = BenchOptions::default();
         options.band = self.band;
         options.meshes.clone_from(&self.meshes);
-        (options.grid, options.rounds) = (self.grid, self.rounds);
+        options.grid = self.grid;
+        options.rounds = self.rounds;
         options.method = self.route.method(Some(self.backend));
         options
     }

@@ -62,8 +62,8 @@ impl Axis {
         }
         let decades = (high / low).log10();
         let candidates: Vec<f64> = if self.logarithmic && decades > 0.7 {
-            let (stride, factors) =
-                ((decades / 7.0).ceil() as i32, if decades < 2.5 { &[1.0, 2.0, 5.0][..] } else { &[1.0] });
+            let stride = (decades / 7.0).ceil() as i32;
+            let factors = if decades < 2.5 { &[1.0, 2.0, 5.0][..] } else { &[1.0] };
             let powers =
                 (low.log10().floor() as i32..=high.log10().ceil() as i32).filter(|power| power % stride == 0);
             powers.flat_map(|power| factors.iter().map(move |factor| factor * 10.0_f64.powi(power))).collect()
@@ -108,10 +108,8 @@ impl ValueFormatter<f64> for Axis {
                 multiple => format!("{multiple}π"),
             };
         }
-        let (number, size) = (
-            short(*value, 13) + 0.0,
-            if self.logarithmic { *value } else { self.ends[0].abs().max(self.ends[1].abs()) },
-        );
+        let number = short(*value, 13) + 0.0;
+        let size = if self.logarithmic { *value } else { self.ends[0].abs().max(self.ends[1].abs()) };
         let text = match self.names.iter().find(|(place, _)| place == value) {
             Some((_, name)) => name.clone(),
             None if number == 0.0 || (2e-3..1e5).contains(&size) => number.to_string(),

@@ -88,7 +88,8 @@ pub fn image(
     values: &Array2<f64>,
     [corner, across, down]: [[f64; 2]; 3],
 ) -> Result<String, png::EncodingError> {
-    let ((width, height), mut bytes) = (values.dim(), Vec::new());
+    let (width, height) = values.dim();
+    let mut bytes = Vec::new();
     let pixels: Vec<u8> = values
         .t()
         .iter()

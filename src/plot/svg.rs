@@ -20,9 +20,10 @@ impl Figure {
             .map(|panel| LEFT + PLOT.0 + if panel.bar.is_some() { BAR } else { 60 })
             .collect();
         let rows = self.panels.iter().map(|panel| panel.legend().len()).max().unwrap_or(0);
-        let (width, height) =
-            (widths.iter().sum::<i32>(), TOP + PLOT.1 + BOTTOM + LEGEND_ROW * rows as i32 + 20);
-        let (mut drawing, mut images) = (String::new(), String::new());
+        let width = widths.iter().sum::<i32>();
+        let height = TOP + PLOT.1 + BOTTOM + LEGEND_ROW * rows as i32 + 20;
+        let mut drawing = String::new();
+        let mut images = String::new();
         // A long heading grows upwards.
         let heading = wrapped(heading, width as usize / 18);
         let above = LEGEND_ROW * (heading.len() as i32 - 1);
@@ -39,7 +40,8 @@ impl Figure {
         };
         draw(SVGBackend::with_string(&mut drawing, (width as u32, height as u32)).into_drawing_area())
             .map_err(io::Error::other)?;
-        let (top, height) = (-above, height + above);
+        let top = -above;
+        let height = height + above;
         // plotters cannot shear an image, so ours go between a new opening tag and its drawing.
         Ok(format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{}\" height=\"{}\" \
@@ -146,7 +148,8 @@ impl Panel {
 impl ColourBar {
     fn draw(&self, canvas: &Canvas, frame: &Frame, images: &mut String) -> Drawn {
         const WIDTH: i32 = 30;
-        let (left, unit) = (frame.left + PLOT.0 + 24, Axis::around([0.0, 1.0].into_iter(), false, 0.0));
+        let left = frame.left + PLOT.0 + 24;
+        let unit = Axis::around([0.0, 1.0].into_iter(), false, 0.0);
         let ramp = Array2::from_shape_fn([1, 256], |(_, step)| step as f64 / 255.0);
         let corners =
             [[left.into(), (TOP + PLOT.1).into()], [WIDTH.into(), 0.0], [0.0, -f64::from(PLOT.1) / 256.0]];

@@ -57,7 +57,8 @@ pub fn continuum_summary(
     continuum: &ContinuumResult,
     is_group: bool,
 ) -> fmt::Result {
-    let (lattice, decimals) = (model.lattice(), digits_within(continuum.error).min(7));
+    let lattice = model.lattice();
+    let decimals = digits_within(continuum.error).min(7);
     if continuum.converged {
         writeln!(f, "\nContinuum")?;
     } else if continuum.error < 0.1 {

@@ -23,7 +23,8 @@ impl sealed::Contents for ConvergeResult {
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
         let meshes = self.meshes.iter().map(|mesh| {
-            let ([n1, n2], [r1, r2]) = (mesh.size.map(|side| side as f64), mesh.centre.0);
+            let [n1, n2] = mesh.size.map(|side| side as f64);
+            let [r1, r2] = mesh.centre.0;
             [n1, n2, mesh.modified_variance, mesh.spread, mesh.invariant_spread, r1, r2]
         });
         staging.numbers(
@@ -44,7 +45,8 @@ impl sealed::Contents for ConvergeResult {
 
 impl fmt::Display for ConvergeResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (lattice, digits) = (self.provenance.model.lattice(), digits(self.provenance.backend.precision));
+        let lattice = self.provenance.model.lattice();
+        let digits = digits(self.provenance.backend.precision);
         let spread = |value: f64, digits: usize| significant(value, 0.1 * lattice.area(), digits);
         band_heading(f, &self.provenance, [self.band; 2], self.chern)?;
         self.continuum
@@ -62,7 +64,8 @@ impl fmt::Display for ConvergeResult {
             )?;
         }
 
-        let (limit, error) = (self.limit.modified_variance, self.limit.error);
+        let limit = self.limit.modified_variance;
+        let error = self.limit.error;
         let limit = spread(limit, (digits_within(error / limit) + 1).min(digits));
         writeln!(f, "\nInfinite mesh")?;
         line(f, "modified variance", format_args!("{limit} ± {error:.0e} (cutoff {})", self.options.cutoff))?;

@@ -108,7 +108,8 @@ fn mesh_summary(
     mesh: &GroupMesh,
     functions: &[GroupFunction],
 ) -> fmt::Result {
-    let (lattice, digits) = (provenance.model.lattice(), digits(provenance.backend.precision));
+    let lattice = provenance.model.lattice();
+    let digits = digits(provenance.backend.precision);
     let spread = |value: f64, digits: usize| significant(value, 0.1 * lattice.area(), digits);
     let own_digits =
         if mesh.converged { digits.min(FUNCTION_DIGITS) } else { digits_within(mesh.residual).clamp(2, 5) };
@@ -238,10 +239,8 @@ impl sealed::Contents for GroupConvergeResult {
 
 impl fmt::Display for GroupConvergeResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (area, digits) = (
-            self.provenance.model.lattice().area(),
-            digits(self.provenance.backend.precision).min(FUNCTION_DIGITS),
-        );
+        let area = self.provenance.model.lattice().area();
+        let digits = digits(self.provenance.backend.precision).min(FUNCTION_DIGITS);
         let spread = |value: f64, digits: usize| significant(value, 0.1 * area, digits);
         band_heading(f, &self.provenance, self.bands, self.chern)?;
         continuum_summary(f, &self.provenance, &self.continuum)?;
@@ -252,8 +251,8 @@ impl fmt::Display for GroupConvergeResult {
         )?;
         for mesh in &self.meshes {
             let size = format!("{} x {}", mesh.size[0], mesh.size[1]);
-            let (smooth, total) =
-                (spread(mesh.smooth_spread.unwrap_or(0.0), TOTAL_DIGITS), spread(mesh.spread, digits));
+            let smooth = spread(mesh.smooth_spread.unwrap_or(0.0), TOTAL_DIGITS);
+            let total = spread(mesh.spread, digits);
             writeln!(
                 f,
                 "{size:>15}{smooth:>16}{total:>16}{:>20}",

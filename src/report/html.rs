@@ -11,7 +11,8 @@ fn escaped(text: &str) -> String {
 
 /// Each figure is its SVG and its caption. All else is plain text.
 pub fn page(title: &str, warnings: &[String], summary: &str, figures: &[(String, &str)]) -> String {
-    let (title, summary) = (escaped(title), escaped(summary));
+    let title = escaped(title);
+    let summary = escaped(summary);
     let warnings: String = warnings
         .iter()
         .map(|warning| ["<p class=\"warning\">", &escaped(warning), "</p>\n"].concat())

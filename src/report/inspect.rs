@@ -55,7 +55,8 @@ impl fmt::Display for InspectResult {
         let energy = |value: f64| significant(value, scale, 7);
         write!(f, "\n{:>6}{:>14}{:>14}{:>14}  Chern number", "band", "from", "to", "gap")?;
         for band in &self.bands {
-            let ([low, high], gap) = (band.energy.map(energy), band.gap.map_or("none".into(), energy));
+            let [low, high] = band.energy.map(energy);
+            let gap = band.gap.map_or("none".into(), energy);
             let unknown = if band.isolated { " unknown" } else { " not isolated" };
             let chern = band.chern.map_or(unknown.into(), |chern| format!("{chern:>2}"));
             write!(f, "\n{:>6}{low:>14}{high:>14}{gap:>14} {chern}", band.band)?;
@@ -82,7 +83,8 @@ impl InspectResult {
             write!(f, "\n{:>15}{:>14}{:>19} {chern}", gap.above, energy(gap.gap), format!("{:.4}", gap.k))?;
         }
         let count = self.provenance.model.orbitals().len();
-        let (first, last) = (self.bands[0].band, self.bands[self.bands.len() - 1].band);
+        let first = self.bands[0].band;
+        let last = self.bands[self.bands.len() - 1].band;
         let outer = |edge: usize, reached: bool| reached.then_some(edge);
         let edges: Vec<usize> = outer(0, first == 1)
             .into_iter()
@@ -140,10 +142,8 @@ impl fmt::Display for OverlapSurvey {
             "band", "from", "to", "gap above", "Chern number", "with all below"
         )?;
         for band in &self.bands {
-            let ([low, high], above) = (
-                [0, 1].map(|end| energy(band.energy.map(|ends| ends[end]))),
-                self.gaps.iter().find(|gap| gap.above == band.band),
-            );
+            let [low, high] = [0, 1].map(|end| energy(band.energy.map(|ends| ends[end])));
+            let above = self.gaps.iter().find(|gap| gap.above == band.band);
             let (gap, below) = above.map(|gap| (energy(gap.gap), chern(gap.chern_below))).unwrap_or_default();
             let row =
                 format!("{:>6}{low:>14}{high:>14}{gap:>14}{:>14}{below:>16}", band.band, chern(band.chern));

@@ -58,8 +58,9 @@ pub trait Report: Display + Serialize + sealed::Contents {
         let command = self.provenance().map_or("devices", |provenance| provenance.command);
         let title =
             self.provenance().map_or(String::new(), |provenance| format!(": {}", text::title(provenance)));
-        let (mut staging, mut figures, title) =
-            (Staging::new(directory, command)?, self.figures()?, format!("chernier {command}{title}"));
+        let mut staging = Staging::new(directory, command)?;
+        let mut figures = self.figures()?;
+        let title = format!("chernier {command}{title}");
         if self.provenance().is_some_and(|provenance| provenance.model.notes.has_units) {
             for figure in &mut figures {
                 figure.name_unit("length", "Å");

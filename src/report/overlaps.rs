@@ -36,7 +36,8 @@ impl sealed::Contents for OverlapResult {
 
 impl fmt::Display for OverlapResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (lattice, mesh) = (self.provenance.model.lattice(), &self.mesh);
+        let lattice = self.provenance.model.lattice();
+        let mesh = &self.mesh;
         let spread = |value: f64| significant(value, 0.1 * lattice.area(), 9);
         write!(f, "{}", title(&self.provenance))?;
         if let Some(seed) = &self.seed {

@@ -54,7 +54,8 @@ impl PaperResult {
     }
 
     fn singular_gauge_figure(&self) -> Figure {
-        let (view, sizes) = (self.view(), &self.moved_connection);
+        let view = self.view();
+        let sizes = &self.moved_connection;
         let phases = self.singular_gauge.map(|factor| Cartesian([factor.re, factor.im]));
         Figure {
             name: "singular_gauge".into(),
@@ -84,8 +85,9 @@ impl PaperResult {
     }
 
     fn scan_figure(&self) -> Figure {
-        let (lattice, continuum, mut figure) =
-            (self.provenance.model.lattice(), &self.optimal.continuum, zone::scan(self.view(), &self.scan));
+        let lattice = self.provenance.model.lattice();
+        let continuum = &self.optimal.continuum;
+        let mut figure = zone::scan(self.view(), &self.scan);
         let potential = continuum.potential([87; 2]) * (-lattice.area() / std::f64::consts::PI);
         figure.panels.truncate(1);
         figure.panels.insert(
@@ -116,7 +118,8 @@ impl fmt::Display for PaperResult {
                 short(value.computed, 5)
             )?;
         }
-        let (limit, printed) = (self.converge.limit, self.optimal.mesh.modified_variance);
+        let limit = self.converge.limit;
+        let printed = self.optimal.mesh.modified_variance;
         writeln!(f, "\nNot in the paper")?;
         for &vortex in &self.optimal.continuum.vortices {
             writeln!(

@@ -56,8 +56,8 @@ impl sealed::Contents for PolarizationResult {
 
 impl fmt::Display for PolarizationResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (scale, digits) =
-            (1.0 / self.provenance.model.lattice().area().sqrt(), digits_within(self.error).min(8));
+        let scale = 1.0 / self.provenance.model.lattice().area().sqrt();
+        let digits = digits_within(self.error).min(8);
         let number = |value: f64| format!("{:>12}", significant(value, scale, digits));
         let vector = |Cartesian([x, y]): Cartesian| number(x) + &number(y);
         band_heading(f, &self.provenance, self.bands, self.chern)?;

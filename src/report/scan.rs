@@ -47,7 +47,8 @@ impl sealed::Contents for ScanResult {
 
 impl fmt::Display for ScanResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (lattice, [rows, columns]) = (self.provenance.model.lattice(), self.options.mesh);
+        let lattice = self.provenance.model.lattice();
+        let [rows, columns] = self.options.mesh;
         band_heading(f, &self.provenance, self.bands, self.chern)?;
         for (index, &vortex) in self.continuum.vortices.iter().enumerate() {
             line(f, if index == 0 { "optimal vortex" } else { "fixed vortex" }, k_point(lattice, vortex, 7))?;

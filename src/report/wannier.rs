@@ -30,7 +30,8 @@ impl sealed::Contents for WannierResult {
     }
 
     fn figures(&self) -> Result<Vec<Figure>> {
-        let (model, continuum) = (&self.provenance.model, &self.continuum);
+        let model = &self.provenance.model;
+        let continuum = &self.continuum;
         let density = self.function.as_ref().map(|function| {
             figures::lattice::density(model, function, self.mesh.centre, self.chern.abs().into())
         });
@@ -56,7 +57,8 @@ impl sealed::Contents for WannierResult {
 }
 
 fn write_density(staging: &mut Staging, model: &Model, function: &WannierFunction) -> Result<()> {
-    let (amplitudes, first) = (function.amplitudes(), function.first_cell());
+    let amplitudes = function.amplitudes();
+    let first = function.first_cell();
     let cells = (-CORE..=CORE).flat_map(|r1| (-CORE..=CORE).map(move |r2| [r1, r2]));
     let sites =
         cells.flat_map(|cell| model.orbitals().iter().enumerate().map(move |orbital| (cell, orbital)));
@@ -71,7 +73,8 @@ fn write_density(staging: &mut Staging, model: &Model, function: &WannierFunctio
 
 impl fmt::Display for WannierResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (model, mesh) = (&self.provenance.model, &self.mesh);
+        let model = &self.provenance.model;
+        let mesh = &self.mesh;
         band_heading(f, &self.provenance, [self.band; 2], self.chern)?;
         if let Some(gap) = self.gap {
             line(f, "gap", significant(gap, 0.0, 7))?;

@@ -40,7 +40,8 @@ impl Cluster {
                         .into(),
                 ));
             }
-            let (rank, size) = (universe.world().rank() as usize, universe.world().size() as usize);
+            let rank = universe.world().rank() as usize;
+            let size = universe.world().size() as usize;
             return Ok(Self { universe: Some(universe), rank, size });
         }
         Ok(alone)
@@ -127,8 +128,8 @@ impl Cluster {
             let mut lengths = vec![0_usize; self.size];
             universe.world().all_gather_into(&own.len(), &mut lengths[..]);
             // MPI counts in i32, so long messages go in pieces that together stay below that.
-            let (most, longest) =
-                (mpi::Count::MAX as usize / self.size, lengths.iter().copied().max().unwrap_or(0));
+            let most = mpi::Count::MAX as usize / self.size;
+            let longest = lengths.iter().copied().max().unwrap_or(0);
             let mut all = vec![Vec::new(); self.size];
             for start in (0..longest).step_by(most) {
                 let mut piece: Vec<u8> = own.iter().copied().skip(start).take(most).collect();
@@ -203,7 +204,8 @@ fn first_failure(messages: &[Message]) -> Option<Error> {
 /// The news in the ranks' `messages`, and the error that ends the job. A rank that failed between two meetings has
 /// no news, so a failure comes before the suspicion that a rank is out of step.
 fn read<T: DeserializeOwned>(messages: Vec<Message>) -> (Vec<T>, Option<Error>) {
-    let (mut all, mut error) = (Vec::new(), first_failure(&messages));
+    let mut all = Vec::new();
+    let mut error = first_failure(&messages);
     for (rank, message) in messages.into_iter().enumerate() {
         if let (Ended::Nothing, Ok(news)) = (message.ended, serde_json::from_value(message.news)) {
             all.push(news);

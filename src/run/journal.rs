@@ -41,8 +41,10 @@ impl Journal {
     pub fn open(path: &Path, identity: &Value, afresh: bool) -> Result<(Self, Saved)> {
         let file =
             File::options().read(true).append(true).create(true).open(path).map_err(Error::io(path))?;
-        let (mut reader, mut line, mut length, mut saved) =
-            (BufReader::new(&file), Vec::new(), 0, Saved::default());
+        let mut reader = BufReader::new(&file);
+        let mut line = Vec::new();
+        let mut length = 0;
+        let mut saved = Saved::default();
         while !afresh
             && reader.read_until(b'\n', &mut line).map_err(Error::io(path))? > 0
             && line.ends_with(b"\n")

@@ -96,11 +96,14 @@ impl<'a> Tasks<'a> {
         let pending: Vec<usize> = (0..results.len()).filter(|&index| results[index].is_none()).collect();
         let total: u64 = (0..results.len()).map(stage.weight).sum();
         let restored = total - pending.iter().copied().map(stage.weight).sum::<u64>();
-        let (mut progress, mut pending) = (Progress { restored, done: restored, total }, &pending[..]);
+        let mut progress = Progress { restored, done: restored, total };
+        let mut pending = &pending[..];
         self.tell(progress)?;
-        let (own_rank, mut batches_per_round) = (self.control.cluster.map_or(0, |cluster| cluster.rank()), 1);
+        let own_rank = self.control.cluster.map_or(0, |cluster| cluster.rank());
+        let mut batches_per_round = 1;
         while !pending.is_empty() {
-            let (even, mut own) = (pending.len().div_ceil(batches.len()), &pending[..0]);
+            let even = pending.len().div_ceil(batches.len());
+            let mut own = &pending[..0];
             for (rank, batch) in batches.iter().enumerate() {
                 let count = even.min(batch.saturating_mul(batches_per_round)).min(pending.len());
                 let share = pending.split_off(..count).unwrap_or_default();
@@ -108,7 +111,8 @@ impl<'a> Tasks<'a> {
                     own = share;
                 }
             }
-            let (started, mut found) = (Instant::now(), Vec::<(usize, T)>::new());
+            let started = Instant::now();
+            let mut found = Vec::<(usize, T)>::new();
             let outcome = own.chunks(batches[own_rank].max(1)).try_for_each(|batch| {
                 compute(batch).map(|results| found.extend(batch.iter().copied().zip(results)))
             });

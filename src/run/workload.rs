@@ -23,8 +23,9 @@ impl Workload {
     /// counts of `docs/gpu.md`, each for one orbital at one k point. A scan with several vortices is slower on the CPU
     /// than this allows for.
     pub fn new(method: &Method, mesh: &Mesh, functions: usize) -> Self {
-        let (points, sites, functions) =
-            (mesh.points() as f64, (mesh.points() * mesh.orbitals()) as f64, functions as f64);
+        let points = mesh.points() as f64;
+        let sites = (mesh.points() * mesh.orbitals()) as f64;
+        let functions = functions as f64;
         let relaxes = method.gauge == GaugeMethod::Relax;
         let (solves, translations) = if relaxes { (functions, 0.0) } else { (1.0, functions - 1.0) };
         let steps =

@@ -99,9 +99,11 @@ pub struct BenchResult {
 /// # Errors
 /// As [`wannier`](crate::wannier).
 pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
-    let (began, method) = (Instant::now(), &options.method);
+    let began = Instant::now();
+    let method = &options.method;
     let setup = Setup::new(model, options.band, &[], 1e-10)?;
-    let (continuum_seconds, mut warnings) = (began.elapsed().as_secs_f64(), Vec::new());
+    let continuum_seconds = began.elapsed().as_secs_f64();
+    let mut warnings = Vec::new();
     let gpu = match method.backend {
         BackendChoice::Gpu => Some(Gpu::open(method.device.as_deref(), Acceptable::Any)?),
         BackendChoice::Auto => Gpu::open(method.device.as_deref(), Acceptable::Any)
@@ -154,7 +156,8 @@ struct Trial<'a> {
 impl Trial<'_> {
     fn run(&self) -> Result<Vec<Spreads>> {
         let Some(faces) = self.faces else { return Ok(vec![self.solver.solve(self.job)?.into()]) };
-        let (mut scanner, mut found) = (self.solver.scanner(self.job, faces.len()), Vec::new());
+        let mut scanner = self.solver.scanner(self.job, faces.len());
+        let mut found = Vec::new();
         for batch in faces.chunks(scanner.batch) {
             found.extend((scanner.measure)(batch)?);
         }
@@ -173,13 +176,15 @@ impl Trial<'_> {
     fn stages(&self, rounds: usize) -> Result<Vec<(&'static str, f64)>> {
         let mut stages = Vec::new();
         for _ in 0..rounds {
-            let (laps, mut last) = (Mutex::new(Vec::new()), Instant::now());
+            let laps = Mutex::new(Vec::new());
+            let mut last = Instant::now();
             self.solver.solve(&Job { laps: Some(&laps), ..self.job.clone() })?;
             for (index, (stage, end)) in
                 laps.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().enumerate()
             {
                 stages.resize(stages.len().max(index + 1), (stage, f64::INFINITY));
-                (stages[index].1, last) = (stages[index].1.min((end - last).as_secs_f64()), end);
+                stages[index].1 = stages[index].1.min((end - last).as_secs_f64());
+                last = end;
             }
         }
         Ok(stages)
@@ -205,7 +210,8 @@ impl Trial<'_> {
         let differences = found.iter().zip(baseline).map(|(own, other)| {
             apart(own.spread, other.spread).max(apart(own.modified_variance, other.modified_variance))
         });
-        let (difference, backend) = (differences.fold(0.0, f64::max), self.solver.describe());
+        let difference = differences.fold(0.0, f64::max);
+        let backend = self.solver.describe();
         Ok(BenchRun {
             size: self.job.mesh.size,
             functions: found.len(),

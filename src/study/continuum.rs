@@ -72,7 +72,8 @@ pub struct ContinuumReport {
 /// # Errors
 /// If an option makes no sense, or the band touches another.
 pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumReport> {
-    let (began, bands) = (Instant::now(), [options.band, options.last_band.unwrap_or(options.band)]);
+    let began = Instant::now();
+    let bands = [options.band, options.last_band.unwrap_or(options.band)];
     let Setup { chern, gap, continuum, warnings, .. } =
         Setup::of_band(model, Band::group(model, bands)?, &options.vortices, options.tolerance)?;
     let provenance = Provenance::new("continuum", model, Cpu.info(), warnings, began);

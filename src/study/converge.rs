@@ -130,7 +130,8 @@ pub fn converge(model: &Model, options: &ConvergeOptions) -> Result<ConvergeResu
 /// # Errors
 /// As [`converge`], and if the journal is another study's or cannot be written.
 pub fn converge_with(model: &Model, options: &ConvergeOptions, control: &Control) -> Result<ConvergeResult> {
-    let (began, ConvergeOptions { method, cutoff, .. }) = (Instant::now(), options);
+    let began = Instant::now();
+    let ConvergeOptions { method, cutoff, .. } = options;
     let ladder = ladder(model, &options.meshes)?;
     let largest = &ladder[ladder.len() - 1];
     let workload =
@@ -151,7 +152,8 @@ pub fn converge_with(model: &Model, options: &ConvergeOptions, control: &Control
         let mut tasks = Tasks::open(control, &identity("converge", model, options))?;
         let mut rungs = climb(solver, &setup, &jobs, &mut tasks)?;
 
-        let (chern, precision) = (setup.chern, solver.describe().precision);
+        let chern = setup.chern;
+        let precision = solver.describe().precision;
         let meshes: Vec<MeshResult> =
             jobs.iter().zip(&rungs).map(|(job, rung)| MeshResult::new(job, &rung.solution)).collect();
         let rings = rungs.pop().map(|rung| rung.rings).unwrap_or_default();

@@ -106,7 +106,8 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let given = Bloch::new(model);
     let energies = options.at.iter().map(|&k| energies_at(&given, k)).collect::<Result<_>>()?;
 
-    let (bloch, count) = (given.compact(), given.orbitals());
+    let bloch = given.compact();
+    let count = given.orbitals();
     let chosen = indices(options.bands.unwrap_or([1, count]), count)?;
     let spectrum = Spectrum::new(&bloch, &|done| control.report(0.1 * done))?;
     let edges: Vec<usize> = (chosen.start.max(1)..=chosen.end.min(count - 1)).collect();
@@ -161,14 +162,17 @@ fn chern_below(
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<i32>>> {
-    let (count, mut wide) = (bloch.orbitals(), 0);
+    let count = bloch.orbitals();
+    let mut wide = 0;
     let group = |&(edge, gap): &(usize, &Minimum)| {
         let bands = if count - edge < edge - wide { edge..count } else { wide..edge };
         wide = if gap.pinches.is_empty() { edge } else { wide };
         Isolated { bands, pinches: gap.pinches.clone() }
     };
-    let (groups, mut below): (Vec<Isolated>, _) = (open.iter().map(group).collect(), vec![None; count + 1]);
-    (below[0], below[count]) = (Some(0), Some(0));
+    let groups: Vec<Isolated> = open.iter().map(group).collect();
+    let mut below = vec![None; count + 1];
+    below[0] = Some(0);
+    below[count] = Some(0);
     for (Isolated { bands, .. }, chern) in
         groups.iter().zip(chern_numbers(bloch, &groups, patience, watcher)?)
     {

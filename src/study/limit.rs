@@ -67,7 +67,8 @@ pub fn extrapolate(
     const MOST_MESHES: usize = 6;
     let vortices = f64::from(chern.abs());
     let noise = |mesh: &Sample| {
-        let (size, width) = (mesh.value.max(lattice.area()), box_width(lattice, mesh.size));
+        let size = mesh.value.max(lattice.area());
+        let width = box_width(lattice, mesh.size);
         let rounding =
             if precision == Precision::F32 { 3e-6 * size } else { 1e-14 * cutoff.min(width) * width };
         rounding + irregularity * vortices * size * lattice.area() / (width * width)
@@ -82,14 +83,17 @@ pub fn extrapolate(
     let through = |count: usize| {
         let meshes = &meshes[meshes.len() - count..];
         let places: Vec<f64> = meshes.iter().map(|mesh| cutoff / box_width(lattice, mesh.size)).collect();
-        let (mut sum, mut doubt) = (0.0, vortices * lattice.area() * places.iter().product::<f64>());
+        let mut sum = 0.0;
+        let mut doubt = vortices * lattice.area() * places.iter().product::<f64>();
         for (weight, mesh) in weights_at_zero(&places).into_iter().zip(meshes) {
-            (sum, doubt) = (sum + weight * mesh.value, doubt + weight.abs() * noise(mesh));
+            sum += weight * mesh.value;
+            doubt += weight.abs() * noise(mesh);
         }
         (sum, doubt)
     };
     let estimate = |count: usize| {
-        let ((modified_variance, doubt), (without, _)) = (through(count), through(count - 1));
+        let (modified_variance, doubt) = through(count);
+        let (without, _) = through(count - 1);
         MeshLimit { modified_variance, error: (modified_variance - without).abs() + doubt }
     };
     (3..=meshes.len().min(MOST_MESHES))
@@ -99,7 +103,8 @@ pub fn extrapolate(
 
 /// From spread = slope · ln N + constant + c/N² on the three largest meshes, or without c if there are two.
 pub fn slope_against_log(meshes: &[Sample]) -> f64 {
-    let (last, from) = (meshes[meshes.len() - 1].size[0] as f64, meshes.len().saturating_sub(3));
+    let last = meshes[meshes.len() - 1].size[0] as f64;
+    let from = meshes.len().saturating_sub(3);
     let point = |mesh: &Sample| {
         let ratio = mesh.size[0] as f64 / last;
         ([ratio.ln(), 1.0, ratio.powi(-2)], mesh.value)
@@ -123,10 +128,11 @@ mod tests {
             ("haldane", vec![("t2", 0.3), ("mass", 0.1), ("t3", -0.8)], vec![[0.1, 0.2], [0.57, 0.81]], 10.0),
             ("qwz", vec![("u", 2.3)], vec![], 30.0),
         ];
-        let (mut random, mut worst) = (fastrand::Rng::with_seed(10), 0.0_f64);
+        let mut random = fastrand::Rng::with_seed(10);
+        let mut worst = 0.0_f64;
         for (name, parameters, vortices, cutoff) in cases {
-            let (model, vortices) =
-                (Model::load_with(name, &parameters).unwrap(), vortices.into_iter().map(Reduced).collect());
+            let model = Model::load_with(name, &parameters).unwrap();
+            let vortices = vortices.into_iter().map(Reduced).collect();
             let sides = [24, 32, 45, 48, 64, 87, 96, 128, 129, 174, 192, 256, 300, 384, 768, 1280];
             let options = ConvergeOptions {
                 meshes: sides.map(|side| [side; 2]).to_vec(),
@@ -134,10 +140,8 @@ mod tests {
                 cutoff,
                 ..Default::default()
             };
-            let (truth, setup) = (
-                converge(&model, &options).unwrap(),
-                Setup::new(&model, 1, &options.vortices, 1e-10).unwrap(),
-            );
+            let truth = converge(&model, &options).unwrap();
+            let setup = Setup::new(&model, 1, &options.vortices, 1e-10).unwrap();
             for _ in 0..400 {
                 let mut ladder: Vec<MeshResult> =
                     truth.meshes[..12].iter().filter(|_| random.f64() < 0.3).cloned().collect();

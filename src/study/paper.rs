@@ -74,12 +74,14 @@ pub struct PaperResult {
 /// # Errors
 /// If a computation does not converge.
 pub fn paper() -> Result<PaperResult> {
-    let (began, model) = (Instant::now(), Model::load("qwz")?);
+    let began = Instant::now();
+    let model = Model::load("qwz")?;
     let with_vortices = |vortices: &[Reduced]| {
         wannier(&model, &WannierOptions { vortices: vortices.to_vec(), ..Default::default() })
     };
-    let (optimal, poor, central) =
-        (with_vortices(&[])?, with_vortices(&[Reduced([0.125; 2])])?, with_vortices(&[Reduced([0.5; 2])])?);
+    let optimal = with_vortices(&[])?;
+    let poor = with_vortices(&[Reduced([0.125; 2])])?;
+    let central = with_vortices(&[Reduced([0.5; 2])])?;
     let staggered = model.with_parameter("u", 0.5)?;
     let sweep = PolarizationOptions {
         ribbon: Some([20, 30]),
@@ -90,14 +92,17 @@ pub fn paper() -> Result<PaperResult> {
         meshes: [128, 256, 512, 1024, 2048].map(|side| [side; 2]).to_vec(),
         ..Default::default()
     };
-    let (scan, converge) = (scan(&model, &Default::default())?, converge(&model, &ladder)?);
+    let scan = scan(&model, &Default::default())?;
+    let converge = converge(&model, &ladder)?;
     optimal.continuum.check()?;
     polarization.check_convergence()?;
 
     let states = optimal.function.as_ref().map(|function| function.states()).unwrap_or_default();
     let [before, after] =
         [Array2::ones([87; 2]), singular_gauge(&model, 87)].map(|gauge| connection(&states, &gauge));
-    let ([x_before, y_before], [x_after, y_after], step) = (peak(&before), peak(&after), 2.0 / 87.0);
+    let [x_before, y_before] = peak(&before);
+    let [x_after, y_after] = peak(&after);
+    let step = 2.0 / 87.0;
     let apart = polarization.points[1..]
         .iter()
         .filter_map(|point| Some((point.ribbon? / point.polarization.0[0] - 1.0).abs()));
@@ -121,7 +126,8 @@ pub fn paper() -> Result<PaperResult> {
         tolerance,
         agrees: (computed - printed).abs() <= tolerance,
     };
-    let (backend, warnings) = (optimal.provenance.backend.clone(), polarization.provenance.warnings.clone());
+    let backend = optimal.provenance.backend.clone();
+    let warnings = polarization.provenance.warnings.clone();
     Ok(PaperResult {
         provenance: Provenance::new("paper", &model, backend, warnings, began),
         values: values.map(compare).to_vec(),
@@ -150,7 +156,8 @@ fn connection(states: &Array3<Complex64>, gauge: &Array2<Complex64>) -> Array2<f
     let step = TAU / side as f64;
     // The second orbital is half a cell along x, which twists its part of an overlap along kx.
     let state = |i: usize, j: usize| {
-        let (k, twist) = ([i % side, j % side], Complex64::cis(-0.5 * step * i as f64));
+        let k = [i % side, j % side];
+        let twist = Complex64::cis(-0.5 * step * i as f64);
         let phase = gauge[k] * Complex64::cis(-states[[k[0], k[1], 0]].arg());
         [phase * states[[k[0], k[1], 0]], phase * twist * states[[k[0], k[1], 1]]]
     };

@@ -24,11 +24,13 @@ pub struct Peak {
 
 /// In the basis of `lattice`, from the narrowest.
 pub fn peaks(Refined { continuum, spots, .. }: &Refined, lattice: &Lattice) -> Vec<Peak> {
-    let (potential, zone) = (&continuum.potential, continuum.potential.lattice.reciprocal());
+    let potential = &continuum.potential;
+    let zone = continuum.potential.lattice.reciprocal();
     let width = |spot: &Spot| {
         (spot.widths[0] * zone.vectors()[0].norm()).min(spot.widths[1] * zone.vectors()[1].norm())
     };
-    let (mut spots, mut peaks) = (spots.clone(), Vec::<Peak>::new());
+    let mut spots = spots.clone();
+    let mut peaks = Vec::<Peak>::new();
     spots.sort_by(|a, b| width(a).total_cmp(&width(b)));
     for spot in &spots {
         let place = zone.cartesian(spot.k);
@@ -74,7 +76,8 @@ pub fn finer_mesh(
     most_points: usize,
     holds: impl Fn([usize; 2]) -> bool,
 ) -> String {
-    let (zone, narrow): (_, Vec<&Peak>) = (mesh.lattice.reciprocal(), narrow(mesh, peaks).collect());
+    let zone = mesh.lattice.reciprocal();
+    let narrow: Vec<&Peak> = narrow(mesh, peaks).collect();
     let is_on_peaks = |axis: usize, side: usize| {
         let miss =
             |peak: &Peak| (peak.k.0[axis] - (peak.k.0[axis] * side as f64).round() / side as f64).abs();

@@ -59,16 +59,20 @@ fn changes(
     parts: &[Bloch; 2],
     size: [usize; 2],
 ) -> Result<(f64, Array2<Cartesian>)> {
-    let (n, phases) = (bloch.orbitals(), bloch.column_phases(uniform(size[1])));
+    let n = bloch.orbitals();
+    let phases = bloch.column_phases(uniform(size[1]));
     let own_phases = parts.each_ref().map(|part| part.column_phases(uniform(size[1])));
     // On the tip of a narrow peak, one point would stand for far too much.
     let on_a_peak = bloch.lattice.area() * (size[0] * size[1]) as f64 / 10.0;
     let row = |k1: f64| {
-        let ([line, velocities @ ..], own) = (bloch.lines(k1), parts.each_ref().map(|part| part.line(k1)));
-        let (mut solver, mut response, mut slope) =
-            (Eigensolver::new(n), Response::new(n, indices), Vec::new());
-        let (mut operator, mut metric, mut connection) =
-            (solver.matrix.clone(), 0.0, vec![Cartesian::default(); size[1]]);
+        let [line, velocities @ ..] = bloch.lines(k1);
+        let own = parts.each_ref().map(|part| part.line(k1));
+        let mut solver = Eigensolver::new(n);
+        let mut response = Response::new(n, indices);
+        let mut slope = Vec::new();
+        let mut operator = solver.matrix.clone();
+        let mut metric = 0.0;
+        let mut connection = vec![Cartesian::default(); size[1]];
         for (j, a) in connection.iter_mut().enumerate() {
             line.at(&phases[j], &mut solver.matrix);
             solver.solve()?;

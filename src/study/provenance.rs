@@ -66,7 +66,8 @@ pub(crate) struct Heading {
 
 impl Heading {
     pub fn new(command: &'static str, began: Instant) -> Self {
-        let (version, seconds) = (env!("CARGO_PKG_VERSION"), began.elapsed().as_secs_f64());
+        let version = env!("CARGO_PKG_VERSION");
+        let seconds = began.elapsed().as_secs_f64();
         Self { schema: SCHEMA, version, command, model: (), backend: (), warnings: [], seconds }
     }
 }

@@ -154,10 +154,12 @@ pub fn scan(model: &Model, options: &ScanOptions) -> Result<ScanResult> {
 /// # Errors
 /// As [`scan`], and if the journal is another study's or cannot be written.
 pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Result<ScanResult> {
-    let (began, ScanOptions { method, cutoff, grid, .. }) = (Instant::now(), options);
+    let began = Instant::now();
+    let ScanOptions { method, cutoff, grid, .. } = options;
     check_grid(*grid)?;
     let bands = [options.band, options.last_band.unwrap_or(options.band)];
-    let (mesh, positions) = (Mesh::new(model, options.mesh)?, grid[0] * grid[1]);
+    let mesh = Mesh::new(model, options.mesh)?;
+    let positions = grid[0] * grid[1];
 
     let workload = Workload::new(method, &mesh, positions.min(mesh.boundaries().len() * mesh.points()));
     let (mut result, fallback) = method.run(workload, control.cluster, |solver| {
@@ -244,7 +246,8 @@ fn measure(
 
 /// F with the first vortex at `k`, where φ_s is `potential`, and the `others` fixed.
 fn predictor(setup: &Setup, others: Vec<Reduced>) -> impl Fn(Reduced, f64) -> f64 {
-    let (electrostatics, zone) = (&setup.continuum.electrostatics, setup.model.lattice().reciprocal());
+    let electrostatics = &setup.continuum.electrostatics;
+    let zone = setup.model.lattice().reciprocal();
     let fixed: f64 = others.iter().map(|&k| electrostatics.potential.at(zone.cartesian(k)).value).sum();
     move |k, potential| {
         if others.iter().any(|&other| k.coincides_with(other)) {

@@ -177,7 +177,8 @@ impl<'a> Setup<'a> {
     pub fn of_band(model: &'a Model, band: Band, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
         let refined = refine(&band, tolerance)?;
         let peaks = peaks(&refined, model.lattice());
-        let (electrostatics, lattice) = (refined.continuum, model.lattice());
+        let electrostatics = refined.continuum;
+        let lattice = model.lattice();
         let chern = electrostatics.chern;
         limits::check_chern(chern)?;
         let (vortices, optima) = if vortices.is_empty() && chern != 0 {
@@ -226,10 +227,12 @@ impl<'a> Setup<'a> {
         cutoff: f64,
         method: &'b Method,
     ) -> Result<Job<'b>> {
-        let (mut mesh, mut faces) = (Mesh::new(self.model, size)?, Vec::new());
+        let mut mesh = Mesh::new(self.model, size)?;
+        let mut faces = Vec::new();
         if let (Align::Vortex, Some(&first)) = (align, self.continuum.vortices.first()) {
             let (aligned, face) = mesh.aligned_on(first);
-            (mesh, faces) = (aligned, vec![face]);
+            mesh = aligned;
+            faces = vec![face];
         }
         faces.extend(self.continuum.vortices[faces.len()..].iter().map(|&k| mesh.face_of(k)));
         Ok(Job {

@@ -11,14 +11,17 @@ use crate::study::inspect::InspectResult;
 
 pub fn bands(result: &InspectResult) -> Result<Figure> {
     let model = &result.provenance.model;
-    let (zone, bloch, mut points) =
-        (model.lattice().reciprocal(), Bloch::new(model), Brillouin::new(model.lattice()).path);
+    let zone = model.lattice().reciprocal();
+    let bloch = Bloch::new(model);
+    let mut points = Brillouin::new(model.lattice()).path;
     points.push(points[0]);
     let (corners, names): (Vec<_>, Vec<_>) = points.into_iter().unzip();
     let steps = (2000 / model.orbitals().len()).clamp(4, 48);
-    let (mut path, mut ticks) = (vec![(0.0, corners[0])], vec![(0.0, "Γ".to_owned())]);
+    let mut path = vec![(0.0, corners[0])];
+    let mut ticks = vec![(0.0, "Γ".to_owned())];
     for (ends, name) in corners.windows(2).zip(&names[1..]) {
-        let (start, way) = (path[path.len() - 1].0, ends[1] - ends[0]);
+        let start = path[path.len() - 1].0;
+        let way = ends[1] - ends[0];
         path.extend(
             (1..=steps)
                 .map(|step| step as f64 / steps as f64)

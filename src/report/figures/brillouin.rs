@@ -29,10 +29,8 @@ impl Brillouin {
         let corners: Vec<Cartesian> =
             neighbours.iter().zip(neighbours.iter().cycle().skip(1)).map(corner).collect();
 
-        let (side, equal) = (
-            |n: usize| neighbours[n] * 0.5,
-            neighbours.iter().all(|b| (b.norm() / u.norm() - 1.0).abs() < CLOSE),
-        );
+        let side = |n: usize| neighbours[n] * 0.5;
+        let equal = neighbours.iter().all(|b| (b.norm() / u.norm() - 1.0).abs() < CLOSE);
         let boundary = match (neighbours.len(), equal) {
             (4, true) => vec![(side(0), "X"), (corners[0], "M"), (side(1), "Y")],
             (4, false) => vec![(side(0), "X"), (corners[0], "S"), (side(1), "Y")],
@@ -51,7 +49,8 @@ impl Brillouin {
 
     /// All its images there, of which a point on the boundary has several.
     pub fn images(&self, k: Reduced) -> Vec<Cartesian> {
-        let (nearest, [u, v]) = (self.folded(k), self.zone.short_basis().map(|cell| self.zone.vector(cell)));
+        let nearest = self.folded(k);
+        let [u, v] = self.zone.short_basis().map(|cell| self.zone.vector(cell));
         let around = (0..9).map(|n| nearest + u * f64::from(n / 3 - 1) + v * f64::from(n % 3 - 1));
         around.filter(|image| image.norm() < nearest.norm() + 1e-4 * u.norm()).collect()
     }

@@ -50,8 +50,8 @@ pub fn convergence(result: &ConvergeResult) -> Figure {
 
 pub fn smooth_convergence(result: &GroupConvergeResult) -> Figure {
     let point = |mesh: &GroupMesh| [(mesh.size[0] as f64).powi(-2), mesh.smooth_spread.unwrap_or(0.0)];
-    let (spreads, limit): (Vec<_>, _) =
-        (result.meshes.iter().map(point).collect(), [0.0, result.limit.smooth_spread]);
+    let spreads: Vec<_> = result.meshes.iter().map(point).collect();
+    let limit = [0.0, result.limit.smooth_spread];
     let panel = Panel::new("The smooth functions", ["1/N²", "total spread (length²)"])
         .with("", Mark::Dashes([&spreads[..], &[limit]].concat(), Colour::GREY))
         .with("meshes", Mark::Points(spreads, Colour::BLUE))
@@ -65,7 +65,8 @@ pub fn smooth_convergence(result: &GroupConvergeResult) -> Figure {
 
 /// The weight of a function that has so many `vortices`, or such a share of them, against the distance from its centre.
 pub fn tail_panel(lattice: &Lattice, vortices: f64, rings: &[Ring]) -> Panel {
-    let (area, is_smooth) = (lattice.area(), vortices < 1e-6);
+    let area = lattice.area();
+    let is_smooth = vortices < 1e-6;
     let rings = || rings.iter().filter(|ring| is_smooth || ring.radius > 0.3 * area.sqrt());
     let frame = Panel {
         logarithmic: [!is_smooth, true],

@@ -22,7 +22,8 @@ struct Site {
 }
 
 fn sites(model: &Model) -> Vec<Site> {
-    let (lattice, mut sites) = (model.lattice(), Vec::<Site>::new());
+    let lattice = model.lattice();
+    let mut sites = Vec::<Site>::new();
     // Wannier centres stray from their atom by a good part of an Å.
     let together = if model.notes.has_units {
         0.6
@@ -67,8 +68,10 @@ fn strong_bonds(model: &Model, sites: &[Site]) -> Vec<(usize, Reduced)> {
 
 /// The function on the lattice around its centre. A site of several orbitals has their weight, and the largest one's phase.
 pub fn core(title: &str, model: &Model, function: &WannierFunction, centre: Reduced) -> Panel {
-    let (lattice, sites, amplitudes, first) =
-        (model.lattice(), sites(model), function.amplitudes(), function.first_cell());
+    let lattice = model.lattice();
+    let sites = sites(model);
+    let amplitudes = function.amplitudes();
+    let first = function.first_cell();
     let spacing = (lattice.area() / sites.len() as f64).sqrt();
     let is_shown = |r: Reduced| {
         lattice
@@ -77,7 +80,9 @@ pub fn core(title: &str, model: &Model, function: &WannierFunction, centre: Redu
             .iter()
             .all(|x| x.abs() < (4.2 * spacing).min(2.7 * lattice.area().sqrt()))
     };
-    let (bonds, mut discs, mut segments) = (strong_bonds(model, &sites), Vec::new(), Vec::new());
+    let bonds = strong_bonds(model, &sites);
+    let mut discs = Vec::new();
+    let mut segments = Vec::new();
     for (n, i, j) in ndarray::indices([sites.len(), 33, 33]) {
         let home = lattice.nearest_cell(centre - sites[n].position);
         let cell = [home[0] + i as i32 - 16, home[1] + j as i32 - 16];

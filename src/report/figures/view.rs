@@ -12,10 +12,8 @@ const MOST_PIXELS: usize = 160;
 
 /// Means over square blocks that bring a table down to [`MOST_PIXELS`], and the side of a block along each axis.
 fn coarsened(values: &Array2<f64>) -> (Array2<f64>, [f64; 2]) {
-    let (full, size) = (
-        <[usize; 2]>::from(values.dim()),
-        <[usize; 2]>::from(values.dim()).map(|side| side.min(MOST_PIXELS)),
-    );
+    let full = <[usize; 2]>::from(values.dim());
+    let size = <[usize; 2]>::from(values.dim()).map(|side| side.min(MOST_PIXELS));
     let span =
         |index: usize, axis: usize| index * full[axis] / size[axis]..(index + 1) * full[axis] / size[axis];
     let mean = |(i, j)| values.slice(ndarray::s![span(i, 0), span(j, 1)]).mean().unwrap_or_default();
@@ -45,10 +43,8 @@ impl<'a> View<'a> {
     pub fn panel(self, title: &str, layers: impl IntoIterator<Item = Mark>, vortices: &[Reduced]) -> Panel {
         let frame =
             Panel { true_shape: true, in_pi: true, ..Panel::new(title, ["kx (1/length)", "ky (1/length)"]) };
-        let (mut panel, first) = (
-            layers.into_iter().fold(frame, |panel, mark| panel.with("", mark)),
-            Brillouin::new(self.lattice),
-        );
+        let mut panel = layers.into_iter().fold(frame, |panel, mark| panel.with("", mark));
+        let first = Brillouin::new(self.lattice);
         let mut places: Vec<Cartesian> =
             vortices.iter().map(|&k| self.lattice.reciprocal().cartesian(k)).collect();
         if self.region == Region::FirstZone {
@@ -65,7 +61,8 @@ impl<'a> View<'a> {
 
     /// `values` at ((i + `offset`)/N1, (j + `offset`)/N2).
     pub fn image(self, values: &Array2<f64>, offset: f64) -> Mark {
-        let (zone, size) = (self.lattice.reciprocal(), <[usize; 2]>::from(values.dim()));
+        let zone = self.lattice.reciprocal();
+        let size = <[usize; 2]>::from(values.dim());
         let (values, blocks) = coarsened(values);
         let first = zone
             .cartesian(Reduced([0, 1].map(|axis| (offset + 0.5 * (blocks[axis] - 1.0)) / size[axis] as f64)));
@@ -74,7 +71,8 @@ impl<'a> View<'a> {
             return Mark::Image { first, steps, values, outline: Vec::new() };
         }
         // The table goes on periodically until it covers the zone. In a very skewed basis, that takes only some of its lines.
-        let (corners, sides) = (Brillouin::new(self.lattice).corners, <[usize; 2]>::from(values.dim()));
+        let corners = Brillouin::new(self.lattice).corners;
+        let sides = <[usize; 2]>::from(values.dim());
         let reach = [0, 1].map(|a| {
             corners.iter().map(|&k| (zone.reduced(k).0[a] * sides[a] as f64) as usize + 2).max().unwrap_or(0)
         });
@@ -110,8 +108,9 @@ impl<'a> View<'a> {
         stride: usize,
         colour: Colour,
     ) -> Mark {
-        let (zone, first, (rows, columns)) =
-            (self.lattice.reciprocal(), Brillouin::new(self.lattice), field.dim());
+        let zone = self.lattice.reciprocal();
+        let first = Brillouin::new(self.lattice);
+        let (rows, columns) = field.dim();
         let [b1, b2] = zone.vectors();
         let length = 0.75
             * stride as f64

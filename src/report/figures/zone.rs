@@ -78,7 +78,8 @@ pub fn potential(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
 }
 
 pub fn fields(view: View, continuum: &ContinuumResult) -> Figure {
-    let (electric, centre) = (continuum.electric_field([SIDE; 2]), view.lattice.cartesian(continuum.centre));
+    let electric = continuum.electric_field([SIDE; 2]);
+    let centre = view.lattice.cartesian(continuum.centre);
     let panel = |title: &str, label: &str, field: &Array2<Cartesian>| {
         let sizes = field.map(|vector| vector.norm());
         let layers = [view.image(&sizes, 0.0), view.directions(field, Reduced::default(), 6, Colour::WHITE)];
@@ -116,8 +117,8 @@ pub fn scan(view: View, scan: &ScanResult) -> Figure {
 }
 
 pub fn phases(result: &OverlapResult) -> Figure {
-    let (view, OverlapSpread { vortices, origin, .. }) =
-        (View::first_zone(result.provenance.model.lattice()), &result.mesh);
+    let view = View::first_zone(result.provenance.model.lattice());
+    let OverlapSpread { vortices, origin, .. } = &result.mesh;
     let stride = result.phases.nrows().max(result.phases.ncols()).div_ceil(32);
     let arrows = view.directions(
         &result.phases.map(|theta| Cartesian([theta.cos(), theta.sin()])),

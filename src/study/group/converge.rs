@@ -89,9 +89,12 @@ pub fn converge_group(
     last_band: usize,
     control: &Control,
 ) -> Result<GroupConvergeResult> {
-    let (began, ConvergeOptions { method, cutoff, vortices, .. }) = (Instant::now(), options);
-    let (bands, ladder) = ([options.band, last_band], ladder(model, &options.meshes)?);
-    let (count, largest) = (Band::group(model, bands)?.indices.len(), &ladder[ladder.len() - 1]);
+    let began = Instant::now();
+    let ConvergeOptions { method, cutoff, vortices, .. } = options;
+    let bands = [options.band, last_band];
+    let ladder = ladder(model, &options.meshes)?;
+    let count = Band::group(model, bands)?.indices.len();
+    let largest = &ladder[ladder.len() - 1];
     check_memory(largest, count, false, 1)?;
     let (mut result, fallback) =
         method.run(Workload::new(method, largest, 1), control.cluster, |solver| {
@@ -121,8 +124,8 @@ pub fn converge_group(
                     functions,
                 })
             };
-            let (keys, precision): (Vec<usize>, _) =
-                (ladder.iter().map(|mesh| mesh.size[0]).collect(), solver.describe().precision);
+            let keys: Vec<usize> = ladder.iter().map(|mesh| mesh.size[0]).collect();
+            let precision = solver.describe().precision;
             let stage = Stage {
                 name: precision.name(),
                 keys: &keys,
@@ -133,7 +136,8 @@ pub fn converge_group(
                 tasks.run(&stage, |some| some.iter().map(rung).collect()).complete()?;
 
             let meshes: Vec<GroupMesh> = rungs.iter().map(|rung| rung.mesh.clone()).collect();
-            let (Rung { functions, rings, .. }, chern) = (rungs.swap_remove(rungs.len() - 1), setup.chern);
+            let Rung { functions, rings, .. } = rungs.swap_remove(rungs.len() - 1);
+            let chern = setup.chern;
             let warnings = setup
                 .doubts(largest, *cutoff)
                 .into_iter()
@@ -186,7 +190,8 @@ fn limit(
         terms.fold((0.0, 0.0), |(sum, rounding), term| (sum + term, rounding + 3e-9 * term.abs()))
     };
     let count = meshes.len().min(MOST_MESHES);
-    let ((smooth_spread, rounding), (without, _)) = (through(count), through(count - 1));
+    let (smooth_spread, rounding) = through(count);
+    let (without, _) = through(count - 1);
     let smooth_spread_error = (smooth_spread - without).abs() + rounding;
     let samples: Vec<Sample> = meshes
         .iter()

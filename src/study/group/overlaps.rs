@@ -88,7 +88,9 @@ pub fn group_from_overlaps(
     options: &GroupOverlapOptions,
     control: &Control,
 ) -> Result<GroupOverlapResult> {
-    let (began, mesh, bands) = (Instant::now(), mesh.mesh(), overlaps.dim().3.max(1));
+    let began = Instant::now();
+    let mesh = mesh.mesh();
+    let bands = overlaps.dim().3.max(1);
     check_overlaps(overlaps.into_dyn(), &[mesh.size[0], mesh.size[1], mesh.links.len(), bands, bands])?;
     check_memory(mesh, bands, options)?;
     let group = GroupOverlaps::new(mesh, None, bands, |[i, j], link, matrix| {
@@ -112,11 +114,13 @@ pub fn group_from_mmn(
     options: impl FnOnce(&Lattice) -> GroupOverlapOptions,
     control: &Control,
 ) -> Result<GroupOverlapResult> {
-    let (began, run) = (Instant::now(), OverlapRun::read(file.as_ref(), bands)?);
+    let began = Instant::now();
+    let run = OverlapRun::read(file.as_ref(), bands)?;
     let plane = Plane::new(&run)?;
     let gap = plane.gap()?;
-    let (mesh, count, options) =
-        (plane.mesh.mesh(), bands[1] + 1 - bands[0], options(&plane.mesh.mesh().lattice));
+    let mesh = plane.mesh.mesh();
+    let count = bands[1] + 1 - bands[0];
+    let options = options(&plane.mesh.mesh().lattice);
     check_memory(mesh, count, &options)?;
     let group = plane.group(0..count, plane.across().as_ref())?;
     let (result, heights) = solve(&group, Some(&run.name), &options, control, began)?;
@@ -130,7 +134,8 @@ pub fn group_from_mmn(
         plane.axes.iter().zip(reduced).for_each(|(&axis, value)| centre[axis] = value);
         centre
     };
-    let (centres, sites) = (result.functions.iter().zip(heights).map(in_cell).collect(), plane.sites);
+    let centres = result.functions.iter().zip(heights).map(in_cell).collect();
+    let sites = plane.sites;
     Ok(GroupOverlapResult {
         bands,
         gap,
@@ -153,7 +158,8 @@ fn solve(
     control: &Control,
     began: Instant,
 ) -> Result<(GroupOverlapResult, Vec<f64>)> {
-    let ([rows, columns], bands) = (group.mesh.size, group.bands());
+    let [rows, columns] = group.mesh.size;
+    let bands = group.bands();
     let chern = chern_on_mesh(group)?.map_err(|fault| {
         Error::MeshTooCoarse(format!(
             "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"

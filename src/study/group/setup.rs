@@ -160,7 +160,8 @@ impl OnMesh {
         cutoff: f64,
         method: &Method,
     ) -> Result<(GroupMesh, Vec<GroupFunction>)> {
-        let (found, bands) = (&self.found, self.group.bands());
+        let found = &self.found;
+        let bands = self.group.bands();
         let (mut mesh, mut functions) = GroupMesh::new(&self.group, found);
         let last = self.states(bands - 1);
         let job = Job {
@@ -186,7 +187,8 @@ impl OnMesh {
             variances.push(solution.modified_variance);
             mesh.spread = functions.iter().map(|function| function.spread).sum();
         }
-        (mesh.modified_variance, mesh.cutoff) = (Some(variances.iter().sum()), Some(cutoff));
+        mesh.modified_variance = Some(variances.iter().sum());
+        mesh.cutoff = Some(cutoff);
         functions
             .iter_mut()
             .zip(variances)

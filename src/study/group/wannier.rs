@@ -142,9 +142,10 @@ pub fn wannier_group(model: &Model, options: &GroupOptions) -> Result<GroupResul
 /// # Errors
 /// As [`wannier_group`].
 pub fn wannier_group_with(model: &Model, options: &GroupOptions, control: &Control) -> Result<GroupResult> {
-    let (began, GroupOptions { method, cutoff, vortices, share_vortices, .. }) = (Instant::now(), options);
-    let (band, mesh) =
-        (Band::group(model, options.bands)?, mesh_for(model, options.mesh, options.align, vortices)?);
+    let began = Instant::now();
+    let GroupOptions { method, cutoff, vortices, share_vortices, .. } = options;
+    let band = Band::group(model, options.bands)?;
+    let mesh = mesh_for(model, options.mesh, options.align, vortices)?;
     let count = band.indices.len();
     check_memory(&mesh, count, *share_vortices, if options.keep_functions { 3 } else { 1 })?;
     let (mut result, fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {

@@ -114,7 +114,8 @@ pub struct SeedInfo {
 
 impl SeedInfo {
     pub(crate) fn new(run: &OverlapRun, out_of_plane_spread: Option<f64>) -> Self {
-        let (name, files) = (run.name.clone(), run.files.clone());
+        let name = run.name.clone();
+        let files = run.files.clone();
         Self { name, bands: run.mmn.bands, original_band: run.original_band, out_of_plane_spread, files }
     }
 }
@@ -168,7 +169,8 @@ pub fn wannier_from_overlaps(
     overlaps: ArrayView3<Complex64>,
     options: &OverlapOptions,
 ) -> Result<OverlapResult> {
-    let (began, OverlapMesh(mesh)) = (Instant::now(), mesh);
+    let began = Instant::now();
+    let OverlapMesh(mesh) = mesh;
     check_overlaps(overlaps.into_dyn(), &[mesh.size[0], mesh.size[1], mesh.links.len()])?;
     let overlaps: Array3<Complex64> = overlaps.permuted_axes([0, 2, 1]).as_standard_layout().into_owned();
     let found = optimal_gauge(&Cpu, mesh, &overlaps, &options.vortices)?;

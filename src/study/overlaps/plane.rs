@@ -118,7 +118,8 @@ impl<'a> Plane<'a> {
 
     /// The overlaps among some of the run's chosen `bands`, counted from 0, and with those `across` the sheet if given.
     pub fn group(&self, bands: Range<usize>, across: Option<&Array2<usize>>) -> Result<GroupOverlaps> {
-        let (links, count) = (self.links()?, self.run.bands[1] + 1 - self.run.bands[0]);
+        let links = self.links()?;
+        let count = self.run.bands[1] + 1 - self.run.bands[0];
         Ok(GroupOverlaps::new(
             self.mesh.mesh(),
             across.map(|_| self.step_across()),
@@ -156,8 +157,8 @@ impl<'a> Plane<'a> {
 
     /// The smallest gap beside the run's chosen bands, if it has energies. A closed one is refused.
     pub fn gap(&self) -> Result<Option<f64>> {
-        let ([first, last], is_open) =
-            (self.run.bands, |band: &usize| self.gap_above(*band).is_none_or(|gap| gap.open));
+        let [first, last] = self.run.bands;
+        let is_open = |band: &usize| self.gap_above(*band).is_none_or(|gap| gap.open);
         match [first - 1, last]
             .into_iter()
             .filter_map(|band| self.gap_above(band))

@@ -25,15 +25,19 @@ pub fn wannier_from_mmn(
     band: usize,
     options: impl FnOnce(&Lattice) -> OverlapOptions,
 ) -> Result<OverlapResult> {
-    let (began, run) = (Instant::now(), OverlapRun::read(file.as_ref(), [band; 2])?);
+    let began = Instant::now();
+    let run = OverlapRun::read(file.as_ref(), [band; 2])?;
     let plane = Plane::new(&run)?;
-    let (gap, lattice, value) =
-        (plane.gap()?, plane.mesh.mesh().lattice, |index: usize| run.mmn.overlaps[index].matrix[0]);
+    let gap = plane.gap()?;
+    let lattice = plane.mesh.mesh().lattice;
+    let value = |index: usize| run.mmn.overlaps[index].matrix[0];
     let overlaps = plane
         .links()?
         .map(|&Given { index, reversed }| if reversed { value(index).conj() } else { value(index) });
     let mut result = wannier_from_overlaps(&plane.mesh, overlaps.view(), &options(&lattice))?;
-    (result.provenance.model, result.band, result.gap) = (Model::bare(&run.name, lattice, true), band, gap);
+    result.provenance.model = Model::bare(&run.name, lattice, true);
+    result.band = band;
+    result.gap = gap;
     result.provenance.seconds = began.elapsed().as_secs_f64();
     let across = plane.across().map(|across| across.iter().map(|&index| value(index)).collect::<Vec<_>>());
     result.seed =
@@ -44,7 +48,8 @@ pub fn wannier_from_mmn(
 
 /// The Marzari–Vanderbilt term of the link from each point to its own image across the sheet.
 fn out_of_plane_spread(overlaps: &[Complex64], step: f64) -> f64 {
-    let (middle, count) = (overlaps.iter().sum::<Complex64>().arg(), overlaps.len() as f64);
+    let middle = overlaps.iter().sum::<Complex64>().arg();
+    let count = overlaps.len() as f64;
     let mean = |term: &dyn Fn(f64, f64) -> f64| {
         overlaps.iter().map(|m| term(principal(m.arg() - middle), m.norm_sqr())).sum::<f64>() / count
     };

@@ -77,8 +77,10 @@ impl std::fmt::Debug for OverlapSurvey {
 /// # Errors
 /// If a file is broken, the mesh is not a plane or lacks a link, or there is no such band.
 pub fn inspect_mmn(file: impl AsRef<Path>, bands: Option<[usize; 2]>) -> Result<OverlapSurvey> {
-    let (began, run) = (Instant::now(), OverlapRun::read_all(file.as_ref())?);
-    let (plane, count) = (Plane::new(&run)?, run.mmn.bands);
+    let began = Instant::now();
+    let run = OverlapRun::read_all(file.as_ref())?;
+    let plane = Plane::new(&run)?;
+    let count = run.mmn.bands;
     let chosen = indices(bands.unwrap_or([1, count]), count)?;
     let chern = |bands| chern_on_mesh(&plane.group(bands, None)?).map(Result::ok);
     let gap = |above: usize| {
@@ -109,7 +111,8 @@ pub fn inspect_mmn(file: impl AsRef<Path>, bands: Option<[usize; 2]>) -> Result<
             chern: if isolated { chern(band..band + 1)? } else { None },
         })
     };
-    let (bands, mesh) = (chosen.map(summarise).collect::<Result<_>>()?, plane.mesh.mesh());
+    let bands = chosen.map(summarise).collect::<Result<_>>()?;
+    let mesh = plane.mesh.mesh();
     let provenance = Provenance::new(
         "inspect",
         &Model::bare(&run.name, mesh.lattice, true),

@@ -59,7 +59,8 @@ pub fn polarization_with(
     options: &PolarizationOptions,
     control: &Control,
 ) -> Result<PolarizationResult> {
-    let (began, values) = (Instant::now(), options.sweep.values()?);
+    let began = Instant::now();
+    let values = options.sweep.values()?;
     let first = family(values[0])?;
     let bands = options.bands();
     indices(bands, first.orbitals().len())?;
@@ -85,7 +86,8 @@ pub fn polarization_with(
         ending => ending.err().map(|error| error.to_string()),
     };
 
-    let (mut points, mut warnings) = (result::points(first.lattice(), &values, &legs), Vec::new());
+    let mut points = result::points(first.lattice(), &values, &legs);
+    let mut warnings = Vec::new();
     if let Some(widths) = options.ribbon {
         warnings.extend(ribbons::add_dipoles(&path, widths, &legs, &mut points, &mut tasks)?);
     }

@@ -76,7 +76,8 @@ pub(super) fn points(lattice: &Lattice, values: &[f64], legs: &[Leg]) -> Vec<Pol
             Reduced([k2, -k1]) * (f64::from(leg.chern.signum()) * lattice.signed_area().signum());
         let expected = leg.followed - compensation;
         centre = centre + expected + (leg.centre - before.centre - expected).centred();
-        (vortex, current) = (vortex + compensation, current + leg.current);
+        vortex = vortex + compensation;
+        current = current + leg.current;
         filled = filled + leg.filled.unwrap_or_default();
         PolarizationPoint {
             value: values[index],
@@ -126,7 +127,8 @@ impl PolarizationResult {
     }
 
     pub(crate) fn check_convergence(&self) -> Result<()> {
-        let (tolerance, worst) = (self.options.tolerance, self.error.max(0.1 * self.disagreement));
+        let tolerance = self.options.tolerance;
+        let worst = self.error.max(0.1 * self.disagreement);
         let unconverged = (worst > tolerance).then(|| {
             format!(
                 "the polarization did not converge: its error is about {worst:.1e} cells, and a finer mesh is out of \

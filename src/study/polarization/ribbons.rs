@@ -41,7 +41,8 @@ pub fn add_dipoles(
     points: &mut [PolarizationPoint],
     tasks: &mut Tasks,
 ) -> Result<Option<String>> {
-    let (mut values, mut reported) = (vec![points[0].value], Vec::new());
+    let mut values = vec![points[0].value];
+    let mut reported = Vec::new();
     for leg in legs {
         for &station in &leg.stations {
             let last = values[values.len() - 1];
@@ -56,7 +57,8 @@ pub fn add_dipoles(
     let wave = |&index: &usize| -> Result<Followed> {
         let [narrow, wide] =
             widths.map(|width| follow(&models, path.bands[1], width, (index as f64 + 0.5) / count as f64));
-        let (narrow, wide) = (narrow?, wide?);
+        let narrow = narrow?;
+        let wide = wide?;
         // The edges add a constant to the dipole, which the difference of two widths removes.
         let per_cell = |&step: &usize| {
             (wide.dipoles[step] - narrow.dipoles[step]) / (widths[1] as f64 - widths[0] as f64)
@@ -66,8 +68,8 @@ pub fn add_dipoles(
             clarity: narrow.clarity.min(wide.clarity),
         })
     };
-    let (keys, name): (Vec<usize>, _) =
-        ((0..count).collect(), format!("ribbon to point {} at {count} waves", legs.len()));
+    let keys: Vec<usize> = (0..count).collect();
+    let name = format!("ribbon to point {} at {count} waves", legs.len());
     let stage = Stage { name: &name, keys: &keys, batch: 2 * rayon::current_num_threads(), weight: &|_| 1 };
     let waves = tasks.run(&stage, |some| some.par_iter().map(wave).collect()).complete()?;
 
