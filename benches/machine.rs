@@ -21,7 +21,9 @@ fn best_seconds(work: impl Fn() + Sync) -> f64 {
 /// They are returned whole: a sum at the end makes the compiler shuffle them inside the loop.
 #[multiversion(targets = "simd")]
 fn multiply_adds<const CHAINS: usize>(steps: usize) -> [f64; CHAINS] {
-    let (mut chains, factor, term) = (black_box([1.0_f64; CHAINS]), black_box(0.5), black_box(0.25));
+    let mut chains = black_box([1.0_f64; CHAINS]);
+    let factor = black_box(0.5);
+    let term = black_box(0.25);
     for _ in 0..steps {
         for chain in &mut chains {
             *chain = chain.mul_add(factor, term);
@@ -38,7 +40,8 @@ fn peak<const CHAINS: usize>() -> f64 {
 
 /// The 2N transforms of length N that make one two-dimensional FFT, with their data in cache and no transposes.
 fn fft_seconds(side: usize) -> f64 {
-    let (fft, count) = (rustfft::FftPlanner::new().plan_fft_inverse(side), 4_000_000 / side);
+    let fft = rustfft::FftPlanner::new().plan_fft_inverse(side);
+    let count = 4_000_000 / side;
     let seconds = best_seconds(|| {
         let [mut row, mut scratch] =
             [side, fft.get_inplace_scratch_len()].map(|length| vec![Complex64::ZERO; length]);

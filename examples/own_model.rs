@@ -25,7 +25,8 @@ fn main() -> chernier::Result<()> {
     for mass in [-1.5, -0.5, 0.5, 1.5] {
         let result = wannier(&two_band_model(mass)?, &options)?;
         result.check()?;
-        let (vortex, spread) = (result.continuum.vortices[0], result.continuum.finite_spread);
+        let vortex = result.continuum.vortices[0];
+        let spread = result.continuum.finite_spread;
         println!("mass {mass:4}: C = {:2}, vortex at {vortex}, finite spread {spread:.6}", result.chern);
     }
     Ok(())

@@ -55,8 +55,10 @@ pub fn run<T: Send + 'static>(
 ) -> PyResult<T> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).panic_handler(drop).build();
     let pool = pool.map_err(|fault| MachineError::new_err(format!("cannot start threads: {fault}")))?;
-    let ((sender, receiver), abandoned) = (mpsc::channel(), Abandoned::default());
-    let (receiver, flag) = (Mutex::new(receiver), abandoned.clone());
+    let (sender, receiver) = mpsc::channel();
+    let abandoned = Abandoned::default();
+    let receiver = Mutex::new(receiver);
+    let flag = abandoned.clone();
     pool.spawn(move || drop(sender.send(work(&flag))));
     let wait = |milliseconds| {
         py.detach(|| {

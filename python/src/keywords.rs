@@ -33,9 +33,11 @@ impl<'py> Keywords<'py> {
     /// The band, the tolerance, the cutoff and the method.
     pub fn mesh_study(&self) -> PyResult<(usize, f64, f64, Method)> {
         let mut method = Method::default();
-        (method.backend, method.gauge, method.sum) =
-            (self.choice("backend")?, self.choice("gauge")?, self.choice("sum")?);
-        (method.device, method.max_iterations) = (self.get("device")?, self.get("max_iterations")?);
+        method.backend = self.choice("backend")?;
+        method.gauge = self.choice("gauge")?;
+        method.sum = self.choice("sum")?;
+        method.device = self.get("device")?;
+        method.max_iterations = self.get("max_iterations")?;
         Ok((self.get("band")?, self.get("tolerance")?, self.get("cutoff")?, method))
     }
 

@@ -13,7 +13,8 @@ use crate::keywords::Keywords;
 use crate::studies::{Complex4, Real2, Real3};
 
 fn mesh_of(keywords: &Keywords) -> PyResult<OverlapMesh> {
-    let (size, origin) = (keywords.get("mesh")?, Reduced(keywords.get("origin")?));
+    let size = keywords.get("mesh")?;
+    let origin = Reduced(keywords.get("origin")?);
     Lattice::new(keywords.get("lattice")?)
         .and_then(|lattice| OverlapMesh::new(lattice, size, origin))
         .map_err(exception)
@@ -22,7 +23,8 @@ fn mesh_of(keywords: &Keywords) -> PyResult<OverlapMesh> {
 /// The k points and the links.
 #[pyfunction]
 pub fn overlap_mesh(keywords: Bound<PyDict>) -> PyResult<(Real3, Vec<[i32; 2]>)> {
-    let (py, mesh) = (keywords.py(), mesh_of(&Keywords(keywords))?);
+    let py = keywords.py();
+    let mesh = mesh_of(&Keywords(keywords))?;
     let points = mesh.k_points();
     let points =
         Array3::from_shape_fn([points.nrows(), points.ncols(), 2], |(i, j, axis)| points[[i, j]].0[axis]);
@@ -44,8 +46,11 @@ pub fn wannier_from_overlaps<'py>(
     overlaps: PyReadonlyArray3<Complex64>,
     keywords: Bound<'py, PyDict>,
 ) -> PyResult<(Texts, Real2<'py>)> {
-    let (py, overlaps, keywords) = (keywords.py(), overlaps.as_array().to_owned(), Keywords(keywords));
-    let (mesh, options) = (mesh_of(&keywords)?, overlap_options(&keywords)?);
+    let py = keywords.py();
+    let overlaps = overlaps.as_array().to_owned();
+    let keywords = Keywords(keywords);
+    let mesh = mesh_of(&keywords)?;
+    let options = overlap_options(&keywords)?;
     let found = study(
         py,
         keywords.surroundings()?,
@@ -57,8 +62,10 @@ pub fn wannier_from_overlaps<'py>(
 
 #[pyfunction]
 pub fn wannier_from_mmn(file: PathBuf, keywords: Bound<PyDict>) -> PyResult<(Texts, Real2)> {
-    let (py, keywords) = (keywords.py(), Keywords(keywords));
-    let (band, options) = (keywords.get("band")?, overlap_options(&keywords)?);
+    let py = keywords.py();
+    let keywords = Keywords(keywords);
+    let band = keywords.get("band")?;
+    let options = overlap_options(&keywords)?;
     let found = study(
         py,
         keywords.surroundings()?,
@@ -70,8 +77,8 @@ pub fn wannier_from_mmn(file: PathBuf, keywords: Bound<PyDict>) -> PyResult<(Tex
 
 fn group_options(keywords: &Keywords) -> PyResult<GroupOverlapOptions> {
     let mut options = GroupOverlapOptions::default();
-    (options.vortices, options.share_vortices) =
-        (keywords.points("vortices")?, keywords.get("share_vortices")?);
+    options.vortices = keywords.points("vortices")?;
+    options.share_vortices = keywords.get("share_vortices")?;
     options.max_iterations = keywords.get("max_iterations")?;
     Ok(options)
 }
@@ -81,8 +88,11 @@ pub fn group_from_overlaps<'py>(
     overlaps: PyReadonlyArray5<Complex64>,
     keywords: Bound<'py, PyDict>,
 ) -> PyResult<(Texts, Complex4<'py>)> {
-    let (py, overlaps, keywords) = (keywords.py(), overlaps.as_array().to_owned(), Keywords(keywords));
-    let (mesh, options) = (mesh_of(&keywords)?, group_options(&keywords)?);
+    let py = keywords.py();
+    let overlaps = overlaps.as_array().to_owned();
+    let keywords = Keywords(keywords);
+    let mesh = mesh_of(&keywords)?;
+    let options = group_options(&keywords)?;
     let compute = move |control: &Control, _: &Abandoned| {
         chernier::group_from_overlaps(&mesh, overlaps.view(), &options, control)
     };
@@ -92,8 +102,10 @@ pub fn group_from_overlaps<'py>(
 
 #[pyfunction]
 pub fn group_from_mmn(file: PathBuf, keywords: Bound<PyDict>) -> PyResult<(Texts, Complex4)> {
-    let (py, keywords) = (keywords.py(), Keywords(keywords));
-    let (bands, options) = (keywords.get("bands")?, group_options(&keywords)?);
+    let py = keywords.py();
+    let keywords = Keywords(keywords);
+    let bands = keywords.get("bands")?;
+    let options = group_options(&keywords)?;
     let compute =
         move |control: &Control, _: &Abandoned| chernier::group_from_mmn(file, bands, |_| options, control);
     let (texts, gauge) = study(py, keywords.surroundings()?, compute, |result| result.gauge)?;
@@ -102,7 +114,8 @@ pub fn group_from_mmn(file: PathBuf, keywords: Bound<PyDict>) -> PyResult<(Texts
 
 #[pyfunction]
 pub fn inspect_mmn(file: PathBuf, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let (py, keywords) = (keywords.py(), Keywords(keywords));
+    let py = keywords.py();
+    let keywords = Keywords(keywords);
     let bands = keywords.get("bands")?;
     Ok(study(py, keywords.surroundings()?, move |_, _| chernier::inspect_mmn(file, bands), drop)?.0)
 }

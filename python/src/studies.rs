@@ -32,14 +32,17 @@ pub fn wannier<'py>(
     model: &Model,
     keywords: Bound<'py, PyDict>,
 ) -> PyResult<(Texts, [Complex3<'py>; 2], [Real2<'py>; 2])> {
-    let (py, model, keywords, mut options) =
-        (keywords.py(), model.0.clone(), Keywords(keywords), WannierOptions::default());
+    let py = keywords.py();
+    let model = model.0.clone();
+    let keywords = Keywords(keywords);
+    let mut options = WannierOptions::default();
     (options.band, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
-    (options.mesh, options.vortices, options.align) =
-        (keywords.get("mesh")?, keywords.points("vortices")?, keywords.choice("align")?);
+    options.mesh = keywords.get("mesh")?;
+    options.vortices = keywords.points("vortices")?;
+    options.align = keywords.choice("align")?;
     let mut interactions = InteractionOptions::default();
-    (interactions.screening, interactions.site_radius) =
-        (keywords.get("screening")?, keywords.get("site_radius")?);
+    interactions.screening = keywords.get("screening")?;
+    interactions.site_radius = keywords.get("site_radius")?;
     interactions.range = keywords.get("interaction_range")?;
     options.interactions = interactions.screening.map(|_| interactions);
     let arrays = |WannierResult { function, continuum, .. }| {
@@ -55,8 +58,9 @@ fn group_options(keywords: &Keywords) -> PyResult<GroupOptions> {
     let [first, last] = keywords.get("bands")?;
     let mut options = GroupOptions::new(first, last);
     (_, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
-    (options.mesh, options.vortices, options.align) =
-        (keywords.get("mesh")?, keywords.points("vortices")?, keywords.choice("align")?);
+    options.mesh = keywords.get("mesh")?;
+    options.vortices = keywords.points("vortices")?;
+    options.align = keywords.choice("align")?;
     options.share_vortices = keywords.get("share_vortices")?;
     Ok(options)
 }
@@ -67,8 +71,11 @@ pub fn wannier_group<'py>(
     model: &Model,
     keywords: Bound<'py, PyDict>,
 ) -> PyResult<(Texts, [Complex4<'py>; 2])> {
-    let (py, model, keywords) = (keywords.py(), model.0.clone(), Keywords(keywords));
-    let (options, orbitals) = (group_options(&keywords)?, model.orbitals().len());
+    let py = keywords.py();
+    let model = model.0.clone();
+    let keywords = Keywords(keywords);
+    let options = group_options(&keywords)?;
+    let orbitals = model.orbitals().len();
     let arrays = move |GroupResult { wannier_functions, mesh, .. }| {
         let [mut amplitudes, mut states] =
             [(); 2].map(|()| Array4::zeros([mesh.size[0], mesh.size[1], orbitals, wannier_functions.len()]));
@@ -89,16 +96,22 @@ pub fn wannier_group<'py>(
 
 #[pyfunction]
 pub fn group_lattice_model(model: &Model, keywords: Bound<PyDict>) -> PyResult<Model> {
-    let (py, model, options) = (keywords.py(), model.0.clone(), group_options(&Keywords(keywords))?);
+    let py = keywords.py();
+    let model = model.0.clone();
+    let options = group_options(&Keywords(keywords))?;
     run(py, None, move |_| chernier::wannier_group(&model, &options)?.lattice_model()).map(Model)
 }
 
 #[pyfunction]
 pub fn continuum<'py>(model: &Model, keywords: Bound<'py, PyDict>) -> PyResult<(Texts, [Real2<'py>; 2])> {
-    let (py, model, keywords, mut options) =
-        (keywords.py(), model.0.clone(), Keywords(keywords), ContinuumOptions::default());
-    (options.band, options.last_band) = (keywords.get("band")?, keywords.get("last_band")?);
-    (options.vortices, options.tolerance) = (keywords.points("vortices")?, keywords.get("tolerance")?);
+    let py = keywords.py();
+    let model = model.0.clone();
+    let keywords = Keywords(keywords);
+    let mut options = ContinuumOptions::default();
+    options.band = keywords.get("band")?;
+    options.last_band = keywords.get("last_band")?;
+    options.vortices = keywords.points("vortices")?;
+    options.tolerance = keywords.get("tolerance")?;
     let (texts, maps) = study(
         py,
         keywords.surroundings()?,
@@ -110,10 +123,13 @@ pub fn continuum<'py>(model: &Model, keywords: Bound<'py, PyDict>) -> PyResult<(
 
 #[pyfunction]
 pub fn scan(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let (py, model, keywords, mut options) =
-        (keywords.py(), model.0.clone(), Keywords(keywords), ScanOptions::default());
+    let py = keywords.py();
+    let model = model.0.clone();
+    let keywords = Keywords(keywords);
+    let mut options = ScanOptions::default();
     (options.band, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
-    (options.mesh, options.grid) = (keywords.get("mesh")?, keywords.get("grid")?);
+    options.mesh = keywords.get("mesh")?;
+    options.grid = keywords.get("grid")?;
     options.last_band = keywords.get("last_band")?;
     Ok(study(
         py,
@@ -126,10 +142,13 @@ pub fn scan(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
 
 #[pyfunction]
 pub fn converge(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let (py, model, keywords, mut options) =
-        (keywords.py(), model.0.clone(), Keywords(keywords), ConvergeOptions::default());
+    let py = keywords.py();
+    let model = model.0.clone();
+    let keywords = Keywords(keywords);
+    let mut options = ConvergeOptions::default();
     (options.band, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
-    (options.meshes, options.vortices) = (keywords.get("meshes")?, keywords.points("vortices")?);
+    options.meshes = keywords.get("meshes")?;
+    options.vortices = keywords.points("vortices")?;
     if let Some(last) = keywords.get("last_band")? {
         let compute =
             move |control: &Control, _: &Abandoned| chernier::converge_group(&model, &options, last, control);
@@ -147,7 +166,8 @@ pub fn converge(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
 /// `family` is a model with the swept parameter, or a function from its value to a model.
 #[pyfunction]
 pub fn polarization(family: Bound<PyAny>, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let (py, keywords) = (keywords.py(), Keywords(keywords));
+    let py = keywords.py();
+    let keywords = Keywords(keywords);
     let sweep = Sweep::new(
         keywords.get::<String>("parameter")?,
         keywords.get("start")?,
@@ -155,11 +175,13 @@ pub fn polarization(family: Bound<PyAny>, keywords: Bound<PyDict>) -> PyResult<T
         keywords.get("count")?,
     );
     let mut options = PolarizationOptions::new(sweep);
-    (options.band, options.tolerance, options.ribbon) =
-        (keywords.get("band")?, keywords.get("tolerance")?, keywords.get("ribbon")?);
+    options.band = keywords.get("band")?;
+    options.tolerance = keywords.get("tolerance")?;
+    options.ribbon = keywords.get("ribbon")?;
     options.last_band = keywords.get("last_band")?;
 
-    let (model, function) = (family.cast::<Model>().ok().map(|model| model.get().0.clone()), family.unbind());
+    let model = family.cast::<Model>().ok().map(|model| model.get().0.clone());
+    let function = family.unbind();
     let raised: Arc<OnceLock<PyErr>> = Arc::default();
     let noted = raised.clone();
     let call = move |value: f64| {
@@ -182,9 +204,12 @@ pub fn polarization(family: Bound<PyAny>, keywords: Bound<PyDict>) -> PyResult<T
 
 #[pyfunction]
 pub fn inspect(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let (py, model, keywords, mut options) =
-        (keywords.py(), model.0.clone(), Keywords(keywords), InspectOptions::default());
-    (options.at, options.bands) = (keywords.points("at")?, keywords.get("bands")?);
+    let py = keywords.py();
+    let model = model.0.clone();
+    let keywords = Keywords(keywords);
+    let mut options = InspectOptions::default();
+    options.at = keywords.points("at")?;
+    options.bands = keywords.get("bands")?;
     Ok(study(
         py,
         keywords.surroundings()?,

@@ -63,7 +63,8 @@ fn out_holds_the_document_and_arrays_that_agree_with_it() {
 #[test]
 fn results_are_only_replaced_by_force_and_only_by_complete_ones() {
     let scratch = tempfile::tempdir().unwrap();
-    let (root, result) = (scratch.path(), scratch.path().join("out/result.json"));
+    let root = scratch.path();
+    let result = scratch.path().join("out/result.json");
     assert!(run_in(root, "wannier qwz --mesh 9 --out out").status.success());
     fs::write(root.join("out/notes.txt"), "mine").unwrap();
     let first = fs::read(&result).unwrap();

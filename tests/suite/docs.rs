@@ -30,7 +30,8 @@ fn every_console_block_prints_what_it_shows() {
     for path in
         pages.filter(|path| path.extension().is_some_and(|e| e == "md")).chain([repository("README.md")])
     {
-        let (page, scratch) = (fs::read_to_string(&path).unwrap(), tempfile::tempdir().unwrap());
+        let page = fs::read_to_string(&path).unwrap();
+        let scratch = tempfile::tempdir().unwrap();
         copy(&repository("examples"), &scratch.path().join("examples"));
         for block in blocks(&page, "toml") {
             if let Some(name) = block.lines().next().unwrap().strip_prefix("# ") {

@@ -56,13 +56,15 @@ fn every_figure_has_its_data_and_users_text_stays_text() {
 
 #[test]
 fn the_drawn_connection_is_that_of_the_states() {
-    let (side, model) = (200, model("haldane", &[]));
+    let side = 200;
+    let model = model("haldane", &[]);
     let mut options = options([side; 2], &[]);
     options.vortices = solve(&model, &options).mesh.vortices;
     let result = solve(&model, &options);
-    let (states, field) = (result.function.unwrap().states(), result.continuum.electric_field([2 * side; 2]));
-    let (centre, step) =
-        (model.lattice().cartesian(result.mesh.centre).0, model.lattice().reciprocal().vectors()[0].0);
+    let states = result.function.unwrap().states();
+    let field = result.continuum.electric_field([2 * side; 2]);
+    let centre = model.lattice().cartesian(result.mesh.centre).0;
+    let step = model.lattice().reciprocal().vectors()[0].0;
     for (i, j) in [(20, 30), (70, 160), (180, 110)] {
         let twist = |orbital: usize| {
             chernier::Complex64::cis(

@@ -47,7 +47,9 @@ fn sparse(run: &Run, has_degeneracies: bool) -> String {
 
 /// A `wt.in` with an atom for each of some centres, and any other `cards`.
 fn wt_in(run: &Run, settings: &str, atoms: &[[f64; 3]], cards: &str) -> String {
-    let (cell, count, atoms) = (rows(&run.cell, ""), atoms.len(), rows(atoms, "C"));
+    let cell = rows(&run.cell, "");
+    let count = atoms.len();
+    let atoms = rows(atoms, "C");
     format!(
         "&TB_FILE\nHrfile = 'seed_hr.dat' ! it's here\n/\n&SYSTEM NumOccupied=1, {settings} /\n\nLATTICE\nAngstrom\n{cell}\n\
          ATOM_POSITIONS\n{count} ! atoms\nCartisen\n{atoms}\nPROJECTORS\n{count}*1\n{}{cards}",
@@ -73,7 +75,8 @@ fn assert_silently_same(files: &Files, suffix: &str, expected: &Model) {
 
 /// The same run, with orbital 1 counted from another cell.
 fn moved(run: &Run, by: [i32; 3]) -> Run {
-    let (mut moved, n) = (Run { elements: Default::default(), ..run.clone() }, run.centres.len());
+    let mut moved = Run { elements: Default::default(), ..run.clone() };
+    let n = run.centres.len();
     for (cell, block) in &run.elements {
         for (ket, bra) in chernier::ndarray::indices([n, n]) {
             let cell = [0, 1, 2].map(|a| cell[a] + by[a] * (i32::from(bra == 1) - i32::from(ket == 1)));
@@ -108,7 +111,8 @@ proptest! {
     #[test]
     fn a_centre_across_the_vacuum_changes_nothing(seed: u64, layers in prop::sample::select(vec![-1, 1, 2])) {
         let model = random_case(seed).model;
-        let (run, with_replicas) = (Run::of(&model), moved(&Run::of(&model), [0, 0, layers]));
+        let run = Run::of(&model);
+        let with_replicas = moved(&Run::of(&model), [0, 0, layers]);
         for wrapped in [Run { centres: with_replicas.centres.clone(), ..run }, with_replicas] {
             let found = load(&wrapped.files(), "_hr.dat").unwrap();
             assert_eq!(found.parameters().count(), 0);
@@ -119,7 +123,8 @@ proptest! {
 
 #[test]
 fn a_file_is_known_by_its_content_and_finds_its_run() {
-    let (expected, files) = (model("haldane", &[]), haldane());
+    let expected = model("haldane", &[]);
+    let files = haldane();
     for (name, form) in [
         ("_hr.dat.txt", "_hr.dat"),
         ("_hr.dat-dense", "_hr.dat"),
@@ -152,7 +157,8 @@ fn a_file_is_known_by_its_content_and_finds_its_run() {
 
 #[test]
 fn replicas_are_not_missed_before_version_3_nor_applied_twice() {
-    let (expected, run) = (model("haldane", &[]), Run::of(&model("haldane", &[])));
+    let expected = model("haldane", &[]);
+    let run = Run::of(&model("haldane", &[]));
     assert_silently_same(
         &with(without(haldane(), "_wsvec.dat"), ".wout", wout(&run, "2.1.0+git")),
         "_hr.dat",
@@ -164,7 +170,8 @@ fn replicas_are_not_missed_before_version_3_nor_applied_twice() {
 
 #[test]
 fn centres_that_are_absent_or_wrong_give_way_with_a_warning() {
-    let (expected, run) = (model("haldane", &[]), Run::of(&model("haldane", &[])));
+    let expected = model("haldane", &[]);
+    let run = Run::of(&model("haldane", &[]));
     let tb_with =
         |centres| with(haldane(), "_tb.dat", Run { centres, ..run.clone() }.files()["_tb.dat"].clone());
     let no_positions = edited(haldane(), "_tb.dat", |text| {
@@ -186,7 +193,8 @@ fn centres_that_are_absent_or_wrong_give_way_with_a_warning() {
 
 #[test]
 fn an_orbital_that_moved_without_its_centre_is_named() {
-    let (expected, run) = (model("haldane", &[]), Run::of(&model("haldane", &[])));
+    let expected = model("haldane", &[]);
+    let run = Run::of(&model("haldane", &[]));
     let far = moved(&run, [0, -2, 0]);
     assert_silently_same(&far.files(), "_hr.dat", &expected);
     let stale = load(&Run { centres: far.centres, ..run }.files(), "_hr.dat").unwrap();
@@ -222,8 +230,10 @@ fn a_gap_must_exceed_the_rounding_of_the_files_digits() {
 #[test]
 fn the_warning_about_the_position_operator_has_the_size_of_what_is_lost() {
     // Rotating the home cell's two orbitals into each other changes no band, and takes their distance off the diagonal.
-    let (expected, (sin, cos)) = (model("haldane", &[]), (-0.6_f64).sin_cos());
-    let (mut run, turn) = (Run::of(&expected), [[cos, sin], [-sin, cos]]);
+    let expected = model("haldane", &[]);
+    let (sin, cos) = (-0.6_f64).sin_cos();
+    let mut run = Run::of(&expected);
+    let turn = [[cos, sin], [-sin, cos]];
     let rotated = |of: &dyn Fn(usize, usize) -> Complex64, m: usize, n: usize| -> Complex64 {
         chernier::ndarray::indices([2, 2]).into_iter().map(|(a, b)| turn[m][a] * of(a, b) * turn[n][b]).sum()
     };

@@ -20,15 +20,18 @@ struct Scrambled {
 
 impl Scrambled {
     fn new(model: Model, options: &GroupOptions) -> Self {
-        let (expected, mut random) =
-            (chernier::wannier_group(&model, options).unwrap(), fastrand::Rng::with_seed(4));
+        let expected = chernier::wannier_group(&model, options).unwrap();
+        let mut random = fastrand::Rng::with_seed(4);
         let mut states: Vec<_> =
             expected.wannier_functions.iter().map(|function| function.states()).collect();
         for (n, i, j) in indices([states.len() - 1, options.mesh[0], options.mesh[1]]) {
-            let ((sin, cos), phase) = ((7.0 * random.f64()).sin_cos(), Complex64::cis(7.0 * random.f64()));
+            let (sin, cos) = (7.0 * random.f64()).sin_cos();
+            let phase = Complex64::cis(7.0 * random.f64());
             for at in (0..model.orbitals().len()).map(|orbital| [i, j, orbital]) {
-                let (a, b) = (states[n][at] * phase, states[n + 1][at]);
-                (states[n][at], states[n + 1][at]) = (cos * a + sin * b, cos * b - sin * a);
+                let a = states[n][at] * phase;
+                let b = states[n + 1][at];
+                states[n][at] = cos * a + sin * b;
+                states[n + 1][at] = cos * b - sin * a;
             }
         }
         Self { model, states, expected }
@@ -44,8 +47,9 @@ impl Scrambled {
 
     /// Writes SEED.win and SEED.mmn of a flat sheet.
     fn write(&self, seed: &Path) {
-        let (size @ [n1, n2], [a1, a2], bands) =
-            (self.expected.mesh.size, vectors(&self.model), self.states.len());
+        let size @ [n1, n2] = self.expected.mesh.size;
+        let [a1, a2] = vectors(&self.model);
+        let bands = self.states.len();
         let height = 0.93 * n1 as f64 * self.model.lattice().area() / a2[0].hypot(a2[1]);
         let cell = format!("{} {} 0\n{} {} 0\n0 0 {height}", a1[0], a1[1], a2[0], a2[1]);
         let mut win = format!(
@@ -78,8 +82,11 @@ proptest! {
     #[test]
     fn overlaps_in_any_gauge_give_the_models_own_group_from_memory_and_from_files(seed: u64) {
         let (model, chern, options) = random_group(seed);
-        let (group, scratch) = (Scrambled::new(model, &options), tempfile::tempdir().unwrap());
-        let (links, bands, control) = (group.mesh().links(), group.states.len(), Control::default());
+        let group = Scrambled::new(model, &options);
+        let scratch = tempfile::tempdir().unwrap();
+        let links = group.mesh().links();
+        let bands = group.states.len();
+        let control = Control::default();
         let shape = [options.mesh[0], options.mesh[1], links.len(), bands, bands];
         let overlaps = Array5::from_shape_fn(shape, |(i, j, link, m, n)| group.overlap((i, j), links[link], m, n));
         let given = chernier::group_from_overlaps(&group.mesh(), overlaps.view(), &Default::default(), &control).unwrap();
@@ -96,10 +103,9 @@ proptest! {
 #[test]
 fn a_groups_folder_has_each_function_and_is_replaced_whole() {
     let scratch = tempfile::tempdir().unwrap();
-    let (there, wannier) = (
-        |name: &str| scratch.path().join("out").join(name),
-        |flags: &str| run_in(scratch.path(), &format!("wannier kagome --mesh 12 --out out {flags}")),
-    );
+    let there = |name: &str| scratch.path().join("out").join(name);
+    let wannier =
+        |flags: &str| run_in(scratch.path(), &format!("wannier kagome --mesh 12 --out out {flags}"));
     assert!(wannier("--band 1-3").status.success());
     for name in ["function_1.svg", "function_3.svg", "functions.csv", "band_hr.dat"] {
         assert!(there(name).exists(), "{name}");
@@ -136,10 +142,8 @@ fn round_trip(mmn: &Path, bands: &str) {
             .output()
             .unwrap(),
     );
-    let (ours, spreads) = (
-        found["mesh"]["spread"].as_f64().unwrap(),
-        wannier90_spreads(&scratch.path().join(mmn.file_stem().unwrap())),
-    );
+    let ours = found["mesh"]["spread"].as_f64().unwrap();
+    let spreads = wannier90_spreads(&scratch.path().join(mmn.file_stem().unwrap()));
     assert_abs_diff_eq!(spreads[0], ours, epsilon = 2e-7 * ours);
     assert!(spreads.iter().all(|&spread| spread > spreads[0] - 1e-9), "{spreads:?}");
 }

@@ -14,9 +14,11 @@ use crate::support::*;
 
 /// A random band that is folded two or three times, with on-site energies that mix its parts.
 pub fn random_group(seed: u64) -> (Model, i32, GroupOptions) {
-    let (Case { model, chern, .. }, mut random) = (random_case(seed), fastrand::Rng::with_seed(!seed));
+    let Case { model, chern, .. } = random_case(seed);
+    let mut random = fastrand::Rng::with_seed(!seed);
     let cells = [[2, 1], [1, 2], [3, 1]][random.usize(..3)];
-    let (folded, noise) = (model.supercell(cells).unwrap(), [(); 12].map(|()| 0.4 * (random.f64() - 0.5)));
+    let folded = model.supercell(cells).unwrap();
+    let noise = [(); 12].map(|()| 0.4 * (random.f64() - 0.5));
     let mixed = mapped(&folded, vectors(&folded), |n, site| site.energy += noise[n], |_| {});
     (mixed, chern, group_options([1, cells[0] * cells[1]], cells.map(|cells| random.usize(24..30) / cells)))
 }
@@ -41,7 +43,8 @@ fn windings(model: &Model, states: &Array3<Complex64>, centre: Reduced) -> Vec<i
             Complex64::cis((0..2).map(|a| TAU * f64::from(step[a]) / size[a] as f64 * centre.0[a]).sum());
         Array2::from_shape_fn(size, |site| (overlap(model, [states, states], site, step) * turn).arg())
     };
-    let (down, along) = (link([1, 0]), link([0, 1]));
+    let down = link([1, 0]);
+    let along = link([0, 1]);
     let around = |k| down[k] + along[shifted(k, [1, 0], size)] - down[shifted(k, [0, 1], size)] - along[k];
     indices(size).into_iter().map(|k| (around(k) / TAU).round() as i32).filter(|&turns| turns != 0).collect()
 }
@@ -148,8 +151,9 @@ fn an_odd_z2_invariant_is_no_obstacle_and_finer_meshes_take_no_more_steps() {
 #[test]
 fn the_answer_does_not_depend_on_threads_or_back_end() {
     let with = |flags: &str| json(&run(&format!("wannier kagome --band 1-2 --mesh 18 --json {flags}")));
-    let (one, three, plain) =
-        (with("--threads 1"), with("--threads 3"), with("--backend reference --gauge relax --sum direct"));
+    let one = with("--threads 1");
+    let three = with("--threads 3");
+    let plain = with("--backend reference --gauge relax --sum direct");
     assert_eq!((&one["mesh"], &one["functions"]), (&three["mesh"], &three["functions"]));
     for name in ["spread", "modified_variance"] {
         assert_abs_diff_eq!(
@@ -163,7 +167,8 @@ fn the_answer_does_not_depend_on_threads_or_back_end() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn the_gpu_measures_a_groups_functions() {
-    let (model, mut options) = (model("kagome", &[]), group_options([1, 2], [45, 36]));
+    let model = model("kagome", &[]);
+    let mut options = group_options([1, 2], [45, 36]);
     let cpu = solve_group(&model, &options);
     options.method.backend = BackendChoice::Gpu;
     for (cpu, gpu) in cpu.functions.iter().zip(solve_group(&model, &options).functions) {
@@ -174,8 +179,8 @@ fn the_gpu_measures_a_groups_functions() {
 
 #[test]
 fn sharing_the_vortex_of_a_folded_band_unfolds_it() {
-    let (model, mut options) =
-        (model("qwz", &[]).supercell([2, 2]).unwrap(), group_options([1, 4], [12, 12]));
+    let model = model("qwz", &[]).supercell([2, 2]).unwrap();
+    let mut options = group_options([1, 4], [12, 12]);
     let apart = solve_group(&model, &options);
     options.share_vortices = true;
     let shared = solve_group(&model, &options);
@@ -190,8 +195,11 @@ fn sharing_the_vortex_of_a_folded_band_unfolds_it() {
 
 #[test]
 fn a_scan_of_a_group_moves_the_chern_functions_vortex() {
-    let (model, mut options) = (model("kagome", &[]), ScanOptions::default());
-    (options.last_band, options.mesh, options.grid) = (Some(2), [36, 36], [3, 2]);
+    let model = model("kagome", &[]);
+    let mut options = ScanOptions::default();
+    options.last_band = Some(2);
+    options.mesh = [36, 36];
+    options.grid = [3, 2];
     let scan = chernier::scan(&model, &options).unwrap();
     let mut one = group_options([1, 2], [36, 36]);
     one.vortices = vec![Reduced([0.5, 0.75])];
@@ -213,8 +221,8 @@ fn a_ladder_gives_the_smooth_spread_within_its_error() {
 
 #[test]
 fn a_folded_band_has_the_same_polarization() {
-    let (model, mut options) =
-        (model("qwz", &[("u", 0.5)]), PolarizationOptions::new(Sweep::new("delta", 0.0, 0.4, 2)));
+    let model = model("qwz", &[("u", 0.5)]);
+    let mut options = PolarizationOptions::new(Sweep::new("delta", 0.0, 0.4, 2));
     let unfolded = chernier::polarization(&model, &options).unwrap().points.remove(1);
     options.last_band = Some(2);
     let folded =

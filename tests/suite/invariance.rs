@@ -13,7 +13,8 @@ use crate::support::*;
 const TOLERANCE: f64 = 1e-10;
 
 fn spreads(result: &WannierResult) -> [f64; 5] {
-    let (continuum, mesh) = (&result.continuum, &result.mesh);
+    let continuum = &result.continuum;
+    let mesh = &result.mesh;
     [
         continuum.quantum_metric,
         continuum.finite_spread,
@@ -67,7 +68,8 @@ proptest! {
         let Case { model, mut options, .. } = random_case(seed);
         options.align = Align::Vortex;
         let result = solve(&model, &options);
-        let (function, size) = (result.function.unwrap(), options.mesh);
+        let function = result.function.unwrap();
+        let size = options.mesh;
         let states = function.states();
         let wave = |(i, j): (usize, usize), cell: [i32; 2]| {
             let k = result.mesh.origin + Reduced([i as f64 / size[0] as f64, j as f64 / size[1] as f64]);
@@ -84,7 +86,8 @@ proptest! {
             let energy: Complex64 = c.iter().zip(&image).map(|(c, image)| c.conj() * image).sum();
             assert!(energy.re < 0.0 && c.iter().zip(&image).all(|(c, image)| (image - energy * c).norm() < 1e-12));
         }
-        let (cell, first) = ([2, -1], function.first_cell());
+        let cell = [2, -1];
+        let first = function.first_cell();
         let sum: Complex64 = indices(size).into_iter().map(|(i, j)| wave((i, j), cell) * states[[i, j, 1]]).sum();
         let amplitude = function.amplitudes()[[(cell[0] - first[0]) as usize, (cell[1] - first[1]) as usize, 1]];
         assert!((sum / (size[0] * size[1]) as f64 - amplitude).norm() < 1e-13);
@@ -114,7 +117,8 @@ proptest! {
         let regauged = mapped(&model, vectors(&model), |_, _| {}, |hopping| {
             hopping.amplitude *= Complex64::cis(f64::from(phases[hopping.ket]) - f64::from(phases[hopping.bra]));
         });
-        let (before, after) = (solve(&model, &options), solve(&regauged, &options));
+        let before = solve(&model, &options);
+        let after = solve(&regauged, &options);
         assert_abs_diff_eq!(spreads(&before)[..], spreads(&after)[..], epsilon = TOLERANCE);
         assert_abs_diff_eq!(before.mesh.centre.0[..], after.mesh.centre.0[..], epsilon = 1e-12);
         assert_same_modulo_lattice(before.continuum.centre, after.continuum.centre, TOLERANCE);
@@ -124,7 +128,8 @@ proptest! {
     fn a_change_of_origin_moves_only_the_centre(seed: u64, shift in [-40.0..40.0, -40.0..40.0]) {
         let Case { model, options, .. } = random_case(seed);
         let moved = mapped(&model, vectors(&model), |_, site| site.position = site.position + Reduced(shift), |_| {});
-        let (before, after) = (solve(&model, &options), solve(&moved, &options));
+        let before = solve(&model, &options);
+        let after = solve(&moved, &options);
         assert_abs_diff_eq!(spreads(&before)[..], spreads(&after)[..], epsilon = TOLERANCE);
         assert_abs_diff_eq!((before.mesh.centre + Reduced(shift)).0[..], after.mesh.centre.0[..], epsilon = 1e-11);
         assert_same_modulo_lattice(before.continuum.centre + Reduced(shift), after.continuum.centre, TOLERANCE);
@@ -133,7 +138,8 @@ proptest! {
     #[test]
     fn a_change_of_units_scales_the_results(seed: u64, length in -10..10, energy in -20..20) {
         let Case { model, mut options, .. } = random_case(seed);
-        let (length, energy) = (10.0_f64.powi(length), 10.0_f64.powi(energy));
+        let length = 10.0_f64.powi(length);
+        let energy = 10.0_f64.powi(energy);
         let lattice = vectors(&model).map(|vector| vector.map(|x| x * length));
         let scaled = mapped(&model, lattice, |_, site| site.energy *= energy, |hopping| hopping.amplitude *= energy);
         options.vortices.clear();
@@ -163,7 +169,8 @@ proptest! {
         });
         options.vortices.clear();
         options.mesh = [options.mesh[0]; 2];
-        let (before, after) = (solve(&model, &options), solve(&rebased, &options));
+        let before = solve(&model, &options);
+        let after = solve(&rebased, &options);
         assert_eq!(before.chern, after.chern);
         // The modified variance is left out: its box follows the basis.
         assert_abs_diff_eq!(spreads(&before)[..4], spreads(&after)[..4], epsilon = TOLERANCE);

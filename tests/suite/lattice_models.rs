@@ -77,8 +77,11 @@ proptest! {
         options.mesh = options.mesh.map(|side| side.min(13));
         let function = solve(&model, &options).function.unwrap();
         let mut wanted = InteractionOptions::default();
-        (wanted.screening, wanted.site_radius, wanted.range) = (Some(2.0), Some(0.45), 1);
-        let (found, w) = (function.interactions(&wanted).unwrap(), function.amplitudes());
+        wanted.screening = Some(2.0);
+        wanted.site_radius = Some(0.45);
+        wanted.range = 1;
+        let found = function.interactions(&wanted).unwrap();
+        let w = function.amplitudes();
         prop_assert_eq!(found.terms.len(), 5);
 
         let sites: Vec<_> = indices(w.dim()).into_iter().map(|(i, j, n)| (Reduced([i as f64, j as f64]) + model.orbitals()[n].position, [i, j, n])).collect();
@@ -90,8 +93,10 @@ proptest! {
             };
             let mut sums = [0.0; 4];
             for (&(r, a), &(other, b)) in sites.iter().flat_map(|first| sites.iter().map(move |second| (first, second))) {
-                let (direct, exchange) = (w[a].norm_sqr() * w[b].norm_sqr(), (w[a].conj() * shifted(a) * shifted(b).conj() * w[b]).re);
-                let (moved, still) = (potentials(r - other - Reduced(term.cell.map(f64::from))), potentials(r - other));
+                let direct = w[a].norm_sqr() * w[b].norm_sqr();
+                let exchange = (w[a].conj() * shifted(a) * shifted(b).conj() * w[b]).re;
+                let moved = potentials(r - other - Reduced(term.cell.map(f64::from)));
+                let still = potentials(r - other);
                 sums = [sums[0] + direct * moved[0], sums[1] + exchange * still[0], sums[2] + direct * moved[1], sums[3] + exchange * still[1]];
             }
             assert_abs_diff_eq!([term.on_site_direct, term.on_site_exchange, term.coulomb_direct, term.coulomb_exchange][..], sums[..], epsilon = 1e-12);
@@ -103,7 +108,8 @@ proptest! {
 fn leaving_out_the_far_tail_changes_no_interaction() {
     let function = solve(&model("qwz", &[]), &options([220, 220], &[])).function.unwrap();
     let mut wanted = InteractionOptions::default();
-    (wanted.screening, wanted.range) = (Some(0.5), 0);
+    wanted.screening = Some(0.5);
+    wanted.range = 0;
     let own = function.interactions(&wanted).unwrap().terms[0];
     assert_abs_diff_eq!(
         own.on_site_direct,

@@ -31,7 +31,9 @@ fn read_modules(folder: &Path, parent: &Module, sources: &mut BTreeMap<Module, S
 
 /// The paths in some code, with each group `a::{b, c::d}` spelt out.
 fn paths(code: &str) -> Vec<Module> {
-    let (mut found, mut groups, mut word) = (Vec::new(), Vec::<String>::new(), String::new());
+    let mut found = Vec::new();
+    let mut groups = Vec::<String>::new();
+    let mut word = String::new();
     for letter in code.chars() {
         if letter.is_alphanumeric() || "_:".contains(letter) {
             word.push(letter);
@@ -96,7 +98,8 @@ fn no_file_imports_itself_by_way_of_others() {
     let mut circular = Vec::new();
     for (own, others) in &imports {
         for other in others {
-            let (mut seen, mut waiting) = (BTreeSet::new(), vec![other]);
+            let mut seen = BTreeSet::new();
+            let mut waiting = vec![other];
             while let Some(next) = waiting.pop() {
                 waiting
                     .extend(imports.get(next).into_iter().flatten().filter(|&further| seen.insert(further)));

@@ -35,8 +35,8 @@ fn rewrite(directory: &Path, lines: &[String]) {
 
 #[test]
 fn a_killed_scan_resumes_to_the_same_numbers_and_keeps_others_out_meanwhile() {
-    let (scratch, scan) =
-        (tempfile::tempdir().unwrap(), "scan haldane --mesh 128 --grid 40 --threads 1 --json");
+    let scratch = tempfile::tempdir().unwrap();
+    let scan = "scan haldane --mesh 128 --grid 40 --threads 1 --json";
     let resume = format!("{scan} --out out --resume");
     let mut running = command(scratch.path(), &resume).stdout(Stdio::null()).spawn().unwrap();
     while lines(scratch.path()).len() < 2 {
@@ -60,8 +60,10 @@ fn a_killed_scan_resumes_to_the_same_numbers_and_keeps_others_out_meanwhile() {
 #[test]
 fn torn_and_damaged_records_are_done_again() {
     for study in STUDIES {
-        let (scratch, resume) = (tempfile::tempdir().unwrap(), format!("{study} --out out --resume"));
-        let (expected, whole) = (numbers(&run_in(scratch.path(), &resume)), lines(scratch.path()));
+        let scratch = tempfile::tempdir().unwrap();
+        let resume = format!("{study} --out out --resume");
+        let expected = numbers(&run_in(scratch.path(), &resume));
+        let whole = lines(scratch.path());
         rewrite(
             scratch.path(),
             &[whole[0].clone(), whole[1].replacen("0.", "1.", 1), whole[2].clone(), whole[3][..40].into()],
@@ -102,7 +104,8 @@ fn a_journal_of_another_study_is_refused_by_name_and_left_alone() {
 #[test]
 #[cfg_attr(not(unix), ignore = "needs a POSIX shell")]
 fn a_full_disk_stops_a_scan_and_loses_nothing() {
-    let (scratch, resume) = (tempfile::tempdir().unwrap(), format!("{SCAN} --out out --resume"));
+    let scratch = tempfile::tempdir().unwrap();
+    let resume = format!("{SCAN} --out out --resume");
     let script = format!("trap '' XFSZ; ulimit -f 100; exec \"$0\" {resume}");
     let mut limited = std::process::Command::new("sh");
     limited.args(["-c", &script, env!("CARGO_BIN_EXE_chernier")]).current_dir(scratch.path());
@@ -114,8 +117,8 @@ fn a_full_disk_stops_a_scan_and_loses_nothing() {
 #[test]
 fn a_caller_hears_of_progress_and_can_stop_it() {
     let scratch = tempfile::tempdir().unwrap();
-    let (directory, heard) =
-        (chernier::OutputDir::new(scratch.path()).unwrap(), std::cell::RefCell::new(Vec::new()));
+    let directory = chernier::OutputDir::new(scratch.path()).unwrap();
+    let heard = std::cell::RefCell::new(Vec::new());
     let listen = |progress: chernier::Progress| {
         heard.borrow_mut().push([progress.restored, progress.done, progress.total]);
         if progress.done == 100 && progress.restored == 0 {
@@ -124,8 +127,10 @@ fn a_caller_hears_of_progress_and_can_stop_it() {
             std::ops::ControlFlow::Continue(())
         }
     };
-    let (mut control, mut options) = (chernier::Control::default(), chernier::ConvergeOptions::default());
-    (control.directory, options.meshes) = (Some(&directory), vec![[10, 10], [20, 20]]);
+    let mut control = chernier::Control::default();
+    let mut options = chernier::ConvergeOptions::default();
+    control.directory = Some(&directory);
+    options.meshes = vec![[10, 10], [20, 20]];
     control.progress = Some(&listen);
     let study = || chernier::converge_with(&model("qwz", &[]), &options, &control);
     assert!(matches!(study(), Err(chernier::Error::Interrupted)) && study().is_ok());
@@ -159,7 +164,8 @@ fn mpirun(directory: &Path, ranks: &[&str]) -> Output {
 #[ignore = "needs Open MPI, and a build with the feature mpi at the path CHERNIER_MPI"]
 fn mpi_ranks_give_the_numbers_of_one_and_resume_each_others_journals() {
     for study in STUDIES {
-        let (scratch, resume) = (tempfile::tempdir().unwrap(), format!("{study} --out out --resume"));
+        let scratch = tempfile::tempdir().unwrap();
+        let resume = format!("{study} --out out --resume");
         let expected = numbers(&run(study));
         assert_eq!(numbers(&mpirun(scratch.path(), &[&resume, &resume])), expected);
         rewrite(scratch.path(), &lines(scratch.path())[..2]);

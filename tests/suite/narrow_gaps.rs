@@ -13,7 +13,8 @@ use crate::support::*;
 
 fn refined(model: &Model, tolerance: f64, vortices: &[Reduced]) -> (i32, ContinuumResult) {
     let mut options = ContinuumOptions::default();
-    (options.tolerance, options.vortices) = (tolerance, vortices.to_vec());
+    options.tolerance = tolerance;
+    options.vortices = vortices.to_vec();
     let result = continuum(model, &options).unwrap();
     result.check().unwrap();
     (result.chern, result.continuum)
@@ -24,11 +25,13 @@ fn refined(model: &Model, tolerance: f64, vortices: &[Reduced]) -> (i32, Continu
 fn near_a_transition(seed: u64, mass: f64) -> Model {
     let mut random = fastrand::Rng::with_seed(seed);
     let mut between = |low: f64, high: f64| low + (high - low) * random.f64();
-    let (spot, lattice) =
-        ([between(0., 1.), between(0., 1.)], [[1.0, 0.0], [between(-0.5, 0.5), between(0.8, 1.3)]]);
-    let (mut hoppings, mut level) = (Vec::new(), mass);
+    let spot = [between(0., 1.), between(0., 1.)];
+    let lattice = [[1.0, 0.0], [between(-0.5, 0.5), between(0.8, 1.3)]];
+    let mut hoppings = Vec::new();
+    let mut level = mass;
     for (axis, cell) in [[1, 0], [0, 1]].into_iter().enumerate() {
-        let (shift, bend) = (Complex64::cis(-TAU * spot[axis]), between(0.3, 0.7));
+        let shift = Complex64::cis(-TAU * spot[axis]);
+        let bend = between(0.3, 0.7);
         let velocity =
             Complex64::from_polar(between(0.3, 0.7), between(-0.4, 0.4) + 0.25 * TAU * axis as f64);
         hoppings.extend([Hopping::new(0, 0, cell, -bend * shift), Hopping::new(1, 1, cell, bend * shift)]);
@@ -66,7 +69,8 @@ proptest! {
             }
             // Another cell has other spots, another mesh and other rounding.
             let mut options = ContinuumOptions::default();
-            (options.last_band, options.tolerance) = (Some(2), 1e-5);
+            options.last_band = Some(2);
+            options.tolerance = 1e-5;
             let folded = continuum(&model.supercell([2, 1]).unwrap(), &options).unwrap().continuum;
             assert_abs_diff_eq!(folded.quantum_metric, 2.0 * exact.quantum_metric, epsilon = 2.0 * folded.error * model.lattice().area());
             cherns.push(chern.abs());
@@ -95,8 +99,10 @@ fn maps_on_a_graded_mesh_obey_poissons_equation_in_any_basis() {
     let [a1, a2] = vectors(&plain);
     let skew = |_, site: &mut Orbital| site.position.0[0] -= site.position.0[1];
     let model = mapped(&plain, [a1, [a1[0] + a2[0], a1[1] + a2[1]]], skew, |t| t.cell[0] -= t.cell[1]);
-    let ((chern, found), size) = (refined(&model, 1e-10, &[]), [300, 410]);
-    let (potential, curvature) = (found.potential(size), found.curvature(size));
+    let (chern, found) = refined(&model, 1e-10, &[]);
+    let size = [300, 410];
+    let potential = found.potential(size);
+    let curvature = found.curvature(size);
     let spot = found.peaks[0].k.0;
     let site = (((spot[0] + 0.4) % 1.0 * 300.0) as usize, ((spot[1] + 0.2) % 1.0 * 410.0) as usize);
     let second = |(step, weight): ([i32; 2], f64)| {
@@ -121,8 +127,8 @@ fn the_current_agrees_with_the_formula_next_to_a_transition() {
 
 /// Two bands that would cross on a ring around Γ.
 fn ring(coupling: f64) -> Model {
-    let (mut hoppings, sites) =
-        (Vec::new(), [1.2, -1.2].map(|energy| Orbital::new(energy.to_string(), [0.0; 2], energy)));
+    let mut hoppings = Vec::new();
+    let sites = [1.2, -1.2].map(|energy| Orbital::new(energy.to_string(), [0.0; 2], energy));
     for (cell, mixing) in
         [([1, 0], Complex64::new(0.0, -0.5 * coupling)), ([0, 1], Complex64::from(-0.5 * coupling))]
     {
@@ -169,7 +175,8 @@ fn a_refusal_of_a_coarse_mesh_names_one_that_does_and_the_command_that_needs_non
 
 #[test]
 fn inspect_looks_only_at_the_bands_that_are_asked_for() {
-    let (model, mut options) = (model("hofstadter", &[("p", 2.0), ("q", 7.0)]), InspectOptions::default());
+    let model = model("hofstadter", &[("p", 2.0), ("q", 7.0)]);
+    let mut options = InspectOptions::default();
     let all = inspect(&model, &options).unwrap();
     options.bands = Some([3, 4]);
     let some = inspect(&model, &options).unwrap();

@@ -23,7 +23,8 @@ struct States {
 
 impl States {
     fn new(model: &Model, options: &chernier::WannierOptions) -> Self {
-        let (result, mut random) = (solve(model, options), fastrand::Rng::with_seed(11));
+        let result = solve(model, options);
+        let mut random = fastrand::Rng::with_seed(11);
         let mut values = result.function.unwrap().states();
         for mut state in values.rows_mut() {
             state *= Complex64::cis(TAU * random.f64());
@@ -49,7 +50,8 @@ impl States {
     /// Writes a run in Wannier90's formats, with this band as the second of two, and with its k points shuffled
     /// and centred on Γ. The vacuum gives the link across the sheet a shell of its own.
     fn write(&self, seed: &Path, steps: &[[i32; 3]]) {
-        let ([n1, n2], [a1, a2]) = (self.size, vectors(&self.model));
+        let [n1, n2] = self.size;
+        let [a1, a2] = vectors(&self.model);
         let mut sites: Vec<[usize; 2]> = indices(self.size).into_iter().map(Into::into).collect();
         fastrand::Rng::with_seed(12).shuffle(&mut sites);
         let number: std::collections::HashMap<[usize; 2], usize> = sites.iter().copied().zip(1..).collect();
@@ -61,8 +63,8 @@ impl States {
             "NUM_BANDS : 2\nexclude_bands = 1 - 3, 5\nmp_grid = {n1}, {n2}, 1\nbegin unit_cell_cart\n{} {} 0\n{} {} 0\n0 0 {height}\nend unit_cell_cart\nbegin kpoints\n",
             a1[0], a1[1], a2[0], a2[1]
         );
-        let (mut mmn, mut eig) =
-            (format!("made by a test\n2 {} {}\n", sites.len(), 2 * steps.len()), String::new());
+        let mut mmn = format!("made by a test\n2 {} {}\n", sites.len(), 2 * steps.len());
+        let mut eig = String::new();
         for (&site, k) in sites.iter().zip(1..) {
             let [k1, k2] =
                 [0, 1].map(|a| self.origin.0[a] + f64::from(centred(site)[a]) / self.size[a] as f64);
@@ -105,7 +107,8 @@ proptest! {
     fn overlaps_give_the_models_own_function_from_memory_and_from_files(seed: u64) {
         let Case { model, chern, mut options } = random_case(seed);
         options.align = chernier::Align::Vortex;
-        let (mut states, expected) = (States::new(&model, &options), solve(&model, &options));
+        let mut states = States::new(&model, &options);
+        let expected = solve(&model, &options);
         let mut given = OverlapOptions::default();
         given.vortices.clone_from(&expected.mesh.vortices);
         let found = wannier_from_overlaps(&states.mesh(), states.overlaps().view(), &given).unwrap();
@@ -130,14 +133,16 @@ fn the_best_faces_beat_every_other_choice() {
     let d_wave = Model::load(repository("examples/d_wave.toml")).unwrap();
     for (model, size) in [(model("haldane", &[]), [7, 8]), (d_wave, [6, 5])] {
         let states = States::new(&model, &options(size, &[]));
-        let (mesh, overlaps) = (states.mesh(), states.overlaps());
+        let mesh = states.mesh();
+        let overlaps = states.overlaps();
         let with = |vortices: &[Reduced]| {
             let mut options = OverlapOptions::default();
             options.vortices = vortices.to_vec();
             wannier_from_overlaps(&mesh, overlaps.view(), &options).unwrap().mesh
         };
         // Both lattices have triangular faces, and two vortices may share one.
-        let (best, apart) = (with(&[]), Reduced([1e-6; 2]));
+        let best = with(&[]);
+        let apart = Reduced([1e-6; 2]);
         let count = best.vortices.len();
         let points = indices([24; 2])
             .into_iter()
@@ -155,7 +160,8 @@ fn the_best_faces_beat_every_other_choice() {
 
 #[test]
 fn columns_that_touch_past_9999_k_points_are_read() {
-    let (scratch, options) = (tempfile::tempdir().unwrap(), options([101, 101], &[]));
+    let scratch = tempfile::tempdir().unwrap();
+    let options = options([101, 101], &[]);
     States::new(&model("qwz", &[]), &options).write_all_links(&scratch.path().join("run"));
     assert!(fs::read_to_string(scratch.path().join("run.eig")).unwrap().contains("    210201"));
     let found = json(&run_in(scratch.path(), "wannier run --band 2 --json"));
@@ -176,11 +182,10 @@ fn columns_that_touch_past_9999_k_points_are_read() {
 
 #[test]
 fn each_fault_of_a_run_is_named() {
-    let (scratch, states) =
-        (tempfile::tempdir().unwrap(), States::new(&model("haldane", &[]), &options([6, 6], &[])));
-    let (seed, wannier) = (scratch.path().join("run"), |flags: &str| {
-        run_in(scratch.path(), &format!("wannier run.mmn {flags}"))
-    });
+    let scratch = tempfile::tempdir().unwrap();
+    let states = States::new(&model("haldane", &[]), &options([6, 6], &[]));
+    let seed = scratch.path().join("run");
+    let wannier = |flags: &str| run_in(scratch.path(), &format!("wannier run.mmn {flags}"));
     states.write(&seed, &[[1, 0, 0], [0, 1, 0]]);
     assert_fails(&wannier("--band 2"), 2, &["run.mmn", "[1, 1, 0]", "nnkpts", "postproc_setup"]);
     type Edit = fn(String) -> String;
@@ -224,7 +229,8 @@ fn a_users_own_files_are_never_overwritten() {
 
 /// Runs chernier on a band of `mmn`, and Wannier90 on what that writes. Returns our spread.
 fn round_trip(mmn: &Path, band: usize) -> f64 {
-    let (scratch, seed) = (tempfile::tempdir().unwrap(), mmn.file_stem().unwrap());
+    let scratch = tempfile::tempdir().unwrap();
+    let seed = mmn.file_stem().unwrap();
     let found = json(
         &command(scratch.path(), &format!("wannier --band {band} --out . --json")).arg(mmn).output().unwrap(),
     );

@@ -65,7 +65,8 @@ fn all_three_ways_agree_on_a_strained_honeycomb() {
     let mut options = PolarizationOptions::new(Sweep::new("strain", 0.0, 0.3, 2));
     options.ribbon = Some([20, 24]);
     let result = polarization_with(strained, &options, &Control::default()).unwrap();
-    let (ribbon, bulk) = (last(&result).ribbon.unwrap(), last(&result).ribbon_bulk.unwrap());
+    let ribbon = last(&result).ribbon.unwrap();
+    let bulk = last(&result).ribbon_bulk.unwrap();
     assert!(result.chern == -1 && result.disagreement < 1e-10 && bulk.abs() > 1e-3, "{result}");
     // The ribbon's error falls exponentially with its width.
     assert_abs_diff_eq!(ribbon, bulk, epsilon = 1e-6);

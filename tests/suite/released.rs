@@ -61,7 +61,8 @@ fn format_1_journals_resume_with_nothing_left_to_do() {
         ("polarization", "polarization --sweep mass=0.1:0.3:2 --ribbon 2,3"),
         ("groups/converge", "converge --supercell 2x1 --band 1-2 --meshes 8x16,12x24 --cutoff 2"),
     ] {
-        let (stored, scratch) = (directory.join(folder), tempfile::tempdir().unwrap());
+        let stored = directory.join(folder);
+        let scratch = tempfile::tempdir().unwrap();
         let journal = std::fs::read(stored.join("study.journal")).unwrap();
         std::fs::write(scratch.path().join("study.journal"), &journal).unwrap();
         let output = command(&directory, &format!("{study} model.toml --json --resume --out"))

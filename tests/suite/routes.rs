@@ -12,7 +12,8 @@ pub fn assert_routes_agree(seed: u64, backend: BackendChoice, tolerance: f64) {
     let expected = solve(&model, &options);
     options.method.backend = backend;
     for (gauge, sum) in [(GaugeMethod::Relax, SumMethod::Fft), (GaugeMethod::Poisson, SumMethod::Direct)] {
-        (options.method.gauge, options.method.sum) = (gauge, sum);
+        options.method.gauge = gauge;
+        options.method.sum = sum;
         let found = solve(&model, &options);
         assert_abs_diff_eq!(found.mesh.spread, expected.mesh.spread, epsilon = tolerance);
         assert_abs_diff_eq!(
@@ -43,7 +44,8 @@ fn the_papers_route_gives_its_figure_in_a_number_of_steps_that_grows_as_n() {
     let found = |side: usize| {
         json(&run(&format!("wannier qwz --mesh {side} --gauge relax --sum direct --json")))["mesh"].take()
     };
-    let (papers, doubled) = (found(87), found(174));
+    let papers = found(87);
+    let doubled = found(174);
     assert_abs_diff_eq!(papers["modified_variance"].as_f64().unwrap(), 0.846_122_400_763, epsilon = 1e-11);
     assert!(papers["residual"].as_f64().unwrap() < 1e-13);
     assert!(doubled["iterations"].as_f64().unwrap() < 2.3 * papers["iterations"].as_f64().unwrap());

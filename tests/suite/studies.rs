@@ -12,7 +12,9 @@ use crate::support::*;
 pub fn assert_scan_matches_single_runs(seed: u64, method: &Method, tolerance: f64) {
     let Case { model, options: mut single, chern } = random_case(seed);
     let mut options = ScanOptions::default();
-    (options.mesh, options.grid, options.method) = (single.mesh, [3, 2], method.clone());
+    options.mesh = single.mesh;
+    options.grid = [3, 2];
+    options.method = method.clone();
     let Ok(found) = scan(&model, &options).inspect_err(|_| assert_eq!(chern, 0)) else { return };
     single.vortices.clone_from(&found.continuum.vortices);
     for ((i, j), &measured) in found.modified_variance.indexed_iter() {
@@ -61,7 +63,9 @@ fn positions_that_share_a_face_are_built_once() {
 fn a_position_on_the_fixed_vortex_has_no_finite_spread_and_spoils_nothing() {
     let scratch = tempfile::tempdir().unwrap();
     let mut options = ScanOptions::default();
-    (options.band, options.mesh, options.grid) = (2, [20, 20], [3, 3]);
+    options.band = 2;
+    options.mesh = [20, 20];
+    options.grid = [3, 3];
     let found = scan(&model("hofstadter", &[]), &options).unwrap();
     assert_eq!(found.finite_spread[[1, 1]], f64::INFINITY);
     assert!(

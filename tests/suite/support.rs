@@ -92,7 +92,8 @@ pub struct Case {
 /// it, and with random hoppings that are too weak to close its gap.
 pub fn random_case(seed: u64) -> Case {
     let mut random = fastrand::Rng::with_seed(seed);
-    let (winding, count) = (random.usize(0..3), random.usize(2..5));
+    let winding = random.usize(0..3);
+    let count = random.usize(2..5);
     let mesh = [random.usize(11..24), random.usize(11..24)];
     let mut between = |low: f64, high: f64| low + (high - low) * random.f64();
     let handedness = between(-1.0, 1.0).signum();
@@ -105,7 +106,8 @@ pub fn random_case(seed: u64) -> Case {
         .map(|n| Orbital::new(n.to_string(), [between(-0.5, 1.0), between(-0.5, 1.0)], energies[n]));
     let orbitals = orbitals.collect();
 
-    let (i, one) = (Complex64::I, Complex64::ONE);
+    let i = Complex64::I;
+    let one = Complex64::ONE;
     let mut terms = std::collections::BTreeMap::new();
     for cell in [[1, 0], [0, 1]] {
         terms.extend([((0, 0, cell), -0.5 * one), ((1, 1, cell), 0.5 * one)]);
@@ -139,7 +141,8 @@ pub fn mapped(
     orbital: impl Fn(usize, &mut Orbital),
     hopping: impl Fn(&mut Hopping),
 ) -> Model {
-    let (mut orbitals, mut hoppings) = (model.orbitals().to_vec(), model.hoppings().to_vec());
+    let mut orbitals = model.orbitals().to_vec();
+    let mut hoppings = model.hoppings().to_vec();
     orbitals.iter_mut().enumerate().for_each(|(index, each)| orbital(index, each));
     hoppings.iter_mut().for_each(hopping);
     Model::new(model.name(), Lattice::new(vectors).unwrap(), orbitals, hoppings).unwrap()

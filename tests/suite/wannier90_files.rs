@@ -24,7 +24,8 @@ pub struct Run {
 impl Run {
     /// The model as a sheet in the xy plane, with a tilted third vector and buckled orbitals.
     pub fn of(model: &Model) -> Self {
-        let ([a1, a2], n) = (vectors(model), model.orbitals().len());
+        let [a1, a2] = vectors(model);
+        let n = model.orbitals().len();
         let mut run = Self {
             cell: [[a1[0], a1[1], 0.], [a2[0], a2[1], 0.], [1., 2., 15.]],
             centres: vec![],
@@ -59,7 +60,8 @@ impl Run {
     /// Every cell but the home one has the degeneracy 2, and the shifts leave each element where it is.
     pub fn files(&self) -> Files {
         let row = |v: &[f64; 3]| format!("{:24.16}{:24.16}{:24.16}\n", v[0], v[1], v[2]);
-        let (n, lattice) = (self.centres.len(), self.cell.iter().map(row).collect::<String>());
+        let n = self.centres.len();
+        let lattice = self.cell.iter().map(row).collect::<String>();
         let degeneracy = |cell: &[i32; 3]| if *cell == [0; 3] { 1 } else { 2 };
         let degeneracies: Vec<String> =
             self.elements.keys().map(|cell| format!("{:5}", degeneracy(cell))).collect();
@@ -70,8 +72,8 @@ impl Run {
             let place = format!("{:5}{:5}{:5}", cell[0], cell[1], cell[2]);
             [&mut tb, &mut positions].into_iter().for_each(|text| *text += &format!("\n{place}\n"));
             for (ket, bra) in (0..n).flat_map(|ket| (0..n).map(move |bra| (ket, bra))) {
-                let (pair, t) =
-                    (format!("{:5}{:5}", bra + 1, ket + 1), block[ket][bra] * f64::from(degeneracy(cell)));
+                let pair = format!("{:5}{:5}", bra + 1, ket + 1);
+                let t = block[ket][bra] * f64::from(degeneracy(cell));
                 hr += &format!("{place}{pair}{:22.16}{:22.16}\n", t.re, t.im);
                 tb += &format!("{pair}{:25.16E}{:25.16E}\n", t.re, t.im);
                 let r = if *cell == [0; 3] && bra == ket { self.centres[bra] } else { [0.01; 3] };

@@ -55,14 +55,18 @@ proptest! {
         let sign = if flipped { -1.0 } else { 1.0 };
         let Ok(lattice) = Lattice::new([[first.0, first.1], [sign * second.0, sign * second.1]]) else { return Ok(()) };
         prop_assume!(lattice.area() > 0.4);
-        let (f, z, i) = (Weierstrass::new(&lattice), Complex64::new(z.0, z.1), Complex64::I);
-        let ([w1, w2], [eta1, eta2]) = (f.half_periods(), f.eta());
+        let f = Weierstrass::new(&lattice);
+        let z = Complex64::new(z.0, z.1);
+        let i = Complex64::I;
+        let [w1, w2] = f.half_periods();
+        let [eta1, eta2] = f.eta();
         assert_near(eta1 * w2 - eta2 * w1, i * FRAC_PI_2, 1e-12);
         assert_near(f.alpha(), 2.0 * i * (eta2 * w1.conj() - eta1 * w2.conj()) / lattice.area(), 1e-12);
         assert_near(f.sigma(-z), -f.sigma(z), 1e-13);
         assert_near(f.sigma(1e-6 * z) / (1e-6 * z), Complex64::ONE, 1e-13);
 
-        let (from, to) = (Complex64::new(0.5, 0.1), Complex64::new(-0.2, 0.4));
+        let from = Complex64::new(0.5, 0.1);
+        let to = Complex64::new(-0.2, 0.4);
         for (omega, eta) in [(w1, eta1), (w2, eta2)] {
             let next = z + 2.0 * omega;
             assert_near(f.zeta(next), f.zeta(z) + 2.0 * eta, 1e-12);
