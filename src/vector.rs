@@ -88,9 +88,9 @@ impl Reduced {
         Self(self.0.map(|x| x - x.round()))
     }
 
-    /// The larger magnitude of the two coordinates.
+    /// The larger magnitude of the two coordinates, or NaN if one is.
     pub(crate) fn largest(self) -> f64 {
-        self.0[0].abs().max(self.0[1].abs())
+        std::cmp::max_by(self.0[0].abs(), self.0[1].abs(), f64::total_cmp)
     }
 
     /// Whether two points are the same up to a lattice vector and rounding.

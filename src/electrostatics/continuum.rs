@@ -4,6 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use ndarray::Array2;
 
+use crate::numerics::largest::largest;
 use super::green::Green;
 use super::potential::{Grid, Potential};
 use crate::band::Band;
@@ -135,7 +136,7 @@ impl Continuum {
             / PI;
         let [x, y] = (self.centre_at_gamma - coarser.centre_at_gamma).centred().0;
         let changes = [spread / scale + potential, x, y, self.flux - f64::from(self.chern)];
-        changes.into_iter().map(f64::abs).fold(0.0, f64::max)
+        largest(changes.map(f64::abs))
     }
 }
 

@@ -12,6 +12,7 @@ pub mod householder;
 pub mod kaiser;
 pub mod lane_fft;
 pub mod lanes;
+pub mod largest;
 pub mod lbfgs;
 pub mod line_fft;
 pub mod matrices;

@@ -6,6 +6,7 @@ use ndarray::{Array2, Zip, s};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use super::largest::larger;
 use super::fft::{Forward, Inverse, fast_length};
 use super::pages::{flat, zeros};
 use super::real_fourier::{HalfSpectra, real_transform};
@@ -81,7 +82,7 @@ impl Series {
             waves[[around(0, n1, size[0]), n2 as usize]] += coefficient * if n2 > 0 { 0.5 } else { 1.0 };
         }
         fourier::transform_columns(waves, Inverse);
-        halves.into_rows().fold(0.0, |most, difference| difference.abs().max(most))
+        halves.into_rows().fold(0.0, |most, difference| larger(most, difference.abs()))
     }
 
     /// Entry `[p][q]` is Σ n1^p n2^q c_n exp(−2πi n·s), from which the derivatives follow.

@@ -7,6 +7,8 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_8, PI};
 
 use num_complex::Complex64;
 
+use super::largest::larger;
+
 /// Independent partial sums in a reduction: two AVX-512 vectors.
 pub const LANES: usize = 16;
 
@@ -110,12 +112,24 @@ pub fn sum_of_squares(values: &[f64]) -> f64 {
 
 #[inline(always)]
 pub fn largest_magnitude(values: &[f64]) -> f64 {
-    fold(values, |most, x| if x.abs() > most { x.abs() } else { most }, f64::max)
+    fold(values, |most, x| larger(most, x.abs()), larger)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numerics::largest::largest;
+
+#[test]
+fn a_nan_survives_wherever_it_stands() {
+    for place in 0..40 {
+        let mut errors = [1.0; 40];
+        errors[place] = f64::NAN;
+        assert!(largest(errors).is_nan() && largest_magnitude(&errors).is_nan());
+        errors[place] = 2.0;
+        assert_eq!([largest(errors), largest_magnitude(&errors)], [2.0; 2]);
+    }
+}
 
     #[test]
     fn cis_and_arg_match_the_standard_library() {

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use crate::numerics::largest::{larger, largest};
 use super::provenance::Provenance;
 use super::scan::{check_grid, distinct_faces, grid_faces};
 use super::setup::{Align, Setup, check_size, check_vortex};
@@ -208,9 +209,9 @@ impl Trial<'_> {
 
         let apart = |own: f64, other: f64| (own - other).abs() / other.max(self.job.mesh.lattice.area());
         let differences = found.iter().zip(baseline).map(|(own, other)| {
-            apart(own.spread, other.spread).max(apart(own.modified_variance, other.modified_variance))
+            larger(apart(own.spread, other.spread), apart(own.modified_variance, other.modified_variance))
         });
-        let difference = differences.fold(0.0, f64::max);
+        let difference = largest(differences);
         let backend = self.solver.describe();
         Ok(BenchRun {
             size: self.job.mesh.size,

@@ -7,6 +7,7 @@ use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 use serde::Serialize;
 
+use crate::numerics::largest::largest;
 use super::converge::{ConvergeOptions, ConvergeResult, converge};
 use super::inspect::inspect;
 use super::polarization::options::{PolarizationOptions, Sweep};
@@ -117,7 +118,7 @@ pub fn paper() -> Result<PaperResult> {
         ("modified variance, optimal vortex", 0.8461, optimal.mesh.modified_variance, 5e-5),
         ("modified variance, vortex at (π/4, π/4)", 0.9758, poor.mesh.modified_variance, 5e-5),
         ("delta where the gap closes, at u = 0.5", 0.866, transition(&staggered)?, 5e-4),
-        ("ribbon against bulk, largest difference in %", 0.17, 100.0 * apart.fold(0.0, f64::max), 5e-3),
+        ("ribbon against bulk, largest difference in %", 0.17, 100.0 * largest(apart), 5e-3),
     ];
     let compare = |(quantity, printed, computed, tolerance): (_, f64, f64, f64)| PaperValue {
         quantity,

@@ -3,6 +3,7 @@
 //! By Weyl's inequality a gap changes by at most twice the norm of the change in H. An interval is safe once the
 //! gaps at its ends add up to more than H can undo on its way across, and is halved until it is.
 
+use crate::numerics::largest::largest;
 use super::{Elements, Path, add_change, elements};
 use crate::band::Band;
 use crate::electrostatics::refine::gap;
@@ -89,5 +90,5 @@ fn norm(elements: &Elements, orbitals: usize) -> f64 {
         rows[bra] += amplitude.norm();
         rows[ket] += amplitude.norm();
     }
-    rows.into_iter().fold(0.0, f64::max)
+    largest(rows)
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::numerics::largest::larger;
 use super::gap::between;
 use super::{Elements, Path, add_change, elements};
 use crate::band::bloch::Bloch;
@@ -83,7 +84,7 @@ impl<'a> Integrator<'a> {
                     let (current, error) =
                         self.current(&motion(&models, &tables, index)?, 0.25 * tolerance)?;
                     currents[index] = Some(models[index].lattice().reduced(current));
-                    noise = noise.max(error);
+                    noise = larger(noise, error);
                 }
                 sum = sum + currents[index].unwrap_or_default() * weight(j, order);
             }

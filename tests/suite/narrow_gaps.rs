@@ -52,7 +52,7 @@ fn distance(model: &Model, found: &ContinuumResult, exact: &ContinuumResult) -> 
     let spreads = [found.quantum_metric - exact.quantum_metric, found.finite_spread - exact.finite_spread]
         .map(|change| change / scale);
     let centre = (found.centre - exact.centre).0.map(|cells| cells - cells.round());
-    spreads.into_iter().chain(centre).map(f64::abs).fold(0.0, f64::max)
+    spreads.into_iter().chain(centre).map(f64::abs).max_by(f64::total_cmp).unwrap()
 }
 
 proptest! {

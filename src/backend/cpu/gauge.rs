@@ -5,6 +5,7 @@ use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Array3, s};
 use num_complex::Complex64;
 
+use crate::numerics::largest::largest;
 use super::links::{add_difference, largest_magnitude};
 use super::rows::{layer, stepped};
 use crate::mesh::Mesh;
@@ -107,7 +108,7 @@ pub fn moments(mesh: &Mesh, links: &Array3<f64>, phase: &Array2<f64>) -> Moments
     Moments {
         means: (0..mesh.links.len()).map(|link| mean(&|row| row.means[link])).collect(),
         mean_square: mean(&|row| row.mean_square),
-        residual: by_row.iter().map(|row| row.residual).fold(0.0, f64::max),
+        residual: largest(by_row.iter().map(|row| row.residual)),
     }
 }
 

@@ -6,6 +6,7 @@ use multiversion::multiversion;
 use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Array3, Zip};
 
+use crate::numerics::largest::larger;
 use super::gauge::divergence;
 use super::links::{add_scaled, largest_magnitude};
 use super::rows::stepped;
@@ -66,7 +67,7 @@ pub fn relax(
             advance(schedule, here, flat_mut(velocity), residual);
             largest
         });
-        let largest = residuals.reduce(|| 0.0, f64::max);
+        let largest = residuals.reduce(|| 0.0, larger);
         std::mem::swap(&mut phase, &mut next);
         largest
     };

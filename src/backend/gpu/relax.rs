@@ -1,5 +1,6 @@
 //! The paper's relaxation, with several steps in each dispatch.
 
+use crate::numerics::largest::largest;
 use super::context::Gpu;
 use super::field::{Field, REAL, pieces};
 use super::links::reach;
@@ -115,7 +116,7 @@ pub fn relax(
             std::mem::swap(&mut now, &mut next);
             at_rest = false;
         }
-        Ok(residuals.into_iter().fold(0.0, f64::max))
+        Ok(largest(residuals))
     })?;
     Ok((now.0, steps))
 }

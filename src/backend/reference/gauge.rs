@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use ndarray::Array2;
 use num_complex::Complex64;
 
+use crate::numerics::largest::larger;
 use super::points::{Vectors, mean, on_mesh, sites};
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -68,7 +69,7 @@ pub fn moments(mesh: &Mesh, a: &[Array2<f64>]) -> Moments {
 }
 
 fn residual(divergence: &Array2<f64>) -> f64 {
-    divergence.fold(0.0, |most, value| value.abs().max(most))
+    divergence.fold(0.0, |most, value| larger(most, value.abs()))
 }
 
 /// a(k) − (θ(k + e) − θ(k)).

@@ -142,7 +142,7 @@ mod tests {
             // The sum has thousands of terms of the potential's size.
             let error = ((on_grid - potential(x - y)).abs() - 1e-13 * (potential(x - y) + 100.0)).max(0.0);
             assert!(error <= allowed, "{error:e} against {allowed:e} on {grid:?}");
-            worst = worst.max(error / allowed);
+            worst = crate::numerics::largest::larger(worst, error / allowed);
         }
         assert!(worst > 0.1, "the bound is needlessly large: {worst}");
     }

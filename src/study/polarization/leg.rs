@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::numerics::largest::larger;
 use super::options::PolarizationOptions;
 use crate::band::Band;
 use crate::electrostatics::refine::refine;
@@ -58,7 +59,7 @@ impl Leg {
             followed: follow(path, from, &own)?,
             current: shift(&own),
             filled: options.ribbon.map(|_| shift(filled.as_ref().unwrap_or(&own))),
-            error: filled.iter().chain([&own]).map(error).fold(continuum.error, f64::max),
+            error: filled.iter().chain([&own]).map(error).fold(continuum.error, larger),
             stations: stations[1..].to_vec(),
             resolution: resolution(&continuum, model.lattice()),
             vortices: continuum.vortices,

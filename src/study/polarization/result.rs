@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::numerics::largest::{larger, largest};
 use super::leg::Leg;
 use super::options::PolarizationOptions;
 use crate::error::{Error, Result};
@@ -119,8 +120,8 @@ impl PolarizationResult {
             band: options.band,
             bands: options.bands(),
             chern: legs[0].chern,
-            error: legs.iter().map(|leg| leg.error).fold(0.0, f64::max),
-            disagreement: points.iter().map(apart).fold(0.0, f64::max),
+            error: largest(legs.iter().map(|leg| leg.error)),
+            disagreement: largest(points.iter().map(apart)),
             points,
             stopped,
         }
@@ -128,8 +129,8 @@ impl PolarizationResult {
 
     pub(crate) fn check_convergence(&self) -> Result<()> {
         let tolerance = self.options.tolerance;
-        let worst = self.error.max(0.1 * self.disagreement);
-        let unconverged = (worst > tolerance).then(|| {
+        let worst = larger(self.error, 0.1 * self.disagreement);
+        let unconverged = (worst > tolerance || worst.is_nan()).then(|| {
             format!(
                 "the polarization did not converge: its error is about {worst:.1e} cells, and a finer mesh is out of \
                  reach or no help; raise --tolerance, or keep to a wider gap"

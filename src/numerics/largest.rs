@@ -1,0 +1,13 @@
+//! Maxima that keep a NaN.
+
+/// The larger of two errors. Unlike [`f64::max`] it keeps a NaN, which would otherwise pass for success.
+#[inline(always)]
+pub fn larger(first: f64, second: f64) -> f64 {
+    if first < second || second.is_nan() { second } else { first }
+}
+
+/// The largest of some errors, or NaN if one of them is. That of none is 0.
+pub fn largest(errors: impl IntoIterator<Item = f64>) -> f64 {
+    errors.into_iter().fold(0.0, larger)
+}
+
