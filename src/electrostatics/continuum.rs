@@ -4,7 +4,6 @@ use std::f64::consts::{PI, TAU};
 
 use ndarray::Array2;
 
-use crate::numerics::largest::largest;
 use super::green::Green;
 use super::potential::{Grid, Potential};
 use crate::band::Band;
@@ -13,6 +12,7 @@ use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::InnerMesh;
 use crate::error::Result;
 use crate::model::Lattice;
+use crate::numerics::largest::largest;
 use crate::vector::{Cartesian, Reduced};
 
 /// What one inner mesh says of a band. It is the same in every basis.

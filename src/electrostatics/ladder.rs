@@ -8,8 +8,9 @@ use crate::band::gaps::Gaps;
 use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
 use crate::band::spectrum::survey_size;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
+use crate::numerics::largest::larger;
 
 /// No change below this can be told from rounding.
 const ROUNDING: f64 = 1e-15;
@@ -18,6 +19,13 @@ const LONGEST_GRADED: usize = 1500;
 /// So often may the ladder start again for spots that it has come across.
 const MOST_RESTARTS: usize = 6;
 
+/// A change above this says that no digit has settled.
+const UNSETTLED: f64 = 1e-3;
+/// A change above this, with a dip of the gap that the mesh does not resolve, says that grading has missed the trouble.
+const WILD: f64 = 1e-2;
+/// Within this factor of rounding, a change that no longer halves is rounding itself.
+const NEAR_ROUNDING: f64 = 1e3;
+
 pub struct Ladder<'a> {
     pub band: &'a Band,
     pub chern: i32,
@@ -25,11 +33,46 @@ pub struct Ladder<'a> {
     pub tolerance: f64,
 }
 
+/// The results on one inner mesh, with what the meshes before it have shown.
 pub struct Rung {
     pub mesh: InnerMesh,
     pub continuum: Continuum,
-    /// The change from the rung before.
+    /// The change from the rung before. The first has none, and it is infinite.
     pub error: f64,
+    /// The same of the rung before.
+    earlier_error: f64,
+    /// Whether it only confirmed a mesh that should have been enough.
+    confirms: bool,
+    /// Whether the gap has a dip that its mesh does not resolve.
+    has_sharp_dip: bool,
+}
+
+/// Where to go from a rung.
+enum Step {
+    Finer {
+        size: [usize; 2],
+        confirms: bool,
+    },
+    /// Start again, on uniform meshes.
+    Uniform,
+    GiveUp,
+}
+
+impl Rung {
+    /// The error of a last rung that is short of the tolerance. While nothing converges, one change can be small by chance.
+    fn honest_error(&self) -> f64 {
+        if self.has_sharp_dip {
+            larger(self.error, 1.0)
+        } else if self.error > UNSETTLED && self.earlier_error.is_finite() {
+            larger(self.error, self.earlier_error)
+        } else {
+            self.error
+        }
+    }
+
+    fn has_stalled(&self, rounding: f64) -> bool {
+        self.error < NEAR_ROUNDING * rounding && self.error > 0.5 * self.earlier_error
+    }
 }
 
 impl Ladder<'_> {
@@ -37,72 +80,76 @@ impl Ladder<'_> {
     pub fn climb(&mut self) -> Result<(Vec<Spot>, Rung)> {
         let mut spots = self.gaps.narrow_spots()?;
         let mut rung = self.first(&spots)?;
-        let mut restarts = 0;
-        let mut earlier = f64::INFINITY;
-        let mut was_confirming = false;
-        let mut has_sharp_dip = false;
-        while rung.error > self.tolerance {
-            let size = rung.mesh.size();
-            let enough = self.enough(&rung);
-            if rung.error.is_finite() && self.uniform_is_better(&rung.mesh, enough, &spots) {
-                rung = self.first(&[])?;
-                restarts = MOST_RESTARTS;
-                earlier = f64::INFINITY;
-                continue;
-            }
-            // A mesh that should be enough takes only a small step, to confirm that it is.
-            let is_confirming = (0..2).all(|axis| enough[axis] <= size[axis]);
-            let least_step = if was_confirming && is_confirming { 3 } else { 8 };
-            let next = [0, 1]
-                .map(|axis| enough[axis].clamp(size[axis] + size[axis].div_ceil(least_step), 2 * size[axis]));
-            let is_far =
-                enough[0].max(enough[1]) > 3 * LONGEST_GRADED || (has_sharp_dip && rung.error > 1e-2);
-            let is_hopeless = !rung.mesh.is_uniform() && earlier.is_finite() && is_far;
-            let Some(next) = self
-                .affordable(&rung.mesh, next)
-                .filter(|_| !is_hopeless)
-                .or(rung.error.is_infinite().then_some(next))
-            else {
-                // While nothing converges, one change can be small by chance.
-                let doubt = if has_sharp_dip {
-                    1.0
-                } else if rung.error > 1e-3 && earlier.is_finite() {
-                    earlier
-                } else {
-                    0.0
-                };
-                rung.error = rung.error.max(doubt);
-                break;
+        let mut restarts_left = MOST_RESTARTS;
+        while rung.error > self.tolerance && !rung.has_stalled(rounding(&spots)) {
+            let (size, confirms) = match self.next_step(&rung, &spots) {
+                Step::Finer { size, confirms } => (size, confirms),
+                Step::Uniform => {
+                    rung = self.first(&[])?;
+                    restarts_left = 0;
+                    continue;
+                }
+                Step::GiveUp => {
+                    rung.error = rung.honest_error();
+                    break;
+                }
             };
-
-            let mesh = InnerMesh::new(&rung.mesh.gradings, next);
+            let mesh = InnerMesh::new(&rung.mesh.gradings, size);
             let geometry = Geometry::sample(self.band, &mesh)?;
-            has_sharp_dip = self.gaps.reconsider(&mesh, &geometry.gaps)?;
+            let has_sharp_dip = self.gaps.reconsider(&mesh, &geometry.gaps)?;
             let found = self.gaps.narrow_spots()?;
-            if restarts < MOST_RESTARTS && gradings(&found) != mesh.gradings {
-                rung = self.first(&found)?;
+            if restarts_left > 0 && gradings(&found) != mesh.gradings {
                 spots = found;
-                restarts += 1;
-                earlier = f64::INFINITY;
+                rung = self.first(&spots)?;
+                restarts_left -= 1;
                 continue;
             }
             let continuum = Continuum::new(self.band, self.chern, &mesh, &geometry)?;
-            let error = continuum.change_from(&rung.continuum).max(rounding(&spots));
-            let has_stalled = error < 1e3 * rounding(&spots) && error > 0.5 * rung.error;
-            earlier = rung.error;
-            was_confirming = is_confirming;
-            rung = Rung { mesh, continuum, error };
-            if has_stalled {
-                break;
+            let error = larger(continuum.change_from(&rung.continuum), rounding(&spots));
+            if error.is_nan() {
+                return Err(Error::NotConverged(
+                    "the band's geometry is not finite, as when its gap closes at a point; widen the gap"
+                        .into(),
+                ));
             }
+            rung = Rung { mesh, continuum, error, earlier_error: rung.error, confirms, has_sharp_dip };
         }
         Ok((spots, rung))
+    }
+
+    fn next_step(&self, rung: &Rung, spots: &[Spot]) -> Step {
+        let is_first = rung.error.is_infinite();
+        let size = rung.mesh.size();
+        let enough = self.enough(rung);
+        if !is_first && self.uniform_is_better(&rung.mesh, enough, spots) {
+            return Step::Uniform;
+        }
+        if is_hopeless(rung, enough) {
+            return Step::GiveUp;
+        }
+        // A mesh that should be enough grows by an eighth to confirm it, and by a third if that has failed before.
+        let confirms = (0..2).all(|axis| enough[axis] <= size[axis]);
+        let divisor = if rung.confirms && confirms { 3 } else { 8 };
+        let wanted = [0, 1].map(|a| enough[a].clamp(size[a] + size[a].div_ceil(divisor), 2 * size[a]));
+        match self.affordable(&rung.mesh, wanted) {
+            Some(size) => Step::Finer { size, confirms },
+            // One mesh alone has no error.
+            None if is_first => Step::Finer { size: wanted, confirms },
+            None => Step::GiveUp,
+        }
     }
 
     fn first(&self, spots: &[Spot]) -> Result<Rung> {
         let mesh = InnerMesh::first(&gradings(spots), survey_size(&self.band.bloch));
         let continuum = Continuum::new(self.band, self.chern, &mesh, &Geometry::sample(self.band, &mesh)?)?;
-        Ok(Rung { mesh, continuum, error: f64::INFINITY })
+        Ok(Rung {
+            mesh,
+            continuum,
+            error: f64::INFINITY,
+            earlier_error: f64::INFINITY,
+            confirms: false,
+            has_sharp_dip: false,
+        })
     }
 
     /// The size at which the series would have fallen to the tolerance, judged by its outer fifth along each axis.
@@ -146,6 +193,13 @@ impl Ladder<'_> {
             .map(|eighths| [0, 1].map(|a| size[a].min(mesh.size()[a] * (8 + eighths) / 8)))
             .find(fits)
     }
+}
+
+/// Whether three graded meshes have shown that no affordable one will be `enough`.
+fn is_hopeless(rung: &Rung, enough: [usize; 2]) -> bool {
+    let is_out_of_reach = enough[0].max(enough[1]) > 3 * LONGEST_GRADED;
+    let is_wild = rung.has_sharp_dip && rung.error > WILD;
+    !rung.mesh.is_uniform() && rung.earlier_error.is_finite() && (is_out_of_reach || is_wild)
 }
 
 /// Rounding in the energies counts in proportion to the bandwidth over the gap.

@@ -28,7 +28,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
     let band = given.compact();
     let gaps = Gaps::new(&band.bloch, &band.indices, given.bloch.lattice)?;
     let mut ladder = Ladder { band: &band, chern: gaps.chern_number()?, gaps, tolerance };
-    let (spots, Rung { continuum, mesh, error }) = ladder.climb()?;
+    let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
     Ok(Refined { continuum, gap: ladder.gaps.gap(), size: mesh.size(), error, spots })
 }
 
