@@ -10,4 +10,3 @@ pub fn larger(first: f64, second: f64) -> f64 {
 pub fn largest(errors: impl IntoIterator<Item = f64>) -> f64 {
     errors.into_iter().fold(0.0, larger)
 }
-

@@ -6,8 +6,8 @@ use ndarray::{Array2, Zip, s};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use super::largest::larger;
 use super::fft::{Forward, Inverse, fast_length};
+use super::largest::larger;
 use super::pages::{flat, zeros};
 use super::real_fourier::{HalfSpectra, real_transform};
 use super::{around, fourier};

@@ -120,16 +120,16 @@ mod tests {
     use super::*;
     use crate::numerics::largest::largest;
 
-#[test]
-fn a_nan_survives_wherever_it_stands() {
-    for place in 0..40 {
-        let mut errors = [1.0; 40];
-        errors[place] = f64::NAN;
-        assert!(largest(errors).is_nan() && largest_magnitude(&errors).is_nan());
-        errors[place] = 2.0;
-        assert_eq!([largest(errors), largest_magnitude(&errors)], [2.0; 2]);
+    #[test]
+    fn a_nan_survives_wherever_it_stands() {
+        for place in 0..40 {
+            let mut errors = [1.0; 40];
+            errors[place] = f64::NAN;
+            assert!(largest(errors).is_nan() && largest_magnitude(&errors).is_nan());
+            errors[place] = 2.0;
+            assert_eq!([largest(errors), largest_magnitude(&errors)], [2.0; 2]);
+        }
     }
-}
 
     #[test]
     fn cis_and_arg_match_the_standard_library() {

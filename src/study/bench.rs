@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use crate::numerics::largest::{larger, largest};
 use super::provenance::Provenance;
 use super::scan::{check_grid, distinct_faces, grid_faces};
 use super::setup::{Align, Setup, check_size, check_vortex};
@@ -20,6 +19,7 @@ use crate::gauge::solver::Solver;
 use crate::mesh::faces::Face;
 use crate::method::{BackendChoice, BackendInfo, Method, Precision, Traffic};
 use crate::model::Model;
+use crate::numerics::largest::{larger, largest};
 use crate::run::workload::Workload;
 
 /// Beyond this many seconds of one core, the reference takes too long to be worth the wait.

@@ -7,7 +7,6 @@ use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 use serde::Serialize;
 
-use crate::numerics::largest::largest;
 use super::converge::{ConvergeOptions, ConvergeResult, converge};
 use super::inspect::inspect;
 use super::polarization::options::{PolarizationOptions, Sweep};
@@ -18,6 +17,7 @@ use super::wannier::{WannierOptions, WannierResult, wannier};
 use crate::electrostatics::weierstrass::Weierstrass;
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::numerics::largest::largest;
 use crate::vector::Reduced;
 
 /// The paper moves its vortex from the first of these to the second, as kₓ + ikᵧ.

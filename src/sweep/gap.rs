@@ -3,11 +3,11 @@
 //! By Weyl's inequality a gap changes by at most twice the norm of the change in H. An interval is safe once the
 //! gaps at its ends add up to more than H can undo on its way across, and is halved until it is.
 
-use crate::numerics::largest::largest;
 use super::{Elements, Path, add_change, elements};
 use crate::band::Band;
 use crate::electrostatics::refine::gap;
 use crate::error::{Error, Result};
+use crate::numerics::largest::largest;
 
 /// The most values at which the gap is sought between two points of a sweep.
 const MOST_STATIONS: usize = 20_000;

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use crate::numerics::largest::larger;
 use super::gap::between;
 use super::{Elements, Path, add_change, elements};
 use crate::band::bloch::Bloch;
@@ -13,6 +12,7 @@ use crate::band::spectrum::survey_size;
 use crate::error::Result;
 use crate::model::{Hopping, Model, Orbital};
 use crate::numerics::chebyshev::{node, slope_factor, weight};
+use crate::numerics::largest::larger;
 use crate::vector::{Cartesian, Reduced};
 
 /// A panel has this many intervals. ∂H/∂λ comes from all its points, and the current from as many as it needs.

@@ -5,7 +5,6 @@ use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Array3, s};
 use num_complex::Complex64;
 
-use crate::numerics::largest::largest;
 use super::links::{add_difference, largest_magnitude};
 use super::rows::{layer, stepped};
 use crate::mesh::Mesh;
@@ -13,6 +12,7 @@ use crate::mesh::spread::Moments;
 use crate::numerics::fft::{Forward, Inverse, frequency, root};
 use crate::numerics::lane_fft::LaneFft;
 use crate::numerics::lanes::{Complexes, Reals, Slot};
+use crate::numerics::largest::largest;
 use crate::numerics::pages::{flat, flat_mut};
 use crate::numerics::real_fourier::HalfSpectra;
 use crate::numerics::{fourier, simd};

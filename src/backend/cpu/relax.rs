@@ -6,7 +6,6 @@ use multiversion::multiversion;
 use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Array3, Zip};
 
-use crate::numerics::largest::larger;
 use super::gauge::divergence;
 use super::links::{add_scaled, largest_magnitude};
 use super::rows::stepped;
@@ -14,6 +13,7 @@ use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
+use crate::numerics::largest::larger;
 use crate::numerics::pages::{flat, flat_mut, zeros};
 
 pub fn sigma_phase(mesh: &Mesh, singularities: &Singularities) -> Array2<f64> {

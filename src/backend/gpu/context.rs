@@ -22,7 +22,7 @@ pub struct Gpu {
     /// A stand-in has none. It asks for pipelines and books memory, and reads zeros.
     queue: Option<Mutex<Queue>>,
     /// The `Counts` of `counted.wgsl`, and whether kernels add to them.
-    pub(super) counts: wgpu::Buffer,
+    pub(super) counts: Option<wgpu::Buffer>,
     pub(super) counting: AtomicBool,
     /// A doubt about the choice of this adapter.
     pub warning: Option<String>,
@@ -57,7 +57,7 @@ impl Gpu {
         let pool = Pool::default();
         let health = Arc::new(Health::watch(handle.clone()));
         let pipelines = Arc::new(Pipelines::new(handle.clone()));
-        let counts = queue::buffer(&handle, 12, STORAGE);
+        let counts = Some(queue::buffer(&handle, 12, STORAGE));
         let queue =
             Some(Mutex::new(Queue::new(handle, queue, limits, pool.clone(), health.clone(), &pipelines)));
         Ok(Self {
@@ -83,6 +83,31 @@ impl Gpu {
             queue: None,
             counts: self.counts.clone(),
             counting: self.counting.load(Ordering::Relaxed).into(),
+            warning: None,
+        }
+    }
+
+    /// A stand-in for an adapter that is not there.
+    #[cfg(test)]
+    pub(super) fn imagined(limits: Limits) -> Self {
+        let device = Device {
+            number: 1,
+            name: String::new(),
+            kind: "other",
+            software: false,
+            api: "",
+            driver: String::new(),
+            buffer_bytes: limits.buffer_bytes as u64,
+        };
+        Self {
+            device,
+            limits,
+            pool: Pool::default(),
+            pipelines: Arc::default(),
+            health: Arc::default(),
+            queue: None,
+            counts: None,
+            counting: false.into(),
             warning: None,
         }
     }
@@ -197,9 +222,9 @@ impl Gpu {
     pub(super) fn traffic(&self) -> Result<Traffic> {
         let Some(mut queue) = self.queue() else { return Ok(Traffic::default()) };
         let mut traffic = Traffic { peak_bytes: self.pool.take_peak(), ..queue.take_traffic() };
-        if self.counting.load(Ordering::Relaxed) {
-            let counts = queue.read(&[(self.counts.clone(), 0, 12)])?;
-            queue.write(&self.counts, 0, &[0; 3]);
+        if let Some(buffer) = self.counts.as_ref().filter(|_| self.counting.load(Ordering::Relaxed)) {
+            let counts = queue.read(&[(buffer.clone(), 0, 12)])?;
+            queue.write(buffer, 0, &[0; 3]);
             queue.take_traffic();
             traffic.device_bytes += 4 * (u64::from(counts[0]) + (u64::from(counts[1]) << 32));
             if counts[2] > 0 {

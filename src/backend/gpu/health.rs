@@ -7,8 +7,9 @@ use std::sync::{Arc, OnceLock};
 use super::fault::Fault;
 use crate::error::{Error, Result};
 
+#[derive(Default)]
 pub struct Health {
-    device: wgpu::Device,
+    device: Option<wgpu::Device>,
     /// The first thing that wgpu complained of. Later complaints follow from it.
     complaint: Arc<OnceLock<Fault>>,
     lost: Arc<AtomicBool>,
@@ -28,7 +29,7 @@ impl Health {
             });
         }));
         device.set_device_lost_callback(move |_, _| on_loss.store(true, Ordering::Relaxed));
-        Self { device, complaint, lost, reported: OnceLock::new() }
+        Self { device: Some(device), complaint, lost, reported: OnceLock::new() }
     }
 
     pub fn check(&self) -> Result<()> {
@@ -41,7 +42,8 @@ impl Health {
 
     /// Whether the device came so far. wgpu 31 reports one that is lost meanwhile only by panicking.
     pub fn reaches(&self, poll: wgpu::PollType) -> bool {
-        catch_unwind(AssertUnwindSafe(|| self.device.poll(poll))).is_ok_and(|status| status.is_ok())
+        let Some(device) = &self.device else { return true };
+        catch_unwind(AssertUnwindSafe(|| device.poll(poll))).is_ok_and(|status| status.is_ok())
     }
 
     /// Waits for a submission, or for all.

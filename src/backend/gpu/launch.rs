@@ -181,8 +181,9 @@ impl<'a> Launch<'a> {
                 buffers.extend(field.slabs[0].block.buffer.clone().map(|buffer| (PARTIALS_BINDING, buffer)));
                 totals.0.push(Part { field, reduction, first: layers.start * reduction.totals, scale: 1.0 });
             }
-            buffers.extend(counting.then(|| (COUNTS_BINDING, gpu.counts.clone())));
+            buffers.extend(gpu.counts.clone().filter(|_| counting).map(|counts| (COUNTS_BINDING, counts)));
 
+            let Some(pipeline) = &pipeline else { continue };
             let call =
                 words![rows.start, columns.start, rows.end, columns.end, tiles, layers.start, 0, shapes];
             let uniforms =

@@ -13,32 +13,37 @@ pub struct Compiled {
 /// Its first use waits for the compiler.
 pub type Pipeline = Arc<LazyLock<Compiled, Box<dyn FnOnce() -> Compiled + Send>>>;
 
+/// Without a device, it only notes which kernels are asked for.
+#[derive(Default)]
 pub struct Pipelines {
-    device: wgpu::Device,
-    known: Mutex<HashMap<Shader, Pipeline>>,
+    device: Option<wgpu::Device>,
+    known: Mutex<HashMap<Shader, Option<Pipeline>>>,
     compilers: Mutex<Vec<std::thread::JoinHandle<()>>>,
 }
 
 impl Pipelines {
     pub fn new(device: wgpu::Device) -> Self {
-        Self { device, known: Mutex::default(), compilers: Mutex::default() }
+        Self { device: Some(device), known: Mutex::default(), compilers: Mutex::default() }
     }
 
     /// Returns at once.
-    pub fn request(&self, shader: &Shader) -> Pipeline {
+    pub fn request(&self, shader: &Shader) -> Option<Pipeline> {
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(pipeline) = known.get(shader) {
             return pipeline.clone();
         }
-        let device = self.device.clone();
-        let wanted = shader.clone();
-        let pipeline: Pipeline = Arc::new(LazyLock::new(Box::new(move || compile(&device, &wanted))));
+        let pipeline = self.device.clone().map(|device| self.start(device, shader.clone()));
+        known.insert(shader.clone(), pipeline.clone());
+        pipeline
+    }
+
+    pub fn start(&self, device: wgpu::Device, shader: Shader) -> Pipeline {
+        let pipeline: Pipeline = Arc::new(LazyLock::new(Box::new(move || compile(&device, &shader))));
         let early = pipeline.clone();
         // Without a thread, the first use compiles it.
         let compiler =
             std::thread::Builder::new().stack_size(8 << 20).spawn(move || _ = LazyLock::force(&early));
         self.compilers.lock().unwrap_or_else(PoisonError::into_inner).extend(compiler.ok());
-        known.insert(shader.clone(), pipeline.clone());
         pipeline
     }
 

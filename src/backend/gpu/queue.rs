@@ -97,7 +97,7 @@ impl Queue {
                 Usages::UNIFORM | Usages::COPY_DST,
             ),
             receipt: buffer(&device, 4, Usages::STORAGE | Usages::COPY_SRC),
-            stamp: pipelines.request(&Shader::new(&["stamp"])),
+            stamp: pipelines.start(device.clone(), Shader::new(&["stamp"])),
             device,
             queue,
             limits,

@@ -1,6 +1,5 @@
 //! The paper's relaxation, with several steps in each dispatch.
 
-use crate::numerics::largest::largest;
 use super::context::Gpu;
 use super::field::{Field, REAL, pieces};
 use super::links::reach;
@@ -10,6 +9,7 @@ use super::words::words;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::relaxation::Schedule;
+use crate::numerics::largest::largest;
 
 /// More steps would spend more on their halo than they save on memory.
 const MOST_STEPS: usize = 10;

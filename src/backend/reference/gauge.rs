@@ -5,7 +5,6 @@ use std::f64::consts::TAU;
 use ndarray::Array2;
 use num_complex::Complex64;
 
-use crate::numerics::largest::larger;
 use super::points::{Vectors, mean, on_mesh, sites};
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -14,6 +13,7 @@ use crate::mesh::relaxation::Schedule;
 use crate::mesh::spread::{Moments, Overlaps};
 use crate::numerics::fft::{Forward, Inverse};
 use crate::numerics::fourier;
+use crate::numerics::largest::larger;
 
 /// M(k) = ⟨u(k)|u(k + e)⟩ and a = −arg M.
 pub fn link_phases(mesh: &Mesh, c: &Vectors) -> (Vec<Array2<f64>>, Overlaps) {

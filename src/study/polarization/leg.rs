@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::numerics::largest::larger;
 use super::options::PolarizationOptions;
 use crate::band::Band;
 use crate::electrostatics::refine::refine;
 use crate::error::Result;
 use crate::model::Lattice;
+use crate::numerics::largest::larger;
 use crate::study::setup::{ContinuumResult, Setup};
 use crate::sweep::Path;
 use crate::sweep::gap::stations;

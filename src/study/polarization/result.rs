@@ -2,11 +2,11 @@
 
 use serde::Serialize;
 
-use crate::numerics::largest::{larger, largest};
 use super::leg::Leg;
 use super::options::PolarizationOptions;
 use crate::error::{Error, Result};
 use crate::model::Lattice;
+use crate::numerics::largest::{larger, largest};
 use crate::study::provenance::Provenance;
 use crate::vector::{Cartesian, Reduced};
 

@@ -1,12 +1,18 @@
-//! The shaders' text, and its translation for Metal and DX12.
+//! The shaders' text, its validity, and its translation for Metal and DX12. None of this needs an adapter.
 
 use naga::back::{hlsl, msl};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
 use super::*;
-use crate::backend::gpu::shader::FILES;
-use crate::gauge::solver::Solver;
-use crate::method::{GaugeMethod, SumMethod};
+use crate::backend::cpu::Cpu;
+use crate::backend::gpu::shader::{FILES, Shader};
+use crate::gauge::modified_variance::PreparedSum;
+use crate::gauge::solve::rehearse;
+use crate::gauge::spread_map::SpreadMap;
+use crate::gauge::unit_vortex::unit_vortex;
+use crate::mesh::lattice_vortex::START;
+use crate::mesh::strings::Jump;
+use crate::method::{GaugeMethod, Precision, SumMethod};
 
 #[test]
 fn every_file_is_listed_and_uses_no_imprecise_function() {
@@ -21,23 +27,45 @@ fn every_file_is_listed_and_uses_no_imprecise_function() {
     }
 }
 
-/// Kernels are put together for an adapter's limits, so these jobs are run to collect them.
-#[test]
-#[ignore = "needs a GPU adapter"]
-fn the_kernels_of_both_routes_translate_to_msl_and_hlsl() {
-    let gpu = roomy();
+/// Kernels are put together for an adapter's limits, so jobs of both routes and a scan are rehearsed to collect them.
+fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
+    let gpu = Gpu::imagined(Limits::new(allowed));
+    Backend::count_bytes(&gpu, counting);
     let cases = cases();
     let papers = Method { gauge: GaugeMethod::Relax, sum: SumMethod::Direct, ..Method::default() };
-    gpu.solve(&job(&cases[0], &papers)).unwrap();
     let method = Method::default();
-    let large = Mesh::new(&Model::load("qwz").unwrap(), [256, 257]).unwrap();
-    gpu.solve(&job(&cases[2], &method)).unwrap();
-    let scan =
-        Job { faces: vec![large.face_of(Reduced([0.5, 0.0]))], mesh: large, ..job(&cases[0], &method) };
-    (gpu.scanner(&scan, 64).measure)(&scan.faces).unwrap();
+    rehearse(&gpu, &job(&cases[0], &papers), 2, 2).unwrap();
+    rehearse(&gpu, &job(&cases[2], &method), 1, 1).unwrap();
 
-    let shaders = gpu.pipelines.requested();
-    assert!(shaders.len() > 20);
+    let mesh = Mesh { size: [256, 257], ..cases[0].mesh.clone() };
+    let scan = Job { faces: vec![START], mesh: mesh.clone(), ..job(&cases[0], &method) };
+    let states = scan.states(&gpu).unwrap();
+    let (mut links, _) = gpu.link_phases(&mesh, &states).unwrap();
+    gpu.add_jumps(&mesh, &mut links, &[vec![Jump { site: [0, 0], link: 0, turns: 1 }]]).unwrap();
+    let phase = gpu.poisson(&mesh, &links).unwrap();
+    let connection = gpu.connection(&mesh, links, &phase).unwrap();
+    let (vortex, fields) = unit_vortex(&Cpu, &mesh, 1).unwrap();
+    let placement =
+        SpreadMap::new(&mesh, connection, &vortex, fields).placement(&mesh, START, Precision::F32);
+    let mut states = gpu.start_scan(&mesh, states, phase, vortex).unwrap();
+    let sum = PreparedSum::expected(&gpu, &scan, 64).unwrap();
+    gpu.scan_sums(&mesh, &mut states, &sum.kernel, &[placement]).unwrap();
+    gpu.pipelines.requested()
+}
+
+#[test]
+fn every_shader_is_valid_and_translates_to_msl_and_hlsl() {
+    let cramped = wgpu::Limits { max_compute_workgroup_storage_size: 512, ..Default::default() };
+    let stamp = vec![Shader::new(&["stamp"])];
+    let shaders = [kernels(&wgpu::Limits::default(), false), kernels(&cramped, true), stamp].concat();
+    let sources: String = shaders.iter().map(Shader::source).collect();
+    let is_used = |name: &str, text: &str| {
+        shaders.iter().any(|shader| shader.files.contains(&name))
+            || sources.contains(text.lines().find(|line| !line.contains("RADIX")).unwrap())
+    };
+    let unused: Vec<_> =
+        FILES.iter().filter(|(name, text)| !is_used(name, text)).map(|(name, _)| name).collect();
+    assert!(unused.is_empty(), "{unused:?}");
     for shader in shaders {
         let module = naga::front::wgsl::parse_str(&shader.source()).unwrap();
         let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
