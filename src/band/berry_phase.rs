@@ -3,11 +3,10 @@
 use num_complex::Complex64;
 
 use super::Band;
-use super::bloch::uniform;
-use super::states::group_states;
+use super::states::eigenstates;
 use crate::error::Result;
 use crate::numerics::fft::{Fft, Inverse, frequency};
-use crate::numerics::grading::Nodes;
+use crate::numerics::grading::{Nodes, uniform};
 use crate::numerics::hermitian::{Eigensolver, braket};
 use crate::numerics::matrices::{adjoint, adjoint_product, map_singular_values, product};
 use crate::numerics::pages::flat_mut;
@@ -19,11 +18,11 @@ use crate::numerics::pages::flat_mut;
 /// the `nodes` may be graded; only the orbitals' positions need their weights.
 pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     let bands = band.indices.len();
-    let orbitals = band.bloch.orbitals();
+    let orbitals = band.outline().positions.len();
     let along = &nodes.points;
     let points = nodes.points.len();
     let mut states =
-        if axis == 0 { group_states(band, along, &[0.0]) } else { group_states(band, &[0.0], along) }?;
+        if axis == 0 { eigenstates(band, along, &[0.0]) } else { eigenstates(band, &[0.0], along) }?.states;
     let mut frames: Vec<&mut [Complex64]> =
         flat_mut(states.view_mut()).chunks_exact_mut(bands * orbitals).collect();
     let mut solver = Eigensolver::new(bands);
@@ -41,7 +40,7 @@ pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     let fft = Fft::new(points, Inverse);
     let moment = |entry: usize| {
         let holonomy = holonomies[entry / orbitals];
-        let position = band.bloch.positions[entry % orbitals].0[axis];
+        let position = band.outline().positions[entry % orbitals].0[axis];
         let closed =
             frames.iter().zip(uniform(points)).map(|(c, along)| c[entry] * Complex64::cis(holonomy * along));
         let mut amplitudes: Vec<Complex64> = closed.collect();

@@ -7,17 +7,17 @@
 //! and the sum is an exact integer.
 
 use std::collections::hash_map::Entry;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::bloch::Bloch;
-use super::spectrum::survey_size;
+use super::operator::{Operator, Points};
+use super::solved::Wanted;
 use crate::error::Result;
-use crate::numerics::hermitian::Eigensolver;
 use crate::numerics::matrices::{adjoint_product, determinant_value};
+use crate::numerics::simd;
 use crate::numerics::watched::{Watcher, map_watched};
 use crate::vector::Reduced;
 
@@ -66,17 +66,17 @@ struct Split {
     pinched: [bool; 4],
 }
 
-/// The Chern number of each group of a right-handed `bloch`, or `None` for one whose states turn too fast to follow.
+/// The Chern number of each group of a right-handed `operator`, or `None` for one whose states turn too fast to follow.
 pub fn chern_numbers(
-    bloch: &Bloch,
+    operator: &dyn Operator,
     groups: &[Isolated],
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<i32>>> {
-    let survey = Survey { bloch, groups, size: survey_size(bloch).map(|side| side as i64 / 2) };
+    let survey = Survey { operator, groups, size: operator.outline().survey.map(|side| side as i64 / 2) };
     let first = ndarray::indices(survey.size.map(|side| side as usize)).into_iter();
     let first: Vec<Square> = first.map(|(i, j)| Square { depth: 0, place: [i as i64, j as i64] }).collect();
-    let most = first.len() + most_squares(bloch, patience);
+    let most = first.len() + most_squares(operator, patience);
     let mut trees: Vec<_> = groups
         .iter()
         .map(|_| Some(first.iter().map(|&square| (square, Split::default())).collect::<HashMap<_, _>>()))
@@ -118,9 +118,8 @@ pub fn chern_numbers(
     Ok(trees.iter().map(|tree| tree.as_ref().map(|tree| (survey.flux(tree) / TAU).round() as i32)).collect())
 }
 
-fn most_squares(bloch: &Bloch, patience: Patience) -> usize {
-    let n = bloch.orbitals();
-    let nanoseconds = 6 * (500 + bloch.terms.len() / 2 + 100 * n * n + 2 * n.pow(3));
+fn most_squares(operator: &dyn Operator, patience: Patience) -> usize {
+    let nanoseconds = 6 * operator.outline().cost.states;
     let seconds = match patience {
         Patience::Short => 3,
         Patience::Long => 100,
@@ -129,7 +128,7 @@ fn most_squares(bloch: &Bloch, patience: Patience) -> usize {
 }
 
 struct Survey<'a> {
-    bloch: &'a Bloch,
+    operator: &'a dyn Operator,
     groups: &'a [Isolated],
     /// The squares of the first mesh along each axis.
     size: [i64; 2],
@@ -138,6 +137,13 @@ struct Survey<'a> {
 impl Square {
     fn quarter(self, corner: usize) -> Self {
         Self { depth: self.depth + 1, place: [0, 1].map(|axis| 2 * self.place[axis] + CORNERS[corner][axis]) }
+    }
+
+    /// The corners of its quarters, row by row.
+    fn nine_points(self) -> [Self; 9] {
+        let first = self.quarter(0);
+        let [i, j] = first.place;
+        std::array::from_fn(|n| Self { place: [i + n as i64 / 3, j + n as i64 % 3], ..first })
     }
 
     fn corner(self, corner: usize) -> Self {
@@ -189,29 +195,25 @@ impl Survey<'_> {
 
     /// Splits each square for each of its groups.
     fn split(&self, squares: &[(Square, Vec<usize>)]) -> Result<Vec<(Square, usize, Split)>> {
-        let orbitals = self.bloch.orbitals();
-        let mut solver = Eigensolver::new(orbitals);
-        let mut known = HashMap::new();
+        let orbitals = self.operator.outline().positions.len();
+        let all = || squares.iter().flat_map(|(_, groups)| groups).map(|&group| &self.groups[group].bands);
+        let lowest = all().map(|bands| bands.start).min().unwrap_or(0);
+        let Some(end) = all().map(|bands| bands.end).max() else { return Ok(Vec::new()) };
+        let mut solver = self.operator.points(lowest..end);
+        let points: BTreeSet<Square> = squares.iter().flat_map(|(square, _)| square.nine_points()).collect();
+        let places: Vec<Reduced> = points.iter().map(|&point| self.k(point)).collect();
+        let known: BTreeMap<Square, _> =
+            points.into_iter().zip(self.states(&mut *solver, &places)?).collect();
         let mut found = Vec::new();
         for (square, groups) in squares {
-            let first = square.quarter(0);
-            let points: [Square; 9] = std::array::from_fn(|n| Square {
-                place: [first.place[0] + n as i64 / 3, first.place[1] + n as i64 % 3],
-                ..first
-            });
-            for point in points {
-                if let Entry::Vacant(entry) = known.entry(point) {
-                    entry.insert(self.states(&mut solver, self.k(point))?);
-                }
-            }
-            let states = points.map(|point| &known[&point]);
+            let states = square.nine_points().map(|point| &known[&point]);
             let at = |quarter: usize, corner: usize| {
                 let [i, j] = [0, 1].map(|axis| CORNERS[quarter][axis] + CORNERS[corner][axis]);
                 states[(3 * i + j) as usize]
             };
             for &group in groups {
                 let Isolated { bands, pinches } = &self.groups[group];
-                let own = bands.start * orbitals..bands.end * orbitals;
+                let own = (bands.start - lowest) * orbitals..(bands.end - lowest) * orbitals;
                 let mut matrix = vec![Complex64::ZERO; bands.len().pow(2)];
                 let mut link = |from: &[Complex64], to: &[Complex64]| {
                     adjoint_product(&mut matrix, &from[own.clone()], &to[own.clone()], orbitals);
@@ -227,7 +229,7 @@ impl Survey<'_> {
                     split.far[corner] = links.map(|link| link.norm_sqr() < CLOSE);
                     for &pinch in pinches.iter().filter(|&&pinch| self.holds(quarter, pinch)) {
                         split.pinched[corner] |=
-                            link(states[0], &self.states(&mut solver, pinch)?).norm_sqr() < CLOSE;
+                            link(states[0], &self.states(&mut *solver, &[pinch])?[0]).norm_sqr() < CLOSE;
                     }
                 }
                 for (side, next) in (0..4).map(|side| (side, (side + 1) % 4)) {
@@ -240,12 +242,15 @@ impl Survey<'_> {
         Ok(found)
     }
 
-    /// u = exp(−i k·τ) c, by band and orbital.
-    fn states(&self, solver: &mut Eigensolver, k: Reduced) -> Result<Vec<Complex64>> {
-        self.bloch.hamiltonian(k, &mut solver.matrix);
-        solver.solve()?;
-        let twists: Vec<_> = self.bloch.positions.iter().map(|&tau| Complex64::cis(-k.phase(tau))).collect();
-        Ok(solver.vectors().iter().zip(twists.iter().cycle()).map(|(c, twist)| c * twist).collect())
+    /// u = exp(−i k·τ) c at each point, by band and site.
+    fn states(&self, solver: &mut dyn Points, points: &[Reduced]) -> Result<Vec<Vec<Complex64>>> {
+        let solved = solver.solve(points, Wanted::States)?;
+        let positions = &self.operator.outline().positions;
+        let twisted = |(point, k): (usize, &Reduced)| {
+            let twists: Vec<_> = positions.iter().map(|&tau| simd::cis(-k.phase(tau))).collect();
+            solved.states_at(point).iter().zip(twists.iter().cycle()).map(|(c, twist)| c * twist).collect()
+        };
+        Ok(points.iter().enumerate().map(twisted).collect())
     }
 }
 
@@ -256,9 +261,12 @@ mod tests {
 
     #[test]
     fn squares_of_different_sizes_leave_an_exact_integer() {
-        let bloch = Bloch::new(&Model::load("haldane").unwrap()).compact();
-        let survey =
-            Survey { bloch: &bloch, groups: &[Isolated { bands: 0..1, pinches: vec![] }], size: [9, 9] };
+        let band = crate::band::Band::new(&Model::load("haldane").unwrap(), [1, 1]).unwrap().compact();
+        let survey = Survey {
+            operator: &*band.operator,
+            groups: &[Isolated { bands: 0..1, pinches: vec![] }],
+            size: [9, 9],
+        };
         let mut squares: Vec<Square> = (0..81).map(|n| Square { depth: 0, place: [n / 9, n % 9] }).collect();
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..200 {

@@ -1,22 +1,20 @@
 //! The gaps below and above a band or a group: whether they are open, and where they are narrow.
 
-use std::ops::Range;
-
 use ndarray::Array2;
-use rayon::prelude::*;
 
-use super::bloch::Bloch;
+use super::Band;
 use super::chern::{Isolated, Patience, chern_numbers};
 use super::inner_mesh::{InnerMesh, NARROW, Spot};
+use super::outline::Outline;
 use super::spectrum::{Minimum, Spectrum};
 use crate::error::{Error, Result, name_bands};
 use crate::model::Lattice;
 use crate::numerics::minimise::dips;
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 pub struct Gaps<'a> {
-    bloch: &'a Bloch,
-    bands: Range<usize>,
+    band: &'a Band,
     spectrum: Spectrum<'a>,
     /// The lattice in whose basis messages give k.
     given: Lattice,
@@ -28,12 +26,13 @@ pub struct Gaps<'a> {
 
 impl<'a> Gaps<'a> {
     /// Refuses bands that are not isolated.
-    pub fn new(bloch: &'a Bloch, bands: &Range<usize>, given: Lattice) -> Result<Self> {
-        let spectrum = Spectrum::new(bloch, &|_| Ok(()))?;
+    pub fn new(band: &'a Band, given: Lattice) -> Result<Self> {
+        let spectrum = Spectrum::new(&*band.operator, &band.indices, &|_| Ok(()))?;
+        let inner_edges = 1..band.outline().levels.count;
         let edges =
-            [bands.start, bands.end].into_par_iter().filter(|edge| (1..bloch.orbitals()).contains(edge));
-        let gaps = edges.map(|edge| Ok((edge - 1, spectrum.gap_above(edge - 1)?))).collect::<Result<_>>()?;
-        let gaps = Self { bloch, bands: bands.clone(), spectrum, given, gaps, spots: Vec::new() };
+            [band.indices.start, band.indices.end].into_iter().filter(|edge| inner_edges.contains(edge));
+        let gaps = threads::try_map(edges, |edge| Ok((edge - 1, spectrum.gap_above(edge - 1)?)))?;
+        let gaps = Self { band, spectrum, given, gaps, spots: Vec::new() };
         gaps.check().map(|()| gaps)
     }
 
@@ -43,21 +42,22 @@ impl<'a> Gaps<'a> {
 
     /// The smallest, in the model's unit.
     pub fn gap(&self) -> Option<f64> {
-        self.narrowest().map(|gap| gap.value * self.bloch.unit)
+        self.narrowest().map(|gap| gap.value * self.band.outline().scale.unit)
     }
 
     fn in_given_basis(&self, k: Reduced) -> Reduced {
-        self.given.reciprocal().reduced(self.bloch.lattice.reciprocal().cartesian(k)).wrapped()
+        self.given.reciprocal().reduced(self.band.outline().lattice.reciprocal().cartesian(k)).wrapped()
     }
 
     fn check(&self) -> Result<()> {
+        let Outline { levels, scale, .. } = self.band.outline();
         match self.gaps.iter().find(|(_, gap)| !self.spectrum.isolates(gap.value)) {
             None => Ok(()),
             Some((lower, gap)) => Err(Error::GapClosed {
-                lower_band: lower + 1,
-                gap: gap.value * self.bloch.unit,
+                lower_band: levels.number(*lower),
+                gap: gap.value * scale.unit,
                 k: self.in_given_basis(gap.k),
-                rounding: (gap.value <= self.bloch.rounding).then_some(self.bloch.rounding * self.bloch.unit),
+                rounding: (gap.value <= scale.rounding).then_some(scale.rounding * scale.unit),
                 group: self.smallest_group()?,
             }),
         }
@@ -69,40 +69,41 @@ impl<'a> Gaps<'a> {
             let known = self.gaps.iter().find(|(band, _)| *band == lower).map(|(_, gap)| Ok(gap.clone()));
             Ok(self.spectrum.isolates(known.unwrap_or_else(|| self.spectrum.gap_above(lower))?.value))
         };
-        let mut first = self.bands.start + 1;
-        let mut last = self.bands.end;
-        while first > 1 && !is_open_above(first - 2)? {
-            first -= 1;
+        let levels = self.band.outline().levels;
+        let mut group = self.band.indices.clone();
+        while group.start > 0 && !is_open_above(group.start - 1)? {
+            group.start -= 1;
         }
-        while last < self.bloch.orbitals() && !is_open_above(last - 1)? {
-            last += 1;
+        while group.end < levels.count && !is_open_above(group.end - 1)? {
+            group.end += 1;
         }
-        Ok([first, last])
+        Ok(levels.numbers(&group))
     }
 
     pub fn chern_number(&self) -> Result<i32> {
         let pinches: Vec<Reduced> =
             self.gaps.iter().flat_map(|(_, gap)| gap.pinches.iter().copied()).collect();
-        let own = [Isolated { bands: self.bands.clone(), pinches }];
-        chern_numbers(self.bloch, &own, Patience::Long, &|_| Ok(()))?[0].ok_or_else(|| {
+        let own = [Isolated { bands: self.band.indices.clone(), pinches }];
+        chern_numbers(&*self.band.operator, &own, Patience::Long, &|_| Ok(()))?[0].ok_or_else(|| {
             let (gap, k) = self.narrowest().map(|gap| (gap.value, gap.k)).unwrap_or_default();
             Error::NotConverged(format!(
                 "the states of {} turn too fast to find their Chern number: the gap falls to {:.1e} at \
                  k = {} (reduced); choose parameters with a wider gap",
-                name_bands([self.bands.start + 1, self.bands.end]),
-                gap * self.bloch.unit,
+                name_bands(self.band.numbers()),
+                gap * self.band.outline().scale.unit,
                 self.in_given_basis(k)
             ))
         })
     }
 
-    /// The spots for which a mesh is worth grading. Two bands are so cheap that a finer uniform one is often quicker.
+    /// The spots for which a mesh is worth grading. Where points are cheap, a finer uniform one is often quicker.
     pub fn narrow_spots(&mut self) -> Result<Vec<Spot>> {
         let pinches = self.gaps.iter().flat_map(|(lower, gap)| gap.pinches.iter().map(|&k| (*lower, k)));
         for (lower, k) in pinches.collect::<Vec<_>>() {
             self.note(lower, k)?;
         }
-        let enough = if self.bloch.orbitals() == 2 { 0.4 * NARROW } else { NARROW };
+        let is_cheap = self.band.outline().cost.geometry < 100.0;
+        let enough = if is_cheap { 0.4 * NARROW } else { NARROW };
         let is_worth_it = self.spots.iter().any(|spot| spot.width() < enough);
         Ok(self.spots.iter().filter(|spot| is_worth_it && spot.width() < NARROW).copied().collect())
     }
@@ -131,12 +132,12 @@ impl<'a> Gaps<'a> {
         for site in new.take(MOST_DESCENTS).map(|dip| dip.site).collect::<Vec<_>>() {
             let start = mesh.k(site);
             let [first, second] = mesh.steps(site);
-            let energies = self.spectrum.energies_at(start)?;
-            let width = |(lower, _): &(usize, Minimum)| energies[lower + 1] - energies[*lower];
-            let Some((lower, gap)) = self.gaps.iter_mut().min_by(|a, b| width(a).total_cmp(&width(b))) else {
-                break;
-            };
-            let (lower, (value, k)) = (*lower, self.spectrum.gap_near(*lower, start, first.max(second))?);
+            let widths = self.gaps.iter().map(|(lower, _)| self.spectrum.gap_at(*lower, start));
+            let widths = widths.collect::<Result<Vec<f64>>>()?;
+            let narrower = usize::from(widths[widths.len() - 1] < widths[0]);
+            let (lower, gap) = &mut self.gaps[narrower];
+            let lower = *lower;
+            let (value, k) = self.spectrum.gap_near(lower, start, first.max(second))?;
             if value < gap.value {
                 gap.value = value;
                 gap.k = k;

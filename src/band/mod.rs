@@ -1,47 +1,58 @@
 //! A model's bands in k space: energies, gaps, Chern numbers, and the geometry of their states.
+//!
+//! Each kind of model has a folder with its [`Operator`]. The other files do not know which kind they have.
 
-pub mod batch;
 pub mod berry_phase;
-pub mod bloch;
 pub mod chern;
 pub mod current;
 pub mod gaps;
 pub mod geometry;
+pub mod hoppings;
 pub mod inner_mesh;
-pub mod pauli;
-pub mod response;
+pub mod operator;
+pub mod outline;
+pub mod solved;
 pub mod spectrum;
 pub mod states;
 
+use std::any::Any;
 use std::ops::Range;
+use std::sync::Arc;
 
-use num_complex::Complex64;
-
-use self::bloch::Bloch;
-use crate::error::{Error, Result, check_band_order};
+use self::hoppings::Hoppings;
+use self::hoppings::bloch::Bloch;
+use self::operator::Operator;
+use self::outline::Outline;
+use crate::error::Result;
 use crate::model::Model;
 
 /// One band of a Hamiltonian, or a group of neighbouring ones.
+#[derive(Clone)]
 pub struct Band {
-    pub bloch: Bloch,
-    /// Counted from 0.
+    pub operator: Arc<dyn Operator>,
+    /// Among the operator's levels.
     pub indices: Range<usize>,
 }
 
 impl Band {
-    /// The band in the model's own basis. `number` counts from 1.
-    pub fn new(model: &Model, number: usize) -> Result<Self> {
-        Self::group(model, [number; 2])
+    /// The bands from the first of these `numbers` to the last, in the model's own basis.
+    pub fn new(model: &Model, numbers: [usize; 2]) -> Result<Self> {
+        let operator = Arc::new(Hoppings::new(model));
+        Ok(Self { indices: operator.outline().levels.indices(numbers)?, operator })
     }
 
-    /// The same for the bands from the first to the last.
-    pub fn group(model: &Model, numbers: [usize; 2]) -> Result<Self> {
-        Ok(Self { indices: indices(numbers, model.orbitals().len())?, bloch: Bloch::new(model) })
-    }
-
-    /// The same band in the basis of [`Bloch::compact`].
+    /// The same band in the basis of [`Operator::compact`].
     pub fn compact(&self) -> Self {
-        Self { bloch: self.bloch.compact(), indices: self.indices.clone() }
+        Self { operator: self.operator.compact().into(), indices: self.indices.clone() }
+    }
+
+    pub fn outline(&self) -> &Outline {
+        self.operator.outline()
+    }
+
+    /// For a back end that has kernels for hoppings.
+    pub fn hoppings(&self) -> Option<&Bloch> {
+        (&*self.operator as &dyn Any).downcast_ref::<Hoppings>().map(|hoppings| &hoppings.bloch)
     }
 
     /// That of a single band.
@@ -56,28 +67,6 @@ impl Band {
 
     /// The first and the last, counted from 1.
     pub fn numbers(&self) -> [usize; 2] {
-        [self.indices.start + 1, self.indices.end]
+        self.outline().levels.numbers(&self.indices)
     }
-
-    /// For two bands: the factor on H that makes this band the lower one.
-    pub fn lowering_sign(&self) -> f64 {
-        if self.index() == 0 { 1.0 } else { -1.0 }
-    }
-}
-
-/// From the numbers of the first and the last of a model's `count` bands to their indices.
-pub fn indices([first, last]: [usize; 2], count: usize) -> Result<Range<usize>> {
-    if let Some(number) = [first, last].into_iter().find(|number| !(1..=count).contains(number)) {
-        return Err(Error::Input(format!(
-            "there is no band {number}: this model's bands are numbered 1 to {count}"
-        )));
-    }
-    check_band_order([first, last]).map(|()| first - 1..last)
-}
-
-/// A fixed vector v without any symmetry. Making ⟨v|c⟩ real and positive gives a gauge that is smooth apart
-/// from a few vortices, whereas the paper's "first entry real" can fail along whole lines.
-pub fn trial_vector(orbitals: usize) -> Vec<Complex64> {
-    let entry = |n: f64| Complex64::from_polar(1.0 + 0.3 * (1.7 * n).sin(), 0.9 * n + 0.37 * n.sqrt());
-    (1..=orbitals).map(|n| entry(n as f64)).collect()
 }

@@ -1,23 +1,28 @@
 //! Band edges and direct gaps, minimised between mesh points so that no touching is missed.
 
-use ndarray::{Array2, Array3, Axis};
+use std::ops::Range;
 
-use super::bloch::{Bloch, uniform};
+use ndarray::{Array2, Array3, Axis, s};
+
 use super::inner_mesh::NARROW;
+use super::operator::{Operator, Points};
+use super::solved::Wanted;
 use crate::error::Result;
 use crate::limits;
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::grading::uniform;
 use crate::numerics::minimise::{descend, dips};
 use crate::numerics::pages::flat;
+use crate::numerics::threads;
 use crate::numerics::watched::{Watcher, map_watched};
 use crate::vector::Reduced;
 
 /// A band is isolated if its gaps exceed this fraction of the spectrum's width, and its file's rounding.
 pub const ISOLATION: f64 = 1e-6;
 
-/// All energies on a mesh that resolves the longest hopping. They are in the units of [`Bloch`].
+/// Some of an operator's eigenvalues on a mesh that resolves it.
 pub struct Spectrum<'a> {
-    bloch: &'a Bloch,
+    operator: &'a dyn Operator,
+    bands: Range<usize>,
     /// Indexed by k1, k2 and band.
     energies: Array3<f64>,
     /// The widest gap that counts as closed.
@@ -33,41 +38,81 @@ pub struct Minimum {
     pub pinches: Vec<Reduced>,
 }
 
-/// Mesh sides with eight points to the period of the longest hopping. Multiples of 6 hit Γ, M and K.
-pub fn survey_size(bloch: &Bloch) -> [usize; 2] {
-    bloch.range().map(|range| ((8.0 * range).ceil() as usize).clamp(30, 4096).next_multiple_of(6))
+/// A function of the eigenvalues of some neighbouring bands.
+#[derive(Clone, Copy)]
+enum Measure {
+    /// From this band to the next.
+    Gap(usize),
+    /// That of a band, times a sign.
+    Level(usize, f64),
 }
 
-/// The energies at one k point, ascending, in the model's unit.
-pub fn energies_at(bloch: &Bloch, k: Reduced) -> Result<Vec<f64>> {
-    let mut solver = Eigensolver::new(bloch.orbitals());
-    bloch.hamiltonian(k.centred(), &mut solver.matrix);
-    Ok(solver.solve_values()?.iter().map(|e| bloch.offset + bloch.unit * e).collect())
+impl Measure {
+    fn bands(self) -> Range<usize> {
+        match self {
+            Self::Gap(lower) => lower..lower + 2,
+            Self::Level(band, _) => band..band + 1,
+        }
+    }
+
+    /// From the `energies` of those bands.
+    fn of(self, energies: &[f64]) -> f64 {
+        match self {
+            Self::Gap(_) => energies[1] - energies[0],
+            Self::Level(_, sign) => sign * energies[0],
+        }
+    }
+
+    fn at(self, solver: &mut dyn Points, k: Reduced) -> Result<f64> {
+        Ok(self.of(flat(solver.solve(&[k], Wanted::Energies)?.energies.view())))
+    }
+}
+
+/// The energies of some `bands` at each of the `points`, in the model's unit.
+pub fn energies_at(
+    operator: &dyn Operator,
+    bands: Range<usize>,
+    points: &[Reduced],
+) -> Result<Vec<Vec<f64>>> {
+    let scale = operator.outline().scale;
+    let centred: Vec<Reduced> = points.iter().map(|k| k.centred()).collect();
+    let solved = operator.points(bands).solve(&centred, Wanted::Energies)?;
+    Ok(solved.energies.outer_iter().map(|levels| levels.iter().map(|&e| scale.energy(e)).collect()).collect())
+}
+
+/// The eigenvalues of some `bands` on a uniform mesh, by k1, k2 and band.
+pub fn eigenvalues(
+    operator: &dyn Operator,
+    bands: &Range<usize>,
+    size: [usize; 2],
+    watcher: Watcher,
+) -> Result<Array3<f64>> {
+    let [k1, k2]: [Vec<f64>; 2] = size.map(|side| uniform(side).collect());
+    let rows = operator.rows(bands.clone(), &k2, Wanted::Energies);
+    let strips: Vec<&[f64]> = k1.chunks(rows.strip()).collect();
+    let found = map_watched(&strips, watcher, |k1| Ok(rows.solve(k1)?.energies))?;
+    let mut energies = Array3::zeros([size[0], size[1], bands.len()]);
+    energies.iter_mut().zip(found.iter().flatten()).for_each(|(out, energy)| *out = *energy);
+    Ok(energies)
 }
 
 impl<'a> Spectrum<'a> {
-    pub fn new(bloch: &'a Bloch, watcher: Watcher) -> Result<Self> {
-        let [rows, columns] = survey_size(bloch);
-        let n = bloch.orbitals();
-        let lines = 48 * bloch.shifts.len() * n * n * rayon::current_num_threads();
-        let bytes = 8 * rows * columns * (2 * n + 1) + lines;
+    /// It has the `chosen` bands and their neighbours, or all if the spectrum has an end.
+    pub fn new(operator: &'a dyn Operator, chosen: &Range<usize>, watcher: Watcher) -> Result<Self> {
+        let outline = operator.outline();
+        let levels = outline.levels;
+        let bands = if levels.is_whole { 0..levels.count } else { levels.around(chosen) };
+        let [rows, columns] = outline.survey;
+        let bytes =
+            8 * rows * columns * (2 * bands.len() + 1) + outline.cost.bytes * rayon::current_num_threads();
         limits::check_memory(bytes as f64, "surveying the bands", "shorten the hoppings")?;
 
-        let phases = bloch.column_phases(uniform(columns));
-        let by_row = map_watched(&uniform(rows).collect::<Vec<f64>>(), watcher, |&k1| {
-            let line = bloch.line(k1);
-            let mut solver = Eigensolver::new(n);
-            let mut row = Vec::with_capacity(columns * n);
-            for phases in &phases {
-                line.at(phases, &mut solver.matrix);
-                row.extend_from_slice(solver.solve_values()?);
-            }
-            Ok(row)
-        })?;
-        let energies = Array3::from_shape_fn([rows, columns, n], |(i, j, band)| by_row[i][j * n + band]);
+        let energies = eigenvalues(operator, &bands, outline.survey, watcher)?;
         let (low, high) =
             energies.fold((f64::MAX, f64::MIN), |(low, high), &e: &f64| (low.min(e), high.max(e)));
-        Ok(Self { bloch, energies, closed: bloch.rounding.max(ISOLATION * (high - low)) })
+        // An endless spectrum has no width, and its unit stands in for one.
+        let width = if levels.is_whole { high - low } else { 1.0 };
+        Ok(Self { operator, bands, energies, closed: outline.scale.rounding.max(ISOLATION * width) })
     }
 
     /// Whether a gap is wide enough to isolate the bands on its two sides.
@@ -77,28 +122,25 @@ impl<'a> Spectrum<'a> {
 
     /// The smallest direct gap between the bands `lower` and `lower + 1`, or the first closing found.
     pub fn gap_above(&self, lower: usize) -> Result<Minimum> {
-        self.minimum(|energies| energies[lower + 1] - energies[lower], self.closed)
+        if self.bands.contains(&lower) && self.bands.contains(&(lower + 1)) {
+            return self.minimum(Measure::Gap(lower));
+        }
+        Self::new(self.operator, &(lower..lower + 1), &|_| Ok(()))?.minimum(Measure::Gap(lower))
     }
 
     /// The local minimum of that gap near `start`.
     pub fn gap_near(&self, lower: usize, start: Reduced, step: f64) -> Result<(f64, Reduced)> {
-        self.descend(
-            |energies| energies[lower + 1] - energies[lower],
-            start,
-            step,
-            |gap, _| gap < 0.01 * self.closed,
-        )
+        self.descend(Measure::Gap(lower), start, step, &|gap, _| gap < 0.01 * self.closed)
     }
 
-    pub fn energies_at(&self, k: Reduced) -> Result<Vec<f64>> {
-        let mut solver = Eigensolver::new(self.bloch.orbitals());
-        self.bloch.hamiltonian(k, &mut solver.matrix);
-        solver.solve_values().map(<[f64]>::to_vec)
+    pub fn gap_at(&self, lower: usize, k: Reduced) -> Result<f64> {
+        let measure = Measure::Gap(lower);
+        measure.at(&mut *self.operator.points(measure.bands()), k)
     }
 
     /// The widths of the spot at a local minimum `k` of that gap. Those beyond [`NARROW`] are not measured, but infinite.
     pub fn widths(&self, lower: usize, k: Reduced) -> Result<[f64; 2]> {
-        let gap = |k: Reduced| self.energies_at(k).map(|energies| energies[lower + 1] - energies[lower]);
+        let gap = |k: Reduced| self.gap_at(lower, k);
         let least = gap(k)?;
         let width = |direction: [f64; 2]| {
             let mut distance = NARROW;
@@ -115,55 +157,57 @@ impl<'a> Spectrum<'a> {
         width([1.0, 0.0]).and_then(|first| Ok([first, width([0.0, 1.0])?]))
     }
 
-    /// The lowest energy of a band for the `sign` 1, and the highest for −1, in the model's unit.
-    pub fn edge(&self, band: usize, sign: f64) -> Result<f64> {
-        Ok(self.bloch.offset
-            + self.bloch.unit * sign * self.minimum(|energies| sign * energies[band], f64::MIN)?.value)
+    /// The lowest and the highest energy of some `bands`, in the model's unit.
+    pub fn range(&self, bands: &Range<usize>) -> Result<[f64; 2]> {
+        let (lowest, highest) = threads::join(
+            || self.minimum(Measure::Level(bands.start, 1.0)),
+            || self.minimum(Measure::Level(bands.end - 1, -1.0)),
+        );
+        let ends = [lowest?.value, -highest?.value].map(|e| self.operator.outline().scale.energy(e));
+        Ok([ends[0].min(ends[1]), ends[0].max(ends[1])])
     }
 
     fn descend(
         &self,
-        function: impl Fn(&[f64]) -> f64,
+        measure: Measure,
         start: Reduced,
         step: f64,
-        enough: impl Fn(f64, f64) -> bool,
+        enough: &dyn Fn(f64, f64) -> bool,
     ) -> Result<(f64, Reduced)> {
-        let mut solver = Eigensolver::new(self.bloch.orbitals());
-        let at = |k| {
-            self.bloch.hamiltonian(k, &mut solver.matrix);
-            solver.solve_values().map(&function)
-        };
-        descend(at, start, step, enough)
+        let mut solver = self.operator.points(measure.bands());
+        descend(|k| measure.at(&mut *solver, k), start, step, enough)
     }
 
-    /// The global minimum, or the first local one below `closed`. Only a gap has that positive, and has pinches.
-    fn minimum(&self, function: impl Fn(&[f64]) -> f64, closed: f64) -> Result<Minimum> {
+    /// The global minimum, or the first local one at which a gap is closed. Only a gap has pinches.
+    fn minimum(&self, measure: Measure) -> Result<Minimum> {
         const MOST_DESCENTS: usize = 64;
-        const ROUNDING: f64 = 1e-13;
-        let samples: Array2<f64> = self.energies.map_axis(Axis(2), |energies| function(flat(energies)));
+        let noise = self.operator.outline().scale.noise;
+        let closed = if matches!(measure, Measure::Gap(_)) { self.closed } else { f64::MIN };
+        let own = self.energies.slice(s![.., .., measure.bands().start - self.bands.start..]);
+        let samples: Array2<f64> = own.map_axis(Axis(2), |energies| measure.of(flat(energies)));
         let step = 1.0 / samples.nrows().max(samples.ncols()) as f64;
         let mut dips = dips(samples.view());
         // Of minima that tie, the first on the mesh is reported, however a processor rounds.
-        dips.sort_by_key(|dip| ((dip.value - dip.rise) / (1e3 * ROUNDING)).round() as i64);
+        dips.sort_by_key(|dip| ((dip.value - dip.rise) / (1e3 * noise)).round() as i64);
 
         let mut best = Minimum { value: f64::INFINITY, k: Reduced::default(), pinches: Vec::new() };
         // What a cone of the width NARROW gains in a step.
         let steep = (step / NARROW).hypot(1.0) - 1.0;
-        let is_sharp = |value: f64, rise: f64| closed >= 0.0 && rise > steep * value + ROUNDING;
+        let is_sharp = |value: f64, rise: f64| closed >= 0.0 && rise > steep * value + noise;
         // Dips that are equal to rounding are images under a symmetry, and one descent serves for all.
         dips.dedup_by(|a, b| {
-            !is_sharp(a.value, a.rise) && (a.value - b.value).abs() + (a.rise - b.rise).abs() < ROUNDING
+            !is_sharp(a.value, a.rise) && (a.value - b.value).abs() + (a.rise - b.rise).abs() < noise
         });
         for dip in dips.into_iter().take(MOST_DESCENTS) {
             let sharp = is_sharp(dip.value, dip.rise);
-            if best.value > closed && (sharp || dip.value - dip.rise < best.value - ROUNDING) {
+            if best.value > closed && (sharp || dip.value - dip.rise < best.value - noise) {
                 // Going a little below `closed` pins down where a gap closes. A pinch is needed to a part of its width.
                 let enough = |value: f64, doubt: f64| {
                     value < 0.01 * closed || (value - doubt > best.value && (!sharp || doubt < 0.01 * value))
                 };
-                let (value, k) = self.descend(&function, dip.point, step, enough)?;
+                let (value, k) = self.descend(measure, dip.point, step, &enough)?;
                 best.pinches.extend(sharp.then(|| k.wrapped()));
-                best.k = if value < best.value - ROUNDING { k } else { best.k };
+                best.k = if value < best.value - noise { k } else { best.k };
                 best.value = best.value.min(value);
             }
         }

@@ -1,82 +1,73 @@
-//! The band's states on a grid of k points: eight points at a time, or one by one for very many orbitals.
+//! The energies and the states of a band or a group on a grid, which is each pair of a `k1` and a `k2`.
 
-use ndarray::parallel::prelude::*;
-use ndarray::{Array3, Array4, ArrayViewMut2, Axis};
+use ndarray::{Array3, Array4, Axis, s};
 use num_complex::Complex64;
 
-use super::batch::{self, OneBand};
-use super::{Band, trial_vector};
+use super::Band;
+use super::solved::Wanted;
 use crate::error::Result;
-use crate::numerics::hermitian::{Eigensolver, braket};
-use crate::numerics::lanes::WIDTH;
-use crate::numerics::pages::{flat_mut, zeros};
+use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::numerics::threads;
 
-/// The coefficients c at each pair of a `k1` and a `k2`, indexed by k1, orbital and k2. Their projection on the trial
-/// vector is real and positive.
+/// In any gauge.
+pub struct Eigenstates {
+    /// The operator's eigenvalues, by k1, k2 and band.
+    pub energies: Array3<f64>,
+    /// The coefficients c, by k1, k2, band and site.
+    pub states: Array4<Complex64>,
+}
+
+/// The coefficients c of one band, by k1, site and k2. Their projection on the trial vector is real and positive.
 pub fn states_at(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Array3<Complex64>> {
-    let rows = k1.len();
-    let orbitals = band.bloch.orbitals();
+    let sites = band.outline().positions.len();
     let columns = k2.len();
-    let trial = trial_vector(orbitals);
-    let mut states: Array3<Complex64> = zeros([rows, orbitals, columns]);
-    let lines = states.outer_iter_mut().into_par_iter().enumerate();
-    let lines = lines.map(|(i, row)| (band.bloch.line(k1[i]), row));
-    if batch::ORBITALS.contains(&orbitals) {
-        let phases = batch::column_phases(&band.bloch, k2.iter().copied());
-        lines.for_each_init(
-            || OneBand::new(orbitals, band.index()),
-            |batch, (line, mut row)| {
-                for (mut block, phases) in row.axis_chunks_iter_mut(Axis(1), WIDTH).zip(&phases) {
-                    batch.solve(&line, phases);
-                    for (lane, mut column) in block.columns_mut().into_iter().enumerate() {
-                        let state = || batch.states.iter().map(|c| c.lane(lane));
-                        let phase =
-                            unit_phase(trial.iter().zip(state()).map(|(v, c)| v.conj() * c).sum(), 1.0);
-                        column.iter_mut().zip(state()).for_each(|(out, c)| *out = c * phase);
-                    }
-                }
-            },
-        );
-    } else {
-        let phases = band.bloch.column_phases(k2.iter().copied());
-        let solve = |solver: &mut Eigensolver,
-                     (line, mut row): (crate::band::bloch::Line, ArrayViewMut2<_>)| {
-            for (mut column, phases) in row.columns_mut().into_iter().zip(&phases) {
-                line.at(phases, &mut solver.matrix);
-                solver.solve()?;
-                let state = solver.vector(band.index());
-                let phase = unit_phase(braket(&trial, state), 1.0);
-                column.iter_mut().zip(state).for_each(|(out, c)| *out = c * phase);
+    let trial = trial_vector(sites);
+    let rows = band.operator.rows(band.indices.clone(), k2, Wanted::States);
+    let mut states: Array3<Complex64> = zeros([k1.len(), sites, columns]);
+    let strips = states.axis_chunks_iter_mut(Axis(0), rows.strip()).zip(k1.chunks(rows.strip()));
+    threads::try_map(strips, |(mut strip, k1)| {
+        let solved = rows.solve(k1)?.states;
+        let mut phases = vec![Complex64::ZERO; solved.ncols()];
+        for (v, site) in trial.iter().zip(solved.outer_iter()) {
+            phases.iter_mut().zip(flat(site)).for_each(|(projection, c)| *projection += v.conj() * c);
+        }
+        phases.iter_mut().for_each(|phase| *phase = unit_phase(*phase, 1.0));
+        for (index, site) in solved.outer_iter().enumerate() {
+            for (row, (given, phases)) in flat(site).chunks(columns).zip(phases.chunks(columns)).enumerate() {
+                let out = flat_mut(strip.slice_mut(s![row, index, ..]));
+                out.iter_mut().zip(given).zip(phases).for_each(|((out, c), phase)| *out = c * phase);
             }
-            Result::<()>::Ok(())
-        };
-        lines.try_for_each_init(|| Eigensolver::new(orbitals), solve)?;
-    }
+        }
+        Ok(())
+    })?;
     Ok(states)
 }
 
-/// The same for a band or a group, in any gauge, indexed by k1, k2, band and orbital.
-pub fn group_states(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Array4<Complex64>> {
-    let bands = &band.indices;
-    let orbitals = band.bloch.orbitals();
-    if band.is_single() {
-        let states = states_at(band, k1, k2)?.permuted_axes([0, 2, 1]).insert_axis(Axis(2));
-        return Ok(states.as_standard_layout().into_owned());
-    }
-    let mut states = Array4::zeros([k1.len(), k2.len(), bands.len(), orbitals]);
-    let phases = band.bloch.column_phases(k2.iter().copied());
-    states.outer_iter_mut().into_par_iter().zip(k1).try_for_each(|(mut row, &k1)| {
-        let line = band.bloch.line(k1);
-        let solve = |solver: &mut Eigensolver, (frame, phases): (ArrayViewMut2<_>, &Vec<_>)| {
-            line.at(phases, &mut solver.matrix);
-            solver.solve()?;
-            flat_mut(frame).copy_from_slice(&solver.vectors()[bands.start * orbitals..bands.end * orbitals]);
-            Result::<()>::Ok(())
-        };
-        let points = row.outer_iter_mut().into_par_iter().zip(&phases).with_min_len(16);
-        points.try_for_each_init(|| Eigensolver::new(orbitals), solve)
+pub fn eigenstates(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Eigenstates> {
+    let bands = band.indices.len();
+    let sites = band.outline().positions.len();
+    let mut energies = Array3::zeros([k1.len(), k2.len(), bands]);
+    let mut states: Array4<Complex64> = zeros([k1.len(), k2.len(), bands, sites]);
+    let rows = band.operator.rows(band.indices.clone(), k2, Wanted::States);
+    let strip = rows.strip();
+    let strips =
+        energies.axis_chunks_iter_mut(Axis(0), strip).zip(states.axis_chunks_iter_mut(Axis(0), strip));
+    threads::try_map(strips.zip(k1.chunks(strip)), |((energies, states), k1)| {
+        let solved = rows.solve(k1)?;
+        flat_mut(energies).copy_from_slice(flat(solved.energies.view()));
+        for (point, frame) in flat_mut(states).chunks_exact_mut(bands * sites).enumerate() {
+            frame.iter_mut().zip(solved.states_at(point)).for_each(|(out, c)| *out = *c);
+        }
+        Ok(())
     })?;
-    Ok(states)
+    Ok(Eigenstates { energies, states })
+}
+
+/// A fixed vector v without any symmetry. Making ⟨v|c⟩ real and positive gives a gauge that is smooth apart
+/// from a few vortices, whereas the paper's "first entry real" can fail along whole lines.
+pub fn trial_vector(sites: usize) -> Vec<Complex64> {
+    let entry = |n: f64| Complex64::from_polar(1.0 + 0.3 * (1.7 * n).sin(), 0.9 * n + 0.37 * n.sqrt());
+    (1..=sites).map(|n| entry(n as f64)).collect()
 }
 
 /// The factor that normalises a state and makes its projection on the trial vector real and positive.

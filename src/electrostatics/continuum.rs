@@ -37,7 +37,7 @@ impl Continuum {
         mesh: &InnerMesh,
         Geometry { curvature, metric, .. }: &Geometry,
     ) -> Result<Self> {
-        let lattice = band.bloch.lattice;
+        let lattice = band.outline().lattice;
         let [down, along] = &mesh.axes;
         let zone = lattice.reciprocal();
         let through_gamma =

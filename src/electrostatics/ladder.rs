@@ -7,7 +7,6 @@ use crate::band::Band;
 use crate::band::gaps::Gaps;
 use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
-use crate::band::spectrum::survey_size;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::numerics::largest::larger;
@@ -140,7 +139,7 @@ impl Ladder<'_> {
     }
 
     fn first(&self, spots: &[Spot]) -> Result<Rung> {
-        let mesh = InnerMesh::first(&gradings(spots), survey_size(&self.band.bloch));
+        let mesh = InnerMesh::first(&gradings(spots), self.band.outline().survey);
         let continuum = Continuum::new(self.band, self.chern, &mesh, &Geometry::sample(self.band, &mesh)?)?;
         Ok(Rung {
             mesh,
@@ -169,14 +168,13 @@ impl Ladder<'_> {
 
     /// Grading does not help where a gap is narrow all along a curve. A uniform mesh may, if it can resolve the spots.
     fn uniform_is_better(&self, mesh: &InnerMesh, enough: [usize; 2], spots: &[Spot]) -> bool {
-        let bloch = &self.band.bloch;
+        let cost = self.band.outline().cost;
         let narrowest = spots.iter().map(Spot::width).fold(1.0, f64::min);
-        let per_point = if bloch.orbitals() == 2 { 60.0 } else { 30.0 * bloch.orbitals().pow(2) as f64 };
         let graded = enough[0].max(enough[1]) as f64;
         let uniform = -self.tolerance.ln() / (3.0 * narrowest);
         !mesh.is_uniform()
-            && narrowest * bloch.point_budget().isqrt() as f64 > 2.0
-            && uniform * uniform * per_point < graded * graded * (per_point + graded)
+            && narrowest * cost.most_points.isqrt() as f64 > 2.0
+            && uniform * uniform * cost.geometry < graded * graded * (cost.geometry + graded)
     }
 
     /// The size, or as much of it as the budget of k points and the memory allow, if that is still a step.
@@ -185,7 +183,7 @@ impl Ladder<'_> {
         let longest = if mesh.is_uniform() { usize::MAX } else { LONGEST_GRADED };
         let fits = |&[rows, columns]: &[usize; 2]| {
             rows.max(columns) <= longest
-                && rows * columns <= self.band.bloch.point_budget()
+                && rows * columns <= self.band.outline().cost.most_points
                 && limits::check_memory(BYTES_PER_POINT * (rows * columns) as f64, "", "").is_ok()
         };
         [16, 6, 4, 2]

@@ -26,7 +26,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
         return Err(Error::Input(format!("the tolerance must lie between 0 and 1, not {tolerance:?}")));
     }
     let band = given.compact();
-    let gaps = Gaps::new(&band.bloch, &band.indices, given.bloch.lattice)?;
+    let gaps = Gaps::new(&band, given.outline().lattice)?;
     let mut ladder = Ladder { band: &band, chern: gaps.chern_number()?, gaps, tolerance };
     let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
     Ok(Refined { continuum, gap: ladder.gaps.gap(), size: mesh.size(), error, spots })
@@ -51,10 +51,10 @@ pub fn check_refinement(converged: bool, error: f64, [rows, columns]: [usize; 2]
 
 /// The band's gap alone, as [`Refined::gap`].
 pub fn gap(given: &Band) -> Result<Option<f64>> {
-    Ok(Gaps::new(&given.bloch.compact(), &given.indices, given.bloch.lattice)?.gap())
+    Ok(Gaps::new(&given.compact(), given.outline().lattice)?.gap())
 }
 
 /// The band's Chern number alone.
 pub fn chern_number(given: &Band) -> Result<i32> {
-    Gaps::new(&given.bloch.compact(), &given.indices, given.bloch.lattice)?.chern_number()
+    Gaps::new(&given.compact(), given.outline().lattice)?.chern_number()
 }

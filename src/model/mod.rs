@@ -1,6 +1,7 @@
 //! Tight-binding models: a lattice, orbitals on it, and hoppings between them.
 
 pub(crate) mod centres;
+pub(crate) mod coefficients;
 pub(crate) mod crystal;
 pub(crate) mod expression;
 pub(crate) mod hofstadter;
@@ -11,6 +12,7 @@ mod supercell;
 use std::fmt;
 use std::sync::Arc;
 
+use self::coefficients::{Coefficients, Key};
 pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
 pub(crate) use self::parts::{HoppingRegister, check_orbital, check_orbital_count};
@@ -167,6 +169,11 @@ impl Model {
     pub(crate) fn elements(&self) -> impl Iterator<Item = Hopping> {
         let on_site = self.orbitals.iter().enumerate().map(|(n, o)| Hopping::new(n, n, [0, 0], o.energy));
         on_site.chain(self.hoppings.iter().flat_map(|&hopping| [hopping, hopping.conjugate()]))
+    }
+
+    pub(crate) fn coefficients(&self) -> Coefficients {
+        let one_of_each_pair = self.elements().filter(|t| t.key() >= t.conjugate().key());
+        one_of_each_pair.map(|t| (Key { bra: t.bra, ket: t.ket, step: t.cell }, t.amplitude)).collect()
     }
 
     pub(crate) fn positions(&self) -> Vec<Reduced> {

@@ -151,6 +151,11 @@ impl Grading {
     }
 }
 
+/// The coordinates i/count of a uniform mesh.
+pub fn uniform(count: usize) -> impl Iterator<Item = f64> {
+    (0..count).map(move |i| i as f64 / count as f64)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,5 +1,7 @@
 //! Eigenproblems of many small Hermitian matrices, without allocating for each.
 
+use std::ops::Range;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::{ColMut, MatMut, MatRef, Par};
@@ -58,6 +60,11 @@ impl Eigensolver {
         &self.vectors
     }
 
+    /// Those of some neighbouring eigenvalues.
+    pub fn vectors_of(&self, indices: &Range<usize>) -> &[Complex64] {
+        &self.vectors[indices.start * self.size..indices.end * self.size]
+    }
+
     fn solve_for(&mut self, vectors: bool) -> Result<()> {
         let n = self.size;
         if let [first, off_diagonal, _, second] = self.matrix[..] {
@@ -92,6 +99,14 @@ impl Eigensolver {
         };
         self.vectors.copy_from_slice(&[a, b, -b.conj(), a.conj()]);
     }
+}
+
+/// One eigenvector of a matrix that is given row by row, with no shortcut for any size.
+pub fn plain_eigenvector(matrix: &[Complex64], index: usize) -> Result<Vec<Complex64>> {
+    let size = matrix.len().isqrt();
+    let eigen = MatRef::from_row_major_slice(matrix, size, size).self_adjoint_eigen(faer::Side::Lower);
+    let eigen = eigen.map_err(|fault| Error::NotConverged(format!("diagonalising H failed: {fault:?}")))?;
+    Ok(eigen.U().col(index).iter().copied().collect())
 }
 
 /// The lower eigenvector of ((z, h), (h*, −z)), whose eigenvalues are ±`size`. Of its two closed forms

@@ -1,44 +1,45 @@
 //! Wannier interpolation: the model whose Hamiltonian is given at the points of a mesh.
 
-use ndarray::{Array2, Array3};
+use ndarray::{Array2, Array3, s};
 use num_complex::Complex64;
 
-use crate::band::bloch::Bloch;
+use crate::band::Band;
+use crate::band::states::eigenstates;
 use crate::error::Result;
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::model::{Hopping, Lattice, Model, Orbital};
 use crate::numerics::fft::Forward;
 use crate::numerics::fourier::transform;
-use crate::numerics::matrices::{adjoint_product, product};
+use crate::numerics::matrices::adjoint_product;
 use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::pages::flat;
 use crate::vector::Reduced;
 
-/// The Hamiltonian between some functions, with their `states`, each indexed by row, column and orbital.
+/// The Hamiltonian Σ ⟨w_m|ψ⟩ E ⟨ψ|w_n⟩ between the functions of a group, from their `states`, each indexed by row, column and
+/// orbital.
 pub fn between_functions(
-    model: &Model,
+    name: &str,
+    band: &Band,
     mesh: &Mesh,
     states: &[Array3<Complex64>],
     centres: &[Reduced],
 ) -> Result<Model> {
-    let bloch = Bloch::new(model);
-    let orbitals = mesh.orbitals();
+    let scale = band.outline().scale;
+    let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
+    let eigen = eigenstates(band, &k1, &k2)?;
     let matrices = MatrixList::from_fn(mesh.points(), states.len(), |point, matrix, _| {
-        let site @ [i, j] = mesh.site(point);
-        let frame: Vec<Complex64> =
-            states.iter().flat_map(|c| (0..orbitals).map(move |orbital| c[[i, j, orbital]])).collect();
-        let mut hamiltonian = vec![Complex64::ZERO; orbitals * orbitals];
-        let mut image = frame.clone();
-        bloch.hamiltonian(mesh.k(site.map(|index| index as f64)), &mut hamiltonian);
-        // Its rows are the conjugates of its columns.
-        hamiltonian.iter_mut().for_each(|entry| *entry = entry.conj() * bloch.unit);
-        hamiltonian.iter_mut().step_by(orbitals + 1).for_each(|entry| *entry += bloch.offset);
-        product(&mut image, &hamiltonian, &frame, orbitals);
-        adjoint_product(matrix, &frame, &image, orbitals);
+        let [i, j] = mesh.site(point);
+        let frame: Vec<Complex64> = states.iter().flat_map(|c| c.slice(s![i, j, ..])).copied().collect();
+        let mut gauge = matrix.to_vec();
+        adjoint_product(&mut gauge, flat(eigen.states.slice(s![i, j, .., ..])), &frame, mesh.orbitals());
+        let energies = flat(eigen.energies.slice(s![i, j, ..])).iter().cycle();
+        let image: Vec<Complex64> = gauge.iter().zip(energies).map(|(u, &e)| u * scale.energy(e)).collect();
+        adjoint_product(matrix, &gauge, &image, states.len());
     });
     let orbitals =
         (1..).zip(centres).map(|(n, centre)| Orbital::new(format!("w{n}"), centre.0, 0.0)).collect();
-    interpolate(model.name(), mesh, orbitals, 1e-14 * bloch.unit, |point, m, n| matrices.column(point, n)[m])
+    interpolate(name, mesh, orbitals, 1e-14 * scale.unit, |point, m, n| matrices.column(point, n)[m])
 }
 
 /// The model H = −|c⟩⟨c|, whose lowest band has the `states`, indexed by row, orbital and column. Hoppings that are below

@@ -1,20 +1,16 @@
 //! The hoppings between a band's Wannier functions.
 
-use ndarray::parallel::prelude::*;
-use ndarray::{Array2, ArrayViewMut1, Axis};
+use ndarray::Axis;
 use num_complex::Complex64;
 
 use crate::band::Band;
-use crate::band::batch::{self, OneBand};
-use crate::band::bloch::uniform;
-use crate::band::spectrum::survey_size;
+use crate::band::outline::Outline;
+use crate::band::spectrum::eigenvalues;
 use crate::error::Result;
 use crate::limits;
 use crate::model::{Hopping, Model, Orbital};
 use crate::numerics::fft::{Forward, fast_length, frequency};
 use crate::numerics::fourier::transform;
-use crate::numerics::hermitian::Eigensolver;
-use crate::numerics::lanes::WIDTH;
 use crate::vector::Reduced;
 
 /// The series is long enough once the outer fifth of it adds up to less than this, in units of the largest hopping.
@@ -30,12 +26,13 @@ const NEGLIGIBLE: f64 = 1e-13;
 /// # Errors
 /// If there is no such band, which counts from 1.
 pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Model> {
-    let compact = Band::new(model, band)?.compact();
+    let compact = Band::new(model, [band; 2])?.compact();
     let [u, v] = model.lattice().short_basis();
-    let bloch = &compact.bloch;
-    let mut size = survey_size(&compact.bloch).map(fast_length);
+    let &Outline { scale, survey, cost, .. } = compact.outline();
+    let mut size = survey.map(fast_length);
     let (terms, tail) = loop {
-        let mut series = energies(&compact, size)?;
+        let energies = eigenvalues(&*compact.operator, &compact.indices, size, &|_| Ok(()))?;
+        let mut series = energies.remove_axis(Axis(2)).mapv(Complex64::from);
         transform(&mut series, Forward);
         let mut terms = Vec::new();
         let mut tails = [0.0; 2];
@@ -51,19 +48,19 @@ pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Mode
                 .filter(|&a| 5 * short[a].unsigned_abs() as usize >= 2 * size[a])
                 .for_each(|axis| tails[axis] += t.norm());
             if cell.iter().all(|n| n.abs() <= limits::RANGE) {
-                terms.push((cell, t * bloch.unit))
+                terms.push((cell, t * (scale.direction * scale.unit)))
             } else {
                 beyond += t.norm()
             }
         }
         let finer =
             [0, 1].map(|axis| if tails[axis] > TAIL { fast_length(size[axis] * 3 / 2) } else { size[axis] });
-        if finer == size || finer[0] * finer[1] > bloch.point_budget().min(1 << 20) {
+        if finer == size || finer[0] * finer[1] > cost.most_points.min(1 << 20) {
             break (terms, tails[0].max(tails[1]).max(beyond));
         }
         size = finer;
     };
-    let energy = bloch.offset + terms.iter().find(|(cell, _)| *cell == [0, 0]).map_or(0.0, |(_, t)| t.re);
+    let energy = scale.offset + terms.iter().find(|(cell, _)| *cell == [0, 0]).map_or(0.0, |(_, t)| t.re);
     let hoppings = terms
         .into_iter()
         .filter(|(cell, _)| *cell > [0, 0])
@@ -76,34 +73,7 @@ pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Mode
         hoppings,
     )?;
     found.warnings.extend((tail > TAIL).then(|| {
-        format!("the band's hoppings reach too far to be listed whole, so its energies may be off by about {:.0e}", 10.0 * tail * bloch.unit)
+        format!("the band's hoppings reach too far to be listed whole, so its energies may be off by about {:.0e}", 10.0 * tail * scale.unit)
     }));
     Ok(found)
-}
-
-fn energies(band: &Band, size: [usize; 2]) -> Result<Array2<Complex64>> {
-    let bloch = &band.bloch;
-    let index = band.index();
-    let n = bloch.orbitals();
-    let mut energies = Array2::zeros(size);
-    let phases = bloch.column_phases(uniform(size[1]));
-    let lanes = batch::column_phases(bloch, uniform(size[1]));
-    let fill = |(i, mut row): (usize, ArrayViewMut1<Complex64>)| {
-        let line = bloch.line(i as f64 / size[0] as f64);
-        if batch::ORBITALS.contains(&n) {
-            let mut batch = OneBand::new(n, index);
-            for (mut block, phases) in row.axis_chunks_iter_mut(Axis(0), WIDTH).zip(&lanes) {
-                batch.solve(&line, phases);
-                block.iter_mut().zip(batch.energies.0).for_each(|(slot, energy)| *slot = energy.into());
-            }
-            return Ok(());
-        }
-        let mut solver = Eigensolver::new(n);
-        row.iter_mut().zip(&phases).try_for_each(|(slot, phases)| {
-            line.at(phases, &mut solver.matrix);
-            solver.solve_values().map(|values| *slot = values[index].into())
-        })
-    };
-    energies.outer_iter_mut().into_par_iter().enumerate().try_for_each(fill)?;
-    Ok(energies)
 }

@@ -75,7 +75,7 @@ pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumR
     let began = Instant::now();
     let bands = [options.band, options.last_band.unwrap_or(options.band)];
     let Setup { chern, gap, continuum, warnings, .. } =
-        Setup::of_band(model, Band::group(model, bands)?, &options.vortices, options.tolerance)?;
+        Setup::of_band(model, Band::new(model, bands)?, &options.vortices, options.tolerance)?;
     let provenance = Provenance::new("continuum", model, Cpu.info(), warnings, began);
     Ok(ContinuumReport {
         provenance,

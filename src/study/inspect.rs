@@ -7,9 +7,9 @@ use serde::Serialize;
 use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::band::bloch::Bloch;
+use crate::band::Band;
 use crate::band::chern::{Isolated, Patience, chern_numbers};
-use crate::band::indices;
+use crate::band::operator::Operator;
 use crate::band::spectrum::{Minimum, Spectrum, energies_at};
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -103,44 +103,46 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     if let Some(k) = options.at.iter().find(|k| !k.0.iter().all(|x| x.is_finite())) {
         return Err(Error::Input(format!("the k point {k} is not finite")));
     }
-    let given = Bloch::new(model);
-    let energies = options.at.iter().map(|&k| energies_at(&given, k)).collect::<Result<_>>()?;
+    let given = Band::new(model, options.bands.unwrap_or([1, model.orbitals().len()]))?;
+    let levels = given.outline().levels;
+    let listed = levels.unnumbered..if levels.is_whole { levels.count } else { given.indices.end };
+    let energies = energies_at(&*given.operator, listed, &options.at)?;
 
-    let bloch = given.compact();
-    let count = given.orbitals();
-    let chosen = indices(options.bands.unwrap_or([1, count]), count)?;
-    let spectrum = Spectrum::new(&bloch, &|done| control.report(0.1 * done))?;
-    let edges: Vec<usize> = (chosen.start.max(1)..=chosen.end.min(count - 1)).collect();
+    let Band { operator, indices: chosen } = given.compact();
+    let outline = operator.outline();
+    let spectrum = Spectrum::new(&*operator, &chosen, &|done| control.report(0.1 * done))?;
+    let edges: Vec<usize> = (chosen.start.max(1)..=chosen.end.min(levels.count - 1)).collect();
     let minima =
         map_watched(&edges, &|done| control.report(0.1 + 0.2 * done), |edge| spectrum.gap_above(edge - 1))?;
-    let ends: Vec<(usize, f64)> = chosen.clone().flat_map(|band| [(band, 1.0), (band, -1.0)]).collect();
-    let ends = map_watched(&ends, &|done| control.report(0.3 + 0.2 * done), |&(band, sign)| {
-        spectrum.edge(band, sign)
+    let chosen: Vec<usize> = chosen.collect();
+    let ranges = map_watched(&chosen, &|done| control.report(0.3 + 0.2 * done), |&band| {
+        spectrum.range(&(band..band + 1))
     })?;
 
     let open: Vec<_> =
         edges.iter().copied().zip(&minima).filter(|(_, gap)| spectrum.isolates(gap.value)).collect();
     let patience = if options.bands.is_some() { Patience::Long } else { Patience::Short };
-    let below = chern_below(&bloch, &open, patience, &|done| control.report(0.5 + 0.5 * done))?;
-    let gap = |(&above, gap): (&usize, &Minimum)| GapSummary {
-        above,
-        gap: gap.value * bloch.unit,
-        k: model.lattice().reciprocal().reduced(bloch.lattice.reciprocal().cartesian(gap.k)).wrapped(),
+    let below = chern_below(&*operator, &open, patience, &|done| control.report(0.5 + 0.5 * done))?;
+    let gap = |(&edge, gap): (&usize, &Minimum)| GapSummary {
+        above: levels.number(edge - 1),
+        gap: gap.value * outline.scale.unit,
+        k: model.lattice().reciprocal().reduced(outline.lattice.reciprocal().cartesian(gap.k)).wrapped(),
         open: spectrum.isolates(gap.value),
-        chern_below: below[above],
+        chern_below: below[edge],
     };
     let gaps: Vec<GapSummary> = edges.iter().zip(&minima).map(gap).collect();
-    let summarise = |(band, ends): (usize, &[f64])| {
-        let beside = || gaps.iter().filter(|gap| [band, band + 1].contains(&gap.above));
+    let summarise = |(band, energy): (usize, [f64; 2])| {
+        let number = levels.number(band);
+        let beside = || gaps.iter().filter(|gap| [number - 1, number].contains(&gap.above));
         BandSummary {
-            band: band + 1,
-            energy: [ends[0], ends[1]],
+            band: number,
+            energy,
             gap: beside().map(|gap| gap.gap).min_by(f64::total_cmp),
             isolated: beside().all(|gap| gap.open),
             chern: below[band].zip(below[band + 1]).map(|(below, above)| above - below),
         }
     };
-    let bands = chosen.zip(ends.chunks(2)).map(summarise).collect();
+    let bands = chosen.into_iter().zip(ranges).map(summarise).collect();
     let doubts =
         gaps.iter().filter(|gap| gap.open && gap.chern_below.is_none()).map(|gap| doubt(gap, patience));
     let provenance = Provenance::new("inspect", model, Cpu.info(), doubts.collect(), began);
@@ -157,12 +159,12 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
 /// The Chern number of the lowest n bands for each n, from the `open` gaps with their n. Each is counted from the last
 /// wide gap, or from the top if that is nearer. So groups stay small, and a doubtful gap spoils no other.
 fn chern_below(
-    bloch: &Bloch,
+    operator: &dyn Operator,
     open: &[(usize, &Minimum)],
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<i32>>> {
-    let count = bloch.orbitals();
+    let count = operator.outline().levels.count;
     let mut wide = 0;
     let group = |&(edge, gap): &(usize, &Minimum)| {
         let bands = if count - edge < edge - wide { edge..count } else { wide..edge };
@@ -174,7 +176,7 @@ fn chern_below(
     below[0] = Some(0);
     below[count] = Some(0);
     for (Isolated { bands, .. }, chern) in
-        groups.iter().zip(chern_numbers(bloch, &groups, patience, watcher)?)
+        groups.iter().zip(chern_numbers(operator, &groups, patience, watcher)?)
     {
         if bands.end == count {
             below[bands.start] = chern.map(|chern| -chern);

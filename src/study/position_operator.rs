@@ -3,20 +3,22 @@
 //! With the part Ã of the position operator that is off its diagonal, ∇u becomes (∇ − iÃ) u. That changes the quantum
 //! metric, and adds a = ⟨u|Ã|u⟩ to the Berry connection. Both are summed on one small mesh, which is enough for an estimate.
 
+use std::ops::Range;
+
 use ndarray::{Array2, Zip};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use crate::band::Band;
-use crate::band::bloch::{Bloch, uniform};
-use crate::band::response::Response;
-use crate::band::spectrum::survey_size;
+use crate::band::hoppings::bloch::Bloch;
+use crate::band::hoppings::response::Response;
 use crate::electrostatics::continuum::Continuum;
 use crate::error::Result;
 use crate::model::{Lattice, Model};
 use crate::numerics::fft::{Forward, frequency};
 use crate::numerics::fourier::transform;
+use crate::numerics::grading::uniform;
 use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
 /// A change of more than this part of the quantum metric is worth a warning.
@@ -29,10 +31,12 @@ pub fn dropped_positions(
     continuum: &Continuum,
     vortices: Option<&[Reduced]>,
 ) -> Result<Option<String>> {
-    let Some(parts) = model.notes.off_diagonal.as_deref() else { return Ok(None) };
+    let Some((parts, bloch)) = model.notes.off_diagonal.as_deref().zip(band.hoppings()) else {
+        return Ok(None);
+    };
     // Sides that are one more than a multiple of six miss M and K, where gaps tend to be narrow.
-    let size = survey_size(&band.bloch).map(|side| side.min(48) + 1);
-    let (mut change, connection) = changes(band, &parts.each_ref().map(Bloch::new), size)?;
+    let size = band.outline().survey.map(|side| side.min(48) + 1);
+    let (mut change, connection) = changes(bloch, &band.indices, &parts.each_ref().map(Bloch::new), size)?;
     if let Some(vortices) = vortices {
         let field = continuum.field_map(model.lattice(), size, vortices);
         let near_a_vortex =
@@ -55,7 +59,8 @@ pub fn dropped_positions(
 
 /// The change of ⟨tr g⟩, and a at each point.
 fn changes(
-    Band { bloch, indices }: &Band,
+    bloch: &Bloch,
+    indices: &Range<usize>,
     parts: &[Bloch; 2],
     size: [usize; 2],
 ) -> Result<(f64, Array2<Cartesian>)> {
@@ -63,7 +68,7 @@ fn changes(
     let phases = bloch.column_phases(uniform(size[1]));
     let own_phases = parts.each_ref().map(|part| part.column_phases(uniform(size[1])));
     // On the tip of a narrow peak, one point would stand for far too much.
-    let on_a_peak = bloch.lattice.area() * (size[0] * size[1]) as f64 / 10.0;
+    let on_a_peak = bloch.outline.lattice.area() * (size[0] * size[1]) as f64 / 10.0;
     let row = |k1: f64| {
         let [line, velocities @ ..] = bloch.lines(k1);
         let own = parts.each_ref().map(|part| part.line(k1));
@@ -82,7 +87,7 @@ fn changes(
                 for (band, slope) in indices.clone().zip(slope.chunks_exact(n)) {
                     let times_state = |row: &[Complex64]| {
                         row.iter().zip(solver.vector(band)).map(|(r, c)| r * c).sum::<Complex64>()
-                            * parts[axis].unit
+                            * parts[axis].outline.scale.unit
                     };
                     let image: Vec<Complex64> = operator.chunks_exact(n).map(times_state).collect();
                     a.0[axis] += braket(solver.vector(band), &image).re;
@@ -98,8 +103,7 @@ fn changes(
         }
         Ok((metric, connection))
     };
-    let rows: Vec<(f64, Vec<Cartesian>)> =
-        uniform(size[0]).collect::<Vec<_>>().into_par_iter().map(row).collect::<Result<_>>()?;
+    let rows: Vec<(f64, Vec<Cartesian>)> = threads::try_map(uniform(size[0]), row)?;
     let metric = rows.iter().map(|(metric, _)| metric).sum::<f64>() / (size[0] * size[1]) as f64;
     Ok((metric, Array2::from_shape_fn(size, |(i, j)| rows[i].1[j])))
 }

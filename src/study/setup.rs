@@ -170,7 +170,7 @@ pub struct Setup<'a> {
 impl<'a> Setup<'a> {
     /// With the optimal vortices, if `vortices` is empty.
     pub fn new(model: &'a Model, band_number: usize, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
-        Self::of_band(model, Band::new(model, band_number)?, vortices, tolerance)
+        Self::of_band(model, Band::new(model, [band_number; 2])?, vortices, tolerance)
     }
 
     /// The same. A group counts as the one band whose overlap is det M, and has no jobs.
@@ -253,7 +253,8 @@ impl<'a> Setup<'a> {
         let holds = |size| {
             self.job(size, align, job.cutoff, job.method).and_then(|job| starting_gauge(&Cpu, &job)).is_ok()
         };
-        let remedy = finer_mesh(&job.mesh, &self.continuum.peaks, self.band.bloch.point_budget() / 4, holds);
+        let remedy =
+            finer_mesh(&job.mesh, &self.continuum.peaks, self.band.outline().cost.most_points / 4, holds);
         Error::MeshTooCoarse(format!("{complaint}; {remedy}"))
     }
 

@@ -3,11 +3,10 @@
 //! By Weyl's inequality a gap changes by at most twice the norm of the change in H. An interval is safe once the
 //! gaps at its ends add up to more than H can undo on its way across, and is halved until it is.
 
-use super::{Elements, Path, add_change, elements};
-use crate::band::Band;
+use super::Path;
 use crate::electrostatics::refine::gap;
 use crate::error::{Error, Result};
-use crate::numerics::largest::largest;
+use crate::model::coefficients::{Coefficients, add_change};
 
 /// The most values at which the gap is sought between two points of a sweep.
 const MOST_STATIONS: usize = 20_000;
@@ -22,8 +21,7 @@ struct Station {
 /// by less than a right angle.
 pub fn stations(path: &Path, from: f64, to: f64) -> Result<Vec<f64>> {
     let station = |value: f64| -> Result<Station> {
-        let found =
-            gap(&Band::group(&path.at(value)?, path.bands)?).map_err(|error| path.blame(value, error))?;
+        let found = gap(&path.band(value)?).map_err(|error| path.blame(value, error))?;
         Ok(Station { value, gap: found.unwrap_or(f64::INFINITY) })
     };
     let mut open = vec![[station(from)?, station(to)?]];
@@ -58,14 +56,16 @@ pub fn stations(path: &Path, from: f64, to: f64) -> Result<Vec<f64>> {
 fn length(path: &Path, from: f64, to: f64) -> Result<f64> {
     const FRACTIONS: [f64; 8] = [0.0973, 0.2281, 0.3607, 0.4871, 0.6309, 0.7523, 0.8837, 1.0];
     const MARGIN: f64 = 1.25;
-    let mut last = elements(&path.at(from)?);
+    let band = path.band(between(from, to, 0.5))?;
+    let beside_the_gaps = band.outline().levels.around(&band.indices);
+    let mut last = path.at(from)?.coefficients();
     let mut length = 0.0;
     for fraction in FRACTIONS {
-        let next = elements(&path.at(between(from, to, fraction))?);
-        let mut change = Elements::new();
+        let next = path.at(between(from, to, fraction))?.coefficients();
+        let mut change = Coefficients::new();
         add_change(&mut change, 1.0, &last, &next);
         last = next;
-        length += norm(&change, path.orbitals);
+        length += band.operator.largest_shift(&beside_the_gaps, &change)?;
     }
     Ok(MARGIN * length)
 }
@@ -73,22 +73,4 @@ fn length(path: &Path, from: f64, to: f64) -> Result<f64> {
 /// The point at a `fraction` of the way, which is exactly an end at 0 and at 1.
 pub fn between(from: f64, to: f64, fraction: f64) -> f64 {
     (from * (1.0 - fraction) + to * fraction).clamp(from.min(to), from.max(to))
-}
-
-/// A bound on the norm of H(k) at any k, less a multiple of the identity: the largest sum along a row.
-fn norm(elements: &Elements, orbitals: usize) -> f64 {
-    let mut rows = vec![0.0; orbitals];
-    let mean =
-        (0..orbitals).filter_map(|n| elements.get(&(n, n, [0, 0]))).map(|energy| energy.re).sum::<f64>()
-            / orbitals as f64;
-    for (n, row) in rows.iter_mut().enumerate() {
-        *row = (elements.get(&(n, n, [0, 0])).map_or(0.0, |energy| energy.re) - mean).abs();
-    }
-    for (&(bra, ket, _), amplitude) in
-        elements.iter().filter(|((bra, ket, cell), _)| bra != ket || *cell != [0, 0])
-    {
-        rows[bra] += amplitude.norm();
-        rows[ket] += amplitude.norm();
-    }
-    largest(rows)
 }

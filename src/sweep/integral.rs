@@ -1,16 +1,15 @@
 //! The adiabatic current, integrated over the parameter to a tolerance.
 
-use std::ops::Range;
-
+use super::Path;
 use super::gap::between;
-use super::{Elements, Path, add_change, elements};
-use crate::band::bloch::Bloch;
-use crate::band::current::Motion;
+use crate::band::Band;
+use crate::band::current::current;
 use crate::band::gaps::Gaps;
 use crate::band::inner_mesh::{InnerMesh, gradings};
-use crate::band::spectrum::survey_size;
+use crate::band::outline::Outline;
 use crate::error::Result;
-use crate::model::{Hopping, Model, Orbital};
+use crate::model::Model;
+use crate::model::coefficients::{Coefficients, Rate, add_change};
 use crate::numerics::chebyshev::{node, slope_factor, weight};
 use crate::numerics::largest::larger;
 use crate::vector::{Cartesian, Reduced};
@@ -33,7 +32,8 @@ pub struct Piece {
 
 pub struct Integrator<'a> {
     path: &'a Path<'a>,
-    bands: Range<usize>,
+    /// The first and the last, counted from 1.
+    bands: [usize; 2],
     /// In cells.
     tolerance: f64,
     /// The last k mesh that sufficed, from which the next current starts.
@@ -43,7 +43,7 @@ pub struct Integrator<'a> {
 }
 
 impl<'a> Integrator<'a> {
-    pub fn new(path: &'a Path, bands: Range<usize>, tolerance: f64) -> Self {
+    pub fn new(path: &'a Path, bands: [usize; 2], tolerance: f64) -> Self {
         Self { path, bands, tolerance: tolerance.max(1e-14), size: [0; 2], graded: false }
     }
 
@@ -72,7 +72,7 @@ impl<'a> Integrator<'a> {
     fn panel(&mut self, from: f64, to: f64, tolerance: f64) -> Result<(Piece, bool)> {
         let model = |j| self.path.at(between(from, to, 0.5 + 0.5 * node(j, ORDER)));
         let models = (0..=ORDER).map(model).collect::<Result<Vec<Model>>>()?;
-        let tables: Vec<Elements> = models.iter().map(elements).collect();
+        let tables: Vec<Coefficients> = models.iter().map(Model::coefficients).collect();
         let mut currents = [None; ORDER + 1];
         let mut noise = 0.0_f64;
         let mut shift = None;
@@ -81,8 +81,9 @@ impl<'a> Integrator<'a> {
             let mut sum = Reduced::default();
             for (j, index) in (0..=ORDER).step_by(ORDER / order).enumerate() {
                 if currents[index].is_none() {
-                    let (current, error) =
-                        self.current(&motion(&models, &tables, index)?, 0.25 * tolerance)?;
+                    let band = Band::new(&models[index], self.bands)?;
+                    let operator = band.operator.moving(&rate(&models, &tables, index)).compact().into();
+                    let (current, error) = self.current(&Band { operator, ..band }, 0.25 * tolerance)?;
                     currents[index] = Some(models[index].lattice().reduced(current));
                     noise = larger(noise, error);
                 }
@@ -99,11 +100,10 @@ impl<'a> Integrator<'a> {
 
     /// The current on k meshes that grow until it stops changing, and its last change in cells. The search for spots
     /// waits until a uniform mesh gets large.
-    fn current(&mut self, motion: &Motion, tolerance: f64) -> Result<(Cartesian, f64)> {
+    fn current(&mut self, moving: &Band, tolerance: f64) -> Result<(Cartesian, f64)> {
         const LARGE: usize = 128;
-        let bloch = &motion.bloch;
-        let survey = survey_size(&motion.bloch);
-        let spots = || Gaps::new(bloch, &self.bands, bloch.lattice)?.narrow_spots();
+        let &Outline { lattice, survey, cost, .. } = moving.outline();
+        let spots = || Gaps::new(moving, lattice)?.narrow_spots();
         let searched = self.graded;
         let known = if searched { spots()? } else { Vec::new() };
         let first = InnerMesh::first(&gradings(&known), survey);
@@ -115,17 +115,17 @@ impl<'a> Integrator<'a> {
         let noise = |current: Cartesian| {
             known
                 .iter()
-                .map(|spot| 1e-16 * bloch.lattice.reduced(current).largest() / spot.width())
+                .map(|spot| 1e-16 * lattice.reduced(current).largest() / spot.width())
                 .fold(1e-15, f64::max)
         };
-        let mut current = motion.current(&self.bands, &mesh)?;
+        let mut last = current(moving, &mesh)?;
         let mut may_search = !searched;
         loop {
             let finer = InnerMesh::new(&mesh.gradings, mesh.size().map(|side| side + side / 4 + 1));
             let [rows, columns] = finer.size();
-            let next = motion.current(&self.bands, &finer)?;
-            let change = bloch.lattice.reduced(next - current).largest();
-            if change <= tolerance.max(noise(next)) || 2 * rows * columns > bloch.point_budget() / 8 {
+            let next = current(moving, &finer)?;
+            let change = lattice.reduced(next - last).largest();
+            if change <= tolerance.max(noise(next)) || 2 * rows * columns > cost.most_points / 8 {
                 self.size = mesh.size();
                 self.graded = !mesh.is_uniform();
                 return Ok((next, change));
@@ -133,38 +133,25 @@ impl<'a> Integrator<'a> {
             if rows.max(columns) > LARGE && std::mem::take(&mut may_search) && !spots()?.is_empty() {
                 self.size = [0; 2];
                 self.graded = true;
-                return self.current(motion, tolerance);
+                return self.current(moving, tolerance);
             }
             mesh = finer;
-            current = next;
+            last = next;
         }
     }
 }
 
-/// The model at one of a panel's points, with its derivative along the panel.
-fn motion(models: &[Model], tables: &[Elements], index: usize) -> Result<Motion> {
-    let model = &models[index];
-    let mut rates = Elements::new();
-    let mut speeds = vec![Reduced::default(); model.orbitals().len()];
+/// The derivative of the model along a panel, at one of its points.
+fn rate(models: &[Model], tables: &[Coefficients], index: usize) -> Rate {
+    let orbitals = models[index].orbitals();
+    let mut coefficients = Coefficients::new();
+    let mut speeds = vec![Reduced::default(); orbitals.len()];
     for (other, table) in tables.iter().enumerate() {
         let factor = slope_factor(index, other, ORDER);
-        add_change(&mut rates, factor, &tables[index], table);
-        for ((speed, here), there) in speeds.iter_mut().zip(model.orbitals()).zip(models[other].orbitals()) {
+        add_change(&mut coefficients, factor, &tables[index], table);
+        for ((speed, here), there) in speeds.iter_mut().zip(orbitals).zip(models[other].orbitals()) {
             *speed = *speed + (there.position - here.position) * factor;
         }
     }
-    let mut energy = |n: usize| rates.remove(&(n, n, [0, 0])).map_or(0.0, |rate| rate.re);
-    let orbitals = model
-        .orbitals()
-        .iter()
-        .enumerate()
-        .map(|(n, orbital)| Orbital { energy: energy(n), ..orbital.clone() })
-        .collect();
-    let hoppings =
-        rates.into_iter().map(|((bra, ket, cell), rate)| Hopping::new(bra, ket, cell, rate)).collect();
-    Ok(Motion {
-        bloch: Bloch::new(model).compact(),
-        rate: Bloch::new(&Model::new("", *model.lattice(), orbitals, hoppings)?).compact(),
-        speeds: speeds.into_iter().map(|speed| model.lattice().cartesian(speed)).collect(),
-    })
+    Rate { coefficients, speeds }
 }

@@ -4,10 +4,10 @@ use multiversion::multiversion;
 use ndarray::{Array3, Axis};
 use num_complex::Complex64;
 
-use crate::band::bloch::Line;
-use crate::band::pauli::{PauliRow, Waves};
-use crate::band::states::{states_at, unit_phase};
-use crate::band::{Band, trial_vector};
+use crate::band::Band;
+use crate::band::hoppings::bloch::Line;
+use crate::band::hoppings::pauli::{PauliRow, Waves};
+use crate::band::states::{states_at, trial_vector, unit_phase};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::hermitian::lower_eigenvector;
@@ -42,15 +42,17 @@ pub struct StateRow {
 
 impl States {
     pub fn new(mesh: &Mesh, band: &Band) -> Result<Self> {
-        if mesh.orbitals() != 2 {
+        let closed_form =
+            band.hoppings().and_then(|bloch| Some((bloch, bloch.lowering_sign(&band.indices)?)));
+        let Some((bloch, lowering_sign)) = closed_form else {
             let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
             return states_at(band, &k1, &k2).map(Self::Stored);
-        }
+        };
         Ok(Self::TwoBands(TwoBands {
-            lines: mesh.coordinates(0).map(|k1| band.bloch.line(k1)).collect(),
-            waves: Waves::new(&band.bloch, mesh.coordinates(1)),
+            lines: mesh.coordinates(0).map(|k1| bloch.line(k1)).collect(),
+            waves: Waves::new(bloch, mesh.coordinates(1)),
             columns: mesh.size[1],
-            lowering_sign: band.lowering_sign(),
+            lowering_sign,
         }))
     }
 

@@ -1,4 +1,4 @@
-//! The band's states: on the device for up to eight orbitals, and from the CPU for more.
+//! The band's states: on the device for hoppings between up to eight orbitals, and otherwise from the CPU.
 
 use num_complex::Complex64;
 
@@ -6,9 +6,10 @@ use super::context::Gpu;
 use super::field::{COMPLEX, Field, REAL};
 use super::shader::Shader;
 use super::words::words;
-use crate::band::pauli::coefficients;
-use crate::band::states::states_at;
-use crate::band::{Band, trial_vector};
+use crate::band::Band;
+use crate::band::hoppings::bloch::Bloch;
+use crate::band::hoppings::pauli::coefficients;
+use crate::band::states::{states_at, trial_vector};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::around;
@@ -21,10 +22,10 @@ pub const ORBITALS: std::ops::RangeInclusive<usize> = 2..=8;
 pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
     let [rows, columns] = mesh.size;
     let orbitals = mesh.orbitals();
-    if !ORBITALS.contains(&orbitals) {
+    let Some(bloch) = band.hoppings().filter(|_| ORBITALS.contains(&orbitals)) else {
         return from_the_cpu(gpu, mesh, band);
-    }
-    let lines = line(gpu, mesh, band)?;
+    };
+    let lines = line(gpu, mesh, bloch)?;
     let states = gpu.field([rows, orbitals, columns], COMPLEX)?;
     let [_, layers, shifts] = lines.shape;
     let solver = if orbitals == 2 { "include/two_bands" } else { "include/many_bands" };
@@ -49,12 +50,12 @@ pub fn entries(matrix: &[Complex64]) -> Vec<Complex64> {
 }
 
 /// For each k1 and R2: that R2, and then the Fourier coefficient of each of the [`entries`].
-pub fn line(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
+pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<Field> {
     let n = mesh.orbitals();
     let rows = mesh.size[0];
     let mut terms = Vec::new();
     let mut starts = vec![0];
-    for of_shift in band.bloch.terms.chunk_by(|a, b| a.cell[1] == b.cell[1]) {
+    for of_shift in bloch.terms.chunk_by(|a, b| a.cell[1] == b.cell[1]) {
         for of_cell in of_shift.chunk_by(|a, b| a.cell == b.cell) {
             let cell = of_cell[0].cell;
             let mut matrix = vec![Complex64::ZERO; n * n];

@@ -15,7 +15,8 @@ use rayon::prelude::*;
 use self::points::{Vectors, on_mesh, sites};
 use super::Backend;
 use crate::band::Band;
-use crate::error::{Error, Result};
+use crate::band::states::trial_vector;
+use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Windings;
 use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
@@ -54,17 +55,10 @@ impl Backend for Reference {
     }
 
     fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Vectors> {
-        let n = mesh.orbitals();
-        let trial = crate::band::trial_vector(n);
+        let trial = trial_vector(mesh.orbitals());
         let mut states = on_mesh(mesh, |_| Vec::new());
-        let mut hamiltonian = vec![Complex64::ZERO; n * n];
         for site in sites(mesh) {
-            band.bloch.hamiltonian(mesh.k(site.map(|index| index as f64)), &mut hamiltonian);
-            let eigen =
-                faer::MatRef::from_row_major_slice(&hamiltonian, n, n).self_adjoint_eigen(faer::Side::Lower);
-            let eigen =
-                eigen.map_err(|fault| Error::NotConverged(format!("diagonalising H failed: {fault:?}")))?;
-            let state: Vec<Complex64> = eigen.U().col(band.index()).iter().copied().collect();
+            let state = band.operator.plain_state(mesh.k(site.map(|index| index as f64)), band.index())?;
             let phase = Complex64::cis(-braket(&trial, &state).arg());
             states[site] = state.iter().map(|c| c * phase).collect();
         }

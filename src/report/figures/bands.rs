@@ -1,18 +1,18 @@
 //! The bands along a path through the zone's special points.
 
-use rayon::prelude::*;
-
 use super::brillouin::Brillouin;
-use crate::band::bloch::Bloch;
+use crate::band::Band;
 use crate::band::spectrum::energies_at;
 use crate::error::Result;
+use crate::numerics::threads;
 use crate::plot::{Colour, Figure, Mark, Panel};
 use crate::study::inspect::InspectResult;
 
 pub fn bands(result: &InspectResult) -> Result<Figure> {
     let model = &result.provenance.model;
     let zone = model.lattice().reciprocal();
-    let bloch = Bloch::new(model);
+    let first = result.bands[0].band;
+    let shown = Band::new(model, [first, first + result.bands.len() - 1])?;
     let mut points = Brillouin::new(model.lattice()).path;
     points.push(points[0]);
     let (corners, names): (Vec<_>, Vec<_>) = points.into_iter().unzip();
@@ -29,8 +29,11 @@ pub fn bands(result: &InspectResult) -> Result<Figure> {
         );
         ticks.push((path[path.len() - 1].0, name.to_string()));
     }
-    let energies =
-        path.par_iter().map(|&(_, k)| energies_at(&bloch, zone.reduced(k))).collect::<Result<Vec<_>>>()?;
+    let energies = threads::try_map(path.chunks(steps), |part| {
+        let points: Vec<_> = part.iter().map(|&(_, k)| zone.reduced(k)).collect();
+        energies_at(&*shown.operator, shown.indices.clone(), &points)
+    })?
+    .concat();
 
     let named = ticks.iter().zip(&corners).skip(1).take(corners.len() - 2);
     let key: Vec<String> = named.map(|((_, name), &k)| format!("{name} = {:.3}", zone.reduced(k))).collect();
@@ -46,7 +49,7 @@ pub fn bands(result: &InspectResult) -> Result<Figure> {
         panel = panel.with(
             name,
             Mark::Line(
-                path.iter().zip(&energies).map(|((x, _), levels)| [*x, levels[band.band - 1]]).collect(),
+                path.iter().zip(&energies).map(|((x, _), levels)| [*x, levels[band.band - first]]).collect(),
                 colour,
             ),
         );

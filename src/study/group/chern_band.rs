@@ -33,7 +33,7 @@ impl ChernBand {
         tolerance: f64,
         method: &Method,
     ) -> Result<Self> {
-        let band = Band::group(model, bands)?;
+        let band = Band::new(model, bands)?;
         let count = band.indices.len();
         check_memory(mesh, count, false, 1)?;
         let setup = GroupSetup::new(model, band, tolerance)?;
@@ -44,7 +44,7 @@ impl ChernBand {
         GroupMesh::new(&solved.group, &solved.found).0.check()?;
         let states = solved.states(count - 1);
         let model = flat_band(model, mesh, &states)?;
-        if chern_number(&Band::new(&model, 1)?).ok() != Some(setup.chern) {
+        if chern_number(&Band::new(&model, [1, 1])?).ok() != Some(setup.chern) {
             return Err(Error::MeshTooCoarse(format!(
                 "the {} x {} mesh is too coarse to tell the Chern function's states between its points; use a finer mesh",
                 mesh.size[0], mesh.size[1]

@@ -93,7 +93,7 @@ pub fn converge_group(
     let ConvergeOptions { method, cutoff, vortices, .. } = options;
     let bands = [options.band, last_band];
     let ladder = ladder(model, &options.meshes)?;
-    let count = Band::group(model, bands)?.indices.len();
+    let count = Band::new(model, bands)?.indices.len();
     let largest = &ladder[ladder.len() - 1];
     check_memory(largest, count, false, 1)?;
     let (mut result, fallback) =
@@ -104,7 +104,7 @@ pub fn converge_group(
                 PairSum { cutoff: *cutoff, uses: 1, method: method.sum },
                 16 * count * largest.orbitals(),
             )?;
-            let setup = GroupSetup::new(model, Band::group(model, bands)?, options.tolerance)?;
+            let setup = GroupSetup::new(model, Band::new(model, bands)?, options.tolerance)?;
             let mut tasks = Tasks::open(control, &of_bands(identity("converge", model, options), bands))?;
             let rung = |&index: &usize| {
                 let align = if vortices.is_empty() { Align::Gamma } else { Align::Vortex };

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::result::{GroupFunction, GroupMesh};
 use crate::band::Band;
-use crate::band::states::group_states;
+use crate::band::states::eigenstates;
 use crate::electrostatics::refine::{check_refinement, refine};
 use crate::error::{Error, Result};
 use crate::gauge::group::overlaps::GroupOverlaps;
@@ -84,7 +84,7 @@ impl GroupSetup {
             error: refined.error,
             converged: refined.error <= tolerance,
             inner_mesh: refined.size,
-            peaks: peaks(&refined, &band.bloch.lattice),
+            peaks: peaks(&refined, &band.outline().lattice),
         };
         let warning = dropped_positions(model, &band, &refined.continuum, None)?;
         Ok(Self { band, chern: refined.continuum.chern, gap: refined.gap, continuum, warning })
@@ -104,7 +104,7 @@ impl GroupSetup {
                 let finer = Mesh::new(model, size).and_then(|mesh| self.overlaps(&mesh));
                 finer.and_then(|(_, group)| self.fault(&group)).is_ok_and(|fault| fault.is_none())
             };
-            let most_points = self.band.bloch.point_budget() / (4 * self.band.indices.len());
+            let most_points = self.band.outline().cost.most_points / (4 * self.band.indices.len());
             return Err(Error::MeshTooCoarse(format!(
                 "the {} x {} mesh is too coarse to hold the Chern number {}: {fault}; {}",
                 mesh.size[0],
@@ -118,7 +118,7 @@ impl GroupSetup {
 
     fn overlaps(&self, mesh: &Mesh) -> Result<(Array4<Complex64>, GroupOverlaps)> {
         let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
-        let states = group_states(&self.band, &k1, &k2)?;
+        let states = eigenstates(&self.band, &k1, &k2)?.states;
         let group = GroupOverlaps::of_states(mesh, &states);
         Ok((states, group))
     }

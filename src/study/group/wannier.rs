@@ -105,7 +105,8 @@ impl GroupResult {
         let mesh = Mesh { origin: self.mesh.origin, ..Mesh::new(model, self.mesh.size)? };
         let states: Vec<_> = self.wannier_functions.iter().map(WannierFunction::states).collect();
         between_functions(
-            model,
+            model.name(),
+            &Band::new(model, self.bands)?,
             &mesh,
             &states,
             &self.functions.iter().map(|function| function.centre).collect::<Vec<_>>(),
@@ -144,7 +145,7 @@ pub fn wannier_group(model: &Model, options: &GroupOptions) -> Result<GroupResul
 pub fn wannier_group_with(model: &Model, options: &GroupOptions, control: &Control) -> Result<GroupResult> {
     let began = Instant::now();
     let GroupOptions { method, cutoff, vortices, share_vortices, .. } = options;
-    let band = Band::group(model, options.bands)?;
+    let band = Band::new(model, options.bands)?;
     let mesh = mesh_for(model, options.mesh, options.align, vortices)?;
     let count = band.indices.len();
     check_memory(&mesh, count, *share_vortices, if options.keep_functions { 3 } else { 1 })?;
@@ -155,7 +156,7 @@ pub fn wannier_group_with(model: &Model, options: &GroupOptions, control: &Contr
             PairSum { cutoff: *cutoff, uses: 1, method: method.sum },
             16 * count * mesh.orbitals(),
         )?;
-        let setup = GroupSetup::new(model, Band::group(model, options.bands)?, options.tolerance)?;
+        let setup = GroupSetup::new(model, Band::new(model, options.bands)?, options.tolerance)?;
         let choices = GroupChoices {
             vortices,
             share_vortices: *share_vortices,

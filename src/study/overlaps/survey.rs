@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::plane::Plane;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::band::indices;
+use crate::band::outline::Levels;
 use crate::error::Result;
 use crate::formats::wannier90::overlap_run::OverlapRun;
 use crate::gauge::group::chern_on_mesh;
@@ -81,7 +81,7 @@ pub fn inspect_mmn(file: impl AsRef<Path>, bands: Option<[usize; 2]>) -> Result<
     let run = OverlapRun::read_all(file.as_ref())?;
     let plane = Plane::new(&run)?;
     let count = run.mmn.bands;
-    let chosen = indices(bands.unwrap_or([1, count]), count)?;
+    let chosen = Levels::whole(count).indices(bands.unwrap_or([1, count]))?;
     let chern = |bands| chern_on_mesh(&plane.group(bands, None)?).map(Result::ok);
     let gap = |above: usize| {
         let energies = plane.gap_above(above);

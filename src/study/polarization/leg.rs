@@ -43,12 +43,12 @@ impl Leg {
         let stations = if from == to { vec![to] } else { stations(path, from, to)? };
         let model = path.at(to)?;
         let Setup { chern, gap, continuum, .. } =
-            Setup::of_band(&model, Band::group(&model, path.bands)?, &[], options.tolerance)
+            Setup::of_band(&model, Band::new(&model, path.bands)?, &[], options.tolerance)
                 .map_err(|error| path.blame(to, error))?;
 
         let share = options.tolerance / (options.sweep.count - 1) as f64;
         let integral =
-            |first: usize| Integrator::new(path, first - 1..path.bands[1], share).integrate(&stations);
+            |first: usize| Integrator::new(path, [first, path.bands[1]], share).integrate(&stations);
         let own = integral(path.bands[0])?;
         let filled = options.ribbon.filter(|_| path.bands[0] > 1).map(|_| integral(1)).transpose()?;
         let shift = |pieces: &Vec<Piece>| pieces.iter().map(|piece| piece.shift).sum();
@@ -73,7 +73,7 @@ fn follow(path: &Path, from: f64, pieces: &[Piece]) -> Result<Reduced> {
     let centre = |value: f64| -> Result<Reduced> {
         let model = path.at(value)?;
         let refined =
-            refine(&Band::group(&model, path.bands)?, ROUGH).map_err(|error| path.blame(value, error))?;
+            refine(&Band::new(&model, path.bands)?, ROUGH).map_err(|error| path.blame(value, error))?;
         Ok(model.lattice().reduced(refined.continuum.centre(&[])))
     };
     let values = pieces.first().map(|_| from).into_iter().chain(pieces.iter().map(|piece| piece.end));

@@ -14,7 +14,7 @@ use super::position_operator::dropped_positions;
 use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::band::{Band, indices};
+use crate::band::Band;
 use crate::electrostatics::refine::refine;
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -63,7 +63,7 @@ pub fn polarization_with(
     let values = options.sweep.values()?;
     let first = family(values[0])?;
     let bands = options.bands();
-    indices(bands, first.orbitals().len())?;
+    let band = Band::new(&first, bands)?;
     let path =
         Path { name: &options.sweep.parameter, family: &family, bands, orbitals: first.orbitals().len() };
     options.ribbon.map_or(Ok(()), |widths| ribbons::check(&first, widths))?;
@@ -97,7 +97,6 @@ pub fn polarization_with(
         );
     }
     if first.notes.off_diagonal.is_some() {
-        let band = Band::group(&first, bands)?;
         warnings.extend(dropped_positions(&first, &band, &refine(&band, 1e-3)?.continuum, None)?);
     }
     warnings.extend(tasks.warning());

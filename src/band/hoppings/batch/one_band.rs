@@ -2,8 +2,8 @@
 
 use multiversion::multiversion;
 
-use super::operator::{apply, hermitian, lower_triangle};
-use crate::band::bloch::Line;
+use super::dense::{apply, hermitian, lower_triangle};
+use crate::band::hoppings::bloch::Line;
 use crate::numerics::householder::Householder;
 use crate::numerics::lanes::{Complexes, Reals};
 use crate::numerics::tridiagonal::Tridiagonal;

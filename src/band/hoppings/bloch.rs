@@ -4,32 +4,30 @@
 //! enter through the velocity, Σ_R i (R + τ_ket − τ_bra) t exp(i k·R).
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use num_complex::Complex64;
 use pulp::Simd;
 
+use crate::band::outline::{Cost, Levels, Outline, Scale};
 use crate::model::lattice::cell_in;
 use crate::model::{Hopping, Lattice, Model};
 use crate::vector::{Cartesian, Reduced};
 
 /// H, shifted and scaled to be of order one whatever the unit of energy.
+#[derive(Clone)]
 pub struct Bloch {
-    pub lattice: Lattice,
-    pub positions: Vec<Reduced>,
+    pub outline: Outline,
     /// Every matrix element, conjugates and on-site terms included, sorted by cell.
     pub terms: Vec<Hopping>,
     /// The values that R2 takes, ascending.
     pub shifts: Vec<i32>,
-    /// An eigenvalue e stands for the energy `offset + unit · e`.
-    pub offset: f64,
-    pub unit: f64,
-    /// How much the rounding of a file could change a gap, in that unit.
-    pub rounding: f64,
     /// If most elements are there, as from first principles: the matrix of each cell, in the order of the terms.
     dense: OnceLock<Option<Vec<Block>>>,
 }
 
+#[derive(Clone)]
 struct Block {
     cell: [i32; 2],
     matrix: Vec<Complex64>,
@@ -41,41 +39,56 @@ pub struct Line(Vec<Complex64>);
 
 impl Bloch {
     pub fn new(model: &Model) -> Self {
-        let orbitals = model.orbitals();
-        let offset = orbitals.iter().map(|orbital| orbital.energy).sum::<f64>() / orbitals.len() as f64;
-        let mut terms: Vec<Hopping> =
-            model.elements().filter(|term| term.is_on_site() || term.amplitude != Complex64::ZERO).collect();
+        Self::of_elements(
+            *model.lattice(),
+            model.positions(),
+            model.elements().collect(),
+            model.notes.rounding,
+        )
+    }
+
+    /// From every matrix element, on-site ones included, and what `rounding` could change a gap by.
+    pub fn of_elements(
+        lattice: Lattice,
+        positions: Vec<Reduced>,
+        mut terms: Vec<Hopping>,
+        rounding: f64,
+    ) -> Self {
+        terms.retain(|term| term.is_on_site() || term.amplitude != Complex64::ZERO);
+        let on_site = terms.iter().filter(|term| term.is_on_site());
+        let offset = on_site.map(|term| term.amplitude.re).sum::<f64>() / positions.len() as f64;
         terms.iter_mut().filter(|term| term.is_on_site()).for_each(|term| term.amplitude -= offset);
         let largest = terms.iter().map(|term| term.amplitude.l1_norm()).fold(f64::MIN_POSITIVE, f64::max);
         // A power of two, so that scaling rounds nothing.
         let unit = largest.log2().round().exp2();
         terms.iter_mut().for_each(|term| term.amplitude /= unit);
-        Self {
-            rounding: model.notes.rounding / unit,
-            ..Self::of_terms(*model.lattice(), model.positions(), terms, offset, unit)
-        }
+        let scale = Scale { offset, unit, direction: 1.0, rounding: rounding / unit, noise: 1e-13 };
+        Self::of_terms(lattice, positions, terms, scale)
     }
 
-    fn of_terms(
-        lattice: Lattice,
-        positions: Vec<Reduced>,
-        mut terms: Vec<Hopping>,
-        offset: f64,
-        unit: f64,
-    ) -> Self {
+    fn of_terms(lattice: Lattice, positions: Vec<Reduced>, mut terms: Vec<Hopping>, scale: Scale) -> Self {
         terms.sort_by_key(|term| [term.cell[1], term.cell[0]]);
         let mut shifts: Vec<i32> = terms.iter().map(|term| term.cell[1]).collect();
         shifts.dedup();
-        Self { lattice, positions, terms, shifts, offset, unit, rounding: 0.0, dense: OnceLock::new() }
+        let n = positions.len();
+        let cost = Cost {
+            geometry: if n == 2 { 60.0 } else { 30.0 * (n * n) as f64 },
+            states: 500 + terms.len() / 2 + 100 * n * n + 2 * n.pow(3),
+            bytes: 48 * shifts.len() * n * n,
+            most_points: ((1 << 31) / n.pow(3)).clamp(1 << 16, 1 << 25),
+        };
+        let survey = survey(&positions, &terms);
+        let outline = Outline { lattice, positions, levels: Levels::whole(n), scale, survey, cost };
+        Self { outline, terms, shifts, dense: OnceLock::new() }
     }
 
     /// The same crystal in a short right-handed basis, with every orbital in the cell around the origin.
-    /// Its Fourier series are then as short as they can be, however the model was written.
     pub fn compact(&self) -> Self {
-        let basis = self.lattice.short_basis();
-        let lattice = self.lattice.rebased(basis);
+        let given = &self.outline;
+        let basis = given.lattice.short_basis();
+        let lattice = given.lattice.rebased(basis);
         let positions: Vec<Reduced> =
-            self.positions.iter().map(|&p| lattice.reduced(self.lattice.cartesian(p))).collect();
+            given.positions.iter().map(|&p| lattice.reduced(given.lattice.cartesian(p))).collect();
         let home = |orbital: usize, axis: usize| positions[orbital].0[axis].round() as i32;
         let terms = self.terms.iter().map(|&term| {
             let cell = cell_in(basis, term.cell);
@@ -85,29 +98,16 @@ impl Bloch {
             }
         });
         let centred = positions.iter().map(|position| position.centred()).collect();
-        Self {
-            rounding: self.rounding,
-            ..Self::of_terms(lattice, centred, terms.collect(), self.offset, self.unit)
-        }
+        Self::of_terms(lattice, centred, terms.collect(), given.scale)
     }
 
     pub fn orbitals(&self) -> usize {
-        self.positions.len()
+        self.outline.positions.len()
     }
 
-    /// R + τ_ket − τ_bra.
-    fn reach(&self, term: &Hopping) -> Reduced {
-        Reduced::of_cell(term.cell) + self.positions[term.ket] - self.positions[term.bra]
-    }
-
-    /// The longest hopping along each lattice vector, in cells.
-    pub fn range(&self) -> [f64; 2] {
-        [0, 1].map(|axis| self.terms.iter().map(|term| self.reach(term).0[axis].abs()).fold(0.0, f64::max))
-    }
-
-    /// The most k points that an adaptive mesh may have, which bounds the time it can take.
-    pub fn point_budget(&self) -> usize {
-        ((1 << 31) / self.orbitals().pow(3)).clamp(1 << 16, 1 << 25)
+    /// For one of two bands, which have closed forms: the factor on H that makes it the lower one.
+    pub fn lowering_sign(&self, bands: &Range<usize>) -> Option<f64> {
+        (self.orbitals() == 2 && bands.len() == 1).then_some(if bands.start == 0 { 1.0 } else { -1.0 })
     }
 
     /// Writes H(k), row by row.
@@ -160,9 +160,10 @@ impl Bloch {
     pub fn lines(&self, k1: f64) -> [Line; 3] {
         let line = self.line(k1);
         let n = self.orbitals();
-        let places: Vec<Cartesian> = self.positions.iter().map(|&tau| self.lattice.cartesian(tau)).collect();
+        let Outline { lattice, positions, .. } = &self.outline;
+        let places: Vec<Cartesian> = positions.iter().map(|&tau| lattice.cartesian(tau)).collect();
         let [x, y] = [0, 1].map(|axis| {
-            let mut velocity = self.weighted_line(k1, |cell| self.lattice.vector(cell).0[axis]);
+            let mut velocity = self.weighted_line(k1, |cell| lattice.vector(cell).0[axis]);
             for ((row, energies), bra) in
                 velocity.0.chunks_exact_mut(n).zip(line.0.chunks_exact(n)).zip(places.iter().cycle())
             {
@@ -229,7 +230,11 @@ fn add_multiple_in<S: Simd>(simd: S, sums: &mut [Complex64], factor: Complex64, 
     last_sums.iter_mut().zip(last_entries).for_each(|(sum, entry)| *sum += entry * factor);
 }
 
-/// The coordinates i/count of a uniform mesh.
-pub fn uniform(count: usize) -> impl Iterator<Item = f64> {
-    (0..count).map(move |i| i as f64 / count as f64)
+/// Eight points to the period of the longest hopping, R + τ_ket − τ_bra, along each axis.
+fn survey(positions: &[Reduced], terms: &[Hopping]) -> [usize; 2] {
+    let reach = |term: &Hopping| Reduced::of_cell(term.cell) + positions[term.ket] - positions[term.bra];
+    [0, 1].map(|axis| {
+        let range = terms.iter().map(|term| reach(term).0[axis].abs()).fold(0.0, f64::max);
+        ((8.0 * range).ceil() as usize).clamp(30, 4096).next_multiple_of(6)
+    })
 }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::operator::{apply, hermitian, lower_triangle};
-use crate::band::bloch::Line;
+use super::dense::{apply, hermitian, lower_triangle};
+use crate::band::hoppings::bloch::Line;
 use crate::error::Result;
 use crate::numerics::householder::Householder;
 use crate::numerics::lanes::{Complexes, Reals, braket};
@@ -42,6 +42,10 @@ impl Group {
 
     pub fn solve(&mut self, line: &Line, phases: &[Complexes]) -> Result<()> {
         solve(self, line, phases)
+    }
+
+    pub fn energies(&self) -> &[Reals] {
+        &self.spectrum.values[self.bands.clone()]
     }
 
     pub fn states(&self) -> &[Complexes] {

@@ -1,22 +1,17 @@
 //! The states of a model with several orbitals, and how they change, at eight k points at a time.
 
+mod dense;
 mod group;
 mod one_band;
-mod operator;
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
+pub use self::dense::column_phases;
 use self::group::Group;
-pub use self::one_band::OneBand;
-pub use self::operator::column_phases;
+use self::one_band::OneBand;
 use super::bloch::Line;
 use crate::error::Result;
 use crate::numerics::lanes::{Complexes, Reals};
-
-/// The numbers of orbitals that this serves. Eight larger matrices leave the cache, and a blocked solver wins.
-pub const ORBITALS: RangeInclusive<usize> = 3..=96;
-/// The same for a group, which keeps more matrices.
-const ORBITALS_OF_A_GROUP: RangeInclusive<usize> = 3..=64;
 
 pub enum Batch {
     OneBand(OneBand),
@@ -24,10 +19,6 @@ pub enum Batch {
 }
 
 impl Batch {
-    pub fn serves(orbitals: usize, bands: &Range<usize>) -> bool {
-        if bands.len() == 1 { ORBITALS } else { ORBITALS_OF_A_GROUP }.contains(&orbitals)
-    }
-
     pub fn new(orbitals: usize, bands: &Range<usize>) -> Self {
         match bands.len() {
             1 => Self::OneBand(OneBand::new(orbitals, bands.start)),
@@ -41,6 +32,13 @@ impl Batch {
             Self::Group(group) => group.solve(line, phases)?,
         }
         Ok(())
+    }
+
+    pub fn energies(&self) -> &[Reals] {
+        match self {
+            Self::OneBand(band) => std::slice::from_ref(&band.energies),
+            Self::Group(group) => group.energies(),
+        }
     }
 
     /// The normalised states of one band after another, with any phase.

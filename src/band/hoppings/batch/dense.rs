@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::band::bloch::{Bloch, Line};
+use crate::band::hoppings::bloch::{Bloch, Line};
 use crate::numerics::lanes::{Complexes, WIDTH, braket};
 
 /// [`Bloch::column_phases`] for each eight of the `k2`. The last repeats to fill its lanes.

@@ -1,0 +1,95 @@
+//! What the geometry must know of a Bloch operator beside its eigenproblems.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result, check_band_order};
+use crate::model::Lattice;
+use crate::vector::Reduced;
+
+#[derive(Debug, Clone)]
+pub struct Outline {
+    pub lattice: Lattice,
+    /// The sites on which a state has its coefficients c.
+    pub positions: Vec<Reduced>,
+    pub levels: Levels,
+    pub scale: Scale,
+    /// The sides of a mesh that resolves H(k). They are multiples of 6, which hit Γ, M and K.
+    pub survey: [usize; 2],
+    pub cost: Cost,
+}
+
+/// The eigenvalues at a point. Their indices count from 0, and the numbers that users know from 1.
+#[derive(Debug, Clone, Copy)]
+pub struct Levels {
+    pub count: usize,
+    /// So many of the first have no number.
+    pub unnumbered: usize,
+    /// Whether the spectrum ends with them.
+    pub is_whole: bool,
+}
+
+/// An eigenvalue e is of order one, and stands for the energy `offset + direction · unit · e`.
+#[derive(Debug, Clone, Copy)]
+pub struct Scale {
+    pub offset: f64,
+    pub unit: f64,
+    /// −1 if the bands are counted downwards.
+    pub direction: f64,
+    /// How much the rounding of a file could change a gap, in that unit.
+    pub rounding: f64,
+    /// Eigenvalues that are closer than this cannot be told apart.
+    pub noise: f64,
+}
+
+/// Rough costs, by which meshes are chosen and searches end.
+#[derive(Debug, Clone, Copy)]
+pub struct Cost {
+    /// The nanoseconds for the geometry at one point.
+    pub geometry: f64,
+    /// Those for the states at a point that is on no mesh.
+    pub states: usize,
+    /// What one thread's solver holds.
+    pub bytes: usize,
+    /// The most points of an adaptive mesh, which bounds the time that it can take.
+    pub most_points: usize,
+}
+
+impl Levels {
+    /// A spectrum of so many bands.
+    pub fn whole(count: usize) -> Self {
+        Self { count, unnumbered: 0, is_whole: true }
+    }
+
+    /// From the numbers of the first and the last band.
+    pub fn indices(self, [first, last]: [usize; 2]) -> Result<Range<usize>> {
+        let count = self.count - self.unnumbered;
+        if let Some(number) = [first, last].into_iter().find(|number| !(1..=count).contains(number)) {
+            return Err(Error::Input(format!(
+                "there is no band {number}: this model's bands are numbered 1 to {count}"
+            )));
+        }
+        check_band_order([first, last])?;
+        Ok(self.unnumbered + first - 1..self.unnumbered + last)
+    }
+
+    pub fn number(self, index: usize) -> usize {
+        index + 1 - self.unnumbered
+    }
+
+    /// The first and the last.
+    pub fn numbers(self, indices: &Range<usize>) -> [usize; 2] {
+        [self.number(indices.start), self.number(indices.end - 1)]
+    }
+
+    /// Some levels with their neighbours.
+    pub fn around(self, indices: &Range<usize>) -> Range<usize> {
+        indices.start.saturating_sub(1)..(indices.end + 1).min(self.count)
+    }
+}
+
+impl Scale {
+    /// In the model's unit.
+    pub fn energy(self, eigenvalue: f64) -> f64 {
+        self.offset + self.direction * self.unit * eigenvalue
+    }
+}

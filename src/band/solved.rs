@@ -1,0 +1,93 @@
+//! What a solver finds at some k points, and how that follows from the changes of the states.
+//!
+//! Under a perturbation V, state n changes by d = Σ_m |m⟩⟨m|V|n⟩/(E_n − E_m), where m runs over the bands outside its
+//! group. With V = ∂H/∂k_x, ∂H/∂k_y and ∂H/∂λ, and summed over the group,
+//!
+//! Ω = −2 Im⟨d_x|d_y⟩, tr g = |d_x|² + |d_y|², and the current is −2 Im⟨d_λ|d_k⟩.
+
+use ndarray::{Array2, ArrayView1};
+use num_complex::Complex64;
+
+use crate::numerics::lanes::{Complexes, Reals, braket};
+use crate::vector::Cartesian;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Energies,
+    /// With their energies.
+    States,
+    /// Ω, tr g and the gap.
+    Geometry,
+    Current,
+}
+
+/// What was not wanted is empty.
+#[derive(Default)]
+pub struct Solved {
+    /// By point and band.
+    pub energies: Array2<f64>,
+    /// By band and site, and then by point. Each is normalised, and has any phase.
+    pub states: Array2<Complex64>,
+    pub curvature: Vec<f64>,
+    pub metric: Vec<f64>,
+    /// To the nearest band outside the group, or an upper bound that is as narrow where the states turn fast.
+    pub gaps: Vec<f64>,
+    pub currents: Vec<Cartesian>,
+}
+
+/// d_x, d_y and d_λ at eight points, in any one orthonormal basis.
+pub type Changes = [Vec<Complexes>; 3];
+
+impl Solved {
+    pub fn new(wanted: Wanted, points: usize, bands: usize, sites: usize) -> Self {
+        let energies = || Array2::zeros([points, bands]);
+        let zeros = || vec![0.0; points];
+        let empty = Self::default();
+        match wanted {
+            Wanted::Energies => Self { energies: energies(), ..empty },
+            Wanted::States => {
+                Self { energies: energies(), states: Array2::zeros([bands * sites, points]), ..empty }
+            }
+            Wanted::Geometry => Self { curvature: zeros(), metric: zeros(), gaps: zeros(), ..empty },
+            Wanted::Current => Self { currents: vec![Cartesian::default(); points], ..empty },
+        }
+    }
+
+    /// The states of one band after another.
+    pub fn states_at(&self, point: usize) -> ArrayView1<'_, Complex64> {
+        self.states.column(point)
+    }
+
+    /// Takes a lane for each of the `points`.
+    pub fn set_energies(&mut self, points: &[usize], energies: &[Reals]) {
+        for (lane, &point) in points.iter().enumerate() {
+            self.energies.row_mut(point).iter_mut().zip(energies).for_each(|(out, e)| *out = e.0[lane]);
+        }
+    }
+
+    /// Likewise.
+    pub fn set_states(&mut self, points: &[usize], states: &[Complexes]) {
+        for (mut row, state) in self.states.outer_iter_mut().zip(states) {
+            points.iter().enumerate().for_each(|(lane, &point)| row[point] = state.lane(lane));
+        }
+    }
+
+    /// Likewise.
+    pub fn set_geometry(&mut self, points: &[usize], [dx, dy, _]: &Changes, gaps: Reals) {
+        let mixed = braket(dx, dy).im;
+        let metric = braket(dx, dx).re + braket(dy, dy).re;
+        for (lane, &point) in points.iter().enumerate() {
+            self.curvature[point] = -2.0 * mixed.0[lane];
+            self.metric[point] = metric.0[lane];
+            self.gaps[point] = gaps.0[lane];
+        }
+    }
+
+    /// Likewise. The changes d_λ are to be multiplied by `factor`.
+    pub fn set_currents(&mut self, points: &[usize], [dx, dy, rate]: &Changes, factor: f64) {
+        let mixed = [dx, dy].map(|along| braket(rate, along).im);
+        for (lane, &point) in points.iter().enumerate() {
+            self.currents[point] = Cartesian(mixed.map(|along| -2.0 * factor * along.0[lane]));
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! A model as a list of numbers in which H is linear, so that a sweep can take their differences.
+
+use std::collections::BTreeMap;
+
+use num_complex::Complex64;
+
+use crate::vector::Reduced;
+
+/// Which term a coefficient belongs to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Key {
+    pub bra: usize,
+    pub ket: usize,
+    /// A hopping's cell.
+    pub step: [i32; 2],
+}
+
+/// Those of the terms that are their own conjugates, and of one of each conjugate pair.
+pub type Coefficients = BTreeMap<Key, Complex64>;
+
+/// The derivative of a model along a sweep.
+pub struct Rate {
+    pub coefficients: Coefficients,
+    /// That of each orbital's position.
+    pub speeds: Vec<Reduced>,
+}
+
+impl Key {
+    pub fn is_own_conjugate(self) -> bool {
+        self.bra == self.ket && self.step == [0, 0]
+    }
+}
+
+/// Adds `factor` (`to` − `from`) to `sum`.
+pub fn add_change(sum: &mut Coefficients, factor: f64, from: &Coefficients, to: &Coefficients) {
+    for key in to.keys().chain(from.keys().filter(|key| !to.contains_key(key))) {
+        let [from, to] = [from, to].map(|coefficients| coefficients.get(key).copied().unwrap_or_default());
+        if from != to {
+            *sum.entry(*key).or_default() += factor * (to - from);
+        }
+    }
+}
