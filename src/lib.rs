@@ -50,6 +50,7 @@ pub use crate::error::{Error, Result};
 pub use crate::formats::wannier90::overlaps_file;
 pub use crate::method::{BackendChoice, BackendInfo, GaugeMethod, Method, Precision, SumMethod, Traffic};
 pub use crate::model::expression::evaluate;
+pub use crate::model::subject::Subject;
 pub use crate::model::{Hopping, Lattice, Model, Orbital};
 pub use crate::observables::function::WannierFunction;
 pub use crate::observables::interactions::{Interaction, InteractionOptions, Interactions};

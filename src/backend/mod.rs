@@ -19,7 +19,7 @@ use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::pair_sum::{PairSum, PairTotal};
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
-use crate::mesh::spread::{Moments, Overlaps};
+use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
 use crate::method::{BackendInfo, Traffic};
 
@@ -53,7 +53,7 @@ pub trait Backend: Sync {
     fn load_states(&self, mesh: &Mesh, states: &Array3<Complex64>) -> Result<Self::States>;
 
     /// The link phases in (−π, π].
-    fn link_phases(&self, mesh: &Mesh, states: &Self::States) -> Result<(Self::Links, Overlaps)>;
+    fn link_phases(&self, mesh: &Mesh, states: &Self::States) -> Result<(Self::Links, Invariants)>;
 
     /// Link phases from elsewhere, indexed by row, link and column.
     fn load_links(&self, links: Array3<f64>) -> Result<Self::Links>;

@@ -15,7 +15,7 @@ use crate::limits;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
 use crate::mesh::lattice_vortex::START;
-use crate::mesh::spread::Overlaps;
+use crate::mesh::spread::Invariants;
 use crate::method::Method;
 use crate::numerics::principal;
 use crate::vector::Reduced;
@@ -28,7 +28,7 @@ pub struct Gauge {
     pub centre: Reduced,
     pub variance: f64,
     pub residual: f64,
-    pub overlaps: Overlaps,
+    pub overlaps: Invariants,
     pub largest_flux: f64,
     pub largest_phase: f64,
 }
@@ -91,10 +91,10 @@ pub fn optimal_gauge<B: Backend>(
     })
 }
 
-fn invariants(mesh: &Mesh, m: &Array3<Complex64>) -> Overlaps {
+fn invariants(mesh: &Mesh, m: &Array3<Complex64>) -> Invariants {
     let weights = m.map(Complex64::norm_sqr);
     let links = mesh.links.iter().zip(weights.axis_iter(Axis(1)));
-    Overlaps {
+    Invariants {
         invariant_spread: links
             .map(|(link, weights)| link.weight * (1.0 - weights.mean().unwrap_or_default()))
             .sum(),

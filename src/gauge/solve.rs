@@ -10,7 +10,7 @@ use super::vortices::{ambiguity, on_faces};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::mesh::faces::{Face, Winding};
-use crate::mesh::spread::{Moments, Overlaps, home_cell};
+use crate::mesh::spread::{Invariants, Moments, home_cell};
 use crate::vector::Reduced;
 
 /// Journals hold these fields by name.
@@ -101,7 +101,7 @@ pub fn rehearse<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) -
 pub struct StartingGauge<B: Backend> {
     pub states: B::States,
     pub links: B::Links,
-    pub overlaps: Overlaps,
+    pub overlaps: Invariants,
     pub vortices: Vec<Winding>,
 }
 

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use crate::electrostatics::continuum::pairs;
 use crate::error::{Error, Result};
 use crate::mesh::faces::{Face, Winding, Windings};
-use crate::mesh::spread::Overlaps;
+use crate::mesh::spread::Invariants;
 use crate::vector::Reduced;
 
 /// The windings of a band that has one vortex on each of the `faces`.
@@ -14,7 +14,7 @@ pub fn on_faces(faces: &[Face], chern: i32) -> Vec<Winding> {
 }
 
 /// What leaves a mesh's Chern number to rounding, if anything does.
-pub fn ambiguity(overlaps: Overlaps, windings: &Windings) -> Option<&'static str> {
+pub fn ambiguity(overlaps: Invariants, windings: &Windings) -> Option<&'static str> {
     const MARGIN: f64 = 1e-4;
     let orthogonal = (overlaps.weakest < MARGIN).then_some("neighbouring states on it are orthogonal");
     orthogonal.or((windings.largest_flux > PI - MARGIN)

@@ -6,7 +6,7 @@ use crate::vector::{Cartesian, Reduced};
 
 /// What the overlaps M = ⟨u(k)|u(k + e)⟩ say, whatever the gauge.
 #[derive(Debug, Clone, Copy)]
-pub struct Overlaps {
+pub struct Invariants {
     /// Σ w ⟨1 − |M|²⟩.
     pub invariant_spread: f64,
     /// The smallest |M|².

@@ -7,6 +7,7 @@ pub(crate) mod expression;
 pub(crate) mod hofstadter;
 pub(crate) mod lattice;
 mod parts;
+pub(crate) mod subject;
 mod supercell;
 
 use std::fmt;
@@ -15,7 +16,7 @@ use std::sync::Arc;
 use self::coefficients::{Coefficients, Key};
 pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
-pub(crate) use self::parts::{HoppingRegister, check_orbital, check_orbital_count};
+pub(crate) use self::parts::{HoppingRegister, Units, check_orbital, check_orbital_count};
 use crate::error::{Error, Result, unknown};
 use crate::vector::Reduced;
 
@@ -48,8 +49,7 @@ pub struct Model {
 /// What a model's files say beside its Hamiltonian and its geometry.
 #[derive(Clone, Default)]
 pub(crate) struct Notes {
-    /// Whether lengths are in Å and energies in eV.
-    pub has_units: bool,
+    pub units: Option<Units>,
     /// How much the rounding of the printed elements could change a gap.
     pub rounding: f64,
     /// The number of occupied bands.
@@ -86,13 +86,6 @@ impl Model {
         hoppings.iter().try_for_each(|&hopping| register.admit(hopping))?;
         let (parameters, warnings, notes) = Default::default();
         Ok(Self { name: name.into(), lattice, orbitals, hoppings, parameters, warnings, notes, origin: None })
-    }
-
-    /// A name and a lattice without orbitals, to describe a band that is known only by its overlaps.
-    pub(crate) fn bare(name: &str, lattice: Lattice, has_units: bool) -> Self {
-        let notes = Notes { has_units, ..Notes::default() };
-        let (orbitals, hoppings, parameters, warnings) = Default::default();
-        Self { name: name.into(), lattice, orbitals, hoppings, parameters, warnings, notes, origin: None }
     }
 
     pub(crate) fn of_family(family: Arc<dyn Family>, settings: Parameters) -> Result<Self> {

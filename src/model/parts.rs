@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use num_complex::Complex64;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::limits;
@@ -59,6 +59,19 @@ impl Hopping {
     /// Which matrix element it is.
     pub(crate) fn key(self) -> (usize, usize, [i32; 2]) {
         (self.bra, self.ket, self.cell)
+    }
+}
+
+/// The names of a model's units. They label results, and change no number.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Units {
+    pub length: String,
+    pub energy: String,
+}
+
+impl Units {
+    pub fn of_wannier90() -> Self {
+        Self { length: "Å".into(), energy: "eV".into() }
     }
 }
 

@@ -8,7 +8,7 @@ use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::bench::{BenchResult, BenchRun};
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 
 impl Report for BenchResult {
     fn check(&self) -> Result<()> {
@@ -17,7 +17,7 @@ impl Report for BenchResult {
 }
 
 impl sealed::Contents for BenchResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

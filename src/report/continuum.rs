@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::plot::Figure;
 use crate::study::continuum::ContinuumReport;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 use crate::study::setup::ContinuumResult;
 
 /// The side of the maps of the potential and the curvature.
@@ -24,7 +24,7 @@ impl Report for ContinuumReport {
 }
 
 impl sealed::Contents for ContinuumReport {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

@@ -8,7 +8,7 @@ use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::converge::ConvergeResult;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 
 impl Report for ConvergeResult {
     fn check(&self) -> Result<()> {
@@ -17,7 +17,7 @@ impl Report for ConvergeResult {
 }
 
 impl sealed::Contents for ConvergeResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

@@ -15,7 +15,7 @@ use crate::study::group::overlaps::GroupOverlapResult;
 use crate::study::group::result::{GroupFunction, GroupMesh};
 use crate::study::group::setup::GroupContinuum;
 use crate::study::group::wannier::GroupResult;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 
 /// The optimisation is stationary in the total alone, so one function's results have about half its digits.
 const FUNCTION_DIGITS: usize = 6;
@@ -29,7 +29,7 @@ impl Report for GroupResult {
 }
 
 impl sealed::Contents for GroupResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 
@@ -82,7 +82,7 @@ fn write_functions(staging: &mut Staging, functions: &[GroupFunction]) -> Result
 
 pub fn continuum_summary(
     f: &mut fmt::Formatter,
-    provenance: &Provenance,
+    provenance: &Origin,
     continuum: &GroupContinuum,
 ) -> fmt::Result {
     let metric = refined(
@@ -104,7 +104,7 @@ pub fn continuum_summary(
 
 fn mesh_summary(
     f: &mut fmt::Formatter,
-    provenance: &Provenance,
+    provenance: &Origin,
     mesh: &GroupMesh,
     functions: &[GroupFunction],
 ) -> fmt::Result {
@@ -176,7 +176,7 @@ impl Report for GroupOverlapResult {
 }
 
 impl sealed::Contents for GroupOverlapResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 
@@ -207,7 +207,7 @@ impl Report for GroupConvergeResult {
 }
 
 impl sealed::Contents for GroupConvergeResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::inspect::InspectResult;
 use crate::study::overlaps::survey::OverlapSurvey;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 
 const BAND_COLUMNS: [&str; 6] = ["band", "energy_min", "energy_max", "gap", "isolated", "chern"];
 const GAP_COLUMNS: [&str; 6] = ["above", "gap", "k1", "k2", "open", "chern_below"];
@@ -17,7 +17,7 @@ const GAP_COLUMNS: [&str; 6] = ["above", "gap", "k1", "k2", "open", "chern_below
 impl Report for InspectResult {}
 
 impl sealed::Contents for InspectResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 
@@ -108,7 +108,7 @@ impl InspectResult {
 impl Report for OverlapSurvey {}
 
 impl sealed::Contents for OverlapSurvey {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

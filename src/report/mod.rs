@@ -61,11 +61,8 @@ pub trait Report: Display + Serialize + sealed::Contents {
         let mut staging = Staging::new(directory, command)?;
         let mut figures = self.figures()?;
         let title = format!("chernier {command}{title}");
-        if self.provenance().is_some_and(|provenance| provenance.model.notes.has_units) {
-            for figure in &mut figures {
-                figure.name_unit("length", "Å");
-                figure.name_unit("the model's unit", "eV");
-            }
+        if let Some(units) = self.provenance().and_then(|provenance| provenance.model.units()) {
+            figures.iter_mut().for_each(|figure| figures::name_units(figure, units));
         }
         self.write_files(&mut staging)?;
         let mut drawings = Vec::new();

@@ -10,12 +10,12 @@ use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::overlaps::OverlapResult;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 
 impl Report for OverlapResult {}
 
 impl sealed::Contents for OverlapResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

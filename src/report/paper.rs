@@ -10,7 +10,7 @@ use super::{Report, sealed};
 use crate::error::Result;
 use crate::plot::{Colour, ColourBar, Figure};
 use crate::study::paper::PaperResult;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 use crate::study::wannier::WannierResult;
 use crate::vector::{Cartesian, Reduced, short};
 
@@ -21,7 +21,7 @@ impl Report for PaperResult {
 }
 
 impl sealed::Contents for PaperResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

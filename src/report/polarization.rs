@@ -8,7 +8,7 @@ use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::plot::{Figure, plain};
 use crate::study::polarization::PolarizationResult;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 use crate::vector::{Cartesian, short};
 
 /// The most points in the summary. The files have all.
@@ -21,7 +21,7 @@ impl Report for PolarizationResult {
 }
 
 impl sealed::Contents for PolarizationResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

@@ -8,7 +8,7 @@ use super::text::{band_heading, digits, footer, k_point, line, significant};
 use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::plot::Figure;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 use crate::study::scan::{ScanResult, position};
 
 impl Report for ScanResult {
@@ -18,7 +18,7 @@ impl Report for ScanResult {
 }
 
 impl sealed::Contents for ScanResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

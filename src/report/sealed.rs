@@ -3,10 +3,10 @@
 use super::staging::Staging;
 use crate::error::Result;
 use crate::plot::Figure;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 
 pub trait Contents {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         None
     }
 

@@ -5,9 +5,9 @@ use std::fmt;
 
 use crate::error::name_bands;
 use crate::method::Precision;
-use crate::model::Lattice;
+use crate::model::{Lattice, Model};
 use crate::plot::plain;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 use crate::vector::{Reduced, short};
 
 /// The significant digits of mesh results.
@@ -69,26 +69,32 @@ pub fn line(f: &mut fmt::Formatter, label: &str, value: impl fmt::Display) -> fm
 }
 
 /// "qwz (u = 1, delta = 0)", without any control character that a file put in the name.
-pub fn title(provenance: &Provenance) -> String {
+pub fn title(provenance: &Origin) -> String {
     let name = plain(provenance.model.name());
-    let parameters: Vec<String> =
-        provenance.model.parameters().map(|(name, value)| format!("{name} = {}", short(value, 10))).collect();
+    let parameters: Vec<String> = provenance
+        .model
+        .model()
+        .into_iter()
+        .flat_map(Model::parameters)
+        .map(|(name, value)| format!("{name} = {}", short(value, 10)))
+        .collect();
     if parameters.is_empty() { name } else { format!("{name} ({})", parameters.join(", ")) }
 }
 
 /// The opening of the summary of a band or a group.
 pub fn band_heading(
     f: &mut fmt::Formatter,
-    provenance: &Provenance,
+    provenance: &Origin,
     bands: [usize; 2],
     chern: i32,
 ) -> fmt::Result {
-    writeln!(f, "{}, {} of {}", title(provenance), name_bands(bands), provenance.model.orbitals().len())?;
+    let count = provenance.model.model().map(|model| format!(" of {}", model.orbitals().len()));
+    writeln!(f, "{}, {}{}", title(provenance), name_bands(bands), count.unwrap_or_default())?;
     line(f, "Chern number", chern)
 }
 
 /// "0.004 s on AMD EPYC, 2 threads (cpu, f64)".
-pub fn footer(Provenance { backend, seconds, .. }: &Provenance) -> String {
+pub fn footer(Origin { backend, seconds, .. }: &Origin) -> String {
     let method = format!("{:?}, {:?}", backend.kind, backend.precision).to_lowercase();
     format!("{} s on {} ({method})", significant(*seconds, 1e-3, 2), backend.device)
 }

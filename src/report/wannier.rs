@@ -11,7 +11,7 @@ use crate::model::Model;
 use crate::observables::function::WannierFunction;
 use crate::observables::lattice_model::lattice_model;
 use crate::plot::Figure;
-use crate::study::provenance::Provenance;
+use crate::study::provenance::Origin;
 use crate::study::wannier::WannierResult;
 use crate::vector::{Reduced, short};
 
@@ -25,7 +25,7 @@ impl Report for WannierResult {
 }
 
 impl sealed::Contents for WannierResult {
-    fn provenance(&self) -> Option<&Provenance> {
+    fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
     }
 

@@ -3,51 +3,60 @@
 use std::time::Instant;
 
 use serde::{Serialize, Serializer};
+use serde_json::json;
 
 use crate::method::BackendInfo;
 use crate::model::Model;
+use crate::model::subject::Described;
 use crate::run::identity::parameter_map;
 
 /// The version of the JSON documents. Fields may be added within a version, and none is removed or changed.
 const SCHEMA: u32 = 1;
 
-/// The fields that all results share.
+/// The fields that all results share. `M` is a [`Subject`](crate::Subject) in those that may be about overlaps.
 #[derive(Debug, Clone, Serialize)]
+#[serde(bound = "M: Described + Sized")]
 #[non_exhaustive]
-pub struct Provenance {
+pub struct Provenance<M: ?Sized = Model> {
     /// The version of the JSON format.
     pub schema: u32,
     /// The version of chernier.
     pub version: &'static str,
     /// The command that gives this result.
     pub command: &'static str,
-    /// The model.
-    #[serde(serialize_with = "describe")]
-    pub model: Model,
     /// The back end that did the work.
     pub backend: BackendInfo,
     /// Doubts that a reader of the numbers should know of.
     pub warnings: Vec<String>,
     /// The time that the computation took.
     pub seconds: f64,
+    /// The model.
+    #[serde(serialize_with = "describe")]
+    pub model: M,
 }
 
-impl Provenance {
+/// Either kind, as reports see it.
+pub type Origin = Provenance<dyn Described>;
+
+impl<M> Provenance<M> {
     pub(crate) fn new(
         command: &'static str,
-        model: &Model,
+        model: &M,
         backend: BackendInfo,
         warnings: Vec<String>,
         began: Instant,
-    ) -> Self {
+    ) -> Self
+    where
+        M: Described + Clone,
+    {
         Self {
             schema: SCHEMA,
             version: env!("CARGO_PKG_VERSION"),
             command,
-            model: model.clone(),
             backend,
-            warnings: [model.warnings(), &warnings].concat(),
+            warnings: [model.model().map_or(&[][..], Model::warnings), &warnings].concat(),
             seconds: began.elapsed().as_secs_f64(),
+            model: model.clone(),
         }
     }
 }
@@ -72,13 +81,13 @@ impl Heading {
     }
 }
 
-fn describe<S: Serializer>(model: &Model, serializer: S) -> Result<S::Ok, S::Error> {
-    let description = serde_json::json!({
-        "name": model.name(),
-        "parameters": parameter_map(model),
-        "lattice": model.lattice(),
-        "orbitals": model.orbitals(),
-        "units": model.notes.has_units.then(|| serde_json::json!({ "length": "Å", "energy": "eV" })),
+fn describe<S: Serializer>(subject: &impl Described, serializer: S) -> Result<S::Ok, S::Error> {
+    let description = json!({
+        "name": subject.name(),
+        "parameters": subject.model().map_or(json!({}), parameter_map),
+        "lattice": subject.lattice(),
+        "orbitals": subject.model().map_or(&[][..], Model::orbitals),
+        "units": subject.units(),
     });
     description.serialize(serializer)
 }

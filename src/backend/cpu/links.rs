@@ -10,7 +10,7 @@ use num_complex::Complex64;
 use super::rows::{layer, stepped};
 use super::states::{StateRow, States};
 use crate::mesh::faces::{Face, Winding, Windings};
-use crate::mesh::spread::Overlaps;
+use crate::mesh::spread::Invariants;
 use crate::mesh::strings::Jump;
 use crate::mesh::{Mesh, Site};
 use crate::numerics::lanes::{Complexes, Reals, WIDTH};
@@ -41,7 +41,7 @@ impl Room {
     }
 }
 
-pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Overlaps) {
+pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Invariants) {
     let [rows, columns] = mesh.size;
     let twists: Vec<Vec<Complex64>> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
     let mut links: Array3<f64> = zeros([rows, mesh.links.len(), columns]);
@@ -68,7 +68,7 @@ pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Overlaps) {
     });
     let (spreads, worst): (Vec<f64>, Vec<f64>) = by_row.unzip();
     let invariant_spread = simd::sum(&spreads) / mesh.points() as f64;
-    (links, Overlaps { invariant_spread, weakest: 1.0 - simd::largest_magnitude(&worst) })
+    (links, Invariants { invariant_spread, weakest: 1.0 - simd::largest_magnitude(&worst) })
 }
 
 /// M and 1 − |M|² between a row and another that is turned by some columns. With δ = u' − u they are 1 + ⟨u|δ⟩ and

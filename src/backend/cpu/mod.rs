@@ -44,7 +44,7 @@ use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::pair_sum::{PairSum, PairTotal};
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
-use crate::mesh::spread::{Moments, Overlaps};
+use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
 use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod};
 
@@ -93,7 +93,7 @@ impl Backend for Cpu {
         Ok(States::Stored(states.clone()))
     }
 
-    fn link_phases(&self, mesh: &Mesh, states: &States) -> Result<(Self::Links, Overlaps)> {
+    fn link_phases(&self, mesh: &Mesh, states: &States) -> Result<(Self::Links, Invariants)> {
         let (links, overlaps) = links::link_phases(mesh, states);
         Ok((vec![links], overlaps))
     }

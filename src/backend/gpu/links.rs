@@ -8,7 +8,7 @@ use super::words::words;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::{Face, Winding, Windings};
-use crate::mesh::spread::Overlaps;
+use crate::mesh::spread::Invariants;
 use crate::mesh::strings::Jump;
 
 /// The most rows and columns that a link spans.
@@ -22,7 +22,7 @@ pub fn one_per_gauge(mesh: &Mesh, links: &Field) -> [usize; 3] {
     [mesh.size[0], links.layers() / mesh.links.len(), mesh.size[1]]
 }
 
-pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &Field) -> Result<(Field, Overlaps)> {
+pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &Field) -> Result<(Field, Invariants)> {
     let [rows, columns] = mesh.size;
     let twists: Vec<_> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
     let twists =
@@ -36,7 +36,7 @@ pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &Field) -> Result<(Field, Ove
         .totals(Reduction { totals: 2, maxima: 1 })?
         .read(gpu)?;
     let invariant_spread = mesh.total_weight() * deficits[1] / mesh.points() as f64;
-    Ok((links, Overlaps { invariant_spread, weakest: 1.0 - deficits[0] }))
+    Ok((links, Invariants { invariant_spread, weakest: 1.0 - deficits[0] }))
 }
 
 pub fn repeat(gpu: &Gpu, links: Field, count: usize) -> Result<Field> {

@@ -56,7 +56,7 @@ use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::pair_sum::{PairSum, PairTotal};
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
-use crate::mesh::spread::{Moments, Overlaps};
+use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
 use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod, Traffic};
 
@@ -93,7 +93,7 @@ impl Backend for Gpu {
         self.upload(states.dim().into(), COMPLEX, |index| states[index])
     }
 
-    fn link_phases(&self, mesh: &Mesh, states: &Field) -> Result<(Field, Overlaps)> {
+    fn link_phases(&self, mesh: &Mesh, states: &Field) -> Result<(Field, Invariants)> {
         links::link_phases(self, mesh, states)
     }
 

@@ -10,14 +10,14 @@ use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::{Face, Side, Winding, Windings};
 use crate::mesh::relaxation::Schedule;
-use crate::mesh::spread::{Moments, Overlaps};
+use crate::mesh::spread::{Invariants, Moments};
 use crate::numerics::fft::{Forward, Inverse};
 use crate::numerics::fourier;
 use crate::numerics::largest::larger;
 
 /// M(k) = ⟨u(k)|u(k + e)⟩ and a = −arg M.
-pub fn link_phases(mesh: &Mesh, c: &Vectors) -> (Vec<Array2<f64>>, Overlaps) {
-    let mut overlaps = Overlaps { invariant_spread: 0.0, weakest: 1.0 };
+pub fn link_phases(mesh: &Mesh, c: &Vectors) -> (Vec<Array2<f64>>, Invariants) {
+    let mut overlaps = Invariants { invariant_spread: 0.0, weakest: 1.0 };
     let mut phases = Vec::new();
     for link in &mesh.links {
         let twists = mesh.twists(link);

@@ -24,7 +24,7 @@ use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::pair_sum::{PairSum, PairTotal};
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
-use crate::mesh::spread::{Moments, Overlaps};
+use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
 use crate::method::{BackendChoice, BackendInfo, Precision};
 use crate::numerics::hermitian::braket;
@@ -69,7 +69,7 @@ impl Backend for Reference {
         Ok(on_mesh(mesh, |[i, j]| states.slice(ndarray::s![i, .., j]).to_vec()))
     }
 
-    fn link_phases(&self, mesh: &Mesh, states: &Vectors) -> Result<(Self::Links, Overlaps)> {
+    fn link_phases(&self, mesh: &Mesh, states: &Vectors) -> Result<(Self::Links, Invariants)> {
         let (links, overlaps) = gauge::link_phases(mesh, states);
         Ok((vec![links], overlaps))
     }

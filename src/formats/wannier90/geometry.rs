@@ -9,6 +9,7 @@ use super::seed::{Form, Seed, TB};
 use crate::error::{Error, Result};
 use crate::formats::text::Text;
 use crate::model::Notes;
+use crate::model::Units;
 use crate::model::centres::{bond_moment, bring_into_one_layer, misplaced_orbital};
 use crate::model::crystal::{Crystal, Hamiltonian, Plane};
 use crate::vector::{Cartesian, Vector3};
@@ -166,7 +167,7 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
         hamiltonian.with_elements(hermitian_part(parts.collect()))
     };
     let off_diagonal = (!run.off_diagonal.is_empty()).then(|| chosen.directions.map(along));
-    let notes = Notes { has_units: true, rounding: run.rounding, ..Notes::default() };
+    let notes = Notes { units: Some(Units::of_wannier90()), rounding: run.rounding, ..Notes::default() };
     Ok(Crystal {
         name: seed.name.clone(),
         hamiltonian: run.hamiltonian,

@@ -90,7 +90,7 @@ pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
     sources.centres.insert(0, Source { path: input.text.path.clone(), value: Ok(centres) });
     let is_in_hartree = run.form == Form::Sparse && package == "OPENMX";
     let mut crystal = assemble(seed, run, sources)?;
-    crystal.notes.has_units = !is_in_hartree;
+    crystal.notes.units.take_if(|_| is_in_hartree);
     crystal.notes.occupied = input
         .number("numoccupied")?
         .map(|bands| bands as usize)

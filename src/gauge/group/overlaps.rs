@@ -8,7 +8,7 @@ use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::error::Result;
 use crate::mesh::faces::Windings;
-use crate::mesh::spread::Overlaps;
+use crate::mesh::spread::Invariants;
 use crate::mesh::{Mesh, Site};
 use crate::numerics::matrices::{adjoint_product, determinant, product};
 use crate::numerics::matrix_list::{MatrixList, grain};
@@ -124,7 +124,7 @@ impl GroupOverlaps {
     }
 
     /// The group as one band whose overlap is det M. Its vortices are those of the gauge.
-    pub fn determinant_band(&self) -> Result<(Overlaps, Windings)> {
+    pub fn determinant_band(&self) -> Result<(Invariants, Windings)> {
         let bands = self.bands();
         let matrices = &self.matrices.entries;
         let eliminate = |copy: &mut Vec<Complex64>, matrix: &[Complex64]| {
@@ -139,7 +139,7 @@ impl GroupOverlaps {
         let in_plane = found.chunks_exact(self.steps.len()).flat_map(|point| &point[..self.mesh.links.len()]);
         let weakest = in_plane.map(|link| link.weakest).fold(1.0, f64::min);
         let windings = self.windings(|point, link| found[point * self.steps.len() + link].value)?;
-        Ok((Overlaps { invariant_spread: self.invariant_spread(), weakest }, windings))
+        Ok((Invariants { invariant_spread: self.invariant_spread(), weakest }, windings))
     }
 
     /// One band's `overlap(point, link)`, indexed by row, link and column.

@@ -25,7 +25,7 @@ fn sites(model: &Model) -> Vec<Site> {
     let lattice = model.lattice();
     let mut sites = Vec::<Site>::new();
     // Wannier centres stray from their atom by a good part of an Å.
-    let together = if model.notes.has_units {
+    let together = if model.notes.units.as_ref().is_some_and(|units| units.length == "Å") {
         0.6
     } else {
         0.15 * (lattice.area() / model.orbitals().len() as f64).sqrt()

@@ -6,3 +6,11 @@ pub mod curves;
 pub mod lattice;
 pub mod view;
 pub mod zone;
+
+use crate::model::Units;
+use crate::plot::Figure;
+
+pub fn name_units(figure: &mut Figure, units: &Units) {
+    figure.name_unit("the model's unit", &units.energy);
+    figure.name_unit("length", &units.length);
+}

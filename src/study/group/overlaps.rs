@@ -17,7 +17,8 @@ use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::group::{GroupChoices, chern_on_mesh, group_gauge, memory};
 use crate::limits;
 use crate::mesh::{Mesh, Site};
-use crate::model::{Lattice, Model};
+use crate::model::subject::Subject;
+use crate::model::{Lattice, Units};
 use crate::run::Control;
 use crate::study::overlaps::plane::Plane;
 use crate::study::overlaps::{OverlapMesh, SeedInfo, check_overlaps, coarseness};
@@ -40,9 +41,8 @@ pub struct GroupOverlapOptions {
 #[derive(Clone, Serialize)]
 #[non_exhaustive]
 pub struct GroupOverlapResult {
-    /// Its model has no orbitals, and so must not reach a caller.
     #[serde(flatten)]
-    pub(crate) provenance: Provenance,
+    pub(crate) provenance: Provenance<Subject>,
     /// The options that were used.
     pub options: GroupOverlapOptions,
     /// The first and the last band, counted from 1 among those of the file.
@@ -189,7 +189,11 @@ fn solve(
         run: None,
         provenance: Provenance::new(
             "wannier",
-            &Model::bare(name.unwrap_or("overlaps"), group.mesh.lattice, name.is_some()),
+            &Subject::of_overlaps(
+                name.unwrap_or("overlaps"),
+                group.mesh.lattice,
+                name.map(|_| Units::of_wannier90()),
+            ),
             Cpu.info(),
             warnings.collect(),
             began,

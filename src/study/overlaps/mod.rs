@@ -21,8 +21,9 @@ use crate::formats::wannier90::overlap_run::OverlapRun;
 use crate::gauge::overlaps::optimal_gauge;
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::mesh::spread::Overlaps;
-use crate::model::{Lattice, Model};
+use crate::mesh::spread::Invariants;
+use crate::model::Lattice;
+use crate::model::subject::Subject;
 use crate::vector::Reduced;
 
 /// The k points and the links on which [`wannier_from_overlaps`] needs overlaps.
@@ -124,9 +125,8 @@ impl SeedInfo {
 #[derive(Clone, Serialize)]
 #[non_exhaustive]
 pub struct OverlapResult {
-    /// Its model has no orbitals, and so must not reach a caller.
     #[serde(flatten)]
-    pub(crate) provenance: Provenance,
+    pub(crate) provenance: Provenance<Subject>,
     /// The options that were used.
     pub options: OverlapOptions,
     /// Counted from 1 among the bands of the file.
@@ -183,7 +183,7 @@ pub fn wannier_from_overlaps(
     Ok(OverlapResult {
         provenance: Provenance::new(
             "wannier",
-            &Model::bare("overlaps", mesh.lattice, false),
+            &Subject::of_overlaps("overlaps", mesh.lattice, None),
             Cpu.info(),
             warnings,
             began,
@@ -230,7 +230,7 @@ pub(super) fn check_overlaps(overlaps: ArrayViewD<Complex64>, shape: &[usize]) -
 }
 
 /// A warning, if a mesh may have missed some of the flux.
-pub(super) fn coarseness(overlaps: Overlaps, largest_flux: f64) -> Option<String> {
+pub(super) fn coarseness(overlaps: Invariants, largest_flux: f64) -> Option<String> {
     (largest_flux > 0.5 * PI || overlaps.weakest < 0.5).then(|| {
         format!(
             "the mesh is coarse (overlaps fall to {:.2}, and a face holds a flux of {:.2}π), so check the Chern number on a finer one",

@@ -10,7 +10,8 @@ use super::plane::{Given, Plane};
 use super::{OverlapOptions, OverlapResult, SeedInfo, wannier_from_overlaps};
 use crate::error::Result;
 use crate::formats::wannier90::overlap_run::OverlapRun;
-use crate::model::{Lattice, Model};
+use crate::model::subject::Subject;
+use crate::model::{Lattice, Units};
 use crate::numerics::principal;
 
 /// [`wannier_from_overlaps`] for one `band` of `SEED.mmn`, with `SEED.win` and, if it is there, `SEED.eig`.
@@ -35,7 +36,7 @@ pub fn wannier_from_mmn(
         .links()?
         .map(|&Given { index, reversed }| if reversed { value(index).conj() } else { value(index) });
     let mut result = wannier_from_overlaps(&plane.mesh, overlaps.view(), &options(&lattice))?;
-    result.provenance.model = Model::bare(&run.name, lattice, true);
+    result.provenance.model = Subject::of_overlaps(&run.name, lattice, Some(Units::of_wannier90()));
     result.band = band;
     result.gap = gap;
     result.provenance.seconds = began.elapsed().as_secs_f64();

@@ -12,7 +12,8 @@ use crate::band::outline::Levels;
 use crate::error::Result;
 use crate::formats::wannier90::overlap_run::OverlapRun;
 use crate::gauge::group::chern_on_mesh;
-use crate::model::Model;
+use crate::model::Units;
+use crate::model::subject::Subject;
 use crate::study::provenance::Provenance;
 use crate::vector::Reduced;
 
@@ -49,27 +50,17 @@ pub struct OverlapGap {
 }
 
 /// What [`inspect_mmn`] finds.
-#[derive(Clone, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct OverlapSurvey {
-    /// Its model has no orbitals, and so must not reach a caller.
     #[serde(flatten)]
-    pub(crate) provenance: Provenance,
+    pub(crate) provenance: Provenance<Subject>,
     /// N1 and N2.
     pub mesh: [usize; 2],
     /// The bands, from the lowest.
     pub bands: Vec<OverlapBand>,
     /// The gaps between them and beside them.
     pub gaps: Vec<OverlapGap>,
-}
-
-impl std::fmt::Debug for OverlapSurvey {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.debug_struct("OverlapSurvey")
-            .field("bands", &self.bands)
-            .field("gaps", &self.gaps)
-            .finish_non_exhaustive()
-    }
 }
 
 /// [`inspect`](crate::inspect) for the first to the last of the `bands` of `SEED.mmn`, or for all.
@@ -115,7 +106,7 @@ pub fn inspect_mmn(file: impl AsRef<Path>, bands: Option<[usize; 2]>) -> Result<
     let mesh = plane.mesh.mesh();
     let provenance = Provenance::new(
         "inspect",
-        &Model::bare(&run.name, mesh.lattice, true),
+        &Subject::of_overlaps(&run.name, mesh.lattice, Some(Units::of_wannier90())),
         Cpu.info(),
         Vec::new(),
         began,
