@@ -33,6 +33,13 @@ pub struct Gauge {
     pub largest_phase: f64,
 }
 
+impl Gauge {
+    /// Marzari and Vanderbilt's.
+    pub fn spread(&self) -> f64 {
+        self.overlaps.invariant_spread + self.variance
+    }
+}
+
 /// `m` is indexed by row, link and column. Without `vortices`, they go on the faces that give the least spread.
 pub fn optimal_gauge<B: Backend>(
     backend: &B,

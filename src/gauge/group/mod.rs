@@ -102,8 +102,11 @@ pub fn group_gauge(
     let first_part = if sharing { 0.1 } else { 1.0 };
     let mut descent = smooth_functions(group, chern, goal, &|done| watcher(first_part * done))?;
     let mut faces = Vec::new();
+    let mut chern_spread = None;
     if chern != 0 {
-        faces = gauge_last(group, &mut descent.gauge, choices.vortices)?.faces;
+        let coulomb = gauge_last(group, &mut descent.gauge, choices.vortices)?;
+        chern_spread = Some(coulomb.spread()).filter(|_| !sharing);
+        faces = coulomb.faces;
     }
     bring_home(group, &mut descent.gauge);
     if sharing {
@@ -121,11 +124,16 @@ pub fn group_gauge(
         let direction = core_direction(group, &gauge, face)?;
         shares.iter_mut().zip(direction).for_each(|(share, v)| *share += v.norm_sqr() / faces.len() as f64);
     }
+    let mut functions = Spreads::new(group, &gauge).functions;
+    // A Chern function's link phases stay on the branches that hold its vortices, as those of a single band do.
+    if let (Some(in_plane), Some(last)) = (chern_spread, functions.last_mut()) {
+        last.marzari_vanderbilt = in_plane + last.across;
+    }
     let slipped = choices.vortices.iter().any(|&k| !faces.contains(&group.mesh.face_of(k)));
     Ok(GroupGauge {
         warning: slipped.then(|| "a shared vortex did not stay on the face that was given for it; the result says where it came to rest".into()),
         chern,
-        functions: Spreads::new(group, &gauge).functions,
+        functions,
         gauge,
         smooth: if sharing { 0 } else { smooth },
         faces,

@@ -182,10 +182,7 @@ impl OnMesh {
                 self.states(n)
             })?;
         if has_chern_function {
-            let solution = solver.solve(&job)?;
-            functions[bands - 1].spread = solution.spread;
-            variances.push(solution.modified_variance);
-            mesh.spread = functions.iter().map(|function| function.spread).sum();
+            variances.push(solver.solve(&job)?.modified_variance);
         }
         mesh.modified_variance = Some(variances.iter().sum());
         mesh.cutoff = Some(cutoff);

@@ -199,7 +199,7 @@ pub fn wannier_from_overlaps(
             vortices: found.faces.iter().map(|&face| mesh.centre_of(face)).collect(),
             centre: found.centre,
             invariant_spread: found.overlaps.invariant_spread,
-            spread: found.overlaps.invariant_spread + found.variance,
+            spread: found.spread(),
             residual: found.residual,
             iterations: 0,
             modified_variance: (),
