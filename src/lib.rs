@@ -6,20 +6,21 @@
 //! otherwise in the Coulomb gauge. This crate finds it for any isolated band of a tight-binding model.
 //!
 //! ```
-//! use chernier::{Model, Reduced, WannierOptions, wannier};
+//! use chernier::{Control, Model, Reduced, Source, WannierOptions, localize};
 //!
 //! let model = Model::load("qwz")?;
-//! let best = wannier(&model, &WannierOptions::default())?;
-//! assert_eq!(format!("{:.4}", best.mesh.modified_variance), "0.8461");
-//!
 //! let mut options = WannierOptions::default();
+//! let best = localize(Source::Model(&model), &options, &Control::default())?;
+//! assert_eq!(format!("{:.4?}", best.mesh.modified_variance), "Some(0.8461)");
+//!
 //! options.vortices = vec![Reduced([0.125, 0.125])];
-//! assert_eq!(format!("{:.4}", wannier(&model, &options)?.mesh.modified_variance), "0.9758");
+//! let poor = localize(Source::Model(&model), &options, &Control::default())?;
+//! assert_eq!(format!("{:.4?}", poor.mesh.modified_variance), "Some(0.9758)");
 //! # Ok::<(), chernier::Error>(())
 //! ```
 //!
-//! Get a [`Model`], survey its bands with [`inspect`], and call [`wannier`], or [`wannier_group`] for bands that cross
-//! among themselves. Each result is a [`Report`]. The library prints nothing, and runs on the current [`rayon`] thread pool.
+//! Get a [`Model`], survey its bands with [`inspect`], and call [`localize`] for one of them or a group. Each result is a
+//! [`Report`]. The library prints nothing, and runs on the current [`rayon`] thread pool.
 
 mod backend;
 mod band;
@@ -34,10 +35,13 @@ mod method;
 mod model;
 mod numerics;
 mod observables;
+mod paper;
 mod plot;
+mod released;
 mod report;
 mod run;
 mod study;
+mod subspace;
 mod sweep;
 mod vector;
 
@@ -56,40 +60,45 @@ pub use crate::observables::function::WannierFunction;
 pub use crate::observables::interactions::{Interaction, InteractionOptions, Interactions};
 pub use crate::observables::lattice_model::lattice_model;
 pub use crate::observables::tail::Ring;
+pub use crate::paper::values::{PaperResult, PaperValue, paper};
+pub use crate::released::converge::{
+    ConvergeResult, GroupConvergeResult, GroupLimit, converge, converge_group, converge_with,
+};
+pub use crate::released::overlaps::{
+    GroupOverlapOptions, GroupOverlapResult, OverlapOptions, OverlapResult, group_from_mmn,
+    group_from_overlaps, wannier_from_mmn, wannier_from_overlaps,
+};
+pub use crate::released::parts::{GroupContinuum, GroupMesh, MeshResult, OverlapSpread};
+pub use crate::released::wannier::{
+    GroupOptions, GroupResult, WannierResult, wannier, wannier_group, wannier_group_with,
+};
 pub use crate::report::Report;
 pub use crate::run::cluster::Cluster;
 pub use crate::run::directory::OutputDir;
 pub use crate::run::{Control, Progress};
 pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench};
 pub use crate::study::continuum::{ContinuumOptions, ContinuumReport, continuum};
-pub use crate::study::converge::{Asymptotics, ConvergeOptions, ConvergeResult, converge, converge_with};
+pub use crate::study::converge::{Asymptotics, ConvergeOptions, Extrapolation, extrapolate};
 pub use crate::study::devices::{DevicesResult, devices};
-pub use crate::study::group::converge::{GroupConvergeResult, GroupLimit, converge_group};
-pub use crate::study::group::overlaps::{
-    GroupOverlapOptions, GroupOverlapResult, group_from_mmn, group_from_overlaps,
-};
-pub use crate::study::group::result::{GroupFunction, GroupMesh};
-pub use crate::study::group::setup::GroupContinuum;
-pub use crate::study::group::wannier::{GroupOptions, GroupResult, wannier_group, wannier_group_with};
 pub use crate::study::inspect::{
     BandSummary, GapSummary, InspectOptions, InspectResult, inspect, inspect_with,
 };
+pub use crate::study::inspect_overlaps::{OverlapBand, OverlapGap, OverlapSurvey, inspect_mmn};
 pub use crate::study::limit::MeshLimit;
-pub use crate::study::overlaps::seed::wannier_from_mmn;
-pub use crate::study::overlaps::survey::{OverlapBand, OverlapGap, OverlapSurvey, inspect_mmn};
-pub use crate::study::overlaps::{
-    OverlapMesh, OverlapOptions, OverlapResult, OverlapSpread, SeedInfo, wannier_from_overlaps,
-};
-pub use crate::study::paper::{PaperResult, PaperValue, paper};
-pub use crate::study::peaks::Peak;
 pub use crate::study::polarization::options::{PolarizationOptions, Sweep};
 pub use crate::study::polarization::{
     PolarizationPoint, PolarizationResult, polarization, polarization_with,
 };
 pub use crate::study::provenance::Provenance;
 pub use crate::study::scan::{ScanBest, ScanDeviation, ScanOptions, ScanResult, scan, scan_with};
-pub use crate::study::setup::{Align, ContinuumResult, MeshResult};
-pub use crate::study::wannier::{WannierOptions, WannierResult, wannier};
+pub use crate::study::wannier::{Localization, Source, WannierOptions, localize};
+pub use crate::subspace::continuum::ContinuumResult;
+pub use crate::subspace::interface::Align;
+pub use crate::subspace::overlaps::Overlaps;
+pub use crate::subspace::overlaps::mesh::OverlapMesh;
+pub use crate::subspace::overlaps::seed::SeedInfo;
+pub use crate::subspace::peaks::Peak;
+pub use crate::subspace::summary::{GroupFunction, MeshSummary};
 pub use crate::vector::{Cartesian, Reduced};
 
 #[cfg(doctest)]

@@ -16,6 +16,7 @@ pub mod spectrum;
 pub mod states;
 
 use std::any::Any;
+use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -32,6 +33,12 @@ pub struct Band {
     pub operator: Arc<dyn Operator>,
     /// Among the operator's levels.
     pub indices: Range<usize>,
+}
+
+impl fmt::Debug for Band {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Band").field("numbers", &self.numbers()).finish_non_exhaustive()
+    }
 }
 
 impl Band {

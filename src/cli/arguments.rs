@@ -161,9 +161,9 @@ pub struct Polarization {
 pub struct Bench {
     #[command(flatten)]
     pub model: ModelSource,
-    /// The band, counted from 1
-    #[arg(long, value_name = "B", default_value_t = 1)]
-    pub band: usize,
+    /// The band, counted from 1, or a group B1-B2, whose last function is timed
+    #[arg(long, visible_alias = "bands", value_name = "B", default_value = "1", value_parser = values::bands)]
+    pub band: [usize; 2],
     /// The meshes: N or N1xN2 each
     #[arg(long, value_name = "N,…", default_value = "87,256,512,1024", value_delimiter = ',', value_parser = values::size)]
     pub meshes: Vec<[usize; 2]>,

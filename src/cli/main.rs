@@ -9,7 +9,7 @@ mod values;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use chernier::{Cluster, Control, Error, Report, Result};
+use chernier::{Cluster, Control, Error, Overlaps, Report, Result, Source};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
@@ -43,16 +43,9 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         }
         Command::Converge(converge) => {
             let model = converge.model.load()?;
-            let options = converge.options(&model);
-            let output = &converge.output;
-            match converge.study.band.last() {
-                None => deliver(output, Some(cluster), |control| {
-                    chernier::converge_with(&model, &options, control)
-                }),
-                Some(last) => deliver(output, Some(cluster), |control| {
-                    chernier::converge_group(&model, &options, last, control)
-                }),
-            }
+            deliver(&converge.output, Some(cluster), |control| {
+                chernier::extrapolate(&model, &converge.options(&model), control)
+            })
         }
         Command::Polarization(sweep) => {
             let (model, options) = sweep.load()?;
@@ -92,18 +85,13 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
     }
 }
 
-/// One band or a group, of a model or of overlaps.
 fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
-    let output = &flags.output;
-    let bands = flags.study.band.band;
-    let is_group = flags.study.band.last().is_some();
     let Some(file) = chernier::overlaps_file(&flags.model.model) else {
         let model = flags.model.load()?;
-        if !is_group {
-            return deliver(output, None, |_| chernier::wannier(&model, &flags.options(&model)));
-        }
-        let options = flags.group_options(&model)?;
-        return deliver(output, None, |control| chernier::wannier_group_with(&model, &options, control));
+        let options = flags.options(model.lattice(), model.orbitals().len());
+        return deliver(&flags.output, None, |control| {
+            chernier::localize(Source::Model(&model), &options, control)
+        });
     };
     let given = |flag: &str| {
         matches
@@ -111,14 +99,10 @@ fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
             .is_some_and(|(_, flags)| flags.value_source(flag) == Some(ValueSource::CommandLine))
     };
     flags.check_for_overlaps(given)?;
-    if is_group {
-        let options = |lattice: &_| flags.group_overlap_options(lattice);
-        deliver(output, None, |control| chernier::group_from_mmn(&file, bands, options, control))
-    } else {
-        deliver(output, None, |_| {
-            chernier::wannier_from_mmn(&file, bands[0], |lattice| flags.overlap_options(lattice))
-        })
-    }
+    deliver(&flags.output, None, |control| {
+        let overlaps = Overlaps::read(&file, flags.study.band.band)?;
+        chernier::localize(Source::Overlaps(&overlaps), &flags.options(overlaps.lattice(), 0), control)
+    })
 }
 
 /// Claims the output directory, computes, and gives out whatever can be given even if a part fails. A command

@@ -1,14 +1,14 @@
 //! From the flags to the library's models, options and directories.
 
 use chernier::{
-    BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Error, GroupOptions, GroupOverlapOptions,
-    InspectOptions, InteractionOptions, Lattice, Method, Model, OutputDir, OverlapOptions,
-    PolarizationOptions, Reduced, Result, ScanOptions, WannierOptions,
+    BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Error, InspectOptions,
+    InteractionOptions, Lattice, Method, Model, OutputDir, PolarizationOptions, Reduced, Result, ScanOptions,
+    WannierOptions,
 };
 
 use crate::arguments::{
-    BandStudy, Bench, Continuum, Converge, Inspect, MeshStudy, ModelSource, Output, Polarization, Route,
-    Scan, Vortices, Wannier,
+    Bench, Continuum, Converge, Inspect, MeshStudy, ModelSource, Output, Polarization, Route, Scan, Vortices,
+    Wannier,
 };
 
 impl ModelSource {
@@ -43,49 +43,31 @@ impl Route {
     }
 }
 
-impl BandStudy {
-    /// The last band, if there are several.
-    pub fn last(&self) -> Option<usize> {
-        Some(self.band[1]).filter(|&last| last != self.band[0])
-    }
-}
-
 impl MeshStudy {
-    /// The band, the tolerance, the cutoff and the method.
-    fn parts(&self) -> (usize, f64, f64, Method) {
-        (self.band.band[0], self.band.tolerance, self.cutoff, self.route.method(self.backend))
+    fn method(&self) -> Method {
+        self.route.method(self.backend)
     }
 }
 
 impl Wannier {
-    pub fn options(&self, model: &Model) -> WannierOptions {
+    /// For a model of so many `orbitals`.
+    pub fn options(&self, lattice: &Lattice, orbitals: usize) -> WannierOptions {
         let mut options = WannierOptions::default();
-        (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
+        options.set_bands(self.study.band.band);
+        options.tolerance = self.study.band.tolerance;
+        options.cutoff = self.study.cutoff;
+        options.method = self.study.method();
         options.mesh = self.mesh;
-        options.vortices = self.vortices.reduced(model.lattice());
+        options.vortices = self.vortices.reduced(lattice);
+        options.share_vortices = self.share_vortices;
         options.align = self.align;
         options.keep_function = self.output.out.is_some();
         // Their cost grows as the square of the number of orbitals.
-        let by_default = options.keep_function && model.orbitals().len() <= 16;
+        let by_default = options.keep_function && options.last_band.is_none() && (1..=16).contains(&orbitals);
         let mut interactions = InteractionOptions::default();
         interactions.screening = self.screening;
         options.interactions = (by_default || self.screening.is_some()).then_some(interactions);
         options
-    }
-
-    pub fn group_options(&self, model: &Model) -> Result<GroupOptions> {
-        if self.screening.is_some() {
-            return Err(Error::Input("--screening applies to a single band; leave it out".into()));
-        }
-        let [first, last] = self.study.band.band;
-        let mut options = GroupOptions::new(first, last);
-        (_, options.tolerance, options.cutoff, options.method) = self.study.parts();
-        options.mesh = self.mesh;
-        options.align = self.align;
-        options.vortices = self.vortices.reduced(model.lattice());
-        options.share_vortices = self.share_vortices;
-        options.keep_functions = self.output.out.is_some();
-        Ok(options)
     }
 
     /// Overlaps come with their mesh and have no Hamiltonian, so most flags cannot apply to them.
@@ -102,31 +84,17 @@ impl Wannier {
             "gauge",
             "sum",
         ];
-        let for_groups = self.study.band.last().is_none().then_some("max_iterations");
+        let [first, last] = self.study.band.band;
+        let for_groups = (first == last).then_some("max_iterations");
         let on_a_gpu = (self.study.backend == Some(BackendChoice::Gpu)).then_some("backend gpu");
         refuse_for_overlaps(others.into_iter().chain(for_groups).find(|flag| given(flag)).or(on_a_gpu))
-    }
-
-    pub fn overlap_options(&self, lattice: &Lattice) -> OverlapOptions {
-        let mut options = OverlapOptions::default();
-        options.vortices = self.vortices.reduced(lattice);
-        options
-    }
-
-    pub fn group_overlap_options(&self, lattice: &Lattice) -> GroupOverlapOptions {
-        let mut options = GroupOverlapOptions::default();
-        options.vortices = self.vortices.reduced(lattice);
-        options.share_vortices = self.share_vortices;
-        options.max_iterations = self.study.route.max_iterations;
-        options
     }
 }
 
 impl Continuum {
     pub fn options(&self, model: &Model) -> ContinuumOptions {
         let mut options = ContinuumOptions::default();
-        options.band = self.band.band[0];
-        options.last_band = self.band.last();
+        options.set_bands(self.band.band);
         options.tolerance = self.band.tolerance;
         options.vortices = self.vortices.reduced(model.lattice());
         options
@@ -154,10 +122,12 @@ impl Inspect {
 impl Scan {
     pub fn options(&self) -> ScanOptions {
         let mut options = ScanOptions::default();
-        (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
+        options.set_bands(self.study.band.band);
+        options.tolerance = self.study.band.tolerance;
+        options.cutoff = self.study.cutoff;
+        options.method = self.study.method();
         options.mesh = self.mesh;
         options.grid = self.grid;
-        options.last_band = self.study.band.last();
         options
     }
 }
@@ -165,7 +135,10 @@ impl Scan {
 impl Converge {
     pub fn options(&self, model: &Model) -> ConvergeOptions {
         let mut options = ConvergeOptions::default();
-        (options.band, options.tolerance, options.cutoff, options.method) = self.study.parts();
+        options.set_bands(self.study.band.band);
+        options.tolerance = self.study.band.tolerance;
+        options.cutoff = self.study.cutoff;
+        options.method = self.study.method();
         options.meshes.clone_from(&self.meshes);
         options.vortices = self.vortices.reduced(model.lattice());
         options
@@ -188,10 +161,9 @@ impl Polarization {
             );
         }
         let mut options = PolarizationOptions::new(self.sweep.clone());
-        options.band = self.band.band[0];
+        options.set_bands(self.band.band);
         options.tolerance = self.band.tolerance;
         options.ribbon = self.ribbon;
-        options.last_band = self.band.last();
         Ok((self.model.load_with(Some((name, self.sweep.start)))?, options))
     }
 }
@@ -199,7 +171,7 @@ impl Polarization {
 impl Bench {
     pub fn options(&self) -> BenchOptions {
         let mut options = BenchOptions::default();
-        options.band = self.band;
+        options.set_bands(self.band);
         options.meshes.clone_from(&self.meshes);
         options.grid = self.grid;
         options.rounds = self.rounds;

@@ -77,11 +77,13 @@ mod tests {
     use super::*;
     use crate::backend::cpu::Cpu;
     use crate::backend::reference::Reference;
+    use crate::band::Band;
     use crate::gauge::solver::Solver;
     use crate::mesh::pair_sum::rings::Rings;
     use crate::method::{Method, Precision};
     use crate::model::{Hopping, Lattice, Model, Orbital};
-    use crate::study::setup::{Align, Setup};
+    use crate::subspace::interface::Align;
+    use crate::subspace::setup::Setup;
     use crate::vector::Reduced;
 
     /// The paper's model on another lattice, with its second orbital moved by whole cells.
@@ -113,7 +115,7 @@ mod tests {
         ];
         let method = Method::default();
         for (name, model, size, cutoff) in cases {
-            let setup = Setup::new(&model, 1, &[], 1e-3).unwrap();
+            let setup = Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &[], 1e-3).unwrap();
             let job = setup.job(size, Align::Gamma, cutoff, &method).unwrap();
             let positions = if setup.chern == 0 { 1 } else { 1000 };
             assert!(!PreparedSum::expected(&Cpu, &job, positions).unwrap().plan.splits.is_empty(), "{name}");
@@ -139,7 +141,7 @@ mod tests {
     fn a_function_that_is_too_wide_for_its_plan_is_summed_again() {
         let model = Model::load_with("haldane", &[("mass", 0.77)]).unwrap();
         let method = Method::default();
-        let setup = Setup::new(&model, 1, &[], 1e-1).unwrap();
+        let setup = Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &[], 1e-1).unwrap();
         let job = setup.job([384, 384], Align::Gamma, 15.0, &method).unwrap();
         let states = job.states(&Cpu).unwrap();
         let function = Cpu

@@ -14,7 +14,7 @@ use crate::mesh::spread::{Invariants, Moments, home_cell};
 use crate::vector::Reduced;
 
 /// Journals hold these fields by name.
-#[derive(serde::Serialize, serde::Deserialize)]
+#[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Solution {
     /// After the translation to the home cell.
     pub centre: Reduced,

@@ -13,9 +13,10 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
+use crate::band::outline::Outline;
 use crate::error::Result;
 use crate::limits;
-use crate::model::{Lattice, Model, mean_position};
+use crate::model::{Lattice, mean_position};
 use crate::numerics::around;
 use crate::vector::{Cartesian, Reduced};
 
@@ -50,8 +51,13 @@ pub struct Mesh {
 
 impl Mesh {
     /// The mesh through Γ.
-    pub fn new(model: &Model, size: [usize; 2]) -> Result<Self> {
-        Self::of_lattice(*model.lattice(), size, model.positions(), 1e-13)
+    pub fn of_sites(outline: &Outline, size: [usize; 2]) -> Result<Self> {
+        Self::of_lattice(outline.lattice, size, outline.positions.clone(), 1e-13)
+    }
+
+    #[cfg(test)]
+    pub fn new(model: &crate::model::Model, size: [usize; 2]) -> Result<Self> {
+        Self::of_sites(crate::band::Band::new(model, [1, 1])?.outline(), size)
     }
 
     /// It is rectangular if the cosine between its shortest steps is below `squareness`.
@@ -157,7 +163,7 @@ fn links(steps: &Lattice, squareness: f64) -> Vec<Link> {
 #[cfg(test)]
 pub mod tests {
     use super::*;
-    use crate::model::Orbital;
+    use crate::model::{Model, Orbital};
 
     /// Square, hexagonal, left-handed and skewed meshes, with equal and unequal sides.
     pub fn assorted() -> Vec<Mesh> {

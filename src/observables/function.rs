@@ -1,6 +1,7 @@
 //! A Wannier function's amplitudes, and the Bloch states that it is made of.
 
 use std::fmt;
+use std::sync::Arc;
 
 use ndarray::parallel::prelude::*;
 use ndarray::{Array3, ArrayView3, s};
@@ -23,7 +24,7 @@ use crate::vector::Reduced;
 pub struct WannierFunction {
     mesh: Mesh,
     /// Indexed by row, orbital and column.
-    amplitudes: Array3<Complex64>,
+    amplitudes: Arc<Array3<Complex64>>,
 }
 
 impl WannierFunction {
@@ -36,7 +37,7 @@ impl WannierFunction {
         let [rows, columns] = origin_phases(mesh);
         let by_row = amplitudes.outer_iter_mut().into_par_iter().zip(rows);
         by_row.for_each(|(row, factor)| apply_ramp(flat_mut(row), phase * factor, &columns));
-        Self { mesh: mesh.clone(), amplitudes }
+        Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes) }
     }
 
     /// From the `states` in their final gauge, indexed by row, orbital and column.
@@ -44,6 +45,10 @@ impl WannierFunction {
         let [rows, columns] = box_phases(mesh);
         transform_filled(&mut states, |i, row| apply_ramp(row, rows[i] / mesh.points() as f64, &columns));
         Self::new(mesh, states)
+    }
+
+    pub(crate) fn mesh(&self) -> &Mesh {
+        &self.mesh
     }
 
     pub(crate) fn rings(&self, centre: Reduced) -> Vec<Ring> {

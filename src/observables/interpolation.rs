@@ -3,9 +3,10 @@
 use ndarray::{Array2, Array3, s};
 use num_complex::Complex64;
 
+use super::function::WannierFunction;
 use crate::band::Band;
 use crate::band::states::eigenstates;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::model::{Hopping, Lattice, Model, Orbital};
@@ -16,15 +17,17 @@ use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
 use crate::vector::Reduced;
 
-/// The Hamiltonian Σ ⟨w_m|ψ⟩ E ⟨ψ|w_n⟩ between the functions of a group, from their `states`, each indexed by row, column and
-/// orbital.
+/// The Hamiltonian Σ ⟨w_m|ψ⟩ E ⟨ψ|w_n⟩ between all `functions` of a group.
 pub fn between_functions(
     name: &str,
     band: &Band,
-    mesh: &Mesh,
-    states: &[Array3<Complex64>],
+    functions: &[WannierFunction],
     centres: &[Reduced],
 ) -> Result<Model> {
+    let Some(mesh) = functions.first().map(WannierFunction::mesh) else {
+        return Err(Error::Input("the functions were not kept; set keep_function".into()));
+    };
+    let states: Vec<_> = functions.iter().map(WannierFunction::states).collect();
     let scale = band.outline().scale;
     let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
     let eigen = eigenstates(band, &k1, &k2)?;

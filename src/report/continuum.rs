@@ -8,11 +8,11 @@ use super::staging::Staging;
 use super::text::{band_heading, digits_within, footer, k_point, line, refined, significant};
 use super::{Report, sealed};
 use crate::error::Result;
-use crate::model::Model;
+use crate::model::Lattice;
 use crate::plot::Figure;
 use crate::study::continuum::ContinuumReport;
 use crate::study::provenance::Origin;
-use crate::study::setup::ContinuumResult;
+use crate::subspace::continuum::ContinuumResult;
 
 /// The side of the maps of the potential and the curvature.
 const MAP: usize = 192;
@@ -29,7 +29,7 @@ impl sealed::Contents for ContinuumReport {
     }
 
     fn figures(&self) -> Result<Vec<Figure>> {
-        Ok(maps(&self.provenance.model, &self.continuum).into())
+        Ok(maps(self.provenance.model.lattice(), &self.continuum).into())
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
@@ -37,8 +37,7 @@ impl sealed::Contents for ContinuumReport {
     }
 }
 
-pub fn maps(model: &Model, continuum: &ContinuumResult) -> [Figure; 3] {
-    let lattice = model.lattice();
+pub fn maps(lattice: &Lattice, continuum: &ContinuumResult) -> [Figure; 3] {
     [
         zone::curvature(lattice, continuum),
         zone::potential(lattice, continuum),
@@ -53,11 +52,10 @@ pub fn write_maps(staging: &mut Staging, continuum: &ContinuumResult) -> Result<
 
 pub fn continuum_summary(
     f: &mut fmt::Formatter,
-    model: &Model,
+    lattice: &Lattice,
     continuum: &ContinuumResult,
     is_group: bool,
 ) -> fmt::Result {
-    let lattice = model.lattice();
     let decimals = digits_within(continuum.error).min(7);
     if continuum.converged {
         writeln!(f, "\nContinuum")?;
@@ -88,7 +86,12 @@ impl fmt::Display for ContinuumReport {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         band_heading(f, &self.provenance, self.bands, self.chern)?;
         self.gap.map_or(Ok(()), |gap| line(f, "gap", significant(gap, 0.0, 7)))?;
-        continuum_summary(f, &self.provenance.model, &self.continuum, self.bands[0] != self.bands[1])?;
+        continuum_summary(
+            f,
+            self.provenance.model.lattice(),
+            &self.continuum,
+            self.bands[0] != self.bands[1],
+        )?;
         write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
     }
 }

@@ -8,7 +8,7 @@ use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::inspect::InspectResult;
-use crate::study::overlaps::survey::OverlapSurvey;
+use crate::study::inspect_overlaps::OverlapSurvey;
 use crate::study::provenance::Origin;
 
 const BAND_COLUMNS: [&str; 6] = ["band", "energy_min", "energy_max", "gap", "isolated", "chern"];

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use ndarray::{ArrayView, Dimension};
+use ndarray::{Array2, ArrayView, Dimension};
 use ndarray_npy::{WritableElement, WriteNpyError, WriteNpyExt};
 
 use crate::error::{Error, Result};
@@ -93,15 +93,10 @@ impl<'a> Staging<'a> {
     }
 
     /// One table of numbers as both `STEM.csv` and `STEM.npy`.
-    pub fn numbers<const N: usize>(
-        &mut self,
-        stem: &str,
-        header: [&str; N],
-        rows: impl Iterator<Item = [f64; N]>,
-    ) -> Result<()> {
-        let rows: Vec<[f64; N]> = rows.collect();
-        self.table(&format!("{stem}.csv"), &header, rows.iter().map(|row| &row[..]))?;
-        self.array(&format!("{stem}.npy"), ndarray::aview2(&rows))
+    pub fn numbers(&mut self, stem: &str, header: &[&str], rows: Vec<Vec<f64>>) -> Result<()> {
+        self.table(&format!("{stem}.csv"), header, &rows)?;
+        let array = Array2::from_shape_fn([rows.len(), header.len()], |(row, column)| rows[row][column]);
+        self.array(&format!("{stem}.npy"), array.view())
     }
 
     /// Replaces the directory's results. `result.json` goes first and comes last, so that it is only ever

@@ -10,6 +10,11 @@ use crate::plot::plain;
 use crate::study::provenance::Origin;
 use crate::vector::{Reduced, short};
 
+/// A group's optimisation is stationary in the total alone, so one function's results have about half its digits.
+pub const FUNCTION_DIGITS: usize = 6;
+/// A valley of minima that is flat but for the mesh can leave a few parts in 1e9 of the total.
+pub const TOTAL_DIGITS: usize = 8;
+
 /// The significant digits of mesh results.
 pub fn digits(precision: Precision) -> usize {
     match precision {

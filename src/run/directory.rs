@@ -29,7 +29,7 @@ const OUTPUTS: [(&str, &[&str], &[&str]); 8] = [
             "functions.csv",
             "gauge.npy",
         ],
-        &["density", "curvature", "potential", "fields", "phases", "function_#"],
+        &["density", "curvature", "potential", "fields", "phases", "centres", "function_#"],
     ),
     ("continuum", &["potential.npy", "curvature.npy"], &["curvature", "potential", "fields"]),
     ("inspect", &["bands.csv", "gaps.csv", "energies.csv"], &["bands"]),

@@ -5,15 +5,15 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::bands::chooses_bands;
 use super::provenance::Provenance;
 use super::scan::{check_grid, distinct_faces, grid_faces};
-use super::setup::{Align, Setup, check_size, check_vortex};
 use crate::backend::cpu::Cpu;
 use crate::backend::gpu::adapter::Acceptable;
 use crate::backend::gpu::context::Gpu;
 use crate::backend::reference::Reference;
 use crate::error::{Error, Result};
-use crate::gauge::job::Job;
+use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
 use crate::gauge::solver::Solver;
 use crate::mesh::faces::Face;
@@ -21,6 +21,9 @@ use crate::method::{BackendChoice, BackendInfo, Method, Precision, Traffic};
 use crate::model::Model;
 use crate::numerics::largest::{larger, largest};
 use crate::run::workload::Workload;
+use crate::subspace::interface::Align;
+use crate::subspace::isolated::Isolated;
+use crate::subspace::setup::{Setup, check_size, check_vortex};
 
 /// Beyond this many seconds of one core, the reference takes too long to be worth the wait.
 const REFERENCE_SECONDS: f64 = 0.02;
@@ -31,6 +34,9 @@ const REFERENCE_SECONDS: f64 = 0.02;
 pub struct BenchOptions {
     /// Counted from 1.
     pub band: usize,
+    /// For the group from `band` to this one. Its last function is timed, from its states on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_band: Option<usize>,
     /// N1 and N2 of each mesh.
     pub meshes: Vec<[usize; 2]>,
     /// If given, each job is a scan of G1 x G2 positions, and not one function.
@@ -47,6 +53,7 @@ impl Default for BenchOptions {
         let method = Method { backend: BackendChoice::Auto, ..Method::default() };
         Self {
             band: 1,
+            last_band: None,
             meshes: [87, 256, 512, 1024].map(|side| [side; 2]).to_vec(),
             grid: None,
             rounds: 3,
@@ -54,6 +61,8 @@ impl Default for BenchOptions {
         }
     }
 }
+
+chooses_bands!(BenchOptions);
 
 /// One mesh on one back end.
 #[derive(Debug, Clone, Serialize)]
@@ -98,11 +107,12 @@ pub struct BenchResult {
 /// Times each back end over a range of meshes, and checks that they agree.
 ///
 /// # Errors
-/// As [`wannier`](crate::wannier).
+/// As [`localize`](crate::localize).
 pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
     let began = Instant::now();
     let method = &options.method;
-    let setup = Setup::new(model, options.band, &[], 1e-10)?;
+    let isolated = Isolated::new(model, options.bands(), &[], 1e-10)?;
+    let setup = isolated.setup()?;
     let continuum_seconds = began.elapsed().as_secs_f64();
     let mut warnings = Vec::new();
     let gpu = match method.backend {
@@ -119,8 +129,10 @@ pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
 
     let mut runs = Vec::new();
     for &size in &options.meshes {
-        let job = setup.job(size, Align::Gamma, 30.0, method)?;
-        let faces = options.grid.map(|grid| scanned_faces(&setup, &job, grid)).transpose()?;
+        let states = isolated.last_states(size, method)?;
+        let mut job = setup.job(size, Align::Gamma, 30.0, method)?;
+        job.source = states.as_ref().map_or(job.source, Source::States);
+        let faces = options.grid.map(|grid| scanned_faces(setup, &job, grid)).transpose()?;
         let functions = faces.as_ref().map_or(1, Vec::len);
         let quick = method.backend == BackendChoice::Auto
             && Workload::new(method, &job.mesh, functions).core_seconds < REFERENCE_SECONDS;

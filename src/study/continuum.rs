@@ -4,13 +4,15 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::bands::chooses_bands;
 use super::provenance::Provenance;
-use super::setup::{ContinuumResult, Setup};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::error::Result;
 use crate::model::Model;
+use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::setup::Setup;
 use crate::vector::Reduced;
 
 /// The options of [`continuum`].
@@ -34,6 +36,8 @@ impl Default for ContinuumOptions {
     }
 }
 
+chooses_bands!(ContinuumOptions);
+
 /// What [`continuum`] finds.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -51,8 +55,7 @@ pub struct ContinuumReport {
     pub chern: i32,
     /// The smallest direct gap to another band, if there is one.
     pub gap: Option<f64>,
-    /// The results. A group counts as one band whose overlap is det M: its quantum metric is that of all its functions
-    /// together, and its centre is the sum of theirs, but its vortices and its finite spread are those of no one function.
+    /// The results.
     pub continuum: ContinuumResult,
 }
 
@@ -73,9 +76,9 @@ pub struct ContinuumReport {
 /// If an option makes no sense, or the band touches another.
 pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumReport> {
     let began = Instant::now();
-    let bands = [options.band, options.last_band.unwrap_or(options.band)];
+    let bands = options.bands();
     let Setup { chern, gap, continuum, warnings, .. } =
-        Setup::of_band(model, Band::new(model, bands)?, &options.vortices, options.tolerance)?;
+        Setup::new(model, Band::new(model, bands)?, &options.vortices, options.tolerance)?;
     let provenance = Provenance::new("continuum", model, Cpu.info(), warnings, began);
     Ok(ContinuumReport {
         provenance,

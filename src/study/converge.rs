@@ -5,30 +5,35 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::bands::chooses_bands;
 use super::limit::{MeshLimit, limit, log_slope};
 use super::provenance::Provenance;
-use super::setup::{Align, ContinuumResult, MeshResult, Setup, check_size};
 use crate::error::{Error, Result};
-use crate::gauge::job::Job;
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
-use crate::mesh::pair_sum::PairSum;
-use crate::method::{BackendChoice, Method};
+use crate::method::Method;
 use crate::model::{Lattice, Model};
 use crate::observables::tail::{self, Ring, box_width};
 use crate::run::Control;
-use crate::run::identity::identity;
+use crate::run::identity::{identity, of_bands};
 use crate::run::tasks::{Stage, Tasks};
 use crate::run::workload::Workload;
+use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::interface::{Align, Keep, Localized, Request, Subspace};
+use crate::subspace::isolated::Isolated;
+use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
 
-/// The options of [`converge`].
+/// The options of [`extrapolate`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ConvergeOptions {
     /// Counted from 1.
     pub band: usize,
+    /// For the group from `band` to this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_band: Option<usize>,
     /// N1 and N2 of two or more meshes of one shape, in any order.
     pub meshes: Vec<[usize; 2]>,
     /// One position for each of the |C| vortices, or none for the optimum.
@@ -47,6 +52,7 @@ impl Default for ConvergeOptions {
         let meshes = [64, 128, 256, 512].map(|side| [side; 2]).to_vec();
         Self {
             band: 1,
+            last_band: None,
             meshes,
             vortices: Vec::new(),
             cutoff: 30.0,
@@ -56,7 +62,9 @@ impl Default for ConvergeOptions {
     }
 }
 
-/// What theory gives for the fits of a [`ConvergeResult`].
+chooses_bands!(ConvergeOptions);
+
+/// What theory gives for the fits of an [`Extrapolation`].
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Asymptotics {
@@ -67,7 +75,7 @@ pub struct Asymptotics {
 }
 
 impl Asymptotics {
-    pub(super) fn new(lattice: &Lattice, chern: i32) -> Self {
+    fn new(lattice: &Lattice, chern: i32) -> Self {
         Self {
             log_slope: lattice.area() * f64::from(chern.abs()) / TAU,
             tail_exponent: (chern != 0).then_some(-2.0),
@@ -75,26 +83,30 @@ impl Asymptotics {
     }
 }
 
-/// What [`converge`] finds. A fit is `None` where it does not apply, or where the meshes are too small for it.
+/// What [`extrapolate`] finds. A fit is `None` where it does not apply, or where the meshes are too small for it.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
-pub struct ConvergeResult {
+pub struct Extrapolation {
     /// The model, the back end and the warnings.
     #[serde(flatten)]
     pub provenance: Provenance,
     /// The options that were used.
     pub options: ConvergeOptions,
-    /// Counted from 1.
+    /// The first band, counted from 1.
     pub band: usize,
-    /// The band's Chern number.
+    /// The first and the last.
+    pub bands: [usize; 2],
+    /// The Chern number.
     pub chern: i32,
-    /// What belongs to the band.
+    /// What needs no mesh.
     pub continuum: ContinuumResult,
     /// From the smallest mesh to the largest.
-    pub meshes: Vec<MeshResult>,
+    pub meshes: Vec<MeshSummary>,
+    /// The functions on the largest mesh.
+    pub functions: Vec<GroupFunction>,
     /// The infinite mesh.
     pub limit: MeshLimit,
-    /// The slope of the spread against ln N.
+    /// The slope of the total spread against ln N.
     pub log_slope: f64,
     /// The p of |w| ~ r^p, for C ≠ 0.
     pub tail_exponent: Option<f64>,
@@ -104,92 +116,103 @@ pub struct ConvergeResult {
     pub decay_length: Option<f64>,
     /// What theory gives.
     pub theory: Asymptotics,
-    /// The function on the largest mesh, ring by ring.
+    /// The last function on the largest mesh, ring by ring.
     pub tail: Vec<Ring>,
 }
 
-/// One mesh's numbers, as the journal keeps them.
+/// One mesh's numbers. Only the largest has rings.
 #[derive(Serialize, Deserialize)]
-struct Rung {
-    #[serde(flatten)]
-    solution: Solution,
+struct OnOneMesh {
+    mesh: MeshSummary,
+    functions: Vec<GroupFunction>,
     rings: Vec<Ring>,
 }
 
-/// Solves on a ladder of meshes that are aligned on the first vortex, extrapolates the modified variance, and
-/// fits the growth of the spread and the function's tail.
-///
-/// # Errors
-/// As [`wannier`](crate::wannier), and if the meshes are fewer than two or differ in shape.
-pub fn converge(model: &Model, options: &ConvergeOptions) -> Result<ConvergeResult> {
-    converge_with(model, options, &Control::default())
+/// As journals keep them.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum Record {
+    Whole(OnOneMesh),
+    /// A single band's may hold only what the back end found.
+    Solution {
+        #[serde(flatten)]
+        solution: Solution,
+        rings: Vec<Ring>,
+    },
 }
 
-/// [`converge`] with a journal, a cluster or news of its progress.
+/// Solves on a ladder of meshes, extrapolates the modified variance and the spread of a group's smooth functions, and fits
+/// the growth of the spread and the last function's tail.
+///
+/// The meshes are aligned on the first vortex. A group's go through Γ, unless the options give its vortices.
 ///
 /// # Errors
-/// As [`converge`], and if the journal is another study's or cannot be written.
-pub fn converge_with(model: &Model, options: &ConvergeOptions, control: &Control) -> Result<ConvergeResult> {
+/// As [`localize`](crate::localize), and if the meshes are fewer than two or differ in shape, or the journal is another
+/// study's or cannot be written.
+pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) -> Result<Extrapolation> {
+    let bands = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
+    extrapolate_bands(model, &bands, options, control)
+}
+
+pub(crate) fn extrapolate_bands(
+    model: &Model,
+    bands: &Isolated,
+    options: &ConvergeOptions,
+    control: &Control,
+) -> Result<Extrapolation> {
     let began = Instant::now();
-    let ConvergeOptions { method, cutoff, .. } = options;
-    let ladder = ladder(model, &options.meshes)?;
+    let ConvergeOptions { method, cutoff, vortices, .. } = options;
+    let ladder = ladder(bands, &options.meshes)?;
     let largest = &ladder[ladder.len() - 1];
+    let request = |mesh: &Mesh| Request {
+        size: mesh.size,
+        align: if bands.is_group && vortices.is_empty() { Align::Gamma } else { Align::Vortex },
+        vortices,
+        share_vortices: false,
+        cutoff: *cutoff,
+        method,
+        keep: if mesh.size == largest.size { Keep::Last } else { Keep::None },
+    };
+    let requests: Vec<Request> = ladder.iter().map(request).collect();
     let workload =
         ladder.iter().map(|mesh| Workload::new(method, mesh, 1)).fold(Workload::default(), Workload::and);
-    let (mut result, fallback) = method.run(workload, control.cluster, |solver| {
-        check_size(
-            solver,
-            largest,
-            PairSum { cutoff: *cutoff, uses: 1, method: method.sum },
-            // Only a GPU has to copy the largest function to the host.
-            if solver.describe().kind == BackendChoice::Gpu { 16 * largest.orbitals() } else { 0 },
-        )?;
-        let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
-        let jobs = ladder
-            .iter()
-            .map(|mesh| setup.job(mesh.size, Align::Vortex, *cutoff, method))
-            .collect::<Result<Vec<Job>>>()?;
-        let mut tasks = Tasks::open(control, &identity("converge", model, options))?;
-        let mut rungs = climb(solver, &setup, &jobs, &mut tasks)?;
-
-        let chern = setup.chern;
-        let precision = solver.describe().precision;
-        let meshes: Vec<MeshResult> =
-            jobs.iter().zip(&rungs).map(|(job, rung)| MeshResult::new(job, &rung.solution)).collect();
-        let rings = rungs.pop().map(|rung| rung.rings).unwrap_or_default();
-        let power_law = tail::power_law(largest, chern, &rings).filter(|_| chern != 0);
-        let doubts = [
-            setup.doubts(&jobs[0]),
-            too_small(chern, &ladder, *cutoff).into_iter().chain(tasks.warning()).collect(),
-        ];
-        Ok(ConvergeResult {
-            options: options.clone(),
-            band: options.band,
-            chern,
-            limit: limit(&setup, &meshes, precision),
-            log_slope: log_slope(&setup, &meshes),
-            tail_exponent: power_law.map(|[exponent, _]| exponent),
-            tail_ratio: power_law.map(|[_, ratio]| ratio),
-            decay_length: tail::decay_length(largest, &rings, precision).filter(|_| chern == 0),
-            theory: Asymptotics::new(model.lattice(), chern),
-            meshes,
-            tail: rings,
-            provenance: Provenance::new(
-                "converge",
-                model,
-                solver.describe(),
-                [setup.warnings, doubts.concat()].concat(),
-                began,
-            ),
-            continuum: setup.continuum,
-        })
+    let ((mut found, backend, damage), fallback) = method.run(workload, control.cluster, |solver| {
+        bands.check(solver, &request(largest))?;
+        bands.setup()?;
+        let mut tasks = Tasks::open(control, &of_bands(identity("converge", model, options), bands.bands()))?;
+        Ok((climb(solver, bands, &requests, &mut tasks)?, solver.describe(), tasks.warning()))
     })?;
-    result.provenance.warnings.extend(fallback);
-    Ok(result)
+
+    let setup = bands.setup()?;
+    let chern = setup.chern;
+    let precision = backend.precision;
+    let meshes: Vec<MeshSummary> = found.iter().map(|found| found.mesh.clone()).collect();
+    let OnOneMesh { functions, rings, .. } = found.swap_remove(found.len() - 1);
+    let power_law = tail::power_law(largest, chern, &rings).filter(|_| chern != 0);
+    // What is doubtful on any mesh is so on the smallest.
+    let mut warnings = [setup.warnings.clone(), bands.doubts(&requests[0])?].concat();
+    warnings.extend([too_small(chern, largest, *cutoff), damage, fallback].into_iter().flatten());
+    Ok(Extrapolation {
+        options: options.clone(),
+        band: options.band,
+        bands: bands.bands(),
+        chern,
+        continuum: setup.continuum.clone(),
+        limit: limit(setup, &meshes, *cutoff, precision),
+        log_slope: log_slope(setup, &meshes),
+        tail_exponent: power_law.map(|[exponent, _]| exponent),
+        tail_ratio: power_law.map(|[_, ratio]| ratio),
+        decay_length: tail::decay_length(largest, &rings, precision).filter(|_| chern == 0),
+        theory: Asymptotics::new(model.lattice(), chern),
+        meshes,
+        functions,
+        tail: rings,
+        provenance: Provenance::new("converge", model, backend, warnings, began),
+    })
 }
 
-pub(super) fn ladder(model: &Model, sizes: &[[usize; 2]]) -> Result<Vec<Mesh>> {
-    let mut meshes = sizes.iter().map(|&size| Mesh::new(model, size)).collect::<Result<Vec<Mesh>>>()?;
+fn ladder(bands: &Isolated, sizes: &[[usize; 2]]) -> Result<Vec<Mesh>> {
+    let mut meshes = sizes.iter().map(|&size| bands.mesh(size)).collect::<Result<Vec<Mesh>>>()?;
     meshes.sort_by_key(Mesh::points);
     meshes.dedup_by_key(|mesh| mesh.size);
     if meshes.len() < 2 {
@@ -207,24 +230,36 @@ pub(super) fn ladder(model: &Model, sizes: &[[usize; 2]]) -> Result<Vec<Mesh>> {
     }
 }
 
-fn climb(solver: &dyn Solver, setup: &Setup, jobs: &[Job], tasks: &mut Tasks) -> Result<Vec<Rung>> {
-    let keys: Vec<usize> = jobs.iter().map(|job| job.mesh.size[0]).collect();
-    let weight = |index: usize| jobs[index].mesh.points() as u64;
-    let rung = |&index: &usize| {
-        let job = Job { keep_amplitudes: index == jobs.len() - 1, ..jobs[index].clone() };
-        let mut solution =
-            solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, Align::Vortex))?;
-        let rings =
-            solution.amplitudes.take().map(|amplitudes| tail::rings(&job.mesh, &amplitudes, solution.centre));
-        Ok(Rung { solution, rings: rings.unwrap_or_default() })
+fn climb(
+    solver: &dyn Solver,
+    bands: &Isolated,
+    requests: &[Request],
+    tasks: &mut Tasks,
+) -> Result<Vec<OnOneMesh>> {
+    let keys: Vec<usize> = requests.iter().map(|request| request.size[0]).collect();
+    let weight = |index: usize| requests[index].size.iter().product::<usize>() as u64;
+    let solve = |&index: &usize| {
+        let Localized { mesh, functions, kept, .. } =
+            bands.localize(solver, &requests[index], &|_| Ok(()))?;
+        // A journal must not keep a mesh that more iterations would mend.
+        mesh.check()?;
+        let rings = kept.last().map(|last| last.rings(functions[functions.len() - 1].centre));
+        Ok(Record::Whole(OnOneMesh { rings: rings.unwrap_or_default(), mesh, functions }))
+    };
+    let completed = |(record, request)| match record {
+        Record::Whole(whole) => Ok(whole),
+        Record::Solution { solution, rings } => {
+            let Localized { mesh, functions, .. } = bands.of_solution(request, solution)?;
+            Ok(OnOneMesh { mesh, functions, rings })
+        }
     };
     let stage = Stage { name: solver.describe().precision.name(), keys: &keys, batch: 1, weight: &weight };
-    tasks.run(&stage, |some| some.iter().map(rung).collect()).complete()
+    let records = tasks.run(&stage, |some| some.iter().map(solve).collect()).complete()?;
+    records.into_iter().zip(requests).map(completed).collect()
 }
 
-pub(super) fn too_small(chern: i32, ladder: &[Mesh], cutoff: f64) -> Option<String> {
+fn too_small(chern: i32, largest: &Mesh, cutoff: f64) -> Option<String> {
     const WIDTHS: f64 = 8.0;
-    let largest = &ladder[ladder.len() - 1];
     let shortfall = WIDTHS * cutoff / box_width(&largest.lattice, largest.size);
     (chern != 0 && shortfall > 1.0).then(|| {
         format!(

@@ -28,6 +28,13 @@ pub struct InspectOptions {
     pub bands: Option<[usize; 2]>,
 }
 
+impl InspectOptions {
+    /// Chooses the first and the last band, counted from 1.
+    pub fn set_bands(&mut self, bands: [usize; 2]) {
+        self.bands = Some(bands);
+    }
+}
+
 /// One band of a model.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]

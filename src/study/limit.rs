@@ -1,51 +1,95 @@
 //! From the results on a ladder of meshes to those of the infinite one.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::setup::{MeshResult, Setup};
 use crate::method::Precision;
 use crate::model::Lattice;
 use crate::numerics::fit::{least_squares, weights_at_zero};
+use crate::numerics::largest::larger;
 use crate::observables::tail::box_width;
+use crate::subspace::setup::Setup;
+use crate::subspace::summary::MeshSummary;
 
-/// The modified variance on an infinite mesh.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+/// The functions on an infinite mesh.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MeshLimit {
-    /// The extrapolated value.
+    /// Their total modified variance.
     pub modified_variance: f64,
-    /// An estimate of its error that errs on the large side.
+    /// An estimate of its error that errs on the large side. It covers `smooth_spread` too.
     pub error: f64,
+    /// The total spread of a group's functions without a vortex.
+    pub smooth_spread: Option<f64>,
+    /// Such an estimate for that alone.
+    pub smooth_spread_error: Option<f64>,
 }
 
-/// What a mesh's spreads have too much because only its first vortex is exactly in place.
-fn misplacement(setup: &Setup, mesh: &MeshResult) -> f64 {
-    let zone = setup.model.lattice().reciprocal();
+impl MeshLimit {
+    fn new(modified_variance: f64, error: f64) -> Self {
+        Self { modified_variance, error, smooth_spread: None, smooth_spread_error: None }
+    }
+}
+
+/// What a single band's spreads have too much because only its first vortex is exactly in place.
+fn misplacement(setup: &Setup, mesh: &MeshSummary) -> f64 {
+    let zone = setup.band.outline().lattice.reciprocal();
     let vortices: Vec<_> = mesh.vortices.iter().map(|&k| zone.cartesian(k)).collect();
     let excess = setup.continuum.electrostatics.finite_spread(&vortices) - setup.continuum.finite_spread;
-    if excess.is_finite() { excess } else { 0.0 }
+    if excess.is_finite() && !mesh.is_of_group() { excess } else { 0.0 }
 }
 
 /// A result on one mesh.
-pub struct Sample {
-    pub size: [usize; 2],
-    pub value: f64,
+struct Sample {
+    size: [usize; 2],
+    value: f64,
 }
 
 /// One result of each of a band's meshes, as it would be with all vortices in place.
-fn samples(setup: &Setup, meshes: &[MeshResult], value: fn(&MeshResult) -> f64) -> Vec<Sample> {
+fn samples(setup: &Setup, meshes: &[MeshSummary], value: fn(&MeshSummary) -> f64) -> Vec<Sample> {
     meshes
         .iter()
         .map(|mesh| Sample { size: mesh.size, value: value(mesh) - misplacement(setup, mesh) })
         .collect()
 }
 
-pub fn limit(setup: &Setup, meshes: &[MeshResult], precision: Precision) -> MeshLimit {
-    let samples = samples(setup, meshes, |mesh| mesh.modified_variance);
-    extrapolate(setup.model.lattice(), setup.chern, meshes[0].cutoff, &samples, precision, 2.0)
+pub fn limit(setup: &Setup, meshes: &[MeshSummary], cutoff: f64, precision: Precision) -> MeshLimit {
+    let is_group = meshes[0].is_of_group();
+    // A group's best faces miss the optimum by up to half a step, which follows no series.
+    let irregularity = if is_group { 4.0 } else { 2.0 };
+    let samples = samples(setup, meshes, |mesh| mesh.modified_variance.unwrap_or(0.0));
+    let total =
+        extrapolate(&setup.band.outline().lattice, setup.chern, cutoff, &samples, precision, irregularity);
+    if !is_group {
+        return total;
+    }
+    let (smooth, error) = smooth_limit(meshes);
+    MeshLimit {
+        error: larger(total.error, error),
+        smooth_spread: Some(smooth),
+        smooth_spread_error: Some(error),
+        ..total
+    }
 }
 
-pub fn log_slope(setup: &Setup, meshes: &[MeshResult]) -> f64 {
+/// The smooth spread is a series in 1/N². Its error is the change that the last degree of the polynomial made.
+fn smooth_limit(meshes: &[MeshSummary]) -> (f64, f64) {
+    const MOST_MESHES: usize = 5;
+    let through = |count: usize| {
+        let meshes = &meshes[meshes.len() - count..];
+        let places: Vec<f64> = meshes.iter().map(|mesh| (mesh.size[0] as f64).powi(-2)).collect();
+        let terms = weights_at_zero(&places)
+            .into_iter()
+            .zip(meshes)
+            .map(|(weight, mesh)| weight * mesh.smooth_spread.unwrap_or(0.0));
+        terms.fold((0.0, 0.0), |(sum, rounding), term| (sum + term, rounding + 3e-9 * term.abs()))
+    };
+    let count = meshes.len().min(MOST_MESHES);
+    let (smooth_spread, rounding) = through(count);
+    let (without, _) = through(count - 1);
+    (smooth_spread, (smooth_spread - without).abs() + rounding)
+}
+
+pub fn log_slope(setup: &Setup, meshes: &[MeshSummary]) -> f64 {
     slope_against_log(&samples(setup, meshes, |mesh| mesh.spread))
 }
 
@@ -56,7 +100,7 @@ pub fn log_slope(setup: &Setup, meshes: &[MeshResult]) -> f64 {
 /// - the next term of the series at its natural size, in case that change was small by chance;
 /// - what the extrapolation makes of rounding, and of the part of order 1/N² that follows no series, since
 ///   it depends on the parity of N and on the kind of face. `irregularity` is its size.
-pub fn extrapolate(
+fn extrapolate(
     lattice: &Lattice,
     chern: i32,
     cutoff: f64,
@@ -78,7 +122,7 @@ pub fn extrapolate(
         let [before, last] = [2, 1].map(|back| &meshes[meshes.len() - back]);
         let growth = (last.size[0] as f64 / before.size[0] as f64).powi(2);
         let error = (last.value - before.value).abs() / (growth - 1.0).min(1.0) + noise(last);
-        return MeshLimit { modified_variance: last.value, error };
+        return MeshLimit::new(last.value, error);
     }
     let through = |count: usize| {
         let meshes = &meshes[meshes.len() - count..];
@@ -94,7 +138,7 @@ pub fn extrapolate(
     let estimate = |count: usize| {
         let (modified_variance, doubt) = through(count);
         let (without, _) = through(count - 1);
-        MeshLimit { modified_variance, error: (modified_variance - without).abs() + doubt }
+        MeshLimit::new(modified_variance, (modified_variance - without).abs() + doubt)
     };
     (3..=meshes.len().min(MOST_MESHES))
         .map(estimate)
@@ -102,7 +146,7 @@ pub fn extrapolate(
 }
 
 /// From spread = slope · ln N + constant + c/N² on the three largest meshes, or without c if there are two.
-pub fn slope_against_log(meshes: &[Sample]) -> f64 {
+fn slope_against_log(meshes: &[Sample]) -> f64 {
     let last = meshes[meshes.len() - 1].size[0] as f64;
     let from = meshes.len().saturating_sub(3);
     let point = |mesh: &Sample| {
@@ -117,7 +161,8 @@ pub fn slope_against_log(meshes: &[Sample]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{ConvergeOptions, Model, Reduced, converge};
+    use crate::band::Band;
+    use crate::{ConvergeOptions, Model, Reduced};
 
     #[test]
     fn the_error_estimate_covers_the_true_error_of_any_ladder() {
@@ -140,10 +185,11 @@ mod tests {
                 cutoff,
                 ..Default::default()
             };
-            let truth = converge(&model, &options).unwrap();
-            let setup = Setup::new(&model, 1, &options.vortices, 1e-10).unwrap();
+            let truth = crate::extrapolate(&model, &options, &Default::default()).unwrap();
+            let setup =
+                Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &options.vortices, 1e-10).unwrap();
             for _ in 0..400 {
-                let mut ladder: Vec<MeshResult> =
+                let mut ladder: Vec<MeshSummary> =
                     truth.meshes[..12].iter().filter(|_| random.f64() < 0.3).cloned().collect();
                 ladder.push(truth.meshes[random.usize(12..14)].clone());
                 ladder.truncate(
@@ -153,7 +199,7 @@ mod tests {
                         ),
                 );
                 if ladder.len() > 1 {
-                    let found = limit(&setup, &ladder, Precision::F64);
+                    let found = limit(&setup, &ladder, cutoff, Precision::F64);
                     let miss = (found.modified_variance - truth.limit.modified_variance).abs();
                     assert!(
                         miss < found.error,

@@ -1,18 +1,14 @@
-//! What each command computes. Studies are written once, for all back ends.
+//! What each command computes. A study is written once, for all back ends, kinds of model and numbers of bands.
 
+mod bands;
 pub mod bench;
 pub mod continuum;
 pub mod converge;
 pub mod devices;
-pub mod group;
 pub mod inspect;
+pub mod inspect_overlaps;
 pub mod limit;
-pub mod overlaps;
-pub mod paper;
-pub mod peaks;
 pub mod polarization;
-pub mod position_operator;
 pub mod provenance;
 pub mod scan;
-pub mod setup;
 pub mod wannier;

@@ -7,9 +7,8 @@ use std::time::Instant;
 use ndarray::{Array2, Zip};
 use serde::{Serialize, Serializer};
 
-use super::group::chern_band::ChernBand;
+use super::bands::chooses_bands;
 use super::provenance::Provenance;
-use super::setup::{Align, ContinuumResult, Setup, check_size, check_vortex};
 use crate::error::Result;
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
@@ -24,6 +23,10 @@ use crate::run::Control;
 use crate::run::identity::{identity, of_bands};
 use crate::run::tasks::{Stage, Tasks};
 use crate::run::workload::Workload;
+use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::interface::{Align, Subspace};
+use crate::subspace::isolated::Isolated;
+use crate::subspace::setup::{Setup, check_size, check_vortex};
 use crate::vector::{Cartesian, Reduced};
 
 /// The options of [`scan`]. The default is the paper's scan.
@@ -61,6 +64,8 @@ impl Default for ScanOptions {
         }
     }
 }
+
+chooses_bands!(ScanOptions);
 
 /// The position of the grid with the least modified variance.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -144,7 +149,7 @@ pub(crate) fn position(grid: [usize; 2], (i, j): (usize, usize)) -> Reduced {
 /// ```
 ///
 /// # Errors
-/// As [`wannier`](crate::wannier), and if the Chern number is 0.
+/// As [`localize`](crate::localize), and if the Chern number is 0.
 pub fn scan(model: &Model, options: &ScanOptions) -> Result<ScanResult> {
     scan_with(model, options, &Control::default())
 }
@@ -157,32 +162,33 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
     let began = Instant::now();
     let ScanOptions { method, cutoff, grid, .. } = options;
     check_grid(*grid)?;
-    let bands = [options.band, options.last_band.unwrap_or(options.band)];
-    let mesh = Mesh::new(model, options.mesh)?;
+    let bands = options.bands();
+    let isolated = Isolated::new(model, bands, &[], options.tolerance)?;
+    let mesh = isolated.mesh(options.mesh)?;
     let positions = grid[0] * grid[1];
 
     let workload = Workload::new(method, &mesh, positions.min(mesh.boundaries().len() * mesh.points()));
     let (mut result, fallback) = method.run(workload, control.cluster, |solver| {
         check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
-        let left = (bands[0] != bands[1])
-            .then(|| ChernBand::new(model, bands, &mesh, options.tolerance, method))
-            .transpose()?;
-        let setup = match &left {
-            Some(left) => Setup::new(&left.model, 1, &[], options.tolerance.max(ChernBand::TOLERANCE))?,
-            None => Setup::new(model, options.band, &[], options.tolerance)?,
-        };
-        check_vortex(setup.chern, bands)?;
+        check_vortex(isolated.setup()?.chern, bands)?;
+        let states = isolated.last_states(mesh.size, method)?;
+        let chern_band = states.as_ref().map(|states| isolated.chern_band(states)).transpose()?;
+        let setup = chern_band.as_ref().map_or_else(|| isolated.setup(), Ok)?;
         let mut job = setup.job(mesh.size, Align::Gamma, *cutoff, method)?;
-        job.source = left.as_ref().map_or(job.source, |left| Source::States(&left.states));
+        job.source = states.as_ref().map_or(job.source, Source::States);
         let faces = grid_faces(&mesh, *grid);
         let mut tasks = Tasks::open(control, &of_bands(identity("scan", model, options), bands))?;
-        let measured = measure(solver, &setup, &job, &faces, &mut tasks)?;
+        let measured = measure(solver, setup, &job, &faces, &mut tasks)?;
         let spread = faces.map(|face| measured[face].spread);
         let modified_variance = faces.map(|face| measured[face].modified_variance);
-        let finite_spread = at_points(&setup, *grid);
+        let finite_spread = at_points(setup, *grid);
 
-        let warnings =
-            [setup.warnings.clone(), setup.doubts(&job), tasks.warning().into_iter().collect()].concat();
+        let warnings = [
+            setup.warnings.clone(),
+            setup.doubts(&job.mesh, &job.faces, *cutoff),
+            tasks.warning().into_iter().collect(),
+        ]
+        .concat();
         Ok(ScanResult {
             options: options.clone(),
             band: options.band,
@@ -191,11 +197,11 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
             grid: *grid,
             faces: measured.len(),
             best: best(&modified_variance),
-            deviation: deviation(&modified_variance, &at_faces(&setup, &job, &faces), &finite_spread),
+            deviation: deviation(&modified_variance, &at_faces(setup, &job, &faces), &finite_spread),
             modified_variance,
             spread,
             finite_spread,
-            continuum: setup.continuum,
+            continuum: setup.continuum.clone(),
             provenance: Provenance::new("scan", model, solver.describe(), warnings, began),
         })
     })?;
@@ -247,7 +253,7 @@ fn measure(
 /// F with the first vortex at `k`, where φ_s is `potential`, and the `others` fixed.
 fn predictor(setup: &Setup, others: Vec<Reduced>) -> impl Fn(Reduced, f64) -> f64 {
     let electrostatics = &setup.continuum.electrostatics;
-    let zone = setup.model.lattice().reciprocal();
+    let zone = setup.band.outline().lattice.reciprocal();
     let fixed: f64 = others.iter().map(|&k| electrostatics.potential.at(zone.cartesian(k)).value).sum();
     move |k, potential| {
         if others.iter().any(|&other| k.coincides_with(other)) {
@@ -260,8 +266,11 @@ fn predictor(setup: &Setup, others: Vec<Reduced>) -> impl Fn(Reduced, f64) -> f6
 
 fn at_points(setup: &Setup, grid: [usize; 2]) -> Array2<f64> {
     let predict = predictor(setup, setup.continuum.vortices[1..].to_vec());
-    let potential =
-        setup.continuum.electrostatics.potential_map(setup.model.lattice(), grid, position(grid, (0, 0)));
+    let potential = setup.continuum.electrostatics.potential_map(
+        &setup.band.outline().lattice,
+        grid,
+        position(grid, (0, 0)),
+    );
     Zip::indexed(&potential).map_collect(|index, &potential| predict(position(grid, index), potential))
 }
 

@@ -1,44 +1,63 @@
-//! One optimally localized Wannier function.
+//! The optimally localized Wannier functions of a band or a group, on one mesh.
 
 use std::time::Instant;
 
+use ndarray::{Array2, Array4, s};
+use num_complex::Complex64;
 use serde::Serialize;
+use serde_json::{Value, json};
 
+use super::bands::chooses_bands;
 use super::provenance::Provenance;
-use super::setup::{Align, ContinuumResult, MeshResult, Setup, check_size};
-use crate::error::Result;
-use crate::gauge::job::Job;
-use crate::mesh::Mesh;
-use crate::mesh::pair_sum::PairSum;
+use crate::band::Band;
+use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::model::Model;
+use crate::model::subject::Subject;
 use crate::observables::function::WannierFunction;
 use crate::observables::interactions::{InteractionOptions, Interactions};
+use crate::observables::interpolation::between_functions;
+use crate::observables::lattice_model::lattice_model;
+use crate::run::Control;
 use crate::run::workload::Workload;
+use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::interface::{Align, Keep, Request, Subspace};
+use crate::subspace::isolated::Isolated;
+use crate::subspace::overlaps::Overlaps;
+use crate::subspace::overlaps::seed::{Restart, SeedInfo};
+use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
 
-/// The options of [`wannier`]. Start from the default, which is the paper's choice.
+/// The only options that apply to overlaps, which bring their own mesh and bands, and have no Hamiltonian.
+const FOR_OVERLAPS: [&str; 4] = ["bands", "vortices", "share_vortices", "max_iterations"];
+
+/// The options of [`localize`]. Start from the default, which is the paper's choice.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct WannierOptions {
     /// Counted from 1, as in Wannier90.
     pub band: usize,
+    /// For the group from `band` to this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_band: Option<usize>,
     /// N1 and N2.
     pub mesh: [usize; 2],
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
-    /// Where the mesh lies.
+    /// For a group with C ≠ 0: whether to seek the least total spread, with the vortices in all functions.
+    pub share_vortices: bool,
+    /// Where the mesh lies. To align a group's on a vortex takes `vortices`.
     pub align: Align,
     /// The R of the modified variance, in the model's unit of length.
     pub cutoff: f64,
     /// How far continuum results are refined.
     pub tolerance: f64,
-    /// How mesh results are computed.
+    /// How mesh results are computed. Its `max_iterations` bounds a group's optimisation too.
     #[serde(flatten)]
     pub method: Method,
-    /// Whether to compute the interaction integrals, and which.
+    /// Whether to compute a single band's interaction integrals, and which.
     pub interactions: Option<InteractionOptions>,
-    /// Whether the result holds the function itself. Without it, only numbers leave the back end.
+    /// Whether the result holds the functions themselves. Without them, only numbers leave the back end.
     #[serde(skip)]
     pub keep_function: bool,
 }
@@ -47,6 +66,8 @@ impl Default for WannierOptions {
     fn default() -> Self {
         Self {
             band: 1,
+            last_band: None,
+            share_vortices: false,
             mesh: [87; 2],
             vortices: Vec::new(),
             align: Align::default(),
@@ -59,72 +80,180 @@ impl Default for WannierOptions {
     }
 }
 
-/// What [`wannier`] finds.
-#[derive(Debug, Clone, Serialize)]
+chooses_bands!(WannierOptions);
+
+/// Where [`localize`] gets its states.
+#[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
-pub struct WannierResult {
-    /// The model, the back end and the warnings.
-    #[serde(flatten)]
-    pub provenance: Provenance,
-    /// The options that were used.
-    pub options: WannierOptions,
-    /// Counted from 1.
-    pub band: usize,
-    /// The band's Chern number.
-    pub chern: i32,
-    /// The smallest direct gap to a neighbouring band. A model of one band has none.
-    pub gap: Option<f64>,
-    /// What belongs to the band.
-    pub continuum: ContinuumResult,
-    /// What belongs to the function on the mesh.
-    pub mesh: MeshResult,
-    /// The interaction integrals, if the options ask for them.
-    pub interactions: Option<Interactions>,
-    /// The function, unless the options said not to keep it.
-    #[serde(skip)]
-    pub function: Option<WannierFunction>,
+pub enum Source<'a> {
+    /// The bands of a model that the options choose.
+    Model(&'a Model),
+    /// Overlaps. Of the options, only `vortices`, `share_vortices` and `max_iterations` apply to them.
+    Overlaps(&'a Overlaps),
 }
 
-/// The Wannier function of an isolated band in the Coulomb gauge, with its vortices at the optimum or
-/// where the options put them.
+/// What [`localize`] finds.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Localization {
+    /// The model, the back end and the warnings.
+    #[serde(flatten)]
+    pub provenance: Provenance<Subject>,
+    /// The options that were used.
+    #[serde(skip)]
+    pub options: WannierOptions,
+    #[serde(rename = "options")]
+    options_that_apply: Value,
+    /// The first band, counted from 1.
+    pub band: usize,
+    /// The first and the last.
+    pub bands: [usize; 2],
+    /// The Chern number.
+    pub chern: i32,
+    /// The smallest direct gap to another band, if there is one. From overlaps, it is that at the mesh's points.
+    pub gap: Option<f64>,
+    /// What needs no mesh. Overlaps cannot give it.
+    pub continuum: Option<ContinuumResult>,
+    /// What belongs to all functions on the mesh.
+    pub mesh: MeshSummary,
+    /// By growing spread. A Chern function comes last.
+    pub functions: Vec<GroupFunction>,
+    /// The interaction integrals, if the options ask for them.
+    pub interactions: Option<Interactions>,
+    /// What belongs to a Wannier90 run's overlaps.
+    pub seed: Option<SeedInfo>,
+    /// A model's functions themselves, unless the options said not to keep them.
+    #[serde(skip)]
+    pub wannier_functions: Vec<WannierFunction>,
+    /// From overlaps, `gauge[[i, j, m, n]]` is U_mn(k): function n has the states Σ_m U_mn times the given state m.
+    #[serde(skip)]
+    pub gauge: Option<Array4<Complex64>>,
+    #[serde(skip)]
+    pub(crate) restart: Option<Restart>,
+    #[serde(skip)]
+    hamiltonian: Option<Band>,
+}
+
+impl Localization {
+    /// The Hamiltonian between the functions. That of a single band is exact at every k. A group's has its bands at the
+    /// points of the mesh, and their Wannier interpolation in between.
+    ///
+    /// # Errors
+    /// If there is no model, a group's functions were not kept, or their hoppings are too many for memory.
+    pub fn lattice_model(&self) -> Result<Model> {
+        let (Some(model), Some(band), Some(continuum)) =
+            (self.provenance.model.model(), &self.hamiltonian, &self.continuum)
+        else {
+            return Err(Error::Input("overlaps hold no Hamiltonian".into()));
+        };
+        if !self.mesh.is_of_group() {
+            return lattice_model(model, self.band, continuum.centre);
+        }
+        let centres: Vec<Reduced> = self.functions.iter().map(|function| function.centre).collect();
+        between_functions(model.name(), band, &self.wannier_functions, &centres)
+    }
+
+    /// From a single band's overlaps: the optimal states are exp(iθ) times the given ones.
+    pub fn phases(&self) -> Option<Array2<f64>> {
+        let gauge = self.gauge.as_ref().filter(|_| !self.mesh.is_of_group())?;
+        Some(gauge.slice(s![.., .., 0, 0]).mapv(Complex64::arg))
+    }
+}
+
+/// The Wannier functions of one band or of several neighbouring ones, which must be apart from all others. It needs no trial
+/// orbitals, and gives the same answer on every run.
 ///
-/// If the tolerance is out of reach, the result holds the best values and their error, and
-/// [`Report::check`](crate::Report::check) fails.
+/// A single band is put in the Coulomb gauge, with its vortices at the optimum or where the options put them. A group with
+/// C = 0 gets the maximally localized functions. Otherwise all but one are exponentially localized, with the least spread
+/// that they can have, and the last is the optimal function of what they leave.
+///
+/// ```
+/// use chernier::{Control, Model, Source, WannierOptions, localize};
+///
+/// let mut options = WannierOptions::default();
+/// options.set_bands([1, 2]);
+/// options.mesh = [24, 24];
+/// let result = localize(Source::Model(&Model::load("kane_mele")?), &options, &Control::default())?;
+/// assert_eq!(format!("{:.6}", result.mesh.spread), "0.689844");
+/// # Ok::<(), chernier::Error>(())
+/// ```
+///
+/// If the tolerance is out of reach or the optimisation does not converge, the result holds the best values, and
+/// [`Report::check`](crate::Report::check) fails. It keeps no journal, and runs on one rank.
 ///
 /// # Errors
-/// If an option makes no sense, the job is too large for memory, the band touches another, or the mesh is
-/// too coarse to hold the Chern number.
-pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult> {
+/// If an option makes no sense, the job is too large for memory, the bands touch another, or the mesh is too coarse to
+/// hold the Chern number.
+pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> Result<Localization> {
+    match source {
+        Source::Model(model) => {
+            let bands = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
+            localize_subspace(&bands, options, control)
+        }
+        Source::Overlaps(overlaps) => {
+            let method = Method { max_iterations: options.method.max_iterations, ..Method::default() };
+            localize_subspace(
+                overlaps,
+                &WannierOptions { method, interactions: None, ..options.clone() },
+                control,
+            )
+        }
+    }
+}
+
+pub(crate) fn localize_subspace(
+    subspace: &dyn Subspace,
+    options: &WannierOptions,
+    control: &Control,
+) -> Result<Localization> {
     let began = Instant::now();
-    let WannierOptions { method, cutoff, align, .. } = options;
-    let mesh = Mesh::new(model, options.mesh)?;
-    options.interactions.map(|interactions| interactions.lengths(&mesh)).transpose()?;
-    let keep_amplitudes = options.keep_function || options.interactions.is_some();
-    let states = if keep_amplitudes { 32 * mesh.orbitals() } else { 0 };
-    let (mut result, fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {
-        check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: 1, method: method.sum }, states)?;
-        let setup = Setup::new(model, options.band, &options.vortices, options.tolerance)?;
-        let job = Job { keep_amplitudes, ..setup.job(mesh.size, *align, *cutoff, method)? };
-        let solution = solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, *align))?;
-        let warnings = [setup.warnings.clone(), setup.doubts(&job)].concat();
-        Ok(WannierResult {
-            options: options.clone(),
-            band: options.band,
-            chern: setup.chern,
-            gap: setup.gap,
-            mesh: MeshResult::new(&job, &solution),
-            function: solution.amplitudes.map(|amplitudes| WannierFunction::new(&job.mesh, amplitudes)),
-            interactions: None,
-            continuum: setup.continuum,
-            provenance: Provenance::new("wannier", model, solver.describe(), warnings, began),
-        })
+    let WannierOptions { method, interactions, .. } = options;
+    let bands = subspace.bands();
+    let mesh = subspace.mesh(options.mesh)?;
+    if interactions.is_some() && bands[0] != bands[1] {
+        return Err(Error::Input("--screening applies to a single band; leave it out".into()));
+    }
+    interactions.map(|interactions| interactions.lengths(&mesh)).transpose()?;
+    let request = Request {
+        size: options.mesh,
+        align: options.align,
+        vortices: &options.vortices,
+        share_vortices: options.share_vortices,
+        cutoff: options.cutoff,
+        method,
+        keep: if options.keep_function || interactions.is_some() { Keep::All } else { Keep::None },
+    };
+    let ((found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {
+        subspace.check(solver, &request)?;
+        Ok((subspace.localize(solver, &request, &|done| control.report(done))?, solver.describe()))
     })?;
-    result.interactions = options
-        .interactions
-        .zip(result.function.as_ref())
-        .map(|(wanted, function)| function.interactions(&wanted))
-        .transpose()?;
-    result.function.take_if(|_| !options.keep_function);
-    result.provenance.warnings.extend(fallback);
-    Ok(result)
+
+    let facts = subspace.facts()?;
+    let subject = subspace.subject();
+    let warnings = [facts.warnings, found.warnings, fallback.into_iter().collect()].concat();
+    let mut options_that_apply = json!(options);
+    options_that_apply["bands"] = json!(bands);
+    if let (None, Value::Object(fields)) = (subject.model(), &mut options_that_apply) {
+        fields.retain(|name, _| FOR_OVERLAPS.contains(&name.as_str()));
+    }
+    let integrals =
+        interactions.zip(found.kept.first()).map(|(wanted, function)| function.interactions(&wanted));
+    Ok(Localization {
+        interactions: integrals.transpose()?,
+        provenance: Provenance::new("wannier", &subject, backend, warnings, began),
+        options: options.clone(),
+        options_that_apply,
+        band: bands[0],
+        bands,
+        chern: found.chern,
+        gap: facts.gap,
+        continuum: facts.continuum,
+        mesh: found.mesh,
+        functions: found.functions,
+        seed: facts.seed,
+        wannier_functions: if options.keep_function { found.kept } else { Vec::new() },
+        gauge: found.gauge,
+        restart: found.restart,
+        hamiltonian: facts.band,
+    })
 }

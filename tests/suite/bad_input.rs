@@ -66,3 +66,12 @@ fn the_memory_estimate_heeds_ulimit() {
     );
     assert_fails(&std::process::Command::new("sh").args(["-c", &script]).output().unwrap(), 2, &["memory"]);
 }
+
+#[test]
+fn sharing_the_vortices_of_one_band_is_refused() {
+    for source in ["qwz", "examples/wannier90/band.mmn"] {
+        let output = run_in(&repository(""), &format!("wannier {source} --share-vortices"));
+        assert_eq!(output.status.code(), Some(2));
+        assert_mentions(&String::from_utf8_lossy(&output.stderr), &["--share-vortices", "group"]);
+    }
+}

@@ -181,6 +181,7 @@ mod tests {
     use crate::backend::Backend;
     use crate::backend::cpu::Cpu;
     use crate::backend::reference::Reference;
+    use crate::band::Band;
     use crate::gauge::coulomb::coulomb_gauge;
     use crate::gauge::job::Job;
     use crate::gauge::solve::starting_gauge;
@@ -191,7 +192,8 @@ mod tests {
     use crate::method::Method;
     use crate::model::Model;
     use crate::numerics::lanes::{Reals, WIDTH};
-    use crate::study::setup::{Align, Setup};
+    use crate::subspace::interface::Align;
+    use crate::subspace::setup::Setup;
 
     /// The Coulomb gauge with the first vortex on the starting face.
     fn starting_phase(job: &Job) -> Array2<f64> {
@@ -232,7 +234,7 @@ mod tests {
         let method = Method::default();
         let mut random = fastrand::Rng::with_seed(5);
         for (model, size) in cases {
-            let setup = Setup::new(&model, 1, &[], 1e-3).unwrap();
+            let setup = Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &[], 1e-3).unwrap();
             let job = setup.job(size, Align::Gamma, 30.0, &method).unwrap();
             let mesh = &job.mesh;
             let phase = starting_phase(&job);

@@ -3,64 +3,48 @@
 use crate::method::BackendChoice;
 use crate::model::Lattice;
 use crate::observables::tail::{Ring, far_weight};
-use crate::plot::{Colour, Figure, Mark, Panel};
+use crate::plot::{Colour, Figure, Mark, Panel, Point};
 use crate::study::bench::BenchResult;
-use crate::study::converge::ConvergeResult;
-use crate::study::group::converge::GroupConvergeResult;
-use crate::study::group::result::GroupMesh;
+use crate::study::limit::MeshLimit;
 use crate::study::polarization::{PolarizationPoint, PolarizationResult};
-use crate::study::setup::MeshResult;
+use crate::subspace::summary::MeshSummary;
 use crate::vector::{Cartesian, short};
 
-pub fn convergence(result: &ConvergeResult) -> Figure {
-    let side = |mesh: &MeshResult| mesh.size[0] as f64;
-    let variances: Vec<_> =
-        result.meshes.iter().map(|mesh| [1.0 / side(mesh), mesh.modified_variance]).collect();
-    let limit = [0.0, result.limit.modified_variance];
-    let last = &result.meshes[result.meshes.len() - 1];
-    let theory = |mesh: &MeshResult| {
-        [side(mesh), last.spread + result.theory.log_slope * (side(mesh) / side(last)).ln()]
-    };
-    Figure {
-        name: "convergence".into(),
-        caption: format!(
-            "The modified variance tends to {:.6} ± {:.0e}. The ordinary spread grows as (Vc |C|/2π) ln N.",
-            limit[1], result.limit.error
-        ),
-        panels: vec![
-            Panel::new("Modified variance", ["1/N", "modified variance (length²)"])
-                .with("", Mark::Dashes([&variances[..], &[limit]].concat(), Colour::GREY))
-                .with("meshes", Mark::Points(variances, Colour::BLUE))
-                .with("infinite mesh", Mark::Points(vec![limit], Colour::RED)),
-            Panel {
-                logarithmic: [true, false],
-                ..Panel::new("Marzari–Vanderbilt spread", ["N", "spread (length²)"])
-            }
-            .with("theory's slope", Mark::Dashes(result.meshes.iter().map(theory).collect(), Colour::BLACK))
-            .with(
-                "meshes",
-                Mark::Points(
-                    result.meshes.iter().map(|mesh| [side(mesh), mesh.spread]).collect(),
-                    Colour::BLUE,
-                ),
-            ),
-        ],
-    }
+/// A result against a power of 1/N, on its way to a `limit`.
+fn approach(panel: Panel, points: Vec<Point>, limit: f64) -> Panel {
+    panel
+        .with("", Mark::Dashes([&points[..], &[[0.0, limit]]].concat(), Colour::GREY))
+        .with("meshes", Mark::Points(points, Colour::BLUE))
+        .with("infinite mesh", Mark::Points(vec![[0.0, limit]], Colour::RED))
 }
 
-pub fn smooth_convergence(result: &GroupConvergeResult) -> Figure {
-    let point = |mesh: &GroupMesh| [(mesh.size[0] as f64).powi(-2), mesh.smooth_spread.unwrap_or(0.0)];
-    let spreads: Vec<_> = result.meshes.iter().map(point).collect();
-    let limit = [0.0, result.limit.smooth_spread];
-    let panel = Panel::new("The smooth functions", ["1/N²", "total spread (length²)"])
-        .with("", Mark::Dashes([&spreads[..], &[limit]].concat(), Colour::GREY))
-        .with("meshes", Mark::Points(spreads, Colour::BLUE))
-        .with("infinite mesh", Mark::Points(vec![limit], Colour::RED));
+/// Theory's spread grows by `log_slope` with ln N.
+pub fn convergence(meshes: &[MeshSummary], limit: &MeshLimit, log_slope: f64) -> Figure {
+    let points = |point: &dyn Fn(f64, &MeshSummary) -> Point| {
+        meshes.iter().map(|mesh| point(mesh.size[0] as f64, mesh)).collect()
+    };
+    let name = "convergence".into();
+    if let Some((smooth, error)) = limit.smooth_spread.zip(limit.smooth_spread_error) {
+        let spreads = points(&|side, mesh| [side.powi(-2), mesh.smooth_spread.unwrap_or(0.0)]);
+        let panel = Panel::new("The smooth functions", ["1/N²", "total spread (length²)"]);
+        let caption = format!("The spread of the smooth functions tends to {smooth:.6} ± {error:.0e}.");
+        return Figure { name, caption, panels: vec![approach(panel, spreads, smooth)] };
+    }
+    let variances = points(&|side, mesh| [1.0 / side, mesh.modified_variance.unwrap_or(0.0)]);
+    let variance = Panel::new("Modified variance", ["1/N", "modified variance (length²)"]);
+    let last = &meshes[meshes.len() - 1];
+    let theory = points(&|side, _| [side, last.spread + log_slope * (side / last.size[0] as f64).ln()]);
+    let spread = Panel {
+        logarithmic: [true, false],
+        ..Panel::new("Marzari–Vanderbilt spread", ["N", "spread (length²)"])
+    }
+    .with("theory's slope", Mark::Dashes(theory, Colour::BLACK))
+    .with("meshes", Mark::Points(points(&|side, mesh| [side, mesh.spread]), Colour::BLUE));
     let caption = format!(
-        "The spread of the smooth functions tends to {:.6} ± {:.0e}.",
-        limit[1], result.limit.smooth_spread_error
+        "The modified variance tends to {:.6} ± {:.0e}. The ordinary spread grows as (Vc |C|/2π) ln N.",
+        limit.modified_variance, limit.error
     );
-    Figure { name: "convergence".into(), caption, panels: vec![panel] }
+    Figure { name, caption, panels: vec![approach(variance, variances, limit.modified_variance), spread] }
 }
 
 /// The weight of a function that has so many `vortices`, or such a share of them, against the distance from its centre.

@@ -1,13 +1,16 @@
 //! Figures in real space.
 
 use std::collections::BTreeMap;
+use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
 use super::curves::tail_panel;
-use crate::model::Model;
+use super::view::View;
+use crate::model::{Lattice, Model};
 use crate::observables::function::WannierFunction;
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
+use crate::subspace::summary::GroupFunction;
 use crate::vector::Reduced;
 
 fn frame(title: &str) -> Panel {
@@ -110,12 +113,36 @@ pub fn core(title: &str, model: &Model, function: &WannierFunction, centre: Redu
         .with("Wannier centre", Mark::Points(vec![lattice.cartesian(centre).0], Colour::BLACK))
 }
 
-/// For a function that has so many `vortices`, or such a share of them.
-pub fn density(model: &Model, function: &WannierFunction, centre: Reduced, vortices: f64) -> Figure {
+/// One function of a band or a group with this `chern` number.
+pub fn density(model: &Model, function: &WannierFunction, summary: &GroupFunction, chern: i32) -> Figure {
+    let centre = summary.centre;
+    let vortices = summary.vortex_share * f64::from(chern.abs());
     Figure {
         name: "density".into(),
         caption: "The Wannier function: near its centre, with each disc's area for the weight and its colour for the phase, and far from it.".into(),
         panels: vec![core("Near the centre", model, function, centre), tail_panel(model.lattice(), vortices, &function.rings(centre))],
+    }
+}
+
+/// All that overlaps tell of where a group's functions and vortices are.
+pub fn centres(lattice: &Lattice, functions: &[GroupFunction], vortices: &[Reduced]) -> Figure {
+    let corners = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [-0.5, -0.5]];
+    let cell = corners.map(|corner| lattice.cartesian(Reduced(corner)).0).to_vec();
+    let mut panel = frame("Centres and widths").with("the cell", Mark::Dashes(cell, Colour::GREY));
+    for (index, function) in functions.iter().enumerate() {
+        let centre = lattice.cartesian(function.centre);
+        let on_circle = |step: i32| {
+            centre.complex() + Complex64::from_polar(function.spread.sqrt(), TAU * f64::from(step) / 60.0)
+        };
+        let circle = (0..=60).map(on_circle).map(|z| [z.re, z.im]).collect();
+        panel =
+            panel.with(format!("function {}", index + 1), Mark::Points(vec![centre.0], Colour::nth(index)));
+        panel = panel.with("", Mark::Line(circle, Colour::nth(index)));
+    }
+    Figure {
+        name: "centres".into(),
+        caption: "Each function's centre, within a circle whose radius is the root of its spread, and the vortices.".into(),
+        panels: vec![panel, View::first_zone(lattice).panel("Vortices", [], vortices)],
     }
 }
 

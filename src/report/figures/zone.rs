@@ -5,10 +5,9 @@ use ndarray::Array2;
 use super::view::View;
 use crate::model::Lattice;
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
-use crate::study::overlaps::{OverlapResult, OverlapSpread};
-use crate::study::peaks::Peak;
 use crate::study::scan::ScanResult;
-use crate::study::setup::ContinuumResult;
+use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::peaks::Peak;
 use crate::vector::{Cartesian, Reduced};
 
 /// The side of a map of a smooth function.
@@ -116,16 +115,12 @@ pub fn scan(view: View, scan: &ScanResult) -> Figure {
     }
 }
 
-pub fn phases(result: &OverlapResult) -> Figure {
-    let view = View::first_zone(result.provenance.model.lattice());
-    let OverlapSpread { vortices, origin, .. } = &result.mesh;
-    let stride = result.phases.nrows().max(result.phases.ncols()).div_ceil(32);
-    let arrows = view.directions(
-        &result.phases.map(|theta| Cartesian([theta.cos(), theta.sin()])),
-        *origin,
-        stride,
-        Colour::BLUE,
-    );
+/// The `phases` θ at the points of a mesh with this `origin`.
+pub fn phases(lattice: &Lattice, origin: Reduced, vortices: &[Reduced], phases: &Array2<f64>) -> Figure {
+    let view = View::first_zone(lattice);
+    let stride = phases.nrows().max(phases.ncols()).div_ceil(32);
+    let factors = phases.map(|theta| Cartesian([theta.cos(), theta.sin()]));
+    let arrows = view.directions(&factors, origin, stride, Colour::BLUE);
     Figure {
         name: "phases".into(),
         caption: "The factor that turns each given state into the optimal one. It is only as smooth as the given gauge.".into(),

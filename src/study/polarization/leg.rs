@@ -8,7 +8,8 @@ use crate::electrostatics::refine::refine;
 use crate::error::Result;
 use crate::model::Lattice;
 use crate::numerics::largest::larger;
-use crate::study::setup::{ContinuumResult, Setup};
+use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::setup::Setup;
 use crate::sweep::Path;
 use crate::sweep::gap::stations;
 use crate::sweep::integral::{Integrator, Piece};
@@ -43,7 +44,7 @@ impl Leg {
         let stations = if from == to { vec![to] } else { stations(path, from, to)? };
         let model = path.at(to)?;
         let Setup { chern, gap, continuum, .. } =
-            Setup::of_band(&model, Band::new(&model, path.bands)?, &[], options.tolerance)
+            Setup::new(&model, Band::new(&model, path.bands)?, &[], options.tolerance)
                 .map_err(|error| path.blame(to, error))?;
 
         let share = options.tolerance / (options.sweep.count - 1) as f64;

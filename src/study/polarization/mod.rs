@@ -10,7 +10,6 @@ use std::time::Instant;
 use self::leg::Leg;
 use self::options::PolarizationOptions;
 pub use self::result::{PolarizationPoint, PolarizationResult};
-use super::position_operator::dropped_positions;
 use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
@@ -21,6 +20,7 @@ use crate::model::Model;
 use crate::run::Control;
 use crate::run::identity::{fingerprint, identity, of_bands};
 use crate::run::tasks::{Outcome, Stage, Tasks};
+use crate::subspace::position_operator::dropped_positions;
 use crate::sweep::Path;
 use crate::sweep::gap::between;
 

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::study::bands::chooses_bands;
 use crate::sweep::gap::between;
 
 /// Evenly spaced values of a parameter, with both ends.
@@ -68,8 +69,6 @@ impl PolarizationOptions {
     pub fn new(sweep: Sweep) -> Self {
         Self { sweep, band: 1, last_band: None, ribbon: None, tolerance: 1e-10 }
     }
-
-    pub(super) fn bands(&self) -> [usize; 2] {
-        [self.band, self.last_band.unwrap_or(self.band)]
-    }
 }
+
+chooses_bands!(PolarizationOptions);

@@ -1,4 +1,4 @@
-//! What every study of a group of bands reports of one mesh.
+//! What every study reports of one mesh.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,9 +6,12 @@ use crate::error::{Error, Result};
 use crate::gauge::group::GroupGauge;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::group::spread::Function;
+use crate::gauge::solve::Solution;
+use crate::mesh::Mesh;
+use crate::mesh::faces::Face;
 use crate::vector::Reduced;
 
-/// One Wannier function of a group.
+/// One Wannier function of a band or a group.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GroupFunction {
@@ -23,41 +26,72 @@ pub struct GroupFunction {
     pub vortex_share: f64,
 }
 
-/// Results that belong to a group's functions on one mesh. Spreads are sums over the functions.
+/// Results that belong to the functions on one mesh. Spreads are sums over the functions.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct GroupMesh {
+pub struct MeshSummary {
     /// N1 and N2.
     pub size: [usize; 2],
     /// The mesh's first point.
     pub origin: Reduced,
     /// The circumcentres of the faces that hold the vortices.
     pub vortices: Vec<Reduced>,
+    /// The Wannier centre of a single band.
+    pub centre: Option<Reduced>,
     /// The gauge-invariant part of `spread`.
     pub invariant_spread: f64,
     /// The Marzari–Vanderbilt spread.
     pub spread: f64,
     /// That of the functions without a vortex. There are none if the vortices are shared.
     pub smooth_spread: Option<f64>,
-    /// The Stengel–Spaldin spread.
-    pub stengel_spaldin_spread: f64,
-    /// The part of `spread` that is across the sheet, if a `.mmn` has overlaps in that direction.
+    /// The Stengel–Spaldin spread of a group.
+    pub stengel_spaldin_spread: Option<f64>,
+    /// The part of `spread` that is across the sheet, if a group's `.mmn` has overlaps in that direction.
     pub across_sheet: Option<f64>,
     /// The paper's modified variance. Overlaps alone cannot give it.
     pub modified_variance: Option<f64>,
     /// The R of the modified variance, in the model's unit of length.
     pub cutoff: Option<f64>,
-    /// The largest angle by which another step of the optimisation would turn a state.
+    /// The largest angle by which another step would turn a state.
     pub residual: f64,
-    /// The evaluations of the cost on this mesh.
+    /// The evaluations of a group's cost on this mesh, or the steps of a single band's relaxation.
     pub iterations: usize,
     /// Whether the optimisation converged.
     pub converged: bool,
 }
 
-impl GroupMesh {
-    /// All that k space says.
-    pub(super) fn new(group: &GroupOverlaps, found: &GroupGauge) -> (Self, Vec<GroupFunction>) {
+impl MeshSummary {
+    /// That of a single band, whose vortices are on these `faces`. Without a `cutoff`, it has no modified variance.
+    pub(super) fn of_band(
+        mesh: &Mesh,
+        faces: &[Face],
+        solution: &Solution,
+        cutoff: Option<f64>,
+    ) -> (Self, Vec<GroupFunction>) {
+        let &Solution { centre, invariant_spread, spread, residual, iterations, .. } = solution;
+        let modified_variance = cutoff.map(|_| solution.modified_variance);
+        let summary = Self {
+            size: mesh.size,
+            origin: mesh.origin,
+            vortices: faces.iter().map(|&face| mesh.centre_of(face)).collect(),
+            centre: Some(centre),
+            invariant_spread,
+            spread,
+            smooth_spread: faces.is_empty().then_some(spread),
+            stengel_spaldin_spread: None,
+            across_sheet: None,
+            modified_variance,
+            cutoff,
+            residual,
+            iterations,
+            converged: true,
+        };
+        let vortex_share = f64::from(!faces.is_empty());
+        (summary, vec![GroupFunction { centre, spread, modified_variance, vortex_share }])
+    }
+
+    /// All that k space says of a group.
+    pub(super) fn of_group(group: &GroupOverlaps, found: &GroupGauge) -> (Self, Vec<GroupFunction>) {
         let total = |count: usize, part: fn(&Function) -> f64| {
             found.functions[..count].iter().map(part).sum::<f64>().max(0.0)
         };
@@ -65,11 +99,12 @@ impl GroupMesh {
             size: group.mesh.size,
             origin: group.mesh.origin,
             vortices: found.faces.iter().map(|&face| group.mesh.centre_of(face)).collect(),
+            centre: None,
             invariant_spread: group.invariant_spread(),
             spread: total(group.bands(), |function| function.marzari_vanderbilt),
             smooth_spread: (found.smooth > 0)
                 .then(|| total(found.smooth, |function| function.marzari_vanderbilt)),
-            stengel_spaldin_spread: total(group.bands(), |function| function.stengel_spaldin),
+            stengel_spaldin_spread: Some(total(group.bands(), |function| function.stengel_spaldin)),
             across_sheet: group.across.map(|_| total(group.bands(), |function| function.across)),
             modified_variance: None,
             cutoff: None,
@@ -84,6 +119,10 @@ impl GroupMesh {
             vortex_share,
         };
         (mesh, found.functions.iter().zip(&found.shares).map(function).collect())
+    }
+
+    pub(crate) fn is_of_group(&self) -> bool {
+        self.centre.is_none()
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -7,17 +7,19 @@ use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 use serde::Serialize;
 
-use super::converge::{ConvergeOptions, ConvergeResult, converge};
-use super::inspect::inspect;
-use super::polarization::options::{PolarizationOptions, Sweep};
-use super::polarization::{PolarizationResult, polarization};
-use super::provenance::Provenance;
-use super::scan::{ScanResult, scan};
-use super::wannier::{WannierOptions, WannierResult, wannier};
 use crate::electrostatics::weierstrass::Weierstrass;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::numerics::largest::largest;
+use crate::released::converge::{ConvergeResult, converge};
+use crate::released::wannier::{WannierResult, wannier};
+use crate::study::converge::ConvergeOptions;
+use crate::study::inspect::inspect;
+use crate::study::polarization::options::{PolarizationOptions, Sweep};
+use crate::study::polarization::{PolarizationResult, polarization};
+use crate::study::provenance::Provenance;
+use crate::study::scan::{ScanResult, scan};
+use crate::study::wannier::WannierOptions;
 use crate::vector::Reduced;
 
 /// The paper moves its vortex from the first of these to the second, as kₓ + ikᵧ.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, Array3};
 
-use super::OverlapMesh;
+use super::mesh::OverlapMesh;
 use crate::band::spectrum::ISOLATION;
 use crate::error::{Error, Result};
 use crate::formats::wannier90::mmn::Overlap;

@@ -2,16 +2,16 @@
 
 use std::fmt;
 
-use super::figures::view::{Region, View};
-use super::figures::{curves, lattice, zone};
-use super::staging::Staging;
-use super::text::{footer, k_point};
-use super::{Report, sealed};
+use super::values::PaperResult;
 use crate::error::Result;
 use crate::plot::{Colour, ColourBar, Figure};
-use crate::study::paper::PaperResult;
+use crate::released::wannier::WannierResult;
+use crate::report::figures::view::{Region, View};
+use crate::report::figures::{curves, lattice, zone};
+use crate::report::staging::Staging;
+use crate::report::text::{footer, k_point};
+use crate::report::{Report, sealed};
 use crate::study::provenance::Origin;
-use crate::study::wannier::WannierResult;
 use crate::vector::{Cartesian, Reduced, short};
 
 impl Report for PaperResult {
@@ -40,7 +40,7 @@ impl sealed::Contents for PaperResult {
             ("Figure 3 (c, d). ", self.functions_figure()),
             ("Figure 3 (e, f). ", self.scan_figure()),
             ("Figure 4. ", polarization),
-            ("Not in the paper. ", curves::convergence(&self.converge)),
+            ("Not in the paper. ", self.converge.figures()?.remove(0)),
         ];
         Ok(figures
             .map(|(label, figure)| Figure { caption: label.to_owned() + &figure.caption, ..figure })

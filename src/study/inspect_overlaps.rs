@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::plane::Plane;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::outline::Levels;
@@ -15,6 +14,7 @@ use crate::gauge::group::chern_on_mesh;
 use crate::model::Units;
 use crate::model::subject::Subject;
 use crate::study::provenance::Provenance;
+use crate::subspace::overlaps::plane::Plane;
 use crate::vector::Reduced;
 
 /// As [`BandSummary`](crate::BandSummary), at the mesh's points. Energies and gaps need `SEED.eig`.

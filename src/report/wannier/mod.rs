@@ -1,0 +1,130 @@
+//! The files and the figures of `wannier`.
+
+mod summary;
+
+use ndarray::{Array4, ArrayView3, Axis};
+use num_complex::Complex64;
+
+use super::continuum::{maps, write_maps};
+use super::staging::Staging;
+use super::text::cell_text;
+use super::{Report, figures, sealed};
+use crate::error::Result;
+use crate::model::Model;
+use crate::observables::function::WannierFunction;
+use crate::plot::Figure;
+use crate::study::provenance::Origin;
+use crate::study::wannier::Localization;
+use crate::subspace::continuum::ContinuumResult;
+use crate::vector::Reduced;
+
+/// `density.csv` reaches this many cells from the home cell.
+const CORE: i32 = 16;
+
+impl Report for Localization {
+    fn check(&self) -> Result<()> {
+        self.mesh.check().and(self.continuum.as_ref().map_or(Ok(()), ContinuumResult::check))
+    }
+}
+
+impl sealed::Contents for Localization {
+    fn provenance(&self) -> Option<&Origin> {
+        Some(&self.provenance)
+    }
+
+    fn figures(&self) -> Result<Vec<Figure>> {
+        let lattice = self.provenance.model.lattice();
+        let Some(model) = self.provenance.model.model() else {
+            return Ok(vec![match self.phases() {
+                Some(phases) => {
+                    figures::zone::phases(lattice, self.mesh.origin, &self.mesh.vortices, &phases)
+                }
+                None => figures::lattice::centres(lattice, &self.functions, &self.mesh.vortices),
+            }]);
+        };
+        let mut figures = Vec::new();
+        for (number, (function, summary)) in (1..).zip(self.wannier_functions.iter().zip(&self.functions)) {
+            let mut figure = figures::lattice::density(model, function, summary, self.chern);
+            if self.mesh.is_of_group() {
+                figure.name = format!("function_{number}");
+                figure.caption = format!("Function {number}. {}", figure.caption);
+            }
+            figures.push(figure);
+        }
+        figures
+            .extend(self.continuum_of_one_band().into_iter().flat_map(|continuum| maps(lattice, continuum)));
+        Ok(figures)
+    }
+
+    fn write_files(&self, staging: &mut Staging) -> Result<()> {
+        let columns = ["function", "centre1", "centre2", "spread", "modified_variance", "vortex_share"];
+        staging.table("functions.csv", &columns, (1..).zip(&self.functions))?;
+        if let Some(continuum) = self.continuum_of_one_band() {
+            write_maps(staging, continuum)?;
+        }
+        if self.continuum_of_one_band().is_some() || !self.wannier_functions.is_empty() {
+            let hamiltonian = self.lattice_model()?.to_hr();
+            staging.file("band_hr.dat", |out| out.write_all(hamiltonian.as_bytes()))?;
+        }
+        if let Some(interactions) = &self.interactions {
+            let columns =
+                ["r1", "r2", "on_site_direct", "on_site_exchange", "coulomb_direct", "coulomb_exchange"];
+            staging.table("interactions.csv", &columns, &interactions.terms)?;
+        }
+        self.write_functions(staging)?;
+        self.write_gauge(staging)
+    }
+}
+
+impl Localization {
+    /// A group's maps are those of no one function.
+    fn continuum_of_one_band(&self) -> Option<&ContinuumResult> {
+        self.continuum.as_ref().filter(|_| !self.mesh.is_of_group())
+    }
+
+    fn write_functions(&self, staging: &mut Staging) -> Result<()> {
+        let functions = &self.wannier_functions;
+        let Some((first, model)) = functions.first().zip(self.provenance.model.model()) else {
+            return Ok(());
+        };
+        if !self.mesh.is_of_group() {
+            staging.array("wannier.npy", first.amplitudes())?;
+            staging.array("states.npy", first.states().view())?;
+            return write_density(staging, model, first);
+        }
+        let (rows, columns, sites) = first.amplitudes().dim();
+        let mut all = Array4::<Complex64>::zeros([rows, columns, sites, functions.len()]);
+        let place = |all: &mut Array4<_>, n: usize, one: ArrayView3<Complex64>| {
+            all.index_axis_mut(Axis(3), n).assign(&one)
+        };
+        functions.iter().enumerate().for_each(|(n, function)| place(&mut all, n, function.amplitudes()));
+        staging.array("wannier.npy", all.view())?;
+        functions.iter().enumerate().for_each(|(n, function)| place(&mut all, n, function.states().view()));
+        staging.array("states.npy", all.view())
+    }
+
+    fn write_gauge(&self, staging: &mut Staging) -> Result<()> {
+        let Some(gauge) = &self.gauge else { return Ok(()) };
+        match self.phases() {
+            Some(phases) => staging.array("phases.npy", phases.view())?,
+            None => staging.array("gauge.npy", gauge.view())?,
+        }
+        let Some((restart, seed)) = self.restart.as_ref().zip(self.seed.as_ref()) else { return Ok(()) };
+        staging.seed_files(&seed.name, &seed.files, restart.files(gauge))
+    }
+}
+
+fn write_density(staging: &mut Staging, model: &Model, function: &WannierFunction) -> Result<()> {
+    let amplitudes = function.amplitudes();
+    let first = function.first_cell();
+    let cells = (-CORE..=CORE).flat_map(|r1| (-CORE..=CORE).map(move |r2| [r1, r2]));
+    let sites =
+        cells.flat_map(|cell| model.orbitals().iter().enumerate().map(move |orbital| (cell, orbital)));
+    let rows = sites.filter_map(|(cell, (index, orbital))| {
+        let [i, j] = [0, 1].map(|axis| usize::try_from(cell[axis] - first[axis]).ok());
+        let w = amplitudes.get([i?, j?, index])?;
+        let r = model.lattice().cartesian(Reduced::of_cell(cell) + orbital.position);
+        Some((cell, index + 1, cell_text(&orbital.name), r.0, w.norm_sqr(), w.re, w.im))
+    });
+    staging.table("density.csv", &["r1", "r2", "orbital", "name", "x", "y", "density", "re", "im"], rows)
+}

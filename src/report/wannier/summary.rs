@@ -1,0 +1,145 @@
+//! The summary of `wannier`.
+
+use std::fmt::{self, Formatter};
+
+use crate::error::name_bands;
+use crate::report::continuum::continuum_summary;
+use crate::report::text::{
+    FUNCTION_DIGITS, TOTAL_DIGITS, band_heading, digits, digits_within, footer, k_point, line, significant,
+    title,
+};
+use crate::study::wannier::Localization;
+use crate::vector::short;
+
+impl fmt::Display for Localization {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        let lattice = self.provenance.model.lattice();
+        let mesh = &self.mesh;
+        self.heading(f)?;
+        if let Some(gap) = self.gap {
+            line(
+                f,
+                if self.continuum.is_some() { "gap" } else { "gap on the mesh" },
+                significant(gap, 0.0, 7),
+            )?;
+        }
+        if let Some(continuum) = &self.continuum {
+            continuum_summary(f, lattice, continuum, mesh.is_of_group())?;
+        }
+        let verdict = if mesh.converged { "" } else { ", NOT CONVERGED" };
+        writeln!(f, "\nMesh {} x {}{verdict}", mesh.size[0], mesh.size[1])?;
+        mesh.vortices.iter().try_for_each(|&vortex| line(f, "vortex's face", k_point(lattice, vortex, 7)))?;
+        if mesh.is_of_group() { self.group(f) } else { self.one_band(f) }?;
+        write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
+    }
+}
+
+impl Localization {
+    fn spread(&self, value: f64, digits: usize) -> String {
+        significant(value, 0.1 * self.provenance.model.lattice().area(), digits)
+    }
+
+    fn matters(&self, spread: &f64) -> bool {
+        *spread > 1e-9 * self.provenance.model.lattice().area()
+    }
+
+    fn heading(&self, f: &mut Formatter) -> fmt::Result {
+        let Some(seed) = &self.seed else { return band_heading(f, &self.provenance, self.bands, self.chern) };
+        write!(
+            f,
+            "{}, {} of the {} in the .mmn",
+            title(&self.provenance),
+            name_bands(self.bands),
+            seed.bands
+        )?;
+        if seed.original_band != self.band && !self.mesh.is_of_group() {
+            write!(f, ", which is band {} with those of exclude_bands", seed.original_band)?;
+        }
+        writeln!(f)?;
+        line(f, "Chern number", self.chern)
+    }
+
+    fn one_band(&self, f: &mut Formatter) -> fmt::Result {
+        let mesh = &self.mesh;
+        // Overlaps from a file have fewer digits than a model's.
+        let digits = if self.continuum.is_some() { digits(self.provenance.backend.precision) } else { 9 };
+        let spread = |value: f64| self.spread(value, digits);
+        line(f, "centre", format_args!("{:.*}", digits.min(7), self.functions[0].centre))?;
+        line(
+            f,
+            "spread",
+            format_args!("{} (invariant part {})", spread(mesh.spread), spread(mesh.invariant_spread)),
+        )?;
+        if let Some(across) =
+            self.seed.as_ref().and_then(|seed| seed.out_of_plane_spread).filter(|across| self.matters(across))
+        {
+            let total = spread(across + mesh.spread);
+            line(f, "across the sheet", format_args!("{}, so Wannier90's total is {total}", spread(across)))?;
+        }
+        if let Some((variance, cutoff)) = mesh.modified_variance.zip(mesh.cutoff) {
+            line(f, "modified variance", format_args!("{} (cutoff {cutoff})", spread(variance)))?;
+        }
+        if mesh.iterations > 0 {
+            line(f, "relaxation", format_args!("{} steps, residual {:.1e}", mesh.iterations, mesh.residual))?;
+        }
+        let Some(found) = &self.interactions else { return Ok(()) };
+        let own = found.terms[0];
+        let [on_site, coulomb] =
+            [own.on_site_direct, own.coulomb_direct].map(|value| significant(value, 0.0, digits.min(7)));
+        let screening = short(found.screening, 7);
+        line(f, "self-interaction", format_args!("{on_site} U + {coulomb} e²/4πε (screening {screening})"))
+    }
+
+    fn group(&self, f: &mut Formatter) -> fmt::Result {
+        let mesh = &self.mesh;
+        let own_digits = if mesh.converged {
+            digits(self.provenance.backend.precision).min(FUNCTION_DIGITS)
+        } else {
+            digits_within(mesh.residual).clamp(2, 5)
+        };
+        let least_digits = if mesh.converged { TOTAL_DIGITS } else { own_digits };
+        // The total is what was minimised only if no function has a vortex.
+        let total =
+            self.spread(mesh.spread, if mesh.vortices.is_empty() { least_digits } else { own_digits });
+        line(
+            f,
+            "total spread",
+            format_args!("{total} (invariant part {})", self.spread(mesh.invariant_spread, 10)),
+        )?;
+        if let Some(across) = mesh.across_sheet.filter(|across| self.matters(across)) {
+            line(f, "across the sheet", format_args!("{} of that", self.spread(across, own_digits)))?;
+        }
+        match (mesh.smooth_spread, mesh.stengel_spaldin_spread) {
+            (Some(smooth), _) if !mesh.vortices.is_empty() => {
+                line(f, "smooth functions", format_args!("{} of that", self.spread(smooth, least_digits)))?
+            }
+            (None, Some(shared)) => line(f, "Stengel-Spaldin", self.spread(shared, least_digits))?,
+            _ => {}
+        }
+        line(
+            f,
+            "optimisation",
+            format_args!("{} evaluations, residual {:.0e}", mesh.iterations, mesh.residual),
+        )?;
+        self.table(f, own_digits)
+    }
+
+    fn table(&self, f: &mut Formatter, digits: usize) -> fmt::Result {
+        let has_vortices = !self.mesh.vortices.is_empty();
+        write!(f, "\n{:>10}{:>26}{:>13}", "function", "centre", "spread")?;
+        self.mesh.cutoff.map_or(Ok(()), |_| write!(f, "{:>20}", "modified variance"))?;
+        writeln!(f, "{}", if has_vortices { "  vortex share" } else { "" })?;
+        for (number, function) in (1..).zip(&self.functions) {
+            let centre = format!("{:.*}", digits - 1, function.centre);
+            write!(f, "{number:>10}{centre:>26}{:>13}", self.spread(function.spread, digits))?;
+            if let Some(variance) = function.modified_variance {
+                write!(f, "{:>20}", self.spread(variance, digits))?;
+            }
+            if has_vortices {
+                write!(f, "{:>14.2}", function.vortex_share)?;
+            }
+            writeln!(f)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,117 @@
+//! The results that belong to a band or a group, whatever the mesh.
+
+use ndarray::Array2;
+use serde::Serialize;
+
+use super::peaks::{Peak, peaks};
+use crate::band::outline::Outline;
+use crate::electrostatics::continuum::Continuum;
+use crate::electrostatics::optimum::optimum;
+use crate::electrostatics::refine::{Refined, check_refinement};
+use crate::error::Result;
+use crate::gauge::vortices::given_vortices;
+use crate::limits;
+use crate::model::{Lattice, mean_position};
+use crate::vector::{Cartesian, Reduced};
+
+/// Results that belong to the band, whatever the mesh.
+///
+/// A group counts as one band whose overlap is det M: its quantum metric is that of all its functions together, and its
+/// centre is the sum of theirs, but its vortices and its finite spread are those of no one function.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ContinuumResult {
+    /// The |C| vortices, in [0, 1)².
+    pub vortices: Vec<Reduced>,
+    /// The Wannier centre with those vortices. Of its images, this is the nearest to the orbitals.
+    pub centre: Reduced,
+    /// The zone's mean of tr g, the gauge-invariant part of the spread.
+    pub quantum_metric: f64,
+    /// The variance less its logarithmic divergence. For C = 0 it is the ordinary minimal spread.
+    pub finite_spread: f64,
+    /// How many arrangements of the vortices were found to tie for the optimum, if that was sought.
+    pub optima: Option<usize>,
+    /// The last change under refinement: of spreads in units of the cell's area (or of the quantum metric,
+    /// if that is larger), and of the centre in cells.
+    pub error: f64,
+    /// Whether `error` is within the tolerance.
+    pub converged: bool,
+    /// The last inner mesh, along the two shortest lattice vectors.
+    pub inner_mesh: [usize; 2],
+    /// Where the gap is so narrow that the mesh was graded, from the narrowest.
+    pub peaks: Vec<Peak>,
+    #[serde(skip)]
+    pub(crate) electrostatics: Continuum,
+    #[serde(skip)]
+    lattice: Lattice,
+}
+
+impl ContinuumResult {
+    /// In the basis of an `outline`. It has the optimal vortices, if `vortices` is empty.
+    pub(crate) fn new(
+        refined: Refined,
+        outline: &Outline,
+        vortices: &[Reduced],
+        tolerance: f64,
+    ) -> Result<Self> {
+        let lattice = outline.lattice;
+        let peaks = peaks(&refined, &lattice);
+        let electrostatics = refined.continuum;
+        let chern = electrostatics.chern;
+        limits::check_chern(chern)?;
+        let (vortices, optima) = if vortices.is_empty() && chern != 0 {
+            optimum(&electrostatics, &lattice).map(|optimum| (optimum.vortices, Some(optimum.ties)))?
+        } else {
+            (given_vortices(vortices, chern)?, None)
+        };
+
+        let places: Vec<Cartesian> = vortices.iter().map(|&k| lattice.reciprocal().cartesian(k)).collect();
+        let centre = lattice.reduced(electrostatics.centre(&places));
+        let home = centre.cell_from(mean_position(&outline.positions), [-1e-8; 2]);
+        Ok(Self {
+            vortices,
+            centre: centre - Reduced::of_cell(home),
+            quantum_metric: electrostatics.metric,
+            finite_spread: electrostatics.finite_spread(&places),
+            optima,
+            error: refined.error,
+            converged: refined.error <= tolerance,
+            inner_mesh: refined.size,
+            peaks,
+            electrostatics,
+            lattice,
+        })
+    }
+
+    /// The smooth potential φ_s at the reduced k points (i/N1, j/N2), for a `size` of N1 and N2.
+    pub fn potential(&self, size: [usize; 2]) -> Array2<f64> {
+        if size.contains(&0) {
+            Array2::zeros(size)
+        } else {
+            self.electrostatics.potential_map(&self.lattice, size, Reduced::default())
+        }
+    }
+
+    /// The Berry curvature Ω at the same points.
+    pub fn curvature(&self, size: [usize; 2]) -> Array2<f64> {
+        if size.contains(&0) {
+            Array2::zeros(size)
+        } else {
+            self.electrostatics.curvature_map(&self.lattice, size)
+        }
+    }
+
+    /// The electric field E at the same points, which is infinite at a vortex. The Berry connection of the
+    /// Coulomb gauge is A = centre + ẑ × E.
+    pub fn electric_field(&self, size: [usize; 2]) -> Array2<Cartesian> {
+        if size.contains(&0) {
+            Array2::default(size)
+        } else {
+            self.electrostatics.field_map(&self.lattice, size, &self.vortices)
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        check_refinement(self.converged, self.error, self.inner_mesh)
+    }
+}

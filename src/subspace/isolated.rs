@@ -1,0 +1,190 @@
+//! Bands of a model that are apart from all others. A single one needs no descent, and goes to the back end whole.
+
+use std::cell::OnceCell;
+
+use ndarray::Array3;
+use num_complex::Complex64;
+
+use super::group::{OnMesh, aligned, check_memory};
+use super::interface::{Align, Facts, Keep, Localized, Request, Subspace};
+use super::setup::{Setup, check_size};
+use super::summary::MeshSummary;
+use crate::band::Band;
+use crate::electrostatics::refine::chern_number;
+use crate::error::{Error, Result};
+use crate::gauge::job::Job;
+use crate::gauge::solve::Solution;
+use crate::gauge::solver::Solver;
+use crate::mesh::Mesh;
+use crate::mesh::pair_sum::PairSum;
+use crate::method::{BackendChoice, Method};
+use crate::model::Model;
+use crate::model::subject::Subject;
+use crate::numerics::watched::Watcher;
+use crate::observables::function::WannierFunction;
+use crate::observables::interpolation::flat_band;
+use crate::vector::Reduced;
+
+/// The states of a group's function are known to about this, so nothing of theirs is worth refining further.
+const FUNCTION_TOLERANCE: f64 = 1e-8;
+
+pub struct Isolated<'a> {
+    model: &'a Model,
+    band: Band,
+    /// Those of the continuum results.
+    vortices: &'a [Reduced],
+    tolerance: f64,
+    /// Whether the bands take the descent over U(J). Several must.
+    pub is_group: bool,
+    /// It takes work, and so waits until the cheap checks have passed.
+    setup: OnceCell<Setup>,
+}
+
+impl<'a> Isolated<'a> {
+    pub fn new(model: &'a Model, bands: [usize; 2], vortices: &'a [Reduced], tolerance: f64) -> Result<Self> {
+        let band = Band::new(model, bands)?;
+        Ok(Self { model, is_group: !band.is_single(), band, vortices, tolerance, setup: OnceCell::new() })
+    }
+
+    pub fn setup(&self) -> Result<&Setup> {
+        if let Some(setup) = self.setup.get() {
+            return Ok(setup);
+        }
+        let setup = Setup::new(self.model, self.band.clone(), self.vortices, self.tolerance)?;
+        Ok(self.setup.get_or_init(|| setup))
+    }
+
+    /// Doubts about the numbers that a request gives.
+    pub fn doubts(&self, request: &Request) -> Result<Vec<String>> {
+        let setup = self.setup()?;
+        if self.is_group {
+            return Ok(setup.doubts(&setup.mesh(request.size)?, &[], request.cutoff));
+        }
+        let job = self.job(request)?;
+        Ok(setup.doubts(&job.mesh, &job.faces, request.cutoff))
+    }
+
+    fn job<'b>(&'b self, request: &Request<'b>) -> Result<Job<'b>> {
+        let job = self.setup()?.job(request.size, request.align, request.cutoff, request.method)?;
+        Ok(Job { keep_amplitudes: request.keep != Keep::None, ..job })
+    }
+
+    /// From a back end's `solution` for a single band.
+    pub fn of_solution(&self, request: &Request, solution: Solution) -> Result<Localized> {
+        let job = self.job(request)?;
+        let summary = MeshSummary::of_band(&job.mesh, &job.faces, &solution, Some(job.cutoff));
+        let kept = solution.amplitudes.map(|amplitudes| WannierFunction::new(&job.mesh, amplitudes));
+        Ok(Localized {
+            kept: kept.into_iter().collect(),
+            ..Localized::new(job.chern, summary, self.doubts(request)?)
+        })
+    }
+
+    /// The states of a group's last function, which has any vortices, by row, site and column. A single band's come from its
+    /// Hamiltonian, so it gives none.
+    pub fn last_states(&self, size: [usize; 2], method: &Method) -> Result<Option<Array3<Complex64>>> {
+        if !self.is_group {
+            return Ok(None);
+        }
+        let count = self.band.indices.len();
+        check_memory(&self.mesh(size)?, count, false, 1)?;
+        let request = Request {
+            size,
+            align: Align::Gamma,
+            vortices: &[],
+            share_vortices: false,
+            cutoff: f64::INFINITY,
+            method,
+            keep: Keep::Last,
+        };
+        let solved = OnMesh::new(self.setup()?, &request, &|_| Ok(()))?;
+        MeshSummary::of_group(&solved.group, &solved.found).0.check()?;
+        Ok(Some(solved.states(count - 1)))
+    }
+
+    /// The band that interpolates those `states`.
+    pub fn chern_band(&self, states: &Array3<Complex64>) -> Result<Setup> {
+        let setup = self.setup()?;
+        let (rows, _, columns) = states.dim();
+        let model = flat_band(self.model, &setup.mesh([rows, columns])?, states)?;
+        let band = Band::new(&model, [1, 1])?;
+        if chern_number(&band).ok() != Some(setup.chern) {
+            return Err(Error::MeshTooCoarse(format!(
+                "the {rows} x {columns} mesh is too coarse to tell the Chern function's states between its points; use a finer mesh"
+            )));
+        }
+        Setup::new(&model, band, &[], self.tolerance.max(FUNCTION_TOLERANCE))
+    }
+}
+
+impl Subspace for Isolated<'_> {
+    fn subject(&self) -> Subject {
+        Subject::of_model(self.model)
+    }
+
+    fn bands(&self) -> [usize; 2] {
+        self.band.numbers()
+    }
+
+    fn mesh(&self, size: [usize; 2]) -> Result<Mesh> {
+        Mesh::of_sites(self.band.outline(), size)
+    }
+
+    fn check(&self, solver: &dyn Solver, request: &Request) -> Result<()> {
+        let mesh = self.mesh(request.size)?;
+        let count = self.band.indices.len();
+        // The copies of the states beside the back end's. Only a GPU has to copy a function for it to be read.
+        let copies = match request.keep {
+            _ if self.is_group => count,
+            Keep::None => 0,
+            Keep::Last => usize::from(solver.describe().kind == BackendChoice::Gpu),
+            Keep::All => 2,
+        };
+        if self.is_group {
+            aligned(mesh.clone(), request.align, request.vortices)?;
+            check_memory(
+                &mesh,
+                count,
+                request.share_vortices,
+                if request.keep == Keep::All { 3 } else { 1 },
+            )?;
+        } else {
+            request.check_for_one_band()?;
+        }
+        let sum = PairSum { cutoff: request.cutoff, uses: 1, method: request.method.sum };
+        check_size(solver, &mesh, sum, 16 * copies * mesh.orbitals())
+    }
+
+    fn localize(&self, solver: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized> {
+        let setup = self.setup()?;
+        if !self.is_group {
+            let job = self.job(request)?;
+            let solution =
+                solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, request.align))?;
+            return self.of_solution(request, solution);
+        }
+        let solved = OnMesh::new(setup, request, watcher)?;
+        let summary = solved.measure(solver, request)?;
+        let count = self.band.indices.len();
+        let first_kept = match request.keep {
+            Keep::None => count,
+            Keep::Last => count - 1,
+            Keep::All => 0,
+        };
+        let kept =
+            (first_kept..count).map(|n| WannierFunction::of_states(&solved.group.mesh, solved.states(n)));
+        let warnings = self.doubts(request)?.into_iter().chain(solved.found.warning.clone()).collect();
+        Ok(Localized { kept: kept.collect(), ..Localized::new(setup.chern, summary, warnings) })
+    }
+
+    fn facts(&self) -> Result<Facts> {
+        let Setup { band, gap, continuum, warnings, .. } = self.setup()?;
+        Ok(Facts {
+            gap: *gap,
+            continuum: Some(continuum.clone()),
+            band: Some(band.clone()),
+            seed: None,
+            warnings: warnings.clone(),
+        })
+    }
+}

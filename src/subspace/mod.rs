@@ -1,0 +1,11 @@
+//! Where a group's states come from: the isolated bands of a model, or overlaps. One band is a group of one.
+
+pub mod continuum;
+mod group;
+pub mod interface;
+pub mod isolated;
+pub mod overlaps;
+pub mod peaks;
+pub mod position_operator;
+pub mod setup;
+pub mod summary;

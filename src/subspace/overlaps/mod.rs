@@ -1,0 +1,231 @@
+//! A band or a group that is known only by the overlaps of its states on a mesh.
+
+pub mod mesh;
+pub mod plane;
+pub mod seed;
+
+use std::f64::consts::PI;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use ndarray::{Array4, ArrayView3, ArrayView5, ArrayViewD, Axis, Dimension};
+use num_complex::Complex64;
+
+use self::mesh::OverlapMesh;
+use self::plane::Plane;
+use self::seed::{Restart, SeedInfo, out_of_plane_spread};
+use super::interface::{Facts, Localized, Request, Subspace};
+use super::summary::MeshSummary;
+use crate::backend::cpu::Cpu;
+use crate::error::{Error, Result};
+use crate::formats::wannier90::overlap_run::OverlapRun;
+use crate::gauge::group::overlaps::GroupOverlaps;
+use crate::gauge::group::{chern_on_mesh, group_gauge, memory};
+use crate::gauge::overlaps::optimal_gauge;
+use crate::gauge::solve::Solution;
+use crate::gauge::solver::Solver;
+use crate::limits;
+use crate::mesh::Mesh;
+use crate::mesh::spread::Invariants;
+use crate::model::subject::Subject;
+use crate::model::{Lattice, Units};
+use crate::numerics::watched::Watcher;
+
+/// The overlaps of a band or a group on a mesh, for [`localize`](crate::localize).
+pub struct Overlaps {
+    group: GroupOverlaps,
+    gap: Option<f64>,
+    restart: Option<Restart>,
+    /// Whether the bands take the descent over U(J). Several must.
+    pub(crate) is_group: bool,
+}
+
+impl Overlaps {
+    /// A group, from `overlaps[[i, j, link, m, n]]` = ⟨u_m(k)|u_n(k + e)⟩ on the points and links of `mesh`.
+    ///
+    /// The states may be in any gauge, but the Bloch functions must be periodic: where k + e leaves the mesh by a
+    /// reciprocal vector G, its state is exp(−iG·r) times that of the mesh's point.
+    ///
+    /// # Errors
+    /// If the array's shape is not the mesh's, or an overlap is not finite or is above 1 in size.
+    pub fn new(mesh: &OverlapMesh, overlaps: ArrayView5<Complex64>) -> Result<Self> {
+        let mesh = mesh.mesh();
+        let bands = overlaps.dim().3.max(1);
+        check_values(overlaps.into_dyn(), &[mesh.size[0], mesh.size[1], mesh.links.len(), bands, bands])?;
+        check_memory(mesh, bands, false)?;
+        let group = GroupOverlaps::new(mesh, None, bands, |[i, j], link, matrix| {
+            matrix
+                .iter_mut()
+                .enumerate()
+                .for_each(|(at, entry)| *entry = overlaps[[i, j, link, at % bands, at / bands]]);
+        });
+        Ok(Self { group, gap: None, restart: None, is_group: true })
+    }
+
+    /// The same for a single band, from `overlaps[[i, j, link]]`.
+    ///
+    /// # Errors
+    /// As [`Overlaps::new`].
+    pub fn of_band(mesh: &OverlapMesh, overlaps: ArrayView3<Complex64>) -> Result<Self> {
+        let Mesh { size, links, .. } = mesh.mesh();
+        check_values(overlaps.into_dyn(), &[size[0], size[1], links.len()])?;
+        Ok(Self { is_group: false, ..Self::new(mesh, overlaps.insert_axis(Axis(3)).insert_axis(Axis(4)))? })
+    }
+
+    /// The first to the last of the `bands` of `SEED.mmn`, with `SEED.win` and, if it is there, `SEED.eig`. Bands count from
+    /// 1 among those in the file, as in Wannier90.
+    ///
+    /// If the file has overlaps across the sheet, a group's spread in that direction is minimised too, as in Wannier90.
+    /// [`Report::save`](crate::Report::save) writes the files from which Wannier90 starts in the optimal gauge.
+    ///
+    /// # Errors
+    /// If a file is broken, the mesh is not a plane or lacks a link, or the bands touch another at one of its points.
+    pub fn read(file: impl AsRef<Path>, bands: [usize; 2]) -> Result<Self> {
+        let run = Arc::new(OverlapRun::read(file.as_ref(), bands)?);
+        let plane = Plane::new(&run)?;
+        let gap = plane.gap()?;
+        let count = bands[1] + 1 - bands[0];
+        check_memory(plane.mesh.mesh(), count, false)?;
+        let group = plane.group(0..count, plane.across().as_ref())?;
+        let step_across = plane.step_across();
+        let restart = Restart {
+            run: run.clone(),
+            sites: plane.sites,
+            axes: plane.axes,
+            step_across,
+            centres: Vec::new(),
+        };
+        Ok(Self { group, gap, restart: Some(restart), is_group: count > 1 })
+    }
+
+    /// The lattice of the plane.
+    pub fn lattice(&self) -> &Lattice {
+        &self.group.mesh.lattice
+    }
+
+    fn localize_band(&self, request: &Request) -> Result<Localized> {
+        let Self { group, .. } = self;
+        let overlaps = group.one_band(|point, link| group.at(point, link)[0]);
+        let found = optimal_gauge(&Cpu, &group.mesh, &overlaps, request.vortices)?;
+        let branch = (found.largest_phase > PI).then(|| {
+            "some link phases exceed π, so a program that takes their principal values, as Wannier90 does, finds another spread".into()
+        });
+        let warnings = coarseness(found.overlaps, found.largest_flux).into_iter().chain(branch).collect();
+        let solution = Solution {
+            centre: found.centre,
+            invariant_spread: found.overlaps.invariant_spread,
+            spread: found.spread(),
+            residual: found.residual,
+            ..Solution::default()
+        };
+        let summary = MeshSummary::of_band(&group.mesh, &found.faces, &solution, None);
+        Ok(Localized {
+            gauge: Some(found.phases.mapv(Complex64::cis).insert_axis(Axis(2)).insert_axis(Axis(3))),
+            restart: self.restart.clone(),
+            ..Localized::new(found.chern, summary, warnings)
+        })
+    }
+
+    fn localize_group(&self, request: &Request, watcher: Watcher) -> Result<Localized> {
+        let Self { group, .. } = self;
+        let [rows, columns] = group.mesh.size;
+        let bands = group.bands();
+        let chern = chern_on_mesh(group)?.map_err(|fault| {
+        Error::MeshTooCoarse(format!(
+            "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"
+        ))
+    })?;
+        let found = group_gauge(group, chern, request.choices(), watcher)?;
+        let (invariants, windings) = group.determinant_band()?;
+        let warnings = coarseness(invariants, windings.largest_flux).into_iter().chain(found.warning.clone());
+        let entry = |(i, j, m, n)| found.gauge.column(group.mesh.point([i, j]), n)[m];
+        let centres = found.functions.iter().map(|function| (function.place(group), function.centre[2]));
+        Ok(Localized {
+            gauge: Some(Array4::from_shape_fn([rows, columns, bands, bands], entry)),
+            restart: self.restart.as_ref().map(|restart| restart.with_centres(centres)),
+            ..Localized::new(chern, MeshSummary::of_group(group, &found), warnings.collect())
+        })
+    }
+}
+
+impl Subspace for Overlaps {
+    fn subject(&self) -> Subject {
+        match &self.restart {
+            Some(restart) => {
+                Subject::of_overlaps(&restart.run.name, *self.lattice(), Some(Units::of_wannier90()))
+            }
+            None => Subject::of_overlaps("overlaps", *self.lattice(), None),
+        }
+    }
+
+    fn bands(&self) -> [usize; 2] {
+        self.restart.as_ref().map_or([1, self.group.bands()], |restart| restart.run.bands)
+    }
+
+    fn mesh(&self, _size: [usize; 2]) -> Result<Mesh> {
+        Ok(self.group.mesh.clone())
+    }
+
+    fn check(&self, _: &dyn Solver, request: &Request) -> Result<()> {
+        if self.is_group {
+            check_memory(&self.group.mesh, self.group.bands(), request.share_vortices)
+        } else {
+            request.check_for_one_band()
+        }
+    }
+
+    fn localize(&self, _: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized> {
+        if self.is_group { self.localize_group(request, watcher) } else { self.localize_band(request) }
+    }
+
+    fn facts(&self) -> Result<Facts> {
+        let across = if self.is_group { None } else { out_of_plane_spread(&self.group) };
+        let seed = self.restart.as_ref().map(|restart| SeedInfo::new(&restart.run, across));
+        Ok(Facts { gap: self.gap, seed, ..Facts::default() })
+    }
+}
+
+impl fmt::Debug for Overlaps {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Overlaps")
+            .field("mesh", &self.group.mesh.size)
+            .field("bands", &self.bands())
+            .finish_non_exhaustive()
+    }
+}
+
+/// That of a single band is allowed for by its [`OverlapMesh`].
+fn check_memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> Result<()> {
+    let bytes = if bands > 1 { memory(mesh, bands, share_vortices) } else { 0.0 };
+    limits::check_memory(bytes, &format!("a group of {bands} bands on this mesh"), "choose fewer bands")
+}
+
+fn check_values(overlaps: ArrayViewD<Complex64>, shape: &[usize]) -> Result<()> {
+    if overlaps.shape() != shape {
+        return Err(Error::Input(format!(
+            "the overlaps have the shape {:?}, and the mesh needs {shape:?}",
+            overlaps.shape()
+        )));
+    }
+    let is_sound = |value: &Complex64| value.is_finite() && value.norm() <= limits::OVERLAP;
+    let Some((index, value)) = overlaps.indexed_iter().find(|(_, value)| !is_sound(value)) else {
+        return Ok(());
+    };
+    let index: Vec<String> = index.slice().iter().map(usize::to_string).collect();
+    Err(Error::Input(format!(
+        "the overlap at ({}) is {value}; normalised states give at most 1 in size",
+        index.join(", ")
+    )))
+}
+
+/// A warning, if a mesh may have missed some of the flux.
+fn coarseness(overlaps: Invariants, largest_flux: f64) -> Option<String> {
+    (largest_flux > 0.5 * PI || overlaps.weakest < 0.5).then(|| {
+        format!(
+            "the mesh is coarse (overlaps fall to {:.2}, and a face holds a flux of {:.2}π), so check the Chern number on a finer one",
+            overlaps.weakest.sqrt(),
+            largest_flux / PI
+        )
+    })
+}

@@ -1,0 +1,92 @@
+//! What ties some overlaps to the Wannier90 run that they are from.
+
+use std::f64::consts::TAU;
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use ndarray::Array4;
+use num_complex::Complex64;
+use serde::Serialize;
+
+use crate::formats::wannier90::overlap_run::OverlapRun;
+use crate::gauge::group::overlaps::GroupOverlaps;
+use crate::mesh::Site;
+use crate::numerics::principal;
+use crate::vector::{Reduced, Vector3};
+
+/// What belongs to the Wannier90 run that some overlaps are from.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SeedInfo {
+    /// The seed name.
+    pub name: String,
+    /// The number of bands in the `.mmn`.
+    pub bands: usize,
+    /// The number of the band, or of a group's first, in the first-principles run, which counts those of `exclude_bands` too.
+    pub original_band: usize,
+    /// A single band's spread across the sheet, which no gauge changes, if the `.mmn` has links across it. Wannier90 prints
+    /// the sum of this and the spread in the plane.
+    pub out_of_plane_spread: Option<f64>,
+    /// The files that were read.
+    #[serde(skip)]
+    pub(crate) files: Vec<PathBuf>,
+}
+
+impl SeedInfo {
+    pub(crate) fn new(run: &OverlapRun, out_of_plane_spread: Option<f64>) -> Self {
+        let name = run.name.clone();
+        let files = run.files.clone();
+        Self { name, bands: run.mmn.bands, original_band: run.original_band, out_of_plane_spread, files }
+    }
+}
+
+/// What Wannier90 needs to start from a gauge.
+#[derive(Clone)]
+pub struct Restart {
+    pub run: Arc<OverlapRun>,
+    /// For each of the run's k points.
+    pub sites: Vec<Site>,
+    /// The run's axes: those of the mesh, and the third.
+    pub axes: [usize; 3],
+    /// The length of a step across the sheet.
+    pub step_across: f64,
+    /// Those of a group's functions, in the run's reduced coordinates.
+    pub centres: Vec<Vector3>,
+}
+
+impl Restart {
+    /// With `centres` in the plane, each with its height.
+    pub fn with_centres(&self, centres: impl Iterator<Item = (Reduced, f64)>) -> Self {
+        let in_cell = |(Reduced([first, second]), height): (Reduced, f64)| {
+            let mut centre = [0.0; 3];
+            let reduced = [first, second, height * self.step_across / TAU];
+            self.axes.iter().zip(reduced).for_each(|(&axis, value)| centre[axis] = value);
+            centre
+        };
+        Self { centres: centres.map(in_cell).collect(), ..self.clone() }
+    }
+
+    /// Their names and contents.
+    pub fn files(&self, gauge: &Array4<Complex64>) -> Vec<(String, String)> {
+        self.run.files_in_gauge(|k, m, n| gauge[[self.sites[k][0], self.sites[k][1], m, n]], &self.centres)
+    }
+}
+
+impl fmt::Debug for Restart {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Restart").field("run", &self.run.name).finish_non_exhaustive()
+    }
+}
+
+/// For a single band: the Marzari–Vanderbilt term of the link from each point to its own image across the sheet.
+pub fn out_of_plane_spread(band: &GroupOverlaps) -> Option<f64> {
+    let step = band.across?;
+    let overlaps = || (0..band.mesh.points()).map(|point| band.at(point, band.mesh.links.len())[0]);
+    let middle = overlaps().sum::<Complex64>().arg();
+    let mean = |term: &dyn Fn(f64, f64) -> f64| {
+        overlaps().map(|m| term(principal(m.arg() - middle), m.norm_sqr())).sum::<f64>()
+            / band.mesh.points() as f64
+    };
+    Some((mean(&|a, weight| 1.0 - weight + a * a) - mean(&|a, _| a).powi(2)) / (step * step))
+}
