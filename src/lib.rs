@@ -73,6 +73,8 @@ pub use crate::released::wannier::{
     GroupOptions, GroupResult, WannierResult, wannier, wannier_group, wannier_group_with,
 };
 pub use crate::report::Report;
+#[doc(hidden)]
+pub use crate::report::stored::Stored;
 pub use crate::run::cluster::Cluster;
 pub use crate::run::directory::OutputDir;
 pub use crate::run::{Control, Progress};

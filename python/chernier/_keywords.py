@@ -47,8 +47,6 @@ def keywords(arguments: dict[str, Any]) -> dict[str, Any]:
     found |= {name: points(found[name], name) for name in ["vortices", "at"] if name in found}
     if "band_index" in found:
         found["bands"] = None if found["band_index"] is None else bands(found["band_index"])
-        first, last = found["bands"] or (None, None)
-        found["band"], found["last_band"] = first, None if last == first else last
     if found.get("device") is not None:
         found["device"] = str(found["device"])
     if found.get("backend") is None:

@@ -60,7 +60,9 @@ class Model:
         cls, inner: _core.Model, recipe: Callable[[], _core.Model] | None, settings: dict[str, float]
     ) -> Model:
         model = cls.__new__(cls)
-        model._inner, model._recipe, model._settings = inner, recipe, settings
+        model._inner = inner
+        model._recipe = recipe
+        model._settings = settings
         return model
 
     @classmethod
@@ -152,14 +154,17 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The numbers are the pickled ones. Parameters come back only if their source still gives those."""
-        self._inner, self._settings = _core.model_from_parts(state["parts"]), {}
+        self._inner = _core.model_from_parts(state["parts"])
+        self._settings = {}
         if recipe := state["recipe"]:
             try:
                 made = recipe().with_parameters(list(state["settings"].items()))
             except ChernierError:
                 return
             if made.parts() == state["parts"]:
-                self._inner, self._recipe, self._settings = made, recipe, state["settings"]
+                self._inner = made
+                self._recipe = recipe
+                self._settings = state["settings"]
 
 
 def _reload(folder: str, source: str | os.PathLike[str], settings: list[tuple[str, float]]) -> _core.Model:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._keywords import Bands, Folder, Size, keywords
 from ._records import finish
-from .errors import InputError
 from .results import GroupOverlapResult, InspectResult, OverlapResult
 
 
@@ -32,7 +31,8 @@ class OverlapMesh:
     """
 
     def __init__(self, lattice: ArrayLike, mesh: Size, origin: ArrayLike = (0, 0)) -> None:
-        vectors, first = np.asarray(lattice, float).tolist(), np.asarray(origin, float).tolist()
+        vectors = np.asarray(lattice, float).tolist()
+        first = np.asarray(origin, float).tolist()
         self._keywords = {"lattice": vectors, "mesh": mesh, "origin": first}
         k_points, links = _core.overlap_mesh(keywords(self._keywords))
         self.k_points: NDArray[np.float64] = k_points
@@ -62,17 +62,14 @@ def wannier_from_overlaps(
     leaves the mesh by G, its state must be exp(-iG.r) times that of the neighbour on the mesh. The vortices go
     to the best faces unless `vortices` places them. The other arguments are those of `wannier`.
     """
-    arguments, array = keywords(locals() | mesh._keywords), np.asarray(overlaps, complex)
-    if array.ndim == 5:
-        texts, gauge = _core.group_from_overlaps(array, arguments)
-        return finish(GroupOverlapResult, texts, gauge=gauge)
-    if array.ndim != 3:
-        raise InputError(
-            f"the overlaps have the shape {array.shape}, and the mesh needs {mesh.shifts.shape[:3]}, "
-            "with two more axes for a group"
-        )
-    texts, phases = _core.wannier_from_overlaps(array, arguments)
-    return finish(OverlapResult, texts, phases=phases)
+    texts, arrays = _core.wannier_from_overlaps(
+        np.asarray(overlaps, complex), keywords(locals() | mesh._keywords)
+    )
+    return finish(_kind(arrays), texts, **arrays)
+
+
+def _kind(arrays: dict[str, Any]) -> type[OverlapResult | GroupOverlapResult]:
+    return OverlapResult if "phases" in arrays else GroupOverlapResult
 
 
 @overload
@@ -98,12 +95,8 @@ def wannier_from_mmn(  # type: ignore[misc]
 
     `out` gets the files from which `wannier90.x SEED` starts in the optimal gauge.
     """
-    arguments = keywords(locals())
-    if arguments["last_band"] is not None:
-        texts, gauge = _core.group_from_mmn(file, arguments)
-        return finish(GroupOverlapResult, texts, gauge=gauge)
-    texts, phases = _core.wannier_from_mmn(file, arguments)
-    return finish(OverlapResult, texts, phases=phases)
+    texts, arrays = _core.wannier_from_mmn(file, keywords(locals()))
+    return finish(_kind(arrays), texts, **arrays)
 
 
 def inspect_mmn(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -30,54 +31,91 @@ class Continuum(Record):
 
 
 class Mesh(Record):
-    """What belongs to the Wannier function on one mesh."""
+    """What belongs to the functions on one mesh. Spreads are sums over them."""
 
     size: NDArray[np.int64]
     vortices: Reals
     centre: Reals
+    """That of a single band."""
     invariant_spread: float
     spread: float
+    smooth_spread: float | None
     modified_variance: float
+    """Overlaps cannot give it."""
     residual: float
     iterations: int
 
 
-class WannierResult(Result):
-    """What `wannier` finds."""
+class Function(Record):
+    """One Wannier function."""
 
+    centre: Reals
+    spread: float
+    modified_variance: float | None
+    vortex_share: float
+
+
+class Drawable(Result):
+    """A result that has a figure."""
+
+    def plot(self) -> Figure:
+        """The panels of the command's report that say most, drawn by matplotlib."""
+        return _plots.draw(_core.figure(self._parts()))
+
+    def _parts(self) -> dict[str, Any]:
+        kept = vars(self)
+        parts = {name: kept.get(name) for name in ["potential", "curvature", "phases", "amplitudes"]}
+        if parts["amplitudes"] is not None:
+            parts["amplitudes"] = np.reshape(self.amplitudes, (*self.amplitudes.shape[:3], -1))
+        model = self._model._inner if "_model" in kept else None
+        return parts | {"document": json.dumps(self._fields), "model": model}
+
+
+class Localization(Drawable):
+    """What `wannier`, `wannier_from_overlaps` and `wannier_from_mmn` find. A Chern function comes last."""
+
+    bands: NDArray[np.int64]
     chern: int
     gap: float | None
     continuum: Continuum
+    """Overlaps have none."""
     mesh: Mesh
+    functions: list[Function]
     interactions: Record | None
     amplitudes: NDArray[np.complex128]
-    """w, [N1, N2, orbitals]. Index [i, j] is the cell (i - N1 // 2, j - N2 // 2)."""
+    """A model's w, [N1, N2, orbitals], with a last axis for a group's functions. Index [i, j] is the cell
+    (i - N1 // 2, j - N2 // 2)."""
     states: NDArray[np.complex128]
-    """The coefficients c in the final gauge, at k = mesh.origin + (i/N1, j/N2)."""
+    """The coefficients c in the final gauge, in the same shape, at k = mesh.origin + (i/N1, j/N2)."""
     potential: Reals
-    """The smooth potential at k = (i/96, j/96)."""
+    """For a model's single band: the smooth potential at k = (i/96, j/96)."""
     curvature: Reals
     """The Berry curvature at the same points."""
-    _model: Model
+    gauge: NDArray[np.complex128]
+    """From overlaps: U, [N1, N2, given states, functions]. Function n has the states sum_m U[i, j, m, n] u_m."""
+    phases: Reals
+    """From a single band's overlaps: the optimal states are exp(1j * phases) times the given ones."""
 
     def lattice_model(self) -> Model:
-        """The model of one orbital whose hoppings are those between the Wannier functions."""
-        return _with_warnings(
-            _core.lattice_model(self._model._inner, self.band, self.continuum.centre.tolist())
-        )
-
-    def plot(self) -> Figure:
-        """The function near its centre, its tail, and the potential with the vortices."""
-        return _plots.wannier(self)
+        """The Hamiltonian between a model's functions."""
+        inner = _core.lattice_model(self._parts())
+        for doubt in inner.warnings():
+            warnings.warn(doubt, ChernierWarning, stacklevel=2)
+        return Model._of(inner, None, {})
 
 
-def _with_warnings(inner: _core.Model) -> Model:
-    for doubt in inner.warnings():
-        warnings.warn(doubt, ChernierWarning, stacklevel=3)
-    return Model._of(inner, None, {})
+class Extrapolation(Drawable):
+    """What `converge` finds."""
+
+    meshes: list[Mesh]
+    functions: list[Function]
+    limit: Record
+    log_slope: float
+    tail_exponent: float | None
+    decay_length: float | None
 
 
-class ContinuumResult(Result):
+class ContinuumResult(Drawable):
     """What `continuum` finds. A group counts as one band whose overlap is det M."""
 
     chern: int
@@ -88,99 +126,8 @@ class ContinuumResult(Result):
     curvature: Reals
     """The Berry curvature at the same points."""
 
-    def plot(self) -> Figure:
-        """The curvature, and the potential with the vortices."""
-        return _plots.continuum(self)
 
-
-class Function(Record):
-    """One Wannier function of a group."""
-
-    centre: Reals
-    spread: float
-    modified_variance: float | None
-    vortex_share: float
-
-
-class GroupMesh(Record):
-    """What belongs to a group's functions on one mesh. Spreads are sums over them."""
-
-    size: NDArray[np.int64]
-    vortices: Reals
-    invariant_spread: float
-    spread: float
-    smooth_spread: float | None
-    stengel_spaldin_spread: float
-    residual: float
-    iterations: int
-
-
-class GroupResult(Result):
-    """What `wannier` finds for a group. A Chern function comes last."""
-
-    bands: NDArray[np.int64]
-    chern: int
-    gap: float | None
-    continuum: Record
-    mesh: GroupMesh
-    functions: list[Function]
-    amplitudes: NDArray[np.complex128]
-    """w, [N1, N2, orbitals, functions]. Index [i, j] is the cell (i - N1 // 2, j - N2 // 2)."""
-    states: NDArray[np.complex128]
-    """The coefficients c in the final gauge, in the same shape, at k = mesh.origin + (i/N1, j/N2)."""
-    _model: Model
-    _keywords: dict[str, Any]
-
-    def lattice_model(self) -> Model:
-        """The Hamiltonian between the functions. It finds them again, and so takes as long as `wannier`."""
-        return _with_warnings(_core.group_lattice_model(self._model._inner, self._keywords))
-
-    def plot(self) -> Figure:
-        """Each function near its centre, and all their tails."""
-        return _plots.group(self)
-
-
-class GroupOverlapResult(Result):
-    """What `wannier_from_overlaps` and `wannier_from_mmn` find for a group."""
-
-    chern: int
-    mesh: GroupMesh
-    functions: list[Function]
-    gauge: NDArray[np.complex128]
-    """U, [N1, N2, given states, functions]: function n has the states sum_m U[i, j, m, n] u_m."""
-
-    def plot(self) -> Figure:
-        """The functions' centres and widths, and the vortices."""
-        return _plots.group_overlaps(self)
-
-
-class GroupConvergeResult(Result):
-    """What `converge` finds for a group."""
-
-    meshes: list[GroupMesh]
-    functions: list[Function]
-    limit: Record
-    log_slope: float
-
-    def plot(self) -> Figure:
-        """The smooth functions' spread against 1/N², and the last function's tail."""
-        return _plots.converge_group(self)
-
-
-class OverlapResult(Result):
-    """What `wannier_from_overlaps` and `wannier_from_mmn` find. `mesh.modified_variance` is None."""
-
-    chern: int
-    mesh: Mesh
-    phases: Reals
-    """The optimal states are exp(1j * phases) times the given ones, at k = mesh.origin + (i/N1, j/N2)."""
-
-    def plot(self) -> Figure:
-        """The phases, with the vortices."""
-        return _plots.overlaps(self)
-
-
-class ScanResult(Result):
+class ScanResult(Drawable):
     """What `scan` finds. Entry [i, j] of a table has the vortex at ((i + 1/2)/G1, (j + 1/2)/G2)."""
 
     chern: int
@@ -190,26 +137,8 @@ class ScanResult(Result):
     spread: Reals
     finite_spread: Reals
 
-    def plot(self) -> Figure:
-        """The measured map beside the predicted one."""
-        return _plots.scan(self)
 
-
-class ConvergeResult(Result):
-    """What `converge` finds."""
-
-    meshes: list[Mesh]
-    limit: Record
-    log_slope: float
-    tail_exponent: float | None
-    decay_length: float | None
-
-    def plot(self) -> Figure:
-        """The modified variance against 1/N, and the function's tail."""
-        return _plots.converge(self)
-
-
-class PolarizationResult(Result):
+class PolarizationResult(Drawable):
     """What `polarization` finds. The arrays are changes since the first point, in units of -e."""
 
     parameter: str
@@ -230,12 +159,8 @@ class PolarizationResult(Result):
         """By the integrated current, in the same shape."""
         return np.array([point.current for point in self.points])
 
-    def plot(self) -> Figure:
-        """Each way to the polarization, against the parameter."""
-        return _plots.polarization(self)
 
-
-class InspectResult(Result):
+class InspectResult(Drawable):
     """What `inspect` and `inspect_mmn` find."""
 
     bands: list[Record]
@@ -243,6 +168,29 @@ class InspectResult(Result):
     energies: Reals
     """[points, bands], for the k points of `at`."""
 
-    def plot(self) -> Figure:
-        """Each band's range of energies, with its Chern number."""
-        return _plots.inspect(self)
+
+# Programs and pickles know each kind of input by a name of its own.
+
+
+class WannierResult(Localization):
+    """For a model's band."""
+
+
+class GroupResult(Localization):
+    """For a model's group."""
+
+
+class OverlapResult(Localization):
+    """For a band's overlaps."""
+
+
+class GroupOverlapResult(Localization):
+    """For a group's overlaps."""
+
+
+class ConvergeResult(Extrapolation):
+    """For a band."""
+
+
+class GroupConvergeResult(Extrapolation):
+    """For a group."""

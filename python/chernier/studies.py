@@ -92,21 +92,10 @@ def wannier(  # type: ignore[misc]
         PhysicsError: If the gap closes, the mesh is too coarse or something does not converge.
         MachineError: If the GPU or the disk fails.
     """
-    arguments = keywords(locals())
-    if arguments["last_band"] is not None:
-        if screening is not None:
-            raise InputError("screening applies to a single band; leave it out")
-        texts, functions = _core.wannier_group(_inner(model), arguments)
-        return finish(
-            GroupResult,
-            texts,
-            _model=model,
-            _keywords=arguments,
-            amplitudes=functions[0],
-            states=functions[1],
-        )
-    texts, (amplitudes, states), (potential, curvature) = _core.wannier(_inner(model), arguments)
-    arrays = {"amplitudes": amplitudes, "states": states, "potential": potential, "curvature": curvature}
+    texts, arrays = _core.wannier(_inner(model), keywords(locals()))
+    if arrays["states"].shape[3] > 1:
+        return finish(GroupResult, texts, _model=model, **arrays)
+    arrays |= {name: arrays[name][..., 0] for name in ["amplitudes", "states"]}
     return finish(WannierResult, texts, _model=model, **arrays)
 
 
@@ -121,8 +110,8 @@ def continuum(
     force: bool = False,
 ) -> ContinuumResult:
     """The results that need no mesh, even at a very narrow gap. The arguments are those of `wannier`."""
-    texts, (potential, curvature) = _core.continuum(_inner(model), keywords(locals()))
-    return finish(ContinuumResult, texts, potential=potential, curvature=curvature)
+    texts, maps = _core.continuum(_inner(model), keywords(locals()))
+    return finish(ContinuumResult, texts, **dict(maps))
 
 
 def scan(
@@ -184,11 +173,8 @@ def converge(  # type: ignore[misc]
     meshes = [size(mesh) for mesh in meshes]
     arguments = keywords(locals())
     texts = _core.converge(_inner(model), arguments)
-    return (
-        finish(ConvergeResult, texts)
-        if arguments["last_band"] is None
-        else finish(GroupConvergeResult, texts)
-    )
+    first, last = arguments["bands"]
+    return finish(ConvergeResult, texts) if first == last else finish(GroupConvergeResult, texts)
 
 
 def polarization(
@@ -231,7 +217,7 @@ def inspect(
     force: bool = False,
 ) -> InspectResult:
     """The range, gaps and Chern number of all bands or some, and all energies at the reduced k points `at`."""
-    return finish(InspectResult, _core.inspect(_inner(model), keywords(locals())))
+    return finish(InspectResult, _core.inspect(_inner(model), keywords(locals())), _model=model)
 
 
 def devices() -> list[Record]:

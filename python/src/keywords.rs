@@ -7,6 +7,7 @@ use pyo3::types::PyDict;
 
 use crate::job::{InputError, Surroundings};
 
+#[derive(FromPyObject)]
 pub struct Keywords<'py>(pub Bound<'py, PyDict>);
 
 impl<'py> Keywords<'py> {
@@ -30,15 +31,14 @@ impl<'py> Keywords<'py> {
         Ok(self.get::<Vec<[f64; 2]>>(name)?.into_iter().map(Reduced).collect())
     }
 
-    /// The band, the tolerance, the cutoff and the method.
-    pub fn mesh_study(&self) -> PyResult<(usize, f64, f64, Method)> {
+    pub fn method(&self) -> PyResult<Method> {
         let mut method = Method::default();
         method.backend = self.choice("backend")?;
         method.gauge = self.choice("gauge")?;
         method.sum = self.choice("sum")?;
         method.device = self.get("device")?;
         method.max_iterations = self.get("max_iterations")?;
-        Ok((self.get("band")?, self.get("tolerance")?, self.get("cutoff")?, method))
+        Ok(method)
     }
 
     pub fn surroundings(&self) -> PyResult<Surroundings> {

@@ -3,23 +3,20 @@
 mod job;
 mod keywords;
 mod model;
-mod overlaps;
+mod stored;
 mod studies;
+mod wannier;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
     use crate::model::{Model, load, model_from_elements, model_from_parts};
     #[pymodule_export]
-    use crate::overlaps::{
-        group_from_mmn, group_from_overlaps, inspect_mmn, overlap_mesh, wannier_from_mmn,
-        wannier_from_overlaps,
-    };
+    use crate::stored::{figure, lattice_model};
     #[pymodule_export]
-    use crate::studies::{
-        continuum, converge, devices, group_lattice_model, inspect, lattice_model, polarization, scan,
-        wannier, wannier_group,
-    };
+    use crate::studies::{continuum, converge, devices, inspect, inspect_mmn, polarization, scan};
+    #[pymodule_export]
+    use crate::wannier::{overlap_mesh, wannier, wannier_from_mmn, wannier_from_overlaps};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

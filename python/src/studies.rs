@@ -1,173 +1,79 @@
-//! The studies of a model. Each returns its texts with any arrays.
+//! The other studies. Each returns its texts with any arrays.
 
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use chernier::ndarray::{Array2, Array4, Axis};
+use chernier::ndarray::Array2;
 use chernier::{
-    Complex64, ContinuumOptions, ContinuumResult, Control, ConvergeOptions, Error, GroupOptions, GroupResult,
-    InspectOptions, InteractionOptions, PolarizationOptions, Reduced, ScanOptions, Sweep, WannierOptions,
-    WannierResult,
+    ContinuumOptions, ContinuumReport, ContinuumResult, Control, ConvergeOptions, Error, InspectOptions,
+    PolarizationOptions, Report, ScanOptions, Sweep,
 };
-use numpy::{IntoPyArray, PyArray2, PyArray3, PyArray4};
+use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
-use crate::job::{Abandoned, Surroundings, Texts, run, study};
+use crate::job::{Abandoned, Surroundings, Texts, study};
 use crate::keywords::Keywords;
 use crate::model::Model;
 
-pub type Complex4<'py> = Bound<'py, PyArray4<Complex64>>;
-type Complex3<'py> = Bound<'py, PyArray3<Complex64>>;
-pub type Real3<'py> = Bound<'py, PyArray3<f64>>;
-pub type Real2<'py> = Bound<'py, PyArray2<f64>>;
+type Maps<'py> = Vec<(&'static str, Bound<'py, PyArray2<f64>>)>;
 
-/// The potential and the curvature.
-fn maps(continuum: &ContinuumResult) -> [Array2<f64>; 2] {
-    [continuum.potential([96; 2]), continuum.curvature([96; 2])]
+/// Each with its name.
+pub fn maps(continuum: &ContinuumResult) -> Vec<(&'static str, Array2<f64>)> {
+    vec![("potential", continuum.potential([96; 2])), ("curvature", continuum.curvature([96; 2]))]
 }
 
-/// The amplitudes, the states, the potential and the curvature.
-#[pyfunction]
-pub fn wannier<'py>(
-    model: &Model,
-    keywords: Bound<'py, PyDict>,
-) -> PyResult<(Texts, [Complex3<'py>; 2], [Real2<'py>; 2])> {
-    let py = keywords.py();
-    let model = model.0.clone();
-    let keywords = Keywords(keywords);
-    let mut options = WannierOptions::default();
-    (options.band, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
-    options.mesh = keywords.get("mesh")?;
-    options.vortices = keywords.points("vortices")?;
-    options.align = keywords.choice("align")?;
-    let mut interactions = InteractionOptions::default();
-    interactions.screening = keywords.get("screening")?;
-    interactions.site_radius = keywords.get("site_radius")?;
-    interactions.range = keywords.get("interaction_range")?;
-    options.interactions = interactions.screening.map(|_| interactions);
-    let arrays = |WannierResult { function, continuum, .. }| {
-        let function = function.map(|function| [function.amplitudes().to_owned(), function.states()]);
-        (function.unwrap_or_default(), maps(&continuum))
-    };
-    let (texts, (function, maps)) =
-        study(py, keywords.surroundings()?, move |_, _| chernier::wannier(&model, &options), arrays)?;
-    Ok((texts, function.map(|array| array.into_pyarray(py)), maps.map(|array| array.into_pyarray(py))))
-}
-
-fn group_options(keywords: &Keywords) -> PyResult<GroupOptions> {
-    let [first, last] = keywords.get("bands")?;
-    let mut options = GroupOptions::new(first, last);
-    (_, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
-    options.mesh = keywords.get("mesh")?;
-    options.vortices = keywords.points("vortices")?;
-    options.align = keywords.choice("align")?;
-    options.share_vortices = keywords.get("share_vortices")?;
-    Ok(options)
-}
-
-/// The amplitudes and the states, with the function as their last index.
-#[pyfunction]
-pub fn wannier_group<'py>(
-    model: &Model,
-    keywords: Bound<'py, PyDict>,
-) -> PyResult<(Texts, [Complex4<'py>; 2])> {
-    let py = keywords.py();
-    let model = model.0.clone();
-    let keywords = Keywords(keywords);
-    let options = group_options(&keywords)?;
-    let orbitals = model.orbitals().len();
-    let arrays = move |GroupResult { wannier_functions, mesh, .. }| {
-        let [mut amplitudes, mut states] =
-            [(); 2].map(|()| Array4::zeros([mesh.size[0], mesh.size[1], orbitals, wannier_functions.len()]));
-        for (n, function) in wannier_functions.into_iter().enumerate() {
-            amplitudes.index_axis_mut(Axis(3), n).assign(&function.amplitudes());
-            states.index_axis_mut(Axis(3), n).assign(&function.states());
-        }
-        [amplitudes, states]
-    };
-    let (texts, arrays) = study(
-        py,
-        keywords.surroundings()?,
-        move |control, _| chernier::wannier_group_with(&model, &options, control),
-        arrays,
-    )?;
-    Ok((texts, arrays.map(|array| array.into_pyarray(py))))
+/// A study that has no arrays.
+fn texts<R: Report>(
+    keywords: &Keywords,
+    compute: impl FnOnce(&Control) -> chernier::Result<R> + Send + 'static,
+) -> PyResult<Texts> {
+    Ok(study(keywords.0.py(), keywords.surroundings()?, |control, _| compute(control), drop)?.0)
 }
 
 #[pyfunction]
-pub fn group_lattice_model(model: &Model, keywords: Bound<PyDict>) -> PyResult<Model> {
-    let py = keywords.py();
+pub fn continuum<'py>(model: &Model, keywords: Keywords<'py>) -> PyResult<(Texts, Maps<'py>)> {
+    let py = keywords.0.py();
     let model = model.0.clone();
-    let options = group_options(&Keywords(keywords))?;
-    run(py, None, move |_| chernier::wannier_group(&model, &options)?.lattice_model()).map(Model)
-}
-
-#[pyfunction]
-pub fn continuum<'py>(model: &Model, keywords: Bound<'py, PyDict>) -> PyResult<(Texts, [Real2<'py>; 2])> {
-    let py = keywords.py();
-    let model = model.0.clone();
-    let keywords = Keywords(keywords);
     let mut options = ContinuumOptions::default();
-    options.band = keywords.get("band")?;
-    options.last_band = keywords.get("last_band")?;
+    options.set_bands(keywords.get("bands")?);
     options.vortices = keywords.points("vortices")?;
     options.tolerance = keywords.get("tolerance")?;
-    let (texts, maps) = study(
-        py,
-        keywords.surroundings()?,
-        move |_, _| chernier::continuum(&model, &options),
-        |result| maps(&result.continuum),
-    )?;
-    Ok((texts, maps.map(|array| array.into_pyarray(py))))
+    let arrays = |result: ContinuumReport| maps(&result.continuum);
+    let (texts, maps) =
+        study(py, keywords.surroundings()?, move |_, _| chernier::continuum(&model, &options), arrays)?;
+    Ok((texts, maps.into_iter().map(|(name, array)| (name, array.into_pyarray(py))).collect()))
 }
 
 #[pyfunction]
-pub fn scan(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let py = keywords.py();
+pub fn scan(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     let model = model.0.clone();
-    let keywords = Keywords(keywords);
     let mut options = ScanOptions::default();
-    (options.band, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
+    options.set_bands(keywords.get("bands")?);
+    options.tolerance = keywords.get("tolerance")?;
+    options.cutoff = keywords.get("cutoff")?;
+    options.method = keywords.method()?;
     options.mesh = keywords.get("mesh")?;
     options.grid = keywords.get("grid")?;
-    options.last_band = keywords.get("last_band")?;
-    Ok(study(
-        py,
-        keywords.surroundings()?,
-        move |control, _| chernier::scan_with(&model, &options, control),
-        drop,
-    )?
-    .0)
+    texts(&keywords, move |control| chernier::scan_with(&model, &options, control))
 }
 
 #[pyfunction]
-pub fn converge(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let py = keywords.py();
+pub fn converge(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     let model = model.0.clone();
-    let keywords = Keywords(keywords);
     let mut options = ConvergeOptions::default();
-    (options.band, options.tolerance, options.cutoff, options.method) = keywords.mesh_study()?;
+    options.set_bands(keywords.get("bands")?);
+    options.tolerance = keywords.get("tolerance")?;
+    options.cutoff = keywords.get("cutoff")?;
+    options.method = keywords.method()?;
     options.meshes = keywords.get("meshes")?;
     options.vortices = keywords.points("vortices")?;
-    if let Some(last) = keywords.get("last_band")? {
-        let compute =
-            move |control: &Control, _: &Abandoned| chernier::converge_group(&model, &options, last, control);
-        return Ok(study(py, keywords.surroundings()?, compute, drop)?.0);
-    }
-    Ok(study(
-        py,
-        keywords.surroundings()?,
-        move |control, _| chernier::converge_with(&model, &options, control),
-        drop,
-    )?
-    .0)
+    texts(&keywords, move |control| chernier::extrapolate(&model, &options, control))
 }
 
 /// `family` is a model with the swept parameter, or a function from its value to a model.
 #[pyfunction]
-pub fn polarization(family: Bound<PyAny>, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let py = keywords.py();
-    let keywords = Keywords(keywords);
+pub fn polarization(family: Bound<PyAny>, keywords: Keywords) -> PyResult<Texts> {
+    let py = keywords.0.py();
     let sweep = Sweep::new(
         keywords.get::<String>("parameter")?,
         keywords.get("start")?,
@@ -175,10 +81,9 @@ pub fn polarization(family: Bound<PyAny>, keywords: Bound<PyDict>) -> PyResult<T
         keywords.get("count")?,
     );
     let mut options = PolarizationOptions::new(sweep);
-    options.band = keywords.get("band")?;
+    options.set_bands(keywords.get("bands")?);
     options.tolerance = keywords.get("tolerance")?;
     options.ribbon = keywords.get("ribbon")?;
-    options.last_band = keywords.get("last_band")?;
 
     let model = family.cast::<Model>().ok().map(|model| model.get().0.clone());
     let function = family.unbind();
@@ -203,29 +108,21 @@ pub fn polarization(family: Bound<PyAny>, keywords: Bound<PyDict>) -> PyResult<T
 }
 
 #[pyfunction]
-pub fn inspect(model: &Model, keywords: Bound<PyDict>) -> PyResult<Texts> {
-    let py = keywords.py();
+pub fn inspect(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     let model = model.0.clone();
-    let keywords = Keywords(keywords);
     let mut options = InspectOptions::default();
     options.at = keywords.points("at")?;
     options.bands = keywords.get("bands")?;
-    Ok(study(
-        py,
-        keywords.surroundings()?,
-        move |control, _| chernier::inspect_with(&model, &options, control),
-        drop,
-    )?
-    .0)
+    texts(&keywords, move |control| chernier::inspect_with(&model, &options, control))
+}
+
+#[pyfunction]
+pub fn inspect_mmn(file: PathBuf, keywords: Keywords) -> PyResult<Texts> {
+    let bands = keywords.get("bands")?;
+    texts(&keywords, move |_| chernier::inspect_mmn(file, bands))
 }
 
 #[pyfunction]
 pub fn devices(py: Python) -> PyResult<Texts> {
     Ok(study(py, Surroundings::default(), |_, _| Ok(chernier::devices()), drop)?.0)
-}
-
-#[pyfunction]
-pub fn lattice_model(py: Python, model: &Model, band: usize, centre: [f64; 2]) -> PyResult<Model> {
-    let model = model.0.clone();
-    run(py, None, move |_| chernier::lattice_model(&model, band, Reduced(centre))).map(Model)
 }

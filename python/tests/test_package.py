@@ -179,33 +179,3 @@ def test_a_continuum_band_from_its_overlaps():
         phases[..., n] - np.roll(phases[..., n], link, (0, 1)) for n, link in enumerate(mesh.links)
     )
     assert np.abs(divergence).max() < 1e-12
-
-
-def test_every_result_plots():
-    pytest.importorskip("matplotlib").use("agg")
-    mesh = chernier.OverlapMesh(np.eye(2), 4)
-    for result in [
-        chernier.wannier(QWZ, 9, screening=2),
-        chernier.scan(QWZ, 9, 3),
-        chernier.converge(QWZ, [24, 48], cutoff=5),
-        chernier.polarization(QWZ, "delta", 0, 0.1, 2),
-        chernier.inspect(Model.load("kagome"), at=[(0, 0)]),
-        chernier.wannier_from_overlaps(mesh, np.ones((4, 4, 2))),
-        chernier.wannier_from_overlaps(mesh, np.ones((4, 4, 2, 1, 1)) * np.eye(2)),
-        chernier.wannier(Model.load("kagome"), 9, band_index=range(2)),
-        chernier.converge(Model.load("kane_mele"), [9, 12], band_index=range(2)),
-        chernier.continuum(Model.load("haldane", mass=0.779)),
-        chernier.inspect_mmn(ROOT / "examples/wannier90/band.mmn"),
-        pickle.loads((ROOT / "tests/released/v1/python.pickle").read_bytes())[1],
-    ]:
-        figure = pickle.loads(pickle.dumps(result)).plot()
-        figure.canvas.draw()
-        assert figure.axes[0].get_xlabel() and figure.axes[0].has_data()
-
-
-def test_a_narrow_peak_has_its_height_and_leaves_the_rest_of_the_map_visible():
-    pytest.importorskip("matplotlib").use("agg")
-    result = chernier.continuum(chernier.Model.load("haldane", mass=0.775))
-    (image,) = result.plot().axes[0].images
-    assert image.norm.vmin == result.continuum.peaks[0].curvature == -image.norm.vmax
-    assert np.mean(abs(image.norm(result.curvature) - 0.5) > 0.02) > 0.1

@@ -9,7 +9,7 @@ use num_complex::Complex64;
 
 use super::interactions::{InteractionOptions, Interactions, interactions};
 use super::tail::{Ring, rings};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::numerics::fft::root;
 use crate::numerics::fourier::{apply_ramp, transform_filled};
@@ -45,6 +45,15 @@ impl WannierFunction {
         let [rows, columns] = box_phases(mesh);
         transform_filled(&mut states, |i, row| apply_ramp(row, rows[i] / mesh.points() as f64, &columns));
         Self::new(mesh, states)
+    }
+
+    /// From what [`Self::amplitudes`] gave.
+    pub(crate) fn of_amplitudes(mesh: &Mesh, amplitudes: ArrayView3<Complex64>) -> Result<Self> {
+        if amplitudes.dim() != (mesh.size[0], mesh.size[1], mesh.orbitals()) {
+            return Err(Error::Input("the amplitudes do not have the shape of their mesh and model".into()));
+        }
+        let amplitudes = amplitudes.permuted_axes([0, 2, 1]).as_standard_layout().into_owned();
+        Ok(Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes) })
     }
 
     pub(crate) fn mesh(&self) -> &Mesh {

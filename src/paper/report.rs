@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::plot::{Colour, ColourBar, Figure};
 use crate::released::wannier::WannierResult;
 use crate::report::figures::view::{Region, View};
-use crate::report::figures::{curves, lattice, zone};
+use crate::report::figures::{lattice, zone};
 use crate::report::staging::Staging;
 use crate::report::text::{footer, k_point};
 use crate::report::{Report, sealed};
@@ -31,7 +31,7 @@ impl sealed::Contents for PaperResult {
 
     fn figures(&self) -> Result<Vec<Figure>> {
         let model = &self.provenance.model;
-        let mut polarization = curves::polarization(&self.polarization);
+        let mut polarization = self.polarization.figures()?.remove(0);
         polarization.caption = format!("At u = 0.5. {}", polarization.caption);
         let figures = [
             ("Figure 1 of the paper. ", zone::fields(self.view(), &self.central.continuum)),

@@ -11,6 +11,8 @@ use crate::vector::short;
 pub struct Axis {
     pub ends: [f64; 2],
     pub logarithmic: bool,
+    /// If given, it is linear below this size and logarithmic above, on both sides of zero.
+    pub knee: Option<f64>,
     /// Whether its ticks are multiples of π.
     pub in_pi: bool,
     /// In place of numbers, if there are any.
@@ -37,7 +39,7 @@ impl Axis {
         };
         let pad = (margin * (high - low)).max(0.5 * (narrowest - (high - low)));
         let ends = [low - pad, high + pad].map(|end| if logarithmic { end.exp() } else { end });
-        Self { ends, logarithmic, in_pi: false, names: Vec::new() }
+        Self { ends, logarithmic, knee: None, in_pi: false, names: Vec::new() }
     }
 
     pub fn length(&self) -> f64 {
@@ -46,12 +48,16 @@ impl Axis {
 
     /// How far along the axis a value is, from 0 to 1.
     pub fn fraction(&self, value: f64) -> f64 {
-        let [low, high, value] =
-            [self.ends[0], self.ends[1], value].map(|x| if self.logarithmic { x.ln() } else { x });
+        let stretched = |x: f64| match self.knee {
+            Some(knee) => (x / knee).asinh(),
+            None if self.logarithmic => x.ln(),
+            None => x,
+        };
+        let [low, high, value] = [self.ends[0], self.ends[1], value].map(stretched);
         (value - low) / (high - low)
     }
 
-    fn ticks(&self) -> Vec<f64> {
+    pub fn ticks(&self) -> Vec<f64> {
         let [low, high] = self.ends;
         if !self.names.is_empty() {
             return self.names.iter().map(|(value, _)| *value).collect();
@@ -59,6 +65,14 @@ impl Axis {
         if self.in_pi {
             let plain = Self { ends: self.ends.map(|end| end / PI), in_pi: false, ..self.clone() };
             return plain.ticks().into_iter().map(|multiple| multiple * PI).collect();
+        }
+        if let Some(knee) = self.knee {
+            let decades = (high / knee).log10() as usize;
+            let sizes = (1..=decades)
+                .rev()
+                .step_by(decades.div_ceil(3).max(1))
+                .map(|power| knee * 10.0_f64.powi(power as i32));
+            return sizes.flat_map(|size| [size, -size]).chain([0.0]).filter(|value| *value >= low).collect();
         }
         let decades = (high / low).log10();
         let candidates: Vec<f64> = if self.logarithmic && decades > 0.7 {
@@ -109,7 +123,11 @@ impl ValueFormatter<f64> for Axis {
             };
         }
         let number = short(*value, 13) + 0.0;
-        let size = if self.logarithmic { *value } else { self.ends[0].abs().max(self.ends[1].abs()) };
+        let size = if self.logarithmic || self.knee.is_some() {
+            value.abs()
+        } else {
+            self.ends[0].abs().max(self.ends[1].abs())
+        };
         let text = match self.names.iter().find(|(place, _)| place == value) {
             Some((_, name)) => name.clone(),
             None if number == 0.0 || (2e-3..1e5).contains(&size) => number.to_string(),

@@ -62,13 +62,24 @@ impl ColourBar {
 
     /// Its scale for some values.
     pub(super) fn scale(&self, values: Vec<f64>) -> Axis {
+        let knee = knee(&values).filter(|_| self.ends.is_none());
         let mut values = self.ends.map_or(values, Vec::from);
         if self.palette == Palette::Diverging {
             // Rounding must not pass for a signal.
             values = values.into_iter().chain([1e-12]).flat_map(|value| [value, -value]).collect();
         }
-        Axis { in_pi: self.palette == Palette::Cyclic, ..Axis::around(values.into_iter(), false, 0.0) }
+        Axis { knee, in_pi: self.palette == Palette::Cyclic, ..Axis::around(values.into_iter(), false, 0.0) }
     }
+}
+
+/// Where a scale turns logarithmic, if a narrow peak would otherwise leave all the rest in one colour.
+fn knee(values: &[f64]) -> Option<f64> {
+    let mut sizes: Vec<f64> =
+        values.iter().map(|value| value.abs()).filter(|size| size.is_finite()).collect();
+    sizes.sort_by(f64::total_cmp);
+    let largest = *sizes.last()?;
+    let usual = sizes[sizes.len() * 9 / 10];
+    (largest > 100.0 * usual && usual > 1e-12).then(|| 10.0_f64.powf(usual.log10().floor()))
 }
 
 pub fn shade(palette: Palette, scale: &Axis, value: f64) -> RGBColor {

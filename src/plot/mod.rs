@@ -1,8 +1,9 @@
-//! Figures as data, which know no physics. `svg` draws them, and [`Figure::rows`] lists all that they show.
+//! Figures as data, which know no physics. `svg` draws them, `json` hands them to matplotlib, and [`Figure::rows`] lists all that they show.
 
 mod axis;
 mod canvas;
 mod colours;
+mod json;
 mod marks;
 mod svg;
 

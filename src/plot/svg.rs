@@ -75,7 +75,7 @@ impl Panel {
         self.layers.iter().enumerate().filter(first).map(|(_, layer)| layer).collect()
     }
 
-    fn frame(&self, left: i32) -> Frame {
+    pub(super) fn frame(&self, left: i32) -> Frame {
         let data: Vec<_> = self.layers.iter().flat_map(|(_, mark)| mark.data()).collect();
         // The names of a zone's points need more room.
         let margin = if self.in_pi { 0.08 } else { 0.05 };

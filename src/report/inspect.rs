@@ -22,7 +22,8 @@ impl sealed::Contents for InspectResult {
     }
 
     fn figures(&self) -> Result<Vec<Figure>> {
-        Ok(vec![figures::bands::bands(self)?])
+        let cherns: Vec<_> = self.bands.iter().map(|band| (band.band, band.chern)).collect();
+        Ok(vec![figures::bands::bands(&self.provenance.model, &cherns)?])
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
@@ -110,6 +111,10 @@ impl Report for OverlapSurvey {}
 impl sealed::Contents for OverlapSurvey {
     fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
+    }
+
+    fn figures(&self) -> Result<Vec<Figure>> {
+        Ok(self.bands[0].energy.iter().map(|_| figures::bands::ranges(&self.bands)).collect())
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {

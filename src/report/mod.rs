@@ -11,6 +11,7 @@ mod polarization;
 mod scan;
 pub mod sealed;
 pub mod staging;
+pub mod stored;
 pub mod text;
 mod wannier;
 

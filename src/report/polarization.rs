@@ -2,9 +2,10 @@
 
 use std::fmt;
 
+use super::figures::curves::{self, Swept};
 use super::staging::Staging;
 use super::text::{band_heading, digits_within, footer, significant};
-use super::{Report, figures, sealed};
+use super::{Report, sealed};
 use crate::error::Result;
 use crate::plot::{Figure, plain};
 use crate::study::polarization::PolarizationResult;
@@ -50,7 +51,10 @@ impl sealed::Contents for PolarizationResult {
     }
 
     fn figures(&self) -> Result<Vec<Figure>> {
-        Ok(vec![figures::curves::polarization(self), figures::curves::terms(self)])
+        let lattice = self.provenance.model.lattice();
+        let swept =
+            Swept { lattice, parameter: &self.parameter, last_band: self.bands[1], points: &self.points };
+        Ok(vec![curves::polarization(&swept), curves::terms(&swept)])
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Instant;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
@@ -18,7 +18,7 @@ use crate::subspace::overlaps::plane::Plane;
 use crate::vector::Reduced;
 
 /// As [`BandSummary`](crate::BandSummary), at the mesh's points. Energies and gaps need `SEED.eig`.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OverlapBand {
     /// Counted from 1 among the file's bands.

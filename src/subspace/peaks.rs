@@ -1,6 +1,6 @@
 //! The narrow peaks of a band's curvature, and what they mean for a user's mesh.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::band::inner_mesh::Spot;
 use crate::electrostatics::refine::Refined;
@@ -9,7 +9,7 @@ use crate::model::Lattice;
 use crate::vector::Reduced;
 
 /// A point where the gap is narrow, and so the Berry curvature may peak.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Peak {
     /// Where it is, to a small part of its width.

@@ -57,6 +57,7 @@ pub struct MeshSummary {
     /// The evaluations of a group's cost on this mesh, or the steps of a single band's relaxation.
     pub iterations: usize,
     /// Whether the optimisation converged.
+    #[serde(default)]
     pub converged: bool,
 }
 

@@ -6,7 +6,7 @@ use crate::observables::tail::{Ring, far_weight};
 use crate::plot::{Colour, Figure, Mark, Panel, Point};
 use crate::study::bench::BenchResult;
 use crate::study::limit::MeshLimit;
-use crate::study::polarization::{PolarizationPoint, PolarizationResult};
+use crate::study::polarization::PolarizationPoint;
 use crate::subspace::summary::MeshSummary;
 use crate::vector::{Cartesian, short};
 
@@ -47,24 +47,33 @@ pub fn convergence(meshes: &[MeshSummary], limit: &MeshLimit, log_slope: f64) ->
     Figure { name, caption, panels: vec![approach(variance, variances, limit.modified_variance), spread] }
 }
 
-/// The weight of a function that has so many `vortices`, or such a share of them, against the distance from its centre.
-pub fn tail_panel(lattice: &Lattice, vortices: f64, rings: &[Ring]) -> Panel {
+/// The weights of some functions against the distance from their centres. Each has so many vortices, or such a share of them.
+pub fn tail_panel(lattice: &Lattice, functions: &[(f64, Vec<Ring>)]) -> Panel {
     let area = lattice.area();
-    let is_smooth = vortices < 1e-6;
-    let rings = || rings.iter().filter(|ring| is_smooth || ring.radius > 0.3 * area.sqrt());
-    let frame = Panel {
-        logarithmic: [!is_smooth, true],
+    let is_smooth = |vortices: f64| vortices < 1e-6;
+    let is_power_law = !functions.iter().all(|(vortices, _)| is_smooth(*vortices));
+    let mut panel = Panel {
+        logarithmic: [is_power_law, true],
         ..Panel::new("The tail", ["distance from the centre (length)", "|w|² in a cell"])
     };
-    let panel = frame.with(
-        "mean over a ring",
-        Mark::Line(rings().map(|ring| [ring.radius, ring.weight]).collect(), Colour::BLUE),
-    );
-    if is_smooth {
-        return panel;
+    for (index, (vortices, rings)) in functions.iter().enumerate() {
+        let rings = || rings.iter().filter(|ring| !is_power_law || ring.radius > 0.3 * area.sqrt());
+        let name =
+            if functions.len() == 1 { "mean over a ring".into() } else { format!("function {}", index + 1) };
+        panel = panel.with(
+            name,
+            Mark::Line(rings().map(|ring| [ring.radius, ring.weight]).collect(), Colour::nth(index)),
+        );
+        if !is_smooth(*vortices) {
+            let theory =
+                rings().map(|ring| [ring.radius, vortices * far_weight(1, area, ring.radius)]).collect();
+            panel = panel.with(
+                format!("theory, {} × (Vc/2πr²)²", short(*vortices, 2)),
+                Mark::Dashes(theory, Colour::BLACK),
+            );
+        }
     }
-    let theory = rings().map(|ring| [ring.radius, vortices * far_weight(1, area, ring.radius)]).collect();
-    panel.with(format!("theory, {} × (Vc/2πr²)²", short(vortices, 2)), Mark::Dashes(theory, Colour::BLACK))
+    panel
 }
 
 pub fn tail(lattice: &Lattice, chern: i32, rings: &[Ring]) -> Figure {
@@ -73,32 +82,39 @@ pub fn tail(lattice: &Lattice, chern: i32, rings: &[Ring]) -> Figure {
     } else {
         "Near the box's edge, the periodic images add to it."
     };
-    let panels = vec![tail_panel(lattice, chern.abs().into(), rings)];
+    let panels = vec![tail_panel(lattice, &[(chern.abs().into(), rings.to_vec())])];
     Figure { name: "tail".into(), caption: format!("The function on the largest mesh. {ending}"), panels }
+}
+
+/// What the figures of a sweep show.
+pub struct Swept<'a> {
+    pub lattice: &'a Lattice,
+    pub parameter: &'a str,
+    pub last_band: usize,
+    pub points: &'a [PolarizationPoint],
 }
 
 /// A panel for each Cartesian component in which something `moves`, or else for x.
 fn components(
-    result: &PolarizationResult,
+    result: &Swept,
     moves: fn(&PolarizationPoint) -> Cartesian,
     fill: impl Fn(Panel, usize) -> Panel,
 ) -> Vec<Panel> {
-    let floor = 1e-8 / result.provenance.model.lattice().area().sqrt();
+    let floor = 1e-8 / result.lattice.area().sqrt();
     let moving = [0, 1].map(|axis| result.points.iter().any(|point| moves(point).0[axis].abs() > floor));
     let panel = |axis: usize| {
         let name = ["x", "y"][axis];
-        let panel =
-            Panel::new(format!("Along {name}"), [&result.parameter, &format!("ΔP{name} (−e/length)")]);
+        let panel = Panel::new(format!("Along {name}"), [result.parameter, &format!("ΔP{name} (−e/length)")]);
         fill(Panel { heights: vec![-floor, floor], ..panel }, axis)
     };
     (0..2).filter(|&axis| moving[axis] || (axis == 0 && !moving[1])).map(panel).collect()
 }
 
-fn curve(result: &PolarizationResult, value: impl Fn(&PolarizationPoint) -> Option<f64>) -> Vec<[f64; 2]> {
+fn curve(result: &Swept, value: impl Fn(&PolarizationPoint) -> Option<f64>) -> Vec<[f64; 2]> {
     result.points.iter().filter_map(|point| Some([point.value, value(point)?])).collect()
 }
 
-pub fn polarization(result: &PolarizationResult) -> Figure {
+pub fn polarization(result: &Swept) -> Figure {
     let mut panels = components(
         result,
         |point| point.polarization,
@@ -115,16 +131,16 @@ pub fn polarization(result: &PolarizationResult) -> Figure {
         },
     );
     let mut caption = "The change of polarization since the first point.".to_owned();
-    if result.options.ribbon.is_some() {
-        let bulk = if result.bands[1] == 1 {
+    if result.points.iter().any(|point| point.ribbon.is_some()) {
+        let bulk = if result.last_band == 1 {
             "bulk".into()
         } else {
-            format!("bulk, bands 1 to {}", result.bands[1])
+            format!("bulk, bands 1 to {}", result.last_band)
         };
         panels.push(
             Panel {
                 heights: panels[0].heights.clone(),
-                ..Panel::new("Ribbon against bulk", [&result.parameter, "ΔP along a1 (−e/length)"])
+                ..Panel::new("Ribbon against bulk", [result.parameter, "ΔP along a1 (−e/length)"])
             }
             .with(bulk, Mark::Line(curve(result, |point| point.ribbon_bulk), Colour::BLUE))
             .with("ribbon's dipole", Mark::Points(curve(result, |point| point.ribbon), Colour::RED)),
@@ -134,7 +150,7 @@ pub fn polarization(result: &PolarizationResult) -> Figure {
     Figure { name: "polarization".into(), caption, panels }
 }
 
-pub fn terms(result: &PolarizationResult) -> Figure {
+pub fn terms(result: &Swept) -> Figure {
     let either = |point: &PolarizationPoint| {
         Cartesian([0, 1].map(|axis| point.centre_term.0[axis].abs() + point.vortex_term.0[axis].abs()))
     };

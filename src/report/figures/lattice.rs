@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
+use std::slice::from_ref;
 
 use num_complex::Complex64;
 
@@ -113,14 +114,31 @@ pub fn core(title: &str, model: &Model, function: &WannierFunction, centre: Redu
         .with("Wannier centre", Mark::Points(vec![lattice.cartesian(centre).0], Colour::BLACK))
 }
 
-/// One function of a band or a group with this `chern` number.
+/// Each function of a band or a group with this `chern` number near its centre, and then all their tails.
+pub fn overview(
+    model: &Model,
+    functions: &[WannierFunction],
+    summaries: &[GroupFunction],
+    chern: i32,
+) -> Vec<Panel> {
+    let mut panels = Vec::new();
+    let mut tails = Vec::new();
+    for (number, (function, summary)) in (1..).zip(functions.iter().zip(summaries)) {
+        let title =
+            if functions.len() == 1 { "Near the centre".into() } else { format!("Function {number}") };
+        panels.push(core(&title, model, function, summary.centre));
+        tails.push((summary.vortex_share * f64::from(chern.abs()), function.rings(summary.centre)));
+    }
+    panels.push(tail_panel(model.lattice(), &tails));
+    panels
+}
+
+/// That of one function.
 pub fn density(model: &Model, function: &WannierFunction, summary: &GroupFunction, chern: i32) -> Figure {
-    let centre = summary.centre;
-    let vortices = summary.vortex_share * f64::from(chern.abs());
     Figure {
         name: "density".into(),
         caption: "The Wannier function: near its centre, with each disc's area for the weight and its colour for the phase, and far from it.".into(),
-        panels: vec![core("Near the centre", model, function, centre), tail_panel(model.lattice(), vortices, &function.rings(centre))],
+        panels: overview(model, from_ref(function), from_ref(summary), chern),
     }
 }
 

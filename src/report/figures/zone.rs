@@ -20,58 +20,81 @@ pub fn capped(label: &str, sizes: &Array2<f64>) -> ColourBar {
     ColourBar { ends: Some([0.0, sorted[sorted.len() * 49 / 50]]), ..ColourBar::new(label) }
 }
 
-/// A map whose nearest pixel to each peak has the peak's own height, and a close-up of the narrowest.
-fn with_peaks(
-    title: &str,
-    label: &str,
-    lattice: &Lattice,
-    continuum: &ContinuumResult,
-    mut values: Array2<f64>,
-    at: impl Fn(Cartesian) -> f64,
-) -> Vec<Panel> {
-    const CLOSE_UP: usize = 61;
-    let zone = lattice.reciprocal();
-    let is_between_pixels = |peak: &&Peak| peak.width < 2.0 * zone.area().sqrt() / SIDE as f64;
-    for peak in continuum.peaks.iter().rev().filter(is_between_pixels) {
-        values[peak.k.0.map(|k| (k * SIDE as f64).round() as usize % SIDE)] = at(zone.cartesian(peak.k));
+/// Something smooth in k, which may have narrow peaks.
+#[derive(Clone, Copy)]
+pub struct Quantity {
+    title: &'static str,
+    label: &'static str,
+    height: fn(&Peak) -> f64,
+}
+
+pub const CURVATURE: Quantity =
+    Quantity { title: "Berry curvature", label: "Ω (length²)", height: |peak| peak.curvature };
+pub const POTENTIAL: Quantity =
+    Quantity { title: "Smooth potential", label: "φs (no unit)", height: |peak| peak.potential };
+
+fn is_between_pixels(lattice: &Lattice, peak: &Peak) -> bool {
+    peak.width < 2.0 * lattice.reciprocal().area().sqrt() / SIDE as f64
+}
+
+impl Quantity {
+    /// Of its `values` on a mesh through Γ. The nearest pixel to each peak has the peak's own height.
+    pub fn map(
+        self,
+        lattice: &Lattice,
+        mut values: Array2<f64>,
+        peaks: &[Peak],
+        vortices: &[Reduced],
+    ) -> Panel {
+        let size = <[usize; 2]>::from(values.dim());
+        for peak in peaks.iter().rev().filter(|peak| is_between_pixels(lattice, peak)) {
+            values[[0, 1].map(|a| (peak.k.0[a] * size[a] as f64).round() as usize % size[a])] =
+                (self.height)(peak);
+        }
+        View::first_zone(lattice).map(self.title, ColourBar::signed(self.label), &values, 0.0, vortices)
     }
-    let close_up = |peak: &Peak| {
-        let offset = |index: usize| (index as f64 - (CLOSE_UP / 2) as f64) / 6.0;
-        let value = |(i, j)| at(zone.cartesian(peak.k) + Cartesian([offset(i), offset(j)]) * peak.width);
-        let steps = [Cartesian([1.0 / 6.0, 0.0]), Cartesian([0.0, 1.0 / 6.0])];
-        let image = Mark::Image {
-            first: Cartesian([offset(0); 2]),
-            steps,
-            values: Array2::from_shape_fn([CLOSE_UP; 2], value),
-            outline: Vec::new(),
+
+    /// The map, and a close-up of the narrowest peak.
+    fn panels(
+        self,
+        lattice: &Lattice,
+        continuum: &ContinuumResult,
+        values: Array2<f64>,
+        at: impl Fn(Cartesian) -> f64,
+    ) -> Vec<Panel> {
+        const CLOSE_UP: usize = 61;
+        let close_up = |peak: &Peak| {
+            let top = lattice.reciprocal().cartesian(peak.k);
+            let offset = |index: usize| (index as f64 - (CLOSE_UP / 2) as f64) / 6.0;
+            let value = |(i, j)| at(top + Cartesian([offset(i), offset(j)]) * peak.width);
+            let image = Mark::Image {
+                first: Cartesian([offset(0); 2]),
+                steps: [Cartesian([1.0 / 6.0, 0.0]), Cartesian([0.0, 1.0 / 6.0])],
+                values: Array2::from_shape_fn([CLOSE_UP; 2], value),
+                outline: Vec::new(),
+            };
+            let [x, y] = ["x", "y"].map(|axis| format!("Δk{axis}/{:.1e}", peak.width));
+            let panel = Panel::new(format!("Around {:.4}", peak.k), [&x, &y]).with("", image);
+            Panel { bar: Some(ColourBar::signed(self.label)), true_shape: true, ..panel }
         };
-        let [x, y] = ["x", "y"].map(|axis| format!("Δk{axis}/{:.1e}", peak.width));
-        let panel = Panel::new(format!("Around {:.4}", peak.k), [&x, &y]).with("", image);
-        Panel { bar: Some(ColourBar::signed(label)), true_shape: true, ..panel }
-    };
-    let whole =
-        View::first_zone(lattice).map(title, ColourBar::signed(label), &values, 0.0, &continuum.vortices);
-    [whole].into_iter().chain(continuum.peaks.iter().find(is_between_pixels).map(close_up)).collect()
+        let narrowest = continuum.peaks.iter().find(|peak| is_between_pixels(lattice, peak));
+        [self.map(lattice, values, &continuum.peaks, &continuum.vortices)]
+            .into_iter()
+            .chain(narrowest.map(close_up))
+            .collect()
+    }
 }
 
 pub fn curvature(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
     let at = |k| continuum.electrostatics.potential.curvature_at(k);
-    let panels =
-        with_peaks("Berry curvature", "Ω (length²)", lattice, continuum, continuum.curvature([SIDE; 2]), at);
+    let panels = CURVATURE.panels(lattice, continuum, continuum.curvature([SIDE; 2]), at);
     let caption = "The Berry curvature is the smooth charge. Its integral over the zone is 2πC.".into();
     Figure { name: "curvature".into(), caption, panels }
 }
 
 pub fn potential(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
     let at = |k| continuum.electrostatics.potential.at(k).value;
-    let panels = with_peaks(
-        "Smooth potential",
-        "φs (no unit)",
-        lattice,
-        continuum,
-        continuum.potential([SIDE; 2]),
-        at,
-    );
+    let panels = POTENTIAL.panels(lattice, continuum, continuum.potential([SIDE; 2]), at);
     let caption = "The potential of the smooth charge. A single vortex is best at its maximum if C = 1, and at its minimum if C = −1.";
     Figure { name: "potential".into(), caption: caption.into(), panels }
 }
@@ -94,12 +117,24 @@ pub fn fields(view: View, continuum: &ContinuumResult) -> Figure {
     }
 }
 
-pub fn scan(view: View, scan: &ScanResult) -> Figure {
+pub fn scan_panels(
+    view: View,
+    optimum: &[Reduced],
+    measured: &Array2<f64>,
+    predicted: &Array2<f64>,
+) -> Vec<Panel> {
     let panel = |title: &str, label: &str, table| {
-        let mut panel = view.map(title, ColourBar::new(label), table, 0.5, &scan.continuum.vortices);
+        let mut panel = view.map(title, ColourBar::new(label), table, 0.5, optimum);
         panel.layers.last_mut().into_iter().for_each(|(name, _)| *name = "optimal vortex".into());
         panel
     };
+    vec![
+        panel("Measured in real space", "modified variance (length²)", measured),
+        panel("Predicted by electrostatics", "finite spread (length²)", predicted),
+    ]
+}
+
+pub fn scan(view: View, scan: &ScanResult) -> Figure {
     Figure {
         name: "scan".into(),
         caption: format!(
@@ -108,10 +143,7 @@ pub fn scan(view: View, scan: &ScanResult) -> Figure {
             crate::vector::short(scan.deviation.range, 3),
             scan.deviation.at_faces
         ),
-        panels: vec![
-            panel("Measured in real space", "modified variance (length²)", &scan.modified_variance),
-            panel("Predicted by electrostatics", "finite spread (length²)", &scan.finite_spread),
-        ],
+        panels: scan_panels(view, &scan.continuum.vortices, &scan.modified_variance, &scan.finite_spread),
     }
 }
 

@@ -1,6 +1,6 @@
 //! The points of a sweep, and the paper's formula that joins them.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::leg::Leg;
 use super::options::PolarizationOptions;
@@ -11,7 +11,7 @@ use crate::study::provenance::Provenance;
 use crate::vector::{Cartesian, Reduced};
 
 /// One value of the parameter. Polarizations are changes since the first point, in units of −e over length.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PolarizationPoint {
     /// The parameter's value.

@@ -37,6 +37,11 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     rehearse(&gpu, &job(&cases[0], &papers), 2, 2).unwrap();
     rehearse(&gpu, &job(&cases[2], &method), 1, 1).unwrap();
 
+    let shared_place = Mesh { positions: vec![Reduced::default(); 2], ..cases[0].mesh.clone() };
+    rehearse(&gpu, &Job { mesh: shared_place, ..job(&cases[0], &method) }, 1, 1).unwrap();
+    // Its links reach too far for a window.
+    rehearse(&gpu, &job(&cases[3], &papers), 1, 1).unwrap();
+
     let mesh = Mesh { size: [256, 257], ..cases[0].mesh.clone() };
     let scan = Job { faces: vec![START], mesh: mesh.clone(), ..job(&cases[0], &method) };
     let states = scan.states(&gpu).unwrap();

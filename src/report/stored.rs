@@ -1,0 +1,163 @@
+//! A result as the Python package keeps it. Pickles of every release are among them, so any field that was added may be missing.
+
+use ndarray::{Array2, Array4, Axis};
+use num_complex::Complex64;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::figures::view::View;
+use super::figures::{self, bands, curves, lattice, zone};
+use crate::band::Band;
+use crate::error::{Error, Result};
+use crate::mesh::Mesh;
+use crate::model::{Lattice, Model};
+use crate::observables::function::WannierFunction;
+use crate::observables::interpolation::between_functions;
+use crate::observables::lattice_model::lattice_model;
+use crate::plot::{Figure, Panel};
+use crate::study::inspect_overlaps::OverlapBand;
+use crate::subspace::summary::{GroupFunction, MeshSummary};
+use crate::vector::Reduced;
+
+/// A result's JSON with its arrays and its model. It serves the Python package, and is no part of the API.
+#[doc(hidden)]
+pub struct Stored {
+    pub document: Value,
+    pub model: Option<Model>,
+    /// By row, column, site and function.
+    pub amplitudes: Option<Array4<Complex64>>,
+    pub potential: Option<Array2<f64>>,
+    pub curvature: Option<Array2<f64>>,
+    pub phases: Option<Array2<f64>>,
+}
+
+impl Stored {
+    /// The panels of the result's report that say most, as JSON.
+    pub fn figure(&self) -> Result<String> {
+        let lattice = &Lattice::new(self.field("/model/lattice")?)?;
+        let panels = match self.field::<String>("/command")?.as_str() {
+            "wannier" => self.wannier(lattice)?,
+            "continuum" => self.maps(lattice)?,
+            "scan" => {
+                let [measured, predicted] =
+                    ["/modified_variance", "/finite_spread"].map(|name| self.table(name));
+                zone::scan_panels(View::first_zone(lattice), &self.vortices()?, &measured?, &predicted?)
+            }
+            "converge" => {
+                let meshes: Vec<MeshSummary> = self.field("/meshes")?;
+                let ladder =
+                    curves::convergence(&meshes, &self.field("/limit")?, self.field("/theory/log_slope")?);
+                let tail = curves::tail(lattice, self.field("/chern")?, &self.field::<Vec<_>>("/tail")?);
+                ladder.panels.into_iter().take(1).chain(tail.panels).collect()
+            }
+            "polarization" => {
+                let parameter = &self.field::<String>("/parameter")?;
+                let points = &self.field::<Vec<_>>("/points")?;
+                curves::polarization(&curves::Swept {
+                    lattice,
+                    parameter,
+                    last_band: self.bands()?[1],
+                    points,
+                })
+                .panels
+            }
+            _ => {
+                let listed: Vec<OverlapBand> = self.field("/bands")?;
+                let cherns: Vec<_> = listed.iter().map(|band| (band.band, band.chern)).collect();
+                self.model
+                    .as_ref()
+                    .map_or_else(|| Ok(bands::ranges(&listed)), |model| bands::bands(model, &cherns))?
+                    .panels
+            }
+        };
+        let mut figure = Figure { name: String::new(), caption: String::new(), panels };
+        if let Some(units) = self.field::<Option<_>>("/model/units")? {
+            figures::name_units(&mut figure, &units);
+        }
+        Ok(figure.json(&self.field::<String>("/model/name")?))
+    }
+
+    /// As [`Localization::lattice_model`](crate::Localization::lattice_model).
+    pub fn lattice_model(&self) -> Result<Model> {
+        let model = self.model.as_ref().ok_or_else(|| Error::Input("overlaps hold no Hamiltonian".into()))?;
+        let [first, last] = self.bands()?;
+        if first == last {
+            return lattice_model(model, first, self.field("/continuum/centre")?);
+        }
+        let (band, functions) = self.functions(model)?;
+        let centres: Vec<Reduced> = self.summaries()?.iter().map(|function| function.centre).collect();
+        between_functions(model.name(), &band, &functions, &centres)
+    }
+
+    fn field<T: DeserializeOwned>(&self, pointer: &str) -> Result<T> {
+        T::deserialize(self.document.pointer(pointer).unwrap_or(&Value::Null)).map_err(|fault| {
+            Error::Input(format!("the result's field {pointer} is not as chernier wrote it: {fault}"))
+        })
+    }
+
+    /// JSON has null for an infinity.
+    fn table(&self, pointer: &str) -> Result<Array2<f64>> {
+        let rows: Vec<Vec<Option<f64>>> = self.field(pointer)?;
+        Ok(Array2::from_shape_fn(self.field::<[usize; 2]>("/grid")?, |(i, j)| {
+            rows[i][j].unwrap_or(f64::INFINITY)
+        }))
+    }
+
+    fn bands(&self) -> Result<[usize; 2]> {
+        self.field("/bands").or_else(|_| Ok([self.field("/band")?; 2]))
+    }
+
+    fn vortices(&self) -> Result<Vec<Reduced>> {
+        self.field("/continuum/vortices")
+    }
+
+    fn summaries(&self) -> Result<Vec<GroupFunction>> {
+        self.field("/functions").or_else(|_| {
+            let MeshSummary { spread, modified_variance, .. } = self.field("/mesh")?;
+            Ok(vec![GroupFunction {
+                centre: self.field("/mesh/centre")?,
+                spread,
+                modified_variance,
+                vortex_share: 1.0,
+            }])
+        })
+    }
+
+    fn functions(&self, model: &Model) -> Result<(Band, Vec<WannierFunction>)> {
+        let band = Band::new(model, self.bands()?)?;
+        let mesh = Mesh::of_sites(band.outline(), self.field("/mesh/size")?)?;
+        let mesh = Mesh { origin: self.field("/mesh/origin")?, ..mesh };
+        let each = self.amplitudes.iter().flat_map(|amplitudes| amplitudes.axis_iter(Axis(3)));
+        Ok((
+            band,
+            each.map(|amplitudes| WannierFunction::of_amplitudes(&mesh, amplitudes))
+                .collect::<Result<_>>()?,
+        ))
+    }
+
+    /// Those of the curvature and the potential that were kept.
+    fn maps(&self, lattice: &Lattice) -> Result<Vec<Panel>> {
+        let peaks = self.field::<Option<Vec<_>>>("/continuum/peaks")?.unwrap_or_default();
+        let vortices = self.vortices()?;
+        let kept = [(zone::CURVATURE, &self.curvature), (zone::POTENTIAL, &self.potential)];
+        let map = |(quantity, values): (zone::Quantity, &Option<_>)| {
+            Some(quantity.map(lattice, values.clone()?, &peaks, &vortices))
+        };
+        Ok(kept.into_iter().filter_map(map).collect())
+    }
+
+    fn wannier(&self, lattice: &Lattice) -> Result<Vec<Panel>> {
+        let MeshSummary { origin, vortices, .. } = self.field("/mesh")?;
+        let summaries = self.summaries()?;
+        let Some(model) = &self.model else {
+            let phases = self.phases.as_ref().map(|phases| zone::phases(lattice, origin, &vortices, phases));
+            return Ok(phases.unwrap_or_else(|| lattice::centres(lattice, &summaries, &vortices)).panels);
+        };
+        let mut panels =
+            lattice::overview(model, &self.functions(model)?.1, &summaries, self.field("/chern")?);
+        if self.potential.is_some() {
+            panels.extend(self.maps(lattice)?.pop());
+        }
+        Ok(panels)
+    }
+}
