@@ -23,7 +23,7 @@ pub fn maps(continuum: &ContinuumResult) -> Vec<(&'static str, Array2<f64>)> {
 }
 
 /// A study that has no arrays.
-fn texts<R: Report>(
+fn texts<R: Report + 'static>(
     keywords: &Keywords,
     compute: impl FnOnce(&Control) -> chernier::Result<R> + Send + 'static,
 ) -> PyResult<Texts> {

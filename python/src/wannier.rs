@@ -18,6 +18,7 @@ use crate::studies::maps;
 
 /// The texts, and the arrays by their names.
 type Found<'py> = PyResult<(Texts, Bound<'py, PyDict>)>;
+type Points<'py> = Bound<'py, PyArray3<f64>>;
 /// Arrays with an axis for the functions, and arrays over the zone.
 type Arrays = (Vec<(&'static str, Array4<Complex64>)>, Vec<(&'static str, Array2<f64>)>);
 
@@ -116,7 +117,7 @@ fn mesh_of(keywords: &Keywords) -> PyResult<OverlapMesh> {
 
 /// The k points and the links.
 #[pyfunction]
-pub fn overlap_mesh(keywords: Keywords) -> PyResult<(Bound<PyArray3<f64>>, Vec<[i32; 2]>)> {
+pub fn overlap_mesh(keywords: Keywords) -> PyResult<(Points, Vec<[i32; 2]>)> {
     let py = keywords.0.py();
     let mesh = mesh_of(&keywords)?;
     let points = mesh.k_points();

@@ -13,6 +13,7 @@ use crate::band::inner_mesh::InnerMesh;
 use crate::error::Result;
 use crate::model::Lattice;
 use crate::numerics::largest::largest;
+use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
 /// What one inner mesh says of a band. It is the same in every basis.
@@ -42,10 +43,10 @@ impl Continuum {
         let zone = lattice.reciprocal();
         let through_gamma =
             |axis: usize| berry_phase(band, axis, &mesh.gradings[axis].nodes(2 * mesh.size()[axis]));
-        let (potential, (first, second)) = rayon::join(
+        let (potential, (first, second)) = threads::join(
             // |Ω| ≤ tr g, so that sets the scale of rounding errors.
             || Potential::of_curvature(lattice, mesh, curvature, f64::EPSILON * metric),
-            || rayon::join(|| through_gamma(0), || through_gamma(1)),
+            || threads::join(|| through_gamma(0), || through_gamma(1)),
         );
         let potential = potential?;
         let rows = curvature.outer_iter().zip(&down.weights);
@@ -56,7 +57,7 @@ impl Continuum {
         // A coordinate of the centre is the mean Berry phase of parallel loops. Stokes' theorem gives each
         // from the one through Γ and the flux in between.
         let passed = |axis| potential.mean_flux_passed(axis, mesh);
-        let (passed_down, passed_along) = rayon::join(|| passed(0), || passed(1));
+        let (passed_down, passed_along) = threads::join(|| passed(0), || passed(1));
         let centre_at_gamma = Reduced([first? - passed_along, second? + passed_down]);
         Ok(Self { chern, metric: *metric, potential, green: Green::new(&zone), flux, centre_at_gamma })
     }

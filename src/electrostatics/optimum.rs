@@ -6,7 +6,6 @@
 use std::cmp::Ordering;
 
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use super::continuum::{Continuum, pairs};
 use super::potential::{Jet, Potential};
@@ -15,6 +14,7 @@ use crate::model::Lattice;
 use crate::numerics::fft::fast_length;
 use crate::numerics::hermitian::Eigensolver;
 use crate::numerics::minimise::dips;
+use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
 /// Energies this close count as tied. In the finite spread that is 1e-9 V_c/π.
@@ -42,7 +42,7 @@ pub fn optimum(continuum: &Continuum, lattice: &Lattice) -> Result<Optimum> {
     let sketch = continuum.potential.truncated([SKETCH; 2]);
     let descend_all = |potential: &Potential, starts: Vec<Vec<Cartesian>>, margin: f64| {
         let energy = Energy { continuum, potential };
-        let found: Result<Vec<_>> = starts.into_par_iter().map(|start| energy.descend(start)).collect();
+        let found = threads::try_map(starts, |start| energy.descend(start));
         found.map(|found| lowest(found, &zone, margin))
     };
     let omitted = 4.0 * count as f64 * continuum.potential.series.distance(&sketch.series);

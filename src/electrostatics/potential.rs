@@ -15,6 +15,7 @@ use crate::model::lattice::Basis;
 use crate::numerics::grading::{Grading, Place};
 use crate::numerics::modes::Modes;
 use crate::numerics::series::Series;
+use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
 /// A function's value, gradient and Hessian at a point.
@@ -54,7 +55,7 @@ fn inverse_square(lattice: &Lattice, frequencies: [f64; 2]) -> f64 {
 /// a b c, whose two halves are made side by side.
 fn triple_product(a: MatRef<f64>, b: MatRef<f64>, c: MatRef<f64>) -> Mat<f64> {
     let (top, bottom) = a.split_at_row(a.nrows() / 2);
-    let (top, bottom) = rayon::join(|| top * b * c, || bottom * b * c);
+    let (top, bottom) = threads::join(|| top * b * c, || bottom * b * c);
     faer::concat![[top], [bottom]]
 }
 
@@ -64,7 +65,7 @@ fn solve_in_modes(
     mesh: &InnerMesh,
     curvature: &Array2<f64>,
 ) -> Result<(Array2<f64>, f64)> {
-    let (down, along) = rayon::join(|| Modes::new(&mesh.axes[0]), || Modes::new(&mesh.axes[1]));
+    let (down, along) = threads::join(|| Modes::new(&mesh.axes[0]), || Modes::new(&mesh.axes[1]));
     let [rows, columns] = mesh.size();
     let down = down?;
     let along = along?;
@@ -218,7 +219,7 @@ impl Potential {
         }
         let [rows, columns] = size.map(|side| side as i64);
         let mut places = Array2::from_elem(size, ([0.0; 2], 1.0));
-        Zip::indexed(&mut places).par_for_each(|(i, j), (s, factor)| {
+        threads::each_entry(places.view_mut(), |(i, j), (s, factor)| {
             for (axis, [down, along]) in basis.map(|row| row.map(i64::from)).into_iter().enumerate() {
                 // In whole numbers, so that points of one line have exactly the same coordinate.
                 let steps = (i as i64 * down * columns + j as i64 * along * rows).rem_euclid(rows * columns);

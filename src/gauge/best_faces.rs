@@ -4,11 +4,11 @@
 //! potential for each vortex plus an interaction for each pair, and both are correlations that one FFT gives.
 
 use ndarray::{Array2, Array3};
-use rayon::prelude::*;
 
 use crate::mesh::Mesh;
 use crate::mesh::covariance::LinkSpectrum;
 use crate::mesh::faces::Face;
+use crate::numerics::threads;
 
 /// Energies are in units of the cell's area. Closer ones tie.
 const TIE: f64 = 1e-10;
@@ -45,8 +45,7 @@ pub fn best_faces(mesh: &Mesh, count: usize, links: &Array3<f64>, fields: &[Arra
     let mut starts = energy.faces.clone();
     fastrand::Rng::with_seed(0).shuffle(&mut starts);
     starts.truncate(if count == 1 { 1 } else { (30_000_000 / (starts.len() * count * count)).max(8) });
-    let found: Vec<(f64, Vec<Face>)> =
-        starts.into_par_iter().map(|start| energy.descend(start, count)).collect();
+    let found: Vec<(f64, Vec<Face>)> = threads::map(starts, |start| energy.descend(start, count));
     let least = found.iter().map(|(energy, _)| *energy).fold(f64::INFINITY, f64::min);
     let tied = found.into_iter().filter(|(energy, _)| *energy <= least + TIE);
     tied.map(|(_, faces)| faces).min().unwrap_or_default()

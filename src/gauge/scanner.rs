@@ -17,6 +17,7 @@ use crate::mesh::lattice_vortex::{Placement, START};
 use crate::mesh::pair_sum::PairTotal;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::method::GaugeMethod;
+use crate::numerics::threads;
 
 /// What a scan finds at one position. Journals hold it as a pair.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -109,7 +110,7 @@ impl<B: Backend> TranslatedVortex<B> {
         };
         // Like all tables, the vortex is made in double precision on the host, and meanwhile.
         let tables = || (unit_vortex(&Cpu, mesh, job.chern), PreparedSum::expected(backend, job, positions));
-        let (gauge, (vortex, pair_sum)) = rayon::join(gauge, tables);
+        let (gauge, (vortex, pair_sum)) = threads::join(gauge, tables);
         let (states, overlaps, CoulombGauge { links, phase, .. }) = gauge?;
         let (vortex, fields) = vortex?;
         let mut pair_sum = pair_sum?;

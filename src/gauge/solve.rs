@@ -11,6 +11,7 @@ use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::mesh::faces::{Face, Winding};
 use crate::mesh::spread::{Invariants, Moments, home_cell};
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// Journals hold these fields by name.
@@ -37,7 +38,7 @@ pub fn solve<B: Backend>(backend: &B, job: &Job) -> Result<Solution> {
 pub fn solve_batch<B: Backend>(backend: &B, job: &Job, faces: &[Vec<Face>]) -> Result<Vec<Solution>> {
     let wanted: Vec<Vec<Winding>> = faces.iter().map(|faces| on_faces(faces, job.chern)).collect();
     // The pair sum's tables are made meanwhile.
-    let (functions, pair_sum) = rayon::join(
+    let (functions, pair_sum) = threads::join(
         || functions(backend, job, starting_gauge(backend, job)?, &wanted),
         || PreparedSum::expected(backend, job, faces.len()),
     );

@@ -3,11 +3,12 @@
 
 use std::f64::consts::TAU;
 
-use ndarray::{Array2, Array3, Zip};
+use ndarray::{Array2, Array3};
 
 use super::faces::Face;
 use super::{Link, Mesh, Site};
 use crate::numerics::pages::zeros;
+use crate::numerics::threads;
 
 /// The face from which all moves start.
 pub const START: Face = Face { site: [0, 0], kind: 0 };
@@ -39,7 +40,7 @@ pub struct Placement {
 pub fn landau_gauge(mesh: &Mesh, sign: f64) -> Array3<f64> {
     let [rows, columns] = mesh.size.map(|side| side as f64);
     let mut links: Array3<f64> = zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]);
-    Zip::indexed(&mut links).par_for_each(|(i, link, j), b| {
+    threads::each_layered_entry(links.view_mut(), |(i, link, j), b| {
         let [i, j] = [i as f64, j as f64];
         let [e1, e2] = mesh.links[link].step.map(f64::from);
         let along_columns = (i + 0.5 * e1) * e2 / rows;

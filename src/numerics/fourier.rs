@@ -1,7 +1,6 @@
 //! Two-dimensional FFTs on all cores, with the conventions of [`super::fft`].
 
 use multiversion::multiversion;
-use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Array3, ArrayViewMut2, Axis};
 use num_complex::Complex64;
 
@@ -10,6 +9,7 @@ use super::lane_fft::LaneFft;
 use super::lanes::{Slot, WIDTH};
 use super::line_fft::{FftScratch, LineFft};
 use super::pages::{flat, flat_mut};
+use super::threads;
 
 /// The fewest pieces, of so many values each, that are worth handing to another thread.
 pub fn grain(values: usize) -> usize {
@@ -24,15 +24,19 @@ pub fn transform_rows<Room: Default>(
 ) {
     let length = array.ncols();
     let together = fft.lines_at_once().div_ceil(length / fft.length);
-    let chunks = array.axis_chunks_iter_mut(Axis(0), together).into_par_iter().enumerate();
-    let chunks = chunks.with_min_len(grain(together * length));
-    chunks.for_each_init(<(Room, FftScratch)>::default, |(room, scratch), (number, chunk)| {
-        let chunk = flat_mut(chunk);
-        for (i, row) in (number * together..).zip(chunk.chunks_mut(length)) {
-            fill(room, i, row);
-        }
-        fft.run(chunk, scratch);
-    });
+    let chunks = array.axis_chunks_iter_mut(Axis(0), together).enumerate();
+    threads::map_with(
+        chunks,
+        grain(together * length),
+        <(Room, FftScratch)>::default,
+        |(room, scratch), (number, chunk)| {
+            let chunk = flat_mut(chunk);
+            for (i, row) in (number * together..).zip(chunk.chunks_mut(length)) {
+                fill(room, i, row);
+            }
+            fft.run(chunk, scratch);
+        },
+    );
 }
 
 #[inline(always)]
@@ -50,24 +54,29 @@ pub fn map_columns<Room: Default>(
     prepare: impl Fn(&mut Room, usize, &mut FftScratch) + Sync,
 ) {
     let least = grain(WIDTH * array.nrows());
-    let strips = array.axis_chunks_iter_mut(Axis(1), WIDTH).into_par_iter().enumerate().with_min_len(least);
-    strips.for_each_init(<(Room, FftScratch)>::default, |(room, scratch), (number, mut strip)| {
-        scratch.slots.resize(strip.nrows(), Slot::default());
-        scratch
-            .slots
-            .iter_mut()
-            .zip(strip.outer_iter())
-            .for_each(|(slot, row)| copy_to_slot(flat(row), slot));
-        prepare(room, number * WIDTH, scratch);
-        fft.run(&mut scratch.slots, &mut scratch.lanes);
-        for (slot, &m) in scratch.slots.iter().zip(&fft.frequencies) {
-            let row = flat_mut(strip.row_mut(m));
-            match row.first_chunk_mut() {
-                Some(full) => *full = slot.0,
-                None => row.copy_from_slice(&slot.0[..row.len()]),
+    let strips = array.axis_chunks_iter_mut(Axis(1), WIDTH).enumerate();
+    threads::map_with(
+        strips,
+        least,
+        <(Room, FftScratch)>::default,
+        |(room, scratch), (number, mut strip)| {
+            scratch.slots.resize(strip.nrows(), Slot::default());
+            scratch
+                .slots
+                .iter_mut()
+                .zip(strip.outer_iter())
+                .for_each(|(slot, row)| copy_to_slot(flat(row), slot));
+            prepare(room, number * WIDTH, scratch);
+            fft.run(&mut scratch.slots, &mut scratch.lanes);
+            for (slot, &m) in scratch.slots.iter().zip(&fft.frequencies) {
+                let row = flat_mut(strip.row_mut(m));
+                match row.first_chunk_mut() {
+                    Some(full) => *full = slot.0,
+                    None => row.copy_from_slice(&slot.0[..row.len()]),
+                }
             }
-        }
-    });
+        },
+    );
 }
 
 pub fn transform_columns(array: ArrayViewMut2<Complex64>, direction: FftDirection) {

@@ -4,9 +4,8 @@
 //! many points, down to its width δ. The map is analytic, so the trapezoid rule and Fourier series in s converge
 //! exponentially. Without spots, x = s.
 
+use super::threads;
 use std::f64::consts::PI;
-
-use rayon::prelude::*;
 
 const STRENGTH: f64 = 0.25;
 
@@ -146,7 +145,8 @@ impl Grading {
             (x, 1.0 / (self.at(x).slope * count as f64))
         };
         let worth_a_thread = if self.is_uniform() { count } else { 32 };
-        let (points, weights) = (0..count).into_par_iter().with_min_len(worth_a_thread).map(node).unzip();
+        let (points, weights) =
+            threads::map_with(0..count, worth_a_thread, || (), |(), task| node(task)).into_iter().unzip();
         Nodes { points, weights }
     }
 }

@@ -3,8 +3,7 @@
 
 use std::collections::VecDeque;
 
-use rayon::prelude::*;
-
+use super::threads;
 use crate::error::Result;
 
 /// The steps that are remembered.
@@ -153,12 +152,14 @@ fn search<L: Landscape>(
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     let piece =
         |(a, b): (&[f64], &[f64])| faer::ColRef::from_slice(a).transpose() * faer::ColRef::from_slice(b);
-    a.par_chunks(PIECE).zip(b.par_chunks(PIECE)).map(piece).collect::<Vec<f64>>().iter().sum()
+    threads::map(a.chunks(PIECE).zip(b.chunks(PIECE)), piece).iter().sum()
 }
 
 fn add_multiple(sum: &mut [f64], factor: f64, term: &[f64]) {
-    let pieces = sum.par_chunks_mut(PIECE).zip(term.par_chunks(PIECE));
-    pieces.for_each(|(sum, term)| sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term));
+    let pieces = sum.chunks_mut(PIECE).zip(term.chunks(PIECE));
+    threads::map(pieces, |(sum, term)| {
+        sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term)
+    });
 }
 
 #[cfg(test)]

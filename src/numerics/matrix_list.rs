@@ -1,7 +1,7 @@
 //! Many square matrices of one size, such as one for each point of a mesh.
 
+use super::threads;
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 #[derive(Clone)]
 pub struct MatrixList {
@@ -18,8 +18,10 @@ impl MatrixList {
         fill: impl Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync,
     ) -> Self {
         let mut entries = vec![Complex64::ZERO; count * size * size];
-        let matrices = entries.par_chunks_exact_mut(size * size).enumerate().with_min_len(grain(size));
-        matrices.for_each_init(
+        let matrices = entries.chunks_exact_mut(size * size).enumerate();
+        threads::map_with(
+            matrices,
+            grain(size),
             || vec![Complex64::ZERO; size * size],
             |scratch, (index, matrix)| fill(index, matrix, scratch),
         );

@@ -4,7 +4,6 @@
 
 use std::sync::{LazyLock, Mutex, PoisonError};
 
-use ndarray::parallel::prelude::*;
 use ndarray::{Array2, ArrayViewMut2, Axis, s};
 use num_complex::Complex64;
 use realfft::RealFftPlanner;
@@ -14,6 +13,7 @@ use super::fourier::{grain, transform_columns};
 use super::line_fft::{FftScratch, LineFft};
 use super::pages::{aligned, flat_mut, zeros};
 use super::real_pairs::{join_spectra, pack, unpack};
+use super::threads;
 
 static REAL_PLANS: LazyLock<Mutex<RealFftPlanner<f64>>> = LazyLock::new(Mutex::default);
 
@@ -53,7 +53,7 @@ impl HalfSpectra {
 fn invert_even_rows(parts: &mut Array2<f64>, length: usize) {
     let fft = REAL_PLANS.lock().unwrap_or_else(PoisonError::into_inner).plan_fft_inverse(length);
     let room = || (fft.make_input_vec(), fft.make_scratch_vec());
-    parts.outer_iter_mut().into_par_iter().for_each_init(room, |(waves, scratch), row| {
+    threads::map_with(parts.outer_iter_mut(), 1, room, |(waves, scratch), row| {
         let row = flat_mut(row);
         waves.copy_from_slice(bytemuck::cast_slice(row));
         // Rounding leaves imaginary parts on the frequencies that are their own negatives.
@@ -69,23 +69,28 @@ fn invert_odd_rows(parts: &mut Array2<f64>, length: usize) {
     let fft = LineFft::new(length, Inverse);
     let stride = parts.ncols();
     let together = 2 * fft.lines_at_once();
-    let blocks = parts.axis_chunks_iter_mut(Axis(0), together).into_par_iter();
-    let blocks = blocks.with_min_len(grain(together * length));
-    blocks.for_each_init(<(Vec<Complex64>, FftScratch)>::default, |(lines, scratch), block| {
-        let lines = aligned(lines, block.nrows().div_ceil(2) * length);
-        let rows = flat_mut(block);
-        for (line, pair) in lines.chunks_mut(length).zip(rows.chunks(2 * stride)) {
-            // An odd last row is paired with itself.
-            let [first, second] = [&pair[..stride], &pair[pair.len() - stride..]].map(bytemuck::cast_slice);
-            join_spectra(first, second, line);
-        }
-        fft.run(lines, scratch);
-        for (line, pair) in lines.chunks(length).zip(rows.chunks_mut(2 * stride)) {
-            let (first, second) = pair.split_at_mut(stride);
-            first.iter_mut().zip(line).for_each(|(out, both)| *out = both.re);
-            second.iter_mut().zip(line).for_each(|(out, both)| *out = both.im);
-        }
-    });
+    let blocks = parts.axis_chunks_iter_mut(Axis(0), together);
+    threads::map_with(
+        blocks,
+        grain(together * length),
+        <(Vec<Complex64>, FftScratch)>::default,
+        |(lines, scratch), block| {
+            let lines = aligned(lines, block.nrows().div_ceil(2) * length);
+            let rows = flat_mut(block);
+            for (line, pair) in lines.chunks_mut(length).zip(rows.chunks(2 * stride)) {
+                // An odd last row is paired with itself.
+                let [first, second] =
+                    [&pair[..stride], &pair[pair.len() - stride..]].map(bytemuck::cast_slice);
+                join_spectra(first, second, line);
+            }
+            fft.run(lines, scratch);
+            for (line, pair) in lines.chunks(length).zip(rows.chunks_mut(2 * stride)) {
+                let (first, second) = pair.split_at_mut(stride);
+                first.iter_mut().zip(line).for_each(|(out, both)| *out = both.re);
+                second.iter_mut().zip(line).for_each(|(out, both)| *out = both.im);
+            }
+        },
+    );
 }
 
 fn write_odd_rows(
@@ -96,25 +101,29 @@ fn write_odd_rows(
     let fft = LineFft::new(length, Forward);
     let stride = spectra.ncols();
     let together = 2 * fft.lines_at_once();
-    let blocks = spectra.axis_chunks_iter_mut(Axis(0), together).into_par_iter().enumerate();
-    let blocks = blocks.with_min_len(grain(together * length));
+    let blocks = spectra.axis_chunks_iter_mut(Axis(0), together).enumerate();
     let room = || ([(); 2].map(|()| vec![0.0; length]), Vec::new(), FftScratch::default());
-    blocks.for_each_init(room, |([first, second], lines, scratch), (number, block)| {
-        let rows = number * together..number * together + block.nrows();
-        let lines = aligned(lines, rows.len().div_ceil(2) * length);
-        for (i, line) in rows.clone().step_by(2).zip(lines.chunks_mut(length)) {
-            fill(i, first);
-            fill((i + 1).min(rows.end - 1), second);
-            pack(first, second, line);
-        }
-        fft.run(lines, scratch);
-        for (line, pair) in lines.chunks(length).zip(flat_mut(block).chunks_mut(2 * stride)) {
-            match pair.split_at_mut(stride) {
-                (last, []) => unpack(line, last, &mut vec![Complex64::ZERO; stride]),
-                (first, second) => unpack(line, first, second),
+    threads::map_with(
+        blocks,
+        grain(together * length),
+        room,
+        |([first, second], lines, scratch), (number, block)| {
+            let rows = number * together..number * together + block.nrows();
+            let lines = aligned(lines, rows.len().div_ceil(2) * length);
+            for (i, line) in rows.clone().step_by(2).zip(lines.chunks_mut(length)) {
+                fill(i, first);
+                fill((i + 1).min(rows.end - 1), second);
+                pack(first, second, line);
             }
-        }
-    });
+            fft.run(lines, scratch);
+            for (line, pair) in lines.chunks(length).zip(flat_mut(block).chunks_mut(2 * stride)) {
+                match pair.split_at_mut(stride) {
+                    (last, []) => unpack(line, last, &mut vec![Complex64::ZERO; stride]),
+                    (first, second) => unpack(line, first, second),
+                }
+            }
+        },
+    );
 }
 
 fn write_real_rows(
@@ -126,8 +135,10 @@ fn write_real_rows(
         return write_odd_rows(spectra, length, fill);
     }
     let fft = REAL_PLANS.lock().unwrap_or_else(PoisonError::into_inner).plan_fft_forward(length);
-    let rows = spectra.outer_iter_mut().into_par_iter().enumerate();
-    rows.for_each_init(
+    let rows = spectra.outer_iter_mut().enumerate();
+    threads::map_with(
+        rows,
+        1,
         || (fft.make_input_vec(), fft.make_scratch_vec()),
         |(row, scratch), (i, out)| {
             fill(i, row);

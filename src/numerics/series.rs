@@ -2,14 +2,14 @@
 
 use std::f64::consts::TAU;
 
-use ndarray::{Array2, Zip, s};
+use ndarray::{Array2, s};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use super::fft::{Forward, Inverse, fast_length};
 use super::largest::larger;
 use super::pages::{flat, zeros};
 use super::real_fourier::{HalfSpectra, real_transform};
+use super::threads;
 use super::{around, fourier};
 use crate::vector::Reduced;
 
@@ -31,7 +31,7 @@ impl Series {
         let spectrum = real_transform([rows, columns], |i, row| row.copy_from_slice(flat(samples.row(i))));
         let reach = [rows, columns].map(|points| (points - 1) / 2);
         let mut coefficients: Array2<Complex64> = zeros([2 * reach[0] + 1, reach[1] + 1]);
-        Zip::indexed(&mut coefficients).par_for_each(|(row, column), coefficient| {
+        threads::each_entry(coefficients.view_mut(), |(row, column), coefficient| {
             let component =
                 spectrum[[around(row, -(reach[0] as i32), rows), column]].conj() / samples.len() as f64;
             if component.l1_norm() > noise {
@@ -61,7 +61,11 @@ impl Series {
         let term = |(row, column), &c: &Complex64| {
             if c == Complex64::ZERO { c } else { c * factor([row as i32 - middle, column as i32]) }
         };
-        Self { coefficients: Zip::indexed(&self.coefficients).par_map_collect(term) }
+        let mut coefficients = self.coefficients.clone();
+        threads::each_entry(coefficients.view_mut(), |index, coefficient| {
+            *coefficient = term(index, coefficient)
+        });
+        Self { coefficients }
     }
 
     /// The n and their coefficients, where those are not zero.
@@ -121,7 +125,7 @@ impl Series {
     /// The values at any points. Those with the same s1 share the sum over n1.
     pub fn at_points(&self, points: &[[f64; 2]]) -> Vec<f64> {
         let mut order: Vec<usize> = (0..points.len()).collect();
-        order.par_sort_by(|&a, &b| points[a][0].total_cmp(&points[b][0]));
+        order.sort_by(|&a, &b| points[a][0].total_cmp(&points[b][0]));
         let on_a_line = |line: &[usize]| -> Vec<f64> {
             let mut sums = ndarray::Array1::<Complex64>::zeros(self.coefficients.ncols());
             let waves = waves(points[line[0]][0], -(self.reach()[0] as i32), self.coefficients.nrows());
@@ -131,8 +135,8 @@ impl Series {
             };
             line.iter().map(|&point| horner(Complex64::cis(-TAU * points[point][1]))).collect()
         };
-        let sorted: Vec<f64> =
-            order.par_chunk_by(|&a, &b| points[a][0] == points[b][0]).flat_map_iter(on_a_line).collect();
+        let lines: Vec<&[usize]> = order.chunk_by(|&a, &b| points[a][0] == points[b][0]).collect();
+        let sorted = threads::map(lines, on_a_line).concat();
         let mut values = vec![0.0; points.len()];
         order.into_iter().zip(sorted).for_each(|(point, value)| values[point] = value);
         values

@@ -1,55 +1,113 @@
-//! Coarse tasks on all threads.
+//! Work on all threads of rayon's pool.
 //!
-//! rayon is compiled anew for every iterator and closure that it is handed, each time with three copies of the work. These
-//! hand it a reference to a closure, so it is compiled once.
+//! rayon's own iterators are compiled anew for every use, each time with three copies of the work. Here each thread takes
+//! tasks from an ordinary iterator, and rayon sees only a reference to a closure.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use rayon::prelude::*;
+use ndarray::{ArrayViewMut2, ArrayViewMut3};
 
 use crate::error::Result;
 
 /// [`rayon::join`].
 pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
-    let mut first = Task::Waiting(first);
-    let mut second = Task::Waiting(second);
-    both(&mut || first.run(|work| work()), &mut || second.run(|work| work()));
-    (first.result(), second.result())
+    let mut first = Some(first);
+    let mut second = Some(second);
+    let mut a = None;
+    let mut b = None;
+    both(&mut || a = first.take().map(|work| work()), &mut || b = second.take().map(|work| work()));
+    a.zip(b).expect("rayon returns when both are done")
 }
 
 /// Each task's result, in their order.
-pub fn map<T: Send, R: Send>(tasks: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
-    let tasks: Vec<Mutex<Task<T, R>>> =
-        tasks.into_iter().map(|task| Mutex::new(Task::Waiting(task))).collect();
-    each(tasks.len(), &|index| tasks[index].lock().unwrap_or_else(PoisonError::into_inner).run(&work));
-    tasks.into_iter().map(|task| task.into_inner().unwrap_or_else(PoisonError::into_inner).result()).collect()
+pub fn map<T, R: Send>(
+    tasks: impl IntoIterator<Item = T, IntoIter: Send>,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
+    map_with(tasks, 1, || (), |(), task| work(task))
 }
 
 /// The same for work that can fail. The error is that of the first task with one.
-pub fn try_map<T: Send, R: Send>(
-    tasks: impl IntoIterator<Item = T>,
+pub fn try_map<T, R: Send>(
+    tasks: impl IntoIterator<Item = T, IntoIter: Send>,
     work: impl Fn(T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
     map(tasks, work).into_iter().collect()
 }
 
-enum Task<T, R> {
-    Waiting(T),
-    Running,
-    Done(R),
+/// The same where each thread has a `room` to work in, and takes at `least` so many neighbouring tasks at a time.
+pub fn map_with<T, Room, R: Send>(
+    tasks: impl IntoIterator<Item = T, IntoIter: Send>,
+    least: usize,
+    room: impl Fn() -> Room + Sync,
+    work: impl Fn(&mut Room, T) -> R + Sync,
+) -> Vec<R> {
+    let tasks = tasks.into_iter();
+    let count = tasks.size_hint().1.expect("the tasks have an end");
+    let threads = rayon::current_num_threads();
+    // Tasks may differ much in length, so each thread's share is cut into many pieces.
+    let piece = least.max(count / (16 * threads)).max(1);
+    let pieces = count.div_ceil(piece);
+    let queue = Mutex::new((tasks, 0));
+    let done = Mutex::new(Vec::new());
+    locked(&done).resize_with(pieces, Vec::new);
+    run_workers(pieces.min(threads), &|| {
+        let mut own_room = None;
+        let mut taken = Vec::with_capacity(piece.min(count));
+        loop {
+            let number = take(&mut locked(&queue), piece, &mut taken);
+            if taken.is_empty() {
+                return;
+            }
+            let own_room = own_room.get_or_insert_with(&room);
+            let mut results = Vec::with_capacity(taken.len());
+            for task in taken.drain(..) {
+                results.push(work(own_room, task));
+            }
+            locked(&done)[number] = results;
+        }
+    });
+    let mut results = Vec::with_capacity(count);
+    locked(&done).iter_mut().for_each(|piece| results.append(piece));
+    results
 }
 
-impl<T, R> Task<T, R> {
-    fn run(&mut self, work: impl FnOnce(T) -> R) {
-        if let Self::Waiting(task) = std::mem::replace(self, Self::Running) {
-            *self = Self::Done(work(task));
-        }
-    }
+/// Visits each entry of a plane with its index.
+pub fn each_entry<T: Send>(mut array: ArrayViewMut2<T>, work: impl Fn((usize, usize), &mut T) + Sync) {
+    map(array.outer_iter_mut().enumerate(), |(i, row)| {
+        row.into_iter().enumerate().for_each(|(j, entry)| work((i, j), entry))
+    });
+}
 
-    fn result(self) -> R {
-        let Self::Done(result) = self else { unreachable!("rayon returns when all tasks are done") };
-        result
+/// The same for an array by row, layer and column.
+pub fn each_layered_entry<T: Send>(
+    mut array: ArrayViewMut3<T>,
+    work: impl Fn((usize, usize, usize), &mut T) + Sync,
+) {
+    map(array.outer_iter_mut().enumerate(), |(i, mut plane)| {
+        for (layer, row) in plane.outer_iter_mut().enumerate() {
+            row.into_iter().enumerate().for_each(|(j, entry)| work((i, layer, j), entry));
+        }
+    });
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Moves the next `piece` of the tasks to `taken`, and returns its number.
+fn take<T>(
+    (tasks, pieces_taken): &mut (impl Iterator<Item = T>, usize),
+    piece: usize,
+    taken: &mut Vec<T>,
+) -> usize {
+    while taken.len() < piece
+        && let Some(task) = tasks.next()
+    {
+        taken.push(task);
     }
+    *pieces_taken += 1;
+    *pieces_taken - 1
 }
 
 #[inline(never)]
@@ -58,8 +116,24 @@ fn both(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
 }
 
 #[inline(never)]
-fn each(count: usize, work: &(dyn Fn(usize) + Sync)) {
-    // Tasks may differ much in length, so each thread's share is cut into many pieces.
-    let longest = count.div_ceil(16 * rayon::current_num_threads()).max(1);
-    (0..count).into_par_iter().with_max_len(longest).for_each(work);
+fn run_workers(count: usize, worker: &(dyn Fn() + Sync)) {
+    match count {
+        0 | 1 => worker(),
+        _ => both(&mut || run_workers(count / 2, worker), &mut || run_workers(count - count / 2, worker)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_keep_the_order_of_their_tasks_on_any_number_of_threads() {
+        for (threads, count, least) in [(1, 50, 1), (3, 0, 1), (3, 1000, 1), (5, 101, 7), (8, 3, 100)] {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            let odd = || (0..count).filter(|n| n % 2 == 1);
+            let found = pool.install(|| map_with(odd(), least, || (), |(), n| map(0..n, |m| m).len()));
+            assert_eq!(found, odd().collect::<Vec<usize>>());
+        }
+    }
 }

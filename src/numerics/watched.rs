@@ -2,8 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
-
+use super::threads;
 use crate::error::Result;
 
 /// Told what fraction of some work is done. An error ends the work.
@@ -20,13 +19,7 @@ pub fn map_watched<T: Sync, R: Send>(
     while results.len() < tasks.len() {
         let began = Instant::now();
         let waiting = &tasks[results.len()..];
-        results.extend(
-            waiting[..batch.min(waiting.len())]
-                .par_iter()
-                .with_max_len(1)
-                .map(&work)
-                .collect::<Result<Vec<R>>>()?,
-        );
+        results.extend(threads::try_map(waiting[..batch.min(waiting.len())].iter(), &work)?);
         watcher(results.len() as f64 / tasks.len() as f64)?;
         batch *= if began.elapsed() < Duration::from_millis(200) { 4 } else { 1 };
     }

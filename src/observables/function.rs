@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ndarray::parallel::prelude::*;
 use ndarray::{Array3, ArrayView3, s};
 use num_complex::Complex64;
 
@@ -14,6 +13,7 @@ use crate::mesh::Mesh;
 use crate::numerics::fft::root;
 use crate::numerics::fourier::{apply_ramp, transform_filled};
 use crate::numerics::pages::flat_mut;
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// The Wannier function on the open box of cells −⌊N/2⌋ … ⌊(N − 1)/2⌋, normalised to 1.
@@ -35,8 +35,8 @@ impl WannierFunction {
         let leader = home.iter().find(|w| w.norm_sqr() >= 0.999 * largest);
         let phase = Complex64::cis(leader.map_or(0.0, |w| -w.arg()));
         let [rows, columns] = origin_phases(mesh);
-        let by_row = amplitudes.outer_iter_mut().into_par_iter().zip(rows);
-        by_row.for_each(|(row, factor)| apply_ramp(flat_mut(row), phase * factor, &columns));
+        let by_row = amplitudes.outer_iter_mut().zip(rows);
+        threads::map(by_row, |(row, factor)| apply_ramp(flat_mut(row), phase * factor, &columns));
         Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes) }
     }
 
@@ -91,8 +91,9 @@ impl WannierFunction {
         let [rows, columns] = origin_phases(&self.mesh);
         transform_filled(&mut states, |i, row| apply_ramp(row, rows[i], &columns));
         let [rows, columns] = box_phases(&self.mesh);
-        ndarray::Zip::indexed(&mut states)
-            .par_for_each(|(i, _, j), c| *c = (*c * rows[i] * columns[j]).conj());
+        threads::each_layered_entry(states.view_mut(), |(i, _, j), c| {
+            *c = (*c * rows[i] * columns[j]).conj()
+        });
         states.permuted_axes([0, 2, 1])
     }
 }

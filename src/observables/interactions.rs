@@ -13,6 +13,7 @@ use crate::mesh::pair_sum::sites::{Place, places};
 use crate::numerics::around;
 use crate::numerics::fft::{Forward, fast_length, frequency};
 use crate::numerics::fourier::transform;
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// The options of [`WannierFunction::interactions`](crate::WannierFunction::interactions). Lengths are in the
@@ -162,10 +163,11 @@ fn integrals(
     let mut direct = Array2::<Complex64>::zeros([rows, columns]);
     let mut exchange = vec![0.0; cells.len()];
     for (a, b) in ndarray::indices([places.len(); 2]) {
-        let mut kernel = Zip::indexed(&direct).par_map_collect(|(i, j), _| {
+        let mut kernel = Array2::<Complex64>::zeros([rows, columns]);
+        threads::each_entry(kernel.view_mut(), |(i, j), value| {
             let apart = Reduced::of_cell([frequency(i, rows), frequency(j, columns)]) + places[a].position
                 - places[b].position;
-            Complex64::from(potential(mesh.lattice.cartesian(apart).norm()) / (rows * columns) as f64)
+            value.re = potential(mesh.lattice.cartesian(apart).norm()) / (rows * columns) as f64;
         });
         if kernel.iter().all(|value| value.re == 0.0) {
             continue;

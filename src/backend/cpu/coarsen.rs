@@ -1,7 +1,6 @@
 //! Spreading a density on a coarse grid, eight columns at a time.
 
 use multiversion::multiversion;
-use ndarray::parallel::prelude::*;
 use ndarray::{Array3, Axis};
 use pulp::Simd;
 
@@ -10,6 +9,7 @@ use crate::mesh::pair_sum::sites::{SiteBox, group};
 use crate::numerics::fourier::grain;
 use crate::numerics::lanes::{Reals, SUMS_AT_ONCE, WIDTH};
 use crate::numerics::pages::flat_mut;
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// The way of one box's sites to the nodes.
@@ -86,8 +86,10 @@ impl Coarsening {
     /// The grid is indexed by row, its one place, and column.
     pub fn spread_rows(&self, strips: &[Reals]) -> Array3<f64> {
         let mut grid = Array3::zeros([self.nodes[0], 1, self.nodes[1]]);
-        let blocks = grid.axis_chunks_iter_mut(Axis(0), WIDTH).into_par_iter().enumerate();
-        blocks.with_min_len(grain(WIDTH * self.size[1])).for_each_init(
+        let blocks = grid.axis_chunks_iter_mut(Axis(0), WIDTH).enumerate();
+        threads::map_with(
+            blocks,
+            grain(WIDTH * self.size[1]),
             || (Vec::new(), self.zero_nodes(1)),
             |(buffer, nodes), (number, block)| {
                 nodes.fill(Reals::default());

@@ -9,11 +9,11 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use multiversion::multiversion;
 use ndarray::Array3;
-use rayon::prelude::*;
 
 use crate::mesh::pair_sum::pair_potential;
 use crate::mesh::pair_sum::sites::SiteBox;
 use crate::numerics::simd;
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// The most columns in one product, which then stays in cache.
@@ -29,7 +29,7 @@ pub fn direct_sum(sites: &SiteBox, cutoff: f64, density: &Array3<f64>) -> f64 {
         (0..columns).step_by(TILE).map(|start| start..columns.min(start + TILE)).collect();
     let room = || (Mat::zeros(TILE.min(columns), TILE.min(columns)), vec![0.0; TILE.min(columns)]);
 
-    let by_offset = (0..rows).into_par_iter().with_max_len(8).map_init(room, |(products, scratch), apart| {
+    let by_offset = threads::map_with(0..rows, 1, room, |(products, scratch), apart| {
         let mut sum = 0.0;
         for (a, b) in (0..places.len()).flat_map(|a| (0..places.len()).map(move |b| (a, b))) {
             // Entry n is for j − j' = n − (columns − 1).
@@ -51,7 +51,7 @@ pub fn direct_sum(sites: &SiteBox, cutoff: f64, density: &Array3<f64>) -> f64 {
         }
         if apart == 0 { sum } else { 2.0 * sum }
     });
-    by_offset.collect::<Vec<f64>>().iter().sum()
+    by_offset.iter().sum()
 }
 
 /// Σ products[j, j'] table[j − j' + last j'].

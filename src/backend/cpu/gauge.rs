@@ -1,7 +1,6 @@
 //! The Coulomb gauge by FFT, and what a gauge transformation does to states and links.
 
 use multiversion::multiversion;
-use ndarray::parallel::prelude::*;
 use ndarray::{Array2, Array3, s};
 use num_complex::Complex64;
 
@@ -15,6 +14,7 @@ use crate::numerics::lanes::{Complexes, Reals, Slot};
 use crate::numerics::largest::largest;
 use crate::numerics::pages::{flat, flat_mut};
 use crate::numerics::real_fourier::HalfSpectra;
+use crate::numerics::threads;
 use crate::numerics::{fourier, simd};
 
 /// Writes div a along row `i`.
@@ -87,7 +87,7 @@ fn inverse_laplacian(
 
 /// a → a − Δθ.
 pub fn subtract_gradient(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f64>) {
-    links.outer_iter_mut().into_par_iter().enumerate().for_each_init(Vec::new, |buffer, (i, mut row)| {
+    threads::map_with(links.outer_iter_mut().enumerate(), 1, Vec::new, |buffer, (i, mut row)| {
         for (link, a) in mesh.links.iter().zip(row.outer_iter_mut()) {
             add_difference(
                 flat_mut(a),
@@ -101,9 +101,9 @@ pub fn subtract_gradient(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f6
 
 /// The moments of a − Δθ, which is never stored.
 pub fn moments(mesh: &Mesh, links: &Array3<f64>, phase: &Array2<f64>) -> Moments {
-    let rows = (0..mesh.size[0]).into_par_iter();
+    let rows = 0..mesh.size[0];
     let by_row: Vec<Moments> =
-        rows.map_init(Default::default, |room, i| row_sums(mesh, links, phase, i, room)).collect();
+        threads::map_with(rows, 1, Default::default, |room, i| row_sums(mesh, links, phase, i, room));
     let mean = |sum: &dyn Fn(&Moments) -> f64| by_row.iter().map(sum).sum::<f64>() / mesh.points() as f64;
     Moments {
         means: (0..mesh.links.len()).map(|link| mean(&|row| row.means[link])).collect(),

@@ -4,7 +4,6 @@
 use multiversion::multiversion;
 use ndarray::{Array2, Array3, s};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use crate::mesh::Mesh;
 use crate::numerics::fft::Inverse;
@@ -13,6 +12,7 @@ use crate::numerics::lane_fft::LaneFft;
 use crate::numerics::lanes::{Reals, Slot, WIDTH};
 use crate::numerics::line_fft::{FftScratch, LineFft};
 use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::numerics::threads;
 
 pub struct Halfway {
     /// Room for each k1 to have all the box's columns for each orbital. A row may have padding at its end.
@@ -88,9 +88,11 @@ impl Halfway {
         let lines = self.along_rows.iter().map(LineFft::lines_at_once).fold(1, usize::max);
         let together = lines.div_ceil(self.orbitals);
         let stride = self.values.ncols();
-        let blocks = flat_mut(self.values.view_mut()).par_chunks_mut(together * stride);
-        let blocks = blocks.zip(self.rows.par_chunks_mut(together)).enumerate();
-        blocks.with_min_len(grain(together * stride)).for_each_init(
+        let blocks = flat_mut(self.values.view_mut()).chunks_mut(together * stride);
+        let blocks = blocks.zip(self.rows.chunks_mut(together)).enumerate();
+        threads::map_with(
+            blocks,
+            grain(together * stride),
             <(Room, FftScratch)>::default,
             |(room, scratch), (number, (values, rows))| {
                 let first = number * together;

@@ -4,7 +4,6 @@ use std::f64::consts::TAU;
 
 use multiversion::multiversion;
 use ndarray::Array3;
-use ndarray::parallel::prelude::*;
 use num_complex::Complex64;
 
 use super::rows::{layer, stepped};
@@ -15,6 +14,7 @@ use crate::mesh::strings::Jump;
 use crate::mesh::{Mesh, Site};
 use crate::numerics::lanes::{Complexes, Reals, WIDTH};
 use crate::numerics::pages::{flat_mut, zeros};
+use crate::numerics::threads;
 use crate::numerics::{principal, simd};
 
 /// One thread's arrays.
@@ -45,8 +45,8 @@ pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Invariants) {
     let [rows, columns] = mesh.size;
     let twists: Vec<Vec<Complex64>> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
     let mut links: Array3<f64> = zeros([rows, mesh.links.len(), columns]);
-    let by_row = links.outer_iter_mut().into_par_iter().enumerate().with_min_len(8);
-    let by_row = by_row.map_init(Room::default, |room, (i, mut row)| {
+    let by_row = links.outer_iter_mut().enumerate();
+    let by_row = threads::map_with(by_row, 8, Room::default, |room, (i, mut row)| {
         let neighbours: Vec<Site> = mesh.links.iter().map(|link| mesh.neighbour([i, 0], link.step)).collect();
         let mut wanted: Vec<usize> = neighbours.iter().map(|site| site[0]).chain([i]).collect();
         wanted.sort();
@@ -66,7 +66,7 @@ pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Invariants) {
         }
         (spread, worst)
     });
-    let (spreads, worst): (Vec<f64>, Vec<f64>) = by_row.unzip();
+    let (spreads, worst): (Vec<f64>, Vec<f64>) = by_row.into_iter().unzip();
     let invariant_spread = simd::sum(&spreads) / mesh.points() as f64;
     (links, Invariants { invariant_spread, weakest: 1.0 - simd::largest_magnitude(&worst) })
 }
@@ -126,7 +126,7 @@ fn phases_and_deficits([re, im, deficits]: &[Vec<[f64; WIDTH]>; 3], phases: &mut
 pub fn windings(mesh: &Mesh, links: &Array3<f64>) -> Windings {
     let boundaries = mesh.boundaries();
     let scratch = || (vec![0.0; mesh.size[1]], Vec::new());
-    let by_row = (0..mesh.size[0]).into_par_iter().map_init(scratch, |(circulations, buffer), i| {
+    let by_row = threads::map_with(0..mesh.size[0], 1, scratch, |(circulations, buffer), i| {
         let mut faces = Vec::new();
         let mut largest_flux = 0.0_f64;
         for (kind, boundary) in boundaries.iter().enumerate() {
@@ -152,7 +152,7 @@ pub fn windings(mesh: &Mesh, links: &Array3<f64>) -> Windings {
         faces.sort();
         (faces, largest_flux)
     });
-    let (faces, fluxes): (Vec<Vec<Winding>>, Vec<f64>) = by_row.unzip();
+    let (faces, fluxes): (Vec<Vec<Winding>>, Vec<f64>) = by_row.into_iter().unzip();
     Windings { faces: faces.concat(), largest_flux: largest_magnitude(&fluxes) }
 }
 

@@ -24,7 +24,6 @@ pub mod wannier_transform;
 
 use ndarray::{Array2, Array3};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use self::halfway::Halfway;
 use self::pair_sum::Kernel;
@@ -47,6 +46,7 @@ use crate::mesh::singular_phase::Singularities;
 use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
 use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod};
+use crate::numerics::threads;
 
 pub struct Cpu;
 
@@ -107,7 +107,7 @@ impl Backend for Cpu {
     }
 
     fn windings(&self, mesh: &Mesh, links: &Self::Links) -> Result<Vec<Windings>> {
-        Ok(links.par_iter().map(|a| links::windings(mesh, a)).collect())
+        Ok(threads::map(links.iter(), |a| links::windings(mesh, a)))
     }
 
     fn add_jumps(&self, _: &Mesh, links: &mut Self::Links, jumps: &[Vec<Jump>]) -> Result<()> {
@@ -116,7 +116,7 @@ impl Backend for Cpu {
     }
 
     fn poisson(&self, mesh: &Mesh, links: &Self::Links) -> Result<Self::Phase> {
-        Ok(links.par_iter().map(|a| gauge::poisson(mesh, a)).collect())
+        Ok(threads::map(links.iter(), |a| gauge::poisson(mesh, a)))
     }
 
     fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Phase> {
@@ -147,13 +147,14 @@ impl Backend for Cpu {
         start: Self::Phase,
         schedule: &Schedule,
     ) -> Result<(Self::Phase, usize)> {
-        let relaxed = links.par_iter().zip(start).map(|(a, theta)| relax::relax(mesh, a, theta, schedule));
-        let (phases, steps): (Self::Phase, Vec<usize>) = relaxed.collect::<Result<_>>()?;
+        let relaxed =
+            threads::try_map(links.iter().zip(start), |(a, theta)| relax::relax(mesh, a, theta, schedule));
+        let (phases, steps): (Self::Phase, Vec<usize>) = relaxed?.into_iter().unzip();
         Ok((phases, steps.into_iter().max().unwrap_or(0)))
     }
 
     fn moments(&self, mesh: &Mesh, links: &Self::Links, phase: &Self::Phase) -> Result<Vec<Moments>> {
-        Ok(links.par_iter().zip(phase).map(|(a, theta)| gauge::moments(mesh, a, theta)).collect())
+        Ok(threads::map(links.iter().zip(phase), |(a, theta)| gauge::moments(mesh, a, theta)))
     }
 
     fn connection(&self, mesh: &Mesh, mut links: Self::Links, phase: &Self::Phase) -> Result<Array3<f64>> {
@@ -172,8 +173,8 @@ impl Backend for Cpu {
         phase: Self::Phase,
         homes: &[[i32; 2]],
     ) -> Result<Self::Function> {
-        let gauges = vec![states; homes.len()].into_par_iter().zip(phase).zip(homes);
-        Ok(gauges.map(|((states, theta), &home)| wannier_transform(mesh, states, &theta, home)).collect())
+        let gauges = vec![states; homes.len()].into_iter().zip(phase).zip(homes);
+        Ok(threads::map(gauges, |((states, theta), &home)| wannier_transform(mesh, states, &theta, home)))
     }
 
     fn pair_kernel(&self, mesh: &Mesh, plan: &PairPlan) -> Result<Kernel> {
@@ -181,7 +182,7 @@ impl Backend for Cpu {
     }
 
     fn pair_sum(&self, _: &Mesh, kernel: &Kernel, function: &Self::Function) -> Result<Vec<PairTotal>> {
-        Ok(function.par_iter().map(|function| kernel.sum(function)).collect())
+        Ok(threads::map(function.iter(), |function| kernel.sum(function)))
     }
 
     fn amplitudes(&self, mut function: Self::Function) -> Result<Array3<Complex64>> {

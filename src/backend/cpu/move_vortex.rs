@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use ndarray::Array2;
 use num_complex::Complex64;
 use pulp::Simd;
-use rayon::prelude::*;
 
 use super::halfway::Halfway;
 use super::smooth_states::{Sampling, SmoothStates};
@@ -14,6 +13,7 @@ use super::states::States;
 use crate::mesh::Mesh;
 use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
 use crate::numerics::pages::{aligned, flat};
+use crate::numerics::threads;
 use crate::numerics::{around, simd};
 
 pub struct Scan {
@@ -62,7 +62,7 @@ impl Scan {
             }
         };
         let mut found: Vec<(usize, T)> =
-            self.functions.par_iter_mut().with_max_len(1).flat_map_iter(work).collect();
+            threads::map(self.functions.iter_mut(), work).into_iter().flatten().collect();
         found.sort_by_key(|(index, _)| *index);
         found.into_iter().map(|(_, measured)| measured).collect()
     }

@@ -4,7 +4,6 @@
 use std::sync::OnceLock;
 
 use ndarray::{Array3, Axis, s};
-use rayon::prelude::*;
 
 use super::coarsen::Coarsening;
 use super::direct_sum::direct_sum;
@@ -21,6 +20,7 @@ use crate::numerics::fourier::grain;
 use crate::numerics::lanes::{Reals, WIDTH};
 use crate::numerics::line_fft::FftScratch;
 use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::numerics::threads;
 
 pub struct Kernel {
     plan: PairPlan,
@@ -174,11 +174,11 @@ impl CoarseSum {
         let [rows, columns] = self.sites.size;
         let places = self.sites.offsets.len();
         let mut nodes = vec![Reals::default(); columns.div_ceil(WIDTH) * self.coarsening.strip_length()];
-        let strips = nodes.par_chunks_mut(self.coarsening.strip_length()).enumerate();
-        let strips = strips.with_min_len(grain(WIDTH * rows * places));
-        let notes = strips
-            .map_init(Room::default, |room, (strip, nodes)| spread(room, strip * WIDTH, nodes))
-            .collect();
+        let strips = nodes.chunks_mut(self.coarsening.strip_length()).enumerate();
+        let notes =
+            threads::map_with(strips, grain(WIDTH * rows * places), Room::default, |room, (strip, nodes)| {
+                spread(room, strip * WIDTH, nodes)
+            });
         (self.parseval.of(&self.coarsening.spread_rows(&nodes)), notes)
     }
 
@@ -214,9 +214,11 @@ fn window(density: &Array3<f64>, sites: &SiteBox, core: [usize; 2]) -> Array3<f6
 fn stored(sites: &SiteBox, places: &[Place], function: &Halfway) -> Array3<f64> {
     let [rows, columns] = sites.size;
     let mut all: Array3<f64> = zeros([rows, places.len(), columns]);
-    let strips = all.axis_chunks_iter_mut(Axis(2), WIDTH).into_par_iter().enumerate();
+    let strips = all.axis_chunks_iter_mut(Axis(2), WIDTH).enumerate();
     let room = || (vec![Reals::default(); rows], FftScratch::default());
-    strips.with_min_len(grain(WIDTH * rows * places.len())).for_each_init(
+    threads::map_with(
+        strips,
+        grain(WIDTH * rows * places.len()),
         room,
         |(line, scratch), (number, mut strip)| {
             for (place, mut plane) in places.iter().zip(strip.axis_iter_mut(Axis(1))) {

@@ -6,13 +6,13 @@ use multiversion::multiversion;
 use ndarray::{Array3, Axis};
 use num_complex::Complex64;
 use pulp::Simd;
-use rayon::prelude::*;
 
 use crate::mesh::pair_sum::parseval::{PairKernel, ParsevalPlan, Term};
 use crate::numerics::fft::{Fft, Forward};
 use crate::numerics::fourier::grain;
 use crate::numerics::pages::{aligned, flat, flat_mut, zeros};
 use crate::numerics::real_pairs::{pack, unpack};
+use crate::numerics::threads;
 use crate::numerics::transpose::{LINES, padded, to_slots};
 
 pub struct ParsevalSum {
@@ -56,36 +56,37 @@ fn transform_rows(
     // A sampled spectrum has one place in each set, all frequencies, and no phases.
     let is_band_limited = kernel.plan.highest.is_some();
     let mut halfway: Array3<Complex64> = zeros([kernel.modes[1].len(), merged_places.len(), rows]);
-    let blocks = halfway
-        .axis_chunks_iter_mut(Axis(2), LINES)
-        .into_par_iter()
-        .zip(density.axis_chunks_iter(Axis(0), LINES));
-    let blocks = blocks.with_min_len(grain(LINES * row));
-    blocks.for_each_init(<[Vec<_>; 4]>::default, |[packed, spectrum, lines, scratch], (mut out, block)| {
-        let [packed, spectrum] = [packed, spectrum].map(|buffer| aligned(buffer, length));
-        let lines = aligned(lines, LINES * stride);
-        for (merged, mut slots) in merged_places.iter().zip(out.axis_iter_mut(Axis(1))) {
-            if is_band_limited {
-                lines.fill(Complex64::ZERO);
-            }
-            for (pair, lines) in flat(block).chunks(2 * row).zip(lines.chunks_mut(2 * stride)) {
-                for &place in merged {
-                    // An odd last row is paired with itself.
-                    let [first, second] =
-                        [0, pair.len() - row].map(|start| &pair[start + place * columns..][..columns]);
-                    pack(first, second, packed);
-                    ffts[1].run_from(packed, spectrum, scratch);
-                    let (first, second) = lines.split_at_mut(stride);
-                    if is_band_limited {
-                        add_unpacked(spectrum, &kernel.phases[place][1], first, second);
-                    } else {
-                        unpack(spectrum, first, second);
+    let blocks = halfway.axis_chunks_iter_mut(Axis(2), LINES).zip(density.axis_chunks_iter(Axis(0), LINES));
+    threads::map_with(
+        blocks,
+        grain(LINES * row),
+        <[Vec<_>; 4]>::default,
+        |[packed, spectrum, lines, scratch], (mut out, block)| {
+            let [packed, spectrum] = [packed, spectrum].map(|buffer| aligned(buffer, length));
+            let lines = aligned(lines, LINES * stride);
+            for (merged, mut slots) in merged_places.iter().zip(out.axis_iter_mut(Axis(1))) {
+                if is_band_limited {
+                    lines.fill(Complex64::ZERO);
+                }
+                for (pair, lines) in flat(block).chunks(2 * row).zip(lines.chunks_mut(2 * stride)) {
+                    for &place in merged {
+                        // An odd last row is paired with itself.
+                        let [first, second] =
+                            [0, pair.len() - row].map(|start| &pair[start + place * columns..][..columns]);
+                        pack(first, second, packed);
+                        ffts[1].run_from(packed, spectrum, scratch);
+                        let (first, second) = lines.split_at_mut(stride);
+                        if is_band_limited {
+                            add_unpacked(spectrum, &kernel.phases[place][1], first, second);
+                        } else {
+                            unpack(spectrum, first, second);
+                        }
                     }
                 }
+                to_slots(lines, stride, slots.outer_iter_mut().map(flat_mut));
             }
-            to_slots(lines, stride, slots.outer_iter_mut().map(flat_mut));
-        }
-    });
+        },
+    );
     halfway
 }
 
@@ -120,9 +121,10 @@ fn transform_and_sum_columns(
     let tables: Vec<&[Complex64]> = kernel.tables.iter().map(|table| flat(table.view())).collect();
     let runs: Vec<&[usize]> = kernel.modes[0].chunk_by(|a, b| a + 1 == *b).collect();
     let is_band_limited = kernel.plan.highest.is_some();
-    let frequencies =
-        flat(halfway.view()).par_chunks(sets * rows).enumerate().with_min_len(grain(sets * length));
-    let sums = frequencies.map_init(
+    let frequencies = flat(halfway.view()).chunks(sets * rows).enumerate();
+    let sums: Vec<f64> = threads::map_with(
+        frequencies,
+        grain(sets * length),
         <[Vec<_>; 4]>::default,
         |[column, spectrum, spectra, scratch], (second, columns)| {
             let [column, spectrum] = [column, spectrum].map(|buffer| aligned(buffer, length));
@@ -146,7 +148,7 @@ fn transform_and_sum_columns(
             kernel.terms.iter().map(term).sum()
         },
     );
-    sums.collect::<Vec<f64>>().iter().sum()
+    sums.iter().sum()
 }
 
 /// Adds a column's kept frequencies, which come in `runs` of neighbours, times `phases`.

@@ -12,12 +12,12 @@
 
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use crate::numerics::around;
 use crate::numerics::fft::frequency;
 use crate::numerics::fourier::grain;
 use crate::numerics::pages::flat;
+use crate::numerics::threads;
 
 /// The norm that a row of norm 1 may have beyond its reach. What is lost oscillates against the function, so the
 /// modified variance moves a thousand times less, in units of the cell's area.
@@ -35,16 +35,25 @@ impl Reach {
     /// From the rows' transforms: those of the smooth `states`, by row, orbital and cell, and those of each kind of vortex.
     pub fn new(states: &Array3<Complex64>, vortices: &[Array2<Complex64>]) -> Self {
         let (_, orbitals, columns) = states.dim();
-        let rows = flat(states.view()).par_chunks(orbitals * columns).with_min_len(grain(orbitals * columns));
-        let largest = |a: Vec<f64>, b: Vec<f64>| a.into_iter().zip(b).map(|(a, b)| a.max(b)).collect();
-        let envelope: Vec<f64> = rows.map(|row| weights(row, columns)).reduce(|| vec![0.0; columns], largest);
+        let rows = flat(states.view()).chunks(orbitals * columns);
+        let by_row =
+            threads::map_with(rows, grain(orbitals * columns), || (), |(), row| weights(row, columns));
+        let mut envelope = vec![0.0_f64; columns];
+        for row in by_row {
+            envelope.iter_mut().zip(row).for_each(|(most, weight)| *most = most.max(weight));
+        }
         let middle = (0..columns).max_by(|&a, &b| envelope[a].total_cmp(&envelope[b])).unwrap_or(0);
         let amplitudes: Vec<f64> = envelope.iter().map(|weight| weight.sqrt()).collect();
         let amplitudes = by_distance(&amplitudes, middle);
 
         let of_vortex = |vortex: &Array2<Complex64>| {
-            let rows = vortex.axis_iter(Axis(0)).into_par_iter().with_min_len(grain(8 * columns));
-            rows.map(|row| reach(&amplitudes, &by_distance(&weights(flat(row), columns), 0))).collect()
+            let rows = vortex.axis_iter(Axis(0));
+            threads::map_with(
+                rows,
+                grain(8 * columns),
+                || (),
+                |(), row| reach(&amplitudes, &by_distance(&weights(flat(row), columns), 0)),
+            )
         };
         Self { middle, columns, cells: vortices.iter().map(of_vortex).collect() }
     }

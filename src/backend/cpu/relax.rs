@@ -3,8 +3,7 @@
 use std::f64::consts::TAU;
 
 use multiversion::multiversion;
-use ndarray::parallel::prelude::*;
-use ndarray::{Array2, Array3, Zip};
+use ndarray::{Array2, Array3};
 
 use super::gauge::divergence;
 use super::links::{add_scaled, largest_magnitude};
@@ -15,24 +14,26 @@ use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
 use crate::numerics::largest::larger;
 use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::numerics::threads;
 
 pub fn sigma_phase(mesh: &Mesh, singularities: &Singularities) -> Array2<f64> {
     let mut phase: Array2<f64> = zeros(mesh.size);
-    Zip::indexed(&mut phase).par_for_each(|(i, j), theta| *theta = singularities.phase(mesh, [i, j]));
+    threads::each_entry(phase.view_mut(), |(i, j), theta| *theta = singularities.phase(mesh, [i, j]));
     phase
 }
 
 pub fn zeta_field(mesh: &Mesh, singularities: &Singularities) -> Array3<f64> {
     let mut field: Array3<f64> = zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]);
-    Zip::indexed(&mut field)
-        .par_for_each(|(i, link, j), along| *along = singularities.along(mesh, [i, j], &mesh.links[link]));
+    threads::each_layered_entry(field.view_mut(), |(i, link, j), along| {
+        *along = singularities.along(mesh, [i, j], &mesh.links[link])
+    });
     field
 }
 
 pub fn follow_branch(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f64>, field: &Array3<f64>) {
-    Zip::indexed(links).and(field).par_for_each(|(i, link, j), a, along| {
+    threads::each_layered_entry(links.view_mut(), |(i, link, j), a| {
         let step = phase[mesh.neighbour([i, j], mesh.links[link].step)] - phase[[i, j]];
-        *a += TAU * ((step - along) / TAU).round();
+        *a += TAU * ((step - field[[i, link, j]]) / TAU).round();
     });
 }
 
@@ -45,29 +46,33 @@ pub fn relax(
     // Fewer points than this are not worth waking a thread for.
     const SHARE: usize = 16_384;
     let [mut source, mut next, mut velocity]: [Array2<f64>; 3] = [(); 3].map(|()| zeros(mesh.size));
-    let rows = source.outer_iter_mut().into_par_iter().enumerate();
-    rows.for_each(|(i, row)| divergence(mesh, links, i, flat_mut(row)));
+    let rows = source.outer_iter_mut().enumerate();
+    threads::map(rows, |(i, row)| divergence(mesh, links, i, flat_mut(row)));
 
     let mut step = || {
-        let rows = next.outer_iter_mut().into_par_iter().zip(velocity.outer_iter_mut()).enumerate();
-        let rows = rows.with_min_len(SHARE.div_ceil(mesh.size[1]));
-        let residuals = rows.map_init(Vec::new, |buffer, (i, (next, velocity))| {
-            let residual = flat_mut(next);
-            let here = flat(phase.row(i));
-            residual.copy_from_slice(flat(source.row(i)));
-            add_scaled(residual, 1.0, here);
-            for (link, sign) in mesh.links.iter().flat_map(|link| [(link, 1), (link, -1)]) {
-                add_scaled(
-                    residual,
-                    -link.share,
-                    stepped(phase.view(), i, link.step.map(|n| sign * n), buffer),
-                );
-            }
-            let largest = largest_magnitude(residual);
-            advance(schedule, here, flat_mut(velocity), residual);
-            largest
-        });
-        let largest = residuals.reduce(|| 0.0, larger);
+        let rows = next.outer_iter_mut().zip(velocity.outer_iter_mut()).enumerate();
+        let residuals = threads::map_with(
+            rows,
+            SHARE.div_ceil(mesh.size[1]),
+            Vec::new,
+            |buffer, (i, (next, velocity))| {
+                let residual = flat_mut(next);
+                let here = flat(phase.row(i));
+                residual.copy_from_slice(flat(source.row(i)));
+                add_scaled(residual, 1.0, here);
+                for (link, sign) in mesh.links.iter().flat_map(|link| [(link, 1), (link, -1)]) {
+                    add_scaled(
+                        residual,
+                        -link.share,
+                        stepped(phase.view(), i, link.step.map(|n| sign * n), buffer),
+                    );
+                }
+                let largest = largest_magnitude(residual);
+                advance(schedule, here, flat_mut(velocity), residual);
+                largest
+            },
+        );
+        let largest = residuals.into_iter().fold(0.0, larger);
         std::mem::swap(&mut phase, &mut next);
         largest
     };

@@ -3,8 +3,7 @@
 //! A row that does not [`Reach`] far is a short Fourier series in k₂. It is sampled at that many points in place of the mesh's
 //! columns, which need not be among them.
 
-use ndarray::parallel::prelude::*;
-use ndarray::{Array, Array2, Array3, Dimension, Zip};
+use ndarray::{Array, Array2, Array3, Dimension};
 use num_complex::Complex64;
 
 use super::reach::Reach;
@@ -16,6 +15,7 @@ use crate::numerics::fft::{Fft, Forward, Inverse, frequency, roots};
 use crate::numerics::fourier::transform_rows;
 use crate::numerics::line_fft::LineFft;
 use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::numerics::threads;
 use crate::numerics::{around, simd};
 
 pub struct SmoothStates {
@@ -45,17 +45,24 @@ impl SmoothStates {
     pub fn new(mesh: &Mesh, states: &States, phase: &Array2<f64>, vortex: &LatticeVortex) -> Self {
         let [rows, columns] = mesh.size;
         let mut smooth: Array3<Complex64> = zeros([rows, mesh.orbitals(), columns]);
-        let by_row = smooth.outer_iter_mut().into_par_iter().enumerate();
-        by_row.for_each_init(<(StateRow, Factors, Vec<f64>)>::default, |(row, factors, undone), (i, out)| {
-            states.read_row(i, row);
-            undone.clear();
-            undone.extend(flat(vortex.phases[0].row(i)).iter().map(|chi| -chi));
-            phase_factors(flat(phase.row(i)), 0.0, undone, 1.0, factors);
-            multiply(row, factors, flat_mut(out));
-        });
+        let by_row = smooth.outer_iter_mut().enumerate();
+        threads::map_with(
+            by_row,
+            1,
+            <(StateRow, Factors, Vec<f64>)>::default,
+            |(row, factors, undone), (i, out)| {
+                states.read_row(i, row);
+                undone.clear();
+                undone.extend(flat(vortex.phases[0].row(i)).iter().map(|chi| -chi));
+                phase_factors(flat(phase.row(i)), 0.0, undone, 1.0, factors);
+                multiply(row, factors, flat_mut(out));
+            },
+        );
         let table = |chi: &Array2<f64>| {
             let mut factors: Array2<Complex64> = zeros(mesh.size);
-            Zip::from(&mut factors).and(chi).par_for_each(|factor, &chi| *factor = simd::cis(chi));
+            threads::map(factors.outer_iter_mut().zip(chi.outer_iter()), |(mut factors, chi)| {
+                factors.zip_mut_with(&chi, |factor, &chi| *factor = simd::cis(chi))
+            });
             factors
         };
         let vortices: Vec<Array2<Complex64>> = vortex.phases.iter().map(table).collect();

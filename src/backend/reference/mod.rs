@@ -10,7 +10,6 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use self::points::{Vectors, on_mesh, sites};
 use super::Backend;
@@ -28,6 +27,7 @@ use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
 use crate::method::{BackendChoice, BackendInfo, Precision};
 use crate::numerics::hermitian::braket;
+use crate::numerics::threads;
 
 pub struct Reference;
 
@@ -130,8 +130,9 @@ impl Backend for Reference {
         start: Self::Phase,
         schedule: &Schedule,
     ) -> Result<(Self::Phase, usize)> {
-        let relaxed = links.par_iter().zip(start).map(|(a, theta)| gauge::relax(mesh, a, theta, schedule));
-        let (phases, steps): (Self::Phase, Vec<usize>) = relaxed.collect::<Result<_>>()?;
+        let relaxed =
+            threads::try_map(links.iter().zip(start), |(a, theta)| gauge::relax(mesh, a, theta, schedule));
+        let (phases, steps): (Self::Phase, Vec<usize>) = relaxed?.into_iter().unzip();
         Ok((phases, steps.into_iter().max().unwrap_or(0)))
     }
 
@@ -171,7 +172,7 @@ impl Backend for Reference {
     }
 
     fn pair_sum(&self, mesh: &Mesh, sum: &PairSum, function: &Self::Function) -> Result<Vec<PairTotal>> {
-        Ok(function.par_iter().map(|w| real_space::pair_sum(mesh, w, *sum)).collect())
+        Ok(threads::map(function.iter(), |w| real_space::pair_sum(mesh, w, *sum)))
     }
 
     fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>> {

@@ -2,7 +2,6 @@
 
 use ndarray::{Array3, Array4};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
@@ -14,6 +13,7 @@ use crate::numerics::matrices::{adjoint_product, determinant, product};
 use crate::numerics::matrix_list::{MatrixList, grain};
 use crate::numerics::pages::flat;
 use crate::numerics::simd::arg;
+use crate::numerics::threads;
 use crate::vector::Vector3;
 
 /// A link of the mesh, or the step across the sheet that leads from each point to its own image.
@@ -131,11 +131,8 @@ impl GroupOverlaps {
             matrix.clone_into(copy);
             determinant(copy, bands)
         };
-        let found: Vec<_> = matrices
-            .par_chunks_exact(bands * bands)
-            .with_min_len(grain(bands))
-            .map_init(Vec::new, eliminate)
-            .collect();
+        let found: Vec<_> =
+            threads::map_with(matrices.chunks_exact(bands * bands), grain(bands), Vec::new, eliminate);
         let in_plane = found.chunks_exact(self.steps.len()).flat_map(|point| &point[..self.mesh.links.len()]);
         let weakest = in_plane.map(|link| link.weakest).fold(1.0, f64::min);
         let windings = self.windings(|point, link| found[point * self.steps.len() + link].value)?;

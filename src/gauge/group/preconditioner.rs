@@ -8,7 +8,6 @@
 
 use ndarray::{Array2, Array3, Axis, s};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use super::columns::{last_gauge, scattered};
 use super::overlaps::GroupOverlaps;
@@ -18,6 +17,7 @@ use crate::numerics::fft::root;
 use crate::numerics::fourier::{grain, transform_filled};
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
+use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced, Vector3, dot};
 
 pub struct Preconditioner<'a> {
@@ -108,18 +108,23 @@ impl<'a> Preconditioner<'a> {
                 line.iter_mut().zip(&hessian).for_each(|(w, hessian)| *w = w.conj() / hessian);
             }
         });
-        let by_row = vector.par_chunks_exact_mut(row_length).enumerate().with_min_len(grain(row_length));
-        by_row.for_each(|(i, row)| {
-            let lines = flat(series.index_axis(Axis(0), i));
-            row.fill(0.0);
-            for (j, matrix) in row.chunks_exact_mut(entries).enumerate() {
-                for (index, pair @ &Pair { m, n, .. }) in self.pairs.iter().enumerate() {
-                    let w = (lines[index * columns + j] * factor(pair, [i, j])).conj();
-                    matrix[n * bands + m] += w.im + w.re;
-                    matrix[m * bands + n] += if m == n { -w.re } else { w.im - w.re };
+        let by_row = vector.chunks_exact_mut(row_length).enumerate();
+        threads::map_with(
+            by_row,
+            grain(row_length),
+            || (),
+            |(), (i, row)| {
+                let lines = flat(series.index_axis(Axis(0), i));
+                row.fill(0.0);
+                for (j, matrix) in row.chunks_exact_mut(entries).enumerate() {
+                    for (index, pair @ &Pair { m, n, .. }) in self.pairs.iter().enumerate() {
+                        let w = (lines[index * columns + j] * factor(pair, [i, j])).conj();
+                        matrix[n * bands + m] += w.im + w.re;
+                        matrix[m * bands + n] += if m == n { -w.re } else { w.im - w.re };
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
     /// exp(i e·(centre m − centre n)) for each step.
@@ -174,7 +179,7 @@ fn patches(group: &GroupOverlaps, gauge: &MatrixList) -> Result<Vec<Patch>> {
                 found.phases[site],
             )
         };
-        let factors = (0..mesh.points()).into_par_iter().map(factor).collect();
+        let factors = threads::map(0..mesh.points(), factor);
         patches.push(Patch { factors, centre: mesh.lattice.cartesian(found.centre - mesh.anchor()) });
     }
     for point in 0..mesh.points() {

@@ -5,7 +5,6 @@
 //! its face, so the faces are searched: all over a coarse mesh, and then among the neighbours on finer ones.
 
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use super::columns::{bring_home, gauge_last};
 use super::descent::{Descent, Goal, descend, spread_scale};
@@ -19,6 +18,7 @@ use crate::mesh::faces::Face;
 use crate::numerics::hermitian::{Eigensolver, braket};
 use crate::numerics::matrices::{identity, orthonormalise, product};
 use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 use crate::vector::{Reduced, dot};
 
@@ -124,7 +124,7 @@ impl Level<'_> {
                 other => other.and_then(|_| self.relaxed(stirred(&gauge, seed))),
             }
         };
-        Ok(lowest((0..=STARTS).into_par_iter().map(start).collect::<Result<_>>()?))
+        Ok(lowest(threads::try_map(0..=STARTS, start)?))
     }
 
     /// Moves each vortex to the best face beside it, until none gains.
@@ -147,7 +147,7 @@ impl Level<'_> {
             let moved = |&to: &Face| {
                 self.relaxed(self.moved(&best.descent.gauge, &direction, best.faces[vortex], to))
             };
-            let found = lowest(targets.par_iter().map(moved).collect::<Result<_>>()?);
+            let found = lowest(threads::try_map(targets.iter(), moved)?);
             evaluations += found.as_ref().map_or(0, |found| found.descent.evaluations);
             match found.filter(|found| {
                 found.descent.cost < best.descent.cost - 10.0 * COMPARISON * spread_scale(self.group)

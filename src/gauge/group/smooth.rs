@@ -3,8 +3,6 @@
 //! There are local minima, so several seeded starts descend on a coarse mesh, and the best is carried to the fine one.
 //! Minima that the coarse mesh cannot rank are compared again on one in between.
 
-use rayon::prelude::*;
-
 use super::columns::{bring_home, gauge_last, is_smooth, scattered};
 use super::descent::{Descent, Goal, descend, spread_scale};
 use super::overlaps::GroupOverlaps;
@@ -14,6 +12,7 @@ use super::transport::{coarsened, refined, restricted};
 use crate::error::{Error, Result};
 use crate::gauge::vortices::ambiguity;
 use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 
 /// Starts run so many at a time, whatever the number of threads.
@@ -145,12 +144,9 @@ fn lowest_minima(
     let same = SAME * spread_scale(group);
     for batch in 0..batches {
         watcher(batch as f64 / batches as f64)?;
-        let seeds = (batch * BATCH..(batch + 1) * BATCH).into_par_iter();
-        for (found, smooth) in seeds
-            .map(|seed| from_seed(group, chern, count, seed))
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .flatten()
+        let seeds = batch * BATCH..(batch + 1) * BATCH;
+        for (found, smooth) in
+            threads::try_map(seeds, |seed| from_seed(group, chern, count, seed))?.into_iter().flatten()
         {
             evaluations += found.evaluations;
             minima.extend(smooth.then_some(found));

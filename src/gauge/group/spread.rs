@@ -6,7 +6,6 @@
 
 use ndarray::{Array2, Array3, Axis, Zip};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use super::overlaps::GroupOverlaps;
 use crate::error::Result;
@@ -16,6 +15,7 @@ use crate::numerics::matrices::{adjoint_product, product};
 use crate::numerics::matrix_list::{MatrixList, grain};
 use crate::numerics::pages::flat_mut;
 use crate::numerics::simd::arg;
+use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced, Vector3, dot};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -138,7 +138,7 @@ impl Spreads {
                 |(point, step)| braket(gauge.column(point, n), images.column(point * steps + step, n));
             Function::new(group, Array2::from_shape_fn([points, steps], overlap))
         };
-        Self { functions: (0..bands).into_par_iter().map(function).collect(), images }
+        Self { functions: threads::map(0..bands, function), images }
     }
 
     /// The sum of the spreads of the first `count` functions.
@@ -159,9 +159,9 @@ impl Spreads {
         let points = group.mesh.points();
         let steps = group.steps.len();
         let mut gradient = Array3::zeros([points, bands, bands]);
-        let matrices = flat_mut(gradient.view_mut()).par_chunks_exact_mut(bands * bands).enumerate();
+        let matrices = flat_mut(gradient.view_mut()).chunks_exact_mut(bands * bands).enumerate();
         let room = || [(); 2].map(|()| vec![Complex64::ZERO; bands * bands]);
-        matrices.with_min_len(grain(bands) / 4).for_each_init(room, |[pull, image], (point, matrix)| {
+        threads::map_with(matrices, grain(bands) / 4, room, |[pull, image], (point, matrix)| {
             // `pull` is the derivative with respect to U(k)*, from the steps that start at k and that end there.
             pull.fill(Complex64::ZERO);
             for step in 0..steps {

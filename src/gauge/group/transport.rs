@@ -1,7 +1,6 @@
 //! Between a mesh and a coarser one that is made of some of its lines, by parallel transport. It needs overlaps alone.
 
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use super::overlaps::GroupOverlaps;
 use crate::error::Result;
@@ -12,6 +11,7 @@ use crate::numerics::matrices::{
     adjoint, adjoint_product, identity, map_singular_values, orthonormalise, product,
 };
 use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::threads;
 
 /// The fine line that is the coarse one of this `index`, which may be out of range.
 fn fine_line(index: i32, coarse: usize, fine: usize) -> i32 {
@@ -36,8 +36,7 @@ pub fn coarsened(fine: &GroupOverlaps, size: [usize; 2]) -> Result<GroupOverlaps
         map_singular_values(&mut matrix, &mut Eigensolver::new(fine.bands()), |s| s.min(1.0).powi(steps))?;
         Ok(matrix)
     };
-    let in_plane: Vec<Vec<Complex64>> =
-        (0..mesh.points() * mesh.links.len()).into_par_iter().map(overlap).collect::<Result<_>>()?;
+    let in_plane: Vec<Vec<Complex64>> = threads::try_map(0..mesh.points() * mesh.links.len(), overlap)?;
     Ok(GroupOverlaps::new(&mesh, fine.across, fine.bands(), |site, step, matrix| {
         matrix.copy_from_slice(if step < mesh.links.len() {
             &in_plane[mesh.point(site) * mesh.links.len() + step]
@@ -87,11 +86,11 @@ pub fn refined(fine: &GroupOverlaps, size: [usize; 2], gauge: &MatrixList) -> Ma
         let start = [0, fine_line(j as i32, size[1], columns) as usize];
         interpolate(fine, start, 0, &(0..size[0]).map(|i| gauge.at(i * size[1] + j)).collect::<Vec<_>>())
     };
-    let kept: Vec<MatrixList> = (0..size[1]).into_par_iter().map(down_a_column).collect();
+    let kept: Vec<MatrixList> = threads::map(0..size[1], down_a_column);
     let along_a_row = |i: usize| {
         interpolate(fine, [i, 0], 1, &kept.iter().map(|column| column.at(i)).collect::<Vec<_>>()).entries
     };
-    MatrixList { size: bands, entries: (0..rows).into_par_iter().flat_map_iter(along_a_row).collect() }
+    MatrixList { size: bands, entries: threads::map(0..rows, along_a_row).concat() }
 }
 
 /// The gauge on a whole line, from its values at some `knots`. Each point blends what is transported from the two

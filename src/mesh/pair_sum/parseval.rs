@@ -20,6 +20,7 @@ use super::sites::{Distinct, SiteBox, group};
 use crate::numerics::fft::{fast_length, frequency, nanoseconds};
 use crate::numerics::pages::zeros;
 use crate::numerics::real_fourier::real_transform;
+use crate::numerics::threads;
 use crate::numerics::{around, kaiser};
 use crate::vector::Reduced;
 
@@ -207,7 +208,7 @@ impl ParsevalPlan {
         let scale = if index == 0 { 1.0 } else { 2.0 } / (rows.len() * columns.len()) as f64;
         let sources: Vec<usize> = self.frequencies(0).map(|m| around(0, m, rows.len())).collect();
         let mut table: Array2<Complex64> = zeros([self.kept()[1], sources.len()]);
-        ndarray::Zip::indexed(&mut table).par_for_each(|(second, first), value| {
+        threads::each_entry(table.view_mut(), |(second, first), value| {
             let conjugates = if second == 0 || 2 * second == columns.len() { 1.0 } else { 2.0 };
             *value = spectrum[[sources[first], second]] * (scale * conjugates);
         });

@@ -1,12 +1,11 @@
 //! The third way: the dipoles of two ribbons, extrapolated to an infinite width.
 
-use rayon::prelude::*;
-
 use super::leg::Leg;
 use super::result::{PolarizationPoint, along_a1};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
+use crate::numerics::threads;
 use crate::run::tasks::{Stage, Tasks};
 use crate::sweep::Path;
 use crate::sweep::gap::between;
@@ -71,7 +70,7 @@ pub fn add_dipoles(
     let keys: Vec<usize> = (0..count).collect();
     let name = format!("ribbon to point {} at {count} waves", legs.len());
     let stage = Stage { name: &name, keys: &keys, batch: 2 * rayon::current_num_threads(), weight: &|_| 1 };
-    let waves = tasks.run(&stage, |some| some.par_iter().map(wave).collect()).complete()?;
+    let waves = tasks.run(&stage, |some| threads::try_map(some, wave)).complete()?;
 
     for (index, point) in points.iter_mut().enumerate() {
         let cells =
