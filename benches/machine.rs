@@ -19,7 +19,7 @@ fn best_seconds(work: impl Fn() + Sync) -> f64 {
 /// Independent chains that stay in registers, so that nothing but the multiply-add units sets the pace.
 ///
 /// They are returned whole: a sum at the end makes the compiler shuffle them inside the loop.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn multiply_adds<const CHAINS: usize>(steps: usize) -> [f64; CHAINS] {
     let mut chains = black_box([1.0_f64; CHAINS]);
     let factor = black_box(0.5);

@@ -104,7 +104,7 @@ pub fn transform_filled(array: &mut Array3<Complex64>, fill: impl Fn(usize, &mut
 }
 
 /// Multiplies each layer of a row by a factor for the row and one for each column.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn apply_ramp(array: &mut [Complex64], row: Complex64, columns: &[Complex64]) {
     for layer in array.chunks_exact_mut(columns.len()) {
         for (c, column) in layer.iter_mut().zip(columns) {

@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 use num_complex::Complex64;
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn pack(real: &[f64], imaginary: &[f64], packed: &mut [Complex64]) {
     for ((out, &re), &im) in packed.iter_mut().zip(real).zip(imaginary) {
         *out = Complex64::new(re, im);
@@ -11,7 +11,7 @@ pub fn pack(real: &[f64], imaginary: &[f64], packed: &mut [Complex64]) {
 }
 
 /// Writes the spectra of the real and the imaginary part of a row, up to half its length.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn unpack(spectrum: &[Complex64], real: &mut [Complex64], imaginary: &mut [Complex64]) {
     real[0] = spectrum[0].re.into();
     imaginary[0] = spectrum[0].im.into();
@@ -23,7 +23,7 @@ pub fn unpack(spectrum: &[Complex64], real: &mut [Complex64], imaginary: &mut [C
 }
 
 /// Undoes [`unpack`], for an odd length. The imaginary parts at frequency 0 are only rounding, and are dropped.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn join_spectra(real: &[Complex64], imaginary: &[Complex64], spectrum: &mut [Complex64]) {
     let (ahead, behind) = spectrum.split_at_mut(real.len());
     ahead[0] = Complex64::new(real[0].re, imaginary[0].re);

@@ -108,7 +108,7 @@ impl Coarsening {
 }
 
 /// Turns the first eight rows of each strip.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn transpose(strips: &[Reals], strip_length: usize, columns: &mut [Reals]) {
     for (strip, columns) in strips.chunks(strip_length).zip(columns.chunks_mut(WIDTH)) {
         let rows: &[Reals; WIDTH] = strip.first_chunk().expect("the nodes fill whole lanes");

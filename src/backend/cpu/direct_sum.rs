@@ -55,7 +55,7 @@ pub fn direct_sum(sites: &SiteBox, cutoff: f64, density: &Array3<f64>) -> f64 {
 }
 
 /// Σ products[j, j'] table[j − j' + last j'].
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn weigh(products: MatRef<f64>, table: &[f64], sums: &mut [f64]) -> f64 {
     sums.fill(0.0);
     for (shift, column) in products.col_iter().rev().enumerate() {

@@ -59,7 +59,7 @@ impl FarStrips {
 
 /// For eight of P `samples`, from `first` on: the density of each row if that sample is 1 and the others are 0. This is
 /// Dirichlet's kernel sin(π(P − 1)x)/(P sin πx), which has the frequencies below P/2.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn interpolants(samples: usize, first: usize, rows: &mut [Reals]) {
     let count = samples as f64;
     let length = rows.len() as f64;

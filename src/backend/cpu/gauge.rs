@@ -64,7 +64,7 @@ pub fn half_angles(mesh: &Mesh, axis: usize) -> [Vec<Complex64>; 3] {
 
 /// Divides eight columns of `waves` by minus their stiffness and by the transform's `norm`, and puts them in the order
 /// of their `frequencies`. The uniform wave has no stiffness, and is dropped.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn inverse_laplacian(
     waves: &[Slot],
     frequencies: &[usize],
@@ -142,7 +142,7 @@ fn row_sums(
 
 /// From a behind and here, and θ behind, here and ahead: writes a − Δθ, adds its `share` of the divergence to the
 /// `residuals`, and returns its sum and its sum of squares.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn regauge_row(
     a: [&[f64]; 2],
     theta: [&[f64]; 3],

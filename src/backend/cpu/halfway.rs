@@ -178,7 +178,7 @@ impl Halfway {
 }
 
 /// Copies an orbital's eight columns, from `first` on, of some `rows`.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn gather(function: &Halfway, rows: &[Row], orbital: usize, first: usize, slots: &mut [Slot]) {
     let values = flat(function.values.view());
     for (slot, row) in slots.iter_mut().zip(rows) {
@@ -197,7 +197,7 @@ fn gather(function: &Halfway, rows: &[Row], orbital: usize, first: usize, slots:
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn square(amplitudes: &[Slot], rows: &[usize], add: bool, out: &mut [Reals]) {
     for (w, &row) in amplitudes.iter().zip(rows) {
         let weights = Reals::from_fn(|lane| w.0[lane].norm_sqr());

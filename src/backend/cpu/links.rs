@@ -73,7 +73,7 @@ pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Invariants) {
 
 /// M and 1 − |M|² between a row and another that is turned by some columns. With δ = u' − u they are 1 + ⟨u|δ⟩ and
 /// |δ|² − |⟨u|δ⟩|², which does not cancel on a fine mesh.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn overlaps(
     here: &StateRow,
     there: &StateRow,
@@ -101,7 +101,7 @@ fn overlaps(
 }
 
 /// Writes −arg M, and returns the sum and the largest of 1 − |M|².
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn phases_and_deficits([re, im, deficits]: &[Vec<[f64; WIDTH]>; 3], phases: &mut [f64]) -> (f64, f64) {
     const RUN: usize = 256;
     let parts = re.as_flattened().chunks(RUN).zip(im.as_flattened().chunks(RUN));
@@ -162,7 +162,7 @@ pub fn add_jumps(links: &mut Array3<f64>, jumps: &[Jump]) {
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn add_scaled(sums: &mut [f64], factor: f64, values: &[f64]) {
     for (sum, value) in sums.iter_mut().zip(values) {
         *sum += factor * value;
@@ -170,14 +170,14 @@ pub fn add_scaled(sums: &mut [f64], factor: f64, values: &[f64]) {
 }
 
 /// sums += factor · (first − second).
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn add_difference(sums: &mut [f64], factor: f64, first: &[f64], second: &[f64]) {
     for ((sum, first), second) in sums.iter_mut().zip(first).zip(second) {
         *sum += factor * (first - second);
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn largest_magnitude(values: &[f64]) -> f64 {
     simd::largest_magnitude(values)
 }

@@ -91,7 +91,7 @@ fn transform_rows(
 }
 
 /// Adds the spectra that [`unpack`] gives, times `phases`. Frequencies wrap around.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn add_unpacked(
     spectrum: &[Complex64],
     phases: &[Complex64],

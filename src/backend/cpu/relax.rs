@@ -81,7 +81,7 @@ pub fn relax(
 }
 
 /// Turns a row of residuals into the next phases.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn advance(schedule: &Schedule, phases: &[f64], velocities: &mut [f64], residuals: &mut [f64]) {
     for ((residual, velocity), phase) in residuals.iter_mut().zip(velocities).zip(phases) {
         *velocity = schedule.momentum * *velocity - schedule.rate * *residual;

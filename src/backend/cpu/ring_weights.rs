@@ -50,7 +50,7 @@ impl RingLines {
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn add_runs(mut strip: &[Reals], runs: &[Run], by_ring: &mut [Reals]) {
     for run in runs {
         let mut sums = by_ring[run.ring];

@@ -77,7 +77,7 @@ impl TwoBands {
 }
 
 /// The lower eigenvector (a, b) of `sign` d·σ.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn lower_states(
     d: &PauliRow,
     sign: f64,

@@ -45,7 +45,7 @@ pub fn wannier_transform(mesh: &Mesh, states: States, phase: &Array2<f64>, home:
 }
 
 /// `norm` exp(i(θ + row + column)).
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn phase_factors(angles: &[f64], row: f64, columns: &[f64], norm: f64, (re, im): &mut Factors) {
     re.resize(angles.len(), 0.0);
     im.resize(angles.len(), 0.0);
@@ -55,7 +55,7 @@ pub fn phase_factors(angles: &[f64], row: f64, columns: &[f64], norm: f64, (re, 
 }
 
 /// Writes the states times their factors, orbital after orbital.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn multiply(states: &StateRow, factors: &Factors, out: &mut [Complex64]) {
     let n = factors.0.len();
     for ((re, im), out) in states.orbitals().zip(out.chunks_exact_mut(n)) {

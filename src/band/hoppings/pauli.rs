@@ -50,7 +50,7 @@ pub fn coefficients(matrix: &[Complex64]) -> [Complex64; 3] {
 }
 
 /// Σ factor · wave.
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn sum_waves(terms: &[(f64, &[f64])], out: &mut [f64]) {
     for (number, out) in out.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
         let mut sums = [0.0; RUN];

@@ -57,7 +57,7 @@ impl Rows for TwoBands<'_> {
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn geometry(
     sign: f64,
     operators: &[PauliRow; 3],

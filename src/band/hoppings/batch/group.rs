@@ -67,7 +67,7 @@ impl Group {
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn solve(group: &mut Group, line: &Line, phases: &[Complexes]) -> Result<()> {
     let Group { orbitals, reduction, tridiagonal, spectrum, states, .. } = group;
     lower_triangle(line, phases, *orbitals, &mut reduction.matrix);
@@ -79,7 +79,7 @@ fn solve(group: &mut Group, line: &Line, phases: &[Complexes]) -> Result<()> {
     Ok(())
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn response(group: &mut Group, perturbation: &Line, phases: &[Complexes], change: &mut Vec<Complexes>) {
     let Group { bands, orbitals, spectrum, states, operator, image, .. } = group;
     let size = *orbitals;

@@ -55,17 +55,17 @@ impl OneBand {
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn eigenvalue(tridiagonal: &Tridiagonal, index: usize) -> Reals {
     tridiagonal.eigenvalues([index])[0]
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn neighbours(tridiagonal: &Tridiagonal, index: usize) -> [Reals; 2] {
     tridiagonal.eigenvalues([index - 1, index + 1])
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn solve(batch: &mut OneBand, line: &Line, phases: &[Complexes]) {
     lower_triangle(line, phases, batch.states.len(), &mut batch.reduction.matrix);
     batch.reduction.reduce(&mut batch.tridiagonal);
@@ -74,7 +74,7 @@ fn solve(batch: &mut OneBand, line: &Line, phases: &[Complexes]) {
     batch.reduction.expand(&batch.tridiagonal.vector, &mut batch.states);
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn response(batch: &mut OneBand, perturbation: &Line, phases: &[Complexes], change: &mut [Complexes]) {
     hermitian(perturbation, phases, batch.states.len(), &mut batch.operator);
     apply(&batch.operator, &batch.states, change);
