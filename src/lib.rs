@@ -3,7 +3,7 @@
 //! A Chern band has no exponentially localized Wannier function, since every gauge has vortices.
 //! Gunawardana, Turner and Barnett, Phys. Rev. Research 6, 023046 (2024), which these pages call "the
 //! paper", showed that the best one has its vortices at the minimum of an electrostatic energy, and is
-//! otherwise in the Coulomb gauge. This crate finds it for any isolated band of a tight-binding model.
+//! otherwise in the Coulomb gauge. This crate finds it for any isolated band of a tight-binding or plane-wave model.
 //!
 //! ```
 //! use chernier::{Control, Model, Reduced, Source, WannierOptions, localize};
@@ -55,7 +55,7 @@ pub use crate::formats::wannier90::overlaps_file;
 pub use crate::method::{BackendChoice, BackendInfo, GaugeMethod, Method, Precision, SumMethod, Traffic};
 pub use crate::model::expression::evaluate;
 pub use crate::model::subject::Subject;
-pub use crate::model::{Hopping, Lattice, Model, Orbital};
+pub use crate::model::{Component, Hopping, Lattice, Model, Orbital};
 pub use crate::observables::function::WannierFunction;
 pub use crate::observables::interactions::{Interaction, InteractionOptions, Interactions};
 pub use crate::observables::lattice_model::lattice_model;

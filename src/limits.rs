@@ -8,6 +8,12 @@ pub const FILE_BYTES: u64 = 2 << 30;
 pub const ORBITALS: usize = 2048;
 /// Cells that a hopping may span, and that an orbital may lie from the origin, along each lattice vector.
 pub const RANGE: i32 = 500;
+/// Components of a plane-wave model.
+pub const COMPONENTS: usize = 64;
+/// Plane waves of all components together.
+pub const PLANE_WAVES: usize = 4096;
+/// The degree of an amplitude in the momentum.
+pub const DEGREE: u8 = 8;
 /// Parameters of a model file.
 pub const PARAMETERS: usize = 1000;
 /// Nesting of an expression.

@@ -184,7 +184,7 @@ pub struct Bench {
 
 #[derive(Args)]
 pub struct ModelSource {
-    /// qwz, haldane, kagome, kane_mele or hofstadter; a .toml file; a Wannier90 SEED_tb.dat or SEED_hr.dat, or its SEED; a wt.in; for `wannier` and `inspect` also SEED.mmn
+    /// qwz, haldane, kagome, kane_mele, hofstadter, tmote2, twse2 or tbg; a .toml file; a Wannier90 SEED_tb.dat or SEED_hr.dat, or its SEED; a wt.in; for `wannier` and `inspect` also SEED.mmn
     pub model: PathBuf,
     /// Set a parameter of the model; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = values::setting)]

@@ -5,11 +5,14 @@ use std::path::Path;
 pub const HOFSTADTER: &str = "hofstadter";
 
 /// The name and the text of each that has a model file.
-pub const FILES: [(&str, &str); 4] = [
+pub const FILES: [(&str, &str); 7] = [
     ("qwz", include_str!("../../models/qwz.toml")),
     ("haldane", include_str!("../../models/haldane.toml")),
     ("kagome", include_str!("../../models/kagome.toml")),
     ("kane_mele", include_str!("../../models/kane_mele.toml")),
+    ("tmote2", include_str!("../../models/tmote2.toml")),
+    ("twse2", include_str!("../../models/twse2.toml")),
+    ("tbg", include_str!("../../models/tbg.toml")),
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

@@ -6,6 +6,7 @@ mod fortran;
 mod text;
 mod toml_model;
 mod toml_node;
+mod toml_plane_waves;
 pub mod wannier90;
 mod wanniertools;
 
@@ -27,7 +28,7 @@ const KINDS: &str =
     "a model is a .toml file, a Wannier90 SEED_tb.dat or SEED_hr.dat, the SEED of one, or a wt.in";
 
 impl Model {
-    /// Loads a built-in model (`qwz`, `haldane`, `kagome`, `kane_mele` or `hofstadter`), a model file, a Wannier90
+    /// Loads a built-in model (`qwz`, `haldane`, `kagome`, `kane_mele`, `hofstadter`, `tmote2`, `twse2` or `tbg`), a model file, a Wannier90
     /// `SEED_tb.dat` or `SEED_hr.dat`, the Wannier90 run with the given seed name, or WannierTools' `wt.in`. A file is known
     /// by its content.
     ///

@@ -1,23 +1,27 @@
-//! Model files: a lattice, orbitals and hoppings in TOML, as functions of parameters. See `docs/models.md`.
+//! Model files: a lattice with orbitals and hoppings, or with plane waves, in TOML and as functions of parameters. See `docs/models.md`.
 
 use std::path::Path;
 
 use super::text::Text;
 use super::toml_node::{self, Node};
+use super::toml_plane_waves;
 use super::wannier90::geometry;
 use super::wannier90::run::{Run, file_name};
 use super::wannier90::seed::Seed;
-use crate::error::{Result, unknown};
+use crate::error::Result;
 use crate::limits;
 use crate::model::centres::misplaced_orbital;
 use crate::model::crystal::{self, Hamiltonian, Plane};
 use crate::model::{
-    Family, Hopping, HoppingRegister, Lattice, Model, Orbital, Parameters, check_orbital,
+    Family, Hopping, HoppingRegister, Lattice, Model, Orbital, Parameters, Units, check_orbital,
     check_orbital_count, expression, setting,
 };
 
 /// The newest version of the format.
 const FORMAT: i64 = 1;
+const KEYS: [&str; 5] = ["format", "name", "units", "lattice", "parameters"];
+/// Those of a tight-binding model.
+const LATTICE_KEYS: [&str; 3] = ["orbital", "hopping", "hamiltonian"];
 
 pub struct TomlModel {
     text: Text,
@@ -42,7 +46,13 @@ impl TomlModel {
         {
             return Err(format.error(format!("this version of chernier reads format {FORMAT}; upgrade it")));
         }
-        root.allow(&["format", "name", "lattice", "parameters", "orbital", "hopping", "hamiltonian"])?;
+        root.allow(&[&KEYS[..], &LATTICE_KEYS, &toml_plane_waves::KEYS].concat())?;
+        let of_plane_waves = toml_plane_waves::KEYS.into_iter().find_map(|key| root.get(key));
+        if let Some((key, other)) =
+            of_plane_waves.zip(LATTICE_KEYS.into_iter().find(|key| root.get(key).is_some()))
+        {
+            return Err(key.error(format!("'{}' belongs to a plane-wave model, and '{other}' to a tight-binding one; a file holds one kind", key.key)));
+        }
 
         let mut parameter_names = Vec::new();
         for parameter in definitions(root)? {
@@ -80,6 +90,10 @@ impl Family for TomlModel {
         let name = root.get("name").map_or(Ok(stem.as_ref()), Node::string)?;
         let mut values = resolve(definitions(root)?, settings)?;
         let mut model = match &self.run {
+            None if toml_plane_waves::KEYS.iter().any(|key| root.get(key).is_some()) => {
+                let lattice = lattice(root, &values)?;
+                Model::of_plane_waves(name, lattice, toml_plane_waves::read(root, &values, &lattice)?)
+            }
             None => {
                 let orbitals = orbitals(root, &values, |position| position.array(|x| x.real(&values)))?;
                 let hoppings = hoppings(root, &values, &orbitals)?;
@@ -98,10 +112,12 @@ impl Family for TomlModel {
                 model
             }
         };
+        model.notes.units = root.get("units").map(units).transpose()?;
         let mut names = model
             .orbitals()
             .iter()
             .map(|orbital| orbital.name.as_str())
+            .chain(model.components().iter().map(|component| component.name.as_str()))
             .chain(root.get("name").map(|_| name));
         if self.text.guessed && names.any(|name| !name.is_ascii()) {
             let path = self.text.path.display();
@@ -114,6 +130,14 @@ impl Family for TomlModel {
         model.parameters = values;
         Ok(model)
     }
+}
+
+fn units(node: Node) -> Result<Units> {
+    node.allow(&["length", "energy"])?;
+    Ok(Units {
+        length: node.require("length")?.string()?.into(),
+        energy: node.require("energy")?.string()?.into(),
+    })
 }
 
 fn definitions(root: Node) -> Result<Vec<Node>> {
@@ -185,18 +209,14 @@ fn orbitals<'a>(
 }
 
 fn hoppings(root: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec<Hopping>> {
-    let names = || orbitals.iter().map(|orbital| orbital.name.as_str());
-    let index = |node: Node| {
-        let name = node.string()?;
-        names().position(|known| known == name).ok_or_else(|| node.error(unknown("orbital", name, names())))
-    };
-    let step = |node: Node| Ok(node.integer()?.clamp(i32::MIN.into(), i32::MAX.into()) as i32);
+    let index =
+        |node: Node| node.index_among("orbital", orbitals.iter().map(|orbital| orbital.name.as_str()));
     let mut register = HoppingRegister::new(orbitals);
     let read = |node: Node| {
         node.allow(&["bra", "ket", "cell", "amplitude"])?;
         let bra = index(node.require("bra")?)?;
         let ket = index(node.require("ket")?)?;
-        let cell = node.require("cell")?.array(step)?;
+        let cell = node.require("cell")?.array(Node::step)?;
         let hopping = Hopping::new(bra, ket, cell, node.require("amplitude")?.complex(values)?);
         register.admit(hopping).map_err(|fault| node.blame(fault))?;
         Ok(hopping)

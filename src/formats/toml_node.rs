@@ -7,6 +7,7 @@ use toml::de::{DeTable, DeValue};
 use super::text::Text;
 use crate::error::{Error, Result, unknown};
 use crate::model::expression;
+use crate::model::polynomial::Polynomial;
 
 pub fn parse(text: &Text) -> Result<Spanned<DeValue<'_>>> {
     let table = DeTable::parse(&text.content).map_err(|fault| {
@@ -97,6 +98,27 @@ impl<'a> Node<'a> {
         let integer = self.value.get_ref().as_integer().ok_or_else(|| self.mistyped("a whole number"))?;
         i64::from_str_radix(integer.as_str(), integer.radix())
             .map_err(|_| self.error("this number is too large"))
+    }
+
+    /// A number of lattice vectors. One that is too large stays too large for any limit.
+    pub fn step(self) -> Result<i32> {
+        Ok(self.integer()?.clamp((-i32::MAX).into(), i32::MAX.into()) as i32)
+    }
+
+    /// Which of the `names` of some kind of thing this string is.
+    pub fn index_among<'b>(self, what: &str, names: impl Iterator<Item = &'b str> + Clone) -> Result<usize> {
+        let name = self.string()?;
+        names.clone().position(|known| known == name).ok_or_else(|| self.error(unknown(what, name, names)))
+    }
+
+    /// As [`Self::complex`], where an expression may hold the momenta too.
+    pub fn polynomial(self, parameters: &[(String, f64)]) -> Result<Polynomial> {
+        match self.value.get_ref() {
+            DeValue::String(text) => {
+                expression::polynomial_with(text, parameters).map_err(|fault| self.blame(fault))
+            }
+            _ => self.complex(parameters).map(Polynomial::from),
+        }
     }
 
     /// A number, `[re, im]`, or an expression in the parameters.

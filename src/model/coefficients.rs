@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64;
 
+use super::polynomial::Powers;
 use crate::vector::Reduced;
 
 /// Which term a coefficient belongs to.
@@ -11,8 +12,10 @@ use crate::vector::Reduced;
 pub struct Key {
     pub bra: usize,
     pub ket: usize,
-    /// A hopping's cell.
+    /// A hopping's cell, or the wave of a term between plane waves.
     pub step: [i32; 2],
+    /// Those of the latter's monomial.
+    pub powers: Powers,
 }
 
 /// Those of the terms that are their own conjugates, and of one of each conjugate pair.
@@ -26,6 +29,10 @@ pub struct Rate {
 }
 
 impl Key {
+    pub fn of_hopping(bra: usize, ket: usize, cell: [i32; 2]) -> Self {
+        Self { bra, ket, step: cell, powers: [0, 0] }
+    }
+
     pub fn is_own_conjugate(self) -> bool {
         self.bra == self.ket && self.step == [0, 0]
     }

@@ -1,15 +1,18 @@
-//! Arithmetic in model files and flags: `t2 * exp(i * phi)`, `sqrt(3)/2`.
+//! Arithmetic in model files and flags: `t2 * exp(i * phi)`, `sqrt(3)/2`, `v * (px - i * py)`.
 
 use std::f64::consts::PI;
 
 use num_complex::Complex64;
 
+use super::polynomial::Polynomial;
 use crate::error::{Error, Result, unknown};
 use crate::limits;
 
 type Function = fn(Complex64) -> Complex64;
 
 const CONSTANTS: [(&str, Complex64); 2] = [("i", Complex64::I), ("pi", Complex64::new(PI, 0.0))];
+/// The variables of an amplitude between plane waves.
+pub(crate) const MOMENTA: [&str; 2] = ["px", "py"];
 const FUNCTIONS: [(&str, Function); 4] =
     [("sqrt", Complex64::sqrt), ("exp", Complex64::exp), ("sin", Complex64::sin), ("cos", Complex64::cos)];
 
@@ -28,8 +31,17 @@ pub fn evaluate(text: &str) -> Result<f64> {
 
 /// The complex value of an expression in the given parameters.
 pub(crate) fn evaluate_with(text: &str, parameters: &[(String, f64)]) -> Result<Complex64> {
+    Ok(parse(text, parameters, &[])?.at([0.0; 2]))
+}
+
+/// The same for a polynomial in the [`MOMENTA`].
+pub(crate) fn polynomial_with(text: &str, parameters: &[(String, f64)]) -> Result<Polynomial> {
+    parse(text, parameters, &MOMENTA)
+}
+
+fn parse(text: &str, parameters: &[(String, f64)], variables: &[&str]) -> Result<Polynomial> {
     let plain = text.replace('\u{2212}', "-");
-    let mut parser = Parser { rest: &plain, parameters, depth: 0 };
+    let mut parser = Parser { rest: &plain, parameters, variables, depth: 0 };
     let value = parser.sum().and_then(|value| match parser.rest.trim() {
         "" => Ok(value),
         rest if rest.starts_with(',') => Err("a comma is out of place; decimals take a point".into()),
@@ -71,12 +83,13 @@ fn excerpt(text: &str) -> String {
     text.char_indices().nth(60).map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }
 
-type Value = Result<Complex64, String>;
+type Value = Result<Polynomial, String>;
 
 /// Recursive descent that evaluates as it reads. A sign binds less tightly than `^`, so −2^2 = −4.
 struct Parser<'a> {
     rest: &'a str,
     parameters: &'a [(String, f64)],
+    variables: &'a [&'a str],
     depth: usize,
 }
 
@@ -85,7 +98,7 @@ impl<'a> Parser<'a> {
         let mut value = self.product()?;
         while let Some(operator) = self.take(&['+', '-']) {
             let term = self.product()?;
-            value = finite(if operator == '+' { value + term } else { value - term })?;
+            value = finite(if operator == '+' { value + term } else { value + term.map(|c| -c) })?;
         }
         Ok(value)
     }
@@ -93,10 +106,13 @@ impl<'a> Parser<'a> {
     fn product(&mut self) -> Value {
         let mut value = self.signed()?;
         while let Some(operator) = self.take(&['*', '/']) {
-            value = finite(match (operator, self.signed()?) {
-                ('*', factor) => value * factor,
-                (_, divisor) if divisor.im == 0.0 => value / divisor.re,
-                (_, divisor) => value / divisor,
+            let other = self.signed()?;
+            value = finite(if operator == '*' {
+                check_degree(f64::from(value.degree() + other.degree()))?;
+                &value * &other
+            } else {
+                let divisor = constant(&other, "a divisor")?;
+                value.map(|c| if divisor.im == 0.0 { c / divisor.re } else { c / divisor })
             })?;
         }
         Ok(value)
@@ -108,7 +124,7 @@ impl<'a> Parser<'a> {
             return Err(format!("it nests deeper than the limit of {}", limits::EXPRESSION_DEPTH));
         }
         let value = match self.take(&['+', '-']) {
-            Some('-') => -self.signed()?,
+            Some('-') => self.signed()?.map(|c| -c),
             Some(_) => self.signed()?,
             None => self.power()?,
         };
@@ -121,15 +137,20 @@ impl<'a> Parser<'a> {
         if self.take(&['^']).is_none() {
             return Ok(base);
         }
-        let exponent = self.signed()?;
+        let exponent = constant(&self.signed()?, "an exponent")?;
         let whole = exponent.im == 0.0 && exponent.re == f64::from(exponent.re as i16);
-        Ok(if base.im == 0.0 && exponent.im == 0.0 && (whole || base.re >= 0.0) {
+        if base.degree() > 0 && whole && exponent.re >= 0.0 {
+            check_degree(exponent.re * f64::from(base.degree()))?;
+            return Ok(base.power(exponent.re as u8));
+        }
+        let base = constant(&base, "a power that is negative or not whole")?;
+        Ok(Polynomial::from(if base.im == 0.0 && exponent.im == 0.0 && (whole || base.re >= 0.0) {
             base.re.powf(exponent.re).into()
         } else if whole {
             base.powi(exponent.re as i32)
         } else {
             base.powc(exponent)
-        })
+        }))
     }
 
     fn atom(&mut self) -> Value {
@@ -160,23 +181,25 @@ impl<'a> Parser<'a> {
         }
         let text = &start[..start.len() - self.rest.len()];
         let value = text.parse::<f64>().map_err(|_| format!("'{}' is not a number", excerpt(text)))?;
-        finite(value.into())
+        finite(Complex64::from(value).into())
     }
 
     fn name(&mut self) -> Value {
         let name = self.take_while(in_name);
         let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
         match (function, self.take(&['('])) {
-            (Some((_, function)), Some(_)) => finite(function(self.bracketed()?)),
+            (Some((_, function)), Some(_)) => finite(function(constant(&self.bracketed()?, name)?).into()),
             (Some(_), None) => Err(format!("{name} takes its argument in brackets")),
             (None, Some(_)) => Err(unknown("function", name, FUNCTIONS.map(|(known, _)| known))),
+            (None, None) if let Some(axis) = self.variables.iter().position(|known| *known == name) => {
+                Ok(Polynomial::linear(0.0, [0, 1].map(|other| f64::from(other == axis))))
+            }
             (None, None) => {
                 let parameters = self.parameters.iter().map(|(name, value)| (name.as_str(), value.into()));
                 let known = parameters.chain(CONSTANTS);
                 let found = known.clone().find(|(known, _)| *known == name);
-                found
-                    .map(|(_, value)| value)
-                    .ok_or_else(|| unknown("name", name, known.map(|(name, _)| name)))
+                let names = || known.map(|(name, _)| name).chain(self.variables.iter().copied());
+                found.map(|(_, value)| value.into()).ok_or_else(|| unknown("name", name, names()))
             }
         }
     }
@@ -195,9 +218,29 @@ impl<'a> Parser<'a> {
     }
 }
 
+/// The value of what stands in a `place` where no momentum may.
+fn constant(value: &Polynomial, place: &str) -> Result<Complex64, String> {
+    value.as_constant().ok_or_else(|| {
+        format!(
+            "it is not a polynomial in px and py, since they stand in {place}; expand it in powers of them"
+        )
+    })
+}
+
+fn check_degree(degree: f64) -> Result<(), String> {
+    if degree > limits::DEGREE.into() {
+        return Err(format!("its degree in px and py is past the limit of {}", limits::DEGREE));
+    }
+    Ok(())
+}
+
 /// Also clears negative zeros, which would put sqrt(-1) on the wrong side of its branch cut.
-fn finite(value: Complex64) -> Value {
-    if value.is_finite() { Ok(value + Complex64::ZERO) } else { Err("its value is not finite".into()) }
+fn finite(value: Polynomial) -> Value {
+    if value.monomials().all(|(_, coefficient)| coefficient.is_finite()) {
+        Ok(value.map(|coefficient| coefficient + Complex64::ZERO))
+    } else {
+        Err("its value is not finite".into())
+    }
 }
 
 #[cfg(test)]
@@ -228,6 +271,20 @@ mod tests {
     #[test]
     fn the_root_of_minus_one_is_plus_i() {
         assert_eq!(evaluate_with("sqrt(-t)", &[("t".into(), 1.0)]).unwrap(), Complex64::I);
+    }
+
+    #[test]
+    fn an_amplitude_is_a_polynomial_in_the_momenta() {
+        let found = polynomial_with("(px - i * py)^3 / 2 + t * px * py - 1", &[("t".into(), 0.5)]).unwrap();
+        let expected = Complex64::new(0.3, -0.7).powi(3) / 2.0 + 0.5 * 0.3 * 0.7 - 1.0;
+        assert!((found.at([0.3, 0.7]) - expected).norm() < 1e-15 && found.degree() == 3);
+        for text in ["sqrt(px^2 + py^2)", "1 / px", "px^-1", "px^0.5", "2^py"] {
+            assert!(
+                polynomial_with(text, &[]).unwrap_err().to_string().contains("not a polynomial"),
+                "{text}"
+            );
+        }
+        assert!(polynomial_with("(px^4)^3", &[]).unwrap_err().to_string().contains("limit"));
     }
 
     #[test]

@@ -1,12 +1,15 @@
-//! Tight-binding models: a lattice, orbitals on it, and hoppings between them.
+//! Models: a lattice with orbitals and hoppings between them, or with plane waves.
 
 pub(crate) mod centres;
 pub(crate) mod coefficients;
 pub(crate) mod crystal;
 pub(crate) mod expression;
+mod far_spectrum;
 pub(crate) mod hofstadter;
 pub(crate) mod lattice;
 mod parts;
+pub(crate) mod plane_waves;
+pub(crate) mod polynomial;
 pub(crate) mod subject;
 mod supercell;
 
@@ -17,6 +20,8 @@ use self::coefficients::{Coefficients, Key};
 pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
 pub(crate) use self::parts::{HoppingRegister, Units, check_orbital, check_orbital_count};
+pub use self::plane_waves::Component;
+use self::plane_waves::PlaneWaves;
 use crate::error::{Error, Result, unknown};
 use crate::vector::Reduced;
 
@@ -31,15 +36,17 @@ pub(crate) trait Family: Send + Sync {
     fn parameter_names(&self) -> Vec<&str>;
 }
 
-/// A tight-binding model in two dimensions.
+/// A model in two dimensions: a tight-binding one, or plane waves in a periodic potential.
 ///
-/// [`Model::load`] reads one, and [`Model::new`] makes one from its parts.
+/// [`Model::load`] reads one, and [`Model::new`] makes a tight-binding one from its parts.
 #[derive(Clone)]
 pub struct Model {
     name: String,
     lattice: Lattice,
     orbitals: Vec<Orbital>,
     hoppings: Vec<Hopping>,
+    /// In place of orbitals and hoppings.
+    pub(crate) plane_waves: Option<Arc<PlaneWaves>>,
     pub(crate) parameters: Parameters,
     pub(crate) warnings: Vec<String>,
     pub(crate) notes: Notes,
@@ -84,8 +91,25 @@ impl Model {
         orbitals.iter().try_for_each(check_orbital)?;
         let mut register = HoppingRegister::new(&orbitals);
         hoppings.iter().try_for_each(|&hopping| register.admit(hopping))?;
-        let (parameters, warnings, notes) = Default::default();
-        Ok(Self { name: name.into(), lattice, orbitals, hoppings, parameters, warnings, notes, origin: None })
+        Ok(Self { orbitals, hoppings, ..Self::empty(name.into(), lattice) })
+    }
+
+    pub(crate) fn of_plane_waves(name: impl Into<String>, lattice: Lattice, plane_waves: PlaneWaves) -> Self {
+        Self { plane_waves: Some(Arc::new(plane_waves)), ..Self::empty(name.into(), lattice) }
+    }
+
+    fn empty(name: String, lattice: Lattice) -> Self {
+        Self {
+            name,
+            lattice,
+            orbitals: Vec::new(),
+            hoppings: Vec::new(),
+            plane_waves: None,
+            parameters: Vec::new(),
+            warnings: Vec::new(),
+            notes: Notes::default(),
+            origin: None,
+        }
     }
 
     pub(crate) fn of_family(family: Arc<dyn Family>, settings: Parameters) -> Result<Self> {
@@ -143,7 +167,7 @@ impl Model {
         &self.lattice
     }
 
-    /// The orbitals of the home cell.
+    /// The orbitals of the home cell. A plane-wave model has none.
     pub fn orbitals(&self) -> &[Orbital] {
         &self.orbitals
     }
@@ -151,6 +175,11 @@ impl Model {
     /// The hoppings, each without its conjugate.
     pub fn hoppings(&self) -> &[Hopping] {
         &self.hoppings
+    }
+
+    /// The components of a plane-wave model. A tight-binding model has none.
+    pub fn components(&self) -> &[Component] {
+        self.plane_waves.as_ref().map_or(&[], |plane_waves| &plane_waves.components)
     }
 
     /// Doubts that arose in reading the model. Every result repeats them.
@@ -165,8 +194,11 @@ impl Model {
     }
 
     pub(crate) fn coefficients(&self) -> Coefficients {
+        if let Some(plane_waves) = &self.plane_waves {
+            return plane_waves.coefficients(&self.lattice);
+        }
         let one_of_each_pair = self.elements().filter(|t| t.key() >= t.conjugate().key());
-        one_of_each_pair.map(|t| (Key { bra: t.bra, ket: t.ket, step: t.cell }, t.amplitude)).collect()
+        one_of_each_pair.map(|t| (Key::of_hopping(t.bra, t.ket, t.cell), t.amplitude)).collect()
     }
 
     pub(crate) fn positions(&self) -> Vec<Reduced> {
@@ -181,6 +213,7 @@ impl fmt::Debug for Model {
             .field("parameters", &self.parameters)
             .field("lattice", &self.lattice)
             .field("orbitals", &self.orbitals)
+            .field("components", &self.components())
             .finish_non_exhaustive()
     }
 }

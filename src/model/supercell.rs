@@ -24,7 +24,7 @@ impl Family for Supercells {
 
 impl Model {
     /// The model on the lattice N1 a1, N2 a2, with the same parameters. Orbitals are ordered by cell (i, j), with j
-    /// faster, and then as before.
+    /// faster, and then as before. Plane waves fold into the smaller zone.
     ///
     /// ```
     /// assert_eq!(chernier::Model::load("haldane")?.supercell([2, 3])?.orbitals().len(), 12);
@@ -44,6 +44,28 @@ impl Model {
 }
 
 fn enlarged(model: &Model, size: [usize; 2]) -> Result<Model> {
+    let copies = size[0] * size[1];
+    let name = format!("{}, {} x {} supercell", model.name, size[0], size[1]);
+    let lattice = model.lattice.stretched(size.map(|side| side as f64));
+    let larger = match &model.plane_waves {
+        Some(plane_waves) => {
+            let reduced = |Reduced(k)| Reduced([0, 1].map(|axis| k[axis] * size[axis] as f64));
+            Model::of_plane_waves(name, lattice, plane_waves.rebased(reduced, copies))
+        }
+        None => {
+            let (orbitals, hoppings) = repeated(model, size)?;
+            Model::new(name, lattice, orbitals, hoppings)?
+        }
+    };
+    let mut notes =
+        Notes { occupied: model.notes.occupied.map(|bands| bands * copies), ..model.notes.clone() };
+    if let Some([x, y]) = model.notes.off_diagonal.as_deref() {
+        notes.off_diagonal = Some(Arc::new([enlarged(x, size)?, enlarged(y, size)?]));
+    }
+    Ok(Model { notes, parameters: model.parameters.clone(), warnings: model.warnings.clone(), ..larger })
+}
+
+fn repeated(model: &Model, size: [usize; 2]) -> Result<(Vec<Orbital>, Vec<Hopping>)> {
     const BYTES_PER_HOPPING: usize = 250;
     let count = model.orbitals.len();
     let copies = size[0] * size[1];
@@ -75,12 +97,5 @@ fn enlarged(model: &Model, size: [usize; 2]) -> Result<Model> {
             ));
         }
     }
-    let name = format!("{}, {} x {} supercell", model.name, size[0], size[1]);
-    let larger = Model::new(name, model.lattice.stretched(size.map(|side| side as f64)), orbitals, hoppings)?;
-    let mut notes =
-        Notes { occupied: model.notes.occupied.map(|bands| bands * copies), ..model.notes.clone() };
-    if let Some([x, y]) = model.notes.off_diagonal.as_deref() {
-        notes.off_diagonal = Some(Arc::new([enlarged(x, size)?, enlarged(y, size)?]));
-    }
-    Ok(Model { notes, parameters: model.parameters.clone(), warnings: model.warnings.clone(), ..larger })
+    Ok((orbitals, hoppings))
 }

@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::model::Model;
+use crate::model::coefficients::{Coefficients, Key};
 
 /// Options that decide whether work gets done or where, and never what it gives, and one that [`of_bands`] stands for.
 const FREE_OPTIONS: [&str; 3] = ["device", "max_iterations", "last_band"];
@@ -36,17 +37,38 @@ pub fn parameter_map(model: &Model) -> Value {
 /// A model's numbers. The hoppings enter as sums with unrelated phases, since a hash would take the rounding of
 /// another machine's sine for another model. Their order does not matter, nor which of two conjugates is listed.
 pub fn fingerprint(model: &Model) -> Value {
+    const SEEDS: [f64; 3] = [1.0, 2.3, 5.9];
     let probe = |seed: f64| -> f64 {
-        let terms = model.elements().filter(|t| !t.is_on_site()).map(|t| {
-            let [bra, ket, r1, r2] = [t.bra as f64, t.ket as f64, t.cell[0].into(), t.cell[1].into()];
-            let angle = seed * (0.731 * bra + 1.913 * ket + 2.477 * r1 + 3.319 * r2 + 0.5);
-            2.0 * t.amplitude.norm() + (t.amplitude * Complex64::cis(angle)).re
-        });
-        terms.sum()
+        let hoppings = model.elements().filter(|t| !t.is_on_site());
+        hoppings.map(|t| probe_term(t.amplitude, seed * angle(t.bra, t.ket, t.cell))).sum()
     };
     let orbitals: Vec<_> =
         model.orbitals().iter().map(|o| json!({ "position": o.position, "energy": o.energy })).collect();
-    json!({ "parameters": {}, "lattice": model.lattice(), "orbitals": orbitals, "hoppings": ([1.0, 2.3, 5.9].map(probe)) })
+    let mut numbers = json!({ "parameters": {}, "lattice": model.lattice(), "orbitals": orbitals, "hoppings": (SEEDS.map(probe)) });
+    if let Some(plane_waves) = &model.plane_waves {
+        numbers["momenta"] =
+            plane_waves.components.iter().map(|component| json!(component.momentum)).collect();
+        numbers["counting"] = json!(plane_waves.counting);
+        numbers["terms"] = json!(SEEDS.map(|seed| probe_terms(&model.coefficients(), seed)));
+    }
+    numbers
+}
+
+fn probe_terms(coefficients: &Coefficients, seed: f64) -> f64 {
+    let term = |(key, coefficient): (&Key, &Complex64)| {
+        let [m, n] = key.powers.map(f64::from);
+        probe_term(*coefficient, seed * (angle(key.bra, key.ket, key.step) + 4.139 * m + 5.271 * n))
+    };
+    coefficients.iter().map(term).sum()
+}
+
+fn angle(bra: usize, ket: usize, step: [i32; 2]) -> f64 {
+    0.731 * bra as f64 + 1.913 * ket as f64 + 2.477 * f64::from(step[0]) + 3.319 * f64::from(step[1]) + 0.5
+}
+
+/// It is positive, so a sum of these does not cancel.
+fn probe_term(amplitude: Complex64, angle: f64) -> f64 {
+    2.0 * amplitude.norm() + (amplitude * Complex64::cis(angle)).re
 }
 
 /// The first thing that the `stored` identity says and the `present` one does not, in words.

@@ -102,6 +102,7 @@ fn describe<S: Serializer>(subject: &impl Described, serializer: S) -> Result<S:
         "parameters": subject.model().map_or(json!({}), parameter_map),
         "lattice": subject.lattice(),
         "orbitals": subject.model().map_or(&[][..], Model::orbitals),
+        "components": subject.model().map_or(&[][..], Model::components),
         "units": subject.units(),
     });
     description.serialize(serializer)

@@ -89,7 +89,7 @@ impl Operator for Hoppings {
     /// By Weyl's inequality, that is the norm of the change at most. The largest sum along a row bounds it at any k.
     fn largest_shift(&self, _: &Range<usize>, change: &Coefficients) -> Result<f64> {
         let orbitals = self.bloch.orbitals();
-        let on_site = |n: usize| change.get(&Key { bra: n, ket: n, step: [0, 0] }).map_or(0.0, |e| e.re);
+        let on_site = |n: usize| change.get(&Key::of_hopping(n, n, [0, 0])).map_or(0.0, |e| e.re);
         let mean = (0..orbitals).map(on_site).sum::<f64>() / orbitals as f64;
         let mut rows: Vec<f64> = (0..orbitals).map(|n| (on_site(n) - mean).abs()).collect();
         for (key, amplitude) in change.iter().filter(|(key, _)| !key.is_own_conjugate()) {

@@ -18,7 +18,7 @@ impl Motion {
     pub fn new(bloch: &Bloch, Rate { coefficients, speeds }: &Rate) -> Self {
         let outline = &bloch.outline;
         let on_site = (0..bloch.orbitals()).map(|n| {
-            let rate = coefficients.get(&Key { bra: n, ket: n, step: [0, 0] });
+            let rate = coefficients.get(&Key::of_hopping(n, n, [0, 0]));
             Hopping::new(n, n, [0, 0], rate.map_or(0.0, |rate| rate.re))
         });
         let hoppings = coefficients.iter().filter(|(key, _)| !key.is_own_conjugate());

@@ -27,7 +27,7 @@ pub fn read(text: &Text) -> Result<Elements> {
 
 impl Model {
     /// The Hamiltonian as the text of a Wannier90 `_hr.dat`, with all the digits of an f64. That format holds
-    /// neither the lattice nor the positions.
+    /// neither the lattice nor the positions. That of a plane-wave model is empty.
     pub fn to_hr(&self) -> String {
         let orbitals = self.orbitals().len();
         let mut cells: BTreeMap<[i32; 2], Vec<Complex64>> = BTreeMap::new();
