@@ -115,6 +115,20 @@ impl Complexes {
         Complex64::new(self.re.0[lane], self.im.0[lane])
     }
 
+    pub fn set_lane(&mut self, lane: usize, value: Complex64) {
+        self.re.0[lane] = value.re;
+        self.im.0[lane] = value.im;
+    }
+
+    /// This in the `chosen` lanes, and the `other` in the rest.
+    #[inline(always)]
+    pub fn or_else(&self, chosen: [bool; WIDTH], other: Self) -> Self {
+        let part = |own: Reals, other: Reals| {
+            Reals::from_fn(|lane| if chosen[lane] { own.0[lane] } else { other.0[lane] })
+        };
+        Self { re: part(self.re, other.re), im: part(self.im, other.im) }
+    }
+
     #[inline(always)]
     pub fn conj(self) -> Self {
         Self { re: self.re, im: -self.im }

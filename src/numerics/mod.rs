@@ -26,6 +26,7 @@ pub mod real_fourier;
 pub mod real_pairs;
 pub mod series;
 pub mod simd;
+pub mod sparse;
 pub mod threads;
 pub mod transpose;
 pub mod tridiagonal;

@@ -1,0 +1,97 @@
+//! Where to put the shift σ next, in the search for one eigenvalue of one matrix.
+//!
+//! Inverse iteration finds the eigenvalue that is nearest to σ, among those not yet found. The count below σ tells whether
+//! that is the wanted one. If it may be, σ follows the Rayleigh quotient, and otherwise it bisects.
+
+/// The least distance from σ to an eigenvalue. Rounding in the factors could spoil the count for a smaller one.
+pub const CLEARANCE: f64 = 2e-10;
+/// The residual of a converged vector. The eigenvalues that matter are of order one.
+const RESIDUAL: f64 = 1e-13;
+
+/// A normalised vector's Rayleigh quotient, and the length of its residual.
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    pub value: f64,
+    pub residual: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Search {
+    /// The wanted eigenvalue's index.
+    index: usize,
+    /// Those from this index up to it have been found, and are projected out.
+    first: usize,
+    /// It lies between these.
+    bracket: [f64; 2],
+    shift: f64,
+    /// The eigenvalues below the shift.
+    count: usize,
+    rounds: usize,
+}
+
+impl Search {
+    /// For an eigenvalue that is no less than `lowest`.
+    pub fn new(first: usize, index: usize, lowest: f64) -> Self {
+        Self { index, first, bracket: [lowest - CLEARANCE, f64::INFINITY], shift: 0.0, count: 0, rounds: 0 }
+    }
+
+    /// Takes the `count` of eigenvalues below a `shift`.
+    pub fn note(&mut self, shift: f64, count: usize) {
+        self.bracket[usize::from(count > self.index)] = shift;
+        self.shift = shift;
+        self.count = count;
+        self.rounds += 1;
+    }
+
+    pub fn allows(&self, value: f64) -> bool {
+        self.bracket[0] - 4.0 * CLEARANCE < value && value < self.bracket[1] + 4.0 * CLEARANCE
+    }
+
+    /// Whether the eigenvalue that is nearest to the shift, if it is at `value`, is the wanted one.
+    pub fn confirms(&self, value: f64) -> bool {
+        let by_count = if value < self.shift {
+            self.count == self.index + 1
+        } else {
+            (self.first..=self.index).contains(&self.count)
+        };
+        // No count can part eigenvalues that are equal.
+        self.allows(value) && (by_count || self.bracket[1] - self.bracket[0] < 8.0 * CLEARANCE)
+    }
+
+    pub fn is_done(&self, Estimate { value, residual }: Estimate, is_corrected: bool) -> bool {
+        // Eigenvalues within the clearance stay mixed, which no sum over both can tell.
+        let is_in_cluster = is_corrected && (value - self.shift).abs().max(residual) < 4.0 * CLEARANCE;
+        self.confirms(value) && (residual < RESIDUAL * (1.0 + value.abs()) || is_in_cluster)
+    }
+
+    /// `estimate` is that of the last round's vector, or of a neighbouring matrix's eigenvector before the first.
+    pub fn next_shift(&self, estimate: Option<Estimate>) -> f64 {
+        let [low, high] = self.bracket;
+        let followed = estimate.and_then(|estimate| self.beside(estimate));
+        followed.filter(|shift| low < *shift && *shift < high).unwrap_or_else(|| {
+            // Without a second end, the steps outwards grow.
+            let step = 0.25 * 2.0_f64.powi(self.rounds as i32);
+            match (low.is_finite(), high.is_finite()) {
+                (true, true) => 0.5 * (low + high),
+                (true, false) => low + step,
+                (false, true) => high - step,
+                (false, false) => 0.0,
+            }
+        })
+    }
+
+    /// The shift beside an estimate, if that deserves one.
+    fn beside(&self, Estimate { value, residual }: Estimate) -> Option<f64> {
+        // Quotients can wander, so every fourth round bisects until one has settled.
+        let is_settled = residual < 1e-4;
+        if self.rounds == 0 {
+            Some(value)
+        } else if self.confirms(value) && (is_settled || !self.rounds.is_multiple_of(4)) {
+            Some(value + CLEARANCE.copysign(self.shift - value))
+        } else {
+            // Another eigenvalue may be in the way, so look from the other side.
+            let side = if self.count > self.index { -1.0 } else { 1.0 };
+            is_settled.then_some(value + side * (residual + CLEARANCE))
+        }
+    }
+}

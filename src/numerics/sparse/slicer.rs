@@ -1,0 +1,293 @@
+//! Neighbouring eigenpairs of given indices, and how they change under a perturbation.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use multiversion::multiversion;
+use num_complex::Complex64;
+
+use super::envelope::{Envelope, Factors};
+use super::matrix::Sparse;
+use super::search::{Estimate, Search};
+use crate::error::{Error, Result};
+use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::lanes::{Complexes, Reals, WIDTH, braket};
+
+/// Bisection alone would need half as many. A lane that is still lost then is diagonalised whole.
+const MOST_ROUNDS: usize = 90;
+/// So much noise goes into each round's vector, so that no symmetry can hide the nearest eigenvector from it.
+const NOISE: f64 = 1e-4;
+/// A step that leaves more than this of the residual calls for a nearer shift.
+const SLOW: f64 = 0.03;
+
+/// It starts from its last eigenvectors, and so is quickest on a path of similar matrices.
+pub struct Slicer<'a> {
+    indices: Range<usize>,
+    factors: Factors<'a>,
+    pub values: Vec<Reals>,
+    /// Normalised, one after another.
+    pub vectors: Vec<Complexes>,
+    is_warm: bool,
+    noise: Vec<Complex64>,
+    trial: Vec<Complexes>,
+    residual: Vec<Complexes>,
+}
+
+impl<'a> Slicer<'a> {
+    pub fn new(envelope: &'a Envelope, indices: Range<usize>) -> Self {
+        let size = envelope.size();
+        let zeros = |count: usize| vec![Complexes::default(); count];
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut part = || (random.f64() - 0.5) * (6.0 / size as f64).sqrt();
+        Self {
+            factors: Factors::new(envelope),
+            values: vec![Reals::default(); indices.len()],
+            vectors: zeros(indices.len() * size),
+            is_warm: false,
+            noise: (0..size).map(|_| Complex64::new(part(), part())).collect(),
+            trial: zeros(size),
+            residual: zeros(size),
+            indices,
+        }
+    }
+
+    pub fn solve(&mut self, matrix: &Sparse) -> Result<()> {
+        let mut lost = [false; WIDTH];
+        for band in 0..self.indices.len() {
+            let found = self.find(matrix, band, lost);
+            lost = from_fn(|lane| lost[lane] || !found[lane]);
+        }
+        self.is_warm = true;
+        (0..WIDTH).filter(|&lane| lost[lane]).try_for_each(|lane| self.diagonalise(matrix, lane))
+    }
+
+    /// Seeks one eigenpair, after those before it, in the lanes that are not `lost`. Returns where it is done.
+    fn find(&mut self, matrix: &Sparse, band: usize, lost: [bool; WIDTH]) -> [bool; WIDTH] {
+        let size = self.trial.len();
+        let first = self.indices.start;
+        let lowest =
+            band.checked_sub(1).map_or(Reals::splat(f64::NEG_INFINITY), |before| self.values[before]);
+        let mut searches = lowest.0.map(|lowest| Search::new(first, first + band, lowest));
+        let mut done = lost;
+        self.trial.copy_from_slice(&self.vectors[band * size..][..size]);
+        let mut estimates = self.is_warm.then(|| self.estimate(matrix, band));
+        for _ in 0..MOST_ROUNDS {
+            let shifts = Reals::from_fn(|lane| searches[lane].next_shift(estimates.map(|all| all[lane])));
+            let counts = self.factors.factorise(matrix, shifts);
+            (0..WIDTH).for_each(|lane| searches[lane].note(shifts.0[lane], counts[lane]));
+            let is_promising =
+                |lane: usize| estimates.is_some_and(|all| searches[lane].allows(all[lane].value));
+            stir(&mut self.trial, &self.noise, from_fn(is_promising));
+            self.factors.solve(&mut self.trial);
+            estimates = Some(self.improve(matrix, band, &searches, &mut done));
+            if !done.contains(&false) {
+                break;
+            }
+        }
+        done
+    }
+
+    /// Takes steps with the present factors for as long as that pays, and keeps each lane that is `done`.
+    fn improve(
+        &mut self,
+        matrix: &Sparse,
+        band: usize,
+        searches: &[Search; WIDTH],
+        done: &mut [bool; WIDTH],
+    ) -> [Estimate; WIDTH] {
+        let mut before = None::<[Estimate; WIDTH]>;
+        loop {
+            let estimates = self.estimate(matrix, band);
+            let is_new =
+                from_fn(|lane| !done[lane] && searches[lane].is_done(estimates[lane], before.is_some()));
+            self.keep(band, estimates, is_new);
+            *done = from_fn(|lane| done[lane] || is_new[lane]);
+            let gains = |lane: usize| {
+                let Estimate { value, residual } = estimates[lane];
+                searches[lane].confirms(value)
+                    && before.is_none_or(|before| residual < SLOW * before[lane].residual)
+            };
+            if !done.contains(&false) || !(0..WIDTH).all(|lane| done[lane] || gains(lane)) {
+                return estimates;
+            }
+            // x − (H − σ)⁻¹ r is a step of inverse iteration whose rounding is in proportion to the residual r.
+            self.factors.solve(&mut self.residual);
+            add_multiple(&mut self.trial, Complexes::splat(-Complex64::ONE), &self.residual);
+            before = Some(estimates);
+        }
+    }
+
+    /// Makes the trial vector normal to those before a `band`, normalises it, and leaves its residual.
+    fn estimate(&mut self, matrix: &Sparse, band: usize) -> [Estimate; WIDTH] {
+        project_out(&self.vectors[..band * self.trial.len()], &mut self.trial);
+        matrix.apply(&self.trial, &mut self.residual);
+        let (values, residuals) = rayleigh(&mut self.trial, &mut self.residual);
+        from_fn(|lane| Estimate { value: values.0[lane], residual: residuals.0[lane] })
+    }
+
+    fn keep(&mut self, band: usize, estimates: [Estimate; WIDTH], lanes: [bool; WIDTH]) {
+        if lanes.contains(&true) {
+            let old = self.values[band];
+            self.values[band] =
+                Reals::from_fn(|lane| if lanes[lane] { estimates[lane].value } else { old.0[lane] });
+            copy_lanes(&self.trial, lanes, &mut self.vectors[band * self.trial.len()..]);
+        }
+    }
+
+    fn diagonalise(&mut self, matrix: &Sparse, lane: usize) -> Result<()> {
+        let mut solver = Eigensolver::new(self.trial.len());
+        matrix.write_dense(lane, &mut solver.matrix);
+        solver.solve()?;
+        self.values
+            .iter_mut()
+            .zip(&solver.values[self.indices.clone()])
+            .for_each(|(out, value)| out.0[lane] = *value);
+        self.vectors
+            .iter_mut()
+            .zip(solver.vectors_of(&self.indices))
+            .for_each(|(out, c)| out.set_lane(lane, *c));
+        Ok(())
+    }
+
+    /// Writes d = Σ_m |m⟩⟨m|V|n⟩/(E_m − E_n) for each of the `perturbations` V, where n runs over the eigenpairs that were
+    /// found and m over all others. Returns the least |V n|/|d|, which bounds the gap to those others from above.
+    pub fn respond(
+        &mut self,
+        matrix: &Sparse,
+        perturbations: &[Sparse],
+        changes: &mut [Vec<Complexes>],
+    ) -> Result<Reals> {
+        /// From E_n to σ. The others serve if a pivot vanishes for the first.
+        const OFFSETS: [f64; 3] = [1e-9, -3e-7, 1e-4];
+        let size = self.trial.len();
+        let mut gap = Reals::splat(f64::INFINITY);
+        changes.iter_mut().for_each(|change| change.resize(self.vectors.len(), Complexes::default()));
+        for band in 0..self.values.len() {
+            let mut attempt = |offset: f64| {
+                self.factors.factorise(matrix, self.values[band] + Reals::splat(offset));
+                // A state that nothing moves says nothing of the gap, and its ratio is then large.
+                let mut pushed = Reals::splat(1e-24);
+                let mut moved = Reals::splat(1e-28);
+                for (perturbation, change) in perturbations.iter().zip(changes.iter_mut()) {
+                    let [source, change] =
+                        self.resolve(matrix, perturbation, band, &mut change[band * size..][..size])?;
+                    pushed = pushed + source;
+                    moved = moved + change;
+                }
+                Some((pushed / moved).sqrt())
+            };
+            let failure =
+                || Error::NotConverged(format!("the response of a {size} x {size} matrix did not converge"));
+            gap = gap.min(OFFSETS.into_iter().find_map(&mut attempt).ok_or_else(failure)?);
+        }
+        Ok(gap)
+    }
+
+    /// One such `change` by iterative refinement. Returns |V n|² and |d|², if it converges.
+    fn resolve(
+        &mut self,
+        matrix: &Sparse,
+        perturbation: &Sparse,
+        band: usize,
+        change: &mut [Complexes],
+    ) -> Option<[Reals; 2]> {
+        const MOST_STEPS: usize = 20;
+        /// After a step of this relative size, the error is about its square.
+        const LAST_STEP: f64 = 1e-7;
+        let Self { factors, values, vectors, trial: source, residual, .. } = self;
+        let size = source.len();
+        let state = &vectors[band * size..][..size];
+        perturbation.apply(state, source);
+        // What the projection leaves of a smaller source is rounding.
+        let rounding = length_squared(source) * Reals::splat(1e-28);
+        project_out(vectors, source);
+        change.copy_from_slice(source);
+        factors.solve(change);
+        project_out(vectors, change);
+        for _ in 0..MOST_STEPS {
+            matrix.apply(change, residual);
+            shortfall(source, values[band], change, residual);
+            project_out(vectors, residual);
+            factors.solve(residual);
+            project_out(vectors, residual);
+            add_multiple(change, Complexes::splat(Complex64::ONE), residual);
+            let step = length_squared(residual);
+            let moved = length_squared(change);
+            if (0..WIDTH).all(|lane| step.0[lane] <= LAST_STEP * LAST_STEP * moved.0[lane] + rounding.0[lane])
+            {
+                return Some([length_squared(source), moved]);
+            }
+        }
+        None
+    }
+}
+
+/// Adds noise in the lanes that are `kept`, and leaves nothing else in the others.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn stir(vector: &mut [Complexes], noise: &[Complex64], kept: [bool; WIDTH]) {
+    for (entry, &noise) in vector.iter_mut().zip(noise) {
+        *entry = entry.or_else(kept, Complexes::default()) + Complexes::splat(noise * NOISE);
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn copy_lanes(from: &[Complexes], lanes: [bool; WIDTH], to: &mut [Complexes]) {
+    for (to, from) in to.iter_mut().zip(from) {
+        *to = from.or_else(lanes, *to);
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn add_multiple(sum: &mut [Complexes], factor: Complexes, term: &[Complexes]) {
+    for (sum, &term) in sum.iter_mut().zip(term) {
+        *sum += factor * term;
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn length_squared(vector: &[Complexes]) -> Reals {
+    let mut sum = Reals::default();
+    for entry in vector {
+        sum = sum + entry.norm_sqr();
+    }
+    sum
+}
+
+/// Takes from a vector its parts along some orthonormal `others`.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn project_out(others: &[Complexes], vector: &mut [Complexes]) {
+    for other in others.chunks_exact(vector.len()) {
+        let overlap = braket(other, vector);
+        for (entry, &other) in vector.iter_mut().zip(other) {
+            *entry -= overlap * other;
+        }
+    }
+}
+
+/// Normalises x, and turns its `image` H x into the residual. Returns the quotient and the residual's length.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn rayleigh(vector: &mut [Complexes], image: &mut [Complexes]) -> (Reals, Reals) {
+    let mut length = Reals::default();
+    let mut product = Reals::default();
+    for (x, y) in vector.iter().zip(&*image) {
+        length = length + x.norm_sqr();
+        product = product + (x.re * y.re + x.im * y.im);
+    }
+    let value = product / length;
+    let norm = Reals::splat(1.0) / length.sqrt();
+    let mut residual = Reals::default();
+    for (x, y) in vector.iter_mut().zip(image) {
+        *x = *x * norm;
+        *y = *y * norm - *x * value;
+        residual = residual + y.norm_sqr();
+    }
+    (value, residual.sqrt())
+}
+
+/// Turns the `image` H x into b − (H − E) x.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn shortfall(source: &[Complexes], energy: Reals, vector: &[Complexes], image: &mut [Complexes]) {
+    for ((image, &source), &entry) in image.iter_mut().zip(source).zip(vector) {
+        *image = source - (*image - entry * energy);
+    }
+}
