@@ -40,7 +40,9 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     let shared_place = Mesh { positions: vec![Reduced::default(); 2], ..cases[0].mesh.clone() };
     rehearse(&gpu, &Job { mesh: shared_place, ..job(&cases[0], &method) }, 1, 1).unwrap();
     // Its links reach too far for a window.
-    rehearse(&gpu, &job(&cases[3], &papers), 1, 1).unwrap();
+    let skewed = Lattice::new([[1.0, 0.0], [9.0, 1.0]]).unwrap();
+    let skewed = Mesh::of_lattice(skewed, [87, 87], cases[0].mesh.positions.clone(), 1e-13).unwrap();
+    rehearse(&gpu, &Job { mesh: skewed, ..job(&cases[0], &papers) }, 1, 1).unwrap();
 
     let mesh = Mesh { size: [256, 257], ..cases[0].mesh.clone() };
     let scan = Job { faces: vec![START], mesh: mesh.clone(), ..job(&cases[0], &method) };
