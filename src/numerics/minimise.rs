@@ -77,9 +77,71 @@ pub fn descend(
     Ok(simplex.into_iter().fold(simplex[0], |best, corner| if corner.0 < best.0 { corner } else { best }))
 }
 
+/// The same for a smooth function, by Newton's method on a shrinking stencil, whose seven points the `function` takes at once.
+/// Values within the `noise` count as equal. It gives up where the function is not like a bowl.
+pub fn polish(
+    function: &mut dyn FnMut(&[Reduced]) -> Result<Vec<f64>>,
+    start: Reduced,
+    step: f64,
+    noise: f64,
+) -> Result<Option<(f64, Reduced)>> {
+    const MOST_STEPS: usize = 10;
+    const STENCIL: [[f64; 2]; 7] = [[0., 0.], [1., 0.], [-1., 0.], [0., 1.], [0., -1.], [1., 1.], [-1., -1.]];
+    // Second differences on a smaller stencil would be mostly noise.
+    let finest = (300.0 * noise.sqrt()).clamp(1e-4, 2e-3);
+    let mut centre = start;
+    let mut size = (0.25 * step).max(4.0 * finest);
+    // The curvature on the last stencil that was at least twice as large, and on the last of all with its size.
+    let mut coarser = f64::NAN;
+    let mut last = (f64::NAN, size);
+    for _ in 0..MOST_STEPS {
+        let f = function(&STENCIL.map(|offset| centre + Reduced(offset) * size))?;
+        if f.iter().all(|value| (value - f[0]).abs() <= noise) {
+            return Ok(Some((f[0], centre)));
+        }
+        let [xx, yy, diagonal] = [1, 3, 5].map(|n| f[n] + f[n + 1] - 2.0 * f[0]);
+        let [x, y] = [1, 3].map(|n| 0.5 * (f[n] - f[n + 1]));
+        let xy = 0.5 * (diagonal - xx - yy);
+        let determinant = xx * yy - xy * xy;
+        if !(xx > 0.0 && determinant > 0.0) {
+            break;
+        }
+        let way = Reduced([xy * y - yy * x, xy * x - xx * y]) * determinant.recip();
+        let gain = -0.5 * (x * way.0[0] + y * way.0[1]);
+        let curvature = (xx + yy) / (size * size);
+        if last.1 >= 2.0 * size {
+            coarser = last.0;
+        }
+        if size <= finest && gain < noise {
+            // That of a cone grows as the stencil shrinks.
+            return Ok(((curvature / coarser - 1.0).abs() < 0.3).then_some((f[0], centre)));
+        }
+        let length = way.largest() * size;
+        centre = centre + way * (size * (step / length).min(1.0));
+        last = (curvature, size);
+        size = (0.5 * length).min(size).max(size / 10.0).max(finest);
+    }
+    Ok(None)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_bowl_is_polished_in_a_few_steps_and_a_cone_is_left_alone() {
+        let mut calls = 0;
+        let bowl = |Reduced([x, y])| -(6.0_f64 * x).cos() - (6.0_f64 * (x - y)).cos() + 20.0 * y.powi(3);
+        let mut counted = |points: &[Reduced]| {
+            calls += 1;
+            Ok(points.iter().copied().map(bowl).collect())
+        };
+        let (value, _) = polish(&mut counted, Reduced([0.01, -0.015]), 0.03, 1e-13).unwrap().unwrap();
+        assert!((value + 2.0).abs() < 1e-12 && calls <= 5, "{value} in {calls}");
+        let mut cone =
+            |points: &[Reduced]| Ok(points.iter().map(|Reduced([x, y])| (x - 1e-10).hypot(*y)).collect());
+        assert!(polish(&mut cone, Reduced::default(), 0.03, 1e-13).unwrap().is_none());
+    }
 
     #[test]
     fn the_tip_of_a_narrow_bent_cone_is_found() {
