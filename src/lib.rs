@@ -49,6 +49,7 @@ pub use ndarray;
 pub use num_complex::Complex64;
 
 pub use crate::backend::gpu::adapter::Device;
+pub use crate::band::outline::PlaneWaveBasis;
 pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::formats::wannier90::overlaps_file;

@@ -261,7 +261,10 @@ mod tests {
 
     #[test]
     fn squares_of_different_sizes_leave_an_exact_integer() {
-        let band = crate::band::Band::new(&Model::load("haldane").unwrap(), [1, 1]).unwrap().compact();
+        let band = crate::band::Band::new(&Model::load("haldane").unwrap(), [1, 1], 1e-10)
+            .unwrap()
+            .compact()
+            .unwrap();
         let survey = Survey {
             operator: &*band.operator,
             groups: &[Isolated { bands: 0..1, pinches: vec![] }],

@@ -45,6 +45,11 @@ impl<'a> Gaps<'a> {
         self.narrowest().map(|gap| gap.value * self.band.outline().scale.unit)
     }
 
+    /// From the lowest energy of the bands to their highest, in that unit.
+    pub fn bandwidth(&self) -> Result<f64> {
+        self.spectrum.range(&self.band.indices).map(|[lowest, highest]| highest - lowest)
+    }
+
     fn in_given_basis(&self, k: Reduced) -> Reduced {
         self.given.reciprocal().reduced(self.band.outline().lattice.reciprocal().cartesian(k)).wrapped()
     }
@@ -77,7 +82,19 @@ impl<'a> Gaps<'a> {
         while group.end < levels.count && !is_open_above(group.end - 1)? {
             group.end += 1;
         }
-        Ok(levels.numbers(&group))
+        let [first, last] = levels.numbers(&group);
+        if first == 0 {
+            return Err(Error::NotConverged(format!(
+                "bands 1 to {last} touch each other and the band below them, which has no number; raise below_neutrality in the model's file, or choose other parameters"
+            )));
+        }
+        if group.end == levels.count && !levels.is_whole {
+            return Err(Error::NotConverged(format!(
+                "no gap is open between bands {} and {last}, so no group near them is isolated; choose other parameters",
+                self.band.numbers()[1]
+            )));
+        }
+        Ok([first, last])
     }
 
     pub fn chern_number(&self) -> Result<i32> {

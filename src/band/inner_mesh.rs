@@ -1,8 +1,13 @@
 //! The mesh on which continuum results are integrated. It is graded around the spots where a gap is narrow, and is
 //! uniform if there are none.
 
+use ndarray::Array2;
+
 use crate::numerics::fft::fast_length;
+use crate::numerics::fourier::grain;
 use crate::numerics::grading::{Grading, Nodes};
+use crate::numerics::pages::flat;
+use crate::numerics::{simd, threads};
 use crate::vector::Reduced;
 
 /// A spot that is wider than this along a reduced axis needs no grading.
@@ -67,6 +72,20 @@ impl InnerMesh {
 
     pub fn k(&self, site: [usize; 2]) -> Reduced {
         Reduced([0, 1].map(|axis| self.axes[axis].points[site[axis]]))
+    }
+
+    /// The zone's mean of a `function` of some `values` at the points.
+    pub fn mean(&self, values: &Array2<f64>, function: impl Fn(f64) -> f64 + Sync) -> f64 {
+        let [down, along] = &self.axes;
+        let rows = values.outer_iter().zip(&down.weights);
+        let sums = threads::map_with(rows, grain(along.weights.len()), Vec::new, |terms, (row, weight)| {
+            terms.clear();
+            terms.extend(
+                flat(row).iter().zip(&along.weights).map(|(&value, weight)| function(value) * weight),
+            );
+            weight * simd::sum(terms)
+        });
+        simd::sum(&sums)
     }
 
     /// The steps at a point, along each axis.

@@ -11,6 +11,7 @@ pub mod hoppings;
 pub mod inner_mesh;
 pub mod operator;
 pub mod outline;
+mod plane_waves;
 pub mod solved;
 pub mod spectrum;
 pub mod states;
@@ -24,8 +25,12 @@ use self::hoppings::Hoppings;
 use self::hoppings::bloch::Bloch;
 use self::operator::Operator;
 use self::outline::Outline;
-use crate::error::Result;
+use self::plane_waves::PlaneWaveOperator;
+use crate::error::{Error, Result};
 use crate::model::Model;
+
+/// The tolerance of a study that has no option for it, and the default of the others.
+pub const TOLERANCE: f64 = 1e-10;
 
 /// One band of a Hamiltonian, or a group of neighbouring ones.
 #[derive(Clone)]
@@ -42,15 +47,32 @@ impl fmt::Debug for Band {
 }
 
 impl Band {
-    /// The bands from the first of these `numbers` to the last, in the model's own basis.
-    pub fn new(model: &Model, numbers: [usize; 2]) -> Result<Self> {
-        let operator = Arc::new(Hoppings::new(model));
+    /// The bands from the first of these `numbers` to the last, in the model's own basis. A basis that must be truncated
+    /// should give them to the `tolerance`.
+    pub fn new(model: &Model, numbers: [usize; 2], tolerance: f64) -> Result<Self> {
+        if !(tolerance > 0.0 && tolerance < 1.0) {
+            return Err(Error::Input(format!("the tolerance must lie between 0 and 1, not {tolerance:?}")));
+        }
+        let operator: Arc<dyn Operator> = match &model.plane_waves {
+            Some(waves) => Arc::new(PlaneWaveOperator::new(*model.lattice(), waves, numbers, tolerance)?),
+            None => Arc::new(Hoppings::new(model)),
+        };
         Ok(Self { indices: operator.outline().levels.indices(numbers)?, operator })
     }
 
-    /// The same band in the basis of [`Operator::compact`].
-    pub fn compact(&self) -> Self {
-        Self { operator: self.operator.compact().into(), indices: self.indices.clone() }
+    /// The same band of another form of its operator.
+    pub fn with(&self, operator: Box<dyn Operator>) -> Self {
+        Self { operator: operator.into(), indices: self.indices.clone() }
+    }
+
+    /// In the basis of [`Operator::compact`].
+    pub fn compact(&self) -> Result<Self> {
+        Ok(self.with(self.operator.compact()?))
+    }
+
+    /// In that of [`Operator::finer`].
+    pub fn finer(&self) -> Option<Self> {
+        self.operator.finer().map(|operator| self.with(operator))
     }
 
     pub fn outline(&self) -> &Outline {

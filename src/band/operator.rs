@@ -17,7 +17,12 @@ pub trait Operator: Any + Send + Sync {
 
     /// The same in a short right-handed basis, with every site in the cell around the origin. Its Fourier series are then
     /// as short as they can be, however the model was written.
-    fn compact(&self) -> Box<dyn Operator>;
+    fn compact(&self) -> Result<Box<dyn Operator>>;
+
+    /// The same in a larger basis, if the present one is truncated and the limits allow one.
+    fn finer(&self) -> Option<Box<dyn Operator>> {
+        None
+    }
 
     /// A solver for the rows of a grid whose columns are at `k2`.
     fn rows<'a>(&'a self, bands: Range<usize>, k2: &'a [f64], wanted: Wanted) -> Box<dyn Rows + 'a>;
@@ -29,7 +34,7 @@ pub trait Operator: Any + Send + Sync {
     fn plain_state(&self, k: Reduced, band: usize) -> Result<Vec<Complex64>>;
 
     /// The same operator on its way through a sweep, which can be asked for [`Wanted::Current`].
-    fn moving(&self, rate: &Rate) -> Box<dyn Operator>;
+    fn moving(&self, rate: &Rate) -> Result<Box<dyn Operator>>;
 
     /// How far a `change` of the model can move the energies of some `bands` at any k, apart from a shift of them all. It
     /// is in the model's unit.

@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Error, Result, check_band_order};
+use crate::limits;
 use crate::model::Lattice;
 use crate::vector::Reduced;
 
@@ -16,6 +19,19 @@ pub struct Outline {
     /// The sides of a mesh that resolves H(k). They are multiples of 6, which hit Γ, M and K.
     pub survey: [usize; 2],
     pub cost: Cost,
+    pub basis: Option<PlaneWaveBasis>,
+}
+
+/// The plane waves that a result was found with.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PlaneWaveBasis {
+    /// Their number, in all components together.
+    pub plane_waves: usize,
+    /// The largest |G − κ|, in inverse lengths.
+    pub cutoff: f64,
+    /// The points of a cell, along each lattice vector, at which a state is sampled.
+    pub grid: [usize; 2],
 }
 
 /// The eigenvalues at a point. Their indices count from 0, and the numbers that users know from 1.
@@ -64,9 +80,15 @@ impl Levels {
     pub fn indices(self, [first, last]: [usize; 2]) -> Result<Range<usize>> {
         let count = self.count - self.unnumbered;
         if let Some(number) = [first, last].into_iter().find(|number| !(1..=count).contains(number)) {
-            return Err(Error::Input(format!(
-                "there is no band {number}: this model's bands are numbered 1 to {count}"
-            )));
+            let numbers = match number {
+                _ if self.is_whole => format!("numbered 1 to {count}"),
+                0 => "numbered from 1".into(),
+                _ => format!(
+                    "numbered from 1, and it is past the limit of {} plane waves",
+                    limits::PLANE_WAVES
+                ),
+            };
+            return Err(Error::Input(format!("there is no band {number}: this model's bands are {numbers}")));
         }
         check_band_order([first, last])?;
         Ok(self.unnumbered + first - 1..self.unnumbered + last)

@@ -10,7 +10,7 @@ use super::solved::Wanted;
 use crate::error::Result;
 use crate::limits;
 use crate::numerics::grading::uniform;
-use crate::numerics::minimise::{descend, dips};
+use crate::numerics::minimise::{Dip, descend, dips, polish};
 use crate::numerics::pages::flat;
 use crate::numerics::threads;
 use crate::numerics::watched::{Watcher, map_watched};
@@ -64,7 +64,12 @@ impl Measure {
     }
 
     fn at(self, solver: &mut dyn Points, k: Reduced) -> Result<f64> {
-        Ok(self.of(flat(solver.solve(&[k], Wanted::Energies)?.energies.view())))
+        Ok(self.at_each(solver, &[k])?[0])
+    }
+
+    fn at_each(self, solver: &mut dyn Points, points: &[Reduced]) -> Result<Vec<f64>> {
+        let energies = solver.solve(points, Wanted::Energies)?.energies;
+        Ok(energies.outer_iter().map(|energies| self.of(flat(energies))).collect())
     }
 }
 
@@ -178,6 +183,14 @@ impl<'a> Spectrum<'a> {
         descend(|k| measure.at(&mut *solver, k), start, step, enough)
     }
 
+    /// The local minimum at a `dip`, if it is smooth there.
+    fn polish(&self, measure: Measure, dip: &Dip, step: f64) -> Result<Option<(f64, Reduced)>> {
+        let noise = self.operator.outline().scale.noise;
+        let mut solver = self.operator.points(measure.bands());
+        let found = polish(&mut |points| measure.at_each(&mut *solver, points), dip.point, step, noise)?;
+        Ok(found.filter(|(value, _)| *value <= dip.value + noise))
+    }
+
     /// The global minimum, or the first local one at which a gap is closed. Only a gap has pinches.
     fn minimum(&self, measure: Measure) -> Result<Minimum> {
         const MOST_DESCENTS: usize = 64;
@@ -205,7 +218,9 @@ impl<'a> Spectrum<'a> {
                 let enough = |value: f64, doubt: f64| {
                     value < 0.01 * closed || (value - doubt > best.value && (!sharp || doubt < 0.01 * value))
                 };
-                let (value, k) = self.descend(measure, dip.point, step, &enough)?;
+                let polished = if sharp { None } else { self.polish(measure, &dip, step)? };
+                let (value, k) =
+                    polished.map_or_else(|| self.descend(measure, dip.point, step, &enough), Ok)?;
                 best.pinches.extend(sharp.then(|| k.wrapped()));
                 best.k = if value < best.value - noise { k } else { best.k };
                 best.value = best.value.min(value);

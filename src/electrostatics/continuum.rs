@@ -1,18 +1,20 @@
 //! A band's electrostatics: its finite spread and its centre as functions of where the vortices are.
 
 use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
 
 use ndarray::Array2;
 
+use super::density::{Density, Grid};
 use super::green::Green;
-use super::potential::{Grid, Potential};
+use super::potential::Potential;
 use crate::band::Band;
 use crate::band::berry_phase::berry_phase;
 use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::InnerMesh;
 use crate::error::Result;
 use crate::model::Lattice;
-use crate::numerics::largest::largest;
+use crate::numerics::largest::{larger, largest};
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
@@ -24,6 +26,10 @@ pub struct Continuum {
     pub metric: f64,
     pub potential: Potential,
     pub green: Green,
+    /// ⟨Ω²⟩ − ⟨Ω⟩².
+    curvature_variance: f64,
+    /// tr g at the points of its mesh.
+    metric_samples: Arc<(InnerMesh, Array2<f64>)>,
     /// ∫Ω/2π, which tends to the Chern number.
     flux: f64,
     /// The centre when every vortex is at Γ, in the potential's basis.
@@ -32,14 +38,10 @@ pub struct Continuum {
 
 impl Continuum {
     /// From the geometry of a band in a right-handed basis.
-    pub fn new(
-        band: &Band,
-        chern: i32,
-        mesh: &InnerMesh,
-        Geometry { curvature, metric, .. }: &Geometry,
-    ) -> Result<Self> {
+    pub fn new(band: &Band, chern: i32, mesh: &InnerMesh, geometry: Geometry) -> Result<Self> {
         let lattice = band.outline().lattice;
-        let [down, along] = &mesh.axes;
+        let curvature = &geometry.curvature;
+        let metric = mesh.mean(&geometry.metric, |trace| trace);
         let zone = lattice.reciprocal();
         let through_gamma =
             |axis: usize| berry_phase(band, axis, &mesh.gradings[axis].nodes(2 * mesh.size()[axis]));
@@ -49,17 +51,23 @@ impl Continuum {
             || threads::join(|| through_gamma(0), || through_gamma(1)),
         );
         let potential = potential?;
-        let rows = curvature.outer_iter().zip(&down.weights);
-        let flux = rows.map(|(row, weight)| weight * row.dot(&ndarray::aview1(&along.weights))).sum::<f64>()
-            * zone.area()
-            / TAU;
+        let mean_curvature = mesh.mean(curvature, |omega| omega);
 
         // A coordinate of the centre is the mean Berry phase of parallel loops. Stokes' theorem gives each
         // from the one through Γ and the flux in between.
         let passed = |axis| potential.mean_flux_passed(axis, mesh);
         let (passed_down, passed_along) = threads::join(|| passed(0), || passed(1));
         let centre_at_gamma = Reduced([first? - passed_along, second? + passed_down]);
-        Ok(Self { chern, metric: *metric, potential, green: Green::new(&zone), flux, centre_at_gamma })
+        Ok(Self {
+            chern,
+            metric,
+            potential,
+            green: Green::new(&zone),
+            curvature_variance: mesh.mean(curvature, |omega| (omega - mean_curvature).powi(2)),
+            metric_samples: Arc::new((mesh.clone(), geometry.metric)),
+            flux: mean_curvature * zone.area() / TAU,
+            centre_at_gamma,
+        })
     }
 
     /// s = sign(C).
@@ -73,6 +81,16 @@ impl Continuum {
 
     fn cell_area(&self) -> f64 {
         self.potential.lattice.area()
+    }
+
+    /// (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
+    pub fn trace_excess(&self) -> f64 {
+        TAU / self.cell_area() * self.metric - f64::from(self.chern.abs())
+    }
+
+    /// (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes for a Landau level.
+    pub fn curvature_deviation(&self) -> f64 {
+        TAU / self.cell_area() * self.curvature_variance.sqrt()
     }
 
     /// The variance less its divergence (V_c |C|/2π) ln(1/ε), where ε is the radius cut out around a vortex:
@@ -102,19 +120,25 @@ impl Continuum {
 
     /// φ_s at the reduced k points `origin` + (i/N1, j/N2) of the model's lattice.
     pub fn potential_map(&self, lattice: &Lattice, size: [usize; 2], origin: Reduced) -> Array2<f64> {
-        self.potential.map(grid(lattice, size, origin))
+        self.potential.map(Grid::new(lattice, size, origin))
     }
 
     /// Ω at the reduced k points (i/N1, j/N2) of the model's lattice.
     pub fn curvature_map(&self, lattice: &Lattice, size: [usize; 2]) -> Array2<f64> {
-        self.potential.curvature_map(grid(lattice, size, Reduced::default()))
+        self.potential.charge.map(Grid::new(lattice, size, Reduced::default()))
+    }
+
+    /// tr g, to be taken anywhere.
+    pub fn metric_density(&self) -> Density {
+        let (mesh, samples) = &*self.metric_samples;
+        Density::new(self.potential.lattice, mesh, samples, f64::EPSILON * self.metric)
     }
 
     /// E = −∇(φ_s + s Σ G(k − k_v)) at the same points. At a vortex itself it has no direction, and is given as
     /// infinite.
     pub fn field_map(&self, lattice: &Lattice, size: [usize; 2], vortices: &[Reduced]) -> Array2<Cartesian> {
         let zone = lattice.reciprocal();
-        let gradient = self.potential.gradient_map(grid(lattice, size, Reduced::default()));
+        let gradient = self.potential.gradient_map(Grid::new(lattice, size, Reduced::default()));
         Array2::from_shape_fn(size, |(i, j)| {
             let k = Reduced([i as f64 / size[0] as f64, j as f64 / size[1] as f64]);
             if vortices.iter().any(|&vortex| k.coincides_with(vortex)) {
@@ -126,23 +150,23 @@ impl Continuum {
         })
     }
 
-    /// How far the results of a coarser mesh are from these: spreads in units of the larger of the cell's
-    /// area and the metric, and the centre in cells.
-    pub fn change_from(&self, coarser: &Self) -> f64 {
+    /// How far other results are from these: spreads in units of the larger of the cell's area and the metric, and the
+    /// centre in cells.
+    pub fn distance(&self, other: &Self) -> f64 {
         let scale = self.cell_area().max(self.metric);
-        let spread = (self.metric - coarser.metric).abs()
-            + (self.potential.field_energy - coarser.potential.field_energy).abs();
-        let potential = self.potential.series.distance(&coarser.potential.series)
-            * self.vortex_count().max(1) as f64
-            / PI;
-        let [x, y] = (self.centre_at_gamma - coarser.centre_at_gamma).centred().0;
-        let changes = [spread / scale + potential, x, y, self.flux - f64::from(self.chern)];
+        let spread = (self.metric - other.metric).abs()
+            + (self.potential.field_energy - other.potential.field_energy).abs();
+        let potential =
+            self.potential.series.distance(&other.potential.series) * self.vortex_count().max(1) as f64 / PI;
+        let [x, y] = (self.centre_at_gamma - other.centre_at_gamma).centred().0;
+        let changes = [spread / scale + potential, x, y];
         largest(changes.map(f64::abs))
     }
-}
 
-fn grid(lattice: &Lattice, size: [usize; 2], origin: Reduced) -> Grid {
-    Grid { basis: lattice.short_basis(), size, origin: lattice.reciprocal().cartesian(origin) }
+    /// The same from a `coarser` mesh, which counts what the flux lacks of the Chern number too.
+    pub fn change_from(&self, coarser: &Self) -> f64 {
+        larger(self.distance(coarser), (self.flux - f64::from(self.chern)).abs())
+    }
 }
 
 /// The pairs (v, w) with v < w < count.

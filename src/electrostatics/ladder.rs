@@ -30,6 +30,8 @@ pub struct Ladder<'a> {
     pub chern: i32,
     pub gaps: Gaps<'a>,
     pub tolerance: f64,
+    /// What a truncated basis leaves of any result, so that no finer mesh can do better.
+    pub floor: f64,
 }
 
 /// The results on one inner mesh, with what the meshes before it have shown.
@@ -80,7 +82,7 @@ impl Ladder<'_> {
         let mut spots = self.gaps.narrow_spots()?;
         let mut rung = self.first(&spots)?;
         let mut restarts_left = MOST_RESTARTS;
-        while rung.error > self.tolerance && !rung.has_stalled(rounding(&spots)) {
+        while rung.error > self.tolerance && !rung.has_stalled(self.least_error(&spots)) {
             let (size, confirms) = match self.next_step(&rung, &spots) {
                 Step::Finer { size, confirms } => (size, confirms),
                 Step::Uniform => {
@@ -103,8 +105,8 @@ impl Ladder<'_> {
                 restarts_left -= 1;
                 continue;
             }
-            let continuum = Continuum::new(self.band, self.chern, &mesh, &geometry)?;
-            let error = larger(continuum.change_from(&rung.continuum), rounding(&spots));
+            let continuum = Continuum::new(self.band, self.chern, &mesh, geometry)?;
+            let error = larger(continuum.change_from(&rung.continuum), self.least_error(&spots));
             if error.is_nan() {
                 return Err(Error::NotConverged(
                     "the band's geometry is not finite, as when its gap closes at a point; widen the gap"
@@ -138,9 +140,14 @@ impl Ladder<'_> {
         }
     }
 
+    /// Rounding in the energies counts in proportion to the bandwidth over the gap.
+    fn least_error(&self, spots: &[Spot]) -> f64 {
+        spots.iter().map(|spot| 0.03 * ROUNDING / spot.width()).fold(ROUNDING.max(self.floor), f64::max)
+    }
+
     fn first(&self, spots: &[Spot]) -> Result<Rung> {
         let mesh = InnerMesh::first(&gradings(spots), self.band.outline().survey);
-        let continuum = Continuum::new(self.band, self.chern, &mesh, &Geometry::sample(self.band, &mesh)?)?;
+        let continuum = Continuum::new(self.band, self.chern, &mesh, Geometry::sample(self.band, &mesh)?)?;
         Ok(Rung {
             mesh,
             continuum,
@@ -179,7 +186,7 @@ impl Ladder<'_> {
 
     /// The size, or as much of it as the budget of k points and the memory allow, if that is still a step.
     fn affordable(&self, mesh: &InnerMesh, size: [usize; 2]) -> Option<[usize; 2]> {
-        const BYTES_PER_POINT: f64 = 64.0;
+        const BYTES_PER_POINT: f64 = 80.0;
         let longest = if mesh.is_uniform() { usize::MAX } else { LONGEST_GRADED };
         let fits = |&[rows, columns]: &[usize; 2]| {
             rows.max(columns) <= longest
@@ -198,9 +205,4 @@ fn is_hopeless(rung: &Rung, enough: [usize; 2]) -> bool {
     let is_out_of_reach = enough[0].max(enough[1]) > 3 * LONGEST_GRADED;
     let is_wild = rung.has_sharp_dip && rung.error > WILD;
     !rung.mesh.is_uniform() && rung.earlier_error.is_finite() && (is_out_of_reach || is_wild)
-}
-
-/// Rounding in the energies counts in proportion to the bandwidth over the gap.
-fn rounding(spots: &[Spot]) -> f64 {
-    spots.iter().map(|spot| 0.03 * ROUNDING / spot.width()).fold(ROUNDING, f64::max)
 }

@@ -2,6 +2,7 @@
 //! point charges, and the spread of the Wannier function is their energy.
 
 pub mod continuum;
+pub mod density;
 pub mod green;
 mod ladder;
 pub mod optimum;

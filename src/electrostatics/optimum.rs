@@ -90,7 +90,7 @@ fn starts(continuum: &Continuum, sketch: &Potential) -> Vec<Vec<Cartesian>> {
     wells.sort_by(|a, b| a.value.total_cmp(&b.value));
     wells.truncate(MOST_WELLS);
     for well in &mut wells {
-        well.point = Reduced([0, 1].map(|axis| sketch.gradings[axis].inverse(well.point.0[axis])));
+        well.point = Reduced([0, 1].map(|axis| sketch.charge.gradings[axis].inverse(well.point.0[axis])));
     }
     if count == 1 {
         return wells.iter().map(|well| vec![zone.cartesian(well.point)]).collect();

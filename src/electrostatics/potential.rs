@@ -8,11 +8,10 @@ use faer::{Mat, MatRef};
 use ndarray::{Array2, Zip};
 use num_complex::Complex64;
 
+use super::density::{Density, Grid};
 use crate::band::inner_mesh::InnerMesh;
 use crate::error::Result;
 use crate::model::Lattice;
-use crate::model::lattice::Basis;
-use crate::numerics::grading::{Grading, Place};
 use crate::numerics::modes::Modes;
 use crate::numerics::series::Series;
 use crate::numerics::threads;
@@ -30,21 +29,12 @@ pub struct Jet {
 #[derive(Debug, Clone)]
 pub struct Potential {
     pub lattice: Lattice,
-    /// From reduced k to the variables s of the series.
-    pub gradings: [Grading; 2],
+    /// In the variables s of the charge.
     pub series: Series,
-    /// Ω (dk1/ds1)(dk2/ds2), which has no peaks.
-    charge: Series,
+    /// Ω.
+    pub charge: Density,
     /// ⟨E_s²⟩ = Σ_{R≠0} |Ω_R|²/R².
     pub field_energy: f64,
-}
-
-/// The points k = origin + (i/N1, j/N2) in a basis of which the potential's lattice vectors are the rows of `basis`.
-#[derive(Clone, Copy)]
-pub struct Grid {
-    pub basis: Basis,
-    pub size: [usize; 2],
-    pub origin: Cartesian,
 }
 
 /// A wave's 1/R², or 0 for the constant.
@@ -101,31 +91,23 @@ impl Potential {
         curvature: &Array2<f64>,
         noise: f64,
     ) -> Result<Self> {
-        let gradings = mesh.gradings.clone();
+        let charge = Density::new(lattice, mesh, curvature, noise);
         if mesh.is_uniform() {
             // The modes are plane waves, and an FFT finds their components.
-            let charge = Series::of_samples(curvature, noise);
             let factor = |cell: [i32; 2]| inverse_square(&lattice, cell.map(f64::from));
             let share = |cell: [i32; 2]| if cell[1] > 0 { 0.5 } else { 1.0 };
             let field_energy =
-                charge.terms().map(|(cell, c)| share(cell) * c.norm_sqr() * factor(cell)).sum();
+                charge.series.terms().map(|(cell, c)| share(cell) * c.norm_sqr() * factor(cell)).sum();
             return Ok(Self {
                 lattice,
-                gradings,
-                series: charge.filtered(|cell| factor(cell).into()),
+                series: charge.series.filtered(|cell| factor(cell).into()),
                 charge,
                 field_energy,
             });
         }
         let (potential, field_energy) = solve_in_modes(&lattice, mesh, curvature)?;
-        let stretch = |i, j| mesh.steps([i, j]).iter().product::<f64>() * curvature.len() as f64;
-        let charge = Series::of_samples(
-            &Zip::indexed(curvature).map_collect(|(i, j), omega| omega * stretch(i, j)),
-            noise,
-        );
         Ok(Self {
             lattice,
-            gradings,
             series: Series::of_samples(&potential, noise / lattice.area()),
             charge,
             field_energy,
@@ -136,17 +118,12 @@ impl Potential {
     pub fn truncated(&self, reach: [usize; 2]) -> Self {
         let series = self.series.truncated(reach);
         let charge = self.charge.truncated(reach);
-        Self { series, charge, gradings: self.gradings.clone(), ..*self }
-    }
-
-    fn places(&self, k: Cartesian) -> [Place; 2] {
-        let Reduced(reduced) = self.lattice.reciprocal().reduced(k);
-        [0, 1].map(|axis| self.gradings[axis].at(reduced[axis]))
+        Self { series, charge, ..*self }
     }
 
     /// The mean of the flux, over 2π, that a line has passed on its way across the zone along one axis.
     pub fn mean_flux_passed(&self, axis: usize, mesh: &InnerMesh) -> f64 {
-        let on_axis = self.charge.terms().filter(|(n, _)| n[1 - axis] == 0 && n[axis] >= 0);
+        let on_axis = self.charge.series.terms().filter(|(n, _)| n[1 - axis] == 0 && n[axis] >= 0);
         // The series along the first axis has each term twice, and that along the second has it doubled.
         let terms: Vec<_> = on_axis
             .map(|(n, c)| (f64::from(n[axis]), if axis == 0 && n[0] > 0 { 2.0 * c } else { c }))
@@ -170,7 +147,7 @@ impl Potential {
 
     /// φ_s with its gradient and Hessian.
     pub fn at(&self, k: Cartesian) -> Jet {
-        let places = self.places(k);
+        let places = self.charge.places(k);
         let vectors = self.lattice.vectors();
         let moments = self.series.moments(places.map(|place| place.s));
         let [a1, a2] = [0, 1].map(|axis| vectors[axis] * places[axis].slope);
@@ -190,45 +167,15 @@ impl Potential {
         }
     }
 
-    pub fn curvature_at(&self, k: Cartesian) -> f64 {
-        let [first, second] = self.places(k);
-        self.charge.moments([first.s, second.s])[0][0].re * first.slope * second.slope
-    }
-
     pub fn map(&self, grid: Grid) -> Array2<f64> {
-        self.sample(&self.series, grid, &[])
-    }
-
-    pub fn curvature_map(&self, grid: Grid) -> Array2<f64> {
-        self.sample(&self.charge, grid, &[0, 1])
+        self.charge.sample(&self.series, grid, &[])
     }
 
     pub fn gradient_map(&self, grid: Grid) -> Array2<Cartesian> {
         let along = |axis: usize| {
-            self.sample(&self.series.filtered(|n| -Complex64::I * f64::from(n[axis])), grid, &[axis])
+            self.charge.sample(&self.series.filtered(|n| -Complex64::I * f64::from(n[axis])), grid, &[axis])
         };
         let [a1, a2] = self.lattice.vectors();
         Zip::from(&along(0)).and(&along(1)).map_collect(|&first, &second| a1 * first + a2 * second)
-    }
-
-    /// A series, times ds/dk along some `axes`.
-    fn sample(&self, series: &Series, Grid { basis, size, origin }: Grid, axes: &[usize]) -> Array2<f64> {
-        let origin = self.lattice.reciprocal().reduced(origin);
-        if self.gradings.iter().all(Grading::is_uniform) {
-            return series.on_mesh(basis, size, origin);
-        }
-        let [rows, columns] = size.map(|side| side as i64);
-        let mut places = Array2::from_elem(size, ([0.0; 2], 1.0));
-        threads::each_entry(places.view_mut(), |(i, j), (s, factor)| {
-            for (axis, [down, along]) in basis.map(|row| row.map(i64::from)).into_iter().enumerate() {
-                // In whole numbers, so that points of one line have exactly the same coordinate.
-                let steps = (i as i64 * down * columns + j as i64 * along * rows).rem_euclid(rows * columns);
-                let place = self.gradings[axis].at(origin.0[axis] + steps as f64 / (rows * columns) as f64);
-                s[axis] = place.s;
-                *factor *= if axes.contains(&axis) { place.slope } else { 1.0 };
-            }
-        });
-        let values = series.at_points(&places.iter().map(|(s, _)| *s).collect::<Vec<_>>());
-        Zip::indexed(&places).map_collect(|(i, j), (_, factor)| values[i * size[1] + j] * factor)
     }
 }

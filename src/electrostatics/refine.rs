@@ -4,32 +4,73 @@ use super::continuum::Continuum;
 use super::ladder::{Ladder, Rung};
 use crate::band::Band;
 use crate::band::gaps::Gaps;
-use crate::band::inner_mesh::Spot;
+use crate::band::geometry::Geometry;
+use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
 use crate::error::{Error, Result};
+use crate::numerics::threads;
 
 #[derive(Debug, Clone)]
 pub struct Refined {
+    /// The given band, in the basis that proved large enough.
+    pub band: Band,
     pub continuum: Continuum,
     /// The smallest direct gap to a neighbouring band, in the model's unit. A model of one band has none.
     pub gap: Option<f64>,
+    pub bandwidth: f64,
     /// The last inner mesh, in the lattice's short basis.
     pub size: [usize; 2],
-    /// The last change, as [`Continuum::change_from`] measures it. It is 1 or more if no digit is known.
+    /// The last change, as [`Continuum::change_from`] measures it, under a finer mesh or a larger basis. It is 1 or more if no digit is known.
     pub error: f64,
     /// Where the gap is narrow, in the same basis.
     pub spots: Vec<Spot>,
 }
 
-/// Refines to `tolerance`, or as far as the budget of k points and rounding allow.
+/// A larger basis leaves an error too, so a change counts twice.
+const BASIS_MARGIN: f64 = 2.0;
+/// A smaller change is the rounding of the eigensolver.
+const LEAST_CUT: f64 = 1e-12;
+
+/// Refines to `tolerance`, or as far as the budget of k points, the limit of the basis and rounding allow.
 pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
-    if !(tolerance > 0.0 && tolerance < 1.0) {
-        return Err(Error::Input(format!("the tolerance must lie between 0 and 1, not {tolerance:?}")));
+    let mut given = given.clone();
+    let mut last_cut = f64::INFINITY;
+    loop {
+        let band = given.compact()?;
+        let mut gaps = Gaps::new(&band, given.outline().lattice)?;
+        let spots = gaps.narrow_spots()?;
+        let finer = given.finer();
+        let cut =
+            || finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &spots)).transpose();
+        let ((chern, bandwidth), cut) = threads::join(|| (gaps.chern_number(), gaps.bandwidth()), cut);
+        // At the limit of the basis, the last change stands.
+        let cut = cut?.unwrap_or(if last_cut.is_finite() { last_cut } else { 0.0 });
+        if let Some(finer) = finer.filter(|_| cut > tolerance && cut < 0.5 * last_cut && cut > LEAST_CUT) {
+            given = finer;
+            last_cut = cut;
+            continue;
+        }
+        let mut ladder = Ladder { band: &band, chern: chern?, gaps, tolerance, floor: cut };
+        let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
+        let gap = ladder.gaps.gap();
+        return Ok(Refined {
+            band: given,
+            continuum,
+            gap,
+            bandwidth: bandwidth?,
+            size: mesh.size(),
+            error,
+            spots,
+        });
     }
-    let band = given.compact();
-    let gaps = Gaps::new(&band, given.outline().lattice)?;
-    let mut ladder = Ladder { band: &band, chern: gaps.chern_number()?, gaps, tolerance };
-    let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
-    Ok(Refined { continuum, gap: ladder.gaps.gap(), size: mesh.size(), error, spots })
+}
+
+/// How much a `finer` basis changes the results. The coarsest mesh shows that as well as any.
+fn truncation_error(band: &Band, finer: &Band, spots: &[Spot]) -> Result<f64> {
+    let mesh = InnerMesh::first(&gradings(spots), band.outline().survey);
+    // The Chern number does not enter what is compared.
+    let results = |band: &Band| Continuum::new(band, 0, &mesh, Geometry::sample(band, &mesh)?);
+    let (coarse, fine) = threads::join(|| results(band), || results(finer));
+    Ok(BASIS_MARGIN * fine?.distance(&coarse?))
 }
 
 /// The verdict on a refinement that ended with this `error` and inner mesh.
@@ -51,10 +92,10 @@ pub fn check_refinement(converged: bool, error: f64, [rows, columns]: [usize; 2]
 
 /// The band's gap alone, as [`Refined::gap`].
 pub fn gap(given: &Band) -> Result<Option<f64>> {
-    Ok(Gaps::new(&given.compact(), given.outline().lattice)?.gap())
+    Ok(Gaps::new(&given.compact()?, given.outline().lattice)?.gap())
 }
 
 /// The band's Chern number alone.
 pub fn chern_number(given: &Band) -> Result<i32> {
-    Gaps::new(&given.compact(), given.outline().lattice)?.chern_number()
+    Gaps::new(&given.compact()?, given.outline().lattice)?.chern_number()
 }

@@ -115,7 +115,7 @@ mod tests {
         ];
         let method = Method::default();
         for (name, model, size, cutoff) in cases {
-            let setup = Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &[], 1e-3).unwrap();
+            let setup = Setup::new(&model, &Band::new(&model, [1, 1], 1e-10).unwrap(), &[], 1e-3).unwrap();
             let job = setup.job(size, Align::Gamma, cutoff, &method).unwrap();
             let positions = if setup.chern == 0 { 1 } else { 1000 };
             assert!(!PreparedSum::expected(&Cpu, &job, positions).unwrap().plan.splits.is_empty(), "{name}");
@@ -141,7 +141,7 @@ mod tests {
     fn a_function_that_is_too_wide_for_its_plan_is_summed_again() {
         let model = Model::load_with("haldane", &[("mass", 0.77)]).unwrap();
         let method = Method::default();
-        let setup = Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &[], 1e-1).unwrap();
+        let setup = Setup::new(&model, &Band::new(&model, [1, 1], 1e-10).unwrap(), &[], 1e-1).unwrap();
         let job = setup.job([384, 384], Align::Gamma, 15.0, &method).unwrap();
         let states = job.states(&Cpu).unwrap();
         let function = Cpu

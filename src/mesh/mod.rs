@@ -57,7 +57,7 @@ impl Mesh {
 
     #[cfg(test)]
     pub fn new(model: &crate::model::Model, size: [usize; 2]) -> Result<Self> {
-        Self::of_sites(crate::band::Band::new(model, [1, 1])?.outline(), size)
+        Self::of_sites(crate::band::Band::new(model, [1, 1], 1e-10)?.outline(), size)
     }
 
     /// It is rectangular if the cosine between its shortest steps is below `squareness`.

@@ -84,6 +84,14 @@ impl Polynomial {
         self.monomials().filter_map(lowered).collect()
     }
 
+    /// The coefficient of a monomial in Taylor's series, as a function of the point that the series is about.
+    pub fn taylor(&self, powers: Powers) -> Self {
+        let steps = (0..2).flat_map(|variable| (1..=powers[variable]).map(move |order| (variable, order)));
+        steps.fold(self.clone(), |part, (variable, order)| {
+            part.derivative(variable).map(|c| c / f64::from(order))
+        })
+    }
+
     /// With these polynomials in place of the variables.
     pub fn substituted(&self, [x, y]: &[Self; 2]) -> Self {
         let monomial =

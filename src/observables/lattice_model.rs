@@ -3,9 +3,9 @@
 use ndarray::Axis;
 use num_complex::Complex64;
 
-use crate::band::Band;
 use crate::band::outline::Outline;
 use crate::band::spectrum::eigenvalues;
+use crate::band::{Band, TOLERANCE};
 use crate::error::Result;
 use crate::limits;
 use crate::model::{Hopping, Model, Orbital};
@@ -15,8 +15,6 @@ use crate::vector::Reduced;
 
 /// The series is long enough once the outer fifth of it adds up to less than this, in units of the largest hopping.
 const TAIL: f64 = 1e-8;
-/// Smaller hoppings are left out.
-const NEGLIGIBLE: f64 = 1e-13;
 
 /// The model of one orbital, at the Wannier `centre`, whose band is the given one: t(R) = ⟨E(k) exp(−i k·R)⟩.
 ///
@@ -26,7 +24,7 @@ const NEGLIGIBLE: f64 = 1e-13;
 /// # Errors
 /// If there is no such band, which counts from 1.
 pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Model> {
-    let compact = Band::new(model, [band; 2])?.compact();
+    let compact = Band::new(model, [band; 2], TOLERANCE)?.compact()?;
     let [u, v] = model.lattice().short_basis();
     let &Outline { scale, survey, cost, .. } = compact.outline();
     let mut size = survey.map(fast_length);
@@ -40,7 +38,7 @@ pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Mode
         for ((i, j), t) in series
             .indexed_iter()
             .map(|(index, t)| (index, t / series.len() as f64))
-            .filter(|(_, t)| t.norm() > NEGLIGIBLE)
+            .filter(|(_, t)| t.norm() > scale.noise)
         {
             let short = [frequency(i, size[0]), frequency(j, size[1])];
             let cell = [0, 1].map(|axis| short[0] * u[axis] + short[1] * v[axis]);

@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::figures::view::View;
 use super::figures::{self, bands, curves, lattice, zone};
 use crate::band::Band;
+use crate::band::outline::PlaneWaveBasis;
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::{Lattice, Model};
@@ -124,7 +125,14 @@ impl Stored {
     }
 
     fn functions(&self, model: &Model) -> Result<(Band, Vec<WannierFunction>)> {
-        let band = Band::new(model, self.bands()?)?;
+        let mut band = Band::new(model, self.bands()?, self.field("/options/tolerance")?)?;
+        // A basis may have been enlarged to meet the tolerance.
+        let used = self.field::<Option<PlaneWaveBasis>>("/continuum/basis")?.map(|basis| basis.plane_waves);
+        while band.outline().basis.map(|basis| basis.plane_waves) < used
+            && let Some(finer) = band.finer()
+        {
+            band = finer;
+        }
         let mesh = Mesh::of_sites(band.outline(), self.field("/mesh/size")?)?;
         let mesh = Mesh { origin: self.field("/mesh/origin")?, ..mesh };
         let each = self.amplitudes.iter().flat_map(|amplitudes| amplitudes.axis_iter(Axis(3)));

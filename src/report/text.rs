@@ -93,7 +93,8 @@ pub fn band_heading(
     bands: [usize; 2],
     chern: i32,
 ) -> fmt::Result {
-    let count = provenance.model.model().map(|model| format!(" of {}", model.orbitals().len()));
+    let orbitals = provenance.model.model().map_or(0, |model| model.orbitals().len());
+    let count = (orbitals > 0).then(|| format!(" of {orbitals}"));
     writeln!(f, "{}, {}{}", title(provenance), name_bands(bands), count.unwrap_or_default())?;
     line(f, "Chern number", chern)
 }

@@ -12,6 +12,7 @@ use crate::backend::cpu::Cpu;
 use crate::backend::gpu::adapter::Acceptable;
 use crate::backend::gpu::context::Gpu;
 use crate::backend::reference::Reference;
+use crate::band::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
@@ -111,7 +112,7 @@ pub struct BenchResult {
 pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
     let began = Instant::now();
     let method = &options.method;
-    let isolated = Isolated::new(model, options.bands(), &[], 1e-10)?;
+    let isolated = Isolated::new(model, options.bands(), &[], TOLERANCE)?;
     let setup = isolated.setup()?;
     let continuum_seconds = began.elapsed().as_secs_f64();
     let mut warnings = Vec::new();
@@ -134,7 +135,9 @@ pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
         job.source = states.as_ref().map_or(job.source, Source::States);
         let faces = options.grid.map(|grid| scanned_faces(setup, &job, grid)).transpose()?;
         let functions = faces.as_ref().map_or(1, Vec::len);
+        // That estimate leaves out the whole spectra of plane waves, which the reference takes.
         let quick = method.backend == BackendChoice::Auto
+            && setup.band.hoppings().is_some()
             && Workload::new(method, &job.mesh, functions).core_seconds < REFERENCE_SECONDS;
         let reference =
             (quick || method.backend == BackendChoice::Reference).then_some(&Reference as &dyn Solver);

@@ -8,7 +8,7 @@ use super::bands::chooses_bands;
 use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::band::Band;
+use crate::band::{Band, TOLERANCE};
 use crate::error::Result;
 use crate::model::Model;
 use crate::subspace::continuum::ContinuumResult;
@@ -32,7 +32,7 @@ pub struct ContinuumOptions {
 
 impl Default for ContinuumOptions {
     fn default() -> Self {
-        Self { band: 1, last_band: None, vortices: Vec::new(), tolerance: 1e-10 }
+        Self { band: 1, last_band: None, vortices: Vec::new(), tolerance: TOLERANCE }
     }
 }
 
@@ -55,6 +55,8 @@ pub struct ContinuumReport {
     pub chern: i32,
     /// The smallest direct gap to another band, if there is one.
     pub gap: Option<f64>,
+    /// From the lowest energy of the bands to their highest, between mesh points too.
+    pub bandwidth: f64,
     /// The results.
     pub continuum: ContinuumResult,
 }
@@ -77,8 +79,12 @@ pub struct ContinuumReport {
 pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumReport> {
     let began = Instant::now();
     let bands = options.bands();
-    let Setup { chern, gap, continuum, warnings, .. } =
-        Setup::new(model, Band::new(model, bands)?, &options.vortices, options.tolerance)?;
+    let Setup { chern, gap, bandwidth, continuum, warnings, .. } = Setup::new(
+        model,
+        &Band::new(model, bands, options.tolerance)?,
+        &options.vortices,
+        options.tolerance,
+    )?;
     let provenance = Provenance::new("continuum", model, Cpu.info(), warnings, began);
     Ok(ContinuumReport {
         provenance,
@@ -87,6 +93,7 @@ pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumR
         bands,
         chern,
         gap,
+        bandwidth,
         continuum,
     })
 }

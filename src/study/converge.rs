@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::bands::chooses_bands;
 use super::limit::{MeshLimit, limit, log_slope};
 use super::provenance::Provenance;
+use crate::band::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
@@ -56,7 +57,7 @@ impl Default for ConvergeOptions {
             meshes,
             vortices: Vec::new(),
             cutoff: 30.0,
-            tolerance: 1e-10,
+            tolerance: TOLERANCE,
             method: Method::default(),
         }
     }

@@ -7,15 +7,19 @@ use serde::Serialize;
 use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::band::Band;
 use crate::band::chern::{Isolated, Patience, chern_numbers};
 use crate::band::operator::Operator;
+use crate::band::outline::{Levels, PlaneWaveBasis};
 use crate::band::spectrum::{Minimum, Spectrum, energies_at};
+use crate::band::{Band, TOLERANCE};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::numerics::watched::{Watcher, map_watched};
 use crate::run::Control;
 use crate::vector::Reduced;
+
+/// So many of a plane-wave model's bands are surveyed, unless others are chosen.
+const FIRST_BANDS: usize = 6;
 
 /// The options of [`inspect`].
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -23,7 +27,7 @@ use crate::vector::Reduced;
 pub struct InspectOptions {
     /// k points at which to list the energies.
     pub at: Vec<Reduced>,
-    /// The first and the last band to look at, counted from 1, or none for all.
+    /// The first and the last band to look at, counted from 1, or none for all, which is six of a plane-wave model's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bands: Option<[usize; 2]>,
 }
@@ -55,7 +59,7 @@ pub struct BandSummary {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct GapSummary {
-    /// The band below it, counted from 1.
+    /// The band below it, counted from 1. The band below band 1 of a cone is 0.
     pub above: usize,
     /// Its smallest width.
     pub gap: f64,
@@ -63,7 +67,7 @@ pub struct GapSummary {
     pub k: Reduced,
     /// Whether it exceeds 1e-6 of the spectrum's width, and what the rounding of a file could change.
     pub open: bool,
-    /// The Chern number of all bands below it, if it is open.
+    /// The Chern number of all bands from band 1 up to it, if it is open.
     pub chern_below: Option<i32>,
 }
 
@@ -76,14 +80,16 @@ pub struct InspectResult {
     pub provenance: Provenance,
     /// The options that were used.
     pub options: InspectOptions,
-    /// The bands, from the lowest.
+    /// The bands, by their numbers.
     pub bands: Vec<BandSummary>,
     /// The gaps between them and beside them.
     pub gaps: Vec<GapSummary>,
     /// The number of occupied bands, if the model's file gives it.
     pub occupied: Option<usize>,
-    /// All energies at each of the options' k points.
+    /// All energies at each of the options' k points. Those of a plane-wave model end with the last band.
     pub energies: Vec<Vec<f64>>,
+    /// That of a plane-wave model.
+    pub basis: Option<PlaneWaveBasis>,
 }
 
 /// The energy range, the gap and the Chern number of every band.
@@ -110,12 +116,13 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     if let Some(k) = options.at.iter().find(|k| !k.0.iter().all(|x| x.is_finite())) {
         return Err(Error::Input(format!("the k point {k} is not finite")));
     }
-    let given = Band::new(model, options.bands.unwrap_or([1, model.orbitals().len()]))?;
+    let last_by_default = if model.components().is_empty() { model.orbitals().len() } else { FIRST_BANDS };
+    let given = Band::new(model, options.bands.unwrap_or([1, last_by_default]), TOLERANCE)?;
     let levels = given.outline().levels;
     let listed = levels.unnumbered..if levels.is_whole { levels.count } else { given.indices.end };
     let energies = energies_at(&*given.operator, listed, &options.at)?;
 
-    let Band { operator, indices: chosen } = given.compact();
+    let Band { operator, indices: chosen } = given.compact()?;
     let outline = operator.outline();
     let spectrum = Spectrum::new(&*operator, &chosen, &|done| control.report(0.1 * done))?;
     let edges: Vec<usize> = (chosen.start.max(1)..=chosen.end.min(levels.count - 1)).collect();
@@ -126,8 +133,14 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
         spectrum.range(&(band..band + 1))
     })?;
 
-    let open: Vec<_> =
-        edges.iter().copied().zip(&minima).filter(|(_, gap)| spectrum.isolates(gap.value)).collect();
+    // Chern numbers are summed from the gap below band 1, which only a spectrum without a lowest band has.
+    let floor = (levels.unnumbered > 0 && edges[0] > levels.unnumbered)
+        .then(|| spectrum.gap_above(levels.unnumbered - 1))
+        .transpose()?;
+    let known = floor.iter().map(|gap| (levels.unnumbered, gap)).chain(edges.iter().copied().zip(&minima));
+    let open: Vec<_> = known.filter(|(_, gap)| spectrum.isolates(gap.value)).collect();
+    let has_floor =
+        levels.unnumbered == 0 || open.first().is_some_and(|(edge, _)| *edge == levels.unnumbered);
     let patience = if options.bands.is_some() { Patience::Long } else { Patience::Short };
     let below = chern_below(&*operator, &open, patience, &|done| control.report(0.5 + 0.5 * done))?;
     let gap = |(&edge, gap): (&usize, &Minimum)| GapSummary {
@@ -135,7 +148,7 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
         gap: gap.value * outline.scale.unit,
         k: model.lattice().reciprocal().reduced(outline.lattice.reciprocal().cartesian(gap.k)).wrapped(),
         open: spectrum.isolates(gap.value),
-        chern_below: below[edge],
+        chern_below: below[edge].filter(|_| has_floor),
     };
     let gaps: Vec<GapSummary> = edges.iter().zip(&minima).map(gap).collect();
     let summarise = |(band, energy): (usize, [f64; 2])| {
@@ -150,8 +163,10 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
         }
     };
     let bands = chosen.into_iter().zip(ranges).map(summarise).collect();
-    let doubts =
-        gaps.iter().filter(|gap| gap.open && gap.chern_below.is_none()).map(|gap| doubt(gap, patience));
+    let doubts = gaps
+        .iter()
+        .filter(|gap| has_floor && gap.open && gap.chern_below.is_none())
+        .map(|gap| doubt(gap, patience));
     let provenance = Provenance::new("inspect", model, Cpu.info(), doubts.collect(), began);
     Ok(InspectResult {
         provenance,
@@ -160,6 +175,7 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
         gaps,
         occupied: model.notes.occupied,
         energies,
+        basis: given.outline().basis,
     })
 }
 
@@ -171,17 +187,20 @@ fn chern_below(
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<i32>>> {
-    let count = operator.outline().levels.count;
-    let mut wide = 0;
+    let Levels { count, unnumbered, is_whole } = operator.outline().levels;
+    // Without a lowest band, the first open gap takes its place.
+    let (floor, open) = open.split_at(usize::from(unnumbered > 0).min(open.len()));
+    let mut wide = floor.first().map_or(0, |(edge, _)| *edge);
+    let mut below = vec![None; count + 1];
+    below[wide] = Some(0);
+    below[count] = is_whole.then_some(0);
     let group = |&(edge, gap): &(usize, &Minimum)| {
-        let bands = if count - edge < edge - wide { edge..count } else { wide..edge };
+        let bands = if is_whole && count - edge < edge - wide { edge..count } else { wide..edge };
         wide = if gap.pinches.is_empty() { edge } else { wide };
-        Isolated { bands, pinches: gap.pinches.clone() }
+        let beneath = floor.iter().filter(|(edge, _)| *edge == bands.start).flat_map(|(_, gap)| &gap.pinches);
+        Isolated { pinches: gap.pinches.iter().chain(beneath).copied().collect(), bands }
     };
     let groups: Vec<Isolated> = open.iter().map(group).collect();
-    let mut below = vec![None; count + 1];
-    below[0] = Some(0);
-    below[count] = Some(0);
     for (Isolated { bands, .. }, chern) in
         groups.iter().zip(chern_numbers(operator, &groups, patience, watcher)?)
     {

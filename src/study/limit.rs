@@ -187,7 +187,8 @@ mod tests {
             };
             let truth = crate::extrapolate(&model, &options, &Default::default()).unwrap();
             let setup =
-                Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &options.vortices, 1e-10).unwrap();
+                Setup::new(&model, &Band::new(&model, [1, 1], 1e-10).unwrap(), &options.vortices, 1e-10)
+                    .unwrap();
             for _ in 0..400 {
                 let mut ladder: Vec<MeshSummary> =
                     truth.meshes[..12].iter().filter(|_| random.f64() < 0.3).cloned().collect();

@@ -9,6 +9,7 @@ use serde::{Serialize, Serializer};
 
 use super::bands::chooses_bands;
 use super::provenance::Provenance;
+use crate::band::TOLERANCE;
 use crate::error::Result;
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
@@ -59,7 +60,7 @@ impl Default for ScanOptions {
             mesh: [87; 2],
             grid: [21; 2],
             cutoff: 30.0,
-            tolerance: 1e-10,
+            tolerance: TOLERANCE,
             method: Method::default(),
         }
     }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::bands::chooses_bands;
 use super::provenance::Provenance;
-use crate::band::Band;
+use crate::band::{Band, TOLERANCE};
 use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::model::Model;
@@ -72,7 +72,7 @@ impl Default for WannierOptions {
             vortices: Vec::new(),
             align: Align::default(),
             cutoff: 30.0,
-            tolerance: 1e-10,
+            tolerance: TOLERANCE,
             method: Method::default(),
             interactions: None,
             keep_function: true,
@@ -112,6 +112,8 @@ pub struct Localization {
     pub chern: i32,
     /// The smallest direct gap to another band, if there is one. From overlaps, it is that at the mesh's points.
     pub gap: Option<f64>,
+    /// From the lowest energy of the bands to their highest, between mesh points too. Overlaps cannot give it.
+    pub bandwidth: Option<f64>,
     /// What needs no mesh. Overlaps cannot give it.
     pub continuum: Option<ContinuumResult>,
     /// What belongs to all functions on the mesh.
@@ -247,6 +249,7 @@ pub(crate) fn localize_subspace(
         bands,
         chern: found.chern,
         gap: facts.gap,
+        bandwidth: facts.bandwidth,
         continuum: facts.continuum,
         mesh: found.mesh,
         functions: found.functions,

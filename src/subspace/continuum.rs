@@ -4,8 +4,9 @@ use ndarray::Array2;
 use serde::Serialize;
 
 use super::peaks::{Peak, peaks};
-use crate::band::outline::Outline;
+use crate::band::outline::PlaneWaveBasis;
 use crate::electrostatics::continuum::Continuum;
+use crate::electrostatics::density::Grid;
 use crate::electrostatics::optimum::optimum;
 use crate::electrostatics::refine::{Refined, check_refinement};
 use crate::error::Result;
@@ -29,6 +30,10 @@ pub struct ContinuumResult {
     pub quantum_metric: f64,
     /// The variance less its logarithmic divergence. For C = 0 it is the ordinary minimal spread.
     pub finite_spread: f64,
+    /// (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
+    pub trace_excess: f64,
+    /// (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes if the curvature is uniform.
+    pub curvature_deviation: f64,
     /// How many arrangements of the vortices were found to tie for the optimum, if that was sought.
     pub optima: Option<usize>,
     /// The last change under refinement: of spreads in units of the cell's area (or of the quantum metric,
@@ -38,6 +43,8 @@ pub struct ContinuumResult {
     pub converged: bool,
     /// The last inner mesh, along the two shortest lattice vectors.
     pub inner_mesh: [usize; 2],
+    /// That of a plane-wave model. What it cuts off is counted in `error`.
+    pub basis: Option<PlaneWaveBasis>,
     /// Where the gap is so narrow that the mesh was graded, from the narrowest.
     pub peaks: Vec<Peak>,
     #[serde(skip)]
@@ -47,13 +54,9 @@ pub struct ContinuumResult {
 }
 
 impl ContinuumResult {
-    /// In the basis of an `outline`. It has the optimal vortices, if `vortices` is empty.
-    pub(crate) fn new(
-        refined: Refined,
-        outline: &Outline,
-        vortices: &[Reduced],
-        tolerance: f64,
-    ) -> Result<Self> {
+    /// It has the optimal vortices, if `vortices` is empty.
+    pub(crate) fn new(refined: Refined, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
+        let outline = refined.band.outline();
         let lattice = outline.lattice;
         let peaks = peaks(&refined, &lattice);
         let electrostatics = refined.continuum;
@@ -73,6 +76,9 @@ impl ContinuumResult {
             centre: centre - Reduced::of_cell(home),
             quantum_metric: electrostatics.metric,
             finite_spread: electrostatics.finite_spread(&places),
+            trace_excess: electrostatics.trace_excess(),
+            curvature_deviation: electrostatics.curvature_deviation(),
+            basis: outline.basis,
             optima,
             error: refined.error,
             converged: refined.error <= tolerance,
@@ -98,6 +104,15 @@ impl ContinuumResult {
             Array2::zeros(size)
         } else {
             self.electrostatics.curvature_map(&self.lattice, size)
+        }
+    }
+
+    /// The trace of the quantum metric, tr g, at the same points.
+    pub fn metric(&self, size: [usize; 2]) -> Array2<f64> {
+        if size.contains(&0) {
+            Array2::zeros(size)
+        } else {
+            self.electrostatics.metric_density().map(Grid::new(&self.lattice, size, Reduced::default()))
         }
     }
 

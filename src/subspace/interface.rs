@@ -111,6 +111,7 @@ impl Localized {
 #[derive(Default)]
 pub struct Facts {
     pub gap: Option<f64>,
+    pub bandwidth: Option<f64>,
     pub continuum: Option<ContinuumResult>,
     /// Its Hamiltonian.
     pub band: Option<Band>,

@@ -42,7 +42,7 @@ pub struct Isolated<'a> {
 
 impl<'a> Isolated<'a> {
     pub fn new(model: &'a Model, bands: [usize; 2], vortices: &'a [Reduced], tolerance: f64) -> Result<Self> {
-        let band = Band::new(model, bands)?;
+        let band = Band::new(model, bands, tolerance)?;
         Ok(Self { model, is_group: !band.is_single(), band, vortices, tolerance, setup: OnceCell::new() })
     }
 
@@ -50,7 +50,7 @@ impl<'a> Isolated<'a> {
         if let Some(setup) = self.setup.get() {
             return Ok(setup);
         }
-        let setup = Setup::new(self.model, self.band.clone(), self.vortices, self.tolerance)?;
+        let setup = Setup::new(self.model, &self.band, self.vortices, self.tolerance)?;
         Ok(self.setup.get_or_init(|| setup))
     }
 
@@ -107,13 +107,13 @@ impl<'a> Isolated<'a> {
         let setup = self.setup()?;
         let (rows, _, columns) = states.dim();
         let model = flat_band(self.model, &setup.mesh([rows, columns])?, states)?;
-        let band = Band::new(&model, [1, 1])?;
+        let band = Band::new(&model, [1, 1], self.tolerance)?;
         if chern_number(&band).ok() != Some(setup.chern) {
             return Err(Error::MeshTooCoarse(format!(
                 "the {rows} x {columns} mesh is too coarse to tell the Chern function's states between its points; use a finer mesh"
             )));
         }
-        Setup::new(&model, band, &[], self.tolerance.max(FUNCTION_TOLERANCE))
+        Setup::new(&model, &band, &[], self.tolerance.max(FUNCTION_TOLERANCE))
     }
 }
 
@@ -178,9 +178,10 @@ impl Subspace for Isolated<'_> {
     }
 
     fn facts(&self) -> Result<Facts> {
-        let Setup { band, gap, continuum, warnings, .. } = self.setup()?;
+        let Setup { band, gap, bandwidth, continuum, warnings, .. } = self.setup()?;
         Ok(Facts {
             gap: *gap,
+            bandwidth: Some(*bandwidth),
             continuum: Some(continuum.clone()),
             band: Some(band.clone()),
             seed: None,

@@ -42,7 +42,7 @@ pub fn peaks(Refined { continuum, spots, .. }: &Refined, lattice: &Lattice) -> V
             peaks.push(Peak {
                 k,
                 width: width(spot),
-                curvature: potential.curvature_at(place),
+                curvature: potential.charge.at(place),
                 potential: potential.at(place).value,
             });
         }

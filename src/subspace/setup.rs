@@ -25,17 +25,20 @@ pub struct Setup {
     pub band: Band,
     pub chern: i32,
     pub gap: Option<f64>,
+    pub bandwidth: f64,
     pub continuum: ContinuumResult,
     pub warnings: Vec<String>,
 }
 
 impl Setup {
     /// With the optimal vortices, if `vortices` is empty.
-    pub fn new(model: &Model, band: Band, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
-        let refined = refine(&band, tolerance)?;
+    pub fn new(model: &Model, band: &Band, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
+        let refined = refine(band, tolerance)?;
+        let band = refined.band.clone();
+        let bandwidth = refined.bandwidth;
         let chern = refined.continuum.chern;
         let gap = refined.gap;
-        let continuum = ContinuumResult::new(refined, band.outline(), vortices, tolerance)?;
+        let continuum = ContinuumResult::new(refined, vortices, tolerance)?;
         let tie = continuum.optima.filter(|&ties| ties > 1 && band.is_single()).map(|ties| {
             format!(
                 "at least {ties} arrangements of the vortices tie for the optimum; this is the one with the \
@@ -44,7 +47,14 @@ impl Setup {
         });
         let own_vortices = band.is_single().then_some(&continuum.vortices[..]);
         let dropped = dropped_positions(model, &band, &continuum.electrostatics, own_vortices)?;
-        Ok(Self { band, chern, gap, continuum, warnings: tie.into_iter().chain(dropped).collect() })
+        Ok(Self {
+            band,
+            chern,
+            gap,
+            bandwidth,
+            continuum,
+            warnings: tie.into_iter().chain(dropped).collect(),
+        })
     }
 
     pub fn mesh(&self, size: [usize; 2]) -> Result<Mesh> {

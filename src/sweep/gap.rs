@@ -11,6 +11,9 @@ use crate::model::coefficients::{Coefficients, add_change};
 /// The most values at which the gap is sought between two points of a sweep.
 const MOST_STATIONS: usize = 20_000;
 
+/// That of a truncated basis. A gap that counts as open is far wider.
+const TOLERANCE: f64 = 1e-7;
+
 #[derive(Clone, Copy)]
 struct Station {
     value: f64,
@@ -21,7 +24,7 @@ struct Station {
 /// by less than a right angle.
 pub fn stations(path: &Path, from: f64, to: f64) -> Result<Vec<f64>> {
     let station = |value: f64| -> Result<Station> {
-        let found = gap(&path.band(value)?).map_err(|error| path.blame(value, error))?;
+        let found = gap(&path.band(value, TOLERANCE)?).map_err(|error| path.blame(value, error))?;
         Ok(Station { value, gap: found.unwrap_or(f64::INFINITY) })
     };
     let mut open = vec![[station(from)?, station(to)?]];
@@ -56,7 +59,7 @@ pub fn stations(path: &Path, from: f64, to: f64) -> Result<Vec<f64>> {
 fn length(path: &Path, from: f64, to: f64) -> Result<f64> {
     const FRACTIONS: [f64; 8] = [0.0973, 0.2281, 0.3607, 0.4871, 0.6309, 0.7523, 0.8837, 1.0];
     const MARGIN: f64 = 1.25;
-    let band = path.band(between(from, to, 0.5))?;
+    let band = path.band(between(from, to, 0.5), TOLERANCE)?;
     let beside_the_gaps = band.outline().levels.around(&band.indices);
     let mut last = path.at(from)?.coefficients();
     let mut length = 0.0;

@@ -81,9 +81,10 @@ impl<'a> Integrator<'a> {
             let mut sum = Reduced::default();
             for (j, index) in (0..=ORDER).step_by(ORDER / order).enumerate() {
                 if currents[index].is_none() {
-                    let band = Band::new(&models[index], self.bands)?;
-                    let operator = band.operator.moving(&rate(&models, &tables, index)).compact().into();
-                    let (current, error) = self.current(&Band { operator, ..band }, 0.25 * tolerance)?;
+                    let band = Band::new(&models[index], self.bands, 0.25 * tolerance)?;
+                    let moving =
+                        band.with(band.operator.moving(&rate(&models, &tables, index))?).compact()?;
+                    let (current, error) = self.current(&moving, 0.25 * tolerance)?;
                     currents[index] = Some(models[index].lattice().reduced(current));
                     noise = larger(noise, error);
                 }
@@ -98,11 +99,11 @@ impl<'a> Integrator<'a> {
         Ok((piece, change <= (0.5 * tolerance).max(2.0 * noise).max(1e-14)))
     }
 
-    /// The current on k meshes that grow until it stops changing, and its last change in cells. The search for spots
+    /// The current on k meshes that grow until it stops changing, and its last change in cells, or that under a larger basis. The search for spots
     /// waits until a uniform mesh gets large.
     fn current(&mut self, moving: &Band, tolerance: f64) -> Result<(Cartesian, f64)> {
         const LARGE: usize = 128;
-        let &Outline { lattice, survey, cost, .. } = moving.outline();
+        let &Outline { lattice, survey, cost, scale, .. } = moving.outline();
         let spots = || Gaps::new(moving, lattice)?.narrow_spots();
         let searched = self.graded;
         let known = if searched { spots()? } else { Vec::new() };
@@ -116,7 +117,7 @@ impl<'a> Integrator<'a> {
             known
                 .iter()
                 .map(|spot| 1e-16 * lattice.reduced(current).largest() / spot.width())
-                .fold(1e-15, f64::max)
+                .fold(1e-2 * scale.noise, f64::max)
         };
         let mut last = current(moving, &mesh)?;
         let mut may_search = !searched;
@@ -128,7 +129,8 @@ impl<'a> Integrator<'a> {
             if change <= tolerance.max(noise(next)) || 2 * rows * columns > cost.most_points / 8 {
                 self.size = mesh.size();
                 self.graded = !mesh.is_uniform();
-                return Ok((next, change));
+                let cut = truncation_error(moving, &first)?;
+                return Ok((next, larger(change, cut)));
             }
             if rows.max(columns) > LARGE && std::mem::take(&mut may_search) && !spots()?.is_empty() {
                 self.size = [0; 2];
@@ -139,6 +141,12 @@ impl<'a> Integrator<'a> {
             last = next;
         }
     }
+}
+
+/// How much a larger basis changes the current on a `mesh`, in cells.
+fn truncation_error(moving: &Band, mesh: &InnerMesh) -> Result<f64> {
+    let Some(finer) = moving.finer() else { return Ok(0.0) };
+    Ok(moving.outline().lattice.reduced(current(&finer, mesh)? - current(moving, mesh)?).largest())
 }
 
 /// The derivative of the model along a panel, at one of its points.

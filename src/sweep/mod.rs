@@ -14,23 +14,31 @@ pub struct Path<'a> {
     pub family: &'a (dyn Fn(f64) -> Result<Model> + Sync),
     /// The first and the last, counted from 1.
     pub bands: [usize; 2],
-    pub orbitals: usize,
+    /// Its [`states_in_a_cell`].
+    pub states: [usize; 2],
+}
+
+/// The numbers of orbitals and of components, which no sweep may change.
+pub fn states_in_a_cell(model: &Model) -> [usize; 2] {
+    [model.orbitals().len(), model.components().len()]
 }
 
 impl Path<'_> {
     pub fn at(&self, value: f64) -> Result<Model> {
         let model = (self.family)(value).map_err(|error| self.blame(value, error))?;
-        if model.orbitals().len() != self.orbitals {
+        if states_in_a_cell(&model) != self.states {
             return Err(self.blame(
                 value,
-                Error::Input("the number of orbitals changes, which no adiabatic process can do".into()),
+                Error::Input(
+                    "the number of orbitals or components changes, which no adiabatic process can do".into(),
+                ),
             ));
         }
         Ok(model)
     }
 
-    pub fn band(&self, value: f64) -> Result<Band> {
-        Band::new(&self.at(value)?, self.bands).map_err(|error| self.blame(value, error))
+    pub fn band(&self, value: f64, tolerance: f64) -> Result<Band> {
+        Band::new(&self.at(value)?, self.bands, tolerance).map_err(|error| self.blame(value, error))
     }
 
     /// Says at which value an error arose.

@@ -234,7 +234,7 @@ mod tests {
         let method = Method::default();
         let mut random = fastrand::Rng::with_seed(5);
         for (model, size) in cases {
-            let setup = Setup::new(&model, Band::new(&model, [1, 1]).unwrap(), &[], 1e-3).unwrap();
+            let setup = Setup::new(&model, &Band::new(&model, [1, 1], 1e-10).unwrap(), &[], 1e-3).unwrap();
             let job = setup.job(size, Align::Gamma, 30.0, &method).unwrap();
             let mesh = &job.mesh;
             let phase = starting_phase(&job);

@@ -78,7 +78,8 @@ impl Bloch {
             most_points: ((1 << 31) / n.pow(3)).clamp(1 << 16, 1 << 25),
         };
         let survey = survey(&positions, &terms);
-        let outline = Outline { lattice, positions, levels: Levels::whole(n), scale, survey, cost };
+        let outline =
+            Outline { lattice, positions, levels: Levels::whole(n), scale, survey, cost, basis: None };
         Self { outline, terms, shifts, dense: OnceLock::new() }
     }
 

@@ -50,8 +50,8 @@ impl Operator for Hoppings {
         &self.bloch.outline
     }
 
-    fn compact(&self) -> Box<dyn Operator> {
-        Box::new(Self { bloch: self.bloch.compact(), motion: self.motion.as_ref().map(Motion::compact) })
+    fn compact(&self) -> Result<Box<dyn Operator>> {
+        Ok(Box::new(Self { bloch: self.bloch.compact(), motion: self.motion.as_ref().map(Motion::compact) }))
     }
 
     /// The one place where the eigensolver is chosen.
@@ -82,8 +82,8 @@ impl Operator for Hoppings {
         plain_eigenvector(&hamiltonian, band)
     }
 
-    fn moving(&self, rate: &Rate) -> Box<dyn Operator> {
-        Box::new(Self { bloch: self.bloch.clone(), motion: Some(Motion::new(&self.bloch, rate)) })
+    fn moving(&self, rate: &Rate) -> Result<Box<dyn Operator>> {
+        Ok(Box::new(Self { bloch: self.bloch.clone(), motion: Some(Motion::new(&self.bloch, rate)) }))
     }
 
     /// By Weyl's inequality, that is the norm of the change at most. The largest sum along a row bounds it at any k.

@@ -47,11 +47,11 @@ pub fn ranges(bands: &[OverlapBand]) -> Figure {
 pub fn bands(model: &Model, bands: &[(usize, Option<i32>)]) -> Result<Figure> {
     let zone = model.lattice().reciprocal();
     let first = bands[0].0;
-    let shown = Band::new(model, [first, first + bands.len() - 1])?;
+    let shown = Band::new(model, [first, first + bands.len() - 1], 1e-3)?;
     let mut points = Brillouin::new(model.lattice()).path;
     points.push(points[0]);
     let (corners, names): (Vec<_>, Vec<_>) = points.into_iter().unzip();
-    let steps = (2000 / model.orbitals().len()).clamp(4, 48);
+    let steps = (2000 / model.orbitals().len().max(1)).clamp(4, 48);
     let mut path = vec![(0.0, corners[0])];
     let mut ticks = vec![(0.0, "Γ".to_owned())];
     for (ends, name) in corners.windows(2).zip(&names[1..]) {

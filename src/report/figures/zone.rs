@@ -86,7 +86,7 @@ impl Quantity {
 }
 
 pub fn curvature(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
-    let at = |k| continuum.electrostatics.potential.curvature_at(k);
+    let at = |k| continuum.electrostatics.potential.charge.at(k);
     let panels = CURVATURE.panels(lattice, continuum, continuum.curvature([SIDE; 2]), at);
     let caption = "The Berry curvature is the smooth charge. Its integral over the zone is 2πC.".into();
     Figure { name: "curvature".into(), caption, panels }

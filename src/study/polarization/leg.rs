@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::options::PolarizationOptions;
-use crate::band::Band;
 use crate::electrostatics::refine::refine;
 use crate::error::Result;
 use crate::model::Lattice;
@@ -44,7 +43,7 @@ impl Leg {
         let stations = if from == to { vec![to] } else { stations(path, from, to)? };
         let model = path.at(to)?;
         let Setup { chern, gap, continuum, .. } =
-            Setup::new(&model, Band::new(&model, path.bands)?, &[], options.tolerance)
+            Setup::new(&model, &path.band(to, options.tolerance)?, &[], options.tolerance)
                 .map_err(|error| path.blame(to, error))?;
 
         let share = options.tolerance / (options.sweep.count - 1) as f64;
@@ -72,10 +71,8 @@ impl Leg {
 /// Follows the centre from image to nearest image, over the ends of the pieces.
 fn follow(path: &Path, from: f64, pieces: &[Piece]) -> Result<Reduced> {
     let centre = |value: f64| -> Result<Reduced> {
-        let model = path.at(value)?;
-        let refined =
-            refine(&Band::new(&model, path.bands)?, ROUGH).map_err(|error| path.blame(value, error))?;
-        Ok(model.lattice().reduced(refined.continuum.centre(&[])))
+        let refined = refine(&path.band(value, ROUGH)?, ROUGH).map_err(|error| path.blame(value, error))?;
+        Ok(refined.band.outline().lattice.reduced(refined.continuum.centre(&[])))
     };
     let values = pieces.first().map(|_| from).into_iter().chain(pieces.iter().map(|piece| piece.end));
     let centres = values.map(centre).collect::<Result<Vec<Reduced>>>()?;

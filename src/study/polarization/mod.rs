@@ -21,8 +21,8 @@ use crate::run::Control;
 use crate::run::identity::{fingerprint, identity, of_bands};
 use crate::run::tasks::{Outcome, Stage, Tasks};
 use crate::subspace::position_operator::dropped_positions;
-use crate::sweep::Path;
 use crate::sweep::gap::between;
+use crate::sweep::{Path, states_in_a_cell};
 
 /// Sweeps a parameter of a model, and gives the change of polarization by the paper's formula, by the integrated
 /// current and, if asked, by the dipole of a ribbon.
@@ -63,9 +63,9 @@ pub fn polarization_with(
     let values = options.sweep.values()?;
     let first = family(values[0])?;
     let bands = options.bands();
-    let band = Band::new(&first, bands)?;
+    let band = Band::new(&first, bands, options.tolerance)?;
     let path =
-        Path { name: &options.sweep.parameter, family: &family, bands, orbitals: first.orbitals().len() };
+        Path { name: &options.sweep.parameter, family: &family, bands, states: states_in_a_cell(&first) };
     options.ribbon.map_or(Ok(()), |widths| ribbons::check(&first, widths))?;
 
     let later =

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::band::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::study::bands::chooses_bands;
@@ -67,7 +68,7 @@ pub struct PolarizationOptions {
 impl PolarizationOptions {
     /// For the lowest band, without a ribbon.
     pub fn new(sweep: Sweep) -> Self {
-        Self { sweep, band: 1, last_band: None, ribbon: None, tolerance: 1e-10 }
+        Self { sweep, band: 1, last_band: None, ribbon: None, tolerance: TOLERANCE }
     }
 }
 

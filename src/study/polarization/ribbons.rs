@@ -15,6 +15,11 @@ use crate::sweep::ribbon::{Followed, follow};
 const SUBSTEPS: usize = 2;
 
 pub fn check(model: &Model, widths: [usize; 2]) -> Result<()> {
+    if !model.components().is_empty() {
+        return Err(Error::Input(
+            "a plane-wave model has no edge to cut a ribbon along; leave out --ribbon".into(),
+        ));
+    }
     let [first, second] = widths;
     if first == second || first.min(second) < 2 {
         return Err(Error::Input(format!(

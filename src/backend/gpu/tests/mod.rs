@@ -56,7 +56,7 @@ fn cases() -> Vec<Case> {
     let kagome = Model::load("kagome").unwrap();
     let list = [(qwz, 1, [87, 37]), (haldane, 2, [59, 45]), (kagome, 1, [77, 35]), (skewed, 1, [67, 41])];
     let case = |(model, number, size)| {
-        let band = Band::new(&model, [number; 2]).unwrap();
+        let band = Band::new(&model, [number; 2], 1e-10).unwrap();
         let chern = crate::electrostatics::refine::chern_number(&band).unwrap();
         Case {
             mesh: Mesh { origin: Reduced([0.003, 0.001]), ..Mesh::new(&model, size).unwrap() },

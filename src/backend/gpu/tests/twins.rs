@@ -222,7 +222,7 @@ fn direct_sum_of_a_batch() {
 #[ignore = "needs a GPU adapter"]
 fn pair_sum_on_two_levels() {
     let model = Model::load("qwz").unwrap();
-    let band = Band::new(&model, [1, 1]).unwrap();
+    let band = Band::new(&model, [1, 1], 1e-10).unwrap();
     let mesh = Mesh::new(&model, [250, 231]).unwrap();
     let case = Case { mesh: Mesh { origin: Reduced([0.003, 0.001]), ..mesh }, band, chern: 1 };
     let mesh = &case.mesh;
@@ -254,7 +254,7 @@ fn diagonalise_up_to_eight_orbitals_and_upload_more() {
     for (gpu, q) in [(roomy(), 4.0), (cramped(), 5.0), (roomy(), 8.0), (cramped(), 9.0)] {
         let model = Model::load_with("hofstadter", &[("q", q)]).unwrap();
         let mesh = Mesh { origin: Reduced([0.003, 0.001]), ..Mesh::new(&model, [23, 19]).unwrap() };
-        let case = Case { mesh, band: Band::new(&model, [1, 1]).unwrap(), chern: 1 };
+        let case = Case { mesh, band: Band::new(&model, [1, 1], 1e-10).unwrap(), chern: 1 };
         gpu.assert_holds(&gpu.diagonalise(&case.mesh, &case.band).unwrap(), &case.states(), 1e-4);
     }
 }

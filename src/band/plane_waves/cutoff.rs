@@ -1,0 +1,98 @@
+//! The radius of the disc of plane waves.
+//!
+//! What a disc cuts off changes energies and the geometry in the second order: by the weight of the states beyond it, times
+//! their energy there. That tail is measured in a disc that is larger by at least one step of the potential.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use super::field::Field;
+use super::truncated::{Truncated, Walker};
+use crate::error::Result;
+use crate::model::plane_waves::Counting;
+use crate::numerics::lanes::{Reals, WIDTH};
+use crate::numerics::largest::largest;
+use crate::vector::Reduced;
+
+/// The tail of a state at any tolerance, so that gaps and energies have seven digits.
+const LARGEST_TAIL: f64 = 1e-8;
+/// A smaller tail is lost in rounding.
+const LEAST_TAIL: f64 = 1e-16;
+/// The tail for a tolerance of one. Results change by a few times their states' tail.
+const MARGIN: f64 = 0.1;
+
+/// Near the middle, the edges and the corners of a zone in its short basis, and on no line of symmetry.
+const PROBES: [[f64; 2]; WIDTH] = [
+    [0.02, 0.01],
+    [0.49, 0.02],
+    [0.03, 0.52],
+    [0.47, 0.48],
+    [0.33, 0.66],
+    [0.65, 0.34],
+    [0.34, 0.32],
+    [0.67, 0.65],
+];
+
+pub fn probes(field: &Field) -> [Reduced; WIDTH] {
+    let zone = field.lattice.reciprocal();
+    let short = zone.rebased(zone.short_basis());
+    PROBES.map(|k| zone.reduced(short.cartesian(Reduced(k))))
+}
+
+/// The least radius that should serve some `levels` to a `tolerance`, and the tail that it leaves.
+pub fn least_radius(field: &Field, levels: &Range<usize>, tolerance: f64) -> Result<(f64, f64)> {
+    let allowed = (MARGIN * tolerance).clamp(LEAST_TAIL, LARGEST_TAIL);
+    let step = field.reach();
+    // Free waves would fill a disc with the levels. Those of a cone go two to a wave.
+    let filled = match field.model.counting {
+        Counting::BelowNeutrality(below) => 2 * (below + 1).max(levels.end.saturating_sub(below + 1)),
+        Counting::Up | Counting::Down => levels.end,
+    };
+    let zone = field.lattice.reciprocal().area();
+    let inner = (filled as f64 / field.model.components.len() as f64 * zone / PI).sqrt() + zone.sqrt();
+    let mut truncated =
+        Truncated::new(field, inner + 2.0 * step).or_else(|_| Truncated::new(field, inner + step))?;
+    loop {
+        let radius = truncated.basis.radius;
+        let tails = tails(field, &truncated, levels)?;
+        let within = |allowed: f64| {
+            let shells = tails.iter().filter(|&&(shell, tail)| tail <= allowed && shell <= radius - step);
+            shells.copied().min_by(|a, b| a.0.total_cmp(&b.0)).map(|(shell, tail)| (shell.max(inner), tail))
+        };
+        if let Some(found) = within(allowed) {
+            return Ok(found);
+        }
+        truncated = match Truncated::new(field, radius + step.max(0.2 * radius)) {
+            Ok(larger) => larger,
+            // The best that the limit allows has its error measured, as any other.
+            Err(limit) => return within(LARGEST_TAIL).ok_or(limit),
+        };
+    }
+}
+
+/// For the radius of each plane wave: the largest tail beyond it, among the levels and the probes.
+fn tails(field: &Field, truncated: &Truncated, levels: &Range<usize>) -> Result<Vec<(f64, f64)>> {
+    let basis = &truncated.basis;
+    let mut walker = Walker::new(truncated, levels);
+    walker.go_to(probes(field))?;
+    let energy = |index: usize| {
+        let terms = field
+            .model
+            .terms
+            .iter()
+            .filter(|term| [term.bra, term.ket].contains(&basis.waves[index].component));
+        1.0 + largest(terms.map(|term| term.amplitude.at(basis.momenta[index].0).norm()))
+    };
+    let mut inwards: Vec<(f64, usize)> = basis.momenta.iter().map(|p| -p.norm()).zip(0..).collect();
+    inwards.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut sums = vec![Reals::default(); levels.len()];
+    let mut tails = Vec::new();
+    for (radius, index) in inwards {
+        tails.push((-radius, largest(sums.iter().flat_map(|sum| sum.0))));
+        let energy = Reals::splat(energy(index));
+        for (sum, state) in sums.iter_mut().zip(walker.slicer.vectors.chunks_exact(basis.waves.len())) {
+            *sum = *sum + state[index].norm_sqr() * energy;
+        }
+    }
+    Ok(tails)
+}

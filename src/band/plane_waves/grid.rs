@@ -1,0 +1,116 @@
+//! From plane waves to the coefficients c on an even grid of the cell, whose points then serve as orbitals.
+//!
+//! The reduced points are (i + ½)/side − ½, and c is ψ_k there over the root of their number. The grid holds every plane
+//! wave, so products of states are exact.
+
+use std::f64::consts::TAU;
+
+use multiversion::multiversion;
+use num_complex::Complex64;
+
+use super::basis::Basis;
+use crate::numerics::lanes::{Complexes, Reals};
+use crate::numerics::simd;
+use crate::vector::Reduced;
+
+pub struct Grid {
+    pub sides: [usize; 2],
+    components: Vec<Sheet>,
+}
+
+/// One component's plane waves.
+struct Sheet {
+    /// For each G1 from the least: the index in the basis and the G2, from the least, of each wave.
+    rows: Vec<Vec<(usize, usize)>>,
+    /// exp(2πi G τ) along each axis, by G and point.
+    phases: [Vec<Complex64>; 2],
+}
+
+fn coordinates(side: usize) -> impl Iterator<Item = f64> {
+    (0..side).map(move |index| (index as f64 + 0.5) / side as f64 - 0.5)
+}
+
+/// The least G of a component along an axis, and how many values G takes.
+fn extent(basis: &Basis, component: usize, axis: usize) -> (i32, usize) {
+    let all = || basis.waves.iter().filter(|wave| wave.component == component).map(|wave| wave.g[axis]);
+    let least = all().min().unwrap_or(0);
+    (least, (all().max().unwrap_or(0) - least) as usize + 1)
+}
+
+impl Grid {
+    /// Across the edge of the zone, a neighbour's waves are shifted by one.
+    pub fn sides(basis: &Basis, components: usize) -> [usize; 2] {
+        [0, 1].map(|axis| {
+            (0..components).map(|component| extent(basis, component, axis).1 + 1).max().unwrap_or(1)
+        })
+    }
+
+    pub fn new(basis: &Basis, components: usize) -> Self {
+        let sides = Self::sides(basis, components);
+        let sheet = |component: usize| {
+            let [(least_first, count), (least_second, _)] = [0, 1].map(|axis| extent(basis, component, axis));
+            let mut rows = vec![Vec::new(); count];
+            for (index, wave) in
+                basis.waves.iter().enumerate().filter(|(_, wave)| wave.component == component)
+            {
+                rows[(wave.g[0] - least_first) as usize].push((index, (wave.g[1] - least_second) as usize));
+            }
+            let phases = [0, 1].map(|axis| {
+                let (least, count) = extent(basis, component, axis);
+                let wave = |g: i32| {
+                    coordinates(sides[axis]).map(move |tau| Complex64::cis(TAU * f64::from(g) * tau))
+                };
+                (least..).take(count).flat_map(wave).collect()
+            });
+            Sheet { rows, phases }
+        };
+        Self { sides, components: (0..components).map(sheet).collect() }
+    }
+
+    /// By component, row and column.
+    pub fn positions(&self) -> Vec<Reduced> {
+        let [rows, columns] = self.sides;
+        let points = coordinates(rows).flat_map(|x| coordinates(columns).map(move |y| Reduced([x, y])));
+        points.collect::<Vec<_>>().repeat(self.components.len())
+    }
+
+    /// Writes the coefficients of a `state` at eight reduced points `k`.
+    pub fn sample(&self, k: [Reals; 2], state: &[Complexes], out: &mut [Complexes]) {
+        sample(self, k, state, out);
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn sample(grid: &Grid, k: [Reals; 2], state: &[Complexes], out: &mut [Complexes]) {
+    let [rows, columns] = grid.sides;
+    let mut twists = [Vec::new(), Vec::new()];
+    for axis in 0..2 {
+        let norm = (grid.sides[axis] as f64).sqrt().recip();
+        for tau in coordinates(grid.sides[axis]) {
+            twists[axis].push(Complexes::from_fn(|lane| simd::cis(TAU * k[axis].0[lane] * tau) * norm));
+        }
+    }
+    let mut halfway = Vec::new();
+    for (sheet, out) in grid.components.iter().zip(out.chunks_exact_mut(rows * columns)) {
+        // The sum over G2 comes first, and is kept by column and G1.
+        halfway.clear();
+        for (j, &twist) in twists[1].iter().enumerate() {
+            for row in &sheet.rows {
+                let mut sum = Complexes::default();
+                for &(index, second) in row {
+                    sum += state[index] * Complexes::splat(sheet.phases[1][second * columns + j]);
+                }
+                halfway.push(sum * twist);
+            }
+        }
+        for (i, (out, &twist)) in out.chunks_exact_mut(columns).zip(&twists[0]).enumerate() {
+            for (out, column) in out.iter_mut().zip(halfway.chunks_exact(sheet.rows.len())) {
+                let mut sum = Complexes::default();
+                for (&part, phases) in column.iter().zip(sheet.phases[0].chunks_exact(rows)) {
+                    sum += part * Complexes::splat(phases[i]);
+                }
+                *out = sum * twist;
+            }
+        }
+    }
+}

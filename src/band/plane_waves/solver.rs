@@ -1,0 +1,106 @@
+//! What the geometry asks for, at points that are shared out among eight walkers.
+
+use std::ops::Range;
+
+use super::grid::Grid;
+use super::table::Table;
+use super::truncated::{Truncated, Walker};
+use crate::band::operator::{Points, Rows};
+use crate::band::solved::{Changes, Solved, Wanted};
+use crate::error::Result;
+use crate::numerics::lanes::{Complexes, WIDTH};
+use crate::vector::Reduced;
+
+/// All that solvers share.
+pub struct Tables {
+    pub truncated: Truncated,
+    pub grid: Grid,
+    /// ∂H/∂kx, ∂H/∂ky, and ∂H/∂λ along a sweep.
+    pub perturbations: Vec<Table>,
+    pub sites: usize,
+}
+
+pub struct Solver<'a> {
+    tables: &'a Tables,
+    walker: Walker<'a>,
+}
+
+pub struct Strips<'a> {
+    pub tables: &'a Tables,
+    pub levels: Range<usize>,
+    pub k2: &'a [f64],
+    pub wanted: Wanted,
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(tables: &'a Tables, levels: &Range<usize>) -> Self {
+        Self { tables, walker: Walker::new(&tables.truncated, levels) }
+    }
+
+    /// Each lane takes an eighth of a `path` through the points.
+    fn follow(&mut self, points: &[Reduced], path: &[usize], wanted: Wanted) -> Result<Solved> {
+        let Self { tables, walker } = self;
+        let bands = walker.slicer.values.len();
+        let mut solved = Solved::new(wanted, points.len(), bands, tables.sites);
+        let needed = match wanted {
+            Wanted::Energies | Wanted::States => 0,
+            Wanted::Geometry => 2,
+            Wanted::Current => 3,
+        };
+        let mut perturbations: Vec<_> = tables.perturbations[..needed].iter().map(Table::blank).collect();
+        let mut changes = Changes::default();
+        let mut states = vec![Complexes::default(); solved.states.nrows()];
+        let length = path.len().div_ceil(WIDTH);
+        for step in 0..length {
+            // Lanes that have run out stay at the last point.
+            let own: [usize; WIDTH] =
+                std::array::from_fn(|lane| path[(lane * length + step).min(path.len() - 1)]);
+            walker.go_to(own.map(|point| points[point]))?;
+            if needed == 0 {
+                let vectors = walker.slicer.vectors.chunks_exact(tables.truncated.envelope.size());
+                for (vector, state) in vectors.zip(states.chunks_exact_mut(tables.sites)) {
+                    tables.grid.sample(walker.reduced, vector, state);
+                }
+                solved.set_energies(&own, &walker.slicer.values);
+                solved.set_states(&own, &states);
+                continue;
+            }
+            for (table, matrix) in tables.perturbations.iter().zip(&mut perturbations) {
+                table.write(walker.cartesian, matrix);
+            }
+            let gaps = walker.slicer.respond(&walker.matrix, &perturbations, &mut changes[..needed])?;
+            if wanted == Wanted::Geometry {
+                solved.set_geometry(&own, &changes, gaps);
+            } else {
+                solved.set_currents(&own, &changes, 1.0);
+            }
+        }
+        Ok(solved)
+    }
+}
+
+impl Points for Solver<'_> {
+    fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
+        self.follow(points, &(0..points.len()).collect::<Vec<_>>(), wanted)
+    }
+}
+
+impl Rows for Strips<'_> {
+    /// A lane's first point costs as much as five others, so strips are long, as far as that leaves work for all threads.
+    fn strip(&self) -> usize {
+        let columns = self.k2.len().max(1);
+        64_usize.div_ceil(columns).max((columns / 8).min(512_usize.div_ceil(columns)))
+    }
+
+    fn solve(&self, k1: &[f64]) -> Result<Solved> {
+        let columns = self.k2.len();
+        let points: Vec<Reduced> =
+            k1.iter().flat_map(|&k1| self.k2.iter().map(move |&k2| Reduced([k1, k2]))).collect();
+        // To and fro, so that every step is short.
+        let along_row = |i: usize| {
+            (0..columns).map(move |j| i * columns + if i.is_multiple_of(2) { j } else { columns - 1 - j })
+        };
+        let path: Vec<usize> = (0..k1.len()).flat_map(along_row).collect();
+        Solver::new(self.tables, &self.levels).follow(&points, &path, self.wanted)
+    }
+}

@@ -1,0 +1,88 @@
+//! An operator between plane waves, as a sparse matrix whose entries are polynomials in k.
+
+use multiversion::multiversion;
+use num_complex::Complex64;
+
+use super::basis::Basis;
+use crate::model::plane_waves::Term;
+use crate::model::polynomial::Powers;
+use crate::numerics::lanes::{Complexes, Reals};
+use crate::numerics::sparse::matrix::{Place, Sparse};
+
+pub struct Table {
+    constants: Vec<(Place, Complex64)>,
+    /// Those of the entries that depend on k.
+    places: Vec<Place>,
+    /// The monomials in kx and ky.
+    powers: Vec<Powers>,
+    /// By place and monomial.
+    coefficients: Vec<Complex64>,
+}
+
+impl Table {
+    pub fn new(terms: &[Term], basis: &Basis) -> Self {
+        let degree = terms.iter().map(|term| term.amplitude.degree()).max().unwrap_or(0);
+        let powers: Vec<Powers> = (0..=degree).flat_map(|m| (0..=degree - m).map(move |n| [m, n])).collect();
+        let mut table = Self { constants: Vec::new(), places: Vec::new(), powers, coefficients: Vec::new() };
+        for term in terms.iter().filter(|term| term.amplitude.as_constant() != Some(Complex64::ZERO)) {
+            // Taylor's series in k, about the p̄ of k = 0.
+            let series: Vec<_> = table.powers.iter().map(|&powers| term.amplitude.taylor(powers)).collect();
+            for (bra, ket, momentum) in basis.elements(term) {
+                let place = [bra.max(ket) as u32, bra.min(ket) as u32];
+                let entry = |value: Complex64| match bra.cmp(&ket) {
+                    std::cmp::Ordering::Less => value.conj(),
+                    std::cmp::Ordering::Equal => 0.5 * value,
+                    std::cmp::Ordering::Greater => value,
+                };
+                if let Some(constant) = term.amplitude.as_constant() {
+                    table.constants.push((place, entry(constant)));
+                } else {
+                    table.places.push(place);
+                    table.coefficients.extend(series.iter().map(|part| entry(part.at(momentum.0))));
+                }
+            }
+        }
+        table
+    }
+
+    /// The x or the y component of the velocity ∂H/∂k.
+    pub fn velocity(terms: &[Term], basis: &Basis, axis: usize) -> Self {
+        let slope = |term: &Term| Term { amplitude: term.amplitude.derivative(axis), ..*term };
+        Self::new(&terms.iter().map(slope).collect::<Vec<_>>(), basis)
+    }
+
+    pub fn places(&self) -> impl Iterator<Item = Place> {
+        self.constants.iter().map(|(place, _)| *place).chain(self.places.iter().copied())
+    }
+
+    /// A matrix for [`Self::write`].
+    pub fn blank(&self) -> Sparse<'_> {
+        Sparse {
+            shared: &self.constants,
+            places: &self.places,
+            values: vec![Complexes::default(); self.places.len()],
+        }
+    }
+
+    /// The operator at eight Cartesian points.
+    pub fn write(&self, [x, y]: [Reals; 2], matrix: &mut Sparse) {
+        let monomial =
+            |&[m, n]: &Powers| Reals::from_fn(|lane| x.0[lane].powi(m.into()) * y.0[lane].powi(n.into()));
+        evaluate(
+            &self.coefficients,
+            &self.powers.iter().map(monomial).collect::<Vec<_>>(),
+            &mut matrix.values,
+        );
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn evaluate(coefficients: &[Complex64], monomials: &[Reals], values: &mut [Complexes]) {
+    for (value, coefficients) in values.iter_mut().zip(coefficients.chunks_exact(monomials.len())) {
+        let mut sum = Complexes::default();
+        for (&coefficient, &monomial) in coefficients.iter().zip(monomials) {
+            sum += Complexes::splat(coefficient) * monomial;
+        }
+        *value = sum;
+    }
+}

@@ -1,0 +1,98 @@
+//! H between the plane waves of one basis, and its eigenvectors along eight paths through the zone.
+
+use std::ops::Range;
+
+use super::basis::Basis;
+use super::field::Field;
+use super::table::Table;
+use crate::error::Result;
+use crate::model::Lattice;
+use crate::model::plane_waves::Counting;
+use crate::numerics::lanes::{Reals, WIDTH};
+use crate::numerics::sparse::envelope::Envelope;
+use crate::numerics::sparse::matrix::Sparse;
+use crate::numerics::sparse::slicer::Slicer;
+use crate::vector::Reduced;
+
+pub struct Truncated {
+    pub zone: Lattice,
+    pub basis: Basis,
+    pub hamiltonian: Table,
+    pub envelope: Envelope,
+    /// The eigenvalues below the operator's first level.
+    pub skipped: usize,
+}
+
+impl Truncated {
+    pub fn new(field: &Field, radius: f64) -> Result<Self> {
+        let basis = Basis::new(field, radius)?;
+        let hamiltonian = Table::new(&field.model.terms, &basis);
+        let skipped = match field.model.counting {
+            // The first level is the unnumbered band below band 1.
+            Counting::BelowNeutrality(bands) => (basis.waves.len() / 2).saturating_sub(bands + 1),
+            Counting::Up | Counting::Down => 0,
+        };
+        let envelope = Envelope::new(&basis.ends_pair, hamiltonian.places());
+        Ok(Self { zone: field.lattice.reciprocal(), basis, hamiltonian, envelope, skipped })
+    }
+}
+
+/// Each lane starts from the states of its last point.
+pub struct Walker<'a> {
+    truncated: &'a Truncated,
+    pub matrix: Sparse<'a>,
+    pub slicer: Slicer<'a>,
+    /// The present points, folded into the first zone, where the disc serves best.
+    pub reduced: [Reals; 2],
+    pub cartesian: [Reals; 2],
+    /// What was taken from each to fold it.
+    cells: [[i32; 2]; WIDTH],
+}
+
+impl<'a> Walker<'a> {
+    pub fn new(truncated: &'a Truncated, levels: &Range<usize>) -> Self {
+        let indices = truncated.skipped + levels.start..truncated.skipped + levels.end;
+        Self {
+            truncated,
+            matrix: truncated.hamiltonian.blank(),
+            slicer: Slicer::new(&truncated.envelope, indices),
+            reduced: Default::default(),
+            cartesian: Default::default(),
+            cells: Default::default(),
+        }
+    }
+
+    pub fn go_to(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
+        let zone = self.truncated.zone;
+        for (lane, k) in points.into_iter().enumerate() {
+            let cell = zone.nearest_cell(k);
+            self.refold(lane, cell);
+            let folded = k - Reduced::of_cell(cell);
+            for axis in 0..2 {
+                self.reduced[axis].0[lane] = folded.0[axis];
+                self.cartesian[axis].0[lane] = zone.cartesian(folded).0[axis];
+            }
+        }
+        self.truncated.hamiltonian.write(self.cartesian, &mut self.matrix);
+        self.slicer.solve(&self.matrix)
+    }
+
+    /// Renames a lane's plane waves for a point that is folded by another `cell`.
+    fn refold(&mut self, lane: usize, cell: [i32; 2]) {
+        let old = std::mem::replace(&mut self.cells[lane], cell);
+        if old == cell {
+            return;
+        }
+        let basis = &self.truncated.basis;
+        let shift = [old[0] - cell[0], old[1] - cell[1]];
+        let sources: Vec<_> = basis.waves.iter().map(|wave| basis.index(wave.shifted(shift))).collect();
+        for vector in self.slicer.vectors.chunks_exact_mut(sources.len()) {
+            let moved: Vec<_> =
+                sources.iter().map(|source| source.map(|index| vector[index].lane(lane))).collect();
+            vector
+                .iter_mut()
+                .zip(moved)
+                .for_each(|(entry, value)| entry.set_lane(lane, value.unwrap_or_default()));
+        }
+    }
+}
