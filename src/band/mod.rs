@@ -9,6 +9,7 @@ pub mod gaps;
 pub mod geometry;
 pub mod hoppings;
 pub mod inner_mesh;
+mod interpolated;
 pub mod operator;
 pub mod outline;
 mod plane_waves;

@@ -85,6 +85,17 @@ impl Lattice {
         })
     }
 
+    /// The same with all that tie.
+    pub(crate) fn nearest_cells(&self, point: Reduced) -> Vec<[i32; 2]> {
+        let nearest = self.nearest_cell(point);
+        let [u, v] = self.short_basis();
+        let distance = |cell: [i32; 2]| self.cartesian(point - Reduced::of_cell(cell)).norm();
+        let least = distance(nearest);
+        let around =
+            (0..9).map(|n| [0, 1].map(|axis| nearest[axis] + (n / 3 - 1) * u[axis] + (n % 3 - 1) * v[axis]));
+        around.filter(|&cell| distance(cell) <= (1.0 + 1e-6) * least).collect()
+    }
+
     /// The lattice with each basis vector multiplied by its own factor.
     pub(crate) fn stretched(&self, factors: [f64; 2]) -> Self {
         Self([self.0[0] * factors[0], self.0[1] * factors[1]])

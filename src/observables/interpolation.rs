@@ -1,6 +1,6 @@
 //! Wannier interpolation: the model whose Hamiltonian is given at the points of a mesh.
 
-use ndarray::{Array2, Array3, s};
+use ndarray::{Array2, s};
 use num_complex::Complex64;
 
 use super::function::WannierFunction;
@@ -9,7 +9,7 @@ use crate::band::states::eigenstates;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::model::{Hopping, Lattice, Model, Orbital};
+use crate::model::{Hopping, Model, Orbital};
 use crate::numerics::fft::Forward;
 use crate::numerics::fourier::transform;
 use crate::numerics::matrices::adjoint_product;
@@ -45,15 +45,6 @@ pub fn between_functions(
     interpolate(name, mesh, orbitals, 1e-14 * scale.unit, |point, m, n| matrices.column(point, n)[m])
 }
 
-/// The model H = −|c⟩⟨c|, whose lowest band has the `states`, indexed by row, orbital and column. Hoppings that are below
-/// the accuracy of a group's gauge are left out.
-pub fn flat_band(model: &Model, mesh: &Mesh, states: &Array3<Complex64>) -> Result<Model> {
-    interpolate(model.name(), mesh, model.orbitals().to_vec(), 1e-9, |point, m, n| {
-        let [i, j] = mesh.site(point);
-        -states[[i, m, j]] * states[[i, n, j]].conj()
-    })
-}
-
 /// t(R) = ⟨H(k) exp(−i k·R)⟩, from `element(point, m, n)`. The mesh cannot tell a cell from its images, so each hopping goes to
 /// the nearest, and is shared among those that tie.
 fn interpolate(
@@ -79,7 +70,7 @@ fn interpolate(
         for ((i, j), t) in series.indexed_iter().filter(|(_, t)| t.norm() > negligible) {
             let Reduced(reach) = Reduced([i as f64, j as f64]) + orbitals[n].position - orbitals[m].position;
             let images =
-                nearest_images(&supercell, Reduced([0, 1].map(|axis| reach[axis] / mesh.size[axis] as f64)));
+                supercell.nearest_cells(Reduced([0, 1].map(|axis| reach[axis] / mesh.size[axis] as f64)));
             for image in &images {
                 let cell = [0, 1].map(|axis| [i, j][axis] as i32 - image[axis] * mesh.size[axis] as i32);
                 let amplitude =
@@ -105,14 +96,4 @@ fn interpolate(
         )
     }));
     Ok(model)
-}
-
-/// The lattice vectors that are nearest to a point.
-fn nearest_images(lattice: &Lattice, point: Reduced) -> Vec<[i32; 2]> {
-    let nearest = lattice.nearest_cell(point);
-    let [u, v] = lattice.short_basis();
-    let distance = |cell: [i32; 2]| lattice.cartesian(point - Reduced::of_cell(cell)).norm();
-    let around =
-        (0..9).map(|n| [0, 1].map(|axis| nearest[axis] + (n / 3 - 1) * u[axis] + (n % 3 - 1) * v[axis]));
-    around.filter(|&cell| distance(cell) <= (1.0 + 1e-6) * distance(nearest)).collect()
 }

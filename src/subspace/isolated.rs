@@ -22,7 +22,6 @@ use crate::model::Model;
 use crate::model::subject::Subject;
 use crate::numerics::watched::Watcher;
 use crate::observables::function::WannierFunction;
-use crate::observables::interpolation::flat_band;
 use crate::vector::Reduced;
 
 /// The states of a group's function are known to about this, so nothing of theirs is worth refining further.
@@ -106,14 +105,13 @@ impl<'a> Isolated<'a> {
     pub fn chern_band(&self, states: &Array3<Complex64>) -> Result<Setup> {
         let setup = self.setup()?;
         let (rows, _, columns) = states.dim();
-        let model = flat_band(self.model, &setup.mesh([rows, columns])?, states)?;
-        let band = Band::new(&model, [1, 1], self.tolerance)?;
+        let band = setup.band.interpolating(states)?;
         if chern_number(&band).ok() != Some(setup.chern) {
             return Err(Error::MeshTooCoarse(format!(
                 "the {rows} x {columns} mesh is too coarse to tell the Chern function's states between its points; use a finer mesh"
             )));
         }
-        Setup::new(&model, &band, &[], self.tolerance.max(FUNCTION_TOLERANCE))
+        Setup::new(self.model, &band, &[], self.tolerance.max(FUNCTION_TOLERANCE))
     }
 }
 

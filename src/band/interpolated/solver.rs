@@ -1,0 +1,162 @@
+//! The state at a point is the leading left singular vector of A, the columns of the projector there.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::projector::Series;
+use crate::band::operator::{Points, Rows};
+use crate::band::outline::Outline;
+use crate::band::solved::{Solved, Wanted};
+use crate::error::Result;
+use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::matrices::{adjoint_product, product};
+use crate::numerics::pages::flat;
+use crate::vector::Reduced;
+
+#[derive(Clone, Copy)]
+pub struct Solver<'a> {
+    pub outline: &'a Outline,
+    pub series: &'a Series,
+}
+
+pub struct Strips<'a> {
+    pub solver: Solver<'a>,
+    pub k2: &'a [f64],
+    pub wanted: Wanted,
+}
+
+impl Solver<'_> {
+    /// Sums the first index of some `terms`, which counts cells along an `axis`, with Rᵖ exp(i k R) for each `k`.
+    fn sum(self, terms: &[Complex64], axis: usize, k: &[f64], power: i32) -> Vec<Complex64> {
+        let cells = self.series.amplitudes.shape()[axis];
+        let waves = |&k: &f64| {
+            let cells = (self.series.first_cell[axis]..).take(cells).map(f64::from);
+            cells.map(move |cell| Complex64::from_polar(cell.powi(power), TAU * k * cell))
+        };
+        let waves: Vec<Complex64> = k.iter().flat_map(waves).collect();
+        let mut sums = vec![Complex64::ZERO; terms.len() / cells * k.len()];
+        product(&mut sums, terms, &waves, terms.len() / cells);
+        sums
+    }
+
+    /// Each of the `lines` has its k1, and the k2 and the index of each of its points.
+    fn solve_lines(self, lines: &[(f64, Vec<f64>, Vec<usize>)], wanted: Wanted) -> Result<Solved> {
+        let (_, cells, columns, sites) = self.series.amplitudes.dim();
+        let mut solved = Solved::new(wanted, lines.iter().map(|line| line.1.len()).sum(), 1, sites);
+        if wanted == Wanted::Energies {
+            return Ok(solved);
+        }
+        let k1: Vec<f64> = lines.iter().map(|line| line.0).collect();
+        let all = flat(self.series.amplitudes.view());
+        let values = self.sum(all, 0, &k1, 0);
+        let slopes = (wanted == Wanted::Geometry).then(|| self.sum(all, 0, &k1, 1));
+        let block = columns * sites;
+        let mut gram = Eigensolver::new(columns);
+        for (index, (_, k2, points)) in lines.iter().enumerate() {
+            let line = index * cells * block..(index + 1) * cells * block;
+            let matrices = self.sum(&values[line.clone()], 1, k2, 0);
+            let moments = slopes
+                .as_ref()
+                .map(|slopes| [self.sum(&slopes[line.clone()], 1, k2, 0), self.sum(&values[line], 1, k2, 1)]);
+            for (j, (&point, matrix)) in points.iter().zip(matrices.chunks_exact(block)).enumerate() {
+                let singular = Singular::new(matrix, sites, &mut gram)?;
+                let Some(moments) = &moments else {
+                    solved.states.column_mut(point).assign(&ndarray::aview1(&singular.state));
+                    continue;
+                };
+                let moments = moments.each_ref().map(|all| &all[j * block..][..block]);
+                let [dx, dy] = [0, 1].map(|axis| singular.change(&self.slope(matrix, moments, axis)));
+                solved.curvature[point] = -2.0 * braket(&dx, &dy).im;
+                solved.metric[point] = braket(&dx, &dx).re + braket(&dy, &dy).re;
+            }
+        }
+        Ok(solved)
+    }
+
+    /// i Σ (R − τ) A(R) exp(i k·R) along a Cartesian `axis`, from the sums with R1 and with R2.
+    fn slope(self, matrix: &[Complex64], [first, second]: [&[Complex64]; 2], axis: usize) -> Vec<Complex64> {
+        let [a1, a2] = self.outline.lattice.vectors().map(|vector| vector.0[axis]);
+        let entries = matrix.iter().zip(first).zip(second).zip(self.outline.positions.iter().cycle());
+        entries
+            .map(|(((a, first), second), tau)| {
+                Complex64::I * ((first - a * tau.0[0]) * a1 + (second - a * tau.0[1]) * a2)
+            })
+            .collect()
+    }
+}
+
+/// The singular value decomposition of A.
+struct Singular<'a> {
+    matrix: &'a [Complex64],
+    /// σ², in rising order.
+    squares: Vec<f64>,
+    /// σ times the left vector, for each.
+    images: Vec<Complex64>,
+    /// The last left vector.
+    state: Vec<Complex64>,
+}
+
+impl<'a> Singular<'a> {
+    fn new(matrix: &'a [Complex64], sites: usize, gram: &mut Eigensolver) -> Result<Self> {
+        let columns = || matrix.chunks_exact(sites);
+        let overlaps = columns().flat_map(|bra| columns().map(move |ket| braket(bra, ket)));
+        gram.matrix.iter_mut().zip(overlaps).for_each(|(entry, overlap)| *entry = overlap);
+        gram.solve()?;
+        let mut images = matrix.to_vec();
+        product(&mut images, matrix, gram.vectors(), sites);
+        let largest = gram.values[gram.values.len() - 1].sqrt();
+        let state = images[images.len() - sites..].iter().map(|c| c / largest).collect();
+        Ok(Self { matrix, squares: gram.values.clone(), images, state })
+    }
+
+    /// That of the state, as an eigenvector of A A†, where A changes by a `slope`.
+    fn change(&self, slope: &[Complex64]) -> Vec<Complex64> {
+        let sites = self.state.len();
+        let mut source = vec![Complex64::ZERO; sites];
+        let mut term = source.clone();
+        let mut overlaps = vec![Complex64::ZERO; self.squares.len()];
+        for (left, right) in [(slope, self.matrix), (self.matrix, slope)] {
+            adjoint_product(&mut overlaps, right, &self.state, sites);
+            product(&mut term, left, &overlaps, sites);
+            source.iter_mut().zip(&term).for_each(|(sum, term)| *sum += term);
+        }
+        // The resolvent is 1/σ² on all that the columns do not span.
+        let others = &self.squares[..self.squares.len() - 1];
+        let largest = self.squares[others.len()];
+        adjoint_product(&mut overlaps, &self.images, &source, sites);
+        overlaps.iter_mut().zip(others).for_each(|(overlap, square)| *overlap /= largest - square);
+        overlaps[others.len()] /= -largest;
+        product(&mut term, &self.images, &overlaps, sites);
+        source.iter().zip(&term).map(|(source, term)| (source + term) / largest).collect()
+    }
+}
+
+impl Points for Solver<'_> {
+    fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
+        let mut lines = Vec::<(f64, Vec<f64>, Vec<usize>)>::new();
+        for (index, &Reduced([k1, k2])) in points.iter().enumerate() {
+            match lines.iter_mut().find(|line| line.0 == k1) {
+                Some(line) => {
+                    line.1.push(k2);
+                    line.2.push(index);
+                }
+                None => lines.push((k1, vec![k2], vec![index])),
+            }
+        }
+        self.solve_lines(&lines, wanted)
+    }
+}
+
+impl Rows for Strips<'_> {
+    /// Each strip reads the whole series.
+    fn strip(&self) -> usize {
+        8
+    }
+
+    fn solve(&self, k1: &[f64]) -> Result<Solved> {
+        let row = |&k1: &f64| self.k2.iter().map(move |&k2| Reduced([k1, k2]));
+        let mut solver = self.solver;
+        solver.solve(&k1.iter().flat_map(row).collect::<Vec<_>>(), self.wanted)
+    }
+}
