@@ -57,6 +57,7 @@ pub use crate::method::{BackendChoice, BackendInfo, GaugeMethod, Method, Precisi
 pub use crate::model::expression::evaluate;
 pub use crate::model::subject::Subject;
 pub use crate::model::{Component, Hopping, Lattice, Model, Orbital};
+pub use crate::observables::field::Field;
 pub use crate::observables::function::WannierFunction;
 pub use crate::observables::interactions::{Interaction, InteractionOptions, Interactions};
 pub use crate::observables::lattice_model::lattice_model;

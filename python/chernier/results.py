@@ -27,6 +27,8 @@ class Continuum(Record):
     centre: Reals
     quantum_metric: float
     finite_spread: float
+    trace_excess: float
+    curvature_deviation: float
     peaks: list[Record]
 
 
@@ -53,6 +55,8 @@ class Function(Record):
     spread: float
     modified_variance: float | None
     vortex_share: float
+    component_weights: Reals
+    """For a plane-wave model."""
 
 
 class Drawable(Result):
@@ -64,7 +68,7 @@ class Drawable(Result):
 
     def _parts(self) -> dict[str, Any]:
         kept = vars(self)
-        parts = {name: kept.get(name) for name in ["potential", "curvature", "phases", "amplitudes"]}
+        parts = {name: kept.get(name) for name in ["potential", "curvature", "metric", "phases", "amplitudes"]}
         if parts["amplitudes"] is not None:
             parts["amplitudes"] = np.reshape(self.amplitudes, (*self.amplitudes.shape[:3], -1))
         model = self._model._inner if "_model" in kept else None
@@ -77,6 +81,7 @@ class Localization(Drawable):
     bands: NDArray[np.int64]
     chern: int
     gap: float | None
+    bandwidth: float | None
     continuum: Continuum
     """Overlaps have none."""
     mesh: Mesh
@@ -87,10 +92,16 @@ class Localization(Drawable):
     (i - N1 // 2, j - N2 // 2)."""
     states: NDArray[np.complex128]
     """The coefficients c in the final gauge, in the same shape, at k = mesh.origin + (i/N1, j/N2)."""
+    field: NDArray[np.complex128]
+    """For a plane-wave model: psi, [x, y, components], with a last axis for a group's functions."""
+    field_coordinates: Reals
+    """The Cartesian position of each of those points, [x, y, 2]."""
     potential: Reals
     """For a model's single band: the smooth potential at k = (i/96, j/96)."""
     curvature: Reals
     """The Berry curvature at the same points."""
+    metric: Reals
+    """The trace of the quantum metric at the same points."""
     gauge: NDArray[np.complex128]
     """From overlaps: U, [N1, N2, given states, functions]. Function n has the states sum_m U[i, j, m, n] u_m."""
     phases: Reals
@@ -120,11 +131,14 @@ class ContinuumResult(Drawable):
 
     chern: int
     gap: float | None
+    bandwidth: float | None
     continuum: Continuum
     potential: Reals
     """The smooth potential at k = (i/96, j/96). `continuum.peaks` has what is too narrow for that."""
     curvature: Reals
     """The Berry curvature at the same points."""
+    metric: Reals
+    """The trace of the quantum metric at the same points."""
 
 
 class ScanResult(Drawable):

@@ -95,7 +95,7 @@ def wannier(  # type: ignore[misc]
     texts, arrays = _core.wannier(_inner(model), keywords(locals()))
     if arrays["states"].shape[3] > 1:
         return finish(GroupResult, texts, _model=model, **arrays)
-    arrays |= {name: arrays[name][..., 0] for name in ["amplitudes", "states"]}
+    arrays |= {name: arrays[name][..., 0] for name in arrays.keys() & {"amplitudes", "states", "field"}}
     return finish(WannierResult, texts, _model=model, **arrays)
 
 

@@ -22,6 +22,7 @@ fn stored(parts: &Keywords) -> PyResult<Stored> {
         amplitudes: amplitudes.map(|amplitudes| amplitudes.as_array().to_owned()),
         potential: map("potential")?,
         curvature: map("curvature")?,
+        metric: map("metric")?,
         phases: map("phases")?,
     })
 }

@@ -19,7 +19,12 @@ type Maps<'py> = Vec<(&'static str, Bound<'py, PyArray2<f64>>)>;
 
 /// Each with its name.
 pub fn maps(continuum: &ContinuumResult) -> Vec<(&'static str, Array2<f64>)> {
-    vec![("potential", continuum.potential([96; 2])), ("curvature", continuum.curvature([96; 2]))]
+    const SIZE: [usize; 2] = [96; 2];
+    vec![
+        ("potential", continuum.potential(SIZE)),
+        ("curvature", continuum.curvature(SIZE)),
+        ("metric", continuum.metric(SIZE)),
+    ]
 }
 
 /// A study that has no arrays.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use chernier::ndarray::{Array2, Array3, Array4, Axis, Ix3, Ix5};
+use chernier::ndarray::{Array3, Array4, ArrayD, Axis, Ix3, Ix5};
 use chernier::{
     Complex64, Control, Error, InteractionOptions, Lattice, Localization, OverlapMesh, Overlaps, Reduced,
     Source, WannierOptions, localize,
@@ -19,24 +19,42 @@ use crate::studies::maps;
 /// The texts, and the arrays by their names.
 type Found<'py> = PyResult<(Texts, Bound<'py, PyDict>)>;
 type Points<'py> = Bound<'py, PyArray3<f64>>;
-/// Arrays with an axis for the functions, and arrays over the zone.
-type Arrays = (Vec<(&'static str, Array4<Complex64>)>, Vec<(&'static str, Array2<f64>)>);
+/// Arrays with an axis for the functions, and real ones.
+type Arrays = (Vec<(&'static str, Array4<Complex64>)>, Vec<(&'static str, ArrayD<f64>)>);
 
 fn arrays(result: Localization) -> Arrays {
     let is_one_band = result.mesh.centre.is_some();
-    let mut real: Vec<_> = result.continuum.iter().filter(|_| is_one_band).flat_map(maps).collect();
-    real.extend(result.phases().map(|phases| ("phases", phases)));
-    let Some(first) = result.wannier_functions.first() else {
+    let zone = result.continuum.iter().filter(|_| is_one_band).flat_map(maps);
+    let phases = result.phases().map(|phases| ("phases", phases));
+    let mut real: Vec<_> = zone.chain(phases).map(|(name, map)| (name, map.into_dyn())).collect();
+    let functions = &result.wannier_functions;
+    let Some(first) = functions.first() else {
         return (result.gauge.into_iter().map(|gauge| ("gauge", gauge)).collect(), real);
     };
-    let (rows, columns, sites) = first.amplitudes().dim();
-    let mut amplitudes = Array4::zeros([rows, columns, sites, result.functions.len()]);
-    let mut states = amplitudes.clone();
-    for (n, function) in result.wannier_functions.into_iter().enumerate() {
-        amplitudes.index_axis_mut(Axis(3), n).assign(&function.amplitudes());
-        states.index_axis_mut(Axis(3), n).assign(&function.states());
+    let mut complex = vec![
+        (
+            "amplitudes",
+            stacked(functions.iter().map(|function| function.amplitudes().to_owned()), functions.len()),
+        ),
+        ("states", stacked(functions.iter().map(|function| function.states()), functions.len())),
+    ];
+    if let Some(field) = first.field() {
+        let values = functions.iter().filter_map(|function| Some(function.field()?.values()));
+        complex.push(("field", stacked(values, functions.len())));
+        real.push(("field_coordinates", field.coordinates().into_dyn()));
     }
-    (vec![("amplitudes", amplitudes), ("states", states)], real)
+    (complex, real)
+}
+
+/// So many `arrays` along a last axis.
+fn stacked(arrays: impl Iterator<Item = Array3<Complex64>>, count: usize) -> Array4<Complex64> {
+    let mut all = None;
+    for (n, array) in arrays.enumerate() {
+        let (rows, columns, layers) = array.dim();
+        let all = all.get_or_insert_with(|| Array4::zeros([rows, columns, layers, count]));
+        all.index_axis_mut(Axis(3), n).assign(&array);
+    }
+    all.unwrap_or_default()
 }
 
 /// Adds the options that apply to every source, and runs the study.

@@ -44,6 +44,8 @@ pub struct Mesh {
     /// The real-space lattice.
     pub lattice: Lattice,
     pub positions: Vec<Reduced>,
+    /// For plane waves, the sides of the grid whose points those are, component after component.
+    pub grid: Option<[usize; 2]>,
     /// u, v and u + v, where u and v are the shortest steps, anticlockwise and not at an acute angle. That
     /// makes every weight non-negative. A rectangular mesh has no third link, since its weight is zero.
     pub links: Vec<Link>,
@@ -52,7 +54,8 @@ pub struct Mesh {
 impl Mesh {
     /// The mesh through Γ.
     pub fn of_sites(outline: &Outline, size: [usize; 2]) -> Result<Self> {
-        Self::of_lattice(outline.lattice, size, outline.positions.clone(), 1e-13)
+        let mesh = Self::of_lattice(outline.lattice, size, outline.positions.clone(), 1e-13)?;
+        Ok(Self { grid: outline.basis.map(|basis| basis.grid), ..mesh })
     }
 
     #[cfg(test)]
@@ -69,7 +72,8 @@ impl Mesh {
     ) -> Result<Self> {
         limits::check_sides("mesh", size, limits::MESH_SIDE)?;
         let steps = lattice.reciprocal().stretched(size.map(|side| 1.0 / side as f64));
-        Ok(Self { size, origin: Reduced::default(), lattice, positions, links: links(&steps, squareness) })
+        let links = links(&steps, squareness);
+        Ok(Self { size, origin: Reduced::default(), lattice, positions, grid: None, links })
     }
 
     pub fn points(&self) -> usize {

@@ -1,5 +1,6 @@
 //! The summary and the files of continuum results, alone or as a part of `wannier`.
 
+use std::f64::consts::TAU;
 use std::fmt;
 
 use super::figures::view::View;
@@ -14,7 +15,7 @@ use crate::study::continuum::ContinuumReport;
 use crate::study::provenance::Origin;
 use crate::subspace::continuum::ContinuumResult;
 
-/// The side of the maps of the potential and the curvature.
+/// The side of the maps of the zone.
 const MAP: usize = 192;
 
 impl Report for ContinuumReport {
@@ -47,7 +48,14 @@ pub fn maps(lattice: &Lattice, continuum: &ContinuumResult) -> [Figure; 3] {
 
 pub fn write_maps(staging: &mut Staging, continuum: &ContinuumResult) -> Result<()> {
     staging.array("potential.npy", continuum.potential([MAP; 2]).view())?;
+    staging.array("metric.npy", continuum.metric([MAP; 2]).view())?;
     staging.array("curvature.npy", continuum.curvature([MAP; 2]).view())
+}
+
+/// The width of a flat band has the decimals of its gap.
+pub fn gap_and_width(f: &mut fmt::Formatter, gap: Option<f64>, bandwidth: f64) -> fmt::Result {
+    gap.map_or(Ok(()), |gap| line(f, "gap", significant(gap, 0.0, 7)))?;
+    line(f, "bandwidth", significant(bandwidth, gap.unwrap_or_default(), 7))
 }
 
 pub fn continuum_summary(
@@ -65,6 +73,9 @@ pub fn continuum_summary(
         return writeln!(f, "\nContinuum, NOT CONVERGED: no digit is known");
     }
     let spread = |value: f64| refined(value, lattice.area(), continuum.quantum_metric, continuum.error);
+    if let Some(basis) = continuum.basis {
+        line(f, "plane waves", basis.plane_waves)?;
+    }
     if is_group {
         line(f, "quantum metric", spread(continuum.quantum_metric))?;
         return if continuum.vortices.is_empty() {
@@ -79,13 +90,18 @@ pub fn continuum_summary(
     }
     line(f, "centre", format_args!("{:.decimals$}", continuum.centre))?;
     line(f, "quantum metric", spread(continuum.quantum_metric))?;
-    line(f, "finite spread", spread(continuum.finite_spread))
+    line(f, "finite spread", spread(continuum.finite_spread))?;
+    // The error is in units of the larger of the cell's area and the metric.
+    let error = TAU * continuum.error * (continuum.quantum_metric / lattice.area()).max(1.0);
+    let ideality = |value: f64| significant(value, 1.0, 1 + digits_within(error).min(6));
+    line(f, "trace excess", ideality(continuum.trace_excess))?;
+    line(f, "deviation of Ω", ideality(continuum.curvature_deviation))
 }
 
 impl fmt::Display for ContinuumReport {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         band_heading(f, &self.provenance, self.bands, self.chern)?;
-        self.gap.map_or(Ok(()), |gap| line(f, "gap", significant(gap, 0.0, 7)))?;
+        gap_and_width(f, self.gap, self.bandwidth)?;
         continuum_summary(
             f,
             self.provenance.model.lattice(),

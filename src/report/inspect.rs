@@ -45,8 +45,13 @@ impl fmt::Display for InspectResult {
         let [a1, a2] = model.lattice().vectors().map(|a| a.0.map(|x| significant(x, a.norm(), 7)).join(", "));
         writeln!(f, "{}", title(&self.provenance))?;
         line(f, "lattice", format_args!("({a1}), ({a2})"))?;
-        line(f, "orbitals", model.orbitals().len())?;
-        line(f, "hoppings", model.hoppings().len())?;
+        if let Some(basis) = self.basis {
+            line(f, "components", model.components().len())?;
+            line(f, "plane waves", basis.plane_waves)?;
+        } else {
+            line(f, "orbitals", model.orbitals().len())?;
+            line(f, "hoppings", model.hoppings().len())?;
+        }
         self.occupied.map_or(Ok(()), |bands| {
             line(f, "occupied bands", format_args!("{bands}, by the file's NumOccupied"))
         })?;
@@ -87,7 +92,7 @@ impl InspectResult {
         let first = self.bands[0].band;
         let last = self.bands[self.bands.len() - 1].band;
         let outer = |edge: usize, reached: bool| reached.then_some(edge);
-        let edges: Vec<usize> = outer(0, first == 1)
+        let edges: Vec<usize> = outer(0, first == 1 && self.gaps[0].above > 0)
             .into_iter()
             .chain(open().map(|gap| gap.above))
             .chain(outer(count, last == count))

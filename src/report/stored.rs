@@ -29,6 +29,7 @@ pub struct Stored {
     pub amplitudes: Option<Array4<Complex64>>,
     pub potential: Option<Array2<f64>>,
     pub curvature: Option<Array2<f64>>,
+    pub metric: Option<Array2<f64>>,
     pub phases: Option<Array2<f64>>,
 }
 
@@ -120,6 +121,7 @@ impl Stored {
                 spread,
                 modified_variance,
                 vortex_share: 1.0,
+                component_weights: Vec::new(),
             }])
         })
     }
@@ -143,7 +145,7 @@ impl Stored {
         ))
     }
 
-    /// Those of the curvature and the potential that were kept.
+    /// Those of the curvature, the metric and the potential that were kept.
     fn maps(&self, lattice: &Lattice) -> Result<Vec<Panel>> {
         let peaks = self.field::<Option<Vec<_>>>("/continuum/peaks")?.unwrap_or_default();
         let vortices = self.vortices()?;
@@ -151,7 +153,9 @@ impl Stored {
         let map = |(quantity, values): (zone::Quantity, &Option<_>)| {
             Some(quantity.map(lattice, values.clone()?, &peaks, &vortices))
         };
-        Ok(kept.into_iter().filter_map(map).collect())
+        let [curvature, potential] = kept.map(map);
+        let metric = self.metric.as_ref().map(|values| zone::metric(lattice, values, &vortices));
+        Ok([curvature, metric, potential].into_iter().flatten().collect())
     }
 
     fn wannier(&self, lattice: &Lattice) -> Result<Vec<Panel>> {

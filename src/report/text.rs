@@ -70,7 +70,7 @@ pub fn k_point(lattice: &Lattice, k: Reduced, decimals: usize) -> String {
 
 /// One line of a summary.
 pub fn line(f: &mut fmt::Formatter, label: &str, value: impl fmt::Display) -> fmt::Result {
-    writeln!(f, "  {label:<19}{value}")
+    writeln!(f, "  {label:<18} {value}")
 }
 
 /// "qwz (u = 1, delta = 0)", without any control character that a file put in the name.

@@ -223,13 +223,20 @@ pub(crate) fn localize_subspace(
         share_vortices: options.share_vortices,
         cutoff: options.cutoff,
         method,
-        keep: if options.keep_function || interactions.is_some() { Keep::All } else { Keep::None },
+        keep: if options.keep_function || interactions.is_some() || mesh.grid.is_some() {
+            Keep::All
+        } else {
+            Keep::None
+        },
     };
-    let ((found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {
+    let ((mut found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {
         subspace.check(solver, &request)?;
         Ok((subspace.localize(solver, &request, &|done| control.report(done))?, solver.describe()))
     })?;
 
+    for (summary, function) in found.functions.iter_mut().zip(&found.kept) {
+        summary.component_weights = function.field().map_or(Vec::new(), |field| field.weights());
+    }
     let facts = subspace.facts()?;
     let subject = subspace.subject();
     let warnings = [facts.warnings, found.warnings, fallback.into_iter().collect()].concat();

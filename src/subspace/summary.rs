@@ -24,6 +24,9 @@ pub struct GroupFunction {
     /// Its share of the vortices, and so of the weight in the 1/r² tail: 0 for a smooth function, and 1 for a Chern
     /// function.
     pub vortex_share: f64,
+    /// Its weight in each component, where `wannier` has a plane-wave model.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub component_weights: Vec<f64>,
 }
 
 /// Results that belong to the functions on one mesh. Spreads are sums over the functions.
@@ -88,7 +91,16 @@ impl MeshSummary {
             converged: true,
         };
         let vortex_share = f64::from(!faces.is_empty());
-        (summary, vec![GroupFunction { centre, spread, modified_variance, vortex_share }])
+        (
+            summary,
+            vec![GroupFunction {
+                centre,
+                spread,
+                modified_variance,
+                vortex_share,
+                component_weights: Vec::new(),
+            }],
+        )
     }
 
     /// All that k space says of a group.
@@ -118,6 +130,7 @@ impl MeshSummary {
             spread: function.marzari_vanderbilt.max(0.0),
             modified_variance: None,
             vortex_share,
+            component_weights: Vec::new(),
         };
         (mesh, found.functions.iter().zip(&found.shares).map(function).collect())
     }

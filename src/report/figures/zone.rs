@@ -87,9 +87,16 @@ impl Quantity {
 
 pub fn curvature(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
     let at = |k| continuum.electrostatics.potential.charge.at(k);
-    let panels = CURVATURE.panels(lattice, continuum, continuum.curvature([SIDE; 2]), at);
-    let caption = "The Berry curvature is the smooth charge. Its integral over the zone is 2πC.".into();
-    Figure { name: "curvature".into(), caption, panels }
+    let mut panels = CURVATURE.panels(lattice, continuum, continuum.curvature([SIDE; 2]), at);
+    panels.insert(1, metric(lattice, &continuum.metric([SIDE; 2]), &continuum.vortices));
+    let caption = "The Berry curvature is the smooth charge. Its integral over the zone is 2πC. The trace of the quantum \
+                   metric is nowhere below |Ω|, and equals it for an ideal band.";
+    Figure { name: "curvature".into(), caption: caption.into(), panels }
+}
+
+/// From the `values` of tr g on a mesh through Γ.
+pub fn metric(lattice: &Lattice, values: &Array2<f64>, vortices: &[Reduced]) -> Panel {
+    View::first_zone(lattice).map("Quantum metric", ColourBar::new("tr g (length²)"), values, 0.0, vortices)
 }
 
 pub fn potential(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {

@@ -2,7 +2,7 @@
 
 mod summary;
 
-use ndarray::{Array4, ArrayView3, Axis};
+use ndarray::{Array4, Axis, CowArray, Ix3};
 use num_complex::Complex64;
 
 use super::continuum::{maps, write_maps};
@@ -12,7 +12,7 @@ use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::model::Model;
 use crate::observables::function::WannierFunction;
-use crate::plot::Figure;
+use crate::plot::{Figure, plain};
 use crate::study::provenance::Origin;
 use crate::study::wannier::Localization;
 use crate::subspace::continuum::ContinuumResult;
@@ -57,7 +57,12 @@ impl sealed::Contents for Localization {
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
-        let columns = ["function", "centre1", "centre2", "spread", "modified_variance", "vortex_share"];
+        let components = self.provenance.model.model().map_or(&[][..], Model::components);
+        let weights: Vec<String> =
+            components.iter().map(|own| format!("weight_{}", plain(&own.name))).collect();
+        let mut columns =
+            vec!["function", "centre1", "centre2", "spread", "modified_variance", "vortex_share"];
+        columns.extend(weights.iter().map(String::as_str));
         staging.table("functions.csv", &columns, (1..).zip(&self.functions))?;
         if let Some(continuum) = self.continuum_of_one_band() {
             write_maps(staging, continuum)?;
@@ -87,20 +92,40 @@ impl Localization {
         let Some((first, model)) = functions.first().zip(self.provenance.model.model()) else {
             return Ok(());
         };
-        if !self.mesh.is_of_group() {
-            staging.array("wannier.npy", first.amplitudes())?;
-            staging.array("states.npy", first.states().view())?;
-            return write_density(staging, model, first);
+        self.write_each(staging, "wannier.npy", &|function| function.amplitudes().into())?;
+        self.write_each(staging, "states.npy", &|function| function.states().into())?;
+        match first.field() {
+            Some(field) => {
+                let values = |function: &WannierFunction| function.field().map(|own| own.values());
+                self.write_each(staging, "field.npy", &|function| {
+                    values(function).unwrap_or_default().into()
+                })?;
+                staging.array("field_coordinates.npy", field.coordinates().view())
+            }
+            None if self.mesh.is_of_group() => Ok(()),
+            None => write_density(staging, model, first),
         }
-        let (rows, columns, sites) = first.amplitudes().dim();
-        let mut all = Array4::<Complex64>::zeros([rows, columns, sites, functions.len()]);
-        let place = |all: &mut Array4<_>, n: usize, one: ArrayView3<Complex64>| {
-            all.index_axis_mut(Axis(3), n).assign(&one)
-        };
-        functions.iter().enumerate().for_each(|(n, function)| place(&mut all, n, function.amplitudes()));
-        staging.array("wannier.npy", all.view())?;
-        functions.iter().enumerate().for_each(|(n, function)| place(&mut all, n, function.states().view()));
-        staging.array("states.npy", all.view())
+    }
+
+    /// An array of each function. A group's go along a last axis.
+    fn write_each(
+        &self,
+        staging: &mut Staging,
+        name: &str,
+        array: &dyn Fn(&WannierFunction) -> CowArray<Complex64, Ix3>,
+    ) -> Result<()> {
+        let functions = &self.wannier_functions;
+        let first = array(&functions[0]);
+        if !self.mesh.is_of_group() {
+            return staging.array(name, first.view());
+        }
+        let (rows, columns, layers) = first.dim();
+        drop(first);
+        let mut all = Array4::<Complex64>::zeros([rows, columns, layers, functions.len()]);
+        all.axis_iter_mut(Axis(3))
+            .zip(functions)
+            .for_each(|(mut own, function)| own.assign(&array(function)));
+        staging.array(name, all.view())
     }
 
     fn write_gauge(&self, staging: &mut Staging) -> Result<()> {

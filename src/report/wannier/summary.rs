@@ -3,7 +3,8 @@
 use std::fmt::{self, Formatter};
 
 use crate::error::name_bands;
-use crate::report::continuum::continuum_summary;
+use crate::plot::plain;
+use crate::report::continuum::{continuum_summary, gap_and_width};
 use crate::report::text::{
     FUNCTION_DIGITS, TOTAL_DIGITS, band_heading, digits, digits_within, footer, k_point, line, significant,
     title,
@@ -16,12 +17,10 @@ impl fmt::Display for Localization {
         let lattice = self.provenance.model.lattice();
         let mesh = &self.mesh;
         self.heading(f)?;
-        if let Some(gap) = self.gap {
-            line(
-                f,
-                if self.continuum.is_some() { "gap" } else { "gap on the mesh" },
-                significant(gap, 0.0, 7),
-            )?;
+        match (self.bandwidth, self.gap) {
+            (Some(bandwidth), gap) => gap_and_width(f, gap, bandwidth)?,
+            (None, Some(gap)) => line(f, "gap on the mesh", significant(gap, 0.0, 7))?,
+            (None, None) => {}
         }
         if let Some(continuum) = &self.continuum {
             continuum_summary(f, lattice, continuum, mesh.is_of_group())?;
@@ -30,6 +29,7 @@ impl fmt::Display for Localization {
         writeln!(f, "\nMesh {} x {}{verdict}", mesh.size[0], mesh.size[1])?;
         mesh.vortices.iter().try_for_each(|&vortex| line(f, "vortex's face", k_point(lattice, vortex, 7)))?;
         if mesh.is_of_group() { self.group(f) } else { self.one_band(f) }?;
+        self.weights(f)?;
         write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
     }
 }
@@ -122,6 +122,19 @@ impl Localization {
             format_args!("{} evaluations, residual {:.0e}", mesh.iterations, mesh.residual),
         )?;
         self.table(f, own_digits)
+    }
+
+    /// Those in the components of a plane-wave model.
+    fn weights(&self, f: &mut Formatter) -> fmt::Result {
+        let Some(model) = self.provenance.model.model().filter(|model| !model.components().is_empty()) else {
+            return Ok(());
+        };
+        writeln!(f, "\nWeights")?;
+        for (index, component) in model.components().iter().enumerate() {
+            let weights = self.functions.iter().map(|own| format!("{:.4}", own.component_weights[index]));
+            line(f, &plain(&component.name), weights.collect::<Vec<_>>().join("  "))?;
+        }
+        Ok(())
     }
 
     fn table(&self, f: &mut Formatter, digits: usize) -> fmt::Result {
