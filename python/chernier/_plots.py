@@ -26,7 +26,7 @@ def draw(description: str) -> Figure:
         raise ImportError("plots need matplotlib: pip install matplotlib") from fault
     described = json.loads(description)
     count = len(described["panels"])
-    columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
+    columns = described["columns"]
     rows = -(-count // columns)
     # Users' text must not be read as a formula.
     with pyplot.rc_context({"text.parse_math": False}):

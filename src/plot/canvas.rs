@@ -9,7 +9,7 @@ use super::colours::Palette;
 use super::{Colour, Point, plain};
 
 pub type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-pub type Drawn = Result<(), Box<dyn std::error::Error + Send + Sync>>;
+pub type Drawn<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 pub type Pixel = (i32, i32);
 
 // plotters rounds to whole units, so these are half pixels.

@@ -11,8 +11,8 @@ use super::{Colour, Figure, Mark, Panel, Point, plain};
 impl Figure {
     /// `python/chernier/_plots.py` draws it. What is not finite becomes null.
     pub fn json(&self, heading: &str) -> String {
-        json!({ "heading": plain(heading), "panels": self.panels.iter().map(panel).collect::<Value>() })
-            .to_string()
+        let panels: Value = self.panels.iter().map(panel).collect();
+        json!({ "heading": plain(heading), "columns": self.columns(), "panels": panels }).to_string()
     }
 }
 

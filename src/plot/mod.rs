@@ -17,7 +17,7 @@ pub struct Figure {
     /// The stem of its files' names.
     pub name: String,
     pub caption: String,
-    /// From left to right.
+    /// From left to right, in rows of [`Self::columns`].
     pub panels: Vec<Panel>,
 }
 
@@ -116,6 +116,15 @@ impl Panel {
 
 impl Figure {
     pub const COLUMNS: [&str; 7] = ["panel", "layer", "x", "y", "value", "dx", "dy"];
+
+    /// The panels in a row.
+    pub fn columns(&self) -> usize {
+        match self.panels.len() {
+            count @ ..=3 => count.max(1),
+            4..=6 => 2,
+            _ => 4,
+        }
+    }
 
     /// Puts the name of a unit in place of a `quantity`, in the brackets of each label.
     pub fn name_unit(&mut self, quantity: &str, unit: &str) {

@@ -14,43 +14,54 @@ use super::{Colour, ColourBar, Figure, Mark, Panel, plain};
 impl Figure {
     /// With a `heading` that says what made it.
     pub fn svg(&self, heading: &str) -> io::Result<String> {
-        let widths: Vec<i32> = self
-            .panels
-            .iter()
-            .map(|panel| LEFT + PLOT.0 + if panel.bar.is_some() { BAR } else { 60 })
+        let columns = self.columns();
+        let width_of = |panel: &Panel| LEFT + PLOT.0 + if panel.bar.is_some() { BAR } else { 60 };
+        let widths: Vec<i32> = (0..columns)
+            .map(|column| self.panels.iter().skip(column).step_by(columns).map(width_of).max().unwrap_or(0))
             .collect();
-        let rows = self.panels.iter().map(|panel| panel.legend().len()).max().unwrap_or(0);
         let width = widths.iter().sum::<i32>();
-        let height = TOP + PLOT.1 + BOTTOM + LEGEND_ROW * rows as i32 + 20;
-        let mut drawing = String::new();
-        let mut images = String::new();
         // A long heading grows upwards.
-        let heading = wrapped(heading, width as usize / 18);
-        let above = LEGEND_ROW * (heading.len() as i32 - 1);
-        let mut draw = |canvas: Canvas| -> Drawn {
-            for (line, row) in heading.iter().zip(0..) {
-                text(&canvas, line, (16, 24 - above + LEGEND_ROW * row), HPos::Left, Colour::GREY)?;
-            }
-            let mut left = LEFT;
-            for (panel, width) in self.panels.iter().zip(&widths) {
-                panel.draw(&canvas, left, &mut images)?;
-                left += width;
-            }
-            Ok(canvas.present()?)
-        };
-        draw(SVGBackend::with_string(&mut drawing, (width as u32, height as u32)).into_drawing_area())
-            .map_err(io::Error::other)?;
-        let top = -above;
-        let height = height + above;
-        // plotters cannot shear an image, so ours go between a new opening tag and its drawing.
+        let mut heading = wrapped(heading, width as usize / 18);
+        let top = -LEGEND_ROW * (heading.len() as i32 - 1);
+        let mut bottom = 0;
+        let mut body = String::new();
+        for panels in self.panels.chunks(columns) {
+            let (drawing, height) =
+                row(panels, &widths, &std::mem::take(&mut heading)).map_err(io::Error::other)?;
+            body += &format!("<g transform=\"translate(0 {bottom})\">\n{drawing}</g>\n");
+            bottom += height;
+        }
+        let height = bottom - top;
         Ok(format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{}\" height=\"{}\" \
-             viewBox=\"0 {top} {width} {height}\">\n<rect y=\"{top}\" width=\"{width}\" height=\"{height}\" fill=\"white\"/>\n{images}{}",
+             viewBox=\"0 {top} {width} {height}\">\n<rect y=\"{top}\" width=\"{width}\" height=\"{height}\" fill=\"white\"/>\n{body}</svg>\n",
             width / 2,
             height / 2,
-            drawing.split_once('>').map_or("", |(_, rest)| rest)
         ))
     }
+}
+
+/// The SVG elements of some `panels` side by side under the lines of a `heading`, and their height.
+fn row(panels: &[Panel], widths: &[i32], heading: &[String]) -> Drawn<(String, i32)> {
+    let legend_rows = panels.iter().map(|panel| panel.legend().len()).max().unwrap_or(0);
+    let height = TOP + PLOT.1 + BOTTOM + LEGEND_ROW * legend_rows as i32 + 20;
+    let mut drawing = String::new();
+    let mut images = String::new();
+    let size = (widths.iter().sum::<i32>() as u32, height as u32);
+    let canvas = SVGBackend::with_string(&mut drawing, size).into_drawing_area();
+    for (line, row) in heading.iter().zip(1 - heading.len() as i32..) {
+        text(&canvas, line, (16, 24 + LEGEND_ROW * row), HPos::Left, Colour::GREY)?;
+    }
+    let mut left = LEFT;
+    for (panel, width) in panels.iter().zip(widths) {
+        panel.draw(&canvas, left, &mut images)?;
+        left += width;
+    }
+    canvas.present()?;
+    drop(canvas);
+    // plotters cannot shear an image, so ours go under its drawing, which loses its own outer tags.
+    let elements = drawing.split_once('>').and_then(|(_, rest)| rest.rsplit_once("</svg>"));
+    Ok((images + elements.map_or("", |(elements, _)| elements), height))
 }
 
 /// Lines of at most so many letters, broken at spaces where there are any.

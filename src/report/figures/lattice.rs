@@ -7,6 +7,7 @@ use std::slice::from_ref;
 use num_complex::Complex64;
 
 use super::curves::tail_panel;
+use super::field;
 use super::view::View;
 use crate::model::{Lattice, Model};
 use crate::observables::function::WannierFunction;
@@ -14,7 +15,7 @@ use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
 use crate::subspace::summary::GroupFunction;
 use crate::vector::Reduced;
 
-fn frame(title: &str) -> Panel {
+pub(super) fn frame(title: &str) -> Panel {
     Panel { true_shape: true, ..Panel::new(title, ["x (length)", "y (length)"]) }
 }
 
@@ -114,7 +115,8 @@ pub fn core(title: &str, model: &Model, function: &WannierFunction, centre: Redu
         .with("Wannier centre", Mark::Points(vec![lattice.cartesian(centre).0], Colour::BLACK))
 }
 
-/// Each function of a band or a group with this `chern` number near its centre, and then all their tails.
+/// Each function of a band or a group with this `chern` number near its centre, and then all their tails. A single field's
+/// components follow.
 pub fn overview(
     model: &Model,
     functions: &[WannierFunction],
@@ -123,21 +125,35 @@ pub fn overview(
 ) -> Vec<Panel> {
     let mut panels = Vec::new();
     let mut tails = Vec::new();
+    let mut components = Vec::new();
     for (number, (function, summary)) in (1..).zip(functions.iter().zip(summaries)) {
         let title =
             if functions.len() == 1 { "Near the centre".into() } else { format!("Function {number}") };
-        panels.push(core(&title, model, function, summary.centre));
+        if let Some(field) = function.field() {
+            let (total, each) = field::panels(&title, model, field, summary);
+            panels.push(total);
+            components = each;
+        } else {
+            panels.push(core(&title, model, function, summary.centre));
+        }
         tails.push((summary.vortex_share * f64::from(chern.abs()), function.rings(summary.centre)));
     }
     panels.push(tail_panel(model.lattice(), &tails));
+    panels.extend(components.into_iter().filter(|_| functions.len() == 1));
     panels
 }
 
 /// That of one function.
 pub fn density(model: &Model, function: &WannierFunction, summary: &GroupFunction, chern: i32) -> Figure {
+    let caption = if function.field().is_some() {
+        "The Wannier function: its density near its centre and far from it, and then each component's density and phase. The \
+         phase is that of exp(−iκ·r) ψ, where κ is the component's momentum."
+    } else {
+        "The Wannier function: near its centre, with each disc's area for the weight and its colour for the phase, and far from it."
+    };
     Figure {
         name: "density".into(),
-        caption: "The Wannier function: near its centre, with each disc's area for the weight and its colour for the phase, and far from it.".into(),
+        caption: caption.into(),
         panels: overview(model, from_ref(function), from_ref(summary), chern),
     }
 }

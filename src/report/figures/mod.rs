@@ -3,6 +3,7 @@
 pub mod bands;
 pub mod brillouin;
 pub mod curves;
+mod field;
 pub mod lattice;
 pub mod view;
 pub mod zone;
