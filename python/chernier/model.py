@@ -1,4 +1,4 @@
-"""Tight-binding models."""
+"""Tight-binding and plane-wave models."""
 
 from __future__ import annotations
 
@@ -16,7 +16,9 @@ from .errors import ChernierError, InputError
 
 
 class Model:
-    """A tight-binding model in two dimensions. It never changes, and can be pickled.
+    """A model in two dimensions. It never changes, and can be pickled.
+
+    `Model.load` reads any kind, and these arguments make a tight-binding one.
 
     Args:
         lattice: The two lattice vectors, as rows.
@@ -67,7 +69,7 @@ class Model:
 
     @classmethod
     def load(cls, source: str | os.PathLike[str], /, **parameters: float) -> Model:
-        """A built-in model such as `qwz` or `kane_mele`, a model file, a Wannier90 run or a `wt.in`."""
+        """A built-in model such as `qwz` or `tmote2`, a model file, a Wannier90 run or a `wt.in`."""
         settings = list(parameters.items())
         return cls._of(_core.load(source, settings), partial(_reload, os.getcwd(), source, settings), {})
 
@@ -140,31 +142,45 @@ class Model:
         """Each `(t, bra, ket, cell)`, without its conjugate."""
         return [(t, bra, ket, tuple(cell)) for t, bra, ket, cell in self._inner.parts()[3]]
 
+    @property
+    def components(self) -> dict[str, NDArray[np.float64]]:
+        """The reduced momentum of each component of a plane-wave model."""
+        return {name: np.array(momentum) for name, momentum in self._inner.components()}
+
     def to_hr(self) -> str:
         """The text of a Wannier90 `_hr.dat`, which holds no lattice and no positions."""
+        if self.components:
+            raise InputError("a plane-wave model has no hoppings; a result's lattice_model() has")
         return self._inner.to_hr()
 
     def __repr__(self) -> str:
         name, _, orbitals, hoppings = self._inner.parts()
         parameters = "".join(f", {key}={value:g}" for key, value in self.parameters.items())
-        return f"<Model {name!r}: {len(orbitals)} orbitals, {len(hoppings)} hoppings{parameters}>"
+        lattice = f"{len(orbitals)} orbitals, {len(hoppings)} hoppings"
+        size = f"plane waves in {len(self.components)} components" if self.components else lattice
+        return f"<Model {name!r}: {size}{parameters}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"parts": self._inner.parts(), "recipe": self._recipe, "settings": self._settings}
+        return {"parts": _numbers(self._inner), "recipe": self._recipe, "settings": self._settings}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The numbers are the pickled ones. Parameters come back only if their source still gives those."""
-        self._inner = _core.model_from_parts(state["parts"])
+        parts = state["parts"]
+        self._inner = _core.model_from_text(parts) if isinstance(parts, str) else _core.model_from_parts(parts)
         self._settings = {}
         if recipe := state["recipe"]:
             try:
                 made = recipe().with_parameters(list(state["settings"].items()))
             except ChernierError:
                 return
-            if made.parts() == state["parts"]:
+            if _numbers(made) == parts:
                 self._inner = made
                 self._recipe = recipe
                 self._settings = state["settings"]
+
+
+def _numbers(model: _core.Model) -> object:
+    return model.text() or model.parts()
 
 
 def _reload(folder: str, source: str | os.PathLike[str], settings: list[tuple[str, float]]) -> _core.Model:

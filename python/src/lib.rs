@@ -10,7 +10,7 @@ mod wannier;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::model::{Model, load, model_from_elements, model_from_parts};
+    use crate::model::{Model, load, model_from_elements, model_from_parts, model_from_text};
     #[pymodule_export]
     use crate::stored::{figure, lattice_model};
     #[pymodule_export]

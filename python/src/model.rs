@@ -30,6 +30,15 @@ impl Model {
         )
     }
 
+    /// The numbers of a plane-wave model.
+    fn text(&self) -> Option<String> {
+        self.0.plane_wave_text()
+    }
+
+    fn components(&self) -> Vec<(&str, [f64; 2])> {
+        self.0.components().iter().map(|component| (component.name.as_str(), component.momentum.0)).collect()
+    }
+
     fn parameters(&self) -> Vec<(&str, f64)> {
         self.0.parameters().collect()
     }
@@ -73,6 +82,11 @@ pub fn model_from_parts(parts: Parts) -> PyResult<Model> {
         .and_then(|lattice| chernier::Model::new(name, lattice, orbitals, hoppings))
         .map(Model)
         .map_err(exception)
+}
+
+#[pyfunction]
+pub fn model_from_text(text: &str) -> PyResult<Model> {
+    chernier::Model::from_text(text).map(Model).map_err(exception)
 }
 
 #[pyfunction]

@@ -52,6 +52,13 @@ impl Model {
         let settings = parameters.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
         Self::of_family(family(source.as_ref())?, settings)
     }
+
+    /// From the text of a model file. It serves the Python package's pickles, and is no part of the API.
+    #[doc(hidden)]
+    pub fn from_text(text: &str) -> Result<Self> {
+        let text = Text::decode(Path::new("model.toml"), text.as_bytes().to_vec())?;
+        Self::of_family(Arc::new(TomlModel::new(text)?), Vec::new())
+    }
 }
 
 fn family(source: &Path) -> Result<Arc<dyn Family>> {
