@@ -1,5 +1,8 @@
 //! The Berry phase around the zone, to spectral accuracy.
 
+use std::f64::consts::TAU;
+
+use ndarray::Array4;
 use num_complex::Complex64;
 
 use super::Band;
@@ -8,8 +11,9 @@ use crate::error::Result;
 use crate::numerics::fft::{Fft, Inverse, frequency};
 use crate::numerics::grading::{Nodes, uniform};
 use crate::numerics::hermitian::{Eigensolver, braket};
-use crate::numerics::matrices::{adjoint, adjoint_product, map_singular_values, product};
-use crate::numerics::pages::flat_mut;
+use crate::numerics::matrices::{adjoint, adjoint_product, determinant_value, map_singular_values, product};
+use crate::numerics::pages::{flat, flat_mut};
+use crate::vector::Reduced;
 
 /// The Berry phase over 2π, modulo 1, of the loop through Γ along b1 or b2. That of a group is the sum over its bands.
 ///
@@ -19,10 +23,8 @@ use crate::numerics::pages::flat_mut;
 pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     let bands = band.indices.len();
     let orbitals = band.outline().positions.len();
-    let along = &nodes.points;
     let points = nodes.points.len();
-    let mut states =
-        if axis == 0 { eigenstates(band, along, &[0.0]) } else { eigenstates(band, &[0.0], along) }?.states;
+    let mut states = along_loop(band, axis, nodes)?;
     let mut frames: Vec<&mut [Complex64]> =
         flat_mut(states.view_mut()).chunks_exact_mut(bands * orbitals).collect();
     let mut solver = Eigensolver::new(bands);
@@ -52,6 +54,29 @@ pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
         cells.sum::<f64>() / (points * points) as f64 + weight * position
     };
     Ok((0..bands * orbitals).map(moment).sum())
+}
+
+/// The same from the overlaps of neighbouring `nodes`. It converges slowly, but does not depend on which sites hold the states.
+pub fn wilson_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
+    let positions = &band.outline().positions;
+    let states = along_loop(band, axis, nodes)?;
+    let frames: Vec<&[Complex64]> =
+        flat(states.view()).chunks_exact(band.indices.len() * positions.len()).collect();
+    let mut overlaps = vec![Complex64::ZERO; band.indices.len().pow(2)];
+    let mut angle = 0.0;
+    for (point, frame) in frames.iter().enumerate() {
+        let next = (point + 1) % frames.len();
+        let step = (nodes.points[next] - nodes.points[point]).rem_euclid(1.0);
+        let twist = |(c, tau): (&Complex64, &Reduced)| c * Complex64::cis(-TAU * step * tau.0[axis]);
+        let twisted: Vec<Complex64> = frames[next].iter().zip(positions.iter().cycle()).map(twist).collect();
+        adjoint_product(&mut overlaps, frame, &twisted, positions.len());
+        angle -= determinant_value(&mut overlaps, band.indices.len()).arg();
+    }
+    Ok(angle / TAU)
+}
+
+fn along_loop(band: &Band, axis: usize, Nodes { points, .. }: &Nodes) -> Result<Array4<Complex64>> {
+    Ok(if axis == 0 { eigenstates(band, points, &[0.0]) } else { eigenstates(band, &[0.0], points) }?.states)
 }
 
 fn rotate(frame: &mut [Complex64], rotation: &[Complex64], orbitals: usize) {

@@ -9,7 +9,7 @@ use super::density::{Density, Grid};
 use super::green::Green;
 use super::potential::Potential;
 use crate::band::Band;
-use crate::band::berry_phase::berry_phase;
+use crate::band::berry_phase::{berry_phase, wilson_phase};
 use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::InnerMesh;
 use crate::error::Result;
@@ -39,12 +39,29 @@ pub struct Continuum {
 impl Continuum {
     /// From the geometry of a band in a right-handed basis.
     pub fn new(band: &Band, chern: i32, mesh: &InnerMesh, geometry: Geometry) -> Result<Self> {
+        let through_gamma =
+            |axis: usize| berry_phase(band, axis, &mesh.gradings[axis].nodes(2 * mesh.size()[axis]));
+        Self::with_loops(band, chern, mesh, geometry, &through_gamma)
+    }
+
+    /// Results that a coarse mesh spoils in the same way whatever the basis, so that two bases can be compared.
+    pub fn for_comparison(band: &Band, mesh: &InnerMesh) -> Result<Self> {
+        let through_gamma = |axis: usize| wilson_phase(band, axis, &mesh.axes[axis]);
+        Self::with_loops(band, 0, mesh, Geometry::sample(band, mesh)?, &through_gamma)
+    }
+
+    /// `through_gamma` gives the Berry phase along an axis.
+    fn with_loops(
+        band: &Band,
+        chern: i32,
+        mesh: &InnerMesh,
+        geometry: Geometry,
+        through_gamma: &(dyn Fn(usize) -> Result<f64> + Sync),
+    ) -> Result<Self> {
         let lattice = band.outline().lattice;
         let curvature = &geometry.curvature;
         let metric = mesh.mean(&geometry.metric, |trace| trace);
         let zone = lattice.reciprocal();
-        let through_gamma =
-            |axis: usize| berry_phase(band, axis, &mesh.gradings[axis].nodes(2 * mesh.size()[axis]));
         let (potential, (first, second)) = threads::join(
             // |Ω| ≤ tr g, so that sets the scale of rounding errors.
             || Potential::of_curvature(lattice, mesh, curvature, f64::EPSILON * metric),

@@ -4,7 +4,6 @@ use super::continuum::Continuum;
 use super::ladder::{Ladder, Rung};
 use crate::band::Band;
 use crate::band::gaps::Gaps;
-use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
 use crate::error::{Error, Result};
 use crate::numerics::threads;
@@ -64,11 +63,10 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
     }
 }
 
-/// How much a `finer` basis changes the results. The coarsest mesh shows that as well as any.
+/// How much a `finer` basis changes the results. A very coarse mesh shows that as well as any.
 fn truncation_error(band: &Band, finer: &Band, spots: &[Spot]) -> Result<f64> {
-    let mesh = InnerMesh::first(&gradings(spots), band.outline().survey);
-    // The Chern number does not enter what is compared.
-    let results = |band: &Band| Continuum::new(band, 0, &mesh, Geometry::sample(band, &mesh)?);
+    let mesh = InnerMesh::new(&gradings(spots), [8; 2]);
+    let results = |band: &Band| Continuum::for_comparison(band, &mesh);
     let (coarse, fine) = threads::join(|| results(band), || results(finer));
     Ok(BASIS_MARGIN * fine?.distance(&coarse?))
 }
