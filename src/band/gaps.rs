@@ -4,8 +4,8 @@ use ndarray::Array2;
 
 use super::Band;
 use super::chern::{Isolated, Patience, chern_numbers};
-use super::inner_mesh::{InnerMesh, NARROW, Spot};
-use super::outline::Outline;
+use super::inner_mesh::{InnerMesh, Spot};
+use super::outline::{Cost, Outline};
 use super::spectrum::{Minimum, Spectrum};
 use crate::error::{Error, Result, name_bands};
 use crate::model::Lattice;
@@ -119,10 +119,10 @@ impl<'a> Gaps<'a> {
         for (lower, k) in pinches.collect::<Vec<_>>() {
             self.note(lower, k)?;
         }
-        let is_cheap = self.band.outline().cost.geometry < 100.0;
-        let enough = if is_cheap { 0.4 * NARROW } else { NARROW };
+        let Cost { geometry, narrow, .. } = self.band.outline().cost;
+        let enough = if geometry < 100.0 { 0.4 * narrow } else { narrow };
         let is_worth_it = self.spots.iter().any(|spot| spot.width() < enough);
-        Ok(self.spots.iter().filter(|spot| is_worth_it && spot.width() < NARROW).copied().collect())
+        Ok(self.spots.iter().filter(|spot| is_worth_it && spot.width() < narrow).copied().collect())
     }
 
     fn note(&mut self, lower: usize, k: Reduced) -> Result<()> {

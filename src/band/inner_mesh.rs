@@ -10,14 +10,12 @@ use crate::numerics::pages::flat;
 use crate::numerics::{simd, threads};
 use crate::vector::Reduced;
 
-/// A spot that is wider than this along a reduced axis needs no grading.
-pub const NARROW: f64 = 0.04;
-
 /// A local minimum of a gap, around which the states turn fast.
 #[derive(Debug, Clone, Copy)]
 pub struct Spot {
     pub k: Reduced,
-    /// How far along each reduced axis the gap grows by √2. That of a cone is gap/(2 |⟨m|∂H|n⟩|).
+    /// How far along each reduced axis the gap grows by √2. That of a cone is gap/(2 |⟨m|∂H|n⟩|). It is infinite if it needs
+    /// no grading.
     pub widths: [f64; 2],
 }
 
@@ -36,7 +34,10 @@ impl Spot {
 pub fn gradings(spots: &[Spot]) -> [Grading; 2] {
     [0, 1].map(|axis| {
         Grading::new(
-            spots.iter().map(|spot| (spot.k.0[axis], spot.widths[axis])).filter(|(_, width)| *width < NARROW),
+            spots
+                .iter()
+                .map(|spot| (spot.k.0[axis], spot.widths[axis]))
+                .filter(|(_, width)| width.is_finite()),
         )
     })
 }

@@ -68,6 +68,8 @@ pub struct Cost {
     pub bytes: usize,
     /// The most points of an adaptive mesh, which bounds the time that it can take.
     pub most_points: usize,
+    /// A spot that is wider than this along a reduced axis is not worth a graded mesh.
+    pub narrow: f64,
 }
 
 impl Levels {

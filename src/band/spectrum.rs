@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use ndarray::{Array2, Array3, Axis, s};
 
-use super::inner_mesh::NARROW;
 use super::operator::{Operator, Points};
 use super::solved::Wanted;
 use crate::error::Result;
@@ -143,17 +142,18 @@ impl<'a> Spectrum<'a> {
         measure.at(&mut *self.operator.points(measure.bands()), k)
     }
 
-    /// The widths of the spot at a local minimum `k` of that gap. Those beyond [`NARROW`] are not measured, but infinite.
+    /// The widths of the spot at a local minimum `k` of that gap. Those that are not narrow are not measured, but infinite.
     pub fn widths(&self, lower: usize, k: Reduced) -> Result<[f64; 2]> {
         let gap = |k: Reduced| self.gap_at(lower, k);
         let least = gap(k)?;
+        let narrow = self.operator.outline().cost.narrow;
         let width = |direction: [f64; 2]| {
-            let mut distance = NARROW;
+            let mut distance = narrow;
             loop {
                 // Distance over width, if the gap is a cone's.
                 let ratio = ((gap(k + Reduced(direction) * distance)? / least).powi(2) - 1.0).max(0.0).sqrt();
                 match ratio {
-                    ..1.0 if distance == NARROW => return Ok(f64::INFINITY),
+                    ..1.0 if distance == narrow => return Ok(f64::INFINITY),
                     _ if ratio < 4.0 || distance < 1e-12 => return Ok(distance / ratio.max(0.7)),
                     _ => distance /= 4.0,
                 }
@@ -183,12 +183,30 @@ impl<'a> Spectrum<'a> {
         descend(|k| measure.at(&mut *solver, k), start, step, enough)
     }
 
-    /// The local minimum at a `dip`, if it is smooth there.
-    fn polish(&self, measure: Measure, dip: &Dip, step: f64) -> Result<Option<(f64, Reduced)>> {
+    /// The local minimum at a `dip`. A simplex finds the tip of a cone, and Newton's method finishes where it is smooth.
+    fn follow(
+        &self,
+        measure: Measure,
+        dip: &Dip,
+        step: f64,
+        enough: &dyn Fn(f64, f64) -> bool,
+    ) -> Result<(f64, Reduced)> {
         let noise = self.operator.outline().scale.noise;
+        let mut start = (dip.value, dip.point);
+        let mut step = step;
+        if matches!(measure, Measure::Gap(_)) && dip.rise > dip.value {
+            start = self
+                .descend(measure, dip.point, step, &|gap, doubt| doubt < 0.01 * gap || enough(gap, doubt))?;
+            if enough(start.0, 0.009 * start.0) {
+                return Ok(start);
+            }
+            // About the width of the tip.
+            step *= (start.0 / dip.rise).max(1e-6);
+        }
         let mut solver = self.operator.points(measure.bands());
-        let found = polish(&mut |points| measure.at_each(&mut *solver, points), dip.point, step, noise)?;
-        Ok(found.filter(|(value, _)| *value <= dip.value + noise))
+        let polished = polish(&mut |points| measure.at_each(&mut *solver, points), start.1, step, noise)?;
+        let polished = polished.filter(|(value, _)| *value <= start.0 + noise);
+        polished.map_or_else(|| descend(|k| measure.at(&mut *solver, k), start.1, step, enough), Ok)
     }
 
     /// The global minimum, or the first local one at which a gap is closed. Only a gap has pinches.
@@ -204,8 +222,8 @@ impl<'a> Spectrum<'a> {
         dips.sort_by_key(|dip| ((dip.value - dip.rise) / (1e3 * noise)).round() as i64);
 
         let mut best = Minimum { value: f64::INFINITY, k: Reduced::default(), pinches: Vec::new() };
-        // What a cone of the width NARROW gains in a step.
-        let steep = (step / NARROW).hypot(1.0) - 1.0;
+        // What a cone that is just narrow gains in a step.
+        let steep = (step / self.operator.outline().cost.narrow).hypot(1.0) - 1.0;
         let is_sharp = |value: f64, rise: f64| closed >= 0.0 && rise > steep * value + noise;
         // Dips that are equal to rounding are images under a symmetry, and one descent serves for all.
         dips.dedup_by(|a, b| {
@@ -218,9 +236,7 @@ impl<'a> Spectrum<'a> {
                 let enough = |value: f64, doubt: f64| {
                     value < 0.01 * closed || (value - doubt > best.value && (!sharp || doubt < 0.01 * value))
                 };
-                let polished = if sharp { None } else { self.polish(measure, &dip, step)? };
-                let (value, k) =
-                    polished.map_or_else(|| self.descend(measure, dip.point, step, &enough), Ok)?;
+                let (value, k) = self.follow(measure, &dip, step, &enough)?;
                 best.pinches.extend(sharp.then(|| k.wrapped()));
                 best.k = if value < best.value - noise { k } else { best.k };
                 best.value = best.value.min(value);

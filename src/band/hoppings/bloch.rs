@@ -76,6 +76,7 @@ impl Bloch {
             states: 500 + terms.len() / 2 + 100 * n * n + 2 * n.pow(3),
             bytes: 48 * shifts.len() * n * n,
             most_points: ((1 << 31) / n.pow(3)).clamp(1 << 16, 1 << 25),
+            narrow: 0.04,
         };
         let survey = survey(&positions, &terms);
         let outline =

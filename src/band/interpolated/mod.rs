@@ -43,6 +43,7 @@ impl Interpolated {
             states: along_row * rows.div_ceil(8),
             bytes: 512 * cells * columns * count,
             most_points: (100_000_000_000 / along_row).clamp(1 << 16, 1 << 22),
+            narrow: 0.04,
         };
         let scale = Scale { offset: 0.0, unit: 1.0, direction: 1.0, rounding: 0.0, noise: 1e-13 };
         let outline = Outline { levels: Levels::whole(1), scale, survey: [36; 2], cost, ..sites.clone() };

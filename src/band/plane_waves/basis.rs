@@ -1,4 +1,4 @@
-//! The plane waves in a disc around each component's κ, in an order that keeps H narrow.
+//! The plane waves in a disc around each component's κ, in an order that keeps the factors of H sparse.
 
 use std::collections::HashMap;
 use std::f64::consts::{PI, TAU};
@@ -7,7 +7,7 @@ use super::field::Field;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::plane_waves::Term;
-use crate::numerics::sparse::ordering::narrow_order;
+use crate::numerics::sparse::ordering::minimum_degree;
 use crate::vector::{Cartesian, Reduced};
 
 /// exp(i (k + G)·r) in one component.
@@ -51,10 +51,13 @@ impl Basis {
             let at = |g| pivot.iter().map(|&component| Wave { component, g }).collect();
             nodes.extend(disc(field, components[pivot[0]].momentum, radius).map(at));
         }
-        let order = narrow_order(&neighbours(&nodes, &field.model.terms));
-        let waves: Vec<Wave> = order.iter().flat_map(|&node| nodes[node].iter().copied()).collect();
         let momentum =
             |wave: &Wave| zone.cartesian(Reduced::of_cell(wave.g) - components[wave.component].momentum);
+        // Fast waves have large pivots. Those of the slowest can vanish, and so wait for their neighbours' self-energy.
+        nodes.sort_by(|a, b| momentum(&b[0]).norm().total_cmp(&momentum(&a[0]).norm()));
+        let slow = nodes.partition_point(|node| momentum(&node[0]).norm() > zone.area().sqrt());
+        let order = minimum_degree(&neighbours(&nodes, &field.model.terms), slow);
+        let waves: Vec<Wave> = order.iter().flat_map(|&node| nodes[node].iter().copied()).collect();
         Ok(Self {
             radius,
             momenta: waves.iter().map(momentum).collect(),

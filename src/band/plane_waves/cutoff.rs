@@ -18,8 +18,8 @@ use crate::vector::Reduced;
 const LARGEST_TAIL: f64 = 1e-8;
 /// A smaller tail is lost in rounding.
 const LEAST_TAIL: f64 = 1e-16;
-/// The tail for a tolerance of one. Results change by a few times their states' tail.
-const MARGIN: f64 = 0.1;
+/// The tail for a tolerance of one. Results change by about a tenth of their states' tail.
+const MARGIN: f64 = 1.0;
 
 /// Near the middle, the edges and the corners of a zone in its short basis, and on no line of symmetry.
 const PROBES: [[f64; 2]; WIDTH] = [

@@ -9,6 +9,7 @@ use multiversion::multiversion;
 use num_complex::Complex64;
 
 use super::basis::Basis;
+use crate::model::Lattice;
 use crate::numerics::lanes::{Complexes, Reals};
 use crate::numerics::simd;
 use crate::vector::Reduced;
@@ -38,15 +39,24 @@ fn extent(basis: &Basis, component: usize, axis: usize) -> (i32, usize) {
 }
 
 impl Grid {
-    /// Across the edge of the zone, a neighbour's waves are shifted by one.
-    pub fn sides(basis: &Basis, components: usize) -> [usize; 2] {
-        [0, 1].map(|axis| {
-            (0..components).map(|component| extent(basis, component, axis).1 + 1).max().unwrap_or(1)
-        })
+    /// The fewest points on which no two waves of a disc look alike: the grid's reciprocal lattice must have no vector
+    /// within the disc's diameter.
+    fn sides(zone: &Lattice, radius: f64) -> [usize; 2] {
+        let shortest = |lattice: Lattice| {
+            lattice
+                .vector(lattice.short_basis()[0])
+                .norm()
+                .min(lattice.vector(lattice.short_basis()[1]).norm())
+        };
+        let enough = |length: f64| (2.0 * radius * (1.0 + 1e-6) / length) as usize + 1;
+        let own = zone.vectors().map(|vector| enough(vector.norm()));
+        // In a skewed basis, only equal sides are sure to serve.
+        let serves = shortest(zone.stretched(own.map(|side| side as f64))) > 2.0 * radius;
+        if serves { own } else { [enough(shortest(*zone)); 2] }
     }
 
-    pub fn new(basis: &Basis, components: usize) -> Self {
-        let sides = Self::sides(basis, components);
+    pub fn new(zone: &Lattice, basis: &Basis, components: usize) -> Self {
+        let sides = Self::sides(zone, basis.radius);
         let sheet = |component: usize| {
             let [(least_first, count), (least_second, _)] = [0, 1].map(|axis| extent(basis, component, axis));
             let mut rows = vec![Vec::new(); count];

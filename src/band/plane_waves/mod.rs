@@ -57,9 +57,10 @@ impl PlaneWaveOperator {
 
     fn with_radius(field: Field, mut levels: Levels, radius: f64) -> Result<Self> {
         let truncated = Truncated::new(&field, radius)?;
-        let Truncated { basis, envelope, skipped, .. } = &truncated;
+        let Truncated { basis, pattern, skipped, .. } = &truncated;
         let components = field.model.components.len();
-        let sides = Grid::sides(basis, components);
+        let grid = Grid::new(&truncated.zone, basis, components);
+        let sides = grid.sides;
         let sites = components * sides[0] * sides[1];
         if sites > 16 * limits::PLANE_WAVES {
             return Err(Error::Limit(
@@ -67,17 +68,17 @@ impl PlaneWaveOperator {
                     .into(),
             ));
         }
-        let grid = Grid::new(basis, components);
         let mut perturbations: Vec<Table> =
             (0..2).map(|axis| Table::velocity(&field.model.terms, basis, axis)).collect();
         perturbations.extend(field.rate.iter().map(|terms| Table::new(terms, basis)));
         levels.count = levels.count.min(basis.waves.len() - skipped);
-        let nanoseconds = envelope.products() + 8 * envelope.entries();
+        let nanoseconds = pattern.products() + 15 * pattern.entries();
         let cost = Cost {
             geometry: nanoseconds as f64,
             states: 3 * nanoseconds,
-            bytes: 256 * envelope.entries(),
+            bytes: 256 * pattern.entries(),
             most_points: (20_000_000_000 / nanoseconds.max(1)).clamp(1 << 16, 1 << 20),
+            narrow: 0.1,
         };
         let outline = Outline {
             lattice: field.lattice,
@@ -164,7 +165,7 @@ impl Operator for PlaneWaveOperator {
         let table = Table::new(&self.terms_of(change), &truncated.basis);
         let mut matrix = table.blank();
         table.write(walker.cartesian, &mut matrix);
-        let mut image = vec![Complexes::default(); truncated.envelope.size()];
+        let mut image = vec![Complexes::default(); truncated.pattern.size()];
         let mut common = None;
         let mut most = 0.0;
         for state in walker.slicer.vectors.chunks_exact(image.len()) {

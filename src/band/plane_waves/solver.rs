@@ -57,7 +57,7 @@ impl<'a> Solver<'a> {
                 std::array::from_fn(|lane| path[(lane * length + step).min(path.len() - 1)]);
             walker.go_to(own.map(|point| points[point]))?;
             if needed == 0 {
-                let vectors = walker.slicer.vectors.chunks_exact(tables.truncated.envelope.size());
+                let vectors = walker.slicer.vectors.chunks_exact(tables.truncated.pattern.size());
                 for (vector, state) in vectors.zip(states.chunks_exact_mut(tables.sites)) {
                     tables.grid.sample(walker.reduced, vector, state);
                 }

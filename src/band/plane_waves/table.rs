@@ -51,8 +51,8 @@ impl Table {
         Self::new(&terms.iter().map(slope).collect::<Vec<_>>(), basis)
     }
 
-    pub fn places(&self) -> impl Iterator<Item = Place> {
-        self.constants.iter().map(|(place, _)| *place).chain(self.places.iter().copied())
+    pub fn places(&self) -> Vec<Place> {
+        self.constants.iter().map(|(place, _)| *place).chain(self.places.iter().copied()).collect()
     }
 
     /// A matrix for [`Self::write`].

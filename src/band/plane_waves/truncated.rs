@@ -9,8 +9,8 @@ use crate::error::Result;
 use crate::model::Lattice;
 use crate::model::plane_waves::Counting;
 use crate::numerics::lanes::{Reals, WIDTH};
-use crate::numerics::sparse::envelope::Envelope;
 use crate::numerics::sparse::matrix::Sparse;
+use crate::numerics::sparse::pattern::Pattern;
 use crate::numerics::sparse::slicer::Slicer;
 use crate::vector::Reduced;
 
@@ -18,7 +18,7 @@ pub struct Truncated {
     pub zone: Lattice,
     pub basis: Basis,
     pub hamiltonian: Table,
-    pub envelope: Envelope,
+    pub pattern: Pattern,
     /// The eigenvalues below the operator's first level.
     pub skipped: usize,
 }
@@ -32,8 +32,8 @@ impl Truncated {
             Counting::BelowNeutrality(bands) => (basis.waves.len() / 2).saturating_sub(bands + 1),
             Counting::Up | Counting::Down => 0,
         };
-        let envelope = Envelope::new(&basis.ends_pair, hamiltonian.places());
-        Ok(Self { zone: field.lattice.reciprocal(), basis, hamiltonian, envelope, skipped })
+        let pattern = Pattern::new(&basis.ends_pair, &hamiltonian.places());
+        Ok(Self { zone: field.lattice.reciprocal(), basis, hamiltonian, pattern, skipped })
     }
 }
 
@@ -47,6 +47,8 @@ pub struct Walker<'a> {
     pub cartesian: [Reals; 2],
     /// What was taken from each to fold it.
     cells: [[i32; 2]; WIDTH],
+    /// The last step of each, or zero if that was folded.
+    steps: [Reduced; WIDTH],
 }
 
 impl<'a> Walker<'a> {
@@ -55,25 +57,31 @@ impl<'a> Walker<'a> {
         Self {
             truncated,
             matrix: truncated.hamiltonian.blank(),
-            slicer: Slicer::new(&truncated.envelope, indices),
+            slicer: Slicer::new(&truncated.pattern, indices),
             reduced: Default::default(),
             cartesian: Default::default(),
             cells: Default::default(),
+            steps: Default::default(),
         }
     }
 
     pub fn go_to(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
         let zone = self.truncated.zone;
+        let mut parts = Reals::default();
         for (lane, k) in points.into_iter().enumerate() {
             let cell = zone.nearest_cell(k);
-            self.refold(lane, cell);
             let folded = k - Reduced::of_cell(cell);
+            let here = Reduced(self.reduced.map(|coordinate| coordinate.0[lane]));
+            let step = if cell == self.cells[lane] { folded - here } else { Reduced::default() };
+            parts.0[lane] = part_of(step, std::mem::replace(&mut self.steps[lane], step));
+            self.refold(lane, cell);
             for axis in 0..2 {
                 self.reduced[axis].0[lane] = folded.0[axis];
                 self.cartesian[axis].0[lane] = zone.cartesian(folded).0[axis];
             }
         }
         self.truncated.hamiltonian.write(self.cartesian, &mut self.matrix);
+        self.slicer.extrapolate(parts);
         self.slicer.solve(&self.matrix)
     }
 
@@ -95,4 +103,10 @@ impl<'a> Walker<'a> {
                 .for_each(|(entry, value)| entry.set_lane(lane, value.unwrap_or_default()));
         }
     }
+}
+
+/// The ratio of a `step` to the `last`, if it goes straight on and is not much longer. Otherwise it is 0.
+fn part_of(step: Reduced, last: Reduced) -> f64 {
+    let part = step.largest() / last.largest();
+    if part < 2.0 && (step - last * part).largest() < 0.1 * step.largest() { part } else { 0.0 }
 }

@@ -3,9 +3,10 @@
 //! Sylvester's law counts the eigenvalues below σ from the factors of H − σ, and the same factors give inverse iteration
 //! and the response to a perturbation.
 
-pub mod envelope;
+pub mod factors;
 pub mod matrix;
 pub mod ordering;
+pub mod pattern;
 mod search;
 pub mod slicer;
 
@@ -13,8 +14,8 @@ pub mod slicer;
 mod tests {
     use num_complex::Complex64;
 
-    use super::envelope::Envelope;
     use super::matrix::{Place, Sparse};
+    use super::pattern::Pattern;
     use super::slicer::Slicer;
     use crate::numerics::hermitian::Eigensolver;
     use crate::numerics::lanes::{Complexes, WIDTH};
@@ -43,10 +44,10 @@ mod tests {
             let copies = 1 + case / 4 % 2;
             let places = places(&mut random, case % 2 == 0, copies);
             let ends_pair: Vec<bool> = (0..SIZE).map(|row| case % 4 < 2 && row % 2 == 1).collect();
-            let envelope = Envelope::new(&ends_pair, places.iter().copied());
+            let pattern = Pattern::new(&ends_pair, &places);
             let first = if case % 3 == 0 { SIZE / 2 - 2 } else { random.usize(..SIZE - 4) };
             let bands = first..first + random.usize(1..=4);
-            let mut slicer = Slicer::new(&envelope, bands.clone());
+            let mut slicer = Slicer::new(&pattern, bands.clone());
             let mut any = || {
                 let mut lanes =
                     || [(); WIDTH].map(|()| Complex64::new(random.f64() - 0.5, random.f64() - 0.5));

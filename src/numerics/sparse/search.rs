@@ -37,10 +37,17 @@ impl Search {
 
     /// Takes the `count` of eigenvalues below a `shift`.
     pub fn note(&mut self, shift: f64, count: usize) {
-        self.bracket[usize::from(count > self.index)] = shift;
+        if !self.is_pinned() {
+            self.bracket[usize::from(count > self.index)] = shift;
+        }
         self.shift = shift;
         self.count = count;
         self.rounds += 1;
+    }
+
+    /// Whether the counts have told all that they can. None can part eigenvalues that are equal.
+    fn is_pinned(&self) -> bool {
+        self.bracket[1] - self.bracket[0] < 8.0 * CLEARANCE
     }
 
     pub fn allows(&self, value: f64) -> bool {
@@ -54,19 +61,23 @@ impl Search {
         } else {
             (self.first..=self.index).contains(&self.count)
         };
-        // No count can part eigenvalues that are equal.
-        self.allows(value) && (by_count || self.bracket[1] - self.bracket[0] < 8.0 * CLEARANCE)
+        self.allows(value) && (by_count || self.is_pinned())
     }
 
     pub fn is_done(&self, Estimate { value, residual }: Estimate, is_corrected: bool) -> bool {
         // Eigenvalues within the clearance stay mixed, which no sum over both can tell.
-        let is_in_cluster = is_corrected && (value - self.shift).abs().max(residual) < 4.0 * CLEARANCE;
+        let is_near = self.is_pinned() || (value - self.shift).abs() < 4.0 * CLEARANCE;
+        let is_in_cluster = is_corrected && is_near && residual < 4.0 * CLEARANCE;
         self.confirms(value) && (residual < RESIDUAL * (1.0 + value.abs()) || is_in_cluster)
     }
 
     /// `estimate` is that of the last round's vector, or of a neighbouring matrix's eigenvector before the first.
     pub fn next_shift(&self, estimate: Option<Estimate>) -> f64 {
         let [low, high] = self.bracket;
+        if self.is_pinned() {
+            // A multiple eigenvalue can make an early pivot vanish, so the shift backs off, by various distances.
+            return low - CLEARANCE * 10.0_f64.powi(1 + self.rounds as i32 % 5);
+        }
         let followed = estimate.and_then(|estimate| self.beside(estimate));
         followed.filter(|shift| low < *shift && *shift < high).unwrap_or_else(|| {
             // Without a second end, the steps outwards grow.

@@ -6,8 +6,9 @@ use std::ops::Range;
 use multiversion::multiversion;
 use num_complex::Complex64;
 
-use super::envelope::{Envelope, Factors};
+use super::factors::Factors;
 use super::matrix::Sparse;
+use super::pattern::Pattern;
 use super::search::{Estimate, Search};
 use crate::error::{Error, Result};
 use crate::numerics::hermitian::Eigensolver;
@@ -16,7 +17,7 @@ use crate::numerics::lanes::{Complexes, Reals, WIDTH, braket};
 /// Bisection alone would need half as many. A lane that is still lost then is diagonalised whole.
 const MOST_ROUNDS: usize = 90;
 /// So much noise goes into each round's vector, so that no symmetry can hide the nearest eigenvector from it.
-const NOISE: f64 = 1e-4;
+const NOISE: f64 = 1e-5;
 /// A step that leaves more than this of the residual calls for a nearer shift.
 const SLOW: f64 = 0.03;
 
@@ -27,6 +28,8 @@ pub struct Slicer<'a> {
     pub values: Vec<Reals>,
     /// Normalised, one after another.
     pub vectors: Vec<Complexes>,
+    /// Those of the matrix before the last.
+    earlier: Vec<Complexes>,
     is_warm: bool,
     noise: Vec<Complex64>,
     trial: Vec<Complexes>,
@@ -34,20 +37,30 @@ pub struct Slicer<'a> {
 }
 
 impl<'a> Slicer<'a> {
-    pub fn new(envelope: &'a Envelope, indices: Range<usize>) -> Self {
-        let size = envelope.size();
+    pub fn new(pattern: &'a Pattern, indices: Range<usize>) -> Self {
+        let size = pattern.size();
         let zeros = |count: usize| vec![Complexes::default(); count];
         let mut random = fastrand::Rng::with_seed(1);
         let mut part = || (random.f64() - 0.5) * (6.0 / size as f64).sqrt();
         Self {
-            factors: Factors::new(envelope),
+            factors: Factors::new(pattern),
             values: vec![Reals::default(); indices.len()],
             vectors: zeros(indices.len() * size),
+            earlier: zeros(indices.len() * size),
             is_warm: false,
             noise: (0..size).map(|_| Complex64::new(part(), part())).collect(),
             trial: zeros(size),
             residual: zeros(size),
             indices,
+        }
+    }
+
+    /// Moves the vectors on by some `parts` of their last step, towards those of the next matrix on a smooth path.
+    pub fn extrapolate(&mut self, parts: Reals) {
+        let size = self.trial.len();
+        for (vector, earlier) in self.vectors.chunks_exact_mut(size).zip(self.earlier.chunks_exact_mut(size))
+        {
+            extrapolate(vector, earlier, parts);
         }
     }
 
@@ -219,6 +232,21 @@ impl<'a> Slicer<'a> {
             }
         }
         None
+    }
+}
+
+/// The `earlier` vector then becomes the present one. After a long step, as where levels cross, nothing is guessed.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn extrapolate(vector: &mut [Complexes], earlier: &mut [Complexes], parts: Reals) {
+    const CLOSE: Reals = Reals([0.9; WIDTH]);
+    let overlap = braket(earlier, vector);
+    let size = overlap.norm_sqr().sqrt();
+    let parts = size.if_below(CLOSE, Reals::default(), parts);
+    let phase = overlap * (Reals::splat(1.0) / size.if_below(CLOSE, CLOSE, size));
+    for (entry, earlier) in vector.iter_mut().zip(earlier) {
+        let step = *entry - phase * *earlier;
+        *earlier = *entry;
+        *entry += step * parts;
     }
 }
 
