@@ -214,21 +214,25 @@ fn window(density: &Array3<f64>, sites: &SiteBox, core: [usize; 2]) -> Array3<f6
 fn stored(sites: &SiteBox, places: &[Place], function: &Halfway) -> Array3<f64> {
     let [rows, columns] = sites.size;
     let mut all: Array3<f64> = zeros([rows, places.len(), columns]);
-    let strips = all.axis_chunks_iter_mut(Axis(2), WIDTH).enumerate();
+    // One place after another, so that neighbouring strips find its rows in cache.
+    let mut strips = Vec::new();
+    for (place, mut plane) in places.iter().zip(all.axis_iter_mut(Axis(1))) {
+        for first in (0..columns).step_by(WIDTH) {
+            let (strip, rest) = plane.split_at(Axis(1), WIDTH.min(columns - first));
+            strips.push((place, first, strip));
+            plane = rest;
+        }
+    }
     let room = || (vec![Reals::default(); rows], FftScratch::default());
-    threads::map_with(
-        strips,
-        grain(WIDTH * rows * places.len()),
-        room,
-        |(line, scratch), (number, mut strip)| {
-            for (place, mut plane) in places.iter().zip(strip.axis_iter_mut(Axis(1))) {
-                function.density(&place.orbitals, number * WIDTH, scratch, line);
-                for (out, lanes) in plane.outer_iter_mut().map(flat_mut).zip(&*line) {
-                    out.iter_mut().zip(lanes.0).for_each(|(out, value)| *out = value);
-                }
+    threads::map_with(strips, grain(WIDTH * rows), room, |(line, scratch), (place, first, mut strip)| {
+        function.density(&place.orbitals, first, scratch, line);
+        for (out, lanes) in strip.outer_iter_mut().map(flat_mut).zip(&*line) {
+            match out.first_chunk_mut() {
+                Some(whole) => *whole = lanes.0,
+                None => out.copy_from_slice(&lanes.0[..out.len()]),
             }
-        },
-    );
+        }
+    });
     all
 }
 

@@ -2,7 +2,6 @@
 //! real rows share one complex transform, and only the kernel's frequencies go on to the second pass.
 
 use bytemuck::cast;
-use multiversion::multiversion;
 use ndarray::{Array3, Axis};
 use num_complex::Complex64;
 use pulp::Simd;
@@ -18,16 +17,31 @@ use crate::numerics::transpose::{LINES, padded, to_slots};
 pub struct ParsevalSum {
     kernel: PairKernel,
     merged_places: Vec<Vec<usize>>,
+    /// The kernel's second modes and phases with the negative frequencies too, which two packed rows need.
+    row_modes: Vec<usize>,
+    row_phases: Vec<Vec<Complex64>>,
     /// Along each axis.
     ffts: [Fft; 2],
 }
 
 impl ParsevalSum {
     pub fn new(plan: ParsevalPlan, cutoff: f64) -> Self {
+        let merged_places = plan.merged_places();
+        let ffts = plan.padded.map(|length| Fft::new(length, Forward));
+        let kernel = plan.kernel(cutoff);
+        let length = kernel.plan.padded[1];
+        let modes = &kernel.modes[1];
+        let opposite = modes[1..].iter().rev().map(|mode| (length - mode) % length);
+        let row_modes = modes.iter().copied().chain(opposite).collect();
+        let both_signs = |[_, phases]: &[Vec<Complex64>; 2]| {
+            phases.iter().copied().chain(phases[1..].iter().rev().map(Complex64::conj)).collect()
+        };
         Self {
-            merged_places: plan.merged_places(),
-            ffts: plan.padded.map(|length| Fft::new(length, Forward)),
-            kernel: plan.kernel(cutoff),
+            row_modes,
+            row_phases: kernel.phases.iter().map(both_signs).collect(),
+            kernel,
+            merged_places,
+            ffts,
         }
     }
 
@@ -46,13 +60,14 @@ impl ParsevalSum {
 
 /// The densities transformed along rows, by frequency, set of merged places, and row.
 fn transform_rows(
-    ParsevalSum { kernel, merged_places, ffts }: &ParsevalSum,
+    ParsevalSum { kernel, merged_places, row_modes, row_phases, ffts }: &ParsevalSum,
     density: &Array3<f64>,
 ) -> Array3<Complex64> {
     let (rows, places, columns) = density.dim();
     let length = kernel.plan.padded[1];
     let stride = padded(kernel.modes[1].len());
     let row = places * columns;
+    let runs: Vec<&[usize]> = row_modes.chunk_by(|a, b| a + 1 == *b).collect();
     // A sampled spectrum has one place in each set, all frequencies, and no phases.
     let is_band_limited = kernel.plan.highest.is_some();
     let mut halfway: Array3<Complex64> = zeros([kernel.modes[1].len(), merged_places.len(), rows]);
@@ -60,28 +75,26 @@ fn transform_rows(
     threads::map_with(
         blocks,
         grain(LINES * row),
-        <[Vec<_>; 4]>::default,
-        |[packed, spectrum, lines, scratch], (mut out, block)| {
+        <[Vec<_>; 5]>::default,
+        |[packed, spectrum, sums, lines, scratch], (mut out, block)| {
             let [packed, spectrum] = [packed, spectrum].map(|buffer| aligned(buffer, length));
+            let sums = aligned(sums, if is_band_limited { row_modes.len() } else { 0 });
             let lines = aligned(lines, LINES * stride);
             for (merged, mut slots) in merged_places.iter().zip(out.axis_iter_mut(Axis(1))) {
-                if is_band_limited {
-                    lines.fill(Complex64::ZERO);
-                }
                 for (pair, lines) in flat(block).chunks(2 * row).zip(lines.chunks_mut(2 * stride)) {
+                    sums.fill(Complex64::ZERO);
                     for &place in merged {
                         // An odd last row is paired with itself.
                         let [first, second] =
                             [0, pair.len() - row].map(|start| &pair[start + place * columns..][..columns]);
                         pack(first, second, packed);
                         ffts[1].run_from(packed, spectrum, scratch);
-                        let (first, second) = lines.split_at_mut(stride);
                         if is_band_limited {
-                            add_unpacked(spectrum, &kernel.phases[place][1], first, second);
-                        } else {
-                            unpack(spectrum, first, second);
+                            add_to_channel(sums, spectrum, &runs, &row_phases[place]);
                         }
                     }
+                    let (first, second) = lines.split_at_mut(stride);
+                    unpack(if is_band_limited { sums } else { spectrum }, first, second);
                 }
                 to_slots(lines, stride, slots.outer_iter_mut().map(flat_mut));
             }
@@ -90,29 +103,8 @@ fn transform_rows(
     halfway
 }
 
-/// Adds the spectra that [`unpack`] gives, times `phases`. Frequencies wrap around.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn add_unpacked(
-    spectrum: &[Complex64],
-    phases: &[Complex64],
-    real: &mut [Complex64],
-    imaginary: &mut [Complex64],
-) {
-    for (start, phases) in (0..).step_by(spectrum.len()).zip(phases.chunks(spectrum.len())) {
-        real[start] += phases[0] * spectrum[0].re;
-        imaginary[start] += phases[0] * spectrum[0].im;
-        let outs = real[start + 1..].iter_mut().zip(&mut imaginary[start + 1..]);
-        let opposites = spectrum[1..].iter().zip(spectrum.iter().rev());
-        for (((real, imaginary), phase), (ahead, behind)) in outs.zip(&phases[1..]).zip(opposites) {
-            let phase = 0.5 * phase;
-            *real += phase * (ahead + behind.conj());
-            *imaginary += phase * Complex64::new(ahead.im + behind.im, behind.re - ahead.re);
-        }
-    }
-}
-
 fn transform_and_sum_columns(
-    ParsevalSum { kernel, merged_places, ffts }: &ParsevalSum,
+    ParsevalSum { kernel, merged_places, ffts, .. }: &ParsevalSum,
     halfway: &Array3<Complex64>,
 ) -> f64 {
     let (_, sets, rows) = halfway.dim();
@@ -151,7 +143,7 @@ fn transform_and_sum_columns(
     sums.iter().sum()
 }
 
-/// Adds a column's kept frequencies, which come in `runs` of neighbours, times `phases`.
+/// Adds a line's kept frequencies, which come in `runs` of neighbours, times `phases`.
 #[pulp::with_simd(add_to_channel = pulp::Arch::new())]
 #[inline(always)]
 fn add_to_channel_in<S: Simd>(
