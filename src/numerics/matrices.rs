@@ -7,6 +7,9 @@ use num_complex::Complex64;
 use super::hermitian::{Eigensolver, braket};
 use crate::error::Result;
 
+/// For matrices of no more entries than this, plain loops are quicker than planning a product.
+const TINY: usize = 4;
+
 /// A view of the matrix whose columns have so many `rows`.
 pub fn view(matrix: &[Complex64], rows: usize) -> MatRef<'_, Complex64> {
     MatRef::from_column_major_slice(matrix, rows, matrix.len() / rows)
@@ -19,14 +22,26 @@ fn view_mut(matrix: &mut [Complex64], rows: usize) -> MatMut<'_, Complex64> {
 
 /// `out` = a b, where a and `out` have so many `rows`.
 pub fn product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
-    let (a, b) = (view(a, rows), view(b, a.len() / rows));
+    let inner = a.len() / rows;
+    if a.len() <= TINY && b.len() <= TINY {
+        for (column, b) in out.chunks_exact_mut(rows).zip(b.chunks_exact(inner)) {
+            for (row, out) in column.iter_mut().enumerate() {
+                *out = b.iter().enumerate().map(|(k, b)| a[k * rows + row] * b).sum();
+            }
+        }
+        return;
+    }
+    let a = view(a, rows);
+    let b = view(b, inner);
     matmul(view_mut(out, rows), Accum::Replace, a, b, Complex64::ONE, Par::Seq);
 }
 
 /// `out` = a† b, where a and b have so many `rows`.
 pub fn adjoint_product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
-    if let [overlap] = out {
-        *overlap = braket(a, b);
+    if out.len() <= TINY {
+        let overlaps =
+            b.chunks_exact(rows).flat_map(|ket| a.chunks_exact(rows).map(move |bra| braket(bra, ket)));
+        out.iter_mut().zip(overlaps).for_each(|(out, overlap)| *out = overlap);
         return;
     }
     let a = view(a, rows);
