@@ -17,6 +17,7 @@ mod long_runs;
 mod model_files;
 mod narrow_gaps;
 mod overlaps;
+mod plane_waves;
 mod polarization;
 mod released;
 mod routes;

@@ -1,6 +1,6 @@
 //! Model files: what they may hold, and each fault beside its message.
 
-use chernier::{Complex64, Model, Result};
+use chernier::{Complex64, Model};
 
 use crate::support::*;
 
@@ -23,16 +23,9 @@ cell = [1, 0]
 amplitude = "t * exp(i * pi / 2)"
 "#;
 
-fn load(bytes: impl AsRef<[u8]>) -> Result<Model> {
-    let directory = tempfile::tempdir().unwrap();
-    let path = directory.path().join("modèle 1.toml");
-    std::fs::write(&path, bytes).unwrap();
-    Model::load(path)
-}
-
 #[test]
 fn parameters_reach_the_geometry_and_follow_each_other() {
-    let model = load(DIMER).unwrap().with_parameter("s", 2.0).unwrap().with_parameter("a", 3.0).unwrap();
+    let model = load_text(DIMER).unwrap().with_parameter("s", 2.0).unwrap().with_parameter("a", 3.0).unwrap();
     assert_eq!(model.name(), "modèle 1");
     assert_eq!(model.parameters().collect::<Vec<_>>(), [("t", 4.0), ("s", 2.0), ("a", 3.0)]);
     assert_eq!((model.lattice().area(), model.orbitals()[0].energy), (3.0, -4.0));
@@ -53,9 +46,9 @@ fn however_it_was_saved_a_file_gives_the_same_model() {
         utf16(&format!("\u{feff}{DIMER}"), u16::to_le_bytes),
         utf16(DIMER, u16::to_be_bytes),
     ];
-    let clean = load(DIMER).unwrap();
+    let clean = load_text(DIMER).unwrap();
     for bytes in variants {
-        let model = load(bytes).unwrap();
+        let model = load_text(bytes).unwrap();
         assert_eq!((model.orbitals(), model.hoppings()), (clean.orbitals(), clean.hoppings()));
         assert!(model.warnings().is_empty());
     }
@@ -66,10 +59,11 @@ fn paths_may_have_spaces_and_accents_and_a_guessed_code_page_is_owned_up_to() {
     let scratch = tempfile::tempdir().unwrap();
     let path = scratch.path().join("modèle à deux sites.toml");
     std::fs::write(&path, DIMER).unwrap();
-    assert_eq!(Model::load(&path).unwrap().hoppings(), load(DIMER).unwrap().hoppings());
+    assert_eq!(Model::load(&path).unwrap().hoppings(), load_text(DIMER).unwrap().hoppings());
 
     let latin =
-        load(b"name = 'r\xe9seau'\nlattice = [[1, 0], [0, 1]]\norbital = [{ position = [0, 0] }]").unwrap();
+        load_text(b"name = 'r\xe9seau'\nlattice = [[1, 0], [0, 1]]\norbital = [{ position = [0, 0] }]")
+            .unwrap();
     assert_eq!(latin.name(), "réseau");
     assert_mentions(&latin.warnings()[0], &["Latin-1", "UTF-8"]);
 }
@@ -78,7 +72,7 @@ fn paths_may_have_spaces_and_accents_and_a_guessed_code_page_is_owned_up_to() {
 fn too_many_parameters_are_refused() {
     let parameters: String = (0..1001).map(|n| format!("p{n} = 1\n")).collect();
     assert_mentions(
-        &load(format!("[parameters]\n{parameters}")).unwrap_err().to_string(),
+        &load_text(format!("[parameters]\n{parameters}")).unwrap_err().to_string(),
         &["line 1002", "limit of 1000"],
     );
 }
@@ -111,7 +105,7 @@ fn each_fault_is_named_with_its_line() {
         (String::new(), ["line 1", "orbital"]),
     ];
     for (text, words) in cases {
-        let error = load(text).unwrap_err();
+        let error = load_text(text).unwrap_err();
         assert_eq!(error.exit_status(), 2);
         assert_mentions(&error.to_string(), &[&words[..], &["modèle 1.toml"]].concat());
     }

@@ -16,6 +16,14 @@ pub fn model(name: &str, parameters: &[(&str, f64)]) -> Model {
     Model::load_with(name, parameters).unwrap()
 }
 
+/// The model of a file with these `bytes`.
+pub fn load_text(bytes: impl AsRef<[u8]>) -> chernier::Result<Model> {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("modèle 1.toml");
+    std::fs::write(&path, bytes).unwrap();
+    Model::load(path)
+}
+
 pub fn haldane_with_chern_two() -> Model {
     model("haldane", &[("t2", 0.3), ("mass", 0.1), ("t3", -0.8)])
 }
