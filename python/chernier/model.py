@@ -166,7 +166,9 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The numbers are the pickled ones. Parameters come back only if their source still gives those."""
         parts = state["parts"]
-        self._inner = _core.model_from_text(parts) if isinstance(parts, str) else _core.model_from_parts(parts)
+        self._inner = (
+            _core.model_from_text(parts) if isinstance(parts, str) else _core.model_from_parts(parts)
+        )
         self._settings = {}
         if recipe := state["recipe"]:
             try:

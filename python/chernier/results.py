@@ -68,7 +68,9 @@ class Drawable(Result):
 
     def _parts(self) -> dict[str, Any]:
         kept = vars(self)
-        parts = {name: kept.get(name) for name in ["potential", "curvature", "metric", "phases", "amplitudes"]}
+        parts = {
+            name: kept.get(name) for name in ["potential", "curvature", "metric", "phases", "amplitudes"]
+        }
         if parts["amplitudes"] is not None:
             parts["amplitudes"] = np.reshape(self.amplitudes, (*self.amplitudes.shape[:3], -1))
         model = self._model._inner if "_model" in kept else None
