@@ -2,7 +2,9 @@
 //!
 //! Run it with `cargo run --release --example own_model`.
 
-use chernier::{Complex64, Hopping, Lattice, Model, Orbital, Report, WannierOptions, wannier};
+use chernier::{
+    Complex64, Control, Hopping, Lattice, Model, Orbital, Report, Source, WannierOptions, localize,
+};
 
 /// H = sin kx σx + sin ky σy + (mass + cos kx + cos ky) σz.
 fn two_band_model(mass: f64) -> chernier::Result<Model> {
@@ -23,10 +25,11 @@ fn main() -> chernier::Result<()> {
     let mut options = WannierOptions::default();
     options.mesh = [128, 128];
     for mass in [-1.5, -0.5, 0.5, 1.5] {
-        let result = wannier(&two_band_model(mass)?, &options)?;
+        let result = localize(Source::Model(&two_band_model(mass)?), &options, &Control::default())?;
         result.check()?;
-        let vortex = result.continuum.vortices[0];
-        let spread = result.continuum.finite_spread;
+        let continuum = result.continuum.expect("a model has continuum results");
+        let vortex = continuum.vortices[0];
+        let spread = continuum.finite_spread;
         println!("mass {mass:4}: C = {:2}, vortex at {vortex}, finite spread {spread:.6}", result.chern);
     }
     Ok(())
