@@ -4,7 +4,7 @@ use ndarray::Array2;
 use num_complex::Complex64;
 
 use super::brillouin::Brillouin;
-use super::lattice::frame;
+use super::frame;
 use crate::model::{Component, Lattice, Model};
 use crate::observables::field::Field;
 use crate::plot::{Colour, ColourBar, Mark, Panel};

@@ -7,17 +7,13 @@ use std::slice::from_ref;
 use num_complex::Complex64;
 
 use super::curves::tail_panel;
-use super::field;
 use super::view::View;
+use super::{field, frame};
 use crate::model::{Lattice, Model};
 use crate::observables::function::WannierFunction;
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
 use crate::subspace::summary::GroupFunction;
 use crate::vector::Reduced;
-
-pub(super) fn frame(title: &str) -> Panel {
-    Panel { true_shape: true, ..Panel::new(title, ["x (length)", "y (length)"]) }
-}
 
 /// Orbitals that a reader could not tell apart, in the home cell.
 struct Site {
