@@ -72,12 +72,12 @@ impl PlaneWaveOperator {
             (0..2).map(|axis| Table::velocity(&field.model.terms, basis, axis)).collect();
         perturbations.extend(field.rate.iter().map(|terms| Table::new(terms, basis)));
         levels.count = levels.count.min(basis.waves.len() - skipped);
-        let nanoseconds = pattern.products() + 15 * pattern.entries();
+        let nanoseconds = pattern.products() + 15 * (pattern.entries() + pattern.size());
         let cost = Cost {
             geometry: nanoseconds as f64,
             states: 3 * nanoseconds,
             bytes: 256 * pattern.entries(),
-            most_points: (20_000_000_000 / nanoseconds.max(1)).clamp(1 << 16, 1 << 20),
+            most_points: (20_000_000_000 / nanoseconds).clamp(1 << 16, 1 << 20),
             narrow: 0.1,
         };
         let outline = Outline {
