@@ -233,12 +233,12 @@ fn a_supercell_holds_the_same_band() {
 
 #[test]
 fn the_scan_of_a_band_and_of_a_groups_chern_function_follows_the_electrostatics() {
-    for bands in ["--mesh 16", "--supercell 2x1 --band 1-2 --mesh 10x20"] {
+    for bands in ["--mesh 48", "--supercell 2x1 --band 1-2 --mesh 24x48"] {
         let scan = json(&run(&format!(
             "scan tmote2 --set bias=8 {bands} --grid 3 --cutoff 300 --tolerance 1e-5 --json"
         )));
         let [at_faces, range] = ["at_faces", "range"].map(|name| scan["deviation"][name].as_f64().unwrap());
-        assert!(at_faces < 0.2 * range, "{bands}: {at_faces} of {range}");
+        assert!(at_faces < 0.1 * range, "{bands}: {at_faces} of {range}");
     }
 }
 
