@@ -4,6 +4,8 @@
 //! that the diagonal is weak, as for a Dirac cone. A pivot that is small by chance costs digits, which the callers win back
 //! from true residuals.
 
+use std::array::from_fn;
+
 use multiversion::multiversion;
 
 use super::matrix::{Place, Sparse};
@@ -30,9 +32,13 @@ impl<'a> Factors<'a> {
         }
     }
 
-    /// Returns how many eigenvalues are below each `shift`. The `matrix` has the places that made the pattern.
-    pub fn factorise(&mut self, matrix: &Sparse, shift: Reals) -> [usize; WIDTH] {
-        factorise(self, matrix, shift).0.map(|count| count as usize)
+    /// Returns how many eigenvalues are below each `shift`, unless a pivot vanishes and rounding decides the count. The
+    /// `matrix` has the places that made the pattern.
+    pub fn factorise(&mut self, matrix: &Sparse, shift: Reals) -> [Option<usize>; WIDTH] {
+        /// The eigenvalues that matter are of order one.
+        const VANISHING: f64 = 1e-12;
+        let (negatives, least_pivot) = factorise(self, matrix, shift);
+        from_fn(|lane| if least_pivot.0[lane] < VANISHING { None } else { Some(negatives.0[lane] as usize) })
     }
 
     /// x → (H − σ)⁻¹ x.
@@ -63,8 +69,9 @@ fn inverse_of(pivot: Reals) -> Reals {
     Reals::splat(1.0) / pivot.abs().if_below(TINY, TINY, pivot)
 }
 
+/// Returns the number of D's negative eigenvalues, and about the size of its least.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn factorise(factors: &mut Factors, matrix: &Sparse, shift: Reals) -> Reals {
+fn factorise(factors: &mut Factors, matrix: &Sparse, shift: Reals) -> (Reals, Reals) {
     let pattern = factors.pattern;
     factors.entries.fill(Complexes::default());
     factors.inverse.fill(-shift);
@@ -79,6 +86,7 @@ fn factorise(factors: &mut Factors, matrix: &Sparse, shift: Reals) -> Reals {
     let Factors { entries, inverse, row, .. } = factors;
     let (lower, coupling) = entries.split_at_mut(pattern.entries());
     let mut negatives = Reals::default();
+    let mut least = Reals::splat(f64::INFINITY);
     for index in 0..pattern.size() {
         let pivot = inverse[index] - eliminate(pattern, index, lower, inverse, coupling, row);
         if pattern.ends_pair[index] {
@@ -91,14 +99,17 @@ fn factorise(factors: &mut Factors, matrix: &Sparse, shift: Reals) -> Reals {
             coupling[index] = beside * -factor;
             let both = is_negative(before) + is_negative(before);
             negatives = negatives + determinant.if_below(Reals::default(), Reals::splat(1.0), both);
+            let size = before.abs() + pivot.abs() + beside.re.abs() + beside.im.abs();
+            least = least.min(determinant.abs() * inverse_of(size));
         } else if pattern.starts_pair(index) {
             inverse[index] = pivot;
         } else {
             inverse[index] = inverse_of(pivot);
             negatives = negatives + is_negative(pivot);
+            least = least.min(pivot.abs());
         }
     }
-    negatives
+    (negatives, least)
 }
 
 /// Turns a row of H into that of L, and returns what its diagonal loses. `row` gathers the corrections from earlier columns.

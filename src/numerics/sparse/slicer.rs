@@ -9,7 +9,7 @@ use num_complex::Complex64;
 use super::factors::Factors;
 use super::matrix::Sparse;
 use super::pattern::Pattern;
-use super::search::{Estimate, Search};
+use super::search::{CLEARANCE, Estimate, Search};
 use crate::error::{Error, Result};
 use crate::numerics::hermitian::Eigensolver;
 use crate::numerics::lanes::{Complexes, Reals, WIDTH, braket};
@@ -86,8 +86,7 @@ impl<'a> Slicer<'a> {
         let mut estimates = self.is_warm.then(|| self.estimate(matrix, band));
         for _ in 0..MOST_ROUNDS {
             let shifts = Reals::from_fn(|lane| searches[lane].next_shift(estimates.map(|all| all[lane])));
-            let counts = self.factors.factorise(matrix, shifts);
-            (0..WIDTH).for_each(|lane| searches[lane].note(shifts.0[lane], counts[lane]));
+            self.count_below(matrix, shifts, &mut searches);
             let is_promising =
                 |lane: usize| estimates.is_some_and(|all| searches[lane].allows(all[lane].value));
             stir(&mut self.trial, &self.noise, from_fn(is_promising));
@@ -98,6 +97,21 @@ impl<'a> Slicer<'a> {
             }
         }
         done
+    }
+
+    /// Factorises, and tells the `searches` the counts. A shift that meets an eigenvalue of a leading block, as zero does in
+    /// a chiral matrix, steps aside.
+    fn count_below(&mut self, matrix: &Sparse, mut shifts: Reals, searches: &mut [Search; WIDTH]) {
+        let mut counts = self.factors.factorise(matrix, shifts);
+        while counts.contains(&None) {
+            for (shift, _) in shifts.0.iter_mut().zip(counts).filter(|(_, count)| count.is_none()) {
+                *shift += CLEARANCE * (1.0 + shift.abs());
+            }
+            counts = self.factors.factorise(matrix, shifts);
+        }
+        for (lane, count) in counts.into_iter().flatten().enumerate() {
+            searches[lane].note(shifts.0[lane], count);
+        }
     }
 
     /// Takes steps with the present factors for as long as that pays, and keeps each lane that is `done`.
