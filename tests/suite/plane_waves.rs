@@ -243,6 +243,14 @@ fn the_scan_of_a_band_and_of_a_groups_chern_function_follows_the_electrostatics(
 }
 
 #[test]
+fn a_vanishing_overlap_does_not_trap_the_flat_bands_on_a_coarse_mesh() {
+    let result = json(&run("wannier tbg --band 1-2 --mesh 18 --tolerance 1e-4 --json"));
+    assert!(result["mesh"]["residual"].as_f64().unwrap() < 1e-4);
+    let [first, second] = [0, 1].map(|n| result["functions"][n]["spread"].as_f64().unwrap());
+    assert_relative_eq!(first, second, max_relative = 1e-5);
+}
+
+#[test]
 fn a_folder_has_the_field_and_only_the_ribbon_is_refused() {
     let scratch = tempfile::tempdir().unwrap();
     let output = run_in(scratch.path(), "wannier tmote2 --mesh 6 --tolerance 1e-5 --out w");

@@ -6,7 +6,7 @@
 use super::columns::{bring_home, gauge_last, is_smooth, scattered};
 use super::descent::{Descent, Goal, descend, spread_scale};
 use super::overlaps::GroupOverlaps;
-use super::spread::Functional;
+use super::spread::{Function, Functional, Spreads};
 use super::start::random_start;
 use super::transport::{coarsened, refined, restricted};
 use crate::error::{Error, Result};
@@ -70,7 +70,7 @@ pub fn smooth_functions(group: &GroupOverlaps, chern: i32, goal: Goal, watcher: 
         for start in starts {
             let found = descend(group, start, goal, &|done| watcher(0.5 + 0.5 * done))?;
             evaluations += found.evaluations;
-            if is_smooth(group, &found.gauge, goal.count, chern)? {
+            if !is_trapped(group, &found, goal.count) && is_smooth(group, &found.gauge, goal.count, chern)? {
                 return Ok(Descent { evaluations, ..found });
             }
         }
@@ -179,7 +179,21 @@ fn from_seed(
     let Some(start) = prepared(group, chern, start)? else { return Ok(None) };
     let goal = |functional, tolerance| Goal { functional, count, tolerance, most_evaluations: 300 };
     let rough = descend(group, start, goal(Functional::StengelSpaldin, 1e-3), &|_| Ok(()))?;
-    let found = descend(group, rough.gauge, goal(Functional::MarzariVanderbilt, 0.01 * SAME), &|_| Ok(()))?;
+    let fine = goal(Functional::MarzariVanderbilt, 0.01 * SAME);
+    let mut found = descend(group, rough.gauge.clone(), fine, &|_| Ok(()))?;
+    if is_trapped(group, &found, count) {
+        // A finer mesh has no such trap, and is best started from the gauge before it.
+        found.cost = Spreads::new(group, &rough.gauge).total(fine.functional, count);
+        found.gauge = rough.gauge;
+    }
     let smooth = is_smooth(group, &found.gauge, count, chern)?;
     Ok(Some((Descent { evaluations: rough.evaluations + found.evaluations, ..found }, smooth)))
+}
+
+/// Whether a descent has slid to where an overlap M̃_nn vanishes. On a coarse mesh Marzari and Vanderbilt's spread can be
+/// lower there than at any minimum, since the phase of that link is then free.
+fn is_trapped(group: &GroupOverlaps, found: &Descent, count: usize) -> bool {
+    const VANISHING: f64 = 1e-3;
+    let vanishes = |function: &Function| function.overlaps.iter().any(|m| m.norm_sqr() < VANISHING);
+    !found.converged && Spreads::new(group, &found.gauge).functions[..count].iter().any(vanishes)
 }
