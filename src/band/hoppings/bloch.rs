@@ -13,6 +13,7 @@ use pulp::Simd;
 use crate::band::outline::{Cost, Levels, Outline, Scale};
 use crate::model::lattice::cell_in;
 use crate::model::{Hopping, Lattice, Model};
+use crate::numerics::simd::cis;
 use crate::vector::{Cartesian, Reduced};
 
 /// H, shifted and scaled to be of order one whatever the unit of energy.
@@ -119,11 +120,7 @@ impl Bloch {
             // The other half of the cells gives the adjoint.
             for block in blocks.iter().filter(|block| block.cell >= [0, 0]) {
                 let share = if block.cell == [0, 0] { 0.5 } else { 1.0 };
-                add_multiple(
-                    matrix,
-                    Complex64::from_polar(share, k.phase(Reduced::of_cell(block.cell))),
-                    &block.matrix,
-                );
+                add_multiple(matrix, share * cis(k.phase(Reduced::of_cell(block.cell))), &block.matrix);
             }
             let n = self.orbitals();
             for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
@@ -134,7 +131,7 @@ impl Bloch {
             return;
         }
         for terms in self.terms.chunk_by(|a, b| a.cell == b.cell) {
-            let phase = Complex64::cis(k.phase(Reduced::of_cell(terms[0].cell)));
+            let phase = cis(k.phase(Reduced::of_cell(terms[0].cell)));
             for term in terms {
                 matrix[term.bra * self.orbitals() + term.ket] += term.amplitude * phase;
             }
