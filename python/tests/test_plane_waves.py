@@ -38,3 +38,10 @@ def test_a_pickled_model_keeps_its_numbers_when_its_file_is_gone(tmp_path):
     assert energies[1] == pytest.approx(energies[0], abs=1e-9)
     with pytest.raises(chernier.InputError, match="plane-wave"):
         model.to_hr()
+
+
+def test_a_stored_plane_wave_model_and_its_function_still_open():
+    model, result = pickle.loads((ROOT / "tests/released/v1/plane_waves/python.pickle").read_bytes())
+    again = chernier.wannier(model, mesh=3, tolerance=1e-4)
+    assert again.mesh.spread == pytest.approx(result.mesh.spread, rel=1e-6)
+    assert abs(again.field) == pytest.approx(abs(result.field), abs=1e-5)

@@ -46,6 +46,7 @@ fn a_format_1_model_gives_its_schema_1_documents() {
         ("wannier kagome --band 1-2 --mesh 12 --vortex 0.3,0.6", "groups/wannier.json"),
         ("continuum haldane --set mass=0.77", "groups/continuum.json"),
         ("inspect ../../../examples/wannier90/band.mmn", "groups/inspect_overlaps.json"),
+        ("wannier plane_waves/model.toml --mesh 8 --vortex 0.3,0.2", "plane_waves/wannier.json"),
     ] {
         let old = serde_json::from_slice(&std::fs::read(directory.join(stored)).unwrap()).unwrap();
         assert_honours(&json(&run_in(&directory, &format!("{arguments} --json"))), &old, stored);
@@ -59,6 +60,7 @@ fn format_1_journals_resume_with_nothing_left_to_do() {
         ("scan", "scan --mesh 12 --grid 3"),
         ("converge", "converge --meshes 12,24 --cutoff 2"),
         ("polarization", "polarization --sweep mass=0.1:0.3:2 --ribbon 2,3"),
+        ("localization/converge", "converge --meshes 12,24 --cutoff 2"),
         ("groups/converge", "converge --supercell 2x1 --band 1-2 --meshes 8x16,12x24 --cutoff 2"),
     ] {
         let stored = directory.join(folder);
