@@ -56,7 +56,7 @@ impl Gpu {
             .map_err(|reason| Fault::Unopened { name: device.name.clone(), reason: reason.to_string() })?;
         let pool = Pool::default();
         let health = Arc::new(Health::watch(handle.clone()));
-        let pipelines = Arc::new(Pipelines::new(handle.clone()));
+        let pipelines = Arc::new(Pipelines::new(handle.clone(), adapter.get_info().backend));
         let counts = Some(queue::buffer(&handle, 12, STORAGE));
         let queue =
             Some(Mutex::new(Queue::new(handle, queue, limits, pool.clone(), health.clone(), &pipelines)));

@@ -17,13 +17,16 @@ pub type Pipeline = Arc<LazyLock<Compiled, Box<dyn FnOnce() -> Compiled + Send>>
 #[derive(Default)]
 pub struct Pipelines {
     device: Option<wgpu::Device>,
+    /// On DX12 all threads share one `IDxcCompiler3`, which is not thread-safe, so they compile in turn.
+    turn: Option<Arc<Mutex<()>>>,
     known: Mutex<HashMap<Shader, Option<Pipeline>>>,
     compilers: Mutex<Vec<std::thread::JoinHandle<()>>>,
 }
 
 impl Pipelines {
-    pub fn new(device: wgpu::Device) -> Self {
-        Self { device: Some(device), known: Mutex::default(), compilers: Mutex::default() }
+    pub fn new(device: wgpu::Device, api: wgpu::Backend) -> Self {
+        let turn = (api == wgpu::Backend::Dx12).then(Arc::default);
+        Self { device: Some(device), turn, known: Mutex::default(), compilers: Mutex::default() }
     }
 
     /// Returns at once.
@@ -38,7 +41,11 @@ impl Pipelines {
     }
 
     pub fn start(&self, device: wgpu::Device, shader: Shader) -> Pipeline {
-        let pipeline: Pipeline = Arc::new(LazyLock::new(Box::new(move || compile(&device, &shader))));
+        let turn = self.turn.clone();
+        let pipeline: Pipeline = Arc::new(LazyLock::new(Box::new(move || {
+            let _turn = turn.as_ref().map(|turn| turn.lock().unwrap_or_else(PoisonError::into_inner));
+            compile(&device, &shader)
+        })));
         let early = pipeline.clone();
         // Without a thread, the first use compiles it.
         let compiler =
