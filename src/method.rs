@@ -99,7 +99,8 @@ pub struct Traffic {
     pub bytes_down: u64,
     /// The most bytes of device memory held at once.
     pub peak_bytes: u64,
-    /// Bytes that kernels and copies loaded from device memory or stored to it, as if there were no cache.
+    /// Bytes that kernels, copies, uploads and read-backs loaded from device memory or stored to it,
+    /// as if there were no cache.
     pub device_bytes: u64,
     /// The time in which the device had no work. It is `host_seconds` in JSON.
     #[serde(rename = "host_seconds", serialize_with = "seconds")]

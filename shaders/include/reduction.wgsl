@@ -21,7 +21,13 @@ fn reduce(thread: Thread, values: array<f32, TOTALS>) {
     }
     workgroupBarrier();
     for (var n = thread.lane; n < TOTALS; n += WORKGROUP) {
-        note_access(1u, true);
-        partials[(thread.tile.y * TOTALS + n) * call.tiles.x * call.tiles.y + thread.tile.x] = tree[n * WORKGROUP];
+        partials[partial(thread, n)] = tree[n * WORKGROUP];
     }
+}
+
+// Like `at`, for a workgroup's nth total.
+fn partial(thread: Thread, n: u32) -> u32 {
+    let index = (thread.tile.y * TOTALS + n) * call.tiles.x * call.tiles.y + thread.tile.x;
+    note_access(1u, index < arrayLength(&partials));
+    return index;
 }

@@ -308,6 +308,7 @@ impl Queue {
     /// What was asked of the device since the last call, but for the bytes that kernels count themselves.
     pub fn take_traffic(&mut self) -> Traffic {
         self.traffic.host_time += std::mem::replace(&mut self.booked, Instant::now()).elapsed();
+        self.traffic.device_bytes += self.traffic.bytes_up + self.traffic.bytes_down;
         std::mem::take(&mut self.traffic)
     }
 }

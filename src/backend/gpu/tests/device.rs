@@ -43,6 +43,29 @@ fn a_batch_of_a_scan_reads_back_once_and_only_numbers() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
+fn the_bytes_of_an_upload_a_kernel_and_a_read_back_are_counted_exactly() {
+    let gpu = roomy();
+    Backend::count_bytes(&gpu, true);
+    let job = || {
+        let copies = gpu.repeat(gpu.real(&Array3::ones([16, 1, 32])), 3).unwrap();
+        gpu.assert_holds(&copies, &Array3::<f64>::ones([16, 3, 32]), 0.0);
+        gpu.traffic().unwrap()
+    };
+    // In the first job, new buffers are filled with NaN.
+    job();
+
+    let array = 4 * 16 * 32;
+    // The kernel has two blocks of uniforms, and its stamp has one. The read-back has the receipt too.
+    let up = array + 3 * 256;
+    let down = 3 * array + 4;
+    // Each of six workgroups loads 256 bytes of its call, and one argument.
+    let kernel = 2 * 3 * array + 6 * (256 + 4);
+    let traffic = job();
+    assert_eq!([traffic.bytes_up, traffic.bytes_down, traffic.device_bytes], [up, down, up + kernel + down]);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
 fn a_full_or_lost_device_fails_clearly_and_auto_finishes_on_the_cpu() {
     let lost = || {
         let gpu = roomy();

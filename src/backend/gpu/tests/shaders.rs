@@ -27,6 +27,25 @@ fn every_file_is_listed_and_uses_no_imprecise_function() {
     }
 }
 
+#[test]
+fn every_access_to_an_array_goes_through_the_counter() {
+    let mut accesses = 0;
+    for (file, text) in FILES.iter().filter(|(name, _)| !["stamp", "include/counted"].contains(name)) {
+        for declaration in text.split("var<storage").skip(1) {
+            let name = declaration.split(['>', ':']).nth(1).unwrap().trim();
+            let is_whole_word = |&(at, _): &(usize, &str)| {
+                !text[..at].ends_with(|letter: char| letter.is_alphanumeric() || "_.".contains(letter))
+            };
+            for (at, access) in text.match_indices(&format!("{name}[")).filter(is_whole_word) {
+                let index = &text[at + access.len()..];
+                assert!(["at(", "entry(", "partial("].iter().any(|call| index.starts_with(call)), "{file}");
+                accesses += 1;
+            }
+        }
+    }
+    assert!(accesses > 60, "{accesses}");
+}
+
 /// Kernels are put together for an adapter's limits, so jobs of both routes and a scan are rehearsed to collect them.
 fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     let gpu = Gpu::imagined(Limits::new(allowed));
