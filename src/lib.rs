@@ -80,7 +80,7 @@ pub use crate::report::stored::Stored;
 pub use crate::run::cluster::Cluster;
 pub use crate::run::directory::OutputDir;
 pub use crate::run::{Control, Progress};
-pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench};
+pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench, bench_with};
 pub use crate::study::continuum::{ContinuumOptions, ContinuumReport, continuum};
 pub use crate::study::converge::{Asymptotics, ConvergeOptions, Extrapolation, extrapolate};
 pub use crate::study::devices::{DevicesResult, devices};

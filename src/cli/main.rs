@@ -74,7 +74,8 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         Command::Paper(output) => deliver(output, None, |_| chernier::paper()),
         Command::Bench(bench) => {
             let model = bench.model.load()?;
-            deliver(&bench.output, None, |_| chernier::bench(&model, &bench.options()))
+            let finished = |run: &chernier::BenchRun| note("timed", run);
+            deliver(&bench.output, None, |_| chernier::bench_with(&model, &bench.options(), &finished))
         }
         Command::Devices(output) => deliver(output, None, |_| Ok(chernier::devices())),
         Command::Completions { shell } => {

@@ -42,9 +42,18 @@ fn label(run: &BenchRun) -> String {
     )
 }
 
+fn milliseconds(seconds: f64) -> String {
+    significant(1e3 * seconds, 0.1, 3)
+}
+
+impl fmt::Display for BenchRun {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}{:>10} ms", label(self), milliseconds(self.seconds))
+    }
+}
+
 impl fmt::Display for BenchResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let milliseconds = |seconds: f64| significant(1e3 * seconds, 0.1, 3);
         writeln!(f, "{}, best of {} in ms", title(&self.provenance), self.options.rounds.max(1))?;
         writeln!(f, "  cpu  {}", self.provenance.backend.device)?;
         let on_gpu: Vec<_> = self.runs.iter().filter_map(|run| Some((run, run.traffic?))).collect();

@@ -110,6 +110,14 @@ pub struct BenchResult {
 /// # Errors
 /// As [`localize`](crate::localize).
 pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
+    bench_with(model, options, &|_| {})
+}
+
+/// [`bench()`], which shows each run to `finished` as it ends.
+///
+/// # Errors
+/// As [`bench()`].
+pub fn bench_with(model: &Model, options: &BenchOptions, finished: &dyn Fn(&BenchRun)) -> Result<BenchResult> {
     let began = Instant::now();
     let method = &options.method;
     let isolated = Isolated::new(model, options.bands(), &[], TOLERANCE)?;
@@ -149,7 +157,9 @@ pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
             let trial = Trial { solver, job: &job, faces: faces.as_deref() };
             let found = trial.run().map_err(|error| setup.suggest_mesh(error, &job, Align::Gamma))?;
             let baseline = baseline.get_or_insert_with(|| found.clone());
-            runs.push(trial.measure(options.rounds.max(1), &found, baseline)?);
+            let run = trial.measure(options.rounds.max(1), &found, baseline)?;
+            finished(&run);
+            runs.push(run);
         }
     }
     let provenance = Provenance::new("bench", model, Cpu.describe(), warnings, began);

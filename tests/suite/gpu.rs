@@ -24,7 +24,9 @@ fn without_an_adapter_gpu_fails_and_auto_and_bench_carry_on() {
     assert_eq!(large["backend"]["kind"], "cpu");
     assert_mentions(large["warnings"][0].as_str().unwrap(), &["no hardware GPU", "CPU"]);
 
-    let bench = json(&without_adapters("bench --meshes 12,9x20 --rounds 1 --json"));
+    let output = without_adapters("bench --meshes 12,9x20 --rounds 1 --json");
+    assert_eq!(String::from_utf8_lossy(&output.stderr).matches("timed: ").count(), 4);
+    let bench = json(&output);
     let kinds: Vec<_> =
         bench["runs"].as_array().unwrap().iter().map(|run| run["backend"]["kind"].clone()).collect();
     assert_eq!(kinds, ["cpu", "reference", "cpu", "reference"]);
