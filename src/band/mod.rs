@@ -39,6 +39,8 @@ pub struct Band {
     pub operator: Arc<dyn Operator>,
     /// Among the operator's levels.
     pub indices: Range<usize>,
+    /// The smallest direct gap to a neighbouring band, in the model's unit, once it is known.
+    pub gap: Option<f64>,
 }
 
 impl fmt::Debug for Band {
@@ -58,12 +60,12 @@ impl Band {
             Some(waves) => Arc::new(PlaneWaveOperator::new(*model.lattice(), waves, numbers, tolerance)?),
             None => Arc::new(Hoppings::new(model)),
         };
-        Ok(Self { indices: operator.outline().levels.indices(numbers)?, operator })
+        Ok(Self { indices: operator.outline().levels.indices(numbers)?, operator, gap: None })
     }
 
     /// The same band of another form of its operator.
     pub fn with(&self, operator: Box<dyn Operator>) -> Self {
-        Self { operator: operator.into(), indices: self.indices.clone() }
+        Self { operator: operator.into(), indices: self.indices.clone(), gap: self.gap }
     }
 
     /// In the basis of [`Operator::compact`].

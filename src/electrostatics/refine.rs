@@ -52,7 +52,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
         let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
         let gap = ladder.gaps.gap();
         return Ok(Refined {
-            band: given,
+            band: Band { gap, ..given },
             continuum,
             gap,
             bandwidth: bandwidth?,

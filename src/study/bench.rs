@@ -117,7 +117,11 @@ pub fn bench(model: &Model, options: &BenchOptions) -> Result<BenchResult> {
 ///
 /// # Errors
 /// As [`bench()`].
-pub fn bench_with(model: &Model, options: &BenchOptions, finished: &dyn Fn(&BenchRun)) -> Result<BenchResult> {
+pub fn bench_with(
+    model: &Model,
+    options: &BenchOptions,
+    finished: &dyn Fn(&BenchRun),
+) -> Result<BenchResult> {
     let began = Instant::now();
     let method = &options.method;
     let isolated = Isolated::new(model, options.bands(), &[], TOLERANCE)?;

@@ -122,7 +122,7 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let listed = levels.unnumbered..if levels.is_whole { levels.count } else { given.indices.end };
     let energies = energies_at(&*given.operator, listed, &options.at)?;
 
-    let Band { operator, indices: chosen } = given.compact()?;
+    let Band { operator, indices: chosen, .. } = given.compact()?;
     let outline = operator.outline();
     let spectrum = Spectrum::new(&*operator, &chosen, &|done| control.report(0.1 * done))?;
     let edges: Vec<usize> = (chosen.start.max(1)..=chosen.end.min(levels.count - 1)).collect();

@@ -1,9 +1,12 @@
-//! The band's states: on the device for hoppings between up to eight orbitals, and otherwise from the CPU.
+//! The band's states: on the device for hoppings between up to eight orbitals, if single precision resolves their gap, and
+//! otherwise from the CPU.
 
+use ndarray::{Array2, Axis, aview1};
 use num_complex::Complex64;
 
 use super::context::Gpu;
-use super::field::{COMPLEX, Field, REAL};
+use super::fault::Fault;
+use super::field::{COMPLEX, Field, REAL, number};
 use super::shader::Shader;
 use super::words::words;
 use crate::band::Band;
@@ -13,18 +16,78 @@ use crate::band::states::{states_at, trial_vector};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::around;
+use crate::numerics::largest::largest;
 use crate::numerics::pages::flat;
 use crate::vector::Reduced;
 
 /// The numbers of orbitals whose matrix fits in a thread's registers.
 pub const ORBITALS: std::ops::RangeInclusive<usize> = 2..=8;
 
-pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
+pub struct States {
+    pub field: Field,
+    /// If the device made them: its first row in f64, by orbital and column.
+    known: Option<Array2<Complex64>>,
+}
+
+impl From<Field> for States {
+    fn from(field: Field) -> Self {
+        Self { field, known: None }
+    }
+}
+
+impl States {
+    /// The field whose first row is to be read back and [checked](Self::check).
+    pub fn to_check(&self) -> Option<&Field> {
+        self.known.as_ref().map(|_| &self.field)
+    }
+
+    /// Holds the `words` of that row to the known states, whatever their phases.
+    pub fn check(&self, gpu: &Gpu, words: &[u32]) -> Result<()> {
+        const ALLOWED: f64 = 2e-5;
+        let Some(known) = &self.known else { return Ok(()) };
+        let found: Vec<Complex64> = words.chunks_exact(COMPLEX).map(number).collect();
+        let found = aview1(&found).into_shape_with_order(known.dim()).expect("the rows are alike");
+        let error = largest(known.columns().into_iter().zip(found.columns()).map(|(known, found)| {
+            let overlap: Complex64 = known.iter().zip(found).map(|(a, b)| a.conj() * b).sum();
+            let phase = Complex64::cis(overlap.arg());
+            known.iter().zip(found).map(|(a, b)| (a * phase - b).norm_sqr()).sum::<f64>().sqrt()
+        }));
+        if error <= ALLOWED {
+            return Ok(());
+        }
+        Err(gpu.health.report(Fault::Imprecise(format!("a state is off by {error:.0e}"))))
+    }
+}
+
+pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<States> {
+    let serves = |bloch: &&Bloch| ORBITALS.contains(&mesh.orbitals()) && is_resolved(mesh, bloch, band.gap);
+    let Some(bloch) = band.hoppings().filter(serves) else {
+        return from_the_cpu(gpu, mesh, band).map(States::from);
+    };
+    let field = on_the_device(gpu, mesh, bloch, band)?;
+    if gpu.rehearses() {
+        return Ok(field.into());
+    }
+    let k2: Vec<f64> = mesh.coordinates(1).collect();
+    let known = states_at(band, &[mesh.origin.0[0]], &k2)?.remove_axis(Axis(0));
+    Ok(States { field, known: Some(known) })
+}
+
+/// Whether single precision serves. It turns a state by its rounding times ‖H‖ over the gap. The spread changes by about
+/// that angle, and by its square on each link, since the errors of neighbouring states do not cancel.
+fn is_resolved(mesh: &Mesh, bloch: &Bloch, gap: Option<f64>) -> bool {
+    const ROUNDING: f64 = 1e-7;
+    const ALLOWED: f64 = 3e-6;
+    let mut row_sums = vec![0.0; mesh.orbitals()];
+    bloch.terms.iter().for_each(|term| row_sums[term.bra] += term.amplitude.norm());
+    let norm = largest(row_sums) * bloch.outline.scale.unit;
+    gap.map(|gap| ROUNDING * norm / gap)
+        .is_some_and(|angle| angle + angle * angle * mesh.total_weight() / mesh.lattice.area() <= ALLOWED)
+}
+
+pub fn on_the_device(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch, band: &Band) -> Result<Field> {
     let [rows, columns] = mesh.size;
     let orbitals = mesh.orbitals();
-    let Some(bloch) = band.hoppings().filter(|_| ORBITALS.contains(&orbitals)) else {
-        return from_the_cpu(gpu, mesh, band);
-    };
     let lines = line(gpu, mesh, bloch)?;
     let states = gpu.field([rows, orbitals, columns], COMPLEX)?;
     let [_, layers, shifts] = lines.shape;

@@ -31,6 +31,8 @@ pub enum Fault {
     Strayed(u32),
     #[error("the GPU's single precision overflowed")]
     Overflow,
+    #[error("the GPU's single precision does not serve this job: {0}")]
+    Imprecise(String),
 }
 
 impl From<Fault> for Error {
@@ -42,7 +44,9 @@ impl From<Fault> for Error {
             Fault::UnknownName { names, .. } => &format!("the adapters are {}", names.join(", ")),
             Fault::NoDiscrete => "use --backend gpu or --backend cpu",
             Fault::NoneVisible => "change that variable, name a --device, or use --backend cpu",
-            Fault::Unopened { .. } | Fault::Overflow | Fault::Strayed(_) => "use --backend cpu",
+            Fault::Unopened { .. } | Fault::Overflow | Fault::Imprecise(_) | Fault::Strayed(_) => {
+                "use --backend cpu"
+            }
             _ => "use a smaller mesh, another --device, or --backend cpu",
         };
         Self::Machine(format!("{fault}; {remedy}"))

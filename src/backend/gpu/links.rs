@@ -1,6 +1,7 @@
 //! Link phases, and the vortices that they hold. A field of them has a layer for each gauge and link.
 
 use super::context::Gpu;
+use super::diagonalise::States;
 use super::field::{COMPLEX, Field, REAL};
 use super::shader::Shader;
 use super::totals::{MAXIMUM, Reduction};
@@ -22,19 +23,20 @@ pub fn one_per_gauge(mesh: &Mesh, links: &Field) -> [usize; 3] {
     [mesh.size[0], links.layers() / mesh.links.len(), mesh.size[1]]
 }
 
-pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &Field) -> Result<(Field, Invariants)> {
+pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &States) -> Result<(Field, Invariants)> {
     let [rows, columns] = mesh.size;
     let twists: Vec<_> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
     let twists =
         gpu.upload([1, twists.len(), mesh.orbitals()], COMPLEX, |[_, link, orbital]| twists[link][orbital])?;
     let links = gpu.field([rows, mesh.links.len(), columns], REAL)?;
-    let operands = [states.near(reach(mesh)[0]), twists.whole(), links.rows()];
+    let operands = [states.field.near(reach(mesh)[0]), twists.whole(), links.rows()];
     let launch = gpu.launch(Shader::new(&["link_phases"]), [rows, 1, columns], &operands);
-    let deficits = launch
+    let (deficits, first_row) = launch
         .args(words![mesh])
         .cost(40 * mesh.orbitals())
         .totals(Reduction { totals: 2, maxima: 1 })?
-        .read(gpu)?;
+        .read_with(gpu, states.to_check().as_slice())?;
+    states.check(gpu, &first_row)?;
     let invariant_spread = mesh.total_weight() * deficits[1] / mesh.points() as f64;
     Ok((links, Invariants { invariant_spread, weakest: 1.0 - deficits[0] }))
 }

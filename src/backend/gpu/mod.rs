@@ -41,6 +41,7 @@ use num_complex::Complex64;
 
 use self::adapter::Device;
 use self::context::Gpu;
+use self::diagonalise::States;
 use self::field::{COMPLEX, Field, REAL, number};
 use self::pair_sum::Kernel;
 use self::wannier_transform::Scan;
@@ -64,7 +65,7 @@ use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod, Traffic};
 const BATCHES_PER_CALL: usize = 8;
 
 impl Backend for Gpu {
-    type States = Field;
+    type States = States;
     type Links = Field;
     type Phase = Field;
     type Function = Field;
@@ -85,15 +86,15 @@ impl Backend for Gpu {
             + if sum.method == SumMethod::Fft { 3.0 * exact.table_bytes() } else { 0.0 }
     }
 
-    fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Field> {
+    fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<States> {
         diagonalise::diagonalise(self, mesh, band)
     }
 
-    fn load_states(&self, _mesh: &Mesh, states: &Array3<Complex64>) -> Result<Field> {
-        self.upload(states.dim().into(), COMPLEX, |index| states[index])
+    fn load_states(&self, _mesh: &Mesh, states: &Array3<Complex64>) -> Result<States> {
+        self.upload(states.dim().into(), COMPLEX, |index| states[index]).map(States::from)
     }
 
-    fn link_phases(&self, mesh: &Mesh, states: &Field) -> Result<(Field, Invariants)> {
+    fn link_phases(&self, mesh: &Mesh, states: &States) -> Result<(Field, Invariants)> {
         links::link_phases(self, mesh, states)
     }
 
@@ -149,11 +150,11 @@ impl Backend for Gpu {
     fn wannier_transform(
         &self,
         mesh: &Mesh,
-        states: Field,
+        states: States,
         phase: Field,
         homes: &[[i32; 2]],
     ) -> Result<Field> {
-        wannier_transform::wannier_transform(self, mesh, &states, &phase, homes)
+        wannier_transform::wannier_transform(self, mesh, &states.field, &phase, homes)
     }
 
     fn pair_kernel(&self, mesh: &Mesh, plan: &PairPlan) -> Result<Kernel> {
@@ -169,8 +170,8 @@ impl Backend for Gpu {
         if self.rehearses() { Ok(Array3::zeros([0; 3])) } else { self.download(&amplitudes, number) }
     }
 
-    fn start_scan(&self, _: &Mesh, states: Field, phase: Field, vortex: LatticeVortex) -> Result<Scan> {
-        Scan::new(self, states, &phase, &vortex)
+    fn start_scan(&self, _: &Mesh, states: States, phase: Field, vortex: LatticeVortex) -> Result<Scan> {
+        Scan::new(self, states.field, &phase, &vortex)
     }
 
     fn scan_sums(

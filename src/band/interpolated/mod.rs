@@ -28,7 +28,7 @@ impl Band {
     /// The band between the `states` on a mesh through Γ. They are on the sites of this one, by row, site and column.
     pub fn interpolating(&self, states: &Array3<Complex64>) -> Result<Self> {
         let operator = Interpolated::new(self.outline(), projector::terms(self.outline(), states))?;
-        Ok(Self { operator: std::sync::Arc::new(operator), indices: 0..1 })
+        Ok(Self { operator: std::sync::Arc::new(operator), indices: 0..1, gap: None })
     }
 }
 

@@ -113,3 +113,19 @@ fn any_one_submission_that_does_not_run_fails_the_job() {
         assert!(matches!(gpu.fault(), Some(Fault::Skipped)), "submission {lost}");
     }
 }
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn states_that_differ_from_those_in_double_precision_fail_the_job() {
+    let mut case = cases().remove(0);
+    let qwz = Model::load("qwz").unwrap();
+    let far = crate::model::Orbital::new("far", [0.3, 0.6], 1e6);
+    let model =
+        Model::new("", *qwz.lattice(), [qwz.orbitals(), &[far]].concat(), qwz.hoppings().to_vec()).unwrap();
+    case.mesh = Mesh::new(&model, [40, 40]).unwrap();
+    // A false gap lets the device try.
+    case.band = Band { gap: Some(1e6), ..Band::new(&model, [1, 1], 1e-10).unwrap() };
+    let gpu = roomy();
+    assert!(gpu.solve(&job(&case, &Method::default())).is_err());
+    assert!(matches!(gpu.fault(), Some(Fault::Imprecise(_))));
+}

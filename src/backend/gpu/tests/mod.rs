@@ -57,11 +57,11 @@ fn cases() -> Vec<Case> {
     let list = [(qwz, 1, [87, 37]), (haldane, 2, [59, 45]), (kagome, 1, [77, 35]), (skewed, 1, [67, 41])];
     let case = |(model, number, size)| {
         let band = Band::new(&model, [number; 2], 1e-10).unwrap();
-        let chern = crate::electrostatics::refine::chern_number(&band).unwrap();
+        let refined = crate::electrostatics::refine::refine(&band, 1e-2).unwrap();
         Case {
             mesh: Mesh { origin: Reduced([0.003, 0.001]), ..Mesh::new(&model, size).unwrap() },
-            band,
-            chern,
+            band: refined.band,
+            chern: refined.continuum.chern,
         }
     };
     list.into_iter().map(case).collect()

@@ -10,8 +10,9 @@ use crate::backend::cpu::states::States::Stored;
 use crate::backend::cpu::{self, Cpu};
 use crate::backend::gpu::direct_sum::DirectSum;
 use crate::backend::gpu::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
-use crate::backend::gpu::{gauge, relax};
+use crate::backend::gpu::{diagonalise, gauge, relax};
 use crate::band::states::states_at;
+use crate::electrostatics::refine::refine;
 use crate::gauge::unit_vortex::unit_vortex;
 use crate::mesh::faces::Winding;
 use crate::mesh::lattice_vortex::Placement;
@@ -56,7 +57,8 @@ impl Case {
 fn line_and_diagonalise() {
     for_each_case(|gpu, case @ Case { mesh, band, .. }| {
         // The phase is ill-conditioned beside a vortex, where the projection that sets it is about 1/N.
-        gpu.assert_holds(&gpu.diagonalise(mesh, band).unwrap(), &case.states(), 1e-4);
+        let states = diagonalise::on_the_device(gpu, mesh, band.hoppings().unwrap(), band).unwrap();
+        gpu.assert_holds(&states, &case.states(), 1e-4);
     });
 }
 
@@ -64,7 +66,7 @@ fn line_and_diagonalise() {
 #[ignore = "needs a GPU adapter"]
 fn link_phases() {
     for_each_case(|gpu, case| {
-        let (links, overlaps) = gpu.link_phases(&case.mesh, &gpu.complex(&case.states())).unwrap();
+        let (links, overlaps) = gpu.link_phases(&case.mesh, &gpu.complex(&case.states()).into()).unwrap();
         let (expected, exact) = Cpu.link_phases(&case.mesh, &Stored(case.states())).unwrap();
         gpu.assert_holds(&links, &expected[0], 1e-6);
         assert_relative_eq!(overlaps.invariant_spread, exact.invariant_spread, max_relative = 1e-6);
@@ -192,7 +194,7 @@ fn transforms_of_any_length_along_both_axes() {
 #[ignore = "needs a GPU adapter"]
 fn wannier_transform() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
-        let states = gpu.complex(&case.states());
+        let states = gpu.complex(&case.states()).into();
         let phase = gpu.real(&layered(&case.phase()));
         let function = gpu.wannier_transform(mesh, states, phase, &[[2, -1]]).unwrap();
         let expected =
@@ -238,7 +240,7 @@ fn pair_sum_on_two_levels() {
     });
     for gpu in [roomy(), narrow] {
         gpu.count_bytes(true);
-        let states = gpu.complex(&case.states());
+        let states = gpu.complex(&case.states()).into();
         let phase = gpu.real(&layered(&phase));
         let function = gpu.wannier_transform(mesh, states, phase, &[[0, 0]]).unwrap();
         let found = gpu.pair_sum(mesh, &gpu.pair_kernel(mesh, &plan).unwrap(), &function).unwrap().remove(0);
@@ -254,8 +256,11 @@ fn diagonalise_up_to_eight_orbitals_and_upload_more() {
     for (gpu, q) in [(roomy(), 4.0), (cramped(), 5.0), (roomy(), 8.0), (cramped(), 9.0)] {
         let model = Model::load_with("hofstadter", &[("q", q)]).unwrap();
         let mesh = Mesh { origin: Reduced([0.003, 0.001]), ..Mesh::new(&model, [23, 19]).unwrap() };
-        let case = Case { mesh, band: Band::new(&model, [1, 1], 1e-10).unwrap(), chern: 1 };
-        gpu.assert_holds(&gpu.diagonalise(&case.mesh, &case.band).unwrap(), &case.states(), 1e-4);
+        let band = refine(&Band::new(&model, [1, 1], 1e-10).unwrap(), 1e-2).unwrap().band;
+        let case = Case { mesh, band, chern: 1 };
+        let states = gpu.diagonalise(&case.mesh, &case.band).unwrap();
+        assert_eq!(states.to_check().is_some(), q <= 8.0);
+        gpu.assert_holds(&states.field, &case.states(), 1e-4);
     }
 }
 
@@ -269,8 +274,9 @@ fn move_vortex() {
             case.surplus()[..5].iter().map(|w| Placement { face: w.face, home: [0, w.turns] }).collect();
         let phase = cpu::gauge::poisson(mesh, &case.links());
         let plan = PairPlan::exact(&SiteBox::new(mesh), sum);
-        let mut scan =
-            gpu.start_scan(mesh, gpu.complex(&case.states()), gpu.real(&layered(&phase)), vortex()).unwrap();
+        let mut scan = gpu
+            .start_scan(mesh, gpu.complex(&case.states()).into(), gpu.real(&layered(&phase)), vortex())
+            .unwrap();
         let batches = placements.chunks(gpu.scan_batch(mesh, sum));
         let kernel = gpu.pair_kernel(mesh, &plan).unwrap();
         let found = batches.flat_map(|batch| gpu.scan_sums(mesh, &mut scan, &kernel, batch).unwrap());
