@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::mesh::pair_sum::PairTotal;
 use crate::mesh::pair_sum::sites::SiteBox;
 use crate::mesh::pair_sum::two_level::PairPlan;
+use crate::numerics::largest::largest;
 
 /// A plan of the pair sum, with what a back end has prepared for it.
 pub struct PreparedSum<B: Backend> {
@@ -41,8 +42,9 @@ impl<B: Backend> PreparedSum<B> {
     ) -> Result<Vec<f64>> {
         let mut totals = sum(&self.kernel)?;
         if !totals.iter().all(|total| self.plan.suits(&total.ring_weights)) {
-            let heaviest =
-                |ring: usize| totals.iter().map(|total| total.ring_weights[ring]).fold(0.0, f64::max);
+            let heaviest = |ring: usize| {
+                largest(totals.iter().filter_map(|total| total.ring_weights.get(ring).copied()))
+            };
             let weights: Vec<f64> = (0..self.plan.rings.cores.len()).map(heaviest).collect();
             let plan =
                 PairPlan::for_weights(&self.plan.sites, self.plan.sum, backend.info().precision, &weights);

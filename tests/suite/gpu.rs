@@ -1,7 +1,7 @@
 //! The GPU back end as a user meets it. The kernels' own tests are beside their source.
 
 use approx::assert_abs_diff_eq;
-use chernier::BackendChoice;
+use chernier::{BackendChoice, Hopping, Lattice, Model, Orbital, Reduced};
 
 use crate::routes::assert_routes_agree;
 use crate::support::*;
@@ -59,6 +59,54 @@ fn large_meshes_and_extreme_cutoffs_keep_five_digits() {
                 expected,
                 epsilon = 2e-5 * if expected > 0.0 { expected.min(1.0) } else { 1.0 }
             );
+        }
+    }
+}
+
+/// A random model with some of: a band far above the others, a narrow gap, an orbital that is counted from a far cell, and
+/// extreme units.
+fn awkward_model(random: &mut fastrand::Rng) -> (Model, f64) {
+    let mut power = |least: f64, most: f64| {
+        if random.bool() { 1.0 } else { 10.0_f64.powf(least + (most - least) * random.f64()) }
+    };
+    let far_energy = 8.0 * power(0.0, 6.0);
+    let mass = 2.0 - power(-1.5, 0.0);
+    let cells = [power(0.0, 1.6), power(0.0, 1.6)].map(|cells| cells as i32 - 1);
+    let length = power(-12.0, 12.0);
+    let energy = power(-25.0, 25.0);
+
+    let qwz = model("qwz", &[("u", mass)]);
+    let mut orbitals = qwz.orbitals().to_vec();
+    orbitals[1].position = orbitals[1].position + Reduced(cells.map(f64::from));
+    orbitals.push(Orbital::new("far", [0.3, 0.6], far_energy));
+    orbitals.iter_mut().for_each(|orbital| orbital.energy *= energy);
+    let moved = |t: &Hopping| {
+        let cell = [0, 1].map(|axis| t.cell[axis] + (t.bra as i32 - t.ket as i32) * cells[axis]);
+        Hopping::new(t.bra, t.ket, cell, energy * t.amplitude)
+    };
+    let to_far = Hopping::new(0, 2, [0, 0], chernier::Complex64::from(0.01 * energy));
+    let hoppings = qwz.hoppings().iter().map(moved).chain([to_far]).collect();
+    let lattice = Lattice::new([[length, 0.0], [0.2 * length, 1.1 * length]]).unwrap();
+    (Model::new("awkward", lattice, orbitals, hoppings).unwrap(), length)
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn wide_spectra_narrow_gaps_far_orbitals_and_extreme_units_keep_five_digits() {
+    for seed in 0..16 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (model, length) = awkward_model(&mut random);
+        let mut options = options([[96, 256][seed as usize % 2]; 2], &[[random.f64(), random.f64()]]);
+        options.cutoff = length * [30.0, 30.0, 1e6][random.usize(..3)];
+        options.tolerance = 1e-2;
+        let expected = solve(&model, &options).mesh;
+        options.method.backend = BackendChoice::Gpu;
+        let found = solve(&model, &options).mesh;
+        for (found, expected) in
+            [(found.spread, expected.spread), (found.modified_variance, expected.modified_variance)]
+        {
+            let error = (found - expected).abs() / expected.max(model.lattice().area());
+            assert!(error < 5e-6, "seed {seed}: {error:.1e}");
         }
     }
 }

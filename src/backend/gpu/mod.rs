@@ -23,6 +23,7 @@ mod pipelines;
 mod pool;
 mod queue;
 mod relax;
+mod rounding;
 mod shader;
 mod singular_phase;
 #[cfg(test)]
@@ -43,7 +44,7 @@ use self::adapter::Device;
 use self::context::Gpu;
 use self::diagonalise::States;
 use self::field::{COMPLEX, Field, REAL, number};
-use self::pair_sum::Kernel;
+use self::pair_sum::{Kernel, Sums};
 use self::wannier_transform::Scan;
 use super::Backend;
 use crate::band::Band;
@@ -161,8 +162,11 @@ impl Backend for Gpu {
         Kernel::new(self, mesh, plan)
     }
 
-    fn pair_sum(&self, mesh: &Mesh, kernel: &Kernel, function: &Field) -> Result<Vec<PairTotal>> {
-        kernel.sums(self, function.layers() / mesh.orbitals(), [kernel.density(self, function)].into_iter())
+    fn pair_sum(&self, _: &Mesh, kernel: &Kernel, function: &Field) -> Result<Vec<PairTotal>> {
+        let density = kernel.density(self, function)?;
+        let mut sums = Sums::default();
+        kernel.queue(self, &density, &mut sums)?;
+        kernel.read(self, sums, |n| kernel.on_the_host(self, &density, n))
     }
 
     fn amplitudes(&self, function: Field) -> Result<Array3<Complex64>> {
@@ -182,7 +186,12 @@ impl Backend for Gpu {
         placements: &[Placement],
     ) -> Result<Vec<PairTotal>> {
         let density = |batch| kernel.density(self, &scan.functions(self, mesh, batch)?);
-        kernel.sums(self, placements.len(), placements.chunks(self.side_by_side(mesh)).map(density))
+        let mut sums = Sums::default();
+        for batch in placements.chunks(self.side_by_side(mesh)) {
+            sums.make_way(self)?;
+            kernel.queue(self, &density(batch)?, &mut sums)?;
+        }
+        kernel.read(self, sums, |n| kernel.on_the_host(self, &density(&placements[n..=n])?, 0))
     }
 
     fn scan_batch(&self, mesh: &Mesh, sum: PairSum) -> usize {

@@ -2,18 +2,25 @@
 //!
 //! Ṽ reaches R·N across the box while the sum is near 1, so a plain Parseval sum cancels. Here each level sums only the
 //! pairs that have a site in its faint tail. Below the plan's coarse levels come exact ones, until the core is small enough
-//! for the double sum.
+//! for the double sum. A function whose tail is not faint enough for that is summed on the host.
+
+use std::sync::OnceLock;
+
+use ndarray::s;
 
 use super::coarsen::Coarsening;
 use super::context::Gpu;
 use super::direct_sum::DirectSum;
-use super::field::{Field, REAL};
+use super::fault::Fault;
+use super::field::{Field, REAL, number};
 use super::parseval_sum::ParsevalSum;
+use super::rounding::Rounding;
 use super::shader::Shader;
 use super::totals::{SUM, Totals};
 use super::wannier_transform::density;
 use super::window::Window;
 use super::words::words;
+use crate::backend::cpu;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairTotal;
@@ -27,15 +34,34 @@ const LAST_CORE: usize = 16;
 const MOST_RINGS: usize = 127;
 
 pub struct Kernel {
+    plan: PairPlan,
     orbitals: usize,
     places: usize,
     /// The table of `merge_places.wgsl`, unless each orbital has a place of its own.
     members: Option<Field>,
-    /// The size of each ring's core.
+    /// The size of each ring's core: the plan's, or else those of the levels.
     rings: Vec<[usize; 2]>,
     coarse: Vec<(Coarsening, ParsevalSum)>,
     exact: Vec<ExactLevel>,
     last: DirectSum,
+    rounding: Rounding,
+    in_double_precision: OnceLock<cpu::parseval_sum::ParsevalSum>,
+}
+
+/// The numbers of some functions, which are still on the device. Batches are queued one after another, and all their
+/// numbers come back together.
+#[derive(Default)]
+pub struct Sums {
+    totals: Totals,
+    /// The functions in each batch. Its totals are their sums, and then their weights in the rings.
+    batches: Vec<usize>,
+}
+
+impl Sums {
+    /// Lets the device start on the last batch, while the next is made.
+    pub fn make_way(&self, gpu: &Gpu) -> Result<()> {
+        if self.batches.is_empty() { Ok(()) } else { gpu.submit() }
+    }
 }
 
 struct ExactLevel {
@@ -61,6 +87,15 @@ impl Kernel {
             sites = sites.core(core);
         }
 
+        let outer_levels = plan.splits.iter().map(|split| split.sites.size);
+        let levels: Vec<[usize; 2]> =
+            outer_levels.chain(exact.iter().map(|level| level.size)).chain([sites.size]).collect();
+        let rings = if plan.splits.is_empty() {
+            levels.iter().rev().copied().collect()
+        } else {
+            plan.rings.cores.clone()
+        };
+
         let places = places(mesh);
         let mut members = vec![places.len() + 1];
         places.iter().for_each(|place| members.push(members[members.len() - 1] + place.orbitals.len()));
@@ -71,39 +106,61 @@ impl Kernel {
             members: (places.len() < mesh.orbitals())
                 .then(|| gpu.table(&words![members], REAL))
                 .transpose()?,
-            rings: plan.rings.cores.clone(),
+            rounding: Rounding::new(&plan.sites, plan.sum.cutoff, &levels, &rings),
+            rings,
+            plan: plan.clone(),
+            in_double_precision: OnceLock::new(),
             coarse: coarse.collect::<Result<_>>()?,
             exact,
             last: DirectSum::new(gpu, &sites, plan.sum.cutoff)?,
         })
     }
 
-    /// Sums `count` functions, whose densities come in `batches`. The next is queued while the device has the last, and all
-    /// numbers come back together.
-    pub fn sums(
+    /// Adds a batch to the `sums`.
+    pub fn queue(&self, gpu: &Gpu, density: &Field, sums: &mut Sums) -> Result<()> {
+        let count = density.layers() / self.places;
+        let first = sums.batches.iter().sum::<usize>() * (1 + self.rings.len());
+        sums.totals.join(first, self.modified_variances(gpu, density)?);
+        sums.totals.join(first + count, self.ring_weights(gpu, density)?);
+        sums.batches.push(count);
+        Ok(())
+    }
+
+    /// The `sums`. One that single precision does not serve is made `again`, by its function's number.
+    pub fn read(
         &self,
         gpu: &Gpu,
-        count: usize,
-        batches: impl Iterator<Item = Result<Field>>,
+        sums: Sums,
+        again: impl Fn(usize) -> Result<f64>,
     ) -> Result<Vec<PairTotal>> {
-        let mut totals = Totals::default();
-        let mut done = 0;
-        let rings = self.rings.len();
-        for density in batches {
-            let density = density?;
-            totals.join(done, self.modified_variances(gpu, &density)?);
-            totals.join(count + done * rings, self.ring_weights(gpu, &density)?);
-            done += density.layers() / self.places;
-            if done < count {
-                gpu.submit()?;
+        let numbers = sums.totals.read(gpu)?;
+        let mut rest = &numbers[..];
+        let mut totals = Vec::new();
+        for count in sums.batches {
+            let (batch, later) = rest.split_at(count * (1 + self.rings.len()));
+            rest = later;
+            for (&sum, weights) in batch.iter().zip(batch[count..].chunks(self.rings.len())) {
+                check_norm(gpu, weights.iter().sum())?;
+                totals.push(if gpu.rehearses() || self.rounding.allows(sum, weights) {
+                    PairTotal {
+                        modified_variance: sum,
+                        ring_weights: weights[..self.plan.rings.cores.len()].to_vec(),
+                    }
+                } else {
+                    PairTotal { modified_variance: again(totals.len())?, ring_weights: Vec::new() }
+                });
             }
         }
-        let totals = totals.read(gpu)?;
-        let total = |n: usize| PairTotal {
-            modified_variance: totals[n],
-            ring_weights: totals[count + n * rings..][..rings].to_vec(),
-        };
-        Ok((0..count).map(total).collect())
+        Ok(totals)
+    }
+
+    /// The sum of one `function` of a `density`, in double precision.
+    pub fn on_the_host(&self, gpu: &Gpu, density: &Field, function: usize) -> Result<f64> {
+        let PairPlan { sites, sum, .. } = &self.plan;
+        let exact = || cpu::parseval_sum::ParsevalSum::new(self.plan.parseval(sites), sum.cutoff);
+        let all = gpu.download(density, |words| number(words).re)?;
+        let own = all.slice(s![.., function * self.places..(function + 1) * self.places, ..]);
+        Ok(self.in_double_precision.get_or_init(exact).of(&own.as_standard_layout().into_owned()))
     }
 
     /// |w|², with a layer for each function and place.
@@ -136,9 +193,6 @@ impl Kernel {
     }
 
     fn ring_weights(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
-        if self.rings.is_empty() {
-            return Ok(Totals::default());
-        }
         let [rows, layers, columns] = density.shape;
         let mut cores: Vec<Window> =
             [[0, 0]].iter().chain(&self.rings).map(|&core| Window::centred(core, [rows, columns])).collect();
@@ -152,6 +206,16 @@ impl Kernel {
             .cost(4 * columns * self.places)
             .totals(SUM)
     }
+}
+
+/// Every function has the norm 1, which checks its transforms.
+fn check_norm(gpu: &Gpu, norm_squared: f64) -> Result<()> {
+    const ALLOWED: f64 = 1e-5;
+    let error = (norm_squared - 1.0).abs();
+    if error <= ALLOWED || gpu.rehearses() {
+        return Ok(());
+    }
+    Err(gpu.health.report(Fault::Imprecise(format!("a function's norm is off by {error:.0e}"))))
 }
 
 /// The tail and the `core` of the box in the middle of a `density`, with a layer for each function, part and place.
