@@ -1,99 +1,167 @@
-//! The strips of columns that are far from a function's centre. Only the few rows near the vortex [reach](super::reach) them,
-//! so their density is a short Fourier series along the column, which a few evenly spaced samples fix. What a pair sum wants of
-//! a strip is linear in its density, and so is one small matrix times those samples.
+//! The [far strips](crate::mesh::scan::far_strips) of a scan's function, eight columns at a time.
 
-use std::f64::consts::PI;
+use std::ops::Range;
+use std::sync::OnceLock;
 
 use multiversion::multiversion;
+use num_complex::Complex64;
 use pulp::Simd;
 
-use super::coarsen::Coarsening;
-use super::ring_weights::RingLines;
-use crate::numerics::fft::Inverse;
-use crate::numerics::lane_fft::LaneFft;
-use crate::numerics::lanes::{Reals, SUMS_AT_ONCE, WIDTH};
-use crate::numerics::simd;
+use super::halfway::Halfway;
+use crate::mesh::pair_sum::two_level::{PairPlan, Split};
+use crate::mesh::scan::far_strips::{Responses, Run, WideRows};
+use crate::mesh::scan::reach::nth_largest;
+use crate::numerics::lanes::{Complexes, Reals, SUMS_AT_ONCE, Slot, WIDTH, braket};
 
-/// For one number of samples.
 pub struct FarStrips {
-    pub fft: LaneFft,
-    /// For each place, what its samples give to the nodes along the column.
-    pub to_nodes: Vec<Response>,
-    /// What they give to each ring of rows.
-    pub to_rings: Response,
+    responses: Responses,
+    places: usize,
+    columns: usize,
+    /// The most rows for which a strip's series is quicker than its transform.
+    most_rows: usize,
+    /// For each frequency. Each is made when a function first needs it.
+    tables: Vec<OnceLock<Table>>,
 }
 
-/// For each eight samples and each result, the samples' factors.
-#[derive(Default, Clone)]
-pub struct Response(Vec<Vec<Reals>>);
+/// The responses to one frequency, with zeros that fill the last [`SUMS_AT_ONCE`].
+struct Table {
+    /// For each place.
+    at_nodes: Vec<Vec<Complex64>>,
+    in_rings: Vec<Complex64>,
+}
 
-/// The numbers of samples that are quicker than a column of so many `rows`, with so many `results`.
-pub fn sample_counts(rows: usize, results: usize) -> impl Iterator<Item = usize> {
-    /// What it costs to transform and square a point, in multiply-adds.
-    const TRANSFORM: usize = 50;
-    let counts = (1..).flat_map(|doublings| [2, 3].map(|factor| (factor * WIDTH / 2) << doublings));
-    counts.take_while(move |count| count * (results + TRANSFORM) <= rows * TRANSFORM)
+/// The density of one strip, and the room to find it.
+#[derive(Default)]
+pub struct Series {
+    runs: Vec<Run>,
+    /// Those rows of one orbital, run after run.
+    slots: Vec<Slot>,
+    amplitudes: Vec<Complexes>,
+    /// Ascending.
+    frequencies: Vec<usize>,
+    terms: Vec<Complexes>,
 }
 
 impl FarStrips {
-    pub fn new(samples: usize, places: usize, coarsening: &Coarsening, rings: &RingLines) -> Self {
-        let mut to_nodes = vec![Response::default(); places];
-        let mut to_rings = Response::default();
-        let mut buffer = Vec::new();
-        for first in (0..samples).step_by(WIDTH) {
-            let line = coarsening.line(0, &mut buffer);
-            interpolants(samples, first, line);
-            let mut by_ring = Vec::new();
-            rings.clear(&mut by_ring);
-            rings.add_rows(line, &mut by_ring);
-            to_rings.0.push(by_ring);
-            for (place, response) in to_nodes.iter_mut().enumerate() {
-                let mut nodes = coarsening.zero_nodes(0);
-                coarsening.spread_line(0, place, &buffer, &mut nodes);
-                response.0.push(nodes);
-            }
+    pub fn new(plan: &PairPlan, split: &Split) -> Self {
+        /// What it costs to transform and square a point, in multiply-adds.
+        const TRANSFORM: usize = 50;
+        let [rows, columns] = plan.sites.size;
+        let responses = Responses::new(plan, split);
+        let results = responses.nodes + responses.rings;
+        Self {
+            places: plan.sites.offsets.len(),
+            columns,
+            most_rows: (1..).take_while(|count| 2 * count * (count + results) <= rows * TRANSFORM).count(),
+            tables: (0..rows).map(|_| OnceLock::new()).collect(),
+            responses,
         }
-        Self { fft: LaneFft::new(samples, Inverse), to_nodes, to_rings }
+    }
+
+    pub fn wide_rows(&self, function: &Halfway) -> WideRows {
+        let near = nth_largest(function.widths().to_vec(), self.most_rows.min(self.tables.len() - 1));
+        WideRows::new(function.widths(), self.columns, near)
+    }
+
+    /// Adds what the `series` of a `place` gives to its `nodes`, and to the sums over the rows of each ring.
+    pub fn add(&self, series: &Series, place: usize, nodes: &mut [Reals], by_ring: &mut [Reals]) {
+        let tables: Vec<&Table> = series.frequencies.iter().map(|&frequency| self.table(frequency)).collect();
+        let at_nodes: Vec<&[Complex64]> = tables.iter().map(|table| &table.at_nodes[place][..]).collect();
+        add_responses(
+            &at_nodes,
+            &series.terms,
+            &mut nodes[..self.responses.nodes.next_multiple_of(SUMS_AT_ONCE)],
+        );
+        let in_rings: Vec<&[Complex64]> = tables.iter().map(|table| &table.in_rings[..]).collect();
+        add_responses(&in_rings, &series.terms, by_ring);
+    }
+
+    fn table(&self, frequency: usize) -> &Table {
+        let filled = |mut responses: Vec<Complex64>| {
+            responses.resize(responses.len().next_multiple_of(SUMS_AT_ONCE), Complex64::ZERO);
+            responses
+        };
+        self.tables[frequency].get_or_init(|| Table {
+            at_nodes: (0..self.places)
+                .map(|place| filled(self.responses.at_nodes(place, frequency)))
+                .collect(),
+            in_rings: filled(self.responses.in_rings(frequency)),
+        })
     }
 }
 
-/// For eight of P `samples`, from `first` on: the density of each row if that sample is 1 and the others are 0. This is
-/// Dirichlet's kernel sin(π(P − 1)x)/(P sin πx), which has the frequencies below P/2.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn interpolants(samples: usize, first: usize, rows: &mut [Reals]) {
-    let count = samples as f64;
-    let length = rows.len() as f64;
-    for (row, out) in rows.iter_mut().enumerate() {
-        *out = Reals::from_fn(|lane| {
-            // The difference is a whole number, and exact.
-            let x = (row as f64 * count - (first + lane) as f64 * length) / (count * length);
-            let angle = PI * (x - simd::nearest(x));
-            let kernel = simd::cis((count - 1.0) * angle).im / simd::cis(angle).im;
-            (if angle == 0.0 { count - 1.0 } else { kernel }) / count
-        });
+impl Series {
+    /// Takes up the far strip from the column `first` on.
+    pub fn start(&mut self, wide: &WideRows, first: usize) {
+        wide.list_runs(&(first..first + WIDTH), &mut self.runs);
+        self.frequencies.clear();
+        for (index, later) in self.runs.iter().enumerate() {
+            self.runs[..=index]
+                .iter()
+                .for_each(|earlier| self.frequencies.extend(differences(later, earlier)));
+        }
+        self.frequencies.sort_unstable();
+        self.frequencies.dedup();
     }
-}
 
-impl Response {
-    /// Adds to the `results` what the `samples` give.
-    pub fn add(&self, samples: &[Reals], results: &mut [Reals]) {
-        add_products(&self.0, samples, results);
-    }
-}
-
-#[pulp::with_simd(add_products = pulp::Arch::new())]
-#[inline(always)]
-fn add_products_in<S: Simd>(simd: S, factors: &[Vec<Reals>], samples: &[Reals], results: &mut [Reals]) {
-    for (number, results) in results.as_chunks_mut::<SUMS_AT_ONCE>().0.iter_mut().enumerate() {
-        let mut sums = *results;
-        for (factors, samples) in factors.iter().zip(samples.as_chunks::<WIDTH>().0) {
-            let factors = &factors.as_chunks::<SUMS_AT_ONCE>().0[number];
-            for (lane, sample) in samples.iter().enumerate() {
-                for result in 0..SUMS_AT_ONCE {
-                    sums[result].add_multiple(simd, factors[result].0[lane], sample);
+    /// Finds the terms of Σ |w|² over some `orbitals`.
+    pub fn find(&mut self, function: &Halfway, orbitals: &[usize], first: usize) {
+        self.terms.clear();
+        self.terms.resize(self.frequencies.len(), Complexes::default());
+        for &orbital in orbitals {
+            function.gather_runs(&self.runs, orbital, first, &mut self.slots);
+            self.amplitudes.clear();
+            self.amplitudes.extend(self.slots.iter().map(|slot| Complexes::from_fn(|lane| slot.0[lane])));
+            let mut rest = &self.amplitudes[..];
+            let rows: Vec<&[Complexes]> =
+                self.runs.iter().filter_map(|run| rest.split_off(..run.len())).collect();
+            for later in 0..rows.len() {
+                for earlier in 0..=later {
+                    let frequencies = differences(&self.runs[later], &self.runs[earlier]);
+                    let start = self.frequencies.partition_point(|&frequency| frequency < frequencies.start);
+                    correlate(rows[later], rows[earlier], &mut self.terms[start..][..frequencies.len()]);
                 }
             }
         }
-        *results = sums;
+    }
+}
+
+/// The values of a − b that are not negative, for a in a `later` run and b in an `earlier` one or the same.
+fn differences(later: &Run, earlier: &Run) -> Range<usize> {
+    (later.start - earlier.end + 1).max(0) as usize..(later.end - earlier.start) as usize
+}
+
+/// Adds Σ h_a h_b* to the `terms` of the largest differences a − b, as many as there are.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn correlate(later: &[Complexes], earlier: &[Complexes], terms: &mut [Complexes]) {
+    for (below_largest, term) in terms.iter_mut().rev().enumerate() {
+        let a = (later.len() - 1).saturating_sub(below_largest);
+        let b = below_largest.saturating_sub(later.len() - 1);
+        *term += braket(&earlier[b..], &later[a..]);
+    }
+}
+
+/// results[n] += Re Σ_f responses[f][n] terms[f].
+#[pulp::with_simd(add_responses = pulp::Arch::new())]
+#[inline(always)]
+fn add_responses_in<S: Simd>(
+    simd: S,
+    responses: &[&[Complex64]],
+    terms: &[Complexes],
+    results: &mut [Reals],
+) {
+    for (number, results) in results.as_chunks_mut::<SUMS_AT_ONCE>().0.iter_mut().enumerate() {
+        let mut of_real_parts = *results;
+        let mut of_imaginary_parts = [Reals::default(); SUMS_AT_ONCE];
+        for (responses, term) in responses.iter().zip(terms) {
+            let responses = &responses.as_chunks::<SUMS_AT_ONCE>().0[number];
+            for n in 0..SUMS_AT_ONCE {
+                of_real_parts[n].add_multiple(simd, responses[n].re, &term.re);
+                of_imaginary_parts[n].add_multiple(simd, responses[n].im, &term.im);
+            }
+        }
+        for n in 0..SUMS_AT_ONCE {
+            results[n] = of_real_parts[n] - of_imaginary_parts[n];
+        }
     }
 }

@@ -6,6 +6,8 @@ use ndarray::{Array2, Array3, s};
 use num_complex::Complex64;
 
 use crate::mesh::Mesh;
+use crate::mesh::scan::far_strips::{Run, middle_columns};
+use crate::numerics::around;
 use crate::numerics::fft::Inverse;
 use crate::numerics::fourier::{grain, transform_columns};
 use crate::numerics::lane_fft::LaneFft;
@@ -18,8 +20,8 @@ pub struct Halfway {
     /// Room for each k1 to have all the box's columns for each orbital. A row may have padding at its end.
     values: Array2<Complex64>,
     rows: Vec<Row>,
-    /// For each distance from row 0, the most columns that a row needs there or further away.
-    widest_from: Vec<usize>,
+    /// The columns that each row needs.
+    widths: Vec<usize>,
     orbitals: usize,
     columns: usize,
     /// For each width that a row can have. The last is the box's.
@@ -32,11 +34,6 @@ pub struct Halfway {
 struct Row {
     start: usize,
     width: usize,
-}
-
-/// The first column that a row of some `width` holds, of a box with so many `columns`.
-fn first_column(columns: usize, width: usize) -> usize {
-    columns / 2 - width / 2
 }
 
 impl Halfway {
@@ -62,7 +59,7 @@ impl Halfway {
         Self {
             values,
             rows: vec![Row::default(); rows],
-            widest_from: vec![0; rows / 2 + 1],
+            widths: vec![0; rows],
             orbitals,
             columns: widths[widths.len() - 1],
             along_rows: widths.iter().map(|&width| LineFft::new(width, Inverse)).collect(),
@@ -77,14 +74,7 @@ impl Halfway {
         least_widths: &[usize],
         write: impl Fn(&mut Room, usize, usize, &mut [Complex64]) + Sync,
     ) {
-        let count = self.rows.len();
-        let mut widest = 0;
-        for (distance, out) in self.widest_from.iter_mut().enumerate().rev() {
-            let behind = if distance == 0 { 0 } else { count - distance };
-            widest = widest.max(least_widths[distance]).max(least_widths[behind]);
-            *out = widest.min(self.columns);
-        }
-
+        self.widths.copy_from_slice(least_widths);
         let lines = self.along_rows.iter().map(LineFft::lines_at_once).fold(1, usize::max);
         let together = lines.div_ceil(self.orbitals);
         let stride = self.values.ncols();
@@ -110,18 +100,8 @@ impl Halfway {
         );
     }
 
-    /// The highest frequency of the density along the eight columns from `first` on.
-    pub fn bandwidth(&self, first: usize) -> usize {
-        2 * self.furthest_row(first)
-    }
-
-    /// No row that is further than this from row 0 reaches the eight columns from `first` on.
-    fn furthest_row(&self, first: usize) -> usize {
-        let reaches = |&width: &usize| {
-            let left = first_column(self.columns, width);
-            left < first + WIDTH && first < left + width
-        };
-        self.widest_from.partition_point(reaches).saturating_sub(1)
+    pub fn widths(&self) -> &[usize] {
+        &self.widths
     }
 
     /// Writes Σ |w|² over some `orbitals` for each row of the eight columns from `first` on.
@@ -134,27 +114,17 @@ impl Halfway {
         }
     }
 
-    /// The same at evenly spaced points along the columns, as many as the `fft` has. That must be more than twice the
-    /// [`Self::bandwidth`].
-    pub fn sampled_density(
-        &self,
-        orbitals: &[usize],
-        first: usize,
-        fft: &LaneFft,
-        scratch: &mut FftScratch,
-        out: &mut [Reals],
-    ) {
-        let furthest = self.furthest_row(first);
-        let samples = fft.frequencies.len();
-        let ahead = &self.rows[..=furthest];
-        let behind = &self.rows[self.rows.len() - furthest..];
-        for (index, &orbital) in orbitals.iter().enumerate() {
-            scratch.slots.clear();
-            scratch.slots.resize(samples, Slot::default());
-            gather(self, ahead, orbital, first, &mut scratch.slots);
-            gather(self, behind, orbital, first, &mut scratch.slots[samples - furthest..]);
-            fft.run(&mut scratch.slots, &mut scratch.lanes);
-            square(&scratch.slots, &fft.frequencies, index > 0, out);
+    /// An orbital's eight columns from `first` on, in some `runs` of rows, one after another.
+    pub fn gather_runs(&self, runs: &[Run], orbital: usize, first: usize, slots: &mut Vec<Slot>) {
+        slots.resize(runs.iter().map(Run::len).sum(), Slot::default());
+        let mut done = 0;
+        for run in runs {
+            let start = around(0, run.start, self.rows.len());
+            let ahead = run.len().min(self.rows.len() - start);
+            for rows in [&self.rows[start..][..ahead], &self.rows[..run.len() - ahead]] {
+                gather(self, rows, orbital, first, &mut slots[done..]);
+                done += rows.len();
+            }
         }
     }
 
@@ -184,7 +154,7 @@ fn gather(function: &Halfway, rows: &[Row], orbital: usize, first: usize, slots:
     for (slot, row) in slots.iter_mut().zip(rows) {
         let line = &values[row.start + orbital * row.width..][..row.width];
         // A column to the left of the line wraps around to an index far past its end.
-        let index = first.wrapping_sub(first_column(function.columns, row.width));
+        let index = first.wrapping_sub(middle_columns(function.columns, row.width).start);
         match line.get(index..).and_then(<[_]>::first_chunk) {
             Some(whole) => slot.0 = *whole,
             None if index.wrapping_add(WIDTH) >= row.width + WIDTH => *slot = Slot::default(),

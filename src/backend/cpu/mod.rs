@@ -14,7 +14,6 @@ pub mod links;
 pub mod move_vortex;
 pub mod pair_sum;
 pub mod parseval_sum;
-mod reach;
 pub mod relax;
 mod ring_weights;
 mod rows;
@@ -196,7 +195,7 @@ impl Backend for Cpu {
         phase: Self::Phase,
         vortex: LatticeVortex,
     ) -> Result<Self::Scan> {
-        Ok(move_vortex::Scan::new(mesh, &states, &self.angles(phase)?, &vortex, self.side_by_side(mesh)))
+        Ok(move_vortex::Scan::new(mesh, states, self.angles(phase)?, vortex, self.side_by_side(mesh)))
     }
 
     fn scan_sums(

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::halfway::Halfway;
-use super::smooth_states::{Sampling, SmoothStates};
+use super::smooth_states::{Sampling, SmoothStates, Vortex};
 use super::states::States;
 use crate::mesh::Mesh;
 use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
@@ -23,7 +23,7 @@ pub struct Scan {
 }
 
 /// What the move does along the rows on one side of the seam, in one sampling: entry x of the vortex's table is the
-/// `ramp`'s entry x times the table's entry `start` + x. A narrow sampling's table is the vortex's series.
+/// `ramp`'s entry x times the table's entry `start` + x. A sampling without a table has the vortex's series.
 struct Translation {
     ramp: Vec<Complex64>,
     start: usize,
@@ -32,9 +32,9 @@ struct Translation {
 impl Scan {
     pub fn new(
         mesh: &Mesh,
-        states: &States,
-        phase: &Array2<f64>,
-        vortex: &LatticeVortex,
+        states: States,
+        phase: Array2<f64>,
+        vortex: LatticeVortex,
         threads: usize,
     ) -> Self {
         let smooth = SmoothStates::new(mesh, states, phase, vortex);
@@ -80,21 +80,44 @@ fn move_vortex(mesh: &Mesh, smooth: &SmoothStates, to: &Placement, function: &mu
     let slope = smooth.sign * TAU * t2 as f64 / mesh.points() as f64;
     let row_factors: Vec<Complex64> =
         (0..rows).map(|i| smooth.roots[0][i * corner[0] % rows] * simd::cis(slope * i as f64)).collect();
-    let points = flat(smooth.vortices[to.face.kind].view());
-    let series = flat(smooth.vortex_series[to.face.kind].view());
+    let series = &smooth.vortex_series[to.face.kind];
     let states: Vec<&[Complex64]> =
         smooth.samplings.iter().map(|sampling| flat(sampling.states.view())).collect();
 
-    let least_widths = smooth.reach.widths_around(to.face.kind, to.home[1]);
+    let least_widths = smooth.reach.widths(to);
     function.fill(&least_widths, |[factors, scratch]: &mut [Vec<Complex64>; 2], vortex_row, choice, out| {
         let i = if vortex_row + t1 < rows { vortex_row + t1 } else { vortex_row + t1 - rows };
         let Translation { ramp, start } = &translations[choice][usize::from(i >= t1)];
         let factors = aligned(factors, ramp.len());
-        let to_points = &smooth.samplings[choice].to_points;
-        let table = &if to_points.is_some() { series } else { points }[vortex_row * columns..][..columns];
-        turned_product(row_factors[i], ramp, table, *start, factors);
-        if let Some(fft) = to_points {
-            fft.run(factors, scratch);
+        match &smooth.samplings[choice].vortex {
+            Vortex::Tables(tables) => {
+                turned_product(
+                    row_factors[i],
+                    ramp,
+                    flat(tables[to.face.kind].row(vortex_row)),
+                    *start,
+                    factors,
+                );
+            }
+            Vortex::FromSeries(to_points) => {
+                let terms = series.terms(vortex_row, 0);
+                let first = (start + terms.len() / 2) % columns;
+                factors.fill(Complex64::ZERO);
+                // The terms from the first on, and then those that come around the box.
+                for (x, term) in [(0, first), (columns - first, 0)] {
+                    let count = ramp.len().saturating_sub(x).min(terms.len().saturating_sub(term));
+                    if count > 0 {
+                        turned_product(
+                            row_factors[i],
+                            &ramp[x..][..count],
+                            terms,
+                            term,
+                            &mut factors[x..][..count],
+                        );
+                    }
+                }
+                to_points.run(factors, scratch);
+            }
         }
         multiply_orbitals(factors, &states[choice][i * out.len()..], out);
     });
@@ -120,7 +143,7 @@ fn translation(
         powers.take(width).map(|n| constant * roots[n]).collect()
     };
     // Of the move and the way home, one turns the table and the other is a ramp. A series has them exchanged.
-    if sampling.to_points.is_some() {
+    if matches!(sampling.vortex, Vortex::FromSeries(_)) {
         let first_cell = around(0, smooth.reach.past_middle(to.home[1]) - width as i32 / 2 - seam, columns);
         Translation { ramp: ramp(first_cell * t2 % columns, t2), start: first_cell }
     } else {
@@ -228,6 +251,8 @@ mod tests {
             (load("qwz", &[("u", -1.2), ("delta", 0.3)]), [101, 211]),
             (load("haldane", &[]), [87, 203]),
             (load("haldane", &[("t2", 0.3), ("mass", 0.1), ("t3", -0.8)]), [150, 420]),
+            (load("qwz", &[("u", 1.7)]), [60, 700]),
+            (load("haldane", &[("t2", 0.3), ("mass", 0.1), ("t3", -0.8)]), [77, 601]),
             (load("kagome", &[]), [26, 290]),
             (load("hofstadter", &[("q", 5.0)]), [45, 305]),
         ];
@@ -239,13 +264,14 @@ mod tests {
             let mesh = &job.mesh;
             let phase = starting_phase(&job);
             let vortex = || unit_vortex(&Cpu, mesh, job.chern).unwrap().0;
-            let mut scan = Scan::new(mesh, &job.states(&Cpu).unwrap(), &phase, &vortex(), 1);
+            let mut scan = Scan::new(mesh, job.states(&Cpu).unwrap(), phase.clone(), vortex(), 1);
             let states = job.states(&Reference).unwrap();
             let reference = Reference.start_scan(mesh, states, vec![phase], vortex()).unwrap();
-            assert_eq!(scan.smooth.samplings.len() > 1, job.chern.abs() == 1, "narrow rows on {size:?}");
+            assert!(scan.smooth.samplings.len() > 1, "narrow rows on {size:?}");
 
             let anywhere = [(); 2].map(|()| size.map(|side| random.usize(..side)));
-            for site in [[0, 0], size.map(|side| side - 1)].into_iter().chain(anywhere) {
+            let by_the_last_vortex = job.faces[job.faces.len() - 1].site.map(|index| index.saturating_sub(2));
+            for site in [[0, 0], size.map(|side| side - 1), by_the_last_vortex].into_iter().chain(anywhere) {
                 let face = Face { site, kind: random.usize(..mesh.boundaries().len()) };
                 let placement = Placement { face, home: [random.i32(-3..4), random.i32(-3..4)] };
                 let expected = reference.function(mesh, &placement);

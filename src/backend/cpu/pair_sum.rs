@@ -1,13 +1,11 @@
 //! The modified variance by a [`PairPlan`]. A density is read once, in strips of eight columns, and the tail of a large
 //! one is never stored.
 
-use std::sync::OnceLock;
-
 use ndarray::{Array3, Axis, s};
 
 use super::coarsen::Coarsening;
 use super::direct_sum::direct_sum;
-use super::far_strips::{FarStrips, sample_counts};
+use super::far_strips::{FarStrips, Series};
 use super::halfway::Halfway;
 use super::parseval_sum::ParsevalSum;
 use super::ring_weights::RingLines;
@@ -26,8 +24,7 @@ pub struct Kernel {
     plan: PairPlan,
     places: Vec<Place>,
     rings: RingLines,
-    /// By rising number of samples. Each is made when a function first needs it.
-    far_strips: Vec<(usize, OnceLock<FarStrips>)>,
+    far_strips: Option<FarStrips>,
     /// For each split: its box and its core on the coarse grid.
     coarse: Vec<(CoarseSum, CoarseSum)>,
     /// For the innermost box, unless that takes the double sum.
@@ -45,7 +42,7 @@ struct CoarseSum {
 #[derive(Default)]
 struct Room {
     line: Vec<Reals>,
-    samples: Vec<Reals>,
+    series: Series,
     by_ring: Vec<Reals>,
     fft: FftScratch,
 }
@@ -65,14 +62,11 @@ impl Kernel {
             coarsening: Coarsening::new(split.grid, sites),
             parseval: parseval(&split.grid.nodes(sites)),
         };
-        let results = |split: &Split| split.grid.nodes(&plan.sites).size[0] + plan.rings.cores.len();
-        let samples =
-            plan.splits.first().into_iter().flat_map(|split| sample_counts(mesh.size[0], results(split)));
         Self {
             plan: plan.clone(),
             places: places(mesh),
             rings: RingLines::new(plan),
-            far_strips: samples.map(|count| (count, OnceLock::new())).collect(),
+            far_strips: plan.splits.first().map(|split| FarStrips::new(plan, split)),
             coarse: plan
                 .splits
                 .iter()
@@ -113,18 +107,21 @@ impl Kernel {
     ) -> (f64, Array3<f64>, Vec<f64>) {
         let [top, left] = whole.sites.corner_of(core);
         let coarsening = &whole.coarsening;
+        let far_strips = self.far_strips.as_ref().map(|far| (far, far.wide_rows(function)));
         let (sum, notes) = whole.sum_of_strips(|room, first, nodes| {
             let in_core = first + WIDTH > left && first < left + core[1];
-            let far = if in_core { None } else { self.far_strips(coarsening, function.bandwidth(first)) };
+            let far =
+                far_strips.as_ref().filter(|(_, wide)| !in_core && wide.is_far(&(first..first + WIDTH)));
+            if let Some((_, wide)) = far {
+                room.series.start(wide, first);
+            }
             let mut core_rows = Vec::with_capacity(if in_core { self.places.len() * core[0] } else { 0 });
             self.rings.clear(&mut room.by_ring);
             for (place, Place { orbitals, .. }) in self.places.iter().enumerate() {
                 let nodes = coarsening.nodes_of(place, nodes);
-                if let Some(far) = far {
-                    room.samples.resize(far.fft.frequencies.len(), Reals::default());
-                    function.sampled_density(orbitals, first, &far.fft, &mut room.fft, &mut room.samples);
-                    far.to_rings.add(&room.samples, &mut room.by_ring);
-                    far.to_nodes[place].add(&room.samples, nodes);
+                if let Some((far, _)) = far {
+                    room.series.find(function, orbitals, first);
+                    far.add(&room.series, place, nodes, &mut room.by_ring);
                 } else {
                     let line = coarsening.line(0, &mut room.line);
                     function.density(orbitals, first, &mut room.fft, line);
@@ -155,12 +152,6 @@ impl Kernel {
             }
         }
         inside
-    }
-
-    /// The fewest samples that fix a density of this `bandwidth`, if they are quicker than all rows.
-    fn far_strips(&self, coarsening: &Coarsening, bandwidth: usize) -> Option<&FarStrips> {
-        let (samples, tables) = self.far_strips.iter().find(|(samples, _)| *samples > 2 * bandwidth)?;
-        Some(tables.get_or_init(|| FarStrips::new(*samples, self.places.len(), coarsening, &self.rings)))
     }
 }
 
@@ -247,11 +238,13 @@ mod tests {
     use crate::model::Model;
     use crate::numerics::fft::{Fft, Forward};
 
-    /// Noise, whose rows narrow as 1/distance from row 0. Unlike a function's, its far strips are not faint.
-    fn noise(mesh: &Mesh) -> Halfway {
+    /// Noise, whose rows narrow as 1/distance from the `vortices`' rows. Unlike a function's, its far strips are not faint.
+    fn noise(mesh: &Mesh, vortices: &[usize]) -> Halfway {
         let [rows, columns] = mesh.size;
         let mut function = Halfway::new(mesh, &[24, 45, 96, columns]);
-        let widths: Vec<usize> = (0..rows).map(|i| 3 * columns / (1 + i.min(rows - i))).collect();
+        let distance =
+            |i: usize| vortices.iter().map(|&v| i.abs_diff(v).min(rows - i.abs_diff(v))).min().unwrap();
+        let widths: Vec<usize> = (0..rows).map(|i| 3 * columns / (1 + distance(i))).collect();
         function.fill(&widths, |(), i, _, row| {
             let mut random = fastrand::Rng::with_seed(i as u64);
             for line in row.chunks_exact_mut(row.len() / mesh.orbitals()) {
@@ -266,15 +259,20 @@ mod tests {
     }
 
     #[test]
-    fn a_few_samples_of_a_far_strip_give_what_all_its_rows_give() {
-        for (name, size) in [("qwz", [256, 256]), ("haldane", [211, 235]), ("kagome", [330, 197])] {
+    fn the_series_of_a_far_strip_gives_what_all_its_rows_give() {
+        let cases: [(_, _, &[usize]); 3] = [
+            ("qwz", [256, 256], &[0]),
+            ("haldane", [211, 235], &[0, 105]),
+            ("kagome", [330, 197], &[0, 9, 250]),
+        ];
+        for (name, size, vortices) in cases {
             let mesh = Mesh::new(&Model::load(name).unwrap(), size).unwrap();
             let sum = PairSum { cutoff: 30.0, uses: 1000, method: SumMethod::Fft };
             let plan = PairPlan::for_vortices(&SiteBox::new(&mesh), sum, Precision::F64, 1);
-            let function = noise(&mesh);
+            let function = noise(&mesh, vortices);
             let mut kernel = Kernel::new(&mesh, &plan);
             let found = kernel.sum(&function);
-            assert!(kernel.far_strips.drain(..).any(|(_, tables)| tables.get().is_some()), "{name}");
+            assert!(kernel.far_strips.take().unwrap().wide_rows(&function).is_far(&(0..40)), "{name}");
             let expected = kernel.sum(&function);
             assert_relative_eq!(found.modified_variance, expected.modified_variance, max_relative = 1e-12);
             assert_relative_eq!(found.ring_weights[..], expected.ring_weights[..], max_relative = 1e-12);
