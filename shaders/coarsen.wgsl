@@ -16,6 +16,8 @@ struct Args {
     places: u32,
     // Whether an earlier dispatch has left the part of other sites.
     adds: u32,
+    // The column of `nodes` that the first line is written to.
+    first_column: u32,
 }
 
 @group(0) @binding(1) var<uniform> args: Args;
@@ -28,7 +30,8 @@ var<workgroup> taps: array<f32, MOST_TAPS>;
 
 fn density(site: vec2u, layer: u32) -> f32 {
     let part = part_of(layer, args.places);
-    if !holds(args.sites, site) || (AXIS == 0u && holds(args.core, site) != part.of_core) { return 0.0; }
+    let in_part = select(AXIS == 1u || !holds(args.core, site), holds(args.core, site), part.of_core);
+    if !holds(args.sites, site) || !in_part { return 0.0; }
     return input[at(0u, site, select(layer, part.density_layer, AXIS == 0u))];
 }
 
@@ -42,6 +45,9 @@ fn work(thread: Thread) {
     if !inside(node) { return; }
     let first = args.first_node + node[AXIS] * SEGMENT;
     var site = args.corner + node;
+    let beside_core = site.y < args.core.start.y || site.y >= args.core.end.y;
+    if AXIS == 0u && beside_core && part_of(thread.layer, args.places).of_core { return; }
+    node.y += args.first_column;
     // Sites before the box wrap around to large numbers, which no window holds.
     site[AXIS] = args.corner[AXIS] + first * args.spacing - u32(stencils[entry(1u, 0u, place)]);
 

@@ -13,10 +13,6 @@ struct Placement { site: u32, corner: u32, phase_layer: u32, sign: f32 }
 @group(0) @binding(3) var<storage, read> states: array<vec2f>;
 @group(0) @binding(4) var<storage, read> phase: array<f32>;
 
-fn unpacked(word: u32) -> vec2u {
-    return vec2u(word & 0xffffu, word >> 16u);
-}
-
 fn load(site: vec2u, layer: u32) -> vec2f {
     let to = placements[layer / ORBITALS];
     let vortex = unpacked(to.site);

@@ -61,6 +61,11 @@ fn entry(operand: u32, n: u32, layer: u32) -> u32 {
     return at(operand, vec2u(0u, n), layer);
 }
 
+// Two numbers below 2¹⁶, from one word.
+fn unpacked(word: u32) -> vec2u {
+    return vec2u(word & 0xffffu, word >> 16u);
+}
+
 // The mesh's links. Each step is reduced to the mesh's size.
 struct Link { step: vec2u, share: f32, unused: f32 }
 struct Mesh { links: array<Link, 3>, size: vec2u, link_count: u32, orbitals: u32 }

@@ -1,7 +1,8 @@
 //! Spreading the tail and the core of a density on a coarse grid.
 
 use super::context::Gpu;
-use super::field::{Field, REAL, overlap};
+use super::field::{Field, Operand, REAL, overlap};
+use super::launch::Launch;
 use super::shader::Shader;
 use super::window::Window;
 use super::words::words;
@@ -33,24 +34,15 @@ impl Coarsening {
         })
     }
 
-    /// The nodes' weights, with a layer for each function, part and place.
-    pub fn spread(&self, gpu: &Gpu, density: &Field) -> Result<Field> {
+    /// Spreads a density along its columns. The result has the box's columns, and a layer for each function, part and place.
+    /// It leaves out any columns that the density lacks, and in the core's layers those that the core lacks.
+    pub fn down_columns(&self, gpu: &Gpu, density: &Field) -> Result<Field> {
         let layers = 2 * density.layers();
-        let columns = self.split.sites.size[1];
-        let sites = Window::centred(self.split.sites.size, density.size());
+        let [rows, columns] = self.split.sites.size;
+        let held = [rows, columns.min(density.size()[1])];
+        let sites = Window::centred(held, density.size());
         let core = Window::centred(self.split.core.size, density.size());
-        let workgroup = gpu.limits.workgroup;
-        let places = self.split.sites.offsets.len();
-        let shader = |axis: usize| {
-            let constants = [
-                ("AXIS", axis),
-                ("ORDER", self.split.grid.order),
-                ("SEGMENT", SEGMENT),
-                ("MOST_TAPS", MOST_TAPS),
-            ];
-            Shader::new(&["coarsen", "include/window"]).with(&constants)
-        };
-        let cost = |axis: usize| 3 * SEGMENT * self.stencils[axis].shape[2];
+        let first_column = Window::centred(held, [rows, columns]).corner()[1];
 
         let halfway = gpu.field([self.nodes[0], layers, columns], REAL)?;
         let slabs = density.ranges().map(|slab| overlap(&slab, &sites.0[0])).filter(|rows| !rows.is_empty());
@@ -58,34 +50,49 @@ impl Coarsening {
             for nodes in halfway.ranges() {
                 let operands =
                     [density.fixed(rows.clone()), self.stencils[0].whole(), halfway.fixed(nodes.clone())];
-                let held = Window([rows.clone(), sites.0[1].clone()]);
-                gpu.launch(shader(0), [nodes.len().div_ceil(SEGMENT), layers, columns], &operands)
-                    .tile([1, workgroup])
-                    .args(words![
-                        held,
-                        core,
-                        sites.corner(),
-                        nodes,
-                        self.split.grid.spacing[0],
-                        places,
-                        index > 0
-                    ])
-                    .cost(cost(0))
-                    .run()?;
+                let in_slab = Window([rows.clone(), sites.0[1].clone()]);
+                let shape = [nodes.len().div_ceil(SEGMENT), layers, held[1]];
+                let args =
+                    words![in_slab, core, sites.corner(), nodes, self.steps(0), index > 0, first_column];
+                self.launch(gpu, 0, shape, &operands).tile([1, gpu.limits.workgroup]).args(args).run()?;
             }
         }
+        Ok(halfway)
+    }
 
-        let grid = gpu.field([self.nodes[0], layers, self.nodes[1]], REAL)?;
-        let all = Window([0..self.nodes[0], 0..columns]);
-        gpu.launch(
-            shader(1),
-            [self.nodes[0], layers, self.nodes[1].div_ceil(SEGMENT)],
-            &[halfway.rows(), self.stencils[1].whole(), grid.rows()],
-        )
-        .tile([workgroup, 1])
-        .args(words![all, all, all.corner(), 0..self.nodes[1], self.split.grid.spacing[1], places, false])
-        .cost(cost(1))
-        .run()?;
+    /// Spreads that along its rows, which gives the nodes' weights.
+    pub fn along_rows(&self, gpu: &Gpu, halfway: &Field) -> Result<Field> {
+        let [rows, layers, columns] = halfway.shape;
+        let grid = gpu.field([rows, layers, self.nodes[1]], REAL)?;
+        let all = Window([0..rows, 0..columns]);
+        let core = Window::centred([rows, self.split.core.size[1]], [rows, columns]);
+        let operands = [halfway.rows(), self.stencils[1].whole(), grid.rows()];
+        self.launch(gpu, 1, [rows, layers, self.nodes[1].div_ceil(SEGMENT)], &operands)
+            .tile([gpu.limits.workgroup, 1])
+            .args(words![all, core, all.corner(), 0..self.nodes[1], self.steps(1), false, 0])
+            .run()?;
         Ok(grid)
+    }
+
+    /// The kernel's `spacing` and `places`.
+    fn steps(&self, axis: usize) -> [usize; 2] {
+        [self.split.grid.spacing[axis], self.split.sites.offsets.len()]
+    }
+
+    fn launch<'a>(
+        &self,
+        gpu: &'a Gpu,
+        axis: usize,
+        shape: [usize; 3],
+        operands: &[Operand<'a>],
+    ) -> Launch<'a> {
+        let constants = [
+            ("AXIS", axis),
+            ("ORDER", self.split.grid.order),
+            ("SEGMENT", SEGMENT),
+            ("MOST_TAPS", MOST_TAPS),
+        ];
+        let shader = Shader::new(&["coarsen", "include/window"]).with(&constants);
+        gpu.launch(shader, shape, operands).cost(3 * SEGMENT * self.stencils[axis].shape[2])
     }
 }

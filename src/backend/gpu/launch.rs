@@ -53,11 +53,25 @@ impl Gpu {
             operands: operands.iter().cloned().enumerate().collect(),
         }
     }
+
+    /// The totals of each layer of a field that has one row of `partials`.
+    pub fn join_columns(&self, partials: &Field, reduction: Reduction) -> Result<Totals> {
+        let [_, layers, columns] = partials.shape;
+        self.launch(Shader::new(&["reduce"]), [1, layers / reduction.totals, columns], &[partials.whole()])
+            .tile([1, PARTIALS_EACH * self.limits.workgroup])
+            .dispatch_all(Some(reduction))
+    }
 }
 
 impl<'a> Launch<'a> {
     pub fn args(mut self, args: Vec<u32>) -> Self {
         self.args[0] = args;
+        self
+    }
+
+    /// With one more operand.
+    pub fn also(mut self, operand: Operand<'a>) -> Self {
+        self.operands.push((self.operands.len(), operand));
         self
     }
 
@@ -91,20 +105,11 @@ impl<'a> Launch<'a> {
         let gpu = self.gpu;
         let mut totals = Totals::default();
         for part in self.dispatch_all(Some(reduction))?.0 {
-            let [_, layers, tiles] = part.field.shape;
-            if tiles == 1 {
+            if part.field.shape[2] == 1 {
                 totals.0.push(part);
-                continue;
+            } else {
+                totals.join(part.first, gpu.join_columns(&part.field, reduction)?);
             }
-            let reduce = gpu.launch(
-                Shader::new(&["reduce"]),
-                [1, layers / reduction.totals, tiles],
-                &[part.field.whole()],
-            );
-            totals.join(
-                part.first,
-                reduce.tile([1, PARTIALS_EACH * gpu.limits.workgroup]).dispatch_all(Some(reduction))?,
-            );
         }
         Ok(totals)
     }

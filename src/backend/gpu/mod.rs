@@ -8,6 +8,7 @@ mod coarsen;
 pub mod context;
 mod diagonalise;
 mod direct_sum;
+mod far_strips;
 pub mod fault;
 mod fft_passes;
 mod field;
@@ -16,6 +17,7 @@ mod gauge;
 mod health;
 mod launch;
 mod links;
+mod narrow_rows;
 mod native;
 mod pair_sum;
 mod parseval_sum;
@@ -24,6 +26,7 @@ mod pool;
 mod queue;
 mod relax;
 mod rounding;
+mod scan;
 mod shader;
 mod singular_phase;
 #[cfg(test)]
@@ -45,7 +48,7 @@ use self::context::Gpu;
 use self::diagonalise::States;
 use self::field::{COMPLEX, Field, REAL, number};
 use self::pair_sum::{Kernel, Sums};
-use self::wannier_transform::Scan;
+use self::scan::Scan;
 use super::Backend;
 use crate::band::Band;
 use crate::error::Result;
@@ -80,7 +83,7 @@ impl Backend for Gpu {
     }
 
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
-        let scan = if sum.uses > 1 { LatticeVortex::BYTES_PER_POINT + 56 } else { 0 };
+        let scan = if sum.uses > 1 { LatticeVortex::BYTES_PER_POINT + 56 + 16 * mesh.orbitals() } else { 0 };
         // A function that is too wide for two levels takes the exact sum.
         let exact = ParsevalPlan::cheapest(&SiteBox::new(mesh), sum.cutoff, sum.uses);
         (mesh.points() * scan) as f64
@@ -165,7 +168,7 @@ impl Backend for Gpu {
     fn pair_sum(&self, _: &Mesh, kernel: &Kernel, function: &Field) -> Result<Vec<PairTotal>> {
         let density = kernel.density(self, function)?;
         let mut sums = Sums::default();
-        kernel.queue(self, &density, &mut sums)?;
+        kernel.queue(self, &density, None, &mut sums)?;
         kernel.read(self, sums, |n| kernel.on_the_host(self, &density, n))
     }
 
@@ -175,7 +178,7 @@ impl Backend for Gpu {
     }
 
     fn start_scan(&self, _: &Mesh, states: States, phase: Field, vortex: LatticeVortex) -> Result<Scan> {
-        Scan::new(self, states.field, &phase, &vortex)
+        Scan::new(self, states.field, &phase, vortex)
     }
 
     fn scan_sums(
@@ -185,13 +188,7 @@ impl Backend for Gpu {
         kernel: &Kernel,
         placements: &[Placement],
     ) -> Result<Vec<PairTotal>> {
-        let density = |batch| kernel.density(self, &scan.functions(self, mesh, batch)?);
-        let mut sums = Sums::default();
-        for batch in placements.chunks(self.side_by_side(mesh)) {
-            sums.make_way(self)?;
-            kernel.queue(self, &density(batch)?, &mut sums)?;
-        }
-        kernel.read(self, sums, |n| kernel.on_the_host(self, &density(&placements[n..=n])?, 0))
+        scan.sums(self, mesh, kernel, placements)
     }
 
     fn scan_batch(&self, mesh: &Mesh, sum: PairSum) -> usize {

@@ -11,6 +11,7 @@ use ndarray::s;
 use super::coarsen::Coarsening;
 use super::context::Gpu;
 use super::direct_sum::DirectSum;
+use super::far_strips::{self, FarStrips};
 use super::fault::Fault;
 use super::field::{Field, REAL, number};
 use super::parseval_sum::ParsevalSum;
@@ -44,6 +45,8 @@ pub struct Kernel {
     coarse: Vec<(Coarsening, ParsevalSum)>,
     exact: Vec<ExactLevel>,
     last: DirectSum,
+    /// For a scan.
+    pub far_strips: Option<FarStrips>,
     rounding: Rounding,
     in_double_precision: OnceLock<cpu::parseval_sum::ParsevalSum>,
 }
@@ -108,6 +111,7 @@ impl Kernel {
                 .transpose()?,
             rounding: Rounding::new(&plan.sites, plan.sum.cutoff, &levels, &rings),
             rings,
+            far_strips: if plan.sum.uses > 1 { FarStrips::new(gpu, plan, &members)? } else { None },
             plan: plan.clone(),
             in_double_precision: OnceLock::new(),
             coarse: coarse.collect::<Result<_>>()?,
@@ -116,11 +120,25 @@ impl Kernel {
         })
     }
 
-    /// Adds a batch to the `sums`.
-    pub fn queue(&self, gpu: &Gpu, density: &Field, sums: &mut Sums) -> Result<()> {
+    /// Adds a batch to the `sums`. Its `density` has the whole box, or else the columns between its `far` strips.
+    pub fn queue(
+        &self,
+        gpu: &Gpu,
+        density: &Field,
+        far: Option<&far_strips::Batch>,
+        sums: &mut Sums,
+    ) -> Result<()> {
         let count = density.layers() / self.places;
         let first = sums.batches.iter().sum::<usize>() * (1 + self.rings.len());
-        sums.totals.join(first, self.modified_variances(gpu, density)?);
+        for (index, (coarsening, parseval)) in self.coarse.iter().enumerate() {
+            let halfway = coarsening.down_columns(gpu, density)?;
+            if let Some(far) = far.filter(|_| index == 0) {
+                sums.totals.join(first + count, far.spread(gpu, &halfway)?);
+            }
+            sums.totals
+                .join(first, parseval.with_tail(gpu, &coarsening.along_rows(gpu, &halfway)?, self.places)?);
+        }
+        sums.totals.join(first, self.exact_sums(gpu, density)?);
         sums.totals.join(first + count, self.ring_weights(gpu, density)?);
         sums.batches.push(count);
         Ok(())
@@ -180,11 +198,8 @@ impl Kernel {
         Ok(by_place)
     }
 
-    fn modified_variances(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
+    fn exact_sums(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
         let mut totals = self.last.of(gpu, density)?;
-        for (coarsening, parseval) in &self.coarse {
-            totals.join(0, parseval.with_tail(gpu, &coarsening.spread(gpu, density)?, self.places)?);
-        }
         for ExactLevel { size, core, parseval } in &self.exact {
             totals
                 .join(0, parseval.with_tail(gpu, &split_core(gpu, density, *size, *core, self.places)?, 1)?);
@@ -194,8 +209,8 @@ impl Kernel {
 
     fn ring_weights(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
         let [rows, layers, columns] = density.shape;
-        let mut cores: Vec<Window> =
-            [[0, 0]].iter().chain(&self.rings).map(|&core| Window::centred(core, [rows, columns])).collect();
+        let held = |core: &[usize; 2]| Window::centred([core[0], core[1].min(columns)], [rows, columns]);
+        let mut cores: Vec<Window> = [[0, 0]].iter().chain(&self.rings).map(held).collect();
         cores.resize(MOST_RINGS + 1, Window([0..0, 0..0]));
         let shader = Shader::new(&["ring_weights", "include/window"]).with(&[("MOST_RINGS", MOST_RINGS)]);
         // A thread takes some hundreds of sites.

@@ -7,33 +7,40 @@ use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::shader::Shader;
 use super::words::words;
 use crate::error::Result;
-use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
 use crate::mesh::{Mesh, Site};
 use crate::numerics::fft::Inverse;
 
 /// In one batch.
-const MOST_FUNCTIONS: usize = 256;
+pub const MOST_FUNCTIONS: usize = 256;
 
-/// Enough functions to fill a large device, and no more than one buffer holds, unless that is only one.
+/// So many whole functions go in a batch.
 pub fn batch(gpu: &Gpu, mesh: &Mesh) -> usize {
+    // The pair sum's arrays for a small mesh are larger than the mesh's own.
+    batch_of(gpu, mesh.size[0].max(96) * mesh.size[1].max(96) * mesh.orbitals().max(2))
+}
+
+/// Enough functions of so many `sites` to fill a large device, and no more than one buffer holds, unless that is only one.
+pub fn batch_of(gpu: &Gpu, sites: usize) -> usize {
     const SITES: usize = 1 << 24;
     /// With the copies that Bluestein's transform makes.
     const BYTES_PER_SITE: usize = 64;
     let memory = gpu.limits.memory.map_or(usize::MAX, |bytes| bytes as usize / 2);
     let fitting = SITES.min(gpu.limits.buffer_bytes / 8).min(memory / BYTES_PER_SITE);
-    // The pair sum's arrays for a small mesh are larger than the mesh's own.
-    let sites = mesh.size[0].max(96) * mesh.size[1].max(96) * mesh.orbitals().max(2);
     (fitting / sites).clamp(1, MOST_FUNCTIONS)
 }
 
+/// Two numbers below 2¹⁶ in one word.
+pub fn packed([low, high]: [usize; 2]) -> usize {
+    low | high << 16
+}
+
 /// The `Placement` of `load_states.wgsl`.
-fn placement(mesh: &Mesh, vortex: Site, home: [i32; 2], phase_layer: usize, sign: f64) -> Vec<u32> {
-    let packed = |[row, column]: Site| row | column << 16;
+pub fn placement(mesh: &Mesh, vortex: Site, home: [i32; 2], phase_layer: usize, sign: f64) -> Vec<u32> {
     words![packed(vortex), packed(mesh.corner(home)), phase_layer, sign]
 }
 
 /// `shift` is the rows by which the first placement moves the `phase`. Several need it in one slab.
-fn transform_rows(
+pub fn transform_rows(
     gpu: &Gpu,
     mesh: &Mesh,
     states: &Field,
@@ -81,37 +88,4 @@ pub fn density(gpu: &Gpu, functions: &Field) -> Result<Field> {
     let squared = Store { file: "fft/store_density", args: Vec::new(), operand: density.rows() };
     Transform::new(functions.shape, DOWN_COLUMNS, Inverse).run(gpu, Load::complex(functions), squared)?;
     Ok(density)
-}
-
-/// The gauge with the starting vortex taken out, and what puts one back in.
-pub struct Scan {
-    states: Field,
-    /// χ, with a layer for each kind of face.
-    vortex: Field,
-    sign: f64,
-}
-
-impl Scan {
-    pub fn new(gpu: &Gpu, states: Field, phase: &Field, lattice: &LatticeVortex) -> Result<Self> {
-        let [rows, _, columns] = states.shape;
-        let vortex = gpu.upload([rows, lattice.phases.len(), columns], REAL, |[i, kind, j]| {
-            lattice.phases[kind][[i, j]]
-        })?;
-        gpu.launch(
-            Shader::new(&["rotate_states"]),
-            states.shape,
-            &[phase.rows(), vortex.rows(), states.rows()],
-        )
-        .run()?;
-        Ok(Self { states, vortex, sign: lattice.sign })
-    }
-
-    /// For at most a [`batch`] of placements.
-    pub fn functions(&self, gpu: &Gpu, mesh: &Mesh, placements: &[Placement]) -> Result<Field> {
-        let words: Vec<_> = placements
-            .iter()
-            .map(|to| placement(mesh, to.face.site, to.home, to.face.kind, self.sign))
-            .collect();
-        transform_rows(gpu, mesh, &self.states, &self.vortex, placements[0].face.site[0], &words)
-    }
 }

@@ -3,6 +3,7 @@
 use approx::assert_abs_diff_eq;
 
 use super::*;
+use crate::backend::cpu::Cpu;
 use crate::backend::gpu::fault::Fault;
 use crate::backend::reference::Reference;
 use crate::gauge::solver::Solver;
@@ -22,6 +23,42 @@ fn both_routes_agree_with_the_reference_under_any_limits() {
             assert_abs_diff_eq!(found.centre.0[..], expected.centre.0[..], epsilon = 2e-6);
         }
     });
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn narrow_rows_and_far_strips_agree_with_the_cpu_and_move_few_bytes() {
+    let low = wgpu::Limits { max_compute_workgroup_storage_size: 6000, ..Default::default() };
+    let mut cases = cases();
+    for (case, size) in cases.iter_mut().zip([[256, 256], [230, 390], [211, 277], [300, 250]]) {
+        case.mesh = Mesh::of_sites(case.band.outline(), size).unwrap();
+    }
+    cases[3].mesh = Mesh { positions: vec![Reduced::default(); 2], ..cases[0].mesh.clone() };
+    cases[3].band = cases[0].band.clone();
+    cases[3].chern = cases[0].chern;
+    let method = Method::default();
+    for (gpu, most_bytes) in [(roomy(), 35), (open(low, |limits| limits.buffer_bytes = 400_000), 80)] {
+        for case in &cases {
+            let job = job(case, &method);
+            let faces =
+                [[0.0, 0.0], [0.69, 0.9], [0.999, 0.3], [0.2, 0.999]].map(|k| job.mesh.face_of(Reduced(k)));
+            let expected = (Cpu.scanner(&job, 1000).measure)(&faces).unwrap();
+            let mut scanner = gpu.scanner(&job, 1000);
+            (scanner.measure)(&faces[..1]).unwrap();
+            Backend::count_bytes(&gpu, true);
+            gpu.traffic().unwrap();
+            let found = (scanner.measure)(&faces).unwrap();
+            let bytes =
+                gpu.traffic().unwrap().device_bytes as usize / (4 * job.mesh.points() * job.mesh.orbitals());
+            Backend::count_bytes(&gpu, false);
+            println!("BYTES {bytes} on {:?}", job.mesh.size);
+            assert!(bytes <= most_bytes * 100, "{bytes} for each site of {:?}", job.mesh.size);
+            for (found, expected) in found.iter().zip(&expected) {
+                println!("{:e}", found.modified_variance - expected.modified_variance);
+                assert_abs_diff_eq!(found.modified_variance, expected.modified_variance, epsilon = 5e-6);
+            }
+        }
+    }
 }
 
 #[test]

@@ -8,11 +8,10 @@ use crate::backend::cpu::Cpu;
 use crate::backend::gpu::shader::{FILES, Shader};
 use crate::gauge::modified_variance::PreparedSum;
 use crate::gauge::solve::rehearse;
-use crate::gauge::spread_map::SpreadMap;
 use crate::gauge::unit_vortex::unit_vortex;
-use crate::mesh::lattice_vortex::START;
+use crate::mesh::lattice_vortex::{Placement, START};
 use crate::mesh::strings::Jump;
-use crate::method::{GaugeMethod, Precision, SumMethod};
+use crate::method::{GaugeMethod, SumMethod};
 
 #[test]
 fn every_file_is_listed_and_uses_no_imprecise_function() {
@@ -69,13 +68,10 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     let (mut links, _) = gpu.link_phases(&mesh, &states).unwrap();
     gpu.add_jumps(&mesh, &mut links, &[vec![Jump { site: [0, 0], link: 0, turns: 1 }]]).unwrap();
     let phase = gpu.poisson(&mesh, &links).unwrap();
-    let connection = gpu.connection(&mesh, links, &phase).unwrap();
-    let (vortex, fields) = unit_vortex(&Cpu, &mesh, 1).unwrap();
-    let placement =
-        SpreadMap::new(&mesh, connection, &vortex, fields).placement(&mesh, START, Precision::F32);
-    let mut states = gpu.start_scan(&mesh, states, phase, vortex).unwrap();
+    gpu.connection(&mesh, links, &phase).unwrap();
+    let mut states = gpu.start_scan(&mesh, states, phase, unit_vortex(&Cpu, &mesh, 1).unwrap().0).unwrap();
     let sum = PreparedSum::expected(&gpu, &scan, 64).unwrap();
-    gpu.scan_sums(&mesh, &mut states, &sum.kernel, &[placement]).unwrap();
+    gpu.scan_sums(&mesh, &mut states, &sum.kernel, &[Placement { face: START, home: [0, -1] }]).unwrap();
     gpu.pipelines.requested()
 }
 

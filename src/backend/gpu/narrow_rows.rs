@@ -1,0 +1,106 @@
+//! A scan's functions by its [`ScanPlan`]: all rows in the columns near the middle, and the few wide ones in the far strips.
+
+use super::context::Gpu;
+use super::field::{COMPLEX, Field, REAL, number};
+use super::launch::{LONGEST_LOOP, Launch};
+use super::shader::Shader;
+use super::wannier_transform::{MOST_FUNCTIONS, packed};
+use super::words::words;
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
+use crate::mesh::scan::ScanPlan;
+use crate::mesh::scan::far_strips::middle_columns;
+use crate::mesh::scan::reach::Reach;
+use crate::mesh::scan::row_series::RowSeries;
+use crate::method::Precision;
+use crate::numerics::around;
+
+/// The tables of `convolution.wgsl`.
+pub struct NarrowRows {
+    pub reach: Reach,
+    terms: Field,
+    series: Field,
+    middle: usize,
+    sign: f64,
+}
+
+impl NarrowRows {
+    /// From the smooth `states`. There are none if the series are so long that whole transforms are quicker.
+    pub fn new(gpu: &Gpu, mesh: &Mesh, states: &Field, vortex: &LatticeVortex) -> Result<Option<Self>> {
+        let states = gpu.download(states, |words| [words[0], words[1]])?;
+        let plan = ScanPlan::new(mesh, vortex, Precision::F32, |(): &mut (), i, row| {
+            let given = states.index_axis(ndarray::Axis(0), i);
+            row.iter_mut().zip(given).for_each(|(state, words)| *state = number(words));
+        });
+        let all: Vec<&RowSeries> = [&plan.states].into_iter().chain(&plan.vortices).collect();
+        let mut terms = Vec::new();
+        let mut series = Vec::new();
+        for (own, row) in all.iter().flat_map(|own| (0..mesh.size[0]).map(move |row| (own, row))) {
+            series.push([terms.len() / COMPLEX, own.length(row)]);
+            terms.extend(words![own.rows[row]]);
+        }
+        let [rows, columns] = mesh.size;
+        let longest = (0..rows).map(|row| plan.states.length(row)).fold(0, usize::max);
+        let serves = 4 * plan.reach.width_of_all_but(rows / 2, 0) <= columns
+            && longest <= LONGEST_LOOP
+            && 4 * terms.len().max(2 * series.len()) <= gpu.limits.buffer_bytes;
+        if !serves {
+            return Ok(None);
+        }
+        Ok(Some(Self {
+            terms: gpu.table(&terms, COMPLEX)?,
+            series: gpu
+                .upload([1, all.len(), rows], 2 * REAL, |[_, layer, row]| series[layer * rows + row])?,
+            middle: plan.states.middle,
+            sign: vortex.sign,
+            reach: plan.reach,
+        }))
+    }
+
+    /// The functions' rows, transformed, in so many `near` columns. They have a layer for each function and orbital.
+    pub fn near_columns(
+        &self,
+        gpu: &Gpu,
+        mesh: &Mesh,
+        near: usize,
+        placements: &[Placement],
+    ) -> Result<Field> {
+        let functions = gpu.field([mesh.size[0], placements.len() * mesh.orbitals(), near], COMPLEX)?;
+        let span = gpu.limits.workgroup.min(64);
+        let constants = [
+            ("SPAN", span),
+            ("ORBITALS", mesh.orbitals()),
+            ("FIRST", middle_columns(mesh.size[1], near).start),
+        ];
+        let shader = Shader::new(&["near_columns"]).with(&constants);
+        self.launch(gpu, mesh, shader, functions.shape, placements)
+            .also(functions.rows())
+            .tile([gpu.limits.workgroup / span, span])
+            .cost(300)
+            .run()?;
+        Ok(functions)
+    }
+
+    /// For a kernel that calls `amplitude`. Its own operands follow.
+    pub fn launch<'a>(
+        &'a self,
+        gpu: &'a Gpu,
+        mesh: &Mesh,
+        shader: Shader,
+        shape: [usize; 3],
+        placements: &[Placement],
+    ) -> Launch<'a> {
+        let [rows, columns] = mesh.size;
+        let mut args = Vec::new();
+        for to in placements {
+            let [row, column] = mesh.corner(to.home);
+            let corner = [row, around(column, -(self.middle as i32), columns)];
+            args.extend(words![packed(to.face.site), packed(corner), to.face.kind, self.sign]);
+        }
+        args.resize(4 * MOST_FUNCTIONS, 0);
+        let constants = [("ROWS", rows), ("COLUMNS", columns), ("MOST_FUNCTIONS", MOST_FUNCTIONS)];
+        let shader = shader.including("include/convolution").with(&constants);
+        gpu.launch(shader, shape, &[self.terms.whole(), self.series.whole()]).args(args)
+    }
+}
