@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Windings;
 use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
+use crate::mesh::pair_sum::sites::SiteBox;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::pair_sum::{PairSum, PairTotal};
 use crate::mesh::relaxation::Schedule;
@@ -111,6 +112,11 @@ pub trait Backend: Sync {
         phase: Self::Phase,
         homes: &[[i32; 2]],
     ) -> Result<Self::Function>;
+
+    /// The box that the pair sum is planned on.
+    fn sites(&self, mesh: &Mesh) -> SiteBox {
+        SiteBox::new(mesh)
+    }
 
     fn pair_kernel(&self, mesh: &Mesh, plan: &PairPlan) -> Result<Self::Kernel>;
 

@@ -7,7 +7,6 @@ use super::job::Job;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::mesh::pair_sum::PairTotal;
-use crate::mesh::pair_sum::sites::SiteBox;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::numerics::largest::largest;
 
@@ -24,7 +23,7 @@ impl<B: Backend> PreparedSum<B> {
 
     /// For so many functions with the tail that theory gives them.
     pub fn expected(backend: &B, job: &Job, uses: usize) -> Result<Self> {
-        let sites = SiteBox::new(&job.mesh);
+        let sites = backend.sites(&job.mesh);
         let precision = backend.info().precision;
         Self::new(
             backend,
@@ -82,6 +81,7 @@ mod tests {
     use crate::band::Band;
     use crate::gauge::solver::Solver;
     use crate::mesh::pair_sum::rings::Rings;
+    use crate::mesh::pair_sum::sites::SiteBox;
     use crate::method::{Method, Precision};
     use crate::model::{Hopping, Lattice, Model, Orbital};
     use crate::subspace::interface::Align;

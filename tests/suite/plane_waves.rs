@@ -192,9 +192,9 @@ fn the_field_is_normalised_and_has_the_centre_and_the_weights_that_are_reported(
     assert_relative_eq!(variance(0) + variance(1), continuum.finite_spread, max_relative = 1e-3);
 }
 
-fn assert_agrees_with_the_cpu(backend: BackendChoice, tolerance: f64) {
+fn assert_agrees_with_the_cpu(backend: BackendChoice, mesh: usize, tolerance: f64) {
     let model = random_model(4, PLAIN);
-    let mut options = quick(7, &[[0.3, 0.2]]);
+    let mut options = quick(mesh, &[[0.3, 0.2]]);
     let expected = localize(&model, &options);
     options.method.backend = backend;
     let found = localize(&model, &options);
@@ -205,13 +205,13 @@ fn assert_agrees_with_the_cpu(backend: BackendChoice, tolerance: f64) {
 
 #[test]
 fn the_reference_back_end_agrees() {
-    assert_agrees_with_the_cpu(BackendChoice::Reference, 1e-10);
+    assert_agrees_with_the_cpu(BackendChoice::Reference, 7, 1e-10);
 }
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn the_gpu_agrees() {
-    assert_agrees_with_the_cpu(BackendChoice::Gpu, 2e-5);
+    [7, 40].into_iter().for_each(|mesh| assert_agrees_with_the_cpu(BackendChoice::Gpu, mesh, 5e-6));
 }
 
 #[test]

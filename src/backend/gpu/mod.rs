@@ -22,6 +22,7 @@ mod native;
 mod pair_sum;
 mod parseval_sum;
 mod pipelines;
+mod places;
 mod pool;
 mod queue;
 mod relax;
@@ -85,7 +86,7 @@ impl Backend for Gpu {
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
         let scan = if sum.uses > 1 { LatticeVortex::BYTES_PER_POINT + 56 + 16 * mesh.orbitals() } else { 0 };
         // A function that is too wide for two levels takes the exact sum.
-        let exact = ParsevalPlan::cheapest(&SiteBox::new(mesh), sum.cutoff, sum.uses);
+        let exact = ParsevalPlan::cheapest(&self.sites(mesh), sum.cutoff, sum.uses);
         (mesh.points() * scan) as f64
             + if sum.method == SumMethod::Fft { 3.0 * exact.table_bytes() } else { 0.0 }
     }
@@ -159,6 +160,11 @@ impl Backend for Gpu {
         homes: &[[i32; 2]],
     ) -> Result<Field> {
         wannier_transform::wannier_transform(self, mesh, &states.field, &phase, homes)
+    }
+
+    /// The kernels' cost grows with the number of places, and a field has a hundred.
+    fn sites(&self, mesh: &Mesh) -> SiteBox {
+        mesh.grid.map_or_else(|| SiteBox::new(mesh), |sides| SiteBox::unfolded(mesh, sides))
     }
 
     fn pair_kernel(&self, mesh: &Mesh, plan: &PairPlan) -> Result<Kernel> {

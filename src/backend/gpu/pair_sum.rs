@@ -15,6 +15,7 @@ use super::far_strips::{self, FarStrips};
 use super::fault::Fault;
 use super::field::{Field, REAL, number};
 use super::parseval_sum::ParsevalSum;
+use super::places::{Places, members};
 use super::rounding::Rounding;
 use super::shader::Shader;
 use super::totals::{SUM, Totals};
@@ -25,21 +26,16 @@ use crate::backend::cpu;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairTotal;
-use crate::mesh::pair_sum::sites::places;
 use crate::mesh::pair_sum::two_level::{PairPlan, least_core};
 use crate::method::{Precision, SumMethod};
 
-/// The side of the last core, which is one workgroup's.
-const LAST_CORE: usize = 16;
 /// Four rings to each doubling span any box and any shape of cell that the limits allow.
 const MOST_RINGS: usize = 127;
 
 pub struct Kernel {
     plan: PairPlan,
-    orbitals: usize,
+    to_places: Places,
     places: usize,
-    /// The table of `merge_places.wgsl`, unless each orbital has a place of its own.
-    members: Option<Field>,
     /// The size of each ring's core: the plan's, or else those of the levels.
     rings: Vec<[usize; 2]>,
     coarse: Vec<(Coarsening, ParsevalSum)>,
@@ -80,12 +76,14 @@ impl Kernel {
             .splits
             .iter()
             .map(|split| Ok((Coarsening::new(gpu, split)?, parseval(&split.grid.nodes(&split.sites))?)));
+        // The last core has 16 cells along each axis, which is one workgroup's, or 8 cells of a fine lattice.
+        let last_core = mesh.grid.map_or(16, |sides| 8 * sides[0].max(sides[1]));
         let mut exact = Vec::new();
         let mut sites = plan.innermost().clone();
-        while plan.sum.method == SumMethod::Fft && sites.size.iter().any(|&side| side > LAST_CORE) {
+        while plan.sum.method == SumMethod::Fft && sites.size.iter().any(|&side| side > last_core) {
             let core = sites
                 .size
-                .map(|side| least_core(side, Precision::F32).max(side / 8).max(side.min(LAST_CORE)));
+                .map(|side| least_core(side, Precision::F32).max(side / 8).max(side.min(last_core)));
             exact.push(ExactLevel { size: sites.size, core, parseval: parseval(&sites)? });
             sites = sites.core(core);
         }
@@ -99,19 +97,13 @@ impl Kernel {
             plan.rings.cores.clone()
         };
 
-        let places = places(mesh);
-        let mut members = vec![places.len() + 1];
-        places.iter().for_each(|place| members.push(members[members.len() - 1] + place.orbitals.len()));
-        members.extend(places.iter().flat_map(|place| &place.orbitals));
+        let is_lattice_scan = plan.sum.uses > 1 && mesh.grid.is_none();
         Ok(Self {
-            orbitals: mesh.orbitals(),
-            places: places.len(),
-            members: (places.len() < mesh.orbitals())
-                .then(|| gpu.table(&words![members], REAL))
-                .transpose()?,
+            to_places: Places::new(gpu, mesh)?,
+            places: plan.sites.offsets.len(),
             rounding: Rounding::new(&plan.sites, plan.sum.cutoff, &levels, &rings),
             rings,
-            far_strips: if plan.sum.uses > 1 { FarStrips::new(gpu, plan, &members)? } else { None },
+            far_strips: if is_lattice_scan { FarStrips::new(gpu, plan, &members(mesh))? } else { None },
             plan: plan.clone(),
             in_double_precision: OnceLock::new(),
             coarse: coarse.collect::<Result<_>>()?,
@@ -183,19 +175,7 @@ impl Kernel {
 
     /// |w|², with a layer for each function and place.
     pub fn density(&self, gpu: &Gpu, functions: &Field) -> Result<Field> {
-        let by_orbital = density(gpu, functions)?;
-        let Some(members) = &self.members else { return Ok(by_orbital) };
-        let [rows, layers, columns] = by_orbital.shape;
-        let by_place = gpu.field([rows, layers / self.orbitals * self.places, columns], REAL)?;
-        gpu.launch(
-            Shader::new(&["merge_places"]),
-            by_place.shape,
-            &[by_orbital.rows(), members.whole(), by_place.rows()],
-        )
-        .args(words![self.places, self.orbitals])
-        .cost(20 * self.orbitals / self.places)
-        .run()?;
-        Ok(by_place)
+        self.to_places.gather(gpu, density(gpu, functions)?)
     }
 
     fn exact_sums(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {

@@ -35,7 +35,7 @@ impl Rounding {
             errors[first..=last].iter_mut().for_each(|error| *error += ROUNDING * potential);
         }
         let furthest = largest(sites.offsets.iter().map(|&offset| sites.lattice.cartesian(offset).norm()));
-        Self { errors, misplacement: ROUNDING * furthest, cell_area: sites.lattice.area() }
+        Self { errors, misplacement: ROUNDING * furthest, cell_area: sites.cell_area }
     }
 
     /// Whether to believe the `sum` of a function with these `weights` in the rings.

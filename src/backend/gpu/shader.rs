@@ -63,6 +63,7 @@ pub const FILES: &[(&str, &str)] = files![
     "split_core",
     "stamp",
     "subtract_gradient",
+    "unfold",
     "windings",
     "zeta_field",
 ];

@@ -41,6 +41,7 @@ impl CoarseGrid {
             lattice: sites.lattice.stretched(self.spacing.map(|cells| cells as f64)),
             size: [0, 1].map(count),
             offsets: vec![Reduced::default()],
+            cell_area: sites.cell_area,
         }
     }
 
@@ -122,7 +123,7 @@ mod tests {
             let offsets =
                 (0..2).map(|_| Reduced([random.f64(), random.f64()]) * 5.0 - Reduced([2.5; 2])).collect();
             let sites =
-                SiteBox { lattice: mesh.lattice, size: [random.usize(1..90), random.usize(1..90)], offsets };
+                SiteBox { size: [random.usize(1..90), random.usize(1..90)], offsets, ..SiteBox::new(mesh) };
             let grid = CoarseGrid {
                 spacing: [random.usize(1..7), random.usize(1..7)],
                 order: 2 * random.usize(2..7),

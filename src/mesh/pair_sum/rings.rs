@@ -58,7 +58,7 @@ impl Rings {
             let radius = open_axes
                 .map(|axis| 0.5 * core[axis] as f64 * sites.line_spacing(axis))
                 .fold(f64::INFINITY, f64::min);
-            (vortices.max(1) as f64 * (sites.lattice.area() / radius).powi(2) / (4.0 * PI)).min(1.0)
+            (vortices.max(1) as f64 * (sites.cell_area / radius).powi(2) / (4.0 * PI)).min(1.0)
         };
         let outside: Vec<f64> = [1.0].into_iter().chain(self.cores.iter().map(beyond)).collect();
         outside.windows(2).map(|pair| pair[0] - pair[1]).collect()

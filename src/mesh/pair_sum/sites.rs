@@ -11,6 +11,8 @@ pub struct SiteBox {
     pub size: [usize; 2],
     /// Each place's position, from the mean orbital position.
     pub offsets: Vec<Reduced>,
+    /// That of the model's own cell, whatever the box's lattice.
+    pub cell_area: f64,
 }
 
 impl SiteBox {
@@ -18,7 +20,17 @@ impl SiteBox {
     pub fn new(mesh: &Mesh) -> Self {
         let anchor = mesh.anchor();
         let offsets = places(mesh).iter().map(|place| place.position - anchor).collect();
-        Self { lattice: mesh.lattice, size: mesh.size, offsets }
+        Self { lattice: mesh.lattice, size: mesh.size, offsets, cell_area: mesh.lattice.area() }
+    }
+
+    /// The same sites as a finer lattice with one place, if those of each cell are an even grid with these `sides`.
+    pub fn unfolded(mesh: &Mesh, sides: [usize; 2]) -> Self {
+        Self {
+            lattice: mesh.lattice.stretched(sides.map(|side| 1.0 / side as f64)),
+            size: [0, 1].map(|axis| mesh.size[axis] * sides[axis]),
+            offsets: vec![Reduced::default()],
+            cell_area: mesh.lattice.area(),
+        }
     }
 
     /// The cells in the middle.

@@ -60,7 +60,7 @@ impl PairPlan {
 
     /// The quickest plan for functions with these weights in the box's [`Rings`].
     pub fn for_weights(sites: &SiteBox, sum: PairSum, precision: Precision, weights: &[f64]) -> Self {
-        let area_per_place = sites.lattice.area() / sites.offsets.len() as f64;
+        let area_per_place = sites.cell_area / sites.offsets.len() as f64;
         let scale = area_per_place.min(sum.cutoff * area_per_place.sqrt());
         let tolerance = scale * if precision == Precision::F32 { 4e-7 } else { 6e-10 };
         let mut plan = Self { rings: Rings::new(sites), tolerance, precision, ..Self::exact(sites, sum) };

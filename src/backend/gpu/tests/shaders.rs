@@ -57,6 +57,8 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
 
     let shared_place = Mesh { positions: vec![Reduced::default(); 2], ..cases[0].mesh.clone() };
     rehearse(&gpu, &Job { mesh: shared_place, ..job(&cases[0], &method) }, 1, 1).unwrap();
+    let field = Mesh { grid: Some([2, 1]), ..cases[0].mesh.clone() };
+    rehearse(&gpu, &Job { mesh: field, ..job(&cases[0], &method) }, 1, 1).unwrap();
     // Its links reach too far for a window.
     let skewed = Lattice::new([[1.0, 0.0], [9.0, 1.0]]).unwrap();
     let skewed = Mesh::of_lattice(skewed, [87, 87], cases[0].mesh.positions.clone(), 1e-13).unwrap();
