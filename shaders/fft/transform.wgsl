@@ -13,9 +13,11 @@ const ACROSS = TILE_COLUMNS > 1u;
 
 var<workgroup> points: array<vec2f, (LINES * SPAN + 15u) / 16u * 16u>;
 
-// Where point n of a transform is kept. The swizzle spreads every stride of a power of two over all memory banks.
+// Where point n of a transform is kept. The swizzles spread every stride of a power of two over all memory banks. The first
+// suits the short strides within one row, where the radices are all even.
 fn slot(line: u32, n: u32) -> u32 {
     let plain = select(line * SPAN + n, n * LINES + line, ACROSS);
+    if !ACROSS && (SPAN & (SPAN - 1u)) == 0u { return plain ^ (((plain >> 2u) ^ (plain >> 3u) ^ (plain >> 8u)) & 15u); }
     return plain ^ (((plain >> 4u) ^ (plain >> 8u)) & 15u);
 }
 

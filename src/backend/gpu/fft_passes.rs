@@ -54,7 +54,8 @@ impl Pass {
     /// The rows and columns of a workgroup's tile, if it has room for `capacity` points.
     pub fn tile(&self, axis: usize, workgroup: usize, capacity: usize) -> [usize; 2] {
         let fitting = |points: usize| (points.min(capacity) / self.span).max(1);
-        let lines = fitting(POINTS_PER_THREAD * workgroup);
+        // A stage of a large radix has few butterflies, and would leave most threads idle.
+        let lines = fitting(self.radices().into_iter().fold(POINTS_PER_THREAD, usize::max) * workgroup);
         if axis == 1 && self.span == self.length {
             return [lines.min(workgroup), 1];
         }
