@@ -20,8 +20,7 @@ pub struct Workload {
 
 impl Workload {
     /// So many functions on one mesh. The CPU's times are from `docs/performance.md`, and the GPU's bytes are the
-    /// counts of `docs/gpu.md`, each for one orbital at one k point. A scan with several vortices is slower on the CPU
-    /// than this allows for.
+    /// counts of `docs/gpu.md`, each for one site at one k point.
     pub fn new(method: &Method, mesh: &Mesh, functions: usize) -> Self {
         let points = mesh.points() as f64;
         let sites = (mesh.points() * mesh.orbitals()) as f64;
@@ -31,9 +30,16 @@ impl Workload {
         let steps =
             if relaxes { 6.0 * mesh.size[0].max(mesh.size[1]) as f64 * points * functions } else { 0.0 };
         let pairs = if method.sum == SumMethod::Direct { 0.5 * sites * sites * functions } else { 0.0 };
-        let bytes = sites * (150.0 * solves + 55.0 * translations) + 4.0 * steps;
+        // A scan skips more of a larger mesh. A field's sites need no gauge of their own, but are all transformed.
+        let shrinking = (256.0 / mesh.size[1] as f64).sqrt().min(2.4);
+        let (solve_bytes, position_bytes) =
+            if mesh.grid.is_some() { (70.0, 48.0) } else { (150.0, 22.0 * shrinking) };
+        let position_seconds = if mesh.grid.is_some() { 1e-8 } else { 3.5e-9 * shrinking.sqrt() };
+        let bytes = sites * (solve_bytes * solves + position_bytes * translations) + 4.0 * steps;
         Self {
-            core_seconds: sites * (3e-8 * solves + 3e-9 * translations) + 3e-9 * steps + 4e-11 * pairs,
+            core_seconds: sites * (3e-8 * solves + position_seconds * translations)
+                + 3e-9 * steps
+                + 4e-11 * pairs,
             gpu_seconds: bytes / BANDWIDTH + (pairs + 30.0 * steps) / MULTIPLY_ADDS,
         }
     }
@@ -57,10 +63,11 @@ fn a_gpu_is_for_long_jobs_on_few_cores() {
     let job = |side, functions| {
         Workload::new(&Method::default(), &Mesh::new(&model, [side; 2]).unwrap(), functions)
     };
-    assert!(job(1024, 10_000).gains_from(1, 4) && job(8192, 1).gains_from(1, 2));
-    assert!(
-        !job(87, 441).gains_from(1, 1)
-            && !job(8192, 1).gains_from(1, 16)
-            && !job(1024, 10_000).gains_from(1, 16)
-    );
+    assert!(job(2048, 10_000).gains_from(1, 16) && job(8192, 1).gains_from(1, 2));
+    assert!(!job(87, 441).gains_from(1, 1) && !job(8192, 1).gains_from(1, 16));
+    assert!(!job(1024, 10_000).gains_from(1, 64));
+
+    let mote2 = crate::model::Model::load("tmote2").unwrap();
+    let scan = |positions| Workload::new(&Method::default(), &Mesh::new(&mote2, [96; 2]).unwrap(), positions);
+    assert!(scan(4096).gains_from(1, 16) && !scan(16).gains_from(1, 2));
 }
