@@ -1,6 +1,8 @@
 //! Eight Hermitian matrices at once as H = Q T Q†, with T real and tridiagonal.
 
-use super::lanes::{Complexes, Reals, braket};
+use pulp::Simd;
+
+use super::lanes::{Complexes, Reals, fused_braket};
 use super::tridiagonal::Tridiagonal;
 
 pub struct Householder {
@@ -26,7 +28,7 @@ impl Householder {
     }
 
     #[inline(always)]
-    pub fn reduce(&mut self, out: &mut Tridiagonal) {
+    pub fn reduce<S: Simd>(&mut self, simd: S, out: &mut Tridiagonal) {
         let n = self.size;
         let zero = Reals::default();
         let one = Reals::splat(1.0);
@@ -35,7 +37,7 @@ impl Householder {
             let (done, rest) = self.matrix.split_at_mut((k + 1) * n);
             out.diagonal[k] = done[k * n + k].re;
             let v = &mut done[k * n + k + 1..];
-            let norm = braket(v, v).re.sqrt();
+            let norm = fused_braket(simd, v, v).re.sqrt();
             let first = v[0].norm_sqr().sqrt();
             let phase = Complexes {
                 re: first.if_below(negligible, one, v[0].re / first),
@@ -55,22 +57,22 @@ impl Householder {
                 let along = v[j];
                 let mut sum = along * column[0].re;
                 for ((&entry, &v), w) in column[1..].iter().zip(&v[j + 1..]).zip(&mut w[j + 1..]) {
-                    *w += entry * along;
-                    sum += entry.conj() * v;
+                    w.add_product(simd, entry, along);
+                    sum.add_product(simd, entry.conj(), v);
                 }
                 w[j] += sum;
             }
-            let half = braket(v, w).re * beta * Reals::splat(0.5);
+            let half = fused_braket(simd, v, w).re * beta * Reals::splat(0.5);
             for (w, &v) in w.iter_mut().zip(&*v) {
                 *w -= v * half;
                 *w = *w * beta;
             }
             for (j, column) in rest.chunks_exact_mut(n).enumerate() {
-                let v_j = v[j].conj();
-                let w_j = w[j].conj();
+                let v_j = -v[j].conj();
+                let w_j = -w[j].conj();
                 for ((entry, &v), &w) in column[k + 1 + j..].iter_mut().zip(&v[j..]).zip(&w[j..]) {
-                    *entry -= v * w_j;
-                    *entry -= w * v_j;
+                    entry.add_product(simd, v, w_j);
+                    entry.add_product(simd, w, v_j);
                 }
             }
         }
@@ -78,31 +80,31 @@ impl Householder {
     }
 
     #[inline(always)]
-    fn reflect(&self, k: usize, vector: &mut [Complexes]) {
+    fn reflect<S: Simd>(&self, simd: S, k: usize, vector: &mut [Complexes]) {
         let v = &self.matrix[k * self.size + k + 1..(k + 1) * self.size];
         let vector = &mut vector[k + 1..];
-        let along = braket(v, vector) * self.betas[k];
+        let along = -fused_braket(simd, v, vector) * self.betas[k];
         for (entry, &v) in vector.iter_mut().zip(v) {
-            *entry -= v * along;
+            entry.add_product(simd, v, along);
         }
     }
 
     /// Writes Q z.
     #[inline(always)]
-    pub fn expand(&self, z: &[Reals], out: &mut [Complexes]) {
+    pub fn expand<S: Simd>(&self, simd: S, z: &[Reals], out: &mut [Complexes]) {
         for ((out, &phase), &z) in out.iter_mut().zip(&self.phases).zip(z) {
             *out = phase * z;
         }
         for k in (0..self.size - 1).rev() {
-            self.reflect(k, out);
+            self.reflect(simd, k, out);
         }
     }
 
     /// y → Q† y.
     #[inline(always)]
-    pub fn contract(&self, vector: &mut [Complexes]) {
+    pub fn contract<S: Simd>(&self, simd: S, vector: &mut [Complexes]) {
         for k in 0..self.size - 1 {
-            self.reflect(k, vector);
+            self.reflect(simd, k, vector);
         }
         for (entry, phase) in vector.iter_mut().zip(&self.phases) {
             *entry = phase.conj() * *entry;

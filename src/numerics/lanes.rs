@@ -55,6 +55,17 @@ impl Reals {
         }
     }
 
+    /// Adds a b, fused likewise.
+    #[inline(always)]
+    pub fn add_product<S: Simd>(&mut self, simd: S, a: Self, b: Self) {
+        let sums: &mut [S::f64s] = cast_slice_mut(&mut self.0);
+        let a: &[S::f64s] = cast_slice(&a.0);
+        let b: &[S::f64s] = cast_slice(&b.0);
+        for v in 0..sums.len() {
+            sums[v] = simd.mul_add_e_f64s(a[v], b[v], sums[v]);
+        }
+    }
+
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         Self::from_fn(|lane| self.0[lane].sqrt())
@@ -129,6 +140,15 @@ impl Complexes {
         Self { re: part(self.re, other.re), im: part(self.im, other.im) }
     }
 
+    /// Adds a b, fused where the processor can do that.
+    #[inline(always)]
+    pub fn add_product<S: Simd>(&mut self, simd: S, a: Self, b: Self) {
+        self.re.add_product(simd, a.re, b.re);
+        self.im.add_product(simd, a.re, b.im);
+        self.re.add_product(simd, -a.im, b.im);
+        self.im.add_product(simd, a.im, b.re);
+    }
+
     #[inline(always)]
     pub fn conj(self) -> Self {
         Self { re: self.re, im: -self.im }
@@ -172,6 +192,14 @@ impl Sub for Complexes {
     }
 }
 
+impl Neg for Complexes {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self { re: -self.re, im: -self.im }
+    }
+}
+
 impl AddAssign for Complexes {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
@@ -194,4 +222,49 @@ pub fn braket(bra: &[Complexes], ket: &[Complexes]) -> Complexes {
         sum += bra.conj() * ket;
     }
     sum
+}
+
+/// The same with fused products, in four sums that do not wait for each other.
+#[inline(always)]
+pub fn fused_braket<S: Simd>(simd: S, bra: &[Complexes], ket: &[Complexes]) -> Complexes {
+    let mut sums = [Reals::default(); 4];
+    for (bra, ket) in bra.iter().zip(ket) {
+        sums[0].add_product(simd, bra.re, ket.re);
+        sums[1].add_product(simd, bra.im, ket.im);
+        sums[2].add_product(simd, bra.re, ket.im);
+        sums[3].add_product(simd, bra.im, ket.re);
+    }
+    Complexes { re: sums[0] + sums[1], im: sums[2] - sums[3] }
+}
+
+/// Writes ⟨bra|ket⟩ for each of the `kets`, and for each of the `bras` in turn. All have the same `length`.
+#[pulp::with_simd(brakets = pulp::Arch::new())]
+#[inline(always)]
+pub fn brakets_in<S: Simd>(
+    simd: S,
+    bras: &[Complexes],
+    kets: &[Complexes],
+    length: usize,
+    out: &mut [Complexes],
+) {
+    let bra_count = bras.len() / length;
+    let ket_count = kets.len() / length;
+    // Two of each go together, which halves the loads. An odd last one is paired with itself.
+    for first_ket in (0..ket_count).step_by(2) {
+        let columns = [first_ket, (first_ket + 1).min(ket_count - 1)];
+        let two_kets = [&kets[columns[0] * length..][..length], &kets[columns[1] * length..][..length]];
+        for first_bra in (0..bra_count).step_by(2) {
+            let rows = [first_bra, (first_bra + 1).min(bra_count - 1)];
+            let two_bras = [&bras[rows[0] * length..][..length], &bras[rows[1] * length..][..length]];
+            let mut sums = [Complexes::default(); 4];
+            for index in 0..length {
+                for pair in 0..4 {
+                    sums[pair].add_product(simd, two_bras[pair % 2][index].conj(), two_kets[pair / 2][index]);
+                }
+            }
+            for pair in 0..4 {
+                out[columns[pair / 2] * bra_count + rows[pair % 2]] = sums[pair];
+            }
+        }
+    }
 }

@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use multiversion::multiversion;
+use pulp::Simd;
 
-use super::dense::{apply, hermitian, lower_triangle};
+use super::dense::{hermitian, lower_triangle};
 use crate::band::hoppings::bloch::Line;
 use crate::error::Result;
 use crate::numerics::householder::Householder;
-use crate::numerics::lanes::{Complexes, Reals, braket};
+use crate::numerics::lanes::{Complexes, Reals, brakets};
 use crate::numerics::ql::Eigensystem;
 use crate::numerics::tridiagonal::Tridiagonal;
 
@@ -20,7 +21,7 @@ pub struct Group {
     spectrum: Eigensystem,
     /// Those of all bands, one after another.
     states: Vec<Complexes>,
-    /// A perturbation, column by column, and its product with one state.
+    /// A perturbation, column by column, and its products with some states.
     operator: Vec<Complexes>,
     image: Vec<Complexes>,
 }
@@ -36,7 +37,7 @@ impl Group {
             spectrum: Eigensystem::new(orbitals),
             states: zeros(orbitals * orbitals),
             operator: Vec::new(),
-            image: zeros(orbitals),
+            image: Vec::new(),
         }
     }
 
@@ -63,34 +64,52 @@ impl Group {
 
     /// ⟨m|V|n⟩/(E_n − E_m) for each n in the group and each m outside it.
     pub fn response(&mut self, perturbation: &Line, phases: &[Complexes], change: &mut Vec<Complexes>) {
-        response(self, perturbation, phases, change);
+        let Self { bands, orbitals, spectrum, states, operator, image, .. } = self;
+        let size = *orbitals;
+        let energies = &spectrum.values;
+        let of = |bands: &Range<usize>| &states[bands.start * size..bands.end * size];
+        hermitian(perturbation, phases, size, operator);
+        // V acts on whichever states are fewer. The conjugate of one of its columns is a row.
+        let apply = |some: &Range<usize>, image: &mut Vec<Complexes>| {
+            image.resize(some.len() * size, Complexes::default());
+            brakets(operator, of(some), size, image);
+        };
+        let acts_inside = 2 * bands.len() <= size;
+        if acts_inside {
+            apply(bands, image);
+        }
+        change.resize(bands.len() * (size - bands.len()), Complexes::default());
+        let (below, above) = change.split_at_mut(bands.len() * bands.start);
+        for (outside, elements) in [(0..bands.start, below), (bands.end..size, above)] {
+            if acts_inside {
+                brakets(of(&outside), image, size, elements);
+            } else {
+                apply(&outside, image);
+                brakets(image, of(bands), size, elements);
+            }
+            divide_by_gaps(&energies[bands.clone()], &energies[outside], elements);
+        }
     }
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn solve(group: &mut Group, line: &Line, phases: &[Complexes]) -> Result<()> {
+#[pulp::with_simd(solve = pulp::Arch::new())]
+#[inline(always)]
+fn solve_in<S: Simd>(simd: S, group: &mut Group, line: &Line, phases: &[Complexes]) -> Result<()> {
     let Group { orbitals, reduction, tridiagonal, spectrum, states, .. } = group;
     lower_triangle(line, phases, *orbitals, &mut reduction.matrix);
-    reduction.reduce(tridiagonal);
+    reduction.reduce(simd, tridiagonal);
     spectrum.solve(tridiagonal)?;
     for (state, vector) in states.chunks_exact_mut(*orbitals).zip(spectrum.vectors.chunks_exact(*orbitals)) {
-        reduction.expand(vector, state);
+        reduction.expand(simd, vector, state);
     }
     Ok(())
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn response(group: &mut Group, perturbation: &Line, phases: &[Complexes], change: &mut Vec<Complexes>) {
-    let Group { bands, orbitals, spectrum, states, operator, image, .. } = group;
-    let size = *orbitals;
-    let energies = &spectrum.values;
-    hermitian(perturbation, phases, size, operator);
-    change.clear();
-    for n in bands.clone() {
-        apply(operator, &states[n * size..][..size], image);
-        for m in (0..bands.start).chain(bands.end..size) {
-            change
-                .push(braket(&states[m * size..], image) * (Reals::splat(1.0) / (energies[n] - energies[m])));
+fn divide_by_gaps(inside: &[Reals], outside: &[Reals], elements: &mut [Complexes]) {
+    for (&own, elements) in inside.iter().zip(elements.chunks_exact_mut(outside.len().max(1))) {
+        for (element, &other) in elements.iter_mut().zip(outside) {
+            *element = *element * (Reals::splat(1.0) / (own - other));
         }
     }
 }

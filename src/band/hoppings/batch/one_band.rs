@@ -1,11 +1,12 @@
 //! One band at eight k points. No other band's states are found.
 
 use multiversion::multiversion;
+use pulp::Simd;
 
-use super::dense::{apply, hermitian, lower_triangle};
+use super::dense::{hermitian, lower_triangle};
 use crate::band::hoppings::bloch::Line;
 use crate::numerics::householder::Householder;
-use crate::numerics::lanes::{Complexes, Reals};
+use crate::numerics::lanes::{Complexes, Reals, fused_braket};
 use crate::numerics::tridiagonal::Tridiagonal;
 
 pub struct OneBand {
@@ -65,19 +66,30 @@ fn neighbours(tridiagonal: &Tridiagonal, index: usize) -> [Reals; 2] {
     tridiagonal.eigenvalues([index - 1, index + 1])
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn solve(batch: &mut OneBand, line: &Line, phases: &[Complexes]) {
+#[pulp::with_simd(solve = pulp::Arch::new())]
+#[inline(always)]
+fn solve_in<S: Simd>(simd: S, batch: &mut OneBand, line: &Line, phases: &[Complexes]) {
     lower_triangle(line, phases, batch.states.len(), &mut batch.reduction.matrix);
-    batch.reduction.reduce(&mut batch.tridiagonal);
+    batch.reduction.reduce(simd, &mut batch.tridiagonal);
     batch.energies = eigenvalue(&batch.tridiagonal, batch.index);
     batch.tridiagonal.find_vector(batch.energies);
-    batch.reduction.expand(&batch.tridiagonal.vector, &mut batch.states);
+    batch.reduction.expand(simd, &batch.tridiagonal.vector, &mut batch.states);
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn response(batch: &mut OneBand, perturbation: &Line, phases: &[Complexes], change: &mut [Complexes]) {
+#[pulp::with_simd(response = pulp::Arch::new())]
+#[inline(always)]
+fn response_in<S: Simd>(
+    simd: S,
+    batch: &mut OneBand,
+    perturbation: &Line,
+    phases: &[Complexes],
+    change: &mut [Complexes],
+) {
     hermitian(perturbation, phases, batch.states.len(), &mut batch.operator);
-    apply(&batch.operator, &batch.states, change);
-    batch.reduction.contract(change);
+    // The conjugate of a column is a row.
+    for (entry, column) in change.iter_mut().zip(batch.operator.chunks_exact(batch.states.len())) {
+        *entry = fused_braket(simd, column, &batch.states);
+    }
+    batch.reduction.contract(simd, change);
     batch.tridiagonal.resolve(change);
 }
