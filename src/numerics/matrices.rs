@@ -5,10 +5,11 @@ use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
 
 use super::hermitian::{Eigensolver, braket};
+use super::small_products::{LEAST_ROWS, brakets, project_out, tiled_product};
 use crate::error::Result;
 
-/// For matrices of no more entries than this, plain loops are quicker than planning a product.
-const TINY: usize = 4;
+/// The entries of the largest matrix that stays in the first-level cache beside the columns that it multiplies.
+const SMALL: usize = 32 * 32;
 
 /// A view of the matrix whose columns have so many `rows`.
 pub fn view(matrix: &[Complex64], rows: usize) -> MatRef<'_, Complex64> {
@@ -22,31 +23,50 @@ fn view_mut(matrix: &mut [Complex64], rows: usize) -> MatMut<'_, Complex64> {
 
 /// `out` = a b, where a and `out` have so many `rows`.
 pub fn product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
-    let inner = a.len() / rows;
-    if a.len() <= TINY && b.len() <= TINY {
-        for (column, b) in out.chunks_exact_mut(rows).zip(b.chunks_exact(inner)) {
-            for (row, out) in column.iter_mut().enumerate() {
-                *out = b.iter().enumerate().map(|(k, b)| a[k * rows + row] * b).sum();
+    if let ([a11, a21, a12, a22], [b11, b21, b12, b22], 2) = (a, b, rows) {
+        out.copy_from_slice(&[
+            a11 * b11 + a12 * b21,
+            a21 * b11 + a22 * b21,
+            a11 * b12 + a12 * b22,
+            a21 * b12 + a22 * b22,
+        ]);
+    } else if a.len() > SMALL {
+        let a = view(a, rows);
+        matmul(view_mut(out, rows), Accum::Replace, a, view(b, a.ncols()), Complex64::ONE, Par::Seq);
+    } else if rows >= LEAST_ROWS {
+        tiled_product(out, a, b, rows);
+    } else {
+        let mut factors = b.iter();
+        for column in out.chunks_exact_mut(rows) {
+            column.fill(Complex64::ZERO);
+            for (term, factor) in a.chunks_exact(rows).zip(&mut factors) {
+                column.iter_mut().zip(term).for_each(|(sum, entry)| *sum += entry * factor);
             }
         }
-        return;
     }
-    let a = view(a, rows);
-    let b = view(b, inner);
-    matmul(view_mut(out, rows), Accum::Replace, a, b, Complex64::ONE, Par::Seq);
 }
 
 /// `out` = a† b, where a and b have so many `rows`.
 pub fn adjoint_product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
-    if out.len() <= TINY {
+    /// With more columns than this on both sides, a blocked product gains more than its planning costs.
+    const NARROW: usize = 4;
+    if rows < LEAST_ROWS {
         let overlaps =
             b.chunks_exact(rows).flat_map(|ket| a.chunks_exact(rows).map(move |bra| braket(bra, ket)));
         out.iter_mut().zip(overlaps).for_each(|(out, overlap)| *out = overlap);
-        return;
+    } else if a.len().min(b.len()) <= NARROW * rows {
+        brakets(out, a, b, rows);
+    } else {
+        let a = view(a, rows);
+        matmul(
+            view_mut(out, a.ncols()),
+            Accum::Replace,
+            a.adjoint(),
+            view(b, rows),
+            Complex64::ONE,
+            Par::Seq,
+        );
     }
-    let a = view(a, rows);
-    let b = view(b, rows);
-    matmul(view_mut(out, a.ncols()), Accum::Replace, a.adjoint(), b, Complex64::ONE, Par::Seq);
 }
 
 /// `out` = a†, for a square a of the given `size`.
@@ -62,28 +82,43 @@ pub fn identity(size: usize) -> Vec<Complex64> {
 
 /// Gram and Schmidt's process. A column that lies in the span of those before it is replaced.
 pub fn orthonormalise(matrix: &mut [Complex64], rows: usize) {
+    let longest = matrix.chunks_exact(rows).map(norm_sqr).fold(0.0, f64::max);
     for start in (0..matrix.len()).step_by(rows) {
         let (done, rest) = matrix.split_at_mut(start);
-        let column = &mut rest[..rows];
-        // A column that loses most of its length takes a second pass, which removes the first one's rounding.
-        for attempt in 0..rows + 3 {
-            let before = braket(column, column).re;
-            for earlier in done.chunks_exact(rows) {
-                let overlap = braket(earlier, column);
-                column.iter_mut().zip(earlier).for_each(|(entry, earlier)| *entry -= overlap * earlier);
-            }
-            let after = braket(column, column).re;
+        let (column, later) = rest.split_at_mut(rows);
+        let mut before = longest;
+        // A column that loses most of its length takes another pass, which removes the last one's rounding.
+        for attempt in 0..rows + 4 {
+            let after = norm_sqr(column);
             if after <= 1e-20 * before {
                 column.fill(Complex64::ZERO);
                 column[attempt % rows] = Complex64::ONE;
-                continue;
+            } else {
+                let factor = 1.0 / after.sqrt();
+                column.iter_mut().for_each(|entry| *entry *= factor);
+                if after > 0.25 * before {
+                    break;
+                }
             }
-            let factor = 1.0 / after.sqrt();
-            column.iter_mut().for_each(|entry| *entry *= factor);
-            if after > 0.25 * before {
-                break;
-            }
+            done.chunks_exact(rows).for_each(|earlier| remove_part(earlier, column));
+            before = 1.0;
         }
+        remove_part(column, later);
+    }
+}
+
+fn norm_sqr(vector: &[Complex64]) -> f64 {
+    vector.iter().map(Complex64::norm_sqr).sum()
+}
+
+/// Takes from each of some `columns` its part along a `unit` vector.
+fn remove_part(unit: &[Complex64], columns: &mut [Complex64]) {
+    if unit.len() >= LEAST_ROWS {
+        return project_out(unit, columns);
+    }
+    for column in columns.chunks_exact_mut(unit.len()) {
+        let overlap = braket(unit, column);
+        column.iter_mut().zip(unit).for_each(|(entry, unit)| *entry -= overlap * unit);
     }
 }
 
@@ -163,6 +198,28 @@ mod tests {
         let mut square = matrix.to_vec();
         adjoint_product(&mut square, matrix, matrix, size);
         assert!(square.iter().zip(identity(size)).all(|(found, one)| (found - one).norm() < 1e-12));
+    }
+
+    #[test]
+    fn products_of_any_shape_equal_their_defining_sums() {
+        let mut random = fastrand::Rng::with_seed(4);
+        for _ in 0..400 {
+            let largest = [3, 9, 40][random.usize(..3)];
+            let [rows, inner, columns] = [(); 3].map(|()| random.usize(1..=largest));
+            let entries = random_matrix(60, &mut random);
+            let a = &entries[..rows * inner];
+            let b = &entries[1700..][..inner * columns];
+            let mut plain = vec![Complex64::ONE; rows * columns];
+            let mut adjoint = plain.clone();
+            product(&mut plain, a, b, rows);
+            adjoint_product(&mut adjoint, a, b, inner);
+            for (m, n) in ndarray::indices([rows, columns]) {
+                let column = &b[n * inner..][..inner];
+                let sum: Complex64 = (0..inner).map(|k| a[k * rows + m] * column[k]).sum();
+                assert!((plain[n * rows + m] - sum).norm() < 1e-13);
+                assert!((adjoint[n * rows + m] - braket(&a[m * inner..], column)).norm() < 1e-13);
+            }
+        }
     }
 
     #[test]

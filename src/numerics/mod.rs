@@ -26,6 +26,7 @@ pub mod real_fourier;
 pub mod real_pairs;
 pub mod series;
 pub mod simd;
+mod small_products;
 pub mod sparse;
 pub mod threads;
 pub mod transpose;
