@@ -1,15 +1,8 @@
 //! Preconditioned L-BFGS (Nocedal and Wright, *Numerical Optimization*, chapter 7), on a group whose points all share
 //! one space of steps.
 
-use std::collections::VecDeque;
-
-use super::threads;
+use super::secants::{Secants, dot};
 use crate::error::Result;
-
-/// The steps that are remembered.
-pub const MEMORY: usize = 10;
-/// Numbers in one task, which fixes the order of sums whatever the number of threads.
-const PIECE: usize = 1 << 15;
 
 /// A point with its cost and the cost's gradient.
 pub struct Sample<P> {
@@ -33,6 +26,11 @@ pub trait Landscape {
     /// Changes of the cost below this are rounding.
     fn noise(&self) -> f64;
 
+    /// Whether to give up at a `cost`, from which a step is expected to `gain` so much.
+    fn is_hopeless(&self, _cost: f64, _gain: f64) -> bool {
+        false
+    }
+
     /// Hears what each step is expected to gain. An error ends the descent.
     fn report(&self, _gain: f64) -> Result<()> {
         Ok(())
@@ -48,13 +46,6 @@ pub struct Minimum<P> {
     pub evaluations: usize,
 }
 
-/// A step s, the change y that it made to the gradient, and s·y.
-struct Secant {
-    step: Vec<f64>,
-    change: Vec<f64>,
-    curvature: f64,
-}
-
 /// Descends until a step would gain less than `tolerance`, or for the `most` evaluations.
 pub fn minimise<L: Landscape>(
     landscape: &mut L,
@@ -62,14 +53,15 @@ pub fn minimise<L: Landscape>(
     tolerance: f64,
     most: usize,
 ) -> Result<Minimum<L::Point>> {
-    let mut history = VecDeque::<Secant>::new();
+    let mut history = Secants::default();
     let mut evaluations = 0;
     loop {
-        let mut direction = newton_step(landscape, &sample, &history);
+        let direction =
+            history.newton_step(&sample.gradient, &|vector| landscape.precondition(&sample.point, vector));
         let slope = dot(&direction, &sample.gradient);
         let gain = 0.5 * slope.abs();
         landscape.report(gain)?;
-        let finished = gain <= tolerance || evaluations >= most;
+        let finished = gain <= tolerance || evaluations >= most || landscape.is_hopeless(sample.cost, gain);
         let found =
             if finished { None } else { search(landscape, &sample, &direction, slope, &mut evaluations) };
         let Some((length, next)) = found else {
@@ -77,39 +69,12 @@ pub fn minimise<L: Landscape>(
                 let step = super::simd::largest_magnitude(&direction);
                 return Ok(Minimum { sample, gain, step, evaluations });
             }
-            history.clear();
+            history = Secants::default();
             continue;
         };
-        let mut change = std::mem::replace(&mut sample, next).gradient;
-        change.iter_mut().zip(&sample.gradient).for_each(|(old, new)| *old = new - *old);
-        direction.iter_mut().for_each(|entry| *entry *= length);
-        let curvature = dot(&direction, &change);
-        if curvature > -1e-3 * length * slope {
-            history.truncate(MEMORY - 1);
-            history.push_front(Secant { step: direction, change, curvature });
-        }
+        let before = std::mem::replace(&mut sample, next).gradient;
+        history.learn(&direction, length, before, &sample.gradient);
     }
-}
-
-/// The two-loop recursion. `history` has the latest step first.
-fn newton_step<L: Landscape>(
-    landscape: &L,
-    sample: &Sample<L::Point>,
-    history: &VecDeque<Secant>,
-) -> Vec<f64> {
-    let mut direction: Vec<f64> = sample.gradient.iter().map(|entry| -entry).collect();
-    let mut shares = Vec::new();
-    for secant in history {
-        let share = dot(&secant.step, &direction) / secant.curvature;
-        add_multiple(&mut direction, -share, &secant.change);
-        shares.push(share);
-    }
-    landscape.precondition(&sample.point, &mut direction);
-    for (secant, share) in history.iter().zip(shares).rev() {
-        let correction = share - dot(&secant.change, &direction) / secant.curvature;
-        add_multiple(&mut direction, correction, &secant.step);
-    }
-    direction
 }
 
 /// A length that meets Wolfe's conditions, or at least lowers the cost, and the sample there. Once rounding hides the
@@ -147,19 +112,6 @@ fn search<L: Landscape>(
         }
     }
     lower
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let piece =
-        |(a, b): (&[f64], &[f64])| faer::ColRef::from_slice(a).transpose() * faer::ColRef::from_slice(b);
-    threads::map(a.chunks(PIECE).zip(b.chunks(PIECE)), piece).iter().sum()
-}
-
-fn add_multiple(sum: &mut [f64], factor: f64, term: &[f64]) {
-    let pieces = sum.chunks_mut(PIECE).zip(term.chunks(PIECE));
-    threads::map(pieces, |(sum, term)| {
-        sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term)
-    });
 }
 
 #[cfg(test)]

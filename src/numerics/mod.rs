@@ -24,6 +24,7 @@ pub mod ql;
 mod rader;
 pub mod real_fourier;
 pub mod real_pairs;
+pub mod secants;
 pub mod series;
 pub mod simd;
 mod small_products;
