@@ -99,6 +99,10 @@ impl Mesh {
         self.origin + Reduced([0, 1].map(|axis| indices[axis] / self.size[axis] as f64))
     }
 
+    pub fn k_at(&self, point: usize) -> Reduced {
+        self.k(self.site(point).map(|index| index as f64))
+    }
+
     /// The k1 of the rows or the k2 of the columns.
     pub fn coordinates(&self, axis: usize) -> impl Iterator<Item = f64> {
         (0..self.size[axis]).map(move |index| self.k([index as f64; 2]).0[axis])

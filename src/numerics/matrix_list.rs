@@ -1,39 +1,48 @@
-//! Many square matrices of one size, such as one for each point of a mesh.
+//! Many matrices of one shape, such as one for each point of a mesh.
 
 use super::threads;
 use num_complex::Complex64;
 
-#[derive(Clone)]
+type Fill<'a> = dyn Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync + 'a;
+
+#[derive(Debug, Clone)]
 pub struct MatrixList {
+    /// The number of rows.
     pub size: usize,
+    pub columns: usize,
     /// By matrix, column and row.
     pub entries: Vec<Complex64>,
 }
 
 impl MatrixList {
-    /// `fill(index, matrix, scratch)` writes each matrix, on all cores. It has another as scratch.
+    /// Square ones. `fill(index, matrix, scratch)` writes each, on all cores. It has another as scratch.
     pub fn from_fn(
         count: usize,
         size: usize,
         fill: impl Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync,
     ) -> Self {
-        let mut entries = vec![Complex64::ZERO; count * size * size];
-        let matrices = entries.chunks_exact_mut(size * size).enumerate();
+        Self::of_shape(count, [size; 2], &fill)
+    }
+
+    /// The same with any numbers of rows and columns.
+    pub fn of_shape(count: usize, [size, columns]: [usize; 2], fill: &Fill) -> Self {
+        let mut entries = vec![Complex64::ZERO; count * size * columns];
+        let matrices = entries.chunks_exact_mut(size * columns).enumerate();
         threads::map_with(
             matrices,
             grain(size),
-            || vec![Complex64::ZERO; size * size],
+            || vec![Complex64::ZERO; size * columns],
             |scratch, (index, matrix)| fill(index, matrix, scratch),
         );
-        Self { size, entries }
+        Self { size, columns, entries }
     }
 
     pub fn count(&self) -> usize {
-        self.entries.len() / (self.size * self.size)
+        self.entries.len() / (self.size * self.columns)
     }
 
     pub fn at(&self, index: usize) -> &[Complex64] {
-        &self.entries[index * self.size * self.size..][..self.size * self.size]
+        &self.entries[index * self.size * self.columns..][..self.size * self.columns]
     }
 
     pub fn column(&self, index: usize, column: usize) -> &[Complex64] {
@@ -43,7 +52,7 @@ impl MatrixList {
     /// Multiplies one column of each matrix by `factor(index)`.
     pub fn scale_column(&mut self, column: usize, factor: impl Fn(usize) -> Complex64) {
         let size = self.size;
-        for (index, matrix) in self.entries.chunks_exact_mut(size * size).enumerate() {
+        for (index, matrix) in self.entries.chunks_exact_mut(size * self.columns).enumerate() {
             let factor = factor(index);
             matrix[column * size..][..size].iter_mut().for_each(|entry| *entry *= factor);
         }

@@ -18,9 +18,7 @@ pub fn bring_home(group: &GroupOverlaps, gauge: &mut MatrixList) {
     for (n, function) in Spreads::new(group, gauge).functions.iter().enumerate() {
         let home = Reduced::of_cell(home_cell(mesh, function.place(group), Precision::F64));
         if home != Reduced::default() {
-            gauge.scale_column(n, |point| {
-                Complex64::cis(mesh.k(mesh.site(point).map(|i| i as f64)).phase(home))
-            });
+            gauge.scale_column(n, |point| Complex64::cis(mesh.k_at(point).phase(home)));
         }
     }
 }

@@ -99,9 +99,9 @@ impl GroupOverlaps {
     pub fn in_gauge(&self, gauge: &MatrixList, first: usize) -> Self {
         let bands = self.bands();
         let skipped = first * self.bands();
-        Self::new(&self.mesh, self.across, bands - first, |site, step, matrix| {
+        Self::new(&self.mesh, self.across, gauge.columns - first, |site, step, matrix| {
             let point = self.mesh.point(site);
-            let mut image = vec![Complex64::ZERO; bands * bands - skipped];
+            let mut image = vec![Complex64::ZERO; bands * gauge.columns - skipped];
             product(&mut image, self.at(point, step), &gauge.at(self.ahead(point, step))[skipped..], bands);
             adjoint_product(matrix, &gauge.at(point)[skipped..], &image, bands);
         })

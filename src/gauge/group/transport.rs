@@ -90,7 +90,7 @@ pub fn refined(fine: &GroupOverlaps, size: [usize; 2], gauge: &MatrixList) -> Ma
     let along_a_row = |i: usize| {
         interpolate(fine, [i, 0], 1, &kept.iter().map(|column| column.at(i)).collect::<Vec<_>>()).entries
     };
-    MatrixList { size: bands, entries: threads::map(0..rows, along_a_row).concat() }
+    MatrixList { size: bands, columns: bands, entries: threads::map(0..rows, along_a_row).concat() }
 }
 
 /// The gauge on a whole line, from its values at some `knots`. Each point blends what is transported from the two
@@ -124,14 +124,18 @@ fn interpolate(group: &GroupOverlaps, start: Site, axis: usize, knots: &[&[Compl
         }
         entries.extend(from_behind.concat());
     }
-    MatrixList { size: bands, entries }
+    MatrixList { size: bands, columns: bands, entries }
 }
 
-/// A gauge of the `fine` mesh at the points of the one of `size` that [`coarsened`] makes.
+/// The point of the `fine` mesh that is a `point` of the one of `size` that [`coarsened`] makes.
+pub fn fine_point(fine: &Mesh, size: [usize; 2], point: usize) -> usize {
+    let site = [point / size[1], point % size[1]];
+    fine.point([0, 1].map(|axis| fine_line(site[axis] as i32, size[axis], fine.size[axis]) as usize))
+}
+
+/// A gauge of the `fine` mesh at all those points.
 pub fn restricted(fine: &Mesh, size: [usize; 2], gauge: &MatrixList) -> MatrixList {
-    MatrixList::from_fn(size[0] * size[1], gauge.size, |point, matrix, _| {
-        let site = [point / size[1], point % size[1]];
-        let site = [0, 1].map(|axis| fine_line(site[axis] as i32, size[axis], fine.size[axis]) as usize);
-        matrix.copy_from_slice(gauge.at(fine.point(site)));
+    MatrixList::of_shape(size[0] * size[1], [gauge.size, gauge.columns], &|point, matrix, _| {
+        matrix.copy_from_slice(gauge.at(fine_point(fine, size, point)));
     })
 }
