@@ -2,9 +2,10 @@
 
 use num_complex::Complex64;
 
+use super::gradient::{Turned, generator};
 use super::overlaps::GroupOverlaps;
 use super::preconditioner::Preconditioner;
-use super::spread::{Functional, Spreads, generator};
+use super::spread::Functional;
 use crate::error::Result;
 use crate::numerics::lbfgs::{Landscape, Sample, minimise};
 use crate::numerics::matrices::{orthonormalise, product};
@@ -22,6 +23,8 @@ pub struct Goal {
     /// It is reached when a step would gain less than this, in units of [`spread_scale`].
     pub tolerance: f64,
     pub most_evaluations: usize,
+    /// The descent is given up once it is plain that it will not get below this.
+    pub to_beat: f64,
 }
 
 /// Where a descent ended.
@@ -43,7 +46,7 @@ pub fn spread_scale(group: &GroupOverlaps) -> f64 {
 pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Watcher) -> Result<Descent> {
     let scale = spread_scale(group);
     let preconditioner = Preconditioner::new(group, &gauge, goal.count)?;
-    let mut landscape = Gauges { group, goal, preconditioner, scale, watcher };
+    let mut landscape = Gauges { group, goal, turned: Turned::new(group), preconditioner, scale, watcher };
     let start = landscape.sample(gauge);
     let found =
         minimise(&mut landscape, start, goal.tolerance * scale, goal.most_evaluations.saturating_sub(1))?;
@@ -59,6 +62,7 @@ pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Wa
 struct Gauges<'a> {
     group: &'a GroupOverlaps,
     goal: Goal,
+    turned: Turned<'a>,
     preconditioner: Preconditioner<'a>,
     scale: f64,
     watcher: Watcher<'a>,
@@ -70,12 +74,12 @@ struct Point {
 }
 
 impl Gauges<'_> {
-    fn sample(&self, gauge: MatrixList) -> Sample<Point> {
+    fn sample(&mut self, gauge: MatrixList) -> Sample<Point> {
         let Goal { functional, count, .. } = self.goal;
-        let spreads = Spreads::new(self.group, &gauge);
+        let spreads = self.turned.turn_to(&gauge);
         Sample {
             cost: spreads.total(functional, count),
-            gradient: spreads.gradient(self.group, &gauge, functional, count),
+            gradient: self.turned.gradient(&spreads, functional, count),
             point: Point {
                 gauge,
                 centres: spreads.functions.iter().map(|function| function.centre).collect(),
@@ -111,6 +115,12 @@ impl Landscape for Gauges<'_> {
 
     fn noise(&self) -> f64 {
         1e-15 * self.group.mesh.total_weight() * self.goal.count as f64 + 1e-14 * self.scale
+    }
+
+    fn is_hopeless(&self, cost: f64, gain: f64) -> bool {
+        /// All later steps together seldom gain more than three times what the next is expected to.
+        const MARGIN: f64 = 5.0;
+        cost - MARGIN * gain > self.goal.to_beat
     }
 
     fn report(&self, gain: f64) -> Result<()> {

@@ -5,13 +5,14 @@
 
 mod columns;
 mod descent;
+mod gradient;
 pub mod overlaps;
 mod preconditioner;
 mod shared;
 mod smooth;
 pub mod spread;
 mod start;
-mod transport;
+pub mod transport;
 
 use self::columns::{bring_home, gauge_last, sorted};
 use self::descent::{Descent, Goal};
@@ -24,8 +25,8 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
-use crate::numerics::lbfgs::MEMORY;
 use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::secants::MEMORY;
 use crate::numerics::watched::Watcher;
 use crate::vector::Reduced;
 
@@ -55,7 +56,7 @@ pub struct GroupGauge {
     pub residual: f64,
     pub converged: bool,
     pub evaluations: usize,
-    pub warning: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 /// The most bytes that [`group_gauge`] takes, with the overlaps: two copies of them and their images, some gauges and
@@ -63,8 +64,7 @@ pub struct GroupGauge {
 pub fn memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> f64 {
     let steps = mesh.links.len() + 1;
     let bands = bands as f64;
-    let descent =
-        (16 * (steps + 4) + 8 * (2 * MEMORY + 4)) as f64 * bands * bands + 24.0 * steps as f64 * bands;
+    let descent = (16 * (steps + 4) + 8 * (MEMORY + 4)) as f64 * bands * bands + 64.0 * steps as f64 * bands;
     let descents = if share_vortices { rayon::current_num_threads().min(12) } else { 1 };
     let kept = (32 * steps + if share_vortices { 12 * 16 } else { 0 }) as f64 * bands * bands;
     mesh.points() as f64 * (descents as f64 * descent + kept + 300.0)
@@ -97,6 +97,7 @@ pub fn group_gauge(
         functional: Functional::MarzariVanderbilt,
         count: smooth,
         tolerance: TOLERANCE,
+        to_beat: f64::INFINITY,
         most_evaluations: choices.most_evaluations.unwrap_or(MOST_EVALUATIONS),
     };
     let first_part = if sharing { 0.1 } else { 1.0 };
@@ -131,7 +132,7 @@ pub fn group_gauge(
     }
     let slipped = choices.vortices.iter().any(|&k| !faces.contains(&group.mesh.face_of(k)));
     Ok(GroupGauge {
-        warning: slipped.then(|| "a shared vortex did not stay on the face that was given for it; the result says where it came to rest".into()),
+        warnings: slipped.then(|| "a shared vortex did not stay on the face that was given for it; the result says where it came to rest".into()).into_iter().collect(),
         chern,
         functions,
         gauge,

@@ -10,8 +10,8 @@ use ndarray::{Array2, Array3, Axis, s};
 use num_complex::Complex64;
 
 use super::columns::{last_gauge, scattered};
+use super::gradient::generator;
 use super::overlaps::GroupOverlaps;
-use super::spread::generator;
 use crate::error::Result;
 use crate::numerics::fft::root;
 use crate::numerics::fourier::{grain, transform_filled};

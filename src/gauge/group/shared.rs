@@ -71,7 +71,8 @@ fn search(own: &Level, gauge: &MatrixList, watcher: Watcher) -> Result<Option<Sh
         let doubled = [0, 1].map(|axis| fine.mesh.size[axis].min(2 * coarse.mesh.size[axis]));
         let is_last = 2 * doubled[0] * doubled[1] > fine.mesh.points();
         coarse = if is_last { fine.clone() } else { coarsened(&fine, doubled)? };
-        best = Level { group: &coarse, chern }.relaxed(restricted(&fine.mesh, coarse.mesh.size, &on_fine))?;
+        best = Level { group: &coarse, chern }
+            .relaxed(restricted(&fine.mesh, coarse.mesh.size, &on_fine), f64::INFINITY)?;
     }
 }
 
@@ -95,14 +96,16 @@ impl Level<'_> {
         Ok((faces.len() == self.chern.unsigned_abs() as usize).then_some(Shared { descent, faces }))
     }
 
-    fn relaxed(&self, gauge: MatrixList) -> Result<Option<Shared>> {
+    fn relaxed(&self, gauge: MatrixList, to_beat: f64) -> Result<Option<Shared>> {
         let goal = Goal {
             functional: Functional::StengelSpaldin,
             count: gauge.size,
             tolerance: COMPARISON,
             most_evaluations: 500,
+            to_beat,
         };
-        self.with_faces(descend(self.group, gauge, goal, &|_| Ok(()))?)
+        let descent = descend(self.group, gauge, goal, &|_| Ok(()))?;
+        if descent.cost < to_beat { self.with_faces(descent) } else { Ok(None) }
     }
 
     /// The best of starts with the vortices all over the zone, for overlaps in a gauge with one Chern function.
@@ -121,7 +124,7 @@ impl Level<'_> {
                 MatrixList::from_fn(mesh.points(), self.group.bands(), |_, u, _| u.copy_from_slice(&one));
             match gauge_last(self.group, &mut gauge, &places.take(count).collect::<Vec<_>>()) {
                 Err(Error::MeshTooCoarse(_) | Error::Input(_)) => Ok(None),
-                other => other.and_then(|_| self.relaxed(stirred(&gauge, seed))),
+                other => other.and_then(|_| self.relaxed(stirred(&gauge, seed), f64::INFINITY)),
             }
         };
         Ok(lowest(threads::try_map(0..=STARTS, start)?))
@@ -144,14 +147,13 @@ impl Level<'_> {
                 is_new
             });
             let direction = core_direction(self.group, &best.descent.gauge, best.faces[vortex])?;
+            let to_beat = best.descent.cost - 10.0 * COMPARISON * spread_scale(self.group);
             let moved = |&to: &Face| {
-                self.relaxed(self.moved(&best.descent.gauge, &direction, best.faces[vortex], to))
+                self.relaxed(self.moved(&best.descent.gauge, &direction, best.faces[vortex], to), to_beat)
             };
             let found = lowest(threads::try_map(targets.iter(), moved)?);
             evaluations += found.as_ref().map_or(0, |found| found.descent.evaluations);
-            match found.filter(|found| {
-                found.descent.cost < best.descent.cost - 10.0 * COMPARISON * spread_scale(self.group)
-            }) {
+            match found {
                 Some(better) => (best, settled) = (better, 0),
                 None => (settled, vortex) = (settled + 1, (vortex + 1) % best.faces.len()),
             }
@@ -169,7 +171,7 @@ impl Level<'_> {
             |k: Reduced| zone.cartesian(k - start - Reduced::of_cell(zone.nearest_cell(k - start))).complex();
         let target = from_start(mesh.centroid_of(to));
         MatrixList::from_fn(mesh.points(), gauge.size, |point, u, scratch| {
-            let z = from_start(mesh.k(mesh.site(point).map(|index| index as f64)));
+            let z = from_start(mesh.k_at(point));
             let turn = Complex64::cis(f64::from(self.chern.signum()) * ((z - target) / z).arg()) - 1.0;
             let image = &mut scratch[..v.len()];
             product(image, gauge.at(point), v, v.len());

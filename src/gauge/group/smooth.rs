@@ -100,6 +100,7 @@ fn rank(
         count,
         tolerance: 0.01 * SAME,
         most_evaluations: 300,
+        to_beat: f64::INFINITY,
     };
     let mut ranked = Vec::new();
     let mut evaluations = 0;
@@ -177,7 +178,13 @@ fn from_seed(
 ) -> Result<Option<(Descent, bool)>> {
     let start = random_start(group, &mut fastrand::Rng::with_seed(seed as u64));
     let Some(start) = prepared(group, chern, start)? else { return Ok(None) };
-    let goal = |functional, tolerance| Goal { functional, count, tolerance, most_evaluations: 300 };
+    let goal = |functional, tolerance| Goal {
+        functional,
+        count,
+        tolerance,
+        most_evaluations: 300,
+        to_beat: f64::INFINITY,
+    };
     let rough = descend(group, start, goal(Functional::StengelSpaldin, 1e-3), &|_| Ok(()))?;
     let fine = goal(Functional::MarzariVanderbilt, 0.01 * SAME);
     let mut found = descend(group, rough.gauge.clone(), fine, &|_| Ok(()))?;

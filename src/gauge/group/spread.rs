@@ -4,17 +4,19 @@
 //! - Marzari and Vanderbilt's is Σ w ⟨1 − |M̃_nn|² + (a − e·centre)²⟩. It jumps where an M̃_nn vanishes.
 //! - Stengel and Spaldin's is Σ w (1 − |⟨M̃_nn⟩|²), from Phys. Rev. B 73, 075121 (2006). It is smooth.
 
-use ndarray::{Array2, Array3, Axis, Zip};
+use multiversion::multiversion;
+use ndarray::Array2;
 use num_complex::Complex64;
 
 use super::overlaps::GroupOverlaps;
 use crate::error::Result;
 use crate::mesh::faces::Windings;
+use crate::numerics::fourier::grain;
 use crate::numerics::hermitian::braket;
-use crate::numerics::matrices::{adjoint_product, product};
-use crate::numerics::matrix_list::{MatrixList, grain};
-use crate::numerics::pages::flat_mut;
-use crate::numerics::simd::arg;
+use crate::numerics::matrices::product;
+use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::pages::{flat, flat_mut};
+use crate::numerics::simd::{arg, sum, sum_of_squares};
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced, Vector3, dot};
 
@@ -35,10 +37,10 @@ pub struct Function {
     pub stengel_spaldin: f64,
     /// ⟨M̃_nn⟩ for each step.
     means: Vec<Complex64>,
-    /// M̃_nn, by point and step.
+    /// M̃_nn, by step and point.
     pub overlaps: Array2<Complex64>,
     /// a − e·centre, likewise.
-    pub deviations: Array2<f64>,
+    deviations: Array2<f64>,
 }
 
 impl Function {
@@ -46,24 +48,25 @@ impl Function {
         let steps = &group.steps;
         let points = group.mesh.points() as f64;
         // Row by row, which keeps the rounding of a sum over many points small.
-        let rows = || overlaps.axis_chunks_iter(Axis(0), group.mesh.size[1]);
-        let mean = |step| rows().map(|row| row.column(step).sum()).sum::<Complex64>() / points;
+        let rows = |step: usize| flat(overlaps.row(step)).chunks(group.mesh.size[1]);
+        let mean = |step| rows(step).map(|row| row.iter().sum::<Complex64>()).sum::<Complex64>() / points;
         let means: Vec<Complex64> = (0..steps.len()).map(mean).collect();
 
         let guide = rough_centre(group, &means);
         let mut centre = guide;
         let mut deviations = Array2::zeros(overlaps.dim());
-        for ((step, m), mut a) in steps.iter().zip(overlaps.columns()).zip(deviations.columns_mut()) {
-            let turn = Complex64::cis(dot(step.vector, guide));
-            Zip::from(&mut a).and(m).for_each(|a, m| *a = -arg(m * turn));
-            let shift = step.weight * a.sum() / points;
+        for ((step, m), a) in steps.iter().zip(overlaps.rows()).zip(deviations.rows_mut()) {
+            let a = flat_mut(a);
+            link_phases(flat(m), Complex64::cis(dot(step.vector, guide)), a);
+            let shift = step.weight * sum(a) / points;
             centre = [0, 1, 2].map(|axis| centre[axis] + shift * step.vector[axis]);
         }
         let mut parts = Vec::new();
-        for ((step, m), mut a) in steps.iter().zip(overlaps.columns()).zip(deviations.columns_mut()) {
+        for ((step, m), mut a) in steps.iter().zip(overlaps.rows()).zip(deviations.rows_mut()) {
             a -= dot(step.vector, centre) - dot(step.vector, guide);
-            let sum = Zip::from(&a).and(m).fold(0.0, |sum, a, m| sum + (1.0 - m.norm_sqr() + a * a));
-            parts.push(step.weight * sum / points);
+            let loss = |some: &[Complex64]| some.len() as f64 - sum_of_squares(bytemuck::cast_slice(some));
+            let lost: f64 = flat(m).chunks(64).map(loss).sum();
+            parts.push(step.weight * (lost + sum_of_squares(flat(a.view()))) / points);
         }
         Self {
             centre,
@@ -95,17 +98,39 @@ impl Function {
     pub fn windings(&self, group: &GroupOverlaps) -> Result<Windings> {
         let turns: Vec<Complex64> =
             group.steps.iter().map(|step| Complex64::cis(dot(step.vector, self.centre))).collect();
-        group.windings(|point, link| self.overlaps[[point, link]] * turns[link])
+        group.windings(|point, link| self.overlaps[[link, point]] * turns[link])
     }
 
-    /// The f for which the spread changes by Σ w ⟨Re f* δM̃_nn⟩.
-    fn force(&self, functional: Functional, point: usize, step: usize) -> Complex64 {
-        let m = self.overlaps[[point, step]];
-        let a = self.deviations[[point, step]];
-        match functional {
-            Functional::MarzariVanderbilt => m * Complex64::new(-2.0, -2.0 * a / m.norm_sqr().max(1e-30)),
-            Functional::StengelSpaldin => -2.0 * self.means[step],
+    /// The f for which the spread changes by Σ Re f δM̃_nn, by step and point.
+    pub fn forces(&self, group: &GroupOverlaps, functional: Functional) -> Array2<Complex64> {
+        let mut forces = Array2::zeros(self.overlaps.dim());
+        for (step, mut forces) in forces.rows_mut().into_iter().enumerate() {
+            let factor = -2.0 * group.steps[step].weight / group.mesh.points() as f64;
+            match functional {
+                Functional::MarzariVanderbilt => {
+                    let overlaps = flat(self.overlaps.row(step));
+                    phase_forces(overlaps, flat(self.deviations.row(step)), factor, flat_mut(forces));
+                }
+                Functional::StengelSpaldin => forces.fill(factor * self.means[step].conj()),
+            }
         }
+        forces
+    }
+}
+
+/// −arg(M `turn`) for each of the `overlaps`.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn link_phases(overlaps: &[Complex64], turn: Complex64, out: &mut [f64]) {
+    for (a, m) in out.iter_mut().zip(overlaps) {
+        *a = -arg(m * turn);
+    }
+}
+
+/// M* − i a/M for each of the `overlaps` and `deviations`, times a `factor`.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn phase_forces(overlaps: &[Complex64], deviations: &[f64], factor: f64, out: &mut [Complex64]) {
+    for ((force, m), a) in out.iter_mut().zip(overlaps).zip(deviations) {
+        *force = m.conj() * Complex64::new(factor, -factor * a / (m.norm_sqr() + 1e-30));
     }
 }
 
@@ -119,80 +144,41 @@ pub fn rough_centre(group: &GroupOverlaps, means: &[Complex64]) -> Vector3 {
 /// All functions of a gauge.
 pub struct Spreads {
     pub functions: Vec<Function>,
-    /// M U(k + e), by point and step.
-    images: MatrixList,
 }
 
 impl Spreads {
     pub fn new(group: &GroupOverlaps, gauge: &MatrixList) -> Self {
         let bands = group.bands();
-        let points = group.mesh.points();
-        let steps = group.steps.len();
-        let images = MatrixList::from_fn(points * steps, bands, |index, image, _| {
-            let point = index / steps;
-            let step = index % steps;
-            product(image, group.at(point, step), gauge.at(group.ahead(point, step)), bands);
+        let shape = [bands, group.steps.len()];
+        let diagonals = MatrixList::of_shape(group.mesh.points(), shape, &|point, diagonals, _| {
+            let mut image = vec![Complex64::ZERO; bands * bands];
+            for (step, diagonal) in diagonals.chunks_exact_mut(bands).enumerate() {
+                product(&mut image, group.at(point, step), gauge.at(group.ahead(point, step)), bands);
+                for (n, (entry, image)) in diagonal.iter_mut().zip(image.chunks_exact(bands)).enumerate() {
+                    *entry = braket(gauge.column(point, n), image);
+                }
+            }
         });
-        let function = |n: usize| {
-            let overlap =
-                |(point, step)| braket(gauge.column(point, n), images.column(point * steps + step, n));
-            Function::new(group, Array2::from_shape_fn([points, steps], overlap))
+        Self::of_diagonals(group, &diagonals.entries)
+    }
+
+    /// From M̃_nn, by point, step and function.
+    pub fn of_diagonals(group: &GroupOverlaps, diagonals: &[Complex64]) -> Self {
+        let bands = group.bands();
+        let shape @ [steps, points] = [group.steps.len(), group.mesh.points()];
+        let function = |(): &mut (), n: usize| {
+            let mut overlaps = Array2::zeros(shape);
+            for (step, row) in overlaps.rows_mut().into_iter().enumerate() {
+                let at_points = diagonals.chunks_exact(steps * bands);
+                flat_mut(row).iter_mut().zip(at_points).for_each(|(m, all)| *m = all[step * bands + n]);
+            }
+            Function::new(group, overlaps)
         };
-        Self { functions: threads::map(0..bands, function), images }
+        Self { functions: threads::map_with(0..bands, grain(8 * steps * points), || (), function) }
     }
 
     /// The sum of the spreads of the first `count` functions.
     pub fn total(&self, functional: Functional, count: usize) -> f64 {
         self.functions[..count].iter().map(|function| function.spread(functional)).sum()
     }
-
-    /// The derivative of that sum along U → U exp(W), by point, column and row. An anti-Hermitian W is given by the
-    /// real matrix Re W + Im W, which has the same norm.
-    pub fn gradient(
-        &self,
-        group: &GroupOverlaps,
-        gauge: &MatrixList,
-        functional: Functional,
-        count: usize,
-    ) -> Vec<f64> {
-        let bands = group.bands();
-        let points = group.mesh.points();
-        let steps = group.steps.len();
-        let mut gradient = Array3::zeros([points, bands, bands]);
-        let matrices = flat_mut(gradient.view_mut()).chunks_exact_mut(bands * bands).enumerate();
-        let room = || [(); 2].map(|()| vec![Complex64::ZERO; bands * bands]);
-        threads::map_with(matrices, grain(bands) / 4, room, |[pull, image], (point, matrix)| {
-            // `pull` is the derivative with respect to U(k)*, from the steps that start at k and that end there.
-            pull.fill(Complex64::ZERO);
-            for step in 0..steps {
-                let behind = group.behind(point, step);
-                let weight = group.steps[step].weight / points as f64;
-                adjoint_product(image, group.at(behind, step), gauge.at(behind), bands);
-                for (n, function) in self.functions[..count].iter().enumerate() {
-                    let [outgoing, incoming] =
-                        [point, behind].map(|from| weight * function.force(functional, from, step));
-                    let sides = self.images.column(point * steps + step, n).iter().zip(&image[n * bands..]);
-                    for (entry, (ahead, behind)) in pull[n * bands..].iter_mut().zip(sides) {
-                        *entry += ahead * outgoing.conj() + behind * incoming;
-                    }
-                }
-            }
-            adjoint_product(image, gauge.at(point), pull, bands);
-            for (n, column) in matrix.chunks_exact_mut(bands).enumerate() {
-                for (m, entry) in column.iter_mut().enumerate() {
-                    let w = 0.5 * (image[n * bands + m] - image[m * bands + n].conj());
-                    *entry = w.re + w.im;
-                }
-            }
-        });
-        gradient.into_raw_vec_and_offset().0
-    }
-}
-
-/// W_mn, from the real matrix Re W + Im W.
-#[inline]
-pub fn generator(real: &[f64], bands: usize, m: usize, n: usize) -> Complex64 {
-    let own = real[n * bands + m];
-    let transposed = real[m * bands + n];
-    0.5 * Complex64::new(own - transposed, own + transposed)
 }
