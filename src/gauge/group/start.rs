@@ -9,7 +9,7 @@ use num_complex::Complex64;
 
 use super::overlaps::GroupOverlaps;
 use crate::numerics::hermitian::braket;
-use crate::numerics::matrices::{identity, orthonormalise, product};
+use crate::numerics::matrices::{adjoint_product, identity, orthonormalise, product};
 use crate::numerics::matrix_list::MatrixList;
 use crate::vector::{Cartesian, Reduced, dot};
 
@@ -23,15 +23,21 @@ pub fn random_start(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Matrix
     for found in 0..bands - 1 {
         let state = smooth_state(&rest, random);
         let rank = rest.bands();
-        let basis = MatrixList::from_fn(points, rank, |point, basis, _| {
-            complete(&state[point * rank..][..rank], basis)
+        let mirrors: Vec<Mirror> = state.chunks_exact(rank).map(Mirror::to_first_axis).collect();
+        for (u, mirror) in gauge.entries.chunks_exact_mut(bands * bands).zip(&mirrors) {
+            mirror.reflect_rows(&mut u[found * bands..], bands);
+        }
+        rest = GroupOverlaps::new(&group.mesh, group.across, rank - 1, |site, step, matrix| {
+            let point = group.mesh.point(site);
+            let mut turned = rest.at(point, step).to_vec();
+            mirrors[rest.ahead(point, step)].reflect_rows(&mut turned, rank);
+            for (column, whole) in
+                matrix.chunks_exact_mut(rank - 1).zip(turned.chunks_exact_mut(rank).skip(1))
+            {
+                mirrors[point].reflect(whole);
+                column.copy_from_slice(&whole[1..]);
+            }
         });
-        gauge = MatrixList::from_fn(points, bands, |point, u, _| {
-            let (settled, open) = gauge.at(point).split_at(found * bands);
-            u[..settled.len()].copy_from_slice(settled);
-            product(&mut u[settled.len()..], open, basis.at(point), bands);
-        });
-        rest = rest.in_gauge(&basis, 1);
     }
     gauge
 }
@@ -54,7 +60,7 @@ fn smooth_state(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Vec<Comple
 
     let mut state: Vec<Complex64> =
         (0..mesh.points() * bands).map(|_| Complex64::new(centred(), centred())).collect();
-    let [mut pull, mut image] = [(); 2].map(|()| vec![Complex64::ZERO; bands]);
+    let [mut pull, mut image, mut from_behind] = [(); 3].map(|()| vec![Complex64::ZERO; bands]);
     for sweep in 0..sweeps {
         let mut means = vec![Complex64::ZERO; turns.len()];
         for point in 0..mesh.points() {
@@ -65,9 +71,9 @@ fn smooth_state(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Vec<Comple
                 let factor = step.weight * turns[index];
                 product(&mut image, group.at(point, index), at(group.ahead(point, index)), bands);
                 means[index] += braket(at(point), &image);
-                let columns = group.at(behind, index).chunks_exact(bands);
-                for ((pull, ahead), column) in pull.iter_mut().zip(&image).zip(columns) {
-                    *pull += factor * ahead + factor.conj() * braket(column, at(behind));
+                adjoint_product(&mut from_behind, group.at(behind, index), at(behind), bands);
+                for ((pull, ahead), behind) in pull.iter_mut().zip(&image).zip(&from_behind) {
+                    *pull += factor * ahead + factor.conj() * behind;
                 }
             }
             orthonormalise(&mut pull, bands);
@@ -82,13 +88,36 @@ fn smooth_state(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Vec<Comple
     state
 }
 
-/// A unitary matrix whose first column is the unit vector.
-fn complete(vector: &[Complex64], basis: &mut [Complex64]) {
-    let size = vector.len();
-    let largest = (0..size).max_by(|&a, &b| vector[a].norm_sqr().total_cmp(&vector[b].norm_sqr()));
-    basis[..size].copy_from_slice(vector);
-    for (column, axis) in (1..).zip((0..size).filter(|&axis| Some(axis) != largest)) {
-        basis[column * size + axis] = Complex64::ONE;
+/// The unitary matrix P = (1 − v v†) diag(phase, 1, …), which is Householder's but for the phase of its first column.
+struct Mirror {
+    normal: Vec<Complex64>,
+    phase: Complex64,
+}
+
+impl Mirror {
+    /// The one whose first column is a unit `vector`.
+    fn to_first_axis(vector: &[Complex64]) -> Self {
+        let phase = -Complex64::cis(vector[0].arg());
+        let factor = 1.0 / (1.0 + vector[0].norm()).sqrt();
+        let mut normal = vector.to_vec();
+        normal[0] -= phase;
+        normal.iter_mut().for_each(|entry| *entry *= factor);
+        Self { normal, phase }
     }
-    orthonormalise(basis, size);
+
+    /// x → (1 − v v†) x.
+    fn reflect(&self, column: &mut [Complex64]) {
+        let along = braket(&self.normal, column);
+        column.iter_mut().zip(&self.normal).for_each(|(entry, v)| *entry -= along * v);
+    }
+
+    /// X → X P, for a matrix of so many `rows`.
+    fn reflect_rows(&self, matrix: &mut [Complex64], rows: usize) {
+        let mut image = vec![Complex64::ZERO; rows];
+        product(&mut image, matrix, &self.normal, rows);
+        for (column, v) in matrix.chunks_exact_mut(rows).zip(&self.normal) {
+            column.iter_mut().zip(&image).for_each(|(entry, image)| *entry -= image * v.conj());
+        }
+        matrix[..rows].iter_mut().for_each(|entry| *entry *= self.phase);
+    }
 }
