@@ -88,7 +88,8 @@ pub fn read_energies(text: &Text, bands: usize, k_points: usize) -> Result<Vec<V
     Ok(energies)
 }
 
-fn index(rows: &Rows, field: usize, what: &str, count: usize) -> Result<usize> {
+/// A number from 1 to `count`, less 1.
+pub fn index(rows: &Rows, field: usize, what: &str, count: usize) -> Result<usize> {
     match rows.positive(field, "an index")? {
         number if number <= count => Ok(number - 1),
         number => {

@@ -1,6 +1,7 @@
 //! The files of one Wannier90 run, which share a seed name.
 
 mod centres;
+pub mod disentangle;
 mod elements;
 pub mod geometry;
 mod hr;

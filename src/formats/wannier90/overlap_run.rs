@@ -37,6 +37,35 @@ pub fn seed_name(file: &Path) -> Option<&str> {
     extension.eq_ignore_ascii_case("mmn").then_some(seed)
 }
 
+fn required_seed_name(file: &Path) -> Result<&str> {
+    seed_name(file).ok_or_else(|| Error::file(file, None, "the name of a file of overlaps ends in .mmn"))
+}
+
+/// The file with another `suffix` beside a `.mmn`, if it is there.
+pub(super) fn companion(file: &Path, suffix: &str) -> Option<PathBuf> {
+    existing(&file.with_file_name(seed_name(file)?), suffix)
+}
+
+/// The `.win` beside a `.mmn`.
+pub(super) fn read_win(file: &Path) -> Result<Win> {
+    let name = required_seed_name(file)?;
+    let advice = format!(
+        "there is no {name}.win beside it to give the cell and the k points; copy it from the same run"
+    );
+    Win::parse(Text::read(&companion(file, ".win").ok_or_else(|| Error::file(file, None, advice))?)?)
+}
+
+/// Where Wannier90 is to start.
+pub struct Start<'a> {
+    pub functions: usize,
+    /// U_mn(k), from k, the band m and the function n.
+    pub gauge: &'a dyn Fn(usize, usize, usize) -> Complex64,
+    /// The functions' reduced centres, if given, guide Wannier90 to the same branches of the link phases.
+    pub centres: &'a [Vector3],
+    /// More lines for the `.win`.
+    pub keywords: String,
+}
+
 impl OverlapRun {
     pub fn read(file: &Path, bands: [usize; 2]) -> Result<Self> {
         check_band_order(bands)?;
@@ -48,14 +77,10 @@ impl OverlapRun {
     }
 
     fn read_some(file: &Path, bands: Option<[usize; 2]>) -> Result<Self> {
-        let name = seed_name(file)
-            .ok_or_else(|| Error::file(file, None, "the name of a file of overlaps ends in .mmn"))?;
+        let name = required_seed_name(file)?;
         let text = Text::read(file)?;
-        let companion = |suffix| existing(&file.with_file_name(name), suffix);
-        let lacks_win = || {
-            text.error(None, format!("there is no {name}.win beside it to give the cell and the k points; copy it from the same run"))
-        };
-        let win = Win::parse(Text::read(&companion(".win").ok_or_else(lacks_win)?)?)?;
+        let companion = |suffix| companion(file, suffix);
+        let win = read_win(file)?;
         let cell = win.cell()?.ok_or_else(|| {
             win.text.error(None, "overlaps need the unit_cell_cart of their run, and this file has none")
         })?;
@@ -94,13 +119,9 @@ impl OverlapRun {
         })
     }
 
-    /// The names and the contents of the files of these bands alone, starting from the `gauge` U_mn(k). The functions'
-    /// reduced `centres`, if given, guide Wannier90 to the same branches of the link phases.
-    pub fn files_in_gauge(
-        &self,
-        gauge: impl Fn(usize, usize, usize) -> Complex64,
-        centres: &[Vector3],
-    ) -> Vec<(String, String)> {
+    /// The names and the contents of the files of these bands alone.
+    pub fn files_in_gauge(&self, start: &Start) -> Vec<(String, String)> {
+        let Start { functions, gauge, .. } = *start;
         let version = env!("CARGO_PKG_VERSION");
         let title =
             format!("B{} alone, in the optimal gauge, from chernier {version}", &name_bands(self.bands)[1..]);
@@ -113,7 +134,7 @@ impl OverlapRun {
                 matrix.iter().try_for_each(|value| writeln!(text, "{:20.15}{:20.15}", value.re, value.im))
             },
         );
-        let amn = lines(ndarray::indices([count, bands, bands]).into_iter(), |text, (k, n, m)| {
+        let amn = lines(ndarray::indices([count, functions, bands]).into_iter(), |text, (k, n, m)| {
             let value = gauge(k, m, n);
             writeln!(text, " {:4} {:4} {:4}{:20.15}{:20.15}", m + 1, n + 1, k + 1, value.re, value.im)
         });
@@ -123,9 +144,9 @@ impl OverlapRun {
             })
         };
         let files = [
-            ("win", Some(format!("! {title}\n{}", self.win(bands, centres)))),
+            ("win", Some(format!("! {title}\n{}", self.win(bands, start)))),
             ("mmn", Some(format!("{title}\n{bands} {count} {}\n{mmn}", self.mmn.overlaps.len() / count))),
-            ("amn", Some(format!("{title}\n{bands} {count} {bands}\n{amn}"))),
+            ("amn", Some(format!("{title}\n{bands} {count} {functions}\n{amn}"))),
             ("eig", self.energies.as_ref().map(eig)),
         ];
         files
@@ -134,18 +155,19 @@ impl OverlapRun {
             .collect()
     }
 
-    fn win(&self, bands: usize, centres: &[Vector3]) -> String {
+    fn win(&self, bands: usize, Start { functions, centres, keywords, .. }: &Start) -> String {
         let rows = |vectors: &[Vector3]| {
             lines(vectors.iter(), |text, [x, y, z]| writeln!(text, "{x:20.14} {y:20.14} {z:20.14}"))
         };
         let [n1, n2, n3] = self.grid.size;
-        let mut settings = lines(self.settings.iter(), |text, setting| writeln!(text, "{setting}"));
+        let mut settings =
+            lines(self.settings.iter(), |text, setting| writeln!(text, "{setting}")) + keywords;
         if !centres.is_empty() {
             let places = lines(centres.iter(), |text, [x, y, z]| writeln!(text, "f={x:.8},{y:.8},{z:.8}:s"));
             settings += &format!("guiding_centres = true\n\nbegin projections\n{places}end projections\n");
         }
         format!(
-            "num_wann = {bands}\nnum_bands = {bands}\nnum_iter = 200\nmp_grid = {n1} {n2} {n3}\n{settings}\n\
+            "num_wann = {functions}\nnum_bands = {bands}\nnum_iter = 200\nmp_grid = {n1} {n2} {n3}\n{settings}\n\
              begin unit_cell_cart\nang\n{}end unit_cell_cart\n\nbegin kpoints\n{}end kpoints\n",
             rows(&self.cell),
             rows(&self.grid.points)

@@ -95,6 +95,14 @@ impl Win {
         self.value(keyword, |words| integer(words.first().map_or("", String::as_str)))
     }
 
+    pub fn real(&self, keyword: &str) -> Result<Option<f64>> {
+        let parse = |words: &[String]| match words {
+            [word] => real(word),
+            _ => Err(format!("{keyword} takes one number, whose decimals take a point")),
+        };
+        Ok(self.value(keyword, parse)?.map(|(value, _)| value))
+    }
+
     /// Whole numbers, with their line.
     pub fn integers(&self, keyword: &str) -> Result<Option<(Vec<i64>, usize)>> {
         self.value(keyword, |words| words.iter().map(|word| integer(word)).collect())
