@@ -84,6 +84,20 @@ pub fn energies_at(
     Ok(solved.energies.outer_iter().map(|levels| levels.iter().map(|&e| scale.energy(e)).collect()).collect())
 }
 
+/// The same on the grid of each `k1` and `k2`, by point and band.
+pub fn energies_on(
+    operator: &dyn Operator,
+    bands: &Range<usize>,
+    k1: &[f64],
+    k2: &[f64],
+) -> Result<Array2<f64>> {
+    let scale = operator.outline().scale;
+    let levels = on_grid(operator, bands, k1, k2, &|_| Ok(()))?;
+    let energy =
+        |(point, band): (usize, usize)| scale.energy(levels[[point / k2.len(), point % k2.len(), band]]);
+    Ok(Array2::from_shape_fn([k1.len() * k2.len(), bands.len()], energy))
+}
+
 /// The eigenvalues of some `bands` on a uniform mesh, by k1, k2 and band.
 pub fn eigenvalues(
     operator: &dyn Operator,
@@ -92,10 +106,20 @@ pub fn eigenvalues(
     watcher: Watcher,
 ) -> Result<Array3<f64>> {
     let [k1, k2]: [Vec<f64>; 2] = size.map(|side| uniform(side).collect());
-    let rows = operator.rows(bands.clone(), &k2, Wanted::Energies);
+    on_grid(operator, bands, &k1, &k2, watcher)
+}
+
+fn on_grid(
+    operator: &dyn Operator,
+    bands: &Range<usize>,
+    k1: &[f64],
+    k2: &[f64],
+    watcher: Watcher,
+) -> Result<Array3<f64>> {
+    let rows = operator.rows(bands.clone(), k2, Wanted::Energies);
     let strips: Vec<&[f64]> = k1.chunks(rows.strip()).collect();
     let found = map_watched(&strips, watcher, |k1| Ok(rows.solve(k1)?.energies))?;
-    let mut energies = Array3::zeros([size[0], size[1], bands.len()]);
+    let mut energies = Array3::zeros([k1.len(), k2.len(), bands.len()]);
     energies.iter_mut().zip(found.iter().flatten()).for_each(|(out, energy)| *out = *energy);
     Ok(energies)
 }

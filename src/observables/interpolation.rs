@@ -15,6 +15,7 @@ use crate::numerics::fourier::transform;
 use crate::numerics::matrices::adjoint_product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
+use crate::numerics::simd::largest_magnitude;
 use crate::vector::Reduced;
 
 /// The Hamiltonian Σ ⟨w_m|ψ⟩ E ⟨ψ|w_n⟩ between all `functions` of a group.
@@ -31,18 +32,39 @@ pub fn between_functions(
     let scale = band.outline().scale;
     let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
     let eigen = eigenstates(band, &k1, &k2)?;
-    let matrices = MatrixList::from_fn(mesh.points(), states.len(), |point, matrix, _| {
+    let matrices = MatrixList::from_fn(mesh.points(), states.len(), |point, matrix, gauge| {
         let [i, j] = mesh.site(point);
         let frame: Vec<Complex64> = states.iter().flat_map(|c| c.slice(s![i, j, ..])).copied().collect();
-        let mut gauge = matrix.to_vec();
-        adjoint_product(&mut gauge, flat(eigen.states.slice(s![i, j, .., ..])), &frame, mesh.orbitals());
-        let energies = flat(eigen.energies.slice(s![i, j, ..])).iter().cycle();
-        let image: Vec<Complex64> = gauge.iter().zip(energies).map(|(u, &e)| u * scale.energy(e)).collect();
-        adjoint_product(matrix, &gauge, &image, states.len());
+        adjoint_product(gauge, flat(eigen.states.slice(s![i, j, .., ..])), &frame, mesh.orbitals());
+        let energies: Vec<f64> =
+            eigen.energies.slice(s![i, j, ..]).iter().map(|&e| scale.energy(e)).collect();
+        in_basis(&energies, gauge, matrix);
     });
-    let orbitals =
-        (1..).zip(centres).map(|(n, centre)| Orbital::new(format!("w{n}"), centre.0, 0.0)).collect();
-    interpolate(name, mesh, orbitals, 1e-14 * scale.unit, |point, m, n| matrices.column(point, n)[m])
+    MeshHamiltonian { mesh: mesh.clone(), centres: centres.to_vec(), matrices }.interpolated(name)
+}
+
+/// `out` = U† E U, for some `energies` and the columns of a `basis` U.
+pub fn in_basis(energies: &[f64], basis: &[Complex64], out: &mut [Complex64]) {
+    let image: Vec<Complex64> = basis.iter().zip(energies.iter().cycle()).map(|(u, e)| u * e).collect();
+    adjoint_product(out, basis, &image, energies.len());
+}
+
+/// H(k) between some functions, at the points of a mesh.
+#[derive(Debug, Clone)]
+pub struct MeshHamiltonian {
+    pub mesh: Mesh,
+    pub centres: Vec<Reduced>,
+    pub matrices: MatrixList,
+}
+
+impl MeshHamiltonian {
+    pub fn interpolated(&self, name: &str) -> Result<Model> {
+        let Self { mesh, centres, matrices } = self;
+        let orbitals =
+            (1..).zip(centres).map(|(n, centre)| Orbital::new(format!("w{n}"), centre.0, 0.0)).collect();
+        let rounding = 1e-14 * largest_magnitude(bytemuck::cast_slice(&matrices.entries));
+        interpolate(name, mesh, orbitals, rounding, |point, m, n| matrices.column(point, n)[m])
+    }
 }
 
 /// t(R) = ⟨H(k) exp(−i k·R)⟩, from `element(point, m, n)`. The mesh cannot tell a cell from its images, so each hopping goes to

@@ -1,11 +1,13 @@
-//! A model's group of bands on a mesh: its gauge, and what a back end measures of its functions.
+//! A group of bands on a mesh: its gauge, and what a back end measures of its functions.
+
+use std::f64::consts::PI;
 
 use ndarray::{Array3, Array4, s};
 use num_complex::Complex64;
 
-use super::interface::{Align, Request};
+use super::interface::{Align, Keep, Localized, Request};
 use super::peaks::finer_mesh;
-use super::setup::Setup;
+use super::setup::{Setup, check_size};
 use super::summary::{GroupFunction, MeshSummary};
 use crate::band::Band;
 use crate::band::states::eigenstates;
@@ -16,10 +18,12 @@ use crate::gauge::job::{Job, Source};
 use crate::gauge::solver::Solver;
 use crate::limits;
 use crate::mesh::Mesh;
+use crate::mesh::spread::Invariants;
 use crate::numerics::matrices::product;
 use crate::numerics::pages::{flat, zeros};
 use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
+use crate::observables::function::WannierFunction;
 use crate::vector::Reduced;
 
 /// The group in its final gauge.
@@ -40,6 +44,39 @@ pub fn check_memory(mesh: &Mesh, bands: usize, share_vortices: bool, copies: usi
         mesh.orbitals()
     );
     limits::check_memory(states + memory(mesh, bands, share_vortices), &job, "choose a smaller mesh")
+}
+
+/// Refuses a request for so many `functions` that makes no sense or is too large for memory.
+pub fn check_request(solver: &dyn Solver, mesh: &Mesh, functions: usize, request: &Request) -> Result<()> {
+    aligned(mesh.clone(), request.align, request.vortices)?;
+    let copies = if request.keep == Keep::All { 3 } else { 1 };
+    check_memory(mesh, functions, request.share_vortices, copies)?;
+    check_size(solver, mesh, request.pair_sum(), 16 * functions * mesh.orbitals())
+}
+
+/// The gauge of a group whose Chern number only its mesh can tell, and the doubts about that.
+pub fn gauge_by_the_mesh(group: &GroupOverlaps, request: &Request, watcher: Watcher) -> Result<GroupGauge> {
+    let [rows, columns] = group.mesh.size;
+    let chern = chern_on_mesh(group)?.map_err(|fault| {
+        Error::MeshTooCoarse(format!(
+            "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"
+        ))
+    })?;
+    let mut found = group_gauge(group, chern, request.choices(), watcher)?;
+    let (invariants, windings) = group.determinant_band()?;
+    found.warnings.splice(0..0, coarseness(invariants, windings.largest_flux));
+    Ok(found)
+}
+
+/// A warning, if a mesh may have missed some of the flux.
+pub fn coarseness(overlaps: Invariants, largest_flux: f64) -> Option<String> {
+    (largest_flux > 0.5 * PI || overlaps.weakest < 0.5).then(|| {
+        format!(
+            "the mesh is coarse (overlaps fall to {:.2}, and a face holds a flux of {:.2}π), so check the Chern number on a finer one",
+            overlaps.weakest.sqrt(),
+            largest_flux / PI
+        )
+    })
 }
 
 /// A group's best vortices come from the mesh, so it can be aligned only on given ones.
@@ -89,6 +126,32 @@ impl OnMesh {
         Ok(Self { found: group_gauge(&group, *chern, request.choices(), watcher)?, group, eigenstates })
     }
 
+    /// For `eigenstates` that are known on the mesh alone, and have the overlaps of this `group`.
+    pub fn of_states(
+        group: GroupOverlaps,
+        eigenstates: Array4<Complex64>,
+        request: &Request,
+        watcher: Watcher,
+    ) -> Result<Self> {
+        Ok(Self { found: gauge_by_the_mesh(&group, request, watcher)?, group, eigenstates })
+    }
+
+    /// All results, with the functions that are to be kept.
+    pub fn localized(&self, solver: &dyn Solver, request: &Request) -> Result<Localized> {
+        let count = self.group.bands();
+        let first_kept = match request.keep {
+            Keep::None => count,
+            Keep::Last => count - 1,
+            Keep::All => 0,
+        };
+        let summary = self.measure(solver, request)?;
+        let kept = (first_kept..count).map(|n| WannierFunction::of_states(&self.group.mesh, self.states(n)));
+        Ok(Localized {
+            kept: kept.collect(),
+            ..Localized::new(self.found.chern, summary, self.found.warnings.clone())
+        })
+    }
+
     /// The states of function n, by row, orbital and column.
     pub fn states(&self, n: usize) -> Array3<Complex64> {
         let (rows, columns, _, orbitals) = self.eigenstates.dim();
@@ -104,8 +167,8 @@ impl OnMesh {
         states
     }
 
-    /// All results. A Chern function goes through the back end as one band does.
-    pub fn measure(
+    /// A Chern function goes through the back end as one band does.
+    fn measure(
         &self,
         solver: &dyn Solver,
         &Request { cutoff, method, .. }: &Request,

@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use serde::Serialize;
 
 use super::continuum::ContinuumResult;
+use super::entangled::choice::Disentangled;
 use super::overlaps::seed::{Restart, SeedInfo};
 use super::summary::{GroupFunction, MeshSummary};
 use crate::band::Band;
@@ -12,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::gauge::group::GroupChoices;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
+use crate::mesh::pair_sum::PairSum;
 use crate::method::Method;
 use crate::model::subject::Subject;
 use crate::numerics::watched::Watcher;
@@ -78,6 +80,11 @@ impl Request<'_> {
         Err(Error::Input("--share-vortices applies to a group, such as --band 1-2; leave it out".into()))
     }
 
+    /// That of one function.
+    pub fn pair_sum(&self) -> PairSum {
+        PairSum { cutoff: self.cutoff, uses: 1, method: self.method.sum }
+    }
+
     pub fn choices(&self) -> GroupChoices<'_> {
         let most_evaluations = self.method.max_iterations;
         GroupChoices { vortices: self.vortices, share_vortices: self.share_vortices, most_evaluations }
@@ -94,6 +101,7 @@ pub struct Localized {
     /// U(k), if the states are the caller's.
     pub gauge: Option<Array4<Complex64>>,
     pub restart: Option<Restart>,
+    pub disentangled: Option<Disentangled>,
     pub warnings: Vec<String>,
 }
 
@@ -103,7 +111,16 @@ impl Localized {
         (mesh, functions): (MeshSummary, Vec<GroupFunction>),
         warnings: Vec<String>,
     ) -> Self {
-        Self { chern, mesh, functions, kept: Vec::new(), gauge: None, restart: None, warnings }
+        Self {
+            chern,
+            mesh,
+            functions,
+            kept: Vec::new(),
+            gauge: None,
+            restart: None,
+            disentangled: None,
+            warnings,
+        }
     }
 }
 

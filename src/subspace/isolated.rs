@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use ndarray::Array3;
 use num_complex::Complex64;
 
-use super::group::{OnMesh, aligned, check_memory};
+use super::group::{OnMesh, check_memory, check_request};
 use super::interface::{Align, Facts, Keep, Localized, Request, Subspace};
 use super::setup::{Setup, check_size};
 use super::summary::MeshSummary;
@@ -16,7 +16,6 @@ use crate::gauge::job::Job;
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
-use crate::mesh::pair_sum::PairSum;
 use crate::method::{BackendChoice, Method};
 use crate::model::Model;
 use crate::model::subject::Subject;
@@ -130,27 +129,17 @@ impl Subspace for Isolated<'_> {
 
     fn check(&self, solver: &dyn Solver, request: &Request) -> Result<()> {
         let mesh = self.mesh(request.size)?;
-        let count = self.band.indices.len();
+        if self.is_group {
+            return check_request(solver, &mesh, self.band.indices.len(), request);
+        }
+        request.check_for_one_band()?;
         // The copies of the states beside the back end's. Only a GPU has to copy a function for it to be read.
         let copies = match request.keep {
-            _ if self.is_group => count,
             Keep::None => 0,
             Keep::Last => usize::from(solver.describe().kind == BackendChoice::Gpu),
             Keep::All => 2,
         };
-        if self.is_group {
-            aligned(mesh.clone(), request.align, request.vortices)?;
-            check_memory(
-                &mesh,
-                count,
-                request.share_vortices,
-                if request.keep == Keep::All { 3 } else { 1 },
-            )?;
-        } else {
-            request.check_for_one_band()?;
-        }
-        let sum = PairSum { cutoff: request.cutoff, uses: 1, method: request.method.sum };
-        check_size(solver, &mesh, sum, 16 * copies * mesh.orbitals())
+        check_size(solver, &mesh, request.pair_sum(), 16 * copies * mesh.orbitals())
     }
 
     fn localize(&self, solver: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized> {
@@ -161,18 +150,9 @@ impl Subspace for Isolated<'_> {
                 solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, request.align))?;
             return self.of_solution(request, solution);
         }
-        let solved = OnMesh::new(setup, request, watcher)?;
-        let summary = solved.measure(solver, request)?;
-        let count = self.band.indices.len();
-        let first_kept = match request.keep {
-            Keep::None => count,
-            Keep::Last => count - 1,
-            Keep::All => 0,
-        };
-        let kept =
-            (first_kept..count).map(|n| WannierFunction::of_states(&solved.group.mesh, solved.states(n)));
-        let warnings = self.doubts(request)?.into_iter().chain(solved.found.warning.clone()).collect();
-        Ok(Localized { kept: kept.collect(), ..Localized::new(setup.chern, summary, warnings) })
+        let mut localized = OnMesh::new(setup, request, watcher)?.localized(solver, request)?;
+        localized.warnings.splice(0..0, self.doubts(request)?);
+        Ok(localized)
     }
 
     fn facts(&self) -> Result<Facts> {

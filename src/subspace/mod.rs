@@ -1,6 +1,8 @@
-//! Where a group's states come from: the isolated bands of a model, or overlaps. One band is a group of one.
+//! Where a group's states come from: the isolated bands of a model, overlaps, or a subspace of entangled bands.
+//! One band is a group of one.
 
 pub mod continuum;
+pub mod entangled;
 mod group;
 pub mod interface;
 pub mod isolated;

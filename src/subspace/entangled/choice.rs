@@ -1,0 +1,184 @@
+//! From the overlaps and the energies of the bands in a window to the subspace, its energies and its doubts.
+
+use ndarray::{Array2, ArrayView2};
+use num_complex::Complex64;
+use serde::Serialize;
+
+use super::descent::{Lowered, descend, spread_scale};
+use super::frames::Candidates;
+use super::search::{ROUGH_EVALUATIONS, least_subspace};
+use super::windows::{Trimmed, Windows, span, spelled};
+use crate::error::{Error, Result};
+use crate::gauge::group::GroupGauge;
+use crate::gauge::group::overlaps::GroupOverlaps;
+use crate::limits;
+use crate::mesh::Mesh;
+use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::matrices::product;
+use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::pages::flat;
+use crate::numerics::secants::MEMORY;
+use crate::numerics::threads;
+use crate::numerics::watched::Watcher;
+use crate::observables::interpolation::{MeshHamiltonian, in_basis};
+
+/// What belongs to a disentangled subspace, whatever its gauge.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SubspaceSummary {
+    /// The window. An end that was left open is at the spectrum's.
+    pub window: [f64; 2],
+    /// The frozen window.
+    pub frozen: Option<[f64; 2]>,
+    /// What was minimised, which is Wannier90's Omega_I.
+    pub invariant_spread: f64,
+    /// The evaluations of that spread in the last descent.
+    pub iterations: usize,
+    /// Whether it converged.
+    pub converged: bool,
+    /// The largest error of the lattice model in the frozen window, halfway between the mesh's points. It takes a model.
+    pub frozen_error: Option<f64>,
+}
+
+impl SubspaceSummary {
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.converged {
+            return Ok(());
+        }
+        Err(Error::NotConverged(format!(
+            "the subspace did not converge in {} evaluations; raise --max-iterations",
+            self.iterations
+        )))
+    }
+}
+
+/// The bands that enter a window.
+pub struct InWindow {
+    pub overlaps: GroupOverlaps,
+    /// By point and band.
+    pub energies: Array2<f64>,
+    /// The number of the first, counted from 1.
+    pub first: usize,
+    /// J states to start from at each point, in the basis of the bands.
+    pub trial: Option<MatrixList>,
+}
+
+pub struct Chosen {
+    pub summary: SubspaceSummary,
+    /// The eigenstates of the Hamiltonian within the subspace, in the basis of the bands.
+    pub frames: MatrixList,
+    /// The overlaps of those.
+    pub group: GroupOverlaps,
+    pub warnings: Vec<String>,
+    /// Their energies, for each point.
+    levels: Vec<Vec<f64>>,
+    bands: [usize; 2],
+    energies: Array2<f64>,
+}
+
+/// What a result keeps of its subspace.
+#[derive(Debug, Clone)]
+pub struct Disentangled {
+    pub summary: SubspaceSummary,
+    /// The first and the last that enter the window, counted from 1.
+    pub bands: [usize; 2],
+    /// Their energies, by point and band.
+    pub energies: Array2<f64>,
+    pub hamiltonian: MeshHamiltonian,
+}
+
+/// Refuses a mesh that is too large for the overlaps, the descent, and so many `other_bytes` at each point.
+pub fn check_memory(mesh: &Mesh, [bands, functions]: [usize; 2], other_bytes: usize) -> Result<()> {
+    let overlaps = 40 * (mesh.links.len() + 1) * bands * bands;
+    let descent = 16 * (MEMORY + 8) * bands * functions;
+    let job = format!("disentangling {bands} bands on a mesh of {} x {}", mesh.size[0], mesh.size[1]);
+    let bytes = (overlaps + descent + other_bytes) as f64 * mesh.points() as f64;
+    limits::check_memory(bytes, &job, "choose a smaller mesh or a narrower window")
+}
+
+impl InWindow {
+    pub fn choose(
+        self,
+        windows: Windows,
+        functions: usize,
+        most_evaluations: Option<usize>,
+        watcher: Watcher,
+    ) -> Result<Chosen> {
+        let Self { overlaps, energies, first, trial } = self;
+        let mut candidates = Candidates { bands: overlaps, roles: windows.roles(energies.view()), functions };
+        let found = least_subspace(&candidates, trial.as_ref(), most_evaluations, watcher)?;
+        let mut warnings = Vec::new();
+        for trimmed in windows.without_tips(energies.view()) {
+            candidates.roles = trimmed.windows.roles(energies.view());
+            warnings.extend(tip_warning(&candidates, &found, &trimmed, first)?);
+        }
+        let (frames, levels) = diagonalised(&found.frames, energies.view())?;
+        let Windows { outer, frozen } = windows.within(span(&energies));
+        let summary = SubspaceSummary {
+            window: outer,
+            frozen,
+            invariant_spread: found.invariant_spread,
+            iterations: found.evaluations,
+            converged: found.converged,
+            frozen_error: None,
+        };
+        let group = candidates.bands.in_gauge(&frames, 0);
+        let bands = [first, first + energies.ncols() - 1];
+        Ok(Chosen { summary, frames, group, warnings, levels, bands, energies })
+    }
+}
+
+impl Chosen {
+    /// With the Hamiltonian between the functions of a gauge that was `found` for the group.
+    pub fn in_gauge(self, found: &GroupGauge) -> Disentangled {
+        let mesh = &self.group.mesh;
+        let matrices = MatrixList::from_fn(mesh.points(), self.group.bands(), |point, matrix, _| {
+            in_basis(&self.levels[point], found.gauge.at(point), matrix)
+        });
+        let centres = found.functions.iter().map(|function| function.place(&self.group)).collect();
+        let hamiltonian = MeshHamiltonian { mesh: mesh.clone(), centres, matrices };
+        Disentangled { summary: self.summary, bands: self.bands, energies: self.energies, hamiltonian }
+    }
+}
+
+/// A band's tip is no trouble if the subspace holds it anyway. So this lets it go, and sees how far the spread falls.
+fn tip_warning(
+    freed: &Candidates,
+    found: &Lowered,
+    trimmed: &Trimmed,
+    first: usize,
+) -> Result<Option<String>> {
+    const MATTERS: f64 = 1.5;
+    let lower = descend(freed, freed.nearest(&found.frames)?, 1e-4, ROUGH_EVALUATIONS, &|_| Ok(()))?;
+    let matters = found.invariant_spread > MATTERS * lower.invariant_spread.max(0.1 * spread_scale(freed));
+    let remedy = match trimmed.windows.frozen {
+        Some(window) => format!("--frozen {} leaves it out", spelled(window)),
+        None => "freeze nothing to leave it out".into(),
+    };
+    Ok(matters.then(|| {
+        format!(
+            "the frozen window catches the tip of band {} at k = {:.4} (reduced), which raises the invariant spread from about \
+             {:.3} to {:.3}; {remedy}",
+            first + trimmed.band,
+            freed.bands.mesh.k_at(trimmed.point),
+            lower.invariant_spread,
+            found.invariant_spread
+        )
+    }))
+}
+
+/// The eigenstates and the energies of the Hamiltonian within each frame.
+fn diagonalised(frames: &MatrixList, energies: ArrayView2<f64>) -> Result<(MatrixList, Vec<Vec<f64>>)> {
+    let solve = |solver: &mut Eigensolver, point: usize| {
+        in_basis(flat(energies.row(point)), frames.at(point), &mut solver.matrix);
+        // The solver reads row by row, and the transpose of a Hermitian matrix is its conjugate.
+        solver.matrix.iter_mut().for_each(|entry| *entry = entry.conj());
+        solver.solve()?;
+        let mut states = vec![Complex64::ZERO; frames.at(point).len()];
+        product(&mut states, frames.at(point), solver.vectors(), frames.size);
+        Ok((states, solver.values.clone()))
+    };
+    let solved = threads::map_with(0..frames.count(), 16, || Eigensolver::new(frames.columns), solve);
+    let (states, levels): (Vec<Vec<Complex64>>, _) = solved.into_iter().collect::<Result<_>>()?;
+    Ok((MatrixList { entries: states.concat(), ..*frames }, levels))
+}
