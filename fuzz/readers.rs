@@ -16,7 +16,8 @@ mod vector;
 
 use std::path::Path;
 
-use self::formats::wannier90::overlap_run::OverlapRun;
+use self::formats::wannier90::disentangle::Keywords;
+use self::formats::wannier90::overlap_run::{OverlapRun, Start};
 use self::model::Model;
 
 /// Saves the parts between form feeds under `names`, and calls `read` with the first file.
@@ -62,15 +63,17 @@ pub fn wanniertools(bytes: &[u8]) {
 }
 
 pub fn overlap_run(bytes: &[u8]) {
-    with_files(bytes, &["m.mmn", "m.win", "m.eig"], |file| {
+    with_files(bytes, &["m.mmn", "m.win", "m.eig", "m.amn"], |file| {
         if let Ok(run) = OverlapRun::read(file, [1, 1]) {
             run.mmn
                 .overlaps
                 .iter()
                 .for_each(|overlap| _ = run.grid.step(overlap.from, overlap.to, overlap.shift));
-            assert!(
-                run.files_in_gauge(|_, _, _| 1.0.into(), &[]).iter().all(|(_, text)| !text.contains("NaN"))
-            );
+            let start =
+                Start { functions: 1, gauge: &|_, _, _| 1.0.into(), centres: &[], keywords: String::new() };
+            assert!(run.files_in_gauge(&start).iter().all(|(_, text)| !text.contains("NaN")));
+            assert!(run.projections().iter().flatten().all(|value| value.is_finite()));
         }
+        assert!(Keywords::read(file).iter().all(|keywords| keywords.functions > 0));
     });
 }

@@ -97,6 +97,8 @@ pub use crate::study::provenance::Provenance;
 pub use crate::study::scan::{ScanBest, ScanDeviation, ScanOptions, ScanResult, scan, scan_with};
 pub use crate::study::wannier::{Localization, Source, WannierOptions, localize};
 pub use crate::subspace::continuum::ContinuumResult;
+pub use crate::subspace::entangled::choice::SubspaceSummary;
+pub use crate::subspace::entangled::options::Disentanglement;
 pub use crate::subspace::interface::Align;
 pub use crate::subspace::overlaps::Overlaps;
 pub use crate::subspace::overlaps::mesh::OverlapMesh;

@@ -50,7 +50,7 @@ wraps!(WannierResult);
 /// # Errors
 /// As that, and if the options choose a group.
 pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult> {
-    if options.bands()[1] != options.band {
+    if options.bands()[1] != options.band || options.disentangle.is_some() {
         return Err(Error::Input("wannier takes a single band; localize takes a group too".into()));
     }
     let band = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;

@@ -21,15 +21,19 @@ use crate::observables::lattice_model::lattice_model;
 use crate::run::Control;
 use crate::run::workload::Workload;
 use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::entangled::choice::{Disentangled, SubspaceSummary};
+use crate::subspace::entangled::model::Entangled;
+use crate::subspace::entangled::options::Disentanglement;
 use crate::subspace::interface::{Align, Keep, Request, Subspace};
 use crate::subspace::isolated::Isolated;
 use crate::subspace::overlaps::Overlaps;
+use crate::subspace::overlaps::entangled::EntangledRun;
 use crate::subspace::overlaps::seed::{Restart, SeedInfo};
 use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
 
 /// The only options that apply to overlaps, which bring their own mesh and bands, and have no Hamiltonian.
-const FOR_OVERLAPS: [&str; 4] = ["bands", "vortices", "share_vortices", "max_iterations"];
+const FOR_OVERLAPS: [&str; 5] = ["bands", "disentangle", "vortices", "share_vortices", "max_iterations"];
 
 /// The options of [`localize`]. Start from the default, which is the paper's choice.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -40,6 +44,9 @@ pub struct WannierOptions {
     /// For the group from `band` to this one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
+    /// For a subspace of entangled bands, which then takes the place of `band` and `last_band`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub disentangle: Option<Disentanglement>,
     /// N1 and N2.
     pub mesh: [usize; 2],
     /// One position for each of the |C| vortices, or none for the optimum.
@@ -67,6 +74,7 @@ impl Default for WannierOptions {
         Self {
             band: 1,
             last_band: None,
+            disentangle: None,
             share_vortices: false,
             mesh: [87; 2],
             vortices: Vec::new(),
@@ -88,7 +96,7 @@ chooses_bands!(WannierOptions);
 pub enum Source<'a> {
     /// The bands of a model that the options choose.
     Model(&'a Model),
-    /// Overlaps. Of the options, only `vortices`, `share_vortices` and `max_iterations` apply to them.
+    /// Overlaps. Of the options, only `disentangle`, `vortices`, `share_vortices` and `max_iterations` apply to them.
     Overlaps(&'a Overlaps),
 }
 
@@ -116,6 +124,8 @@ pub struct Localization {
     pub bandwidth: Option<f64>,
     /// What needs no mesh. Overlaps cannot give it.
     pub continuum: Option<ContinuumResult>,
+    /// What belongs to a disentangled subspace. Its `bands` are those that enter the window.
+    pub subspace: Option<SubspaceSummary>,
     /// What belongs to all functions on the mesh.
     pub mesh: MeshSummary,
     /// By growing spread. A Chern function comes last.
@@ -133,7 +143,9 @@ pub struct Localization {
     #[serde(skip)]
     pub(crate) restart: Option<Restart>,
     #[serde(skip)]
-    hamiltonian: Option<Band>,
+    pub(crate) hamiltonian: Option<Band>,
+    #[serde(skip)]
+    pub(crate) disentangled: Option<Disentangled>,
 }
 
 impl Localization {
@@ -141,8 +153,11 @@ impl Localization {
     /// points of the mesh, and their Wannier interpolation in between.
     ///
     /// # Errors
-    /// If there is no model, a group's functions were not kept, or their hoppings are too many for memory.
+    /// If overlaps were not disentangled, a group's functions were not kept, or their hoppings are too many for memory.
     pub fn lattice_model(&self) -> Result<Model> {
+        if let Some(disentangled) = &self.disentangled {
+            return disentangled.hamiltonian.interpolated(self.provenance.model.name());
+        }
         let (Some(model), Some(band), Some(continuum)) =
             (self.provenance.model.model(), &self.hamiltonian, &self.continuum)
         else {
@@ -167,7 +182,8 @@ impl Localization {
 ///
 /// A single band is put in the Coulomb gauge, with its vortices at the optimum or where the options put them. A group with
 /// C = 0 gets the maximally localized functions. Otherwise all but one are exponentially localized, with the least spread
-/// that they can have, and the last is the optimal function of what they leave.
+/// that they can have, and the last is the optimal function of what they leave. From bands that are not apart, a
+/// [`Disentanglement`] first chooses such a group.
 ///
 /// ```
 /// use chernier::{Control, Model, Source, WannierOptions, localize};
@@ -187,18 +203,21 @@ impl Localization {
 /// If an option makes no sense, the job is too large for memory, the bands touch another, or the mesh is too coarse to
 /// hold the Chern number.
 pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> Result<Localization> {
-    match source {
-        Source::Model(model) => {
+    match (source, &options.disentangle) {
+        (Source::Model(model), Some(wanted)) => {
+            localize_subspace(&Entangled::new(model, wanted, options.tolerance)?, options, control)
+        }
+        (Source::Model(model), None) => {
             let bands = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
             localize_subspace(&bands, options, control)
         }
-        Source::Overlaps(overlaps) => {
+        (Source::Overlaps(overlaps), wanted) => {
             let method = Method { max_iterations: options.method.max_iterations, ..Method::default() };
-            localize_subspace(
-                overlaps,
-                &WannierOptions { method, interactions: None, ..options.clone() },
-                control,
-            )
+            let options = WannierOptions { method, interactions: None, ..options.clone() };
+            match wanted {
+                Some(wanted) => localize_subspace(&EntangledRun::new(overlaps, wanted)?, &options, control),
+                None => localize_subspace(overlaps, &options, control),
+            }
         }
     }
 }
@@ -212,7 +231,7 @@ pub(crate) fn localize_subspace(
     let WannierOptions { method, interactions, .. } = options;
     let bands = subspace.bands();
     let mesh = subspace.mesh(options.mesh)?;
-    if interactions.is_some() && bands[0] != bands[1] {
+    if interactions.is_some() && (bands[0] != bands[1] || options.disentangle.is_some()) {
         return Err(Error::Input("--screening applies to a single band; leave it out".into()));
     }
     interactions.map(|interactions| interactions.lengths(&mesh)).transpose()?;
@@ -237,6 +256,7 @@ pub(crate) fn localize_subspace(
     for (summary, function) in found.functions.iter_mut().zip(&found.kept) {
         summary.component_weights = function.field().map_or(Vec::new(), |field| field.weights());
     }
+    let bands = found.disentangled.as_ref().map_or(bands, |disentangled| disentangled.bands);
     let facts = subspace.facts()?;
     let subject = subspace.subject();
     let warnings = [facts.warnings, found.warnings, fallback.into_iter().collect()].concat();
@@ -258,6 +278,8 @@ pub(crate) fn localize_subspace(
         gap: facts.gap,
         bandwidth: facts.bandwidth,
         continuum: facts.continuum,
+        subspace: found.disentangled.as_ref().map(|disentangled| disentangled.summary.clone()),
+        disentangled: found.disentangled,
         mesh: found.mesh,
         functions: found.functions,
         seed: facts.seed,

@@ -1,5 +1,6 @@
 //! A band or a group that is known only by the overlaps of its states on a mesh.
 
+pub mod entangled;
 pub mod mesh;
 pub mod plane;
 pub mod seed;
@@ -15,19 +16,19 @@ use num_complex::Complex64;
 use self::mesh::OverlapMesh;
 use self::plane::Plane;
 use self::seed::{Restart, SeedInfo, out_of_plane_spread};
+use super::group::{coarseness, gauge_by_the_mesh};
 use super::interface::{Facts, Localized, Request, Subspace};
 use super::summary::MeshSummary;
 use crate::backend::cpu::Cpu;
 use crate::error::{Error, Result};
 use crate::formats::wannier90::overlap_run::OverlapRun;
 use crate::gauge::group::overlaps::GroupOverlaps;
-use crate::gauge::group::{chern_on_mesh, group_gauge, memory};
+use crate::gauge::group::{GroupGauge, memory};
 use crate::gauge::overlaps::optimal_gauge;
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::mesh::spread::Invariants;
 use crate::model::subject::Subject;
 use crate::model::{Lattice, Units};
 use crate::numerics::watched::Watcher;
@@ -82,7 +83,20 @@ impl Overlaps {
     /// # Errors
     /// If a file is broken, the mesh is not a plane or lacks a link, or the bands touch another at one of its points.
     pub fn read(file: impl AsRef<Path>, bands: [usize; 2]) -> Result<Self> {
-        let run = Arc::new(OverlapRun::read(file.as_ref(), bands)?);
+        Self::of_run(OverlapRun::read(file.as_ref(), bands)?)
+    }
+
+    /// All bands of `SEED.mmn`, as a [`Disentanglement`](crate::Disentanglement) takes them.
+    ///
+    /// # Errors
+    /// As [`Overlaps::read`].
+    pub fn read_all(file: impl AsRef<Path>) -> Result<Self> {
+        Self::of_run(OverlapRun::read_all(file.as_ref())?)
+    }
+
+    fn of_run(run: OverlapRun) -> Result<Self> {
+        let run = Arc::new(run);
+        let bands = run.bands;
         let plane = Plane::new(&run)?;
         let gap = plane.gap()?;
         let count = bands[1] + 1 - bands[0];
@@ -95,6 +109,7 @@ impl Overlaps {
             axes: plane.axes,
             step_across,
             centres: Vec::new(),
+            subspace: None,
         };
         Ok(Self { group, gap, restart: Some(restart), is_group: count > 1 })
     }
@@ -127,25 +142,24 @@ impl Overlaps {
         })
     }
 
-    fn localize_group(&self, request: &Request, watcher: Watcher) -> Result<Localized> {
-        let Self { group, .. } = self;
+    /// For the `group` of these overlaps, or for a subspace of it.
+    fn localize_group(
+        &self,
+        group: &GroupOverlaps,
+        request: &Request,
+        watcher: Watcher,
+    ) -> Result<(GroupGauge, Localized)> {
         let [rows, columns] = group.mesh.size;
         let bands = group.bands();
-        let chern = chern_on_mesh(group)?.map_err(|fault| {
-        Error::MeshTooCoarse(format!(
-            "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"
-        ))
-    })?;
-        let found = group_gauge(group, chern, request.choices(), watcher)?;
-        let (invariants, windings) = group.determinant_band()?;
-        let warnings = coarseness(invariants, windings.largest_flux).into_iter().chain(found.warning.clone());
+        let found = gauge_by_the_mesh(group, request, watcher)?;
         let entry = |(i, j, m, n)| found.gauge.column(group.mesh.point([i, j]), n)[m];
         let centres = found.functions.iter().map(|function| (function.place(group), function.centre[2]));
-        Ok(Localized {
+        let localized = Localized {
             gauge: Some(Array4::from_shape_fn([rows, columns, bands, bands], entry)),
             restart: self.restart.as_ref().map(|restart| restart.with_centres(centres)),
-            ..Localized::new(chern, MeshSummary::of_group(group, &found), warnings.collect())
-        })
+            ..Localized::new(found.chern, MeshSummary::of_group(group, &found), found.warnings.clone())
+        };
+        Ok((found, localized))
     }
 }
 
@@ -176,7 +190,11 @@ impl Subspace for Overlaps {
     }
 
     fn localize(&self, _: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized> {
-        if self.is_group { self.localize_group(request, watcher) } else { self.localize_band(request) }
+        if self.is_group {
+            Ok(self.localize_group(&self.group, request, watcher)?.1)
+        } else {
+            self.localize_band(request)
+        }
     }
 
     fn facts(&self) -> Result<Facts> {
@@ -217,15 +235,4 @@ fn check_values(overlaps: ArrayViewD<Complex64>, shape: &[usize]) -> Result<()> 
         "the overlap at ({}) is {value}; normalised states give at most 1 in size",
         index.join(", ")
     )))
-}
-
-/// A warning, if a mesh may have missed some of the flux.
-fn coarseness(overlaps: Invariants, largest_flux: f64) -> Option<String> {
-    (largest_flux > 0.5 * PI || overlaps.weakest < 0.5).then(|| {
-        format!(
-            "the mesh is coarse (overlaps fall to {:.2}, and a face holds a flux of {:.2}π), so check the Chern number on a finer one",
-            overlaps.weakest.sqrt(),
-            largest_flux / PI
-        )
-    })
 }

@@ -9,7 +9,8 @@ use ndarray::Array4;
 use num_complex::Complex64;
 use serde::Serialize;
 
-use crate::formats::wannier90::overlap_run::OverlapRun;
+use crate::formats::wannier90::disentangle::{matrices_text, window_keywords};
+use crate::formats::wannier90::overlap_run::{OverlapRun, Start};
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::mesh::Site;
 use crate::numerics::principal;
@@ -53,6 +54,16 @@ pub struct Restart {
     pub step_across: f64,
     /// Those of a group's functions, in the run's reduced coordinates.
     pub centres: Vec<Vector3>,
+    pub subspace: Option<RestartSubspace>,
+}
+
+/// A disentangled subspace, whose windows have finite ends.
+#[derive(Clone)]
+pub struct RestartSubspace {
+    pub window: [f64; 2],
+    pub frozen: Option<[f64; 2]>,
+    /// Its eigenstates, by row, column, band and state.
+    pub frames: Array4<Complex64>,
 }
 
 impl Restart {
@@ -69,7 +80,42 @@ impl Restart {
 
     /// Their names and contents.
     pub fn files(&self, gauge: &Array4<Complex64>) -> Vec<(String, String)> {
-        self.run.files_in_gauge(|k, m, n| gauge[[self.sites[k][0], self.sites[k][1], m, n]], &self.centres)
+        let entry = |k: usize, m: usize, n: usize| gauge[[self.sites[k][0], self.sites[k][1], m, n]];
+        let keywords =
+            self.subspace.as_ref().map(|subspace| window_keywords(subspace.window, subspace.frozen));
+        let start = Start {
+            functions: gauge.dim().3,
+            gauge: &entry,
+            centres: &self.centres,
+            keywords: keywords.unwrap_or_default(),
+        };
+        let mut files = self.run.files_in_gauge(&start);
+        files.extend(self.subspace.iter().flat_map(|subspace| self.matrix_files(subspace, gauge)));
+        files
+    }
+
+    /// `_u_dis.mat` leads from the states in the window to those of the subspace, and `_u.mat` from there to the functions.
+    fn matrix_files(&self, subspace: &RestartSubspace, gauge: &Array4<Complex64>) -> [(String, String); 2] {
+        let RestartSubspace { window: [low, high], frames, .. } = subspace;
+        let (_, _, bands, functions) = gauge.dim();
+        let run = &self.run;
+        let in_window = |k: usize, row: usize| {
+            let energies = &run.energies.as_ref()?[k][run.bands[0] - 1..run.bands[1]];
+            (0..bands).filter(|&band| (low..=high).contains(&&energies[band])).nth(row)
+        };
+        let to_subspace = |k: usize, row: usize, n: usize| {
+            let [i, j] = self.sites[k];
+            in_window(k, row).map_or(Complex64::ZERO, |band| frames[[i, j, band, n]])
+        };
+        let to_functions = |k: usize, m: usize, n: usize| {
+            let [i, j] = self.sites[k];
+            (0..bands).map(|band| frames[[i, j, band, m]].conj() * gauge[[i, j, band, n]]).sum()
+        };
+        let points = &run.grid.points;
+        [
+            (format!("{}_u_dis.mat", run.name), matrices_text(points, [bands, functions], to_subspace)),
+            (format!("{}_u.mat", run.name), matrices_text(points, [functions; 2], to_functions)),
+        ]
     }
 }
 
