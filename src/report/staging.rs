@@ -39,15 +39,21 @@ impl<'a> Staging<'a> {
         for (name, text) in files {
             let path = self.directory.join(&name);
             if path.canonicalize().is_ok_and(|path| !ours || inputs.contains(&path)) {
-                return Err(Error::file(
-                    &path,
-                    None,
-                    "this is a file of yours, which is never overwritten; choose another directory for the output",
-                ));
+                return Err(not_ours(&path));
             }
             self.any_file(&name, |out| out.write_all(text.as_bytes()))?;
         }
         Ok(())
+    }
+
+    /// A file whose name a user's own may have. It replaces only one that is signed as ours in its first two lines.
+    pub fn signed_file(&mut self, name: &str, text: &str) -> Result<()> {
+        let path = self.directory.join(name);
+        let is_ours = |old: &str| old.lines().take(2).any(|line| line.contains(" by chernier "));
+        if path.exists() && !fs::read_to_string(&path).is_ok_and(|old| is_ours(&old)) {
+            return Err(not_ours(&path));
+        }
+        self.any_file(name, |out| out.write_all(text.as_bytes()))
     }
 
     fn old_result(&self) -> serde_json::Value {
@@ -118,4 +124,12 @@ impl<'a> Staging<'a> {
             fs::rename(self.scratch.path().join(name), &path).map_err(Error::io(&path))
         })
     }
+}
+
+fn not_ours(path: &Path) -> Error {
+    Error::file(
+        path,
+        None,
+        "this is a file of yours, which is never overwritten; choose another directory for the output",
+    )
 }

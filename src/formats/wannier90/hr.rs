@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::formats::fortran::Rows;
 use crate::formats::text::{Text, lines};
 use crate::model::Model;
+use crate::vector::Cartesian;
 
 /// Wannier90's format is (5I5, 2F12.6).
 pub const COLUMNS: [usize; 7] = [5, 5, 5, 5, 5, 12, 12];
@@ -26,6 +27,24 @@ pub fn read(text: &Text) -> Result<Elements> {
 }
 
 impl Model {
+    /// The `.win` with the cell and the `_centres.xyz` that go with [`Self::to_hr`], with their suffixes.
+    pub(crate) fn geometry_files(&self) -> [(&'static str, String); 2] {
+        let title = format!("Written by chernier {}", env!("CARGO_PKG_VERSION"));
+        let lattice = self.lattice();
+        let row = |Cartesian([x, y]): Cartesian| format!("{x:24.16e} {y:24.16e} 0.0\n");
+        let [first, second] = lattice.vectors().map(row);
+        let height = 10.0 * lattice.signed_area() / lattice.area().sqrt();
+        let count = self.orbitals().len();
+        let win = format!(
+            "! {title}\nnum_wann = {count}\nuse_ws_distance = false\n\n\
+             begin unit_cell_cart\nang\n{first}{second}0.0 0.0 {height:e}\nend unit_cell_cart\n"
+        );
+        let centres = lines(self.orbitals().iter(), |text, orbital| {
+            write!(text, "X {}", row(lattice.cartesian(orbital.position)))
+        });
+        [(".win", win), ("_centres.xyz", format!("{count}\n{title}\n{centres}"))]
+    }
+
     /// The Hamiltonian as the text of a Wannier90 `_hr.dat`, with all the digits of an f64. That format holds
     /// neither the lattice nor the positions. That of a plane-wave model is empty.
     pub fn to_hr(&self) -> String {

@@ -16,6 +16,7 @@ use crate::plot::{Figure, plain};
 use crate::study::provenance::Origin;
 use crate::study::wannier::Localization;
 use crate::subspace::continuum::ContinuumResult;
+use crate::subspace::entangled::choice::SubspaceSummary;
 use crate::vector::Reduced;
 
 /// `density.csv` reaches this many cells from the home cell.
@@ -23,6 +24,7 @@ const CORE: i32 = 16;
 
 impl Report for Localization {
     fn check(&self) -> Result<()> {
+        self.subspace.iter().try_for_each(SubspaceSummary::check)?;
         self.mesh.check().and(self.continuum.as_ref().map_or(Ok(()), ContinuumResult::check))
     }
 }
@@ -33,27 +35,10 @@ impl sealed::Contents for Localization {
     }
 
     fn figures(&self) -> Result<Vec<Figure>> {
-        let lattice = self.provenance.model.lattice();
-        let Some(model) = self.provenance.model.model() else {
-            return Ok(vec![match self.phases() {
-                Some(phases) => {
-                    figures::zone::phases(lattice, self.mesh.origin, &self.mesh.vortices, &phases)
-                }
-                None => figures::lattice::centres(lattice, &self.functions, &self.mesh.vortices),
-            }]);
-        };
-        let mut figures = Vec::new();
-        for (number, (function, summary)) in (1..).zip(self.wannier_functions.iter().zip(&self.functions)) {
-            let mut figure = figures::lattice::density(model, function, summary, self.chern);
-            if self.mesh.is_of_group() {
-                figure.name = format!("function_{number}");
-                figure.caption = format!("Function {number}. {}", figure.caption);
-            }
-            figures.push(figure);
-        }
-        figures
-            .extend(self.continuum_of_one_band().into_iter().flat_map(|continuum| maps(lattice, continuum)));
-        Ok(figures)
+        let bands = self.disentangled.as_ref().map(|disentangled| {
+            figures::bands::interpolated(&self.lattice_model()?, disentangled, self.hamiltonian.as_ref())
+        });
+        Ok(bands.transpose()?.into_iter().chain(self.function_figures()).collect())
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
@@ -67,9 +52,11 @@ impl sealed::Contents for Localization {
         if let Some(continuum) = self.continuum_of_one_band() {
             write_maps(staging, continuum)?;
         }
-        if self.continuum_of_one_band().is_some() || !self.wannier_functions.is_empty() {
-            let hamiltonian = self.lattice_model()?.to_hr();
-            staging.file("band_hr.dat", |out| out.write_all(hamiltonian.as_bytes()))?;
+        if self.continuum_of_one_band().is_some()
+            || !self.wannier_functions.is_empty()
+            || self.subspace.is_some()
+        {
+            self.write_lattice_model(staging)?;
         }
         if let Some(interactions) = &self.interactions {
             let columns =
@@ -82,9 +69,45 @@ impl sealed::Contents for Localization {
 }
 
 impl Localization {
+    fn function_figures(&self) -> Vec<Figure> {
+        let lattice = self.provenance.model.lattice();
+        let Some(model) = self.provenance.model.model() else {
+            return vec![match self.phases() {
+                Some(phases) => {
+                    figures::zone::phases(lattice, self.mesh.origin, &self.mesh.vortices, &phases)
+                }
+                None => figures::lattice::centres(lattice, &self.functions, &self.mesh.vortices),
+            }];
+        };
+        let mut figures = Vec::new();
+        for (number, (function, summary)) in (1..).zip(self.wannier_functions.iter().zip(&self.functions)) {
+            let mut figure = figures::lattice::density(model, function, summary, self.chern);
+            if self.mesh.is_of_group() {
+                figure.name = format!("function_{number}");
+                figure.caption = format!("Function {number}. {}", figure.caption);
+            }
+            figures.push(figure);
+        }
+        figures
+            .extend(self.continuum_of_one_band().into_iter().flat_map(|continuum| maps(lattice, continuum)));
+        figures
+    }
+
     /// A group's maps are those of no one function.
     fn continuum_of_one_band(&self) -> Option<&ContinuumResult> {
         self.continuum.as_ref().filter(|_| !self.mesh.is_of_group())
+    }
+
+    /// As the files of a Wannier90 run, which hold its cell and its centres too.
+    fn write_lattice_model(&self, staging: &mut Staging) -> Result<()> {
+        let model = self.lattice_model()?;
+        let is_taken = self.seed.as_ref().is_some_and(|seed| seed.name.eq_ignore_ascii_case("band"));
+        let stem = if is_taken { "band_model" } else { "band" };
+        staging.file(&format!("{stem}_hr.dat"), |out| out.write_all(model.to_hr().as_bytes()))?;
+        model
+            .geometry_files()
+            .iter()
+            .try_for_each(|(suffix, text)| staging.signed_file(&format!("{stem}{suffix}"), text))
     }
 
     fn write_functions(&self, staging: &mut Staging) -> Result<()> {

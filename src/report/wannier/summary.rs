@@ -10,6 +10,7 @@ use crate::report::text::{
     title,
 };
 use crate::study::wannier::Localization;
+use crate::subspace::entangled::choice::SubspaceSummary;
 use crate::vector::short;
 
 impl fmt::Display for Localization {
@@ -25,6 +26,7 @@ impl fmt::Display for Localization {
         if let Some(continuum) = &self.continuum {
             continuum_summary(f, lattice, continuum, mesh.is_of_group())?;
         }
+        self.subspace.iter().try_for_each(|subspace| self.windows(f, subspace))?;
         let verdict = if mesh.converged { "" } else { ", NOT CONVERGED" };
         writeln!(f, "\nMesh {} x {}{verdict}", mesh.size[0], mesh.size[1])?;
         mesh.vortices.iter().try_for_each(|&vortex| line(f, "vortex's face", k_point(lattice, vortex, 7)))?;
@@ -57,6 +59,22 @@ impl Localization {
         }
         writeln!(f)?;
         line(f, "Chern number", self.chern)
+    }
+
+    fn windows(&self, f: &mut Formatter, subspace: &SubspaceSummary) -> fmt::Result {
+        let from_to = |[low, high]: [f64; 2]| format!("{} to {}", short(low, 7), short(high, 7));
+        writeln!(f, "\nSubspace{}", if subspace.converged { "" } else { ", NOT CONVERGED" })?;
+        line(f, "window", from_to(subspace.window))?;
+        subspace.frozen.map_or(Ok(()), |frozen| line(f, "frozen", from_to(frozen)))?;
+        let spread = self.spread(subspace.invariant_spread, if subspace.converged { 10 } else { 3 });
+        line(f, "invariant spread", format_args!("{spread} ({} evaluations)", subspace.iterations))?;
+        subspace.frozen_error.map_or(Ok(()), |error| {
+            line(
+                f,
+                "lattice model",
+                format_args!("within {error:.1e} of the frozen bands between mesh points"),
+            )
+        })
     }
 
     fn one_band(&self, f: &mut Formatter) -> fmt::Result {
