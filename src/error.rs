@@ -49,7 +49,7 @@ pub enum Error {
     #[error(
         "the gap between bands {lower_band} and {} closes at k = {k} (reduced), where it is {gap:.1e}{}; \
          choose an isolated band (`inspect` lists them), other parameters, or the smallest isolated group that holds \
-         these: --band {}-{}",
+         these: --band {}-{}. Or disentangle some functions from an energy window, with `wannier --functions J --window E1:E2`",
         lower_band + 1,
         rounding.map(|rounding| format!(", within the {rounding:.0e} that the rounding of the file's digits could change")).unwrap_or_default(),
         group[0], group[1]

@@ -74,7 +74,29 @@ pub struct Wannier {
     #[command(flatten)]
     pub study: MeshStudy,
     #[command(flatten)]
+    pub entangled: Entangled,
+    #[command(flatten)]
     pub output: Output,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Entangled bands", group(clap::ArgGroup::new("count").multiple(true)))]
+pub struct Entangled {
+    /// Disentangle so many functions: choose the subspace of least invariant spread, among all bands or those of --band
+    #[arg(long, value_name = "J", group = "count")]
+    pub functions: Option<usize>,
+    /// For a .mmn: disentangle as its .win asks, from its .amn if there is one; the other flags override the .win
+    #[arg(long, group = "count")]
+    pub disentangle: bool,
+    /// The energies of the states to choose from; an end may be left out [default: all]
+    #[arg(long, value_name = "E1:E2", requires = "count", allow_hyphen_values = true, value_parser = values::window)]
+    pub window: Option<[f64; 2]>,
+    /// The energies of the states that the subspace must hold
+    #[arg(long, value_name = "E1:E2", requires = "count", allow_hyphen_values = true, value_parser = values::window)]
+    pub frozen: Option<[f64; 2]>,
+    /// Start from these J orbitals, or projections of the .amn, counted from 1 [default: compare several starts]
+    #[arg(long, value_name = "N,…", requires = "count", value_delimiter = ',')]
+    pub orbitals: Vec<usize>,
 }
 
 #[derive(Args)]
@@ -238,7 +260,7 @@ pub struct Route {
     /// The way to the Coulomb gauge
     #[arg(long, value_enum, default_value_t)]
     pub gauge: GaugeMethod,
-    /// The most steps of relaxation, and of a group's optimisation [default: several times what they should need]
+    /// The most steps of relaxation, and of each optimisation of a group [default: several times what they should need]
     #[arg(long, value_name = "N")]
     pub max_iterations: Option<usize>,
     /// The way to the modified variance

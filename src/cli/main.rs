@@ -87,22 +87,31 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
 }
 
 fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
-    let Some(file) = chernier::overlaps_file(&flags.model.model) else {
-        let model = flags.model.load()?;
-        let options = flags.options(model.lattice(), model.orbitals().len());
-        return deliver(&flags.output, None, |control| {
-            chernier::localize(Source::Model(&model), &options, control)
-        });
-    };
     let given = |flag: &str| {
         matches
             .subcommand()
             .is_some_and(|(_, flags)| flags.value_source(flag) == Some(ValueSource::CommandLine))
     };
+    let file = chernier::overlaps_file(&flags.model.model);
+    let wanted = flags.disentanglement(file.as_deref(), given("band"))?;
+    let Some(file) = file else {
+        let model = flags.model.load()?;
+        let options = flags.options(model.lattice(), model.orbitals().len(), wanted);
+        return deliver(&flags.output, None, |control| {
+            chernier::localize(Source::Model(&model), &options, control)
+        });
+    };
     flags.check_for_overlaps(given)?;
     deliver(&flags.output, None, |control| {
-        let overlaps = Overlaps::read(&file, flags.study.band.band)?;
-        chernier::localize(Source::Overlaps(&overlaps), &flags.options(overlaps.lattice(), 0), control)
+        let overlaps = match wanted {
+            Some(_) => Overlaps::read_all(&file)?,
+            None => Overlaps::read(&file, flags.study.band.band)?,
+        };
+        chernier::localize(
+            Source::Overlaps(&overlaps),
+            &flags.options(overlaps.lattice(), 0, wanted),
+            control,
+        )
     })
 }
 

@@ -1,14 +1,16 @@
 //! From the flags to the library's models, options and directories.
 
+use std::path::Path;
+
 use chernier::{
-    BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Error, InspectOptions,
+    BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Disentanglement, Error, InspectOptions,
     InteractionOptions, Lattice, Method, Model, OutputDir, PolarizationOptions, Reduced, Result, ScanOptions,
     WannierOptions,
 };
 
 use crate::arguments::{
-    Bench, Continuum, Converge, Inspect, MeshStudy, ModelSource, Output, Polarization, Route, Scan, Vortices,
-    Wannier,
+    Bench, Continuum, Converge, Entangled, Inspect, MeshStudy, ModelSource, Output, Polarization, Route,
+    Scan, Vortices, Wannier,
 };
 
 impl ModelSource {
@@ -50,9 +52,39 @@ impl MeshStudy {
 }
 
 impl Wannier {
+    /// What is to be disentangled, if anything, from a model or from a `file` of overlaps.
+    pub fn disentanglement(&self, file: Option<&Path>, has_bands: bool) -> Result<Option<Disentanglement>> {
+        let Entangled { functions, disentangle, window, frozen, orbitals } = &self.entangled;
+        let mut wanted = match (disentangle, file, functions) {
+            (true, Some(file), _) => Disentanglement::of_run(file)?,
+            (true, None, _) => {
+                return Err(Error::Input(
+                    "--disentangle applies to a .mmn; for a model, give --functions J".into(),
+                ));
+            }
+            (false, _, Some(functions)) => Disentanglement::new(*functions),
+            (false, _, None) => return Ok(None),
+        };
+        let functions = functions.unwrap_or(wanted.functions);
+        if functions != wanted.functions || !orbitals.is_empty() {
+            wanted.orbitals.clone_from(orbitals);
+        }
+        wanted.functions = functions;
+        wanted.window = window.or(wanted.window);
+        wanted.frozen = frozen.or(wanted.frozen);
+        wanted.bands = has_bands.then_some(self.study.band.band);
+        Ok(Some(wanted))
+    }
+
     /// For a model of so many `orbitals`.
-    pub fn options(&self, lattice: &Lattice, orbitals: usize) -> WannierOptions {
+    pub fn options(
+        &self,
+        lattice: &Lattice,
+        orbitals: usize,
+        wanted: Option<Disentanglement>,
+    ) -> WannierOptions {
         let mut options = WannierOptions::default();
+        options.disentangle = wanted;
         options.set_bands(self.study.band.band);
         options.tolerance = self.study.band.tolerance;
         options.cutoff = self.study.cutoff;
@@ -63,11 +95,16 @@ impl Wannier {
         options.align = self.align;
         options.keep_function = self.output.out.is_some();
         // Their cost grows as the square of the number of orbitals.
-        let by_default = options.keep_function && options.last_band.is_none() && (1..=16).contains(&orbitals);
+        let by_default = options.keep_function && self.is_of_one_band() && (1..=16).contains(&orbitals);
         let mut interactions = InteractionOptions::default();
         interactions.screening = self.screening;
         options.interactions = (by_default || self.screening.is_some()).then_some(interactions);
         options
+    }
+
+    fn is_of_one_band(&self) -> bool {
+        let [first, last] = self.study.band.band;
+        first == last && self.entangled.functions.is_none() && !self.entangled.disentangle
     }
 
     /// Overlaps come with their mesh and have no Hamiltonian, so most flags cannot apply to them.
@@ -84,8 +121,7 @@ impl Wannier {
             "gauge",
             "sum",
         ];
-        let [first, last] = self.study.band.band;
-        let for_groups = (first == last).then_some("max_iterations");
+        let for_groups = self.is_of_one_band().then_some("max_iterations");
         let on_a_gpu = (self.study.backend == Some(BackendChoice::Gpu)).then_some("backend gpu");
         refuse_for_overlaps(others.into_iter().chain(for_groups).find(|flag| given(flag)).or(on_a_gpu))
     }

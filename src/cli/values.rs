@@ -41,6 +41,14 @@ pub fn bands(text: &str) -> Parsed<[usize; 2]> {
     }
 }
 
+/// `E1:E2`. An end that is left out is infinite.
+pub fn window(text: &str) -> Parsed<[f64; 2]> {
+    let (low, high) =
+        text.split_once(':').ok_or("expected two energies with a colon between them, such as -2:1.5")?;
+    let end = |text: &str, open: f64| if text.trim().is_empty() { Ok(open) } else { real(text) };
+    Ok([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?])
+}
+
 /// `NAME=VALUE`.
 pub fn setting(text: &str) -> Parsed<(String, f64)> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE, such as u=1/2")?;
