@@ -26,6 +26,11 @@ pub trait Landscape {
     /// Changes of the cost below this are rounding.
     fn noise(&self) -> f64;
 
+    /// A sample that is lower by more than `least_gain`, if other means than a step lead to one.
+    fn shortcut(&mut self, _from: &Self::Point, _least_gain: f64) -> Result<Option<Sample<Self::Point>>> {
+        Ok(None)
+    }
+
     /// Whether to give up at a `cost`, from which a step is expected to `gain` so much.
     fn is_hopeless(&self, _cost: f64, _gain: f64) -> bool {
         false
@@ -55,6 +60,7 @@ pub fn minimise<L: Landscape>(
 ) -> Result<Minimum<L::Point>> {
     let mut history = Secants::default();
     let mut evaluations = 0;
+    let mut pace = Pace::default();
     loop {
         let direction =
             history.newton_step(&sample.gradient, &|vector| landscape.precondition(&sample.point, vector));
@@ -62,6 +68,16 @@ pub fn minimise<L: Landscape>(
         let gain = 0.5 * slope.abs();
         landscape.report(gain)?;
         let finished = gain <= tolerance || evaluations >= most || landscape.is_hopeless(sample.cost, gain);
+        if !finished
+            && pace.has_slowed(gain)
+            && let Some(lower) = landscape.shortcut(&sample.point, 3.0 * gain)?
+        {
+            sample = lower;
+            evaluations += 1;
+            history = Secants::default();
+            pace = Pace::default();
+            continue;
+        }
         let found =
             if finished { None } else { search(landscape, &sample, &direction, slope, &mut evaluations) };
         let Some((length, next)) = found else {
@@ -74,6 +90,26 @@ pub fn minimise<L: Landscape>(
         };
         let before = std::mem::replace(&mut sample, next).gradient;
         history.learn(&direction, length, before, &sample.gradient);
+    }
+}
+
+/// Tells when a shortcut is worth a try. Each try doubles the wait for the next.
+#[derive(Default)]
+struct Pace {
+    gains: Vec<f64>,
+    last_try: usize,
+}
+
+impl Pace {
+    /// Whether two steps have failed to lower the expected `gain` by a factor of ten.
+    fn has_slowed(&mut self, gain: f64) -> bool {
+        self.gains.push(gain);
+        let steps = self.gains.len();
+        let has_slowed = steps > 2 && steps >= 2 * self.last_try && gain > 0.1 * self.gains[steps - 3];
+        if has_slowed {
+            self.last_try = steps;
+        }
+        has_slowed
     }
 }
 

@@ -1,14 +1,12 @@
 //! Downhill from one gauge, by steps U → U exp(W).
 
-use num_complex::Complex64;
-
-use super::gradient::{Turned, generator};
+use super::gradient::{Turned, turn};
 use super::overlaps::GroupOverlaps;
+use super::partners::{Aim, rotated};
 use super::preconditioner::Preconditioner;
 use super::spread::Functional;
 use crate::error::Result;
 use crate::numerics::lbfgs::{Landscape, Sample, minimise};
-use crate::numerics::matrices::{orthonormalise, product};
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::simd::largest_magnitude;
 use crate::numerics::watched::Watcher;
@@ -46,7 +44,8 @@ pub fn spread_scale(group: &GroupOverlaps) -> f64 {
 pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Watcher) -> Result<Descent> {
     let scale = spread_scale(group);
     let preconditioner = Preconditioner::new(group, &gauge, goal.count)?;
-    let mut landscape = Gauges { group, goal, turned: Turned::new(group), preconditioner, scale, watcher };
+    let mut landscape =
+        Gauges { group, goal, turned: Turned::new(group), samples: 0, preconditioner, scale, watcher };
     let start = landscape.sample(gauge);
     let found =
         minimise(&mut landscape, start, goal.tolerance * scale, goal.most_evaluations.saturating_sub(1))?;
@@ -62,7 +61,9 @@ pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Wa
 struct Gauges<'a> {
     group: &'a GroupOverlaps,
     goal: Goal,
+    /// To the last of so many `samples`.
     turned: Turned<'a>,
+    samples: usize,
     preconditioner: Preconditioner<'a>,
     scale: f64,
     watcher: Watcher<'a>,
@@ -71,17 +72,21 @@ struct Gauges<'a> {
 struct Point {
     gauge: MatrixList,
     centres: Vec<Vector3>,
+    /// Which sample it is.
+    number: usize,
 }
 
 impl Gauges<'_> {
     fn sample(&mut self, gauge: MatrixList) -> Sample<Point> {
         let Goal { functional, count, .. } = self.goal;
         let spreads = self.turned.turn_to(&gauge);
+        self.samples += 1;
         Sample {
             cost: spreads.total(functional, count),
             gradient: self.turned.gradient(&spreads, functional, count),
             point: Point {
                 gauge,
+                number: self.samples,
                 centres: spreads.functions.iter().map(|function| function.centre).collect(),
             },
         }
@@ -91,18 +96,27 @@ impl Gauges<'_> {
 impl Landscape for Gauges<'_> {
     type Point = Point;
 
-    /// U (1 + W), made unitary, is U exp(W) to first order, and gathers no rounding from step to step.
     fn step(&mut self, from: &Point, direction: &[f64], length: f64) -> Sample<Point> {
         let bands = self.group.bands();
-        self.sample(MatrixList::from_fn(self.group.mesh.points(), bands, |point, matrix, step| {
+        self.sample(MatrixList::from_fn(self.group.mesh.points(), bands, |point, matrix, scratch| {
             let real = &direction[point * bands * bands..][..bands * bands];
-            for (n, column) in step.chunks_exact_mut(bands).enumerate() {
-                column.iter_mut().enumerate().for_each(|(m, w)| *w = length * generator(real, bands, m, n));
-                column[n] += Complex64::ONE;
-            }
-            product(matrix, from.gauge.at(point), step, bands);
-            orthonormalise(matrix, bands);
+            turn(matrix, from.gauge.at(point), real, length, scratch);
         }))
+    }
+
+    fn shortcut(&mut self, from: &Point, least_gain: f64) -> Result<Option<Sample<Point>>> {
+        if from.number != self.samples {
+            return Ok(None);
+        }
+        let Goal { functional, count, tolerance, .. } = self.goal;
+        let aim = Aim {
+            functional,
+            scale: self.scale,
+            least_gain: 0.01 * tolerance * self.scale,
+            noise: self.noise(),
+        };
+        let (gauge, gain) = rotated(&self.turned, &from.gauge, &from.centres[..count], aim)?;
+        Ok((gain > least_gain.max(aim.noise)).then(|| self.sample(gauge)))
     }
 
     fn precondition(&self, at: &Point, vector: &mut [f64]) {

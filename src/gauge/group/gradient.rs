@@ -13,14 +13,14 @@ use num_complex::Complex64;
 
 use super::overlaps::GroupOverlaps;
 use super::spread::{Functional, Spreads};
-use crate::numerics::matrices::{adjoint, product};
+use crate::numerics::matrices::{adjoint, orthonormalise, product};
 use crate::numerics::matrix_list::{MatrixList, grain};
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 
 /// The overlaps M̃ in one gauge after another.
 pub struct Turned<'a> {
-    group: &'a GroupOverlaps,
+    pub group: &'a GroupOverlaps,
     /// A row has those of one point.
     matrices: Array2<Complex64>,
     /// Likewise.
@@ -60,6 +60,11 @@ impl<'a> Turned<'a> {
         Spreads::of_diagonals(group, flat(self.diagonals.view()))
     }
 
+    pub fn at(&self, point: usize, step: usize) -> &[Complex64] {
+        let entries = self.group.bands().pow(2);
+        &flat(self.matrices.row(point))[step * entries..][..entries]
+    }
+
     /// That of the first `count` of the present gauge's `spreads`, by point, column and row.
     pub fn gradient(&self, spreads: &Spreads, functional: Functional, count: usize) -> Vec<f64> {
         let group = self.group;
@@ -73,7 +78,6 @@ impl<'a> Turned<'a> {
             |(), function| function.forces(group, functional),
         );
         let forces: Vec<&[Complex64]> = forces.iter().map(|forces| flat(forces.view())).collect();
-        let matrices = flat(self.matrices.view());
         let mut gradient = vec![0.0; points * entries];
         let room = || [entries, bands, bands].map(|length| vec![Complex64::ZERO; length]);
         let slopes = gradient.chunks_exact_mut(entries).enumerate();
@@ -85,16 +89,9 @@ impl<'a> Turned<'a> {
                     outgoing[n] = forces[step * points + point];
                     incoming[n] = forces[step * points + behind];
                 }
-                let matrix =
-                    |from: usize| &matrices[(from * group.steps.len() + step) * entries..][..entries];
-                add_link_terms(sum, matrix(point), outgoing, matrix(behind), incoming);
+                add_link_terms(sum, self.at(point, step), outgoing, self.at(behind, step), incoming);
             }
-            for (n, column) in slope.chunks_exact_mut(bands).enumerate() {
-                for (m, entry) in column.iter_mut().enumerate() {
-                    let w = 0.5 * (sum[n * bands + m] - sum[m * bands + n].conj());
-                    *entry = w.re + w.im;
-                }
-            }
+            real_slope(sum, bands, slope);
         });
         gradient
     }
@@ -125,4 +122,26 @@ pub fn generator(real: &[f64], bands: usize, m: usize, n: usize) -> Complex64 {
     let own = real[n * bands + m];
     let transposed = real[m * bands + n];
     0.5 * Complex64::new(own - transposed, own + transposed)
+}
+
+/// The real matrix of the anti-Hermitian part of D.
+pub fn real_slope(derivative: &[Complex64], bands: usize, slope: &mut [f64]) {
+    for (n, column) in slope.chunks_exact_mut(bands).enumerate() {
+        for (m, entry) in column.iter_mut().enumerate() {
+            let w = 0.5 * (derivative[n * bands + m] - derivative[m * bands + n].conj());
+            *entry = w.re + w.im;
+        }
+    }
+}
+
+/// `out` = U (1 + W) made unitary, where W is `length` times that of a `real` matrix. This is U exp(W) to first order, and
+/// gathers no rounding from step to step.
+pub fn turn(out: &mut [Complex64], u: &[Complex64], real: &[f64], length: f64, scratch: &mut [Complex64]) {
+    let bands = u.len().isqrt();
+    for (n, column) in scratch.chunks_exact_mut(bands).enumerate() {
+        column.iter_mut().enumerate().for_each(|(m, w)| *w = length * generator(real, bands, m, n));
+        column[n] += Complex64::ONE;
+    }
+    product(out, u, scratch, bands);
+    orthonormalise(out, bands);
 }

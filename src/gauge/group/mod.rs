@@ -7,6 +7,7 @@ mod columns;
 mod descent;
 mod gradient;
 pub mod overlaps;
+mod partners;
 mod preconditioner;
 mod shared;
 mod smooth;

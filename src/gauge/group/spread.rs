@@ -44,7 +44,8 @@ pub struct Function {
 }
 
 impl Function {
-    fn new(group: &GroupOverlaps, overlaps: Array2<Complex64>) -> Self {
+    /// From its M̃_nn, by step and point.
+    pub fn new(group: &GroupOverlaps, overlaps: Array2<Complex64>) -> Self {
         let steps = &group.steps;
         let points = group.mesh.points() as f64;
         // Row by row, which keeps the rounding of a sum over many points small.
