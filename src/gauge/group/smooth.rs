@@ -3,6 +3,8 @@
 //! There are local minima, so several seeded starts descend on a coarse mesh, and the best is carried to the fine one.
 //! Minima that the coarse mesh cannot rank are compared again on one in between.
 
+use num_complex::Complex64;
+
 use super::columns::{bring_home, gauge_last, is_smooth, scattered};
 use super::descent::{Descent, Goal, descend, spread_scale};
 use super::overlaps::GroupOverlaps;
@@ -56,6 +58,10 @@ pub fn ladder(group: &GroupOverlaps, chern: i32) -> impl Iterator<Item = Result<
 
 /// The descent that ends on the group's own mesh, with all the evaluations that were made there.
 pub fn smooth_functions(group: &GroupOverlaps, chern: i32, goal: Goal, watcher: Watcher) -> Result<Descent> {
+    if goal.count == 0 {
+        let gauge = MatrixList::from_fn(group.mesh.points(), 1, |_, u, _| u.fill(Complex64::ONE));
+        return Ok(Descent { gauge, cost: 0.0, residual: 0.0, converged: true, evaluations: 0 });
+    }
     for level in ladder(group, chern) {
         let level = level?;
         let (minima, mut evaluations) =
