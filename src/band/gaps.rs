@@ -20,8 +20,8 @@ pub struct Gaps<'a> {
     given: Lattice,
     /// Each with the band below it.
     gaps: Vec<(usize, Minimum)>,
-    /// The local minima that are known, narrow or not.
-    spots: Vec<Spot>,
+    /// The local minima that are known, narrow or not, likewise. Both gaps may have one at the same k.
+    spots: Vec<(usize, Spot)>,
 }
 
 impl<'a> Gaps<'a> {
@@ -121,13 +121,14 @@ impl<'a> Gaps<'a> {
         }
         let Cost { geometry, narrow, .. } = self.band.outline().cost;
         let enough = if geometry < 100.0 { 0.4 * narrow } else { narrow };
-        let is_worth_it = self.spots.iter().any(|spot| spot.width() < enough);
-        Ok(self.spots.iter().filter(|spot| is_worth_it && spot.width() < narrow).copied().collect())
+        let spots = || self.spots.iter().map(|&(_, spot)| spot);
+        let is_worth_it = spots().any(|spot| spot.width() < enough);
+        Ok(spots().filter(|spot| is_worth_it && spot.width() < narrow).collect())
     }
 
     fn note(&mut self, lower: usize, k: Reduced) -> Result<()> {
-        if self.spots.iter().all(|spot| !spot.k.coincides_with(k)) {
-            self.spots.push(Spot { k: k.wrapped(), widths: self.spectrum.widths(lower, k)? });
+        if !self.spots.iter().any(|(band, spot)| *band == lower && spot.k.coincides_with(k)) {
+            self.spots.push((lower, Spot { k: k.wrapped(), widths: self.spectrum.widths(lower, k)? }));
         }
         Ok(())
     }
@@ -145,7 +146,7 @@ impl<'a> Gaps<'a> {
         };
         let new = dips
             .iter()
-            .filter(|dip| dip.value < known || !self.spots.iter().any(|spot| is_near(dip.site, spot)));
+            .filter(|dip| dip.value < known || !self.spots.iter().any(|(_, spot)| is_near(dip.site, spot)));
         for site in new.take(MOST_DESCENTS).map(|dip| dip.site).collect::<Vec<_>>() {
             let start = mesh.k(site);
             let [first, second] = mesh.steps(site);
