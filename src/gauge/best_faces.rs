@@ -8,6 +8,7 @@ use ndarray::{Array2, Array3};
 use crate::mesh::Mesh;
 use crate::mesh::covariance::LinkSpectrum;
 use crate::mesh::faces::Face;
+use crate::mesh::spread::excess_product;
 use crate::numerics::threads;
 
 /// Energies are in units of the cell's area. Closer ones tie.
@@ -25,7 +26,9 @@ struct Energy<'a> {
 /// `links` are those of the Coulomb gauge with all `count` vortices on the starting face, and `fields` are those of
 /// one lattice vortex on each kind of face.
 pub fn best_faces(mesh: &Mesh, count: usize, links: &Array3<f64>, fields: &[Array3<f64>]) -> Vec<Face> {
-    let covariance = |f: &LinkSpectrum, h: &LinkSpectrum| f.covariance(mesh, h) / mesh.lattice.area();
+    let covariance = |f: &LinkSpectrum, h: &LinkSpectrum| {
+        (f.covariance(mesh, h) + excess_product(mesh, &f.means, &h.means)) / mesh.lattice.area()
+    };
     let smooth = LinkSpectrum::new(mesh, &(links - &fields[0] * count as f64));
     let kinds: Vec<_> = fields.iter().map(|field| LinkSpectrum::new(mesh, field)).collect();
     let interactions: Vec<Vec<_>> =

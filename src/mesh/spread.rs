@@ -41,6 +41,13 @@ pub fn displacement(mesh: &Mesh, means: &[f64]) -> Cartesian {
     mesh.links.iter().zip(means).map(|(link, mean)| link.vector * (link.weight * mean)).sum()
 }
 
+/// Σ w (a − e·r)(a′ − e·r′) for two sets of mean link phases, each with its displacement r. It vanishes with two links, but three
+/// can have means that no r gives.
+pub fn excess_product(mesh: &Mesh, means: &[f64], others: &[f64]) -> f64 {
+    let whole: f64 = mesh.links.iter().zip(means).zip(others).map(|((link, a), b)| link.weight * a * b).sum();
+    whole - displacement(mesh, means).dot(displacement(mesh, others))
+}
+
 /// The lattice vector whose subtraction brings a centre nearest to the mean orbital position. Ties within
 /// 1e-4 of a mesh step, or within the rounding of single precision, go to the higher lattice vector.
 pub fn home_cell(mesh: &Mesh, centre: Reduced, precision: Precision) -> [i32; 2] {
