@@ -1,5 +1,7 @@
 //! The narrow peaks of a band's curvature, and what they mean for a user's mesh.
 
+use std::cell::LazyCell;
+
 use serde::{Deserialize, Serialize};
 
 use crate::band::inner_mesh::Spot;
@@ -18,6 +20,9 @@ pub struct Peak {
     pub width: f64,
     /// Ω there.
     pub curvature: f64,
+    /// tr g there.
+    #[serde(default)]
+    pub metric: f64,
     /// φ_s there.
     pub potential: f64,
 }
@@ -29,6 +34,7 @@ pub fn peaks(Refined { continuum, spots, .. }: &Refined, lattice: &Lattice) -> V
     let width = |spot: &Spot| {
         (spot.widths[0] * zone.vectors()[0].norm()).min(spot.widths[1] * zone.vectors()[1].norm())
     };
+    let metric = LazyCell::new(|| continuum.metric_density());
     let mut spots = spots.clone();
     let mut peaks = Vec::<Peak>::new();
     spots.sort_by(|a, b| width(a).total_cmp(&width(b)));
@@ -43,6 +49,7 @@ pub fn peaks(Refined { continuum, spots, .. }: &Refined, lattice: &Lattice) -> V
                 k,
                 width: width(spot),
                 curvature: potential.charge.at(place),
+                metric: metric.at(place),
                 potential: potential.at(place).value,
             });
         }
@@ -50,13 +57,11 @@ pub fn peaks(Refined { continuum, spots, .. }: &Refined, lattice: &Lattice) -> V
     peaks
 }
 
-/// The peaks that are much narrower than a step of the mesh, and that hold some flux.
+/// The peaks that are much narrower than a step of the mesh, and in which the states turn.
 fn narrow<'a>(mesh: &Mesh, peaks: &'a [Peak]) -> impl Iterator<Item = &'a Peak> + use<'a> {
     let step = mesh.links[0].vector.norm().max(mesh.links[1].vector.norm());
-    // A Dirac cone has Ω δ² = ½.
-    peaks
-        .iter()
-        .filter(move |peak| peak.width < 0.25 * step && peak.curvature.abs() * peak.width * peak.width > 0.01)
+    // A Dirac cone has tr g δ² = ½. Its curvature is as large, but that of two cones in a group can cancel.
+    peaks.iter().filter(move |peak| peak.width < 0.25 * step && peak.metric * peak.width * peak.width > 0.01)
 }
 
 /// A warning, if the mesh steps over a peak.
