@@ -62,7 +62,7 @@ pub fn limit(setup: &Setup, meshes: &[MeshSummary], cutoff: f64, precision: Prec
     if !is_group {
         return total;
     }
-    let (smooth, error) = smooth_limit(meshes);
+    let (smooth, error) = smooth_limit(meshes, setup.continuum.quantum_metric);
     MeshLimit {
         error: larger(total.error, error),
         smooth_spread: Some(smooth),
@@ -71,22 +71,26 @@ pub fn limit(setup: &Setup, meshes: &[MeshSummary], cutoff: f64, precision: Prec
     }
 }
 
-/// The smooth spread is a series in 1/N². Its error is the change that the last degree of the polynomial made.
-fn smooth_limit(meshes: &[MeshSummary]) -> (f64, f64) {
+/// The smooth spread is a series in 1/N². Its error is the change that the last degree of the polynomial made. That can be
+/// small by chance while the meshes are too coarse for the series, which shows in the invariant spread: its limit is known to
+/// be the quantum `metric`.
+fn smooth_limit(meshes: &[MeshSummary], metric: f64) -> (f64, f64) {
     const MOST_MESHES: usize = 5;
-    let through = |count: usize| {
+    /// The gauge's part of the spread may miss by more than the invariant part.
+    const MARGIN: f64 = 3.0;
+    let through = |count: usize, value: fn(&MeshSummary) -> f64| {
         let meshes = &meshes[meshes.len() - count..];
         let places: Vec<f64> = meshes.iter().map(|mesh| (mesh.size[0] as f64).powi(-2)).collect();
-        let terms = weights_at_zero(&places)
-            .into_iter()
-            .zip(meshes)
-            .map(|(weight, mesh)| weight * mesh.smooth_spread.unwrap_or(0.0));
+        let terms =
+            weights_at_zero(&places).into_iter().zip(meshes).map(|(weight, mesh)| weight * value(mesh));
         terms.fold((0.0, 0.0), |(sum, rounding), term| (sum + term, rounding + 3e-9 * term.abs()))
     };
     let count = meshes.len().min(MOST_MESHES);
-    let (smooth_spread, rounding) = through(count);
-    let (without, _) = through(count - 1);
-    (smooth_spread, (smooth_spread - without).abs() + rounding)
+    let smooth = |mesh: &MeshSummary| mesh.smooth_spread.unwrap_or(0.0);
+    let (smooth_spread, rounding) = through(count, smooth);
+    let (without, _) = through(count - 1, smooth);
+    let (invariant, _) = through(count, |mesh| mesh.invariant_spread);
+    (smooth_spread, (smooth_spread - without).abs() + MARGIN * (invariant - metric).abs() + rounding)
 }
 
 pub fn log_slope(setup: &Setup, meshes: &[MeshSummary]) -> f64 {
