@@ -26,17 +26,29 @@ pub struct Strips<'a> {
     pub wanted: Wanted,
 }
 
+#[derive(Default)]
+struct Waves {
+    k: Vec<f64>,
+    plain: Vec<Complex64>,
+    times_cell: Vec<Complex64>,
+}
+
 impl Solver<'_> {
-    /// Sums the first index of some `terms`, which counts cells along an `axis`, with Rᵖ exp(i k R) for each `k`.
-    fn sum(self, terms: &[Complex64], axis: usize, k: &[f64], power: i32) -> Vec<Complex64> {
+    /// exp(i k R), and R times that, by `k` and cell along an `axis`.
+    fn waves(self, axis: usize, k: &[f64]) -> Waves {
+        let cells =
+            || (self.series.first_cell[axis]..).take(self.series.amplitudes.shape()[axis]).map(f64::from);
+        let plain: Vec<Complex64> =
+            k.iter().flat_map(|&k| cells().map(move |cell| Complex64::cis(TAU * k * cell))).collect();
+        let times_cell = plain.iter().zip(cells().cycle()).map(|(wave, cell)| wave * cell).collect();
+        Waves { k: k.to_vec(), plain, times_cell }
+    }
+
+    /// Sums the first index of some `terms`, which counts cells along an `axis`, with each k's `waves`.
+    fn sum(self, terms: &[Complex64], axis: usize, waves: &[Complex64]) -> Vec<Complex64> {
         let cells = self.series.amplitudes.shape()[axis];
-        let waves = |&k: &f64| {
-            let cells = (self.series.first_cell[axis]..).take(cells).map(f64::from);
-            cells.map(move |cell| Complex64::from_polar(cell.powi(power), TAU * k * cell))
-        };
-        let waves: Vec<Complex64> = k.iter().flat_map(waves).collect();
-        let mut sums = vec![Complex64::ZERO; terms.len() / cells * k.len()];
-        product(&mut sums, terms, &waves, terms.len() / cells);
+        let mut sums = vec![Complex64::ZERO; terms.len() / cells * (waves.len() / cells)];
+        product(&mut sums, terms, waves, terms.len() / cells);
         sums
     }
 
@@ -49,16 +61,24 @@ impl Solver<'_> {
         }
         let k1: Vec<f64> = lines.iter().map(|line| line.0).collect();
         let all = flat(self.series.amplitudes.view());
-        let values = self.sum(all, 0, &k1, 0);
-        let slopes = (wanted == Wanted::Geometry).then(|| self.sum(all, 0, &k1, 1));
+        let down = self.waves(0, &k1);
+        let values = self.sum(all, 0, &down.plain);
+        let slopes = (wanted == Wanted::Geometry).then(|| self.sum(all, 0, &down.times_cell));
         let block = columns * sites;
         let mut gram = Eigensolver::new(columns);
+        let mut along = Waves::default();
         for (index, (_, k2, points)) in lines.iter().enumerate() {
+            if along.k != *k2 {
+                along = self.waves(1, k2);
+            }
             let line = index * cells * block..(index + 1) * cells * block;
-            let matrices = self.sum(&values[line.clone()], 1, k2, 0);
-            let moments = slopes
-                .as_ref()
-                .map(|slopes| [self.sum(&slopes[line.clone()], 1, k2, 0), self.sum(&values[line], 1, k2, 1)]);
+            let matrices = self.sum(&values[line.clone()], 1, &along.plain);
+            let moments = slopes.as_ref().map(|slopes| {
+                [
+                    self.sum(&slopes[line.clone()], 1, &along.plain),
+                    self.sum(&values[line], 1, &along.times_cell),
+                ]
+            });
             for (j, (&point, matrix)) in points.iter().zip(matrices.chunks_exact(block)).enumerate() {
                 let singular = Singular::new(matrix, sites, &mut gram)?;
                 let Some(moments) = &moments else {
