@@ -232,7 +232,7 @@ pub struct BandStudy {
     /// The band, counted from 1, or a group B1-B2
     #[arg(long, visible_alias = "bands", value_name = "B", default_value = "1", allow_negative_numbers = true, value_parser = values::bands)]
     pub band: [usize; 2],
-    /// How far continuum results are refined
+    /// How far continuum results are refined. Without it, 1e-5 will do where 1e-10 is out of reach
     #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true, value_parser = values::real)]
     pub tolerance: f64,
 }

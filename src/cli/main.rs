@@ -34,17 +34,18 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from)).use_current_thread();
     pool.build_global()
         .map_err(|fault| Error::Machine(format!("cannot start threads: {fault}; lower --threads")))?;
+    let is_strict = is_given(matches, "tolerance");
     match &cli.command {
         Command::Scan(scan) => {
             let model = scan.model.load()?;
             deliver(&scan.output, Some(cluster), |control| {
-                chernier::scan_with(&model, &scan.options(), control)
+                settled(chernier::scan_with(&model, &scan.options(), control), is_strict)
             })
         }
         Command::Converge(converge) => {
             let model = converge.model.load()?;
             deliver(&converge.output, Some(cluster), |control| {
-                chernier::extrapolate(&model, &converge.options(&model), control)
+                settled(chernier::extrapolate(&model, &converge.options(&model), control), is_strict)
             })
         }
         Command::Polarization(sweep) => {
@@ -59,7 +60,9 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         Command::Wannier(flags) => wannier(flags, matches),
         Command::Continuum(continuum) => {
             let model = continuum.model.load()?;
-            deliver(&continuum.output, None, |_| chernier::continuum(&model, &continuum.options(&model)))
+            deliver(&continuum.output, None, |_| {
+                settled(chernier::continuum(&model, &continuum.options(&model)), is_strict)
+            })
         }
         Command::Inspect(inspect) if let Some(file) = chernier::overlaps_file(&inspect.model.model) => {
             inspect.check_for_overlaps()?;
@@ -86,19 +89,31 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
     }
 }
 
+/// Whether the command line has a `flag`.
+fn is_given(matches: &ArgMatches, flag: &str) -> bool {
+    matches.subcommand().is_some_and(|(_, flags)| {
+        flags.ids().any(|id| id == flag) && flags.value_source(flag) == Some(ValueSource::CommandLine)
+    })
+}
+
+/// Five digits will do for a user who has named no tolerance.
+fn settled<R: Report>(result: Result<R>, is_strict: bool) -> Result<R> {
+    let mut result = result?;
+    if !is_strict {
+        result.settle_for(1e-5);
+    }
+    Ok(result)
+}
+
 fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
-    let given = |flag: &str| {
-        matches
-            .subcommand()
-            .is_some_and(|(_, flags)| flags.value_source(flag) == Some(ValueSource::CommandLine))
-    };
+    let given = |flag: &str| is_given(matches, flag);
     let file = chernier::overlaps_file(&flags.model.model);
     let wanted = flags.disentanglement(file.as_deref(), given("band"))?;
     let Some(file) = file else {
         let model = flags.model.load()?;
         let options = flags.options(model.lattice(), model.orbitals().len(), wanted);
         return deliver(&flags.output, None, |control| {
-            chernier::localize(Source::Model(&model), &options, control)
+            settled(chernier::localize(Source::Model(&model), &options, control), given("tolerance"))
         });
     };
     flags.check_for_overlaps(given)?;

@@ -7,6 +7,11 @@ macro_rules! wraps {
             fn check(&self) -> $crate::error::Result<()> {
                 $crate::report::Report::check(&self.whole)
             }
+
+            fn settle_for(&mut self, enough: f64) {
+                $crate::report::Report::settle_for(&mut self.whole, enough);
+                self.provenance.warnings.clone_from(&self.whole.provenance.warnings);
+            }
         }
 
         impl $crate::report::sealed::Contents for $result {

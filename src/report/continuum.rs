@@ -29,6 +29,10 @@ impl sealed::Contents for ContinuumReport {
         Some(&self.provenance)
     }
 
+    fn continuum_mut(&mut self) -> Option<(&mut ContinuumResult, &mut Vec<String>)> {
+        Some((&mut self.continuum, &mut self.provenance.warnings))
+    }
+
     fn figures(&self) -> Result<Vec<Figure>> {
         Ok(maps(self.provenance.model.lattice(), &self.continuum).into())
     }
@@ -65,7 +69,7 @@ pub fn continuum_summary(
     is_group: bool,
 ) -> fmt::Result {
     let decimals = digits_within(continuum.error).min(7);
-    if continuum.converged {
+    if continuum.check().is_ok() {
         writeln!(f, "\nContinuum")?;
     } else if continuum.error < 0.1 {
         writeln!(f, "\nContinuum, NOT CONVERGED: the error is about {:.0e}", continuum.error)?;

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::converge::Extrapolation;
 use crate::study::provenance::Origin;
+use crate::subspace::continuum::ContinuumResult;
 use crate::subspace::summary::MeshSummary;
 
 impl Report for Extrapolation {
@@ -23,6 +24,10 @@ impl Report for Extrapolation {
 impl sealed::Contents for Extrapolation {
     fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
+    }
+
+    fn continuum_mut(&mut self) -> Option<(&mut ContinuumResult, &mut Vec<String>)> {
+        Some((&mut self.continuum, &mut self.provenance.warnings))
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {

@@ -19,7 +19,7 @@ use std::fmt::Display;
 
 use serde::Serialize;
 
-use self::staging::Staging;
+use self::staging::{Staging, UNCONVERGED};
 use crate::error::{Error, Result};
 use crate::plot::Figure;
 use crate::run::directory::{OutputDir, REPORT};
@@ -47,6 +47,14 @@ pub trait Report: Display + Serialize + sealed::Contents {
         Ok(())
     }
 
+    /// Accepts continuum results that are short of the tolerance, if their error is at most `enough`. The result then has a
+    /// warning, and passes [`check`](Self::check) as far as they go.
+    fn settle_for(&mut self, enough: f64) {
+        if let Some((continuum, warnings)) = self.continuum_mut() {
+            warnings.extend(continuum.settle_for(enough));
+        }
+    }
+
     /// Writes `result.json`, `report.html`, and the result's arrays, tables and figures. If writing fails, the
     /// directory keeps what it had.
     ///
@@ -56,9 +64,11 @@ pub trait Report: Display + Serialize + sealed::Contents {
         let command = self.provenance().map_or("devices", |provenance| provenance.command);
         let title =
             self.provenance().map_or(String::new(), |provenance| format!(": {}", text::title(provenance)));
-        let mut staging = Staging::new(directory, command)?;
+        let failure = self.check().err().map(|error| error.to_string());
+        let mut staging = Staging::new(directory, command, failure.is_none())?;
         let mut figures = self.figures()?;
-        let title = format!("chernier {command}{title}");
+        let mark = failure.as_ref().map_or(String::new(), |_| format!("; {UNCONVERGED}"));
+        let title = format!("chernier {command}{title}{mark}");
         if let Some(units) = self.provenance().and_then(|provenance| provenance.model.units()) {
             figures.iter_mut().for_each(|figure| figures::name_units(figure, units));
         }
@@ -70,7 +80,7 @@ pub trait Report: Display + Serialize + sealed::Contents {
             staging.table(&format!("{}.plot.csv", figure.name), &Figure::COLUMNS, figure.rows())?;
             drawings.push((svg, figure.caption.as_str()));
         }
-        let doubts = self.warnings().iter().cloned().chain(self.check().err().map(|error| error.to_string()));
+        let doubts = self.warnings().iter().cloned().chain(failure);
         let page = html::page(&title, &doubts.collect::<Vec<_>>(), &self.to_string(), &drawings);
         staging.file(REPORT, |out| out.write_all(page.as_bytes()))?;
         staging.commit(&self.to_json())

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::provenance::Origin;
 use crate::study::scan::{ScanResult, position};
+use crate::subspace::continuum::ContinuumResult;
 
 impl Report for ScanResult {
     fn check(&self) -> Result<()> {
@@ -20,6 +21,10 @@ impl Report for ScanResult {
 impl sealed::Contents for ScanResult {
     fn provenance(&self) -> Option<&Origin> {
         Some(&self.provenance)
+    }
+
+    fn continuum_mut(&mut self) -> Option<(&mut ContinuumResult, &mut Vec<String>)> {
+        Some((&mut self.continuum, &mut self.provenance.warnings))
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {

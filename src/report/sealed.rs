@@ -4,9 +4,15 @@ use super::staging::Staging;
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::provenance::Origin;
+use crate::subspace::continuum::ContinuumResult;
 
 pub trait Contents {
     fn provenance(&self) -> Option<&Origin> {
+        None
+    }
+
+    /// The continuum results, with the warnings.
+    fn continuum_mut(&mut self) -> Option<(&mut ContinuumResult, &mut Vec<String>)> {
         None
     }
 

@@ -10,20 +10,24 @@ use ndarray_npy::{WritableElement, WriteNpyError, WriteNpyExt};
 use crate::error::{Error, Result};
 use crate::run::directory::{JOURNAL, OutputDir, RESULT, SCRATCH, is_among, outputs, present};
 
+pub const UNCONVERGED: &str = "NOT CONVERGED";
+
 /// Files written under a temporary directory, which vanishes unless they are committed.
 pub struct Staging<'a> {
     directory: &'a Path,
     scratch: tempfile::TempDir,
     command: &'a str,
     names: Vec<String>,
+    /// If not, every table and every file with a title says so in its first line.
+    converged: bool,
 }
 
 impl<'a> Staging<'a> {
-    pub fn new(directory: &'a OutputDir, command: &'a str) -> Result<Self> {
+    pub fn new(directory: &'a OutputDir, command: &'a str, converged: bool) -> Result<Self> {
         let directory = directory.path();
         let scratch =
             tempfile::Builder::new().prefix(SCRATCH).tempdir_in(directory).map_err(Error::io(directory))?;
-        Ok(Self { directory, scratch, command, names: Vec::new() })
+        Ok(Self { directory, scratch, command, names: Vec::new(), converged })
     }
 
     pub fn file(&mut self, name: &str, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
@@ -41,7 +45,7 @@ impl<'a> Staging<'a> {
             if path.canonicalize().is_ok_and(|path| !ours || inputs.contains(&path)) {
                 return Err(not_ours(&path));
             }
-            self.any_file(&name, |out| out.write_all(text.as_bytes()))?;
+            self.titled_file(&name, &text)?;
         }
         Ok(())
     }
@@ -53,7 +57,14 @@ impl<'a> Staging<'a> {
         if path.exists() && !fs::read_to_string(&path).is_ok_and(|old| is_ours(&old)) {
             return Err(not_ours(&path));
         }
-        self.any_file(name, |out| out.write_all(text.as_bytes()))
+        self.titled_file(name, text)
+    }
+
+    /// A file for other programs. Its title, if it has one, is the first of its first two lines that names chernier.
+    pub fn titled_file(&mut self, name: &str, text: &str) -> Result<()> {
+        let title = text.lines().take(2).find(|line| !self.converged && line.contains(" chernier "));
+        let marked = title.map(|title| text.replacen(title, &format!("{title}; {UNCONVERGED}"), 1));
+        self.any_file(name, |out| out.write_all(marked.as_deref().unwrap_or(text).as_bytes()))
     }
 
     fn old_result(&self) -> serde_json::Value {
@@ -90,10 +101,13 @@ impl<'a> Staging<'a> {
         header: &[&str],
         rows: impl IntoIterator<Item = Row>,
     ) -> Result<()> {
+        let converged = self.converged;
         self.file(name, |out| {
             let mut table = csv::WriterBuilder::new().has_headers(false).from_writer(out);
-            table.write_record(header)?;
-            rows.into_iter().try_for_each(|row| table.serialize(row))?;
+            table.write_record(header.iter().chain((!converged).then_some(&"not_converged")))?;
+            for row in rows {
+                if converged { table.serialize(row)? } else { table.serialize((row, 1))? }
+            }
             table.flush()
         })
     }

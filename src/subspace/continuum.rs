@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::gauge::vortices::given_vortices;
 use crate::limits;
 use crate::model::{Lattice, mean_position};
+use crate::numerics::largest::largest;
 use crate::vector::{Cartesian, Reduced};
 
 /// Results that belong to the band, whatever the mesh.
@@ -37,9 +38,9 @@ pub struct ContinuumResult {
     /// How many arrangements of the vortices were found to tie for the optimum, if that was sought.
     pub optima: Option<usize>,
     /// The last change under refinement: of spreads in units of the cell's area (or of the quantum metric,
-    /// if that is larger), and of the centre in cells.
+    /// if that is larger), and of the centre in cells. In a group's scan, it also counts what the mesh does to the spreads.
     pub error: f64,
-    /// Whether `error` is within the tolerance.
+    /// Whether the refinement reached the tolerance.
     pub converged: bool,
     /// The last inner mesh, along the two shortest lattice vectors.
     pub inner_mesh: [usize; 2],
@@ -51,6 +52,9 @@ pub struct ContinuumResult {
     pub(crate) electrostatics: Continuum,
     #[serde(skip)]
     lattice: Lattice,
+    /// Whether the error will do, though it is not within the tolerance.
+    #[serde(skip)]
+    pub(crate) is_accepted: bool,
 }
 
 impl ContinuumResult {
@@ -86,6 +90,7 @@ impl ContinuumResult {
             peaks,
             electrostatics,
             lattice,
+            is_accepted: false,
         })
     }
 
@@ -126,7 +131,26 @@ impl ContinuumResult {
         }
     }
 
+    /// How far the spreads of `other` results are from these, in the units of `error`.
+    pub(crate) fn spreads_apart(&self, other: &Self) -> f64 {
+        let changes = [self.quantum_metric - other.quantum_metric, self.finite_spread - other.finite_spread];
+        largest(changes.map(f64::abs)) / self.lattice.area().max(self.quantum_metric)
+    }
+
+    /// The warning, if the error is past the tolerance but small `enough`.
+    pub(crate) fn settle_for(&mut self, enough: f64) -> Option<String> {
+        let settles = self.check().is_err() && self.error <= enough;
+        self.is_accepted |= settles;
+        settles.then(|| {
+            format!(
+                "the continuum results are good to about {:.0e} only, since a finer inner mesh is out of reach or no help; \
+                 --tolerance {enough:e} asks for no more",
+                self.error
+            )
+        })
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
-        check_refinement(self.converged, self.error, self.inner_mesh)
+        check_refinement(self.converged || self.is_accepted, self.error, self.inner_mesh)
     }
 }

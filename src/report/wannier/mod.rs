@@ -34,6 +34,10 @@ impl sealed::Contents for Localization {
         Some(&self.provenance)
     }
 
+    fn continuum_mut(&mut self) -> Option<(&mut ContinuumResult, &mut Vec<String>)> {
+        Some((self.continuum.as_mut()?, &mut self.provenance.warnings))
+    }
+
     fn figures(&self) -> Result<Vec<Figure>> {
         let bands = self.disentangled.as_ref().map(|disentangled| {
             figures::bands::interpolated(&self.lattice_model()?, disentangled, self.hamiltonian.as_ref())
@@ -103,7 +107,7 @@ impl Localization {
         let model = self.lattice_model()?;
         let is_taken = self.seed.as_ref().is_some_and(|seed| seed.name.eq_ignore_ascii_case("band"));
         let stem = if is_taken { "band_model" } else { "band" };
-        staging.file(&format!("{stem}_hr.dat"), |out| out.write_all(model.to_hr().as_bytes()))?;
+        staging.titled_file(&format!("{stem}_hr.dat"), &model.to_hr())?;
         model
             .geometry_files()
             .iter()
