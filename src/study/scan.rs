@@ -173,7 +173,7 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
         check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
         check_vortex(isolated.setup()?.chern, bands)?;
         let states = isolated.last_states(mesh.size, method)?;
-        let chern_band = states.as_ref().map(|states| isolated.chern_band(states)).transpose()?;
+        let chern_band = states.as_ref().map(|states| isolated.chern_band(states, method)).transpose()?;
         let setup = chern_band.as_ref().map_or_else(|| isolated.setup(), Ok)?;
         let mut job = setup.job(mesh.size, Align::Gamma, *cutoff, method)?;
         job.source = states.as_ref().map_or(job.source, Source::States);

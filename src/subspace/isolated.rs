@@ -7,6 +7,7 @@ use num_complex::Complex64;
 
 use super::group::{OnMesh, check_memory, check_request};
 use super::interface::{Align, Facts, Keep, Localized, Request, Subspace};
+use super::peaks::unresolved;
 use super::setup::{Setup, check_size};
 use super::summary::MeshSummary;
 use crate::band::Band;
@@ -22,9 +23,6 @@ use crate::model::subject::Subject;
 use crate::numerics::watched::Watcher;
 use crate::observables::function::WannierFunction;
 use crate::vector::Reduced;
-
-/// The states of a group's function are known to about this, so nothing of theirs is worth refining further.
-const FUNCTION_TOLERANCE: f64 = 1e-8;
 
 pub struct Isolated<'a> {
     model: &'a Model,
@@ -100,8 +98,31 @@ impl<'a> Isolated<'a> {
         Ok(Some(solved.states(count - 1)))
     }
 
-    /// The band that interpolates those `states`.
-    pub fn chern_band(&self, states: &Array3<Complex64>) -> Result<Setup> {
+    /// The Chern function of a group as a band, which interpolates its `states`. Its results change with the mesh as 1/N², so
+    /// their error comes from another mesh.
+    pub fn chern_band(&self, states: &Array3<Complex64>, method: &Method) -> Result<Setup> {
+        /// Either change is more than half of the error.
+        const MARGIN: f64 = 2.5;
+        let (rows, _, columns) = states.dim();
+        let on_mesh = |size: [usize; 2]| {
+            self.last_states(size, method)?.map(|states| self.interpolating(&states)).transpose()
+        };
+        let mut own = self.interpolating(states)?;
+        let other = match on_mesh([rows, columns].map(|side| 2 * side / 3)) {
+            Err(Error::MeshTooCoarse(_) | Error::NotConverged(_) | Error::Input(_)) => {
+                on_mesh([rows, columns].map(|side| (3 * side).div_ceil(2)))
+            }
+            coarser => coarser,
+        }?;
+        if let Some(other) = other {
+            own.continuum.error += MARGIN * own.continuum.spreads_apart(&other.continuum);
+        }
+        own.warnings.splice(0..0, self.setup()?.warnings.clone());
+        own.warnings.extend(unresolved(&self.mesh([rows, columns])?, &self.setup()?.continuum.peaks));
+        Ok(own)
+    }
+
+    fn interpolating(&self, states: &Array3<Complex64>) -> Result<Setup> {
         let setup = self.setup()?;
         let (rows, _, columns) = states.dim();
         let band = setup.band.interpolating(states)?;
@@ -110,7 +131,8 @@ impl<'a> Isolated<'a> {
                 "the {rows} x {columns} mesh is too coarse to tell the Chern function's states between its points; use a finer mesh"
             )));
         }
-        Setup::new(self.model, &band, &[], self.tolerance.max(FUNCTION_TOLERANCE))
+        // The states are no better than their mesh, so nothing of theirs is worth refining further.
+        Setup::new(self.model, &band, &[], self.tolerance.max(0.1 / (rows * columns) as f64))
     }
 }
 
