@@ -3,11 +3,14 @@
 //! There are local minima, which can differ in their Chern number. So several seeded starts descend on a coarse mesh, and the
 //! lowest are carried through meshes that are each twice as fine.
 
+use num_complex::Complex64;
+
 use super::descent::{Lowered, descend, spread_scale};
 use super::frames::Candidates;
 use super::windows::Role;
 use crate::error::Result;
 use crate::gauge::group::transport::restricted;
+use crate::numerics::matrices::adjoint_product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
@@ -49,7 +52,7 @@ fn rough_minima(
             rough_minima(&candidates.coarsened(halved)?, trial.as_ref(), &|done| watcher(0.5 * done))?;
         threads::try_map(coarse, |frames| roughly(candidates, candidates.refined(halved, &frames)?))?
     } else if let Some(trial) = trial {
-        vec![roughly(candidates, candidates.nearest(trial)?)?]
+        from_trial(candidates, trial, watcher)?
     } else {
         from_own_starts(candidates, watcher)?
     };
@@ -71,6 +74,34 @@ fn finalists(candidates: &Candidates, mut minima: Vec<Lowered>) -> Vec<MatrixLis
     let highest = WITHIN * minima[0].invariant_spread;
     let close = minima.into_iter().take(MOST).filter(|found| found.invariant_spread <= highest);
     close.map(|found| found.frames).collect()
+}
+
+/// Trial states say which functions are wanted, though others may have less spread. But poor ones lead to a minimum that is
+/// flawed at some points, where its overlaps are weak. Our own minima then compete if they have the same functions, or if
+/// that one is torn.
+fn from_trial(candidates: &Candidates, trial: &MatrixList, watcher: Watcher) -> Result<Vec<Lowered>> {
+    const SOUND: f64 = 0.5;
+    const TORN: f64 = 0.01;
+    let given = roughly(candidates, candidates.nearest(trial)?)?;
+    let (overlaps, _) = candidates.bands.in_gauge(&given.frames, 0).determinant_band()?;
+    if overlaps.weakest > SOUND {
+        return Ok(vec![given]);
+    }
+    let mut minima = from_own_starts(candidates, watcher)?;
+    minima.retain(|own| overlaps.weakest < TORN || states_exchanged(&own.frames, &given.frames) < 0.5);
+    minima.push(given);
+    Ok(minima)
+}
+
+/// ⟨J − ‖V† V′‖²⟩.
+fn states_exchanged(first: &MatrixList, second: &MatrixList) -> f64 {
+    let mut overlap = vec![Complex64::ZERO; first.columns * first.columns];
+    let mut shared = 0.0;
+    for point in 0..first.count() {
+        adjoint_product(&mut overlap, first.at(point), second.at(point), first.size);
+        shared += overlap.iter().map(Complex64::norm_sqr).sum::<f64>();
+    }
+    first.columns as f64 - shared / first.count() as f64
 }
 
 /// Runs batches of starts, until half of them have found the lowest minimum.
