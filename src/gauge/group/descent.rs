@@ -12,6 +12,10 @@ use crate::numerics::simd::largest_magnitude;
 use crate::numerics::watched::Watcher;
 use crate::vector::Vector3;
 
+/// A descent is given up after so many evaluations with an |M̃_nn|² below this.
+const PATIENCE: usize = 15;
+const VANISHING: f64 = 1e-3;
+
 /// What is minimised, and how far.
 #[derive(Clone, Copy)]
 pub struct Goal {
@@ -33,6 +37,9 @@ pub struct Descent {
     /// The largest angle of the next step.
     pub residual: f64,
     pub converged: bool,
+    /// Whether it has slid to where an overlap M̃_nn vanishes. On a coarse mesh Marzari and Vanderbilt's spread can be lower there
+    /// than at any minimum, since the phase of that link is then free.
+    pub is_trapped: bool,
     pub evaluations: usize,
 }
 
@@ -44,16 +51,26 @@ pub fn spread_scale(group: &GroupOverlaps) -> f64 {
 pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Watcher) -> Result<Descent> {
     let scale = spread_scale(group);
     let preconditioner = Preconditioner::new(group, &gauge, goal.count)?;
-    let mut landscape =
-        Gauges { group, goal, turned: Turned::new(group), samples: 0, preconditioner, scale, watcher };
+    let mut landscape = Gauges {
+        group,
+        goal,
+        turned: Turned::new(group),
+        samples: 0,
+        near_trap: 0,
+        preconditioner,
+        scale,
+        watcher,
+    };
     let start = landscape.sample(gauge);
     let found =
         minimise(&mut landscape, start, goal.tolerance * scale, goal.most_evaluations.saturating_sub(1))?;
+    let converged = found.gain <= goal.tolerance * scale;
     Ok(Descent {
         gauge: found.sample.point.gauge,
         cost: found.sample.cost,
         residual: found.step,
-        converged: found.gain <= goal.tolerance * scale,
+        converged,
+        is_trapped: !converged && landscape.near_trap > 0,
         evaluations: found.evaluations + 1,
     })
 }
@@ -64,6 +81,8 @@ struct Gauges<'a> {
     /// To the last of so many `samples`.
     turned: Turned<'a>,
     samples: usize,
+    /// How many of those, in a row up to the last, had an overlap that all but vanishes.
+    near_trap: usize,
     preconditioner: Preconditioner<'a>,
     scale: f64,
     watcher: Watcher<'a>,
@@ -81,6 +100,8 @@ impl Gauges<'_> {
         let Goal { functional, count, .. } = self.goal;
         let spreads = self.turned.turn_to(&gauge);
         self.samples += 1;
+        let is_near = functional == Functional::MarzariVanderbilt && spreads.weakest(count).0 < VANISHING;
+        self.near_trap = if is_near { self.near_trap + 1 } else { 0 };
         Sample {
             cost: spreads.total(functional, count),
             gradient: self.turned.gradient(&spreads, functional, count),
@@ -134,7 +155,7 @@ impl Landscape for Gauges<'_> {
     fn is_hopeless(&self, cost: f64, gain: f64) -> bool {
         /// All later steps together seldom gain more than three times what the next is expected to.
         const MARGIN: f64 = 5.0;
-        cost - MARGIN * gain > self.goal.to_beat
+        cost - MARGIN * gain > self.goal.to_beat || self.near_trap > PATIENCE
     }
 
     fn report(&self, gain: f64) -> Result<()> {

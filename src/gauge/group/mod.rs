@@ -102,7 +102,7 @@ pub fn group_gauge(
         most_evaluations: choices.most_evaluations.unwrap_or(MOST_EVALUATIONS),
     };
     let first_part = if sharing { 0.1 } else { 1.0 };
-    let mut descent = smooth_functions(group, chern, goal, &|done| watcher(first_part * done))?;
+    let (mut descent, no_minimum) = smooth_functions(group, chern, goal, &|done| watcher(first_part * done))?;
     let mut faces = Vec::new();
     let mut chern_spread = None;
     if chern != 0 {
@@ -132,8 +132,9 @@ pub fn group_gauge(
         last.marzari_vanderbilt = in_plane + last.across;
     }
     let slipped = choices.vortices.iter().any(|&k| !faces.contains(&group.mesh.face_of(k)));
+    let slipped = slipped.then(|| "a shared vortex did not stay on the face that was given for it; the result says where it came to rest".into());
     Ok(GroupGauge {
-        warnings: slipped.then(|| "a shared vortex did not stay on the face that was given for it; the result says where it came to rest".into()).into_iter().collect(),
+        warnings: no_minimum.filter(|_| !sharing).into_iter().chain(slipped).collect(),
         chern,
         functions,
         gauge,

@@ -8,11 +8,12 @@ use num_complex::Complex64;
 use super::columns::{bring_home, gauge_last, is_smooth, scattered};
 use super::descent::{Descent, Goal, descend, spread_scale};
 use super::overlaps::GroupOverlaps;
-use super::spread::{Function, Functional, Spreads};
+use super::spread::{Functional, Spreads};
 use super::start::random_start;
 use super::transport::{coarsened, refined, restricted};
 use crate::error::{Error, Result};
 use crate::gauge::vortices::ambiguity;
+use crate::mesh::Mesh;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
@@ -56,35 +57,81 @@ pub fn ladder(group: &GroupOverlaps, chern: i32) -> impl Iterator<Item = Result<
     sizes.filter_map(move |size| level(size).transpose()).chain(std::iter::once_with(|| Ok(group.clone())))
 }
 
-/// The descent that ends on the group's own mesh, with all the evaluations that were made there.
-pub fn smooth_functions(group: &GroupOverlaps, chern: i32, goal: Goal, watcher: Watcher) -> Result<Descent> {
+/// The descent that ends on the group's own mesh, with all the evaluations that were made there. If the mesh traps every
+/// descent of the `goal`, it is one of Stengel and Spaldin's spread, and a warning says so.
+pub fn smooth_functions(
+    group: &GroupOverlaps,
+    chern: i32,
+    goal: Goal,
+    watcher: Watcher,
+) -> Result<(Descent, Option<String>)> {
     if goal.count == 0 {
         let gauge = MatrixList::from_fn(group.mesh.points(), 1, |_, u, _| u.fill(Complex64::ONE));
-        return Ok(Descent { gauge, cost: 0.0, residual: 0.0, converged: true, evaluations: 0 });
+        return Ok((
+            Descent { gauge, cost: 0.0, residual: 0.0, converged: true, is_trapped: false, evaluations: 0 },
+            None,
+        ));
     }
+    let last_half = |done: f64| watcher(0.5 + 0.5 * done);
+    let mut trapped = Vec::new();
+    let mut evaluations = 0;
     for level in ladder(group, chern) {
-        let level = level?;
-        let (minima, mut evaluations) =
-            lowest_minima(&level, chern, goal.count, &|done| watcher(0.4 * done))?;
-        let mut starts: Vec<MatrixList> = minima.into_iter().map(|found| found.gauge).collect();
-        if level.mesh.size != group.mesh.size {
-            let carried =
-                starts.iter().map(|gauge| prepared(group, chern, refined(group, level.mesh.size, gauge)));
-            starts = carried.filter_map(Result::transpose).collect::<Result<_>>()?;
-            evaluations = rank(group, level.mesh.size, goal.count, &mut starts)?;
-        }
+        let starts;
+        (starts, evaluations) = starts_from(group, &level?, chern, goal.count, &|done| watcher(0.4 * done))?;
         for start in starts {
-            let found = descend(group, start, goal, &|done| watcher(0.5 + 0.5 * done))?;
+            let found = descend(group, start.clone(), goal, &last_half)?;
             evaluations += found.evaluations;
-            if !is_trapped(group, &found, goal.count) && is_smooth(group, &found.gauge, goal.count, chern)? {
-                return Ok(Descent { evaluations, ..found });
+            if found.is_trapped {
+                trapped.push((start, Spreads::new(group, &found.gauge).weakest(goal.count).1));
+            } else if is_smooth(group, &found.gauge, goal.count, chern)? {
+                return Ok((Descent { evaluations, ..found }, None));
             }
+        }
+        if trapped.len() >= FINALISTS {
+            break;
+        }
+    }
+    for (start, point) in trapped {
+        let found =
+            descend(group, start, Goal { functional: Functional::StengelSpaldin, ..goal }, &last_half)?;
+        evaluations += found.evaluations;
+        if is_smooth(group, &found.gauge, goal.count, chern)? {
+            return Ok((Descent { evaluations, ..found }, Some(no_minimum(&group.mesh, point))));
         }
     }
     let [rows, columns] = group.mesh.size;
     Err(Error::MeshTooCoarse(format!(
         "the {rows} x {columns} mesh is too coarse for a smooth gauge of these bands: every start ended with vortices; use a finer mesh"
     )))
+}
+
+fn no_minimum(mesh: &Mesh, point: usize) -> String {
+    let [rows, columns] = mesh.size;
+    format!(
+        "on the {rows} x {columns} mesh Marzari and Vanderbilt's spread has no minimum: the states turn so fast near k = {:.3} \
+         (reduced) that it falls until a function's overlap there vanishes. These functions minimise Stengel and Spaldin's spread \
+         instead; a mesh that resolves that spot has both minima",
+        mesh.k_at(point)
+    )
+}
+
+/// Gauges of the group from the minima on a `level` of its ladder, the likeliest first, and the evaluations on its own mesh.
+fn starts_from(
+    group: &GroupOverlaps,
+    level: &GroupOverlaps,
+    chern: i32,
+    count: usize,
+    watcher: Watcher,
+) -> Result<(Vec<MatrixList>, usize)> {
+    let (minima, evaluations) = lowest_minima(level, chern, count, watcher)?;
+    let gauges = minima.into_iter().map(|found| found.gauge);
+    if level.mesh.size == group.mesh.size {
+        return Ok((gauges.collect(), evaluations));
+    }
+    let carried = gauges.map(|gauge| prepared(group, chern, refined(group, level.mesh.size, &gauge)));
+    let mut starts = carried.filter_map(Result::transpose).collect::<Result<_>>()?;
+    let evaluations = rank(group, level.mesh.size, count, &mut starts)?;
+    Ok((starts, evaluations))
 }
 
 /// Sorts gauges that came from a `coarse` mesh by the minima that they lead to on one three times as fine, or on the
@@ -117,9 +164,9 @@ fn rank(
                 gauge,
             ));
         } else {
-            let found = descend(group, gauge, goal, &|_| Ok(()))?;
+            let found = descend(group, gauge.clone(), goal, &|_| Ok(()))?;
             evaluations += found.evaluations;
-            ranked.push((found.cost, found.gauge));
+            ranked.push((found.cost, if found.is_trapped { gauge } else { found.gauge }));
         }
     }
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -163,7 +210,8 @@ fn lowest_minima(
         let different = minima.chunk_by(|a, b| b.cost <= a.cost + same).count();
         let confirmed =
             minima.get(CONFIRMATIONS - 1).is_some_and(|found| found.cost <= minima[0].cost + same);
-        if confirmed && batch + 2 >= 2 * different {
+        let all_trapped = minima.len() >= 2 * BATCH && minima.iter().all(|found| found.is_trapped);
+        if all_trapped || confirmed && batch + 2 >= 2 * different {
             break;
         }
     }
@@ -194,19 +242,11 @@ fn from_seed(
     let rough = descend(group, start, goal(Functional::StengelSpaldin, 1e-3), &|_| Ok(()))?;
     let fine = goal(Functional::MarzariVanderbilt, 0.01 * SAME);
     let mut found = descend(group, rough.gauge.clone(), fine, &|_| Ok(()))?;
-    if is_trapped(group, &found, count) {
+    if found.is_trapped {
         // A finer mesh has no such trap, and is best started from the gauge before it.
         found.cost = Spreads::new(group, &rough.gauge).total(fine.functional, count);
         found.gauge = rough.gauge;
     }
     let smooth = is_smooth(group, &found.gauge, count, chern)?;
     Ok(Some((Descent { evaluations: rough.evaluations + found.evaluations, ..found }, smooth)))
-}
-
-/// Whether a descent has slid to where an overlap M̃_nn vanishes. On a coarse mesh Marzari and Vanderbilt's spread can be
-/// lower there than at any minimum, since the phase of that link is then free.
-fn is_trapped(group: &GroupOverlaps, found: &Descent, count: usize) -> bool {
-    const VANISHING: f64 = 1e-3;
-    let vanishes = |function: &Function| function.overlaps.iter().any(|m| m.norm_sqr() < VANISHING);
-    !found.converged && Spreads::new(group, &found.gauge).functions[..count].iter().any(vanishes)
 }

@@ -178,6 +178,19 @@ impl Spreads {
         Self { functions: threads::map_with(0..bands, grain(8 * steps * points), || (), function) }
     }
 
+    /// The least |M̃_nn|² of the first `count` functions, and the point that its link leaves.
+    pub fn weakest(&self, count: usize) -> (f64, usize) {
+        let mut weakest = (1.0, 0);
+        for row in self.functions[..count].iter().flat_map(|function| function.overlaps.rows()) {
+            for (point, m) in flat(row).iter().enumerate() {
+                if m.norm_sqr() < weakest.0 {
+                    weakest = (m.norm_sqr(), point);
+                }
+            }
+        }
+        weakest
+    }
+
     /// The sum of the spreads of the first `count` functions.
     pub fn total(&self, functional: Functional, count: usize) -> f64 {
         self.functions[..count].iter().map(|function| function.spread(functional)).sum()
