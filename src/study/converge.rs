@@ -127,6 +127,9 @@ struct OnOneMesh {
     mesh: MeshSummary,
     functions: Vec<GroupFunction>,
     rings: Vec<Ring>,
+    /// Those of a group's descent.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<String>,
 }
 
 /// As journals keep them.
@@ -188,10 +191,11 @@ pub(crate) fn extrapolate_bands(
     let chern = setup.chern;
     let precision = backend.precision;
     let meshes: Vec<MeshSummary> = found.iter().map(|found| found.mesh.clone()).collect();
+    let of_descents = found.iter().flat_map(|found| found.warnings.clone()).collect();
     let OnOneMesh { functions, rings, .. } = found.swap_remove(found.len() - 1);
     let power_law = tail::power_law(largest, chern, &rings).filter(|_| chern != 0);
     // What is doubtful on any mesh is so on the smallest.
-    let mut warnings = [setup.warnings.clone(), bands.doubts(&requests[0])?].concat();
+    let mut warnings = [setup.warnings.clone(), bands.doubts(&requests[0])?, of_descents].concat();
     warnings.extend([too_small(chern, largest, *cutoff), damage, fallback].into_iter().flatten());
     Ok(Extrapolation {
         options: options.clone(),
@@ -240,18 +244,20 @@ fn climb(
     let keys: Vec<usize> = requests.iter().map(|request| request.size[0]).collect();
     let weight = |index: usize| requests[index].size.iter().product::<usize>() as u64;
     let solve = |&index: &usize| {
-        let Localized { mesh, functions, kept, .. } =
+        let Localized { mesh, functions, kept, mut warnings, .. } =
             bands.localize(solver, &requests[index], &|_| Ok(()))?;
+        let doubts = bands.doubts(&requests[index])?;
+        warnings.retain(|warning| !doubts.contains(warning));
         // A journal must not keep a mesh that more iterations would mend.
         mesh.check()?;
         let rings = kept.last().map(|last| last.rings(functions[functions.len() - 1].centre));
-        Ok(Record::Whole(OnOneMesh { rings: rings.unwrap_or_default(), mesh, functions }))
+        Ok(Record::Whole(OnOneMesh { rings: rings.unwrap_or_default(), mesh, functions, warnings }))
     };
     let completed = |(record, request)| match record {
         Record::Whole(whole) => Ok(whole),
         Record::Solution { solution, rings } => {
             let Localized { mesh, functions, .. } = bands.of_solution(request, solution)?;
-            Ok(OnOneMesh { mesh, functions, rings })
+            Ok(OnOneMesh { mesh, functions, rings, warnings: Vec::new() })
         }
     };
     let stage = Stage { name: solver.describe().precision.name(), keys: &keys, batch: 1, weight: &weight };

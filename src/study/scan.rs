@@ -172,11 +172,10 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
     let (mut result, fallback) = method.run(workload, control.cluster, |solver| {
         check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
         check_vortex(isolated.setup()?.chern, bands)?;
-        let states = isolated.last_states(mesh.size, method)?;
-        let chern_band = states.as_ref().map(|states| isolated.chern_band(states, method)).transpose()?;
-        let setup = chern_band.as_ref().map_or_else(|| isolated.setup(), Ok)?;
+        let chern_band = isolated.is_group.then(|| isolated.chern_band(mesh.size, method)).transpose()?;
+        let setup = chern_band.as_ref().map_or_else(|| isolated.setup(), |(_, setup)| Ok(setup))?;
         let mut job = setup.job(mesh.size, Align::Gamma, *cutoff, method)?;
-        job.source = states.as_ref().map_or(job.source, Source::States);
+        job.source = chern_band.as_ref().map_or(job.source, |(states, _)| Source::States(states));
         let faces = grid_faces(&mesh, *grid);
         let mut tasks = Tasks::open(control, &of_bands(identity("scan", model, options), bands))?;
         let measured = measure(solver, setup, &job, &faces, &mut tasks)?;

@@ -79,9 +79,11 @@ impl<'a> Isolated<'a> {
     /// The states of a group's last function, which has any vortices, by row, site and column. A single band's come from its
     /// Hamiltonian, so it gives none.
     pub fn last_states(&self, size: [usize; 2], method: &Method) -> Result<Option<Array3<Complex64>>> {
-        if !self.is_group {
-            return Ok(None);
-        }
+        self.is_group.then(|| Ok(self.last_function(size, method)?.0)).transpose()
+    }
+
+    /// Those of a group, with the warnings of its descent.
+    fn last_function(&self, size: [usize; 2], method: &Method) -> Result<(Array3<Complex64>, Vec<String>)> {
         let count = self.band.indices.len();
         check_memory(&self.mesh(size)?, count, false, 1)?;
         let request = Request {
@@ -95,31 +97,28 @@ impl<'a> Isolated<'a> {
         };
         let solved = OnMesh::new(self.setup()?, &request, &|_| Ok(()))?;
         MeshSummary::of_group(&solved.group, &solved.found).0.check()?;
-        Ok(Some(solved.states(count - 1)))
+        Ok((solved.states(count - 1), solved.found.warnings))
     }
 
-    /// The Chern function of a group as a band, which interpolates its `states`. Its results change with the mesh as 1/N², so
-    /// their error comes from another mesh.
-    pub fn chern_band(&self, states: &Array3<Complex64>, method: &Method) -> Result<Setup> {
+    /// A group's Chern function: its states, and the band that interpolates them. That band's results change with the mesh as
+    /// 1/N², so their error comes from another mesh.
+    pub fn chern_band(&self, size: [usize; 2], method: &Method) -> Result<(Array3<Complex64>, Setup)> {
         /// Either change is more than half of the error.
         const MARGIN: f64 = 2.5;
-        let (rows, _, columns) = states.dim();
-        let on_mesh = |size: [usize; 2]| {
-            self.last_states(size, method)?.map(|states| self.interpolating(&states)).transpose()
-        };
-        let mut own = self.interpolating(states)?;
-        let other = match on_mesh([rows, columns].map(|side| 2 * side / 3)) {
+        let (states, warnings) = self.last_function(size, method)?;
+        let mut own = self.interpolating(&states)?;
+        let on_mesh = |size: [usize; 2]| self.interpolating(&self.last_function(size, method)?.0);
+        let other = match on_mesh(size.map(|side| 2 * side / 3)) {
             Err(Error::MeshTooCoarse(_) | Error::NotConverged(_) | Error::Input(_)) => {
-                on_mesh([rows, columns].map(|side| (3 * side).div_ceil(2)))
+                on_mesh(size.map(|side| (3 * side).div_ceil(2)))
             }
             coarser => coarser,
         }?;
-        if let Some(other) = other {
-            own.continuum.error += MARGIN * own.continuum.spreads_apart(&other.continuum);
-        }
-        own.warnings.splice(0..0, self.setup()?.warnings.clone());
-        own.warnings.extend(unresolved(&self.mesh([rows, columns])?, &self.setup()?.continuum.peaks));
-        Ok(own)
+        own.continuum.error += MARGIN * own.continuum.spreads_apart(&other.continuum);
+        let group = self.setup()?;
+        own.warnings.splice(0..0, [group.warnings.clone(), warnings].concat());
+        own.warnings.extend(unresolved(&self.mesh(size)?, &group.continuum.peaks));
+        Ok((states, own))
     }
 
     fn interpolating(&self, states: &Array3<Complex64>) -> Result<Setup> {
