@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 
 /// The part of a line before any `!` or `#` comment.
 pub fn uncommented(line: &str) -> &str {
-    line.split(['!', '#']).next().unwrap_or_default()
+    &line[..line.bytes().position(|byte| byte == b'!' || byte == b'#').unwrap_or(line.len())]
 }
 
 /// A finite real number, such as `1.5`, `1.d0` or `0.123-100`.
@@ -52,17 +52,24 @@ fn is_bare_exponent(word: &[u8], at: usize) -> bool {
 /// Splits at white space, and at a minus sign that touches the number before it.
 fn split<'a>(line: &'a str, fields: &mut Vec<&'a str>) {
     fields.clear();
-    for word in line.split_ascii_whitespace() {
-        let bytes = word.as_bytes();
-        let mut start = 0;
-        for at in 1..bytes.len() {
-            if bytes[at] == b'-' && bytes[at - 1].is_ascii_digit() && !is_bare_exponent(bytes, at) {
-                fields.push(&word[start..at]);
-                start = at;
-            }
+    let bytes = line.as_bytes();
+    // Only these bytes can end a field, and most bytes are digits.
+    let marks = bytes.iter().enumerate().filter(|&(_, &byte)| byte <= b'-');
+    let mut start = 0;
+    for (at, byte) in marks {
+        if byte.is_ascii_whitespace() {
+            fields.extend((start < at).then(|| &line[start..at]));
+            start = at + 1;
+        } else if *byte == b'-'
+            && start < at
+            && bytes[at - 1].is_ascii_digit()
+            && !is_bare_exponent(bytes, at)
+        {
+            fields.push(&line[start..at]);
+            start = at;
         }
-        fields.push(&word[start..]);
     }
+    fields.extend((start < line.len()).then(|| &line[start..]));
 }
 
 /// The fields of a line.
@@ -73,7 +80,7 @@ pub fn fields(line: &str) -> Vec<&str> {
 }
 
 fn decimals(field: &str) -> usize {
-    field.split_once('.').map_or(0, |(_, decimals)| decimals.len())
+    field.bytes().position(|byte| byte == b'.').map_or(0, |point| field.len() - point - 1)
 }
 
 /// How finely a file prints its numbers.
