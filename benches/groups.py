@@ -8,34 +8,17 @@ from the orbitals with the most weight in the group.
 
 import argparse
 import tempfile
-from itertools import product
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from sheet import Sheet
 from timing import Row, best, run, seconds, show
 
-SETTINGS = """num_wann = {bands}
-num_iter = 2000
+KEYWORDS = """num_iter = 2000
 conv_tol = 1e-10
 conv_window = 3
 precond = true
-num_print_cycles = 1000
-mp_grid = {side} {side} 1
-begin unit_cell_cart
-{lattice[0][0]} {lattice[0][1]} 0
-{lattice[1][0]} {lattice[1][1]} 0
-0 0 {height}
-end unit_cell_cart
-begin kpoints
-{points}
-end kpoints
 """
-
-
-def rows(matrix: NDArray[np.complex128]) -> list[str]:
-    """Column by column."""
-    return [f"{entry.real:.12f} {entry.imag:.12f}" for entry in matrix.T.flat]
 
 
 def write_seed(binary: Path, model: str, bands: int, side: int, seed: Path) -> None:
@@ -45,35 +28,10 @@ def write_seed(binary: Path, model: str, bands: int, side: int, seed: Path) -> N
     described = run(binary, *job).json["model"]
     random = np.random.default_rng(0).normal(size=(side, side, bands, bands, 2)) @ [1, 1j]
     states = np.load(folder / "states.npy") @ np.linalg.qr(random)[0]
-    lattice, positions = (
-        np.array(described["lattice"]),
-        np.array([o["position"] for o in described["orbitals"]]),
-    )
+    positions = np.array([orbital["position"] for orbital in described["orbitals"]])
     trial = np.argsort(-np.round((abs(states) ** 2).mean(axis=(0, 1)).sum(axis=1), 6), kind="stable")[:bands]
-
-    diagonal = (1, 1, 0) if lattice[0] @ lattice[1] > 0 else (1, -1, 0)
-    steps = [
-        sign * np.array(step) for step in [(1, 0, 0), (0, 1, 0), diagonal, (0, 0, 1)] for sign in (1, -1)
-    ]
-    sites = list(product(range(side), repeat=2))
-    overlaps, projections = (
-        [f"overlaps\n{bands} {side**2} {len(steps)}"],
-        [f"projections\n{bands} {side**2} {bands}"],
-    )
-    for number, (i, j) in enumerate(sites, start=1):
-        entries = zip(product(range(1, bands + 1), repeat=2), rows(states[i, j, trial].conj().T), strict=True)
-        projections += [f"{m} {n} {number} {entry}" for (n, m), entry in entries]
-        for step in steps:
-            (zone_i, m), (zone_j, n) = divmod(i + step[0], side), divmod(j + step[1], side)
-            twists = np.exp(-2j * np.pi * positions @ step[:2] / side)
-            overlaps.append(f"{number} {m * side + n + 1} {zone_i} {zone_j} {step[2]}")
-            overlaps += rows(states[i, j].conj().T * twists @ states[m, n])
-    # The step across the sheet is a little longer than those in it, and so has a shell of its own.
-    height = 0.93 * side * abs(np.linalg.det(lattice)) / np.linalg.norm(lattice[1])
-    points = "\n".join(f"{i / side:.12f} {j / side:.12f} 0" for i, j in sites)
-    settings = SETTINGS.format(bands=bands, side=side, lattice=lattice, height=height, points=points)
-    for suffix, lines in [(".win", [settings]), (".mmn", overlaps), (".amn", projections)]:
-        seed.with_suffix(suffix).write_text("\n".join(lines) + "\n")
+    sheet = Sheet(np.array(described["lattice"]), positions, states)
+    sheet.write(seed, trial.tolist(), f"num_wann = {bands}\n{KEYWORDS}")
 
 
 def against_wannier90(binary: Path, label: str, model: str, bands: int, side: int, rounds: int) -> Row:
