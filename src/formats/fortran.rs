@@ -114,7 +114,8 @@ impl Digits {
 /// A cursor over the rows of a file, which passes over blank lines and comments.
 pub struct Rows<'a> {
     text: &'a Text,
-    lines: std::iter::Peekable<Box<dyn Iterator<Item = (usize, &'a str)> + 'a>>,
+    /// The text after the current line.
+    rest: &'a str,
     current: &'a str,
     fields: Vec<&'a str>,
     /// The fewest decimals of any earlier row's last number that has some.
@@ -126,16 +127,9 @@ pub struct Rows<'a> {
 impl<'a> Rows<'a> {
     /// The rows after the first `skip` lines.
     pub fn new(text: &'a Text, skip: usize) -> Self {
-        let lines = text.lines().skip(skip).map(|(number, line)| (number, uncommented(line).trim_end()));
-        let lines: Box<dyn Iterator<Item = _>> = Box::new(lines.filter(|(_, line)| !line.is_empty()));
-        Self {
-            text,
-            lines: lines.peekable(),
-            current: "",
-            fields: Vec::new(),
-            fewest_decimals: usize::MAX,
-            line: skip,
-        }
+        let skipped: usize = text.content.split_inclusive('\n').take(skip).map(str::len).sum();
+        let rest = &text.content[skipped..];
+        Self { text, rest, current: "", fields: Vec::new(), fewest_decimals: usize::MAX, line: skip }
     }
 
     /// The rows after the title, which is the first line and may hold anything. Blank lines before a
@@ -146,29 +140,64 @@ impl<'a> Rows<'a> {
         Self::new(text, first.filter(|(_, line)| in_words(line)).map_or(1, |(number, _)| number))
     }
 
-    /// The fields of the next row.
-    pub fn peek(&mut self) -> Vec<&'a str> {
-        self.lines.peek().map(|(_, line)| fields(line)).unwrap_or_default()
+    /// The next row's number, that row, and the text after it.
+    fn next_row(&self) -> Option<(usize, &'a str, &'a str)> {
+        let mut rest = self.rest;
+        for (number, line) in (self.line + 1..).zip(self.rest.split_inclusive('\n')) {
+            rest = &rest[line.len()..];
+            let row = uncommented(line).trim_end();
+            if !row.is_empty() {
+                return Some((number, row, rest));
+            }
+        }
+        None
     }
 
-    pub fn at_end(&mut self) -> bool {
-        self.lines.peek().is_none()
+    /// The fields of the next row.
+    pub fn peek(&self) -> Vec<&'a str> {
+        self.next_row().map(|(_, row, _)| fields(row)).unwrap_or_default()
+    }
+
+    pub fn at_end(&self) -> bool {
+        self.next_row().is_none()
     }
 
     /// Moves to the next row, which should hold `what`, and counts its fields.
     pub fn advance(&mut self, what: &str) -> Result<usize> {
-        let Some((number, line)) = self.lines.next() else {
+        let Some((number, row, rest)) = self.next_row() else {
             return Err(
                 self.error(format!("the file is cut short: expected {what} next; copy or write it again"))
             );
         };
+        self.move_to(number, row, rest);
+        split(row, &mut self.fields);
+        Ok(self.fields.len())
+    }
+
+    fn move_to(&mut self, number: usize, row: &'a str, rest: &'a str) {
         if let Some(count) = self.fields.last().map(|last| decimals(last)).filter(|&count| count > 0) {
             self.fewest_decimals = self.fewest_decimals.min(count);
         }
         self.line = number;
-        self.current = line;
-        split(line, &mut self.fields);
-        Ok(self.fields.len())
+        self.current = row;
+        self.rest = rest;
+        self.fields.clear();
+    }
+
+    /// Moves to a row of two reals in columns of some `width`, and reads them. A file can have millions, and nearly all
+    /// are two plain numbers, so those skip the search for comments and for fields that touch.
+    pub fn pair(&mut self, what: &str, width: usize) -> Result<[f64; 2]> {
+        let finite = |field: &str| field.parse().ok().filter(|value: &f64| value.is_finite());
+        if let Some((row, rest)) = self.rest.split_once('\n')
+            && let Some((first, second)) = row.trim_ascii().split_once(' ')
+            && let Some(values) = finite(first).zip(finite(second.trim_ascii_start()))
+        {
+            self.move_to(self.line + 1, row, rest);
+            self.fields.extend([first, second.trim_ascii_start()]);
+            return Ok(values.into());
+        }
+        self.expect(what, &[width; 2])?;
+        Ok([self.real(0)?, self.real(1)?])
     }
 
     /// Moves to a row of as many fields as there are `widths`. Those are the columns of the Fortran

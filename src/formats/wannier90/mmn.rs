@@ -55,15 +55,15 @@ pub fn read(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<
         let to = index(&rows, 1, "k point", points)?;
         let mut overlap =
             Overlap { from, to, shift: super::elements::read_cell(&rows, 2)?, matrix: Vec::new() };
-        for entry in 0..entries {
-            rows.expect("a row 'Re Im'", &[18; 2])?;
-            let value = Complex64::new(rows.real(0)?, rows.real(1)?);
+        for (column, row) in ndarray::indices([bands; 2]) {
+            let [re, im] = rows.pair("a row 'Re Im'", 18)?;
+            let value = Complex64::new(re, im);
             if value.norm_sqr() > limits::OVERLAP.powi(2) {
                 return Err(rows.error(format!(
                     "the overlap {value} is above 1 in size; the states must be normalised"
                 )));
             }
-            if [entry % bands, entry / bands].iter().all(|index| (first - 1..last).contains(index)) {
+            if [row, column].iter().all(|index| (first - 1..last).contains(index)) {
                 overlap.matrix.push(value);
             }
         }
