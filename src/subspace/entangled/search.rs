@@ -80,7 +80,7 @@ fn finalists(candidates: &Candidates, mut minima: Vec<Lowered>) -> Vec<MatrixLis
 /// flawed at some points, where its overlaps are weak. Our own minima then compete if they have the same functions, or if
 /// that one is torn.
 fn from_trial(candidates: &Candidates, trial: &MatrixList, watcher: Watcher) -> Result<Vec<Lowered>> {
-    const SOUND: f64 = 0.5;
+    const SOUND: f64 = 0.2;
     const TORN: f64 = 0.01;
     let given = roughly(candidates, candidates.nearest(trial)?)?;
     let (overlaps, _) = candidates.bands.in_gauge(&given.frames, 0).determinant_band()?;
