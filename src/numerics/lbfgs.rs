@@ -31,8 +31,8 @@ pub trait Landscape {
         Ok(None)
     }
 
-    /// Whether to give up at a `cost`, from which a step is expected to `gain` so much.
-    fn is_hopeless(&self, _cost: f64, _gain: f64) -> bool {
+    /// Whether to stop short of the tolerance at a `cost`, from which a step is expected to `gain` so much.
+    fn should_stop(&self, _cost: f64, _gain: f64) -> bool {
         false
     }
 
@@ -67,7 +67,7 @@ pub fn minimise<L: Landscape>(
         let slope = dot(&direction, &sample.gradient);
         let gain = 0.5 * slope.abs();
         landscape.report(gain)?;
-        let finished = gain <= tolerance || evaluations >= most || landscape.is_hopeless(sample.cost, gain);
+        let finished = gain <= tolerance || evaluations >= most || landscape.should_stop(sample.cost, gain);
         if !finished
             && pace.has_slowed(gain)
             && let Some(lower) = landscape.shortcut(&sample.point, 3.0 * gain)?

@@ -64,7 +64,7 @@ pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Wa
     let start = landscape.sample(gauge);
     let found =
         minimise(&mut landscape, start, goal.tolerance * scale, goal.most_evaluations.saturating_sub(1))?;
-    let converged = found.gain <= goal.tolerance * scale;
+    let converged = found.gain <= goal.tolerance * scale || landscape.is_flat(found.gain);
     Ok(Descent {
         gauge: found.sample.point.gauge,
         cost: found.sample.cost,
@@ -96,6 +96,13 @@ struct Point {
 }
 
 impl Gauges<'_> {
+    /// Whether the descent crawls along a valley that is flat but for the mesh, with too little left to `gain` there.
+    fn is_flat(&self, gain: f64) -> bool {
+        const CRAWL: usize = 40;
+        const LITTLE: f64 = 3e-11;
+        self.samples > CRAWL && gain <= LITTLE * self.scale
+    }
+
     fn sample(&mut self, gauge: MatrixList) -> Sample<Point> {
         let Goal { functional, count, .. } = self.goal;
         let spreads = self.turned.turn_to(&gauge);
@@ -152,10 +159,10 @@ impl Landscape for Gauges<'_> {
         1e-15 * self.group.mesh.total_weight() * self.goal.count as f64 + 1e-14 * self.scale
     }
 
-    fn is_hopeless(&self, cost: f64, gain: f64) -> bool {
+    fn should_stop(&self, cost: f64, gain: f64) -> bool {
         /// All later steps together seldom gain more than three times what the next is expected to.
         const MARGIN: f64 = 5.0;
-        cost - MARGIN * gain > self.goal.to_beat || self.near_trap > PATIENCE
+        cost - MARGIN * gain > self.goal.to_beat || self.near_trap > PATIENCE || self.is_flat(gain)
     }
 
     fn report(&self, gain: f64) -> Result<()> {

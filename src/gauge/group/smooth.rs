@@ -155,9 +155,11 @@ fn rank(
         most_evaluations: 300,
         to_beat: f64::INFINITY,
     };
-    let mut ranked = Vec::new();
+    let mut ranked = Vec::<(f64, MatrixList)>::new();
     let mut evaluations = 0;
     for gauge in gauges.drain(..) {
+        let goal =
+            Goal { to_beat: ranked.iter().map(|(cost, _)| *cost).fold(f64::INFINITY, f64::min), ..goal };
         if let Some(between) = &between {
             ranked.push((
                 descend(between, restricted(&group.mesh, size, &gauge), goal, &|_| Ok(()))?.cost,

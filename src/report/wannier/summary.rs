@@ -111,7 +111,9 @@ impl Localization {
     fn group(&self, f: &mut Formatter) -> fmt::Result {
         let mesh = &self.mesh;
         let own_digits = if mesh.converged {
-            digits(self.provenance.backend.precision).min(FUNCTION_DIGITS)
+            digits(self.provenance.backend.precision)
+                .min(FUNCTION_DIGITS)
+                .min(digits_within(mesh.residual).max(2))
         } else {
             digits_within(mesh.residual).clamp(2, 5)
         };
