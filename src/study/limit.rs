@@ -71,26 +71,34 @@ pub fn limit(setup: &Setup, meshes: &[MeshSummary], cutoff: f64, precision: Prec
     }
 }
 
-/// The smooth spread is a series in 1/N². Its error is the change that the last degree of the polynomial made. That can be
-/// small by chance while the meshes are too coarse for the series, which shows in the invariant spread: its limit is known to
-/// be the quantum `metric`.
+/// The smooth spread is a series in 1/N². Its error counts the change that the last degree of the polynomial made, and how far
+/// the same fit of the invariant spread misses its known limit, the quantum `metric`. While the meshes are too coarse for the
+/// series, both can be small by chance, so those of shorter ladders count too.
 fn smooth_limit(meshes: &[MeshSummary], metric: f64) -> (f64, f64) {
     const MOST_MESHES: usize = 5;
-    /// The gauge's part of the spread may miss by more than the invariant part.
-    const MARGIN: f64 = 3.0;
-    let through = |count: usize, value: fn(&MeshSummary) -> f64| {
-        let meshes = &meshes[meshes.len() - count..];
-        let places: Vec<f64> = meshes.iter().map(|mesh| (mesh.size[0] as f64).powi(-2)).collect();
-        let terms =
-            weights_at_zero(&places).into_iter().zip(meshes).map(|(weight, mesh)| weight * value(mesh));
-        terms.fold((0.0, 0.0), |(sum, rounding), term| (sum + term, rounding + 3e-9 * term.abs()))
-    };
-    let count = meshes.len().min(MOST_MESHES);
-    let smooth = |mesh: &MeshSummary| mesh.smooth_spread.unwrap_or(0.0);
-    let (smooth_spread, rounding) = through(count, smooth);
-    let (without, _) = through(count - 1, smooth);
-    let (invariant, _) = through(count, |mesh| mesh.invariant_spread);
-    (smooth_spread, (smooth_spread - without).abs() + MARGIN * (invariant - metric).abs() + rounding)
+    const MARGIN: f64 = 2.0;
+    /// Close to a transition, the gauge's part of the spread misses by much more than the invariant part.
+    const GAUGE_MARGIN: f64 = 15.0;
+    /// A mesh is coarse if its invariant spread is off by this part.
+    const COARSE: f64 = 0.01;
+    let all = &meshes[meshes.len().saturating_sub(MOST_MESHES)..];
+    let finer = &all[1..];
+    let coarser = &all[..all.len() - 1];
+    let smooth = |meshes| at_infinity(meshes, |mesh| mesh.smooth_spread.unwrap_or(0.0));
+    let miss = |meshes| (at_infinity(meshes, |mesh| mesh.invariant_spread).0 - metric).abs();
+    let (limit, rounding) = smooth(all);
+    let own = MARGIN * (smooth(finer).0 - limit).abs() + GAUGE_MARGIN * miss(all);
+    let of_shorter = MARGIN * (smooth(coarser).0 - limit).abs() + GAUGE_MARGIN * miss(finer);
+    let finest_miss = miss(&all[all.len() - 1..]);
+    let coarseness = if finest_miss < COARSE * metric { finest_miss / (COARSE * metric) } else { 1.0 };
+    (limit, own + coarseness * of_shorter + rounding)
+}
+
+/// The limit of the polynomial in 1/N² through a `value` of each mesh, and what the descents' own errors do to it.
+fn at_infinity(meshes: &[MeshSummary], value: fn(&MeshSummary) -> f64) -> (f64, f64) {
+    let places: Vec<f64> = meshes.iter().map(|mesh| (mesh.size[0] as f64).powi(-2)).collect();
+    let terms = weights_at_zero(&places).into_iter().zip(meshes).map(|(weight, mesh)| weight * value(mesh));
+    terms.fold((0.0, 0.0), |(sum, rounding), term| (sum + term, rounding + 3e-9 * term.abs()))
 }
 
 pub fn log_slope(setup: &Setup, meshes: &[MeshSummary]) -> f64 {
