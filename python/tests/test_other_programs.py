@@ -189,7 +189,10 @@ def test_pythtb_2_localizes_a_trivial_group_to_our_spread():
 def test_tbmodels_reads_a_groups_hamiltonian_back_to_its_energies_on_the_mesh(tmp_path, name):
     tbmodels = pytest.importorskip("tbmodels")
     model, points = Model.load(name), np.indices((12, 12)).reshape(2, -1).T / 12
-    chernier.wannier(model, 12, band_index=range(2), out=tmp_path)
-    group = tbmodels.Model.from_wannier_files(hr_file=str(tmp_path / "band_hr.dat"))
+    result = chernier.wannier(model, 12, band_index=range(2), out=tmp_path)
+    names = {"hr_file": "band_hr.dat", "xyz_file": "band_centres.xyz", "win_file": "band.win"}
+    group = tbmodels.Model.from_wannier_files(**{key: str(tmp_path / name) for key, name in names.items()})
+    for position, function in zip(group.pos, result.functions, strict=True):
+        assert_same_modulo_one(position[:2], function.centre, 1e-9)
     found = np.array(group.eigenval([[*k, 0] for k in points]))
     assert found == pytest.approx(chernier.inspect(model, points).energies[:, :2], abs=1e-10)

@@ -45,35 +45,40 @@ impl Scrambled {
         overlap(&self.model, [&self.states[m], &self.states[n]], site, step)
     }
 
-    /// Writes SEED.win and SEED.mmn of a flat sheet.
     fn write(&self, seed: &Path) {
-        let size @ [n1, n2] = self.expected.mesh.size;
-        let [a1, a2] = vectors(&self.model);
-        let bands = self.states.len();
-        let height = 0.93 * n1 as f64 * self.model.lattice().area() / a2[0].hypot(a2[1]);
-        let cell = format!("{} {} 0\n{} {} 0\n0 0 {height}", a1[0], a1[1], a2[0], a2[1]);
-        let mut win = format!(
-            "mp_grid = {n1} {n2} 1\nbegin unit_cell_cart\n{cell}\nend unit_cell_cart\nbegin kpoints\n"
-        );
-        let steps: Vec<[i32; 3]> =
-            self.mesh().links().into_iter().map(|[s1, s2]| [s1, s2, 0]).chain([[0, 0, 1]]).collect();
-        let mut mmn = format!("made by a test\n{bands} {} {}\n", n1 * n2, 2 * steps.len());
-        for (i, j) in indices(size) {
-            win += &format!("{:.12} {:.12} 0\n", i as f64 / n1 as f64, j as f64 / n2 as f64);
-            for [s1, s2, s3] in steps.iter().flat_map(|step| [*step, step.map(|n| -n)]) {
-                let [a, b] = shifted((i, j), [s1, s2], size);
-                let zones = [(i as i32 + s1).div_euclid(n1 as i32), (j as i32 + s2).div_euclid(n2 as i32)];
-                mmn += &format!("{} {} {} {} {s3}\n", i * n2 + j + 1, a * n2 + b + 1, zones[0], zones[1]);
-                for value in
-                    indices([bands; 2]).into_iter().map(|(n, m)| self.overlap((i, j), [s1, s2], m, n))
-                {
-                    mmn += &format!("{:.14} {:.14}\n", value.re, value.im);
-                }
+        write_run(&self.model, &self.states, seed);
+    }
+}
+
+/// Writes SEED.win and SEED.mmn of a flat sheet, from the `states` of each band.
+pub fn write_run(model: &Model, states: &[Array3<Complex64>], seed: &Path) {
+    let size @ [n1, n2] = [states[0].dim().0, states[0].dim().1];
+    let mesh = OverlapMesh::new(*model.lattice(), size, Reduced::default()).unwrap();
+    let [a1, a2] = vectors(model);
+    let bands = states.len();
+    let height = 0.93 * n1 as f64 * model.lattice().area() / a2[0].hypot(a2[1]);
+    let cell = format!("{} {} 0\n{} {} 0\n0 0 {height}", a1[0], a1[1], a2[0], a2[1]);
+    let mut win =
+        format!("mp_grid = {n1} {n2} 1\nbegin unit_cell_cart\n{cell}\nend unit_cell_cart\nbegin kpoints\n");
+    let steps: Vec<[i32; 3]> =
+        mesh.links().into_iter().map(|[s1, s2]| [s1, s2, 0]).chain([[0, 0, 1]]).collect();
+    let mut mmn = format!("made by a test\n{bands} {} {}\n", n1 * n2, 2 * steps.len());
+    for (i, j) in indices(size) {
+        win += &format!("{:.12} {:.12} 0\n", i as f64 / n1 as f64, j as f64 / n2 as f64);
+        for [s1, s2, s3] in steps.iter().flat_map(|step| [*step, step.map(|n| -n)]) {
+            let [a, b] = shifted((i, j), [s1, s2], size);
+            let zones = [(i as i32 + s1).div_euclid(n1 as i32), (j as i32 + s2).div_euclid(n2 as i32)];
+            mmn += &format!("{} {} {} {} {s3}\n", i * n2 + j + 1, a * n2 + b + 1, zones[0], zones[1]);
+            for value in indices([bands; 2])
+                .into_iter()
+                .map(|(n, m)| overlap(model, [&states[m], &states[n]], (i, j), [s1, s2]))
+            {
+                mmn += &format!("{:.14} {:.14}\n", value.re, value.im);
             }
         }
-        fs::write(seed.with_extension("win"), win + "end kpoints\n").unwrap();
-        fs::write(seed.with_extension("mmn"), mmn).unwrap();
     }
+    fs::write(seed.with_extension("win"), win + "end kpoints\n").unwrap();
+    fs::write(seed.with_extension("mmn"), mmn).unwrap();
 }
 
 proptest! {

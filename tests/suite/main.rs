@@ -4,6 +4,7 @@ mod bad_input;
 mod command;
 mod continuum;
 mod docs;
+mod entangled;
 mod figures;
 mod foreign_folders;
 mod gpu;
