@@ -8,6 +8,7 @@ mod entangled;
 mod figures;
 mod foreign_folders;
 mod gpu;
+mod group_doubts;
 mod group_files;
 mod groups;
 mod invariance;

@@ -131,7 +131,10 @@ proptest! {
 #[test]
 fn the_best_faces_beat_every_other_choice() {
     let d_wave = Model::load(repository("examples/d_wave.toml")).unwrap();
-    for (model, size) in [(model("haldane", &[]), [7, 8]), (d_wave, [6, 5])] {
+    let fits = |case: &Case| chernier::wannier(&case.model, &options([6, 7], &[])).is_ok();
+    let oblique = (0..).map(random_case).filter(|case| case.chern.abs() == 2 && fits(case)).take(5);
+    let oblique = oblique.map(|case| (case.model, [6, 7]));
+    for (model, size) in [(model("haldane", &[]), [7, 8]), (d_wave, [6, 5])].into_iter().chain(oblique) {
         let states = States::new(&model, &options(size, &[]));
         let mesh = states.mesh();
         let overlaps = states.overlaps();
@@ -140,7 +143,7 @@ fn the_best_faces_beat_every_other_choice() {
             options.vortices = vortices.to_vec();
             wannier_from_overlaps(&mesh, overlaps.view(), &options).unwrap().mesh
         };
-        // Both lattices have triangular faces, and two vortices may share one.
+        // All these lattices have triangular faces, and two vortices may share one.
         let best = with(&[]);
         let apart = Reduced([1e-6; 2]);
         let count = best.vortices.len();
