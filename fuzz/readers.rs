@@ -1,4 +1,4 @@
-//! The readers under the fuzzer. They are built from the crate's own source, without its numerical and GPU
+//! The readers under the fuzzer. They are built from the crate's own source, without its FFT and GPU
 //! dependencies. Any input must give an error or a sound model, and never a panic.
 
 #![allow(dead_code, unused_imports)]
@@ -11,6 +11,10 @@ mod formats;
 mod limits;
 #[path = "../src/model/mod.rs"]
 mod model;
+#[path = "../src/numerics"]
+mod numerics {
+    pub mod hermitian;
+}
 #[path = "../src/vector.rs"]
 mod vector;
 
