@@ -1,6 +1,6 @@
 """Measures groups of bands side by side with Wannier90, for docs/performance.md and docs/wannier90.md.
 
-    python benches/groups.py target/release/chernier [--mos2 MODEL] [--spinful MODEL]
+    python benches/groups.py target/release/chernier [--mos2 MODEL] [--spinful MODEL] [--wse2 MODEL]
 
 It needs NumPy and wannier90.x. Both programs read the same overlaps, and are timed as whole processes. Wannier90 starts
 from the orbitals with the most weight in the group.
@@ -55,6 +55,7 @@ def main() -> None:
     parser.add_argument("binary", type=Path)
     parser.add_argument("--mos2", help="a model of MoS2 with 7 valence bands")
     parser.add_argument("--spinful", help="a model with 28 occupied bands")
+    parser.add_argument("--wse2", help="a model of WSe2 with 14 valence bands")
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     binary, rounds = arguments.binary, arguments.rounds
@@ -64,19 +65,21 @@ def main() -> None:
         table.append(against_wannier90(binary, "MoS2, 7 bands", arguments.mos2, 7, 18, rounds))
     show(("Overlaps", "chernier", "Wannier90", "Ratio"), table)
 
-    jobs = [("kane_mele", "1-2", side) for side in (24, 96, 384)] + [
-        ("kagome", "1-2", side) for side in (24, 96, 384)
+    jobs = [
+        ("wannier", "kane_mele", "--band 1-2 --mesh 96"),
+        ("wannier", "kagome", "--band 1-2 --mesh 192 --share-vortices"),
+        ("scan", "haldane", "--set mass=0.7 --supercell 2x1 --band 1-2"),
+        ("wannier", arguments.wse2, "--band 1-14"),
+        ("wannier", arguments.spinful, "--band 1-28 --mesh 24"),
     ]
     table = []
-    for model, bands, side in jobs + [(arguments.spinful, "1-28", 24)] * bool(arguments.spinful):
-        done = run(binary, "wannier", model, "--band", bands, "--mesh", str(side), "--json")
-        measures = (
-            str(done.json["mesh"]["iterations"]),
-            seconds(done.seconds),
-            f"{done.peak_bytes / 1e6:.0f} MB",
-        )
-        table.append((f"{model}, bands {bands}, N = {side}", *measures))
-    show(("Model", "Evaluations", "Time", "Memory"), table)
+    for command, model, flags in jobs:
+        if model:
+            done = run(binary, command, model, *flags.split())
+            table.append(
+                (f"{command} {model} {flags}", seconds(done.seconds), f"{done.peak_bytes / 1e6:.0f} MB")
+            )
+    show(("Job", "Time", "Memory"), table)
 
 
 if __name__ == "__main__":
