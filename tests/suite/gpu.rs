@@ -69,8 +69,10 @@ fn awkward_model(random: &mut fastrand::Rng) -> (Model, f64) {
     let mut power = |least: f64, most: f64| {
         if random.bool() { 1.0 } else { 10.0_f64.powf(least + (most - least) * random.f64()) }
     };
-    let far_energy = 8.0 * power(0.0, 6.0);
+    let height = 8.0 * power(0.0, 6.0);
     let mass = 2.0 - power(-1.5, 0.0);
+    // A gap below 1e-6 of the spectrum's width counts as closed.
+    let far_energy = height.min(1e6 * (2.0 - mass));
     let cells = [power(0.0, 1.6), power(0.0, 1.6)].map(|cells| cells as i32 - 1);
     let length = power(-12.0, 12.0);
     let energy = power(-25.0, 25.0);
