@@ -117,6 +117,9 @@ impl PairPlan {
     fn smallest_core(&self, grid: CoarseGrid, distances: &Array2<f64>, weights: &[f64]) -> Option<Split> {
         let sites = self.innermost();
         let pair_error = grid.pair_error(sites, self.sum.cutoff);
+        // A tail's weight goes by the model's cells, of which a fine lattice has fewer than it has sites.
+        let fineness = (sites.cell_area / sites.lattice.area()).sqrt().round() as usize;
+        let least = sites.size.map(|side| fineness * least_core(side.div_ceil(fineness), self.precision));
         let mut errors = Array2::zeros(distances.raw_dim());
         let mut total = 0.0;
         let mut core = None;
@@ -127,7 +130,7 @@ impl PairPlan {
             let column: Vec<f64> = (0..=outer).map(error).collect();
             total += MARGIN * weights[outer] * aview1(&column).dot(&aview1(&weights[..=outer]));
             let left = self.rings.cores[outer - 1];
-            let wide_enough = (0..2).all(|axis| left[axis] >= least_core(sites.size[axis], self.precision));
+            let wide_enough = (0..2).all(|axis| left[axis] >= least[axis]);
             if !(total <= self.tolerance && wide_enough) {
                 break;
             }
