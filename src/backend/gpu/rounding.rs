@@ -10,6 +10,8 @@ use crate::numerics::largest::largest;
 use crate::vector::Reduced;
 
 const ROUNDING: f64 = 1e-7;
+/// The transforms of a level gather up to so many roundings.
+const GATHERED: f64 = 3.0;
 /// In units of the larger of the sum and the cell's area.
 const ALLOWED: f64 = 5e-6;
 
@@ -32,7 +34,7 @@ impl Rounding {
             let potential = pair_potential(largest(diagonals.map(|r| r.norm_sqr())), cutoff);
             let first = rings.partition_point(|ring| ring[0] <= core[0] && ring[1] <= core[1]);
             let last = rings.partition_point(|ring| ring[0] < size[0] || ring[1] < size[1]);
-            errors[first..=last].iter_mut().for_each(|error| *error += ROUNDING * potential);
+            errors[first..=last].iter_mut().for_each(|error| *error += GATHERED * ROUNDING * potential);
         }
         let furthest = largest(sites.offsets.iter().map(|&offset| sites.lattice.cartesian(offset).norm()));
         Self { errors, misplacement: ROUNDING * furthest, cell_area: sites.cell_area }
