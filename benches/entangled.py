@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from sheet import Sheet
-from timing import Row, best, run, seconds, show
+from sheet import Sheet, last_printed, side_by_side
+from timing import Row, run, seconds, show
 
 SIDE = 24
 KEYWORDS = """num_iter = 0
@@ -86,13 +86,9 @@ def against_wannier90(binary: Path, job: Job, rounds: int) -> Row:
         ]
         seed.with_suffix(".eig").write_text("".join(lines))
         arguments = ["wannier", f"{seed}.mmn", "--disentangle", "--json"]
-        own, other = best(
-            rounds,
-            lambda: run(binary, *arguments).seconds,
-            lambda: run("wannier90.x", seed.name, folder=folder).seconds,
-        )
+        own, other = side_by_side(binary, arguments, seed, rounds)
         ours = run(binary, *arguments).json["subspace"]["invariant_spread"]
-        theirs = float(seed.with_suffix(".wout").read_text().split("Final Omega_I")[-1].split()[0])
+        theirs = last_printed(seed, "Final Omega_I")
     return job.label, f"{ours:.8f}", f"{theirs:.8f}", seconds(own), seconds(other), f"{other / own:.0f}"
 
 

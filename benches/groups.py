@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from sheet import Sheet
-from timing import Row, best, run, seconds, show
+from sheet import Sheet, last_printed, side_by_side
+from timing import Row, run, seconds, show
 
 KEYWORDS = """num_iter = 2000
 conv_tol = 1e-10
@@ -39,13 +39,9 @@ def against_wannier90(binary: Path, label: str, model: str, bands: int, side: in
         seed = Path(folder, "group")
         write_seed(binary, model, bands, side, seed)
         job = ["wannier", f"{seed}.mmn", "--band", f"1-{bands}", "--json"]
-        own, other = best(
-            rounds,
-            lambda: run(binary, *job).seconds,
-            lambda: run("wannier90.x", seed.name, folder=folder).seconds,
-        )
+        own, other = side_by_side(binary, job, seed, rounds)
         spread = run(binary, *job).json["mesh"]["spread"]
-        theirs = float(seed.with_suffix(".wout").read_text().split("Omega Total  =")[-1].split()[0])
+        theirs = last_printed(seed, "Omega Total  =")
     ours = f"{seconds(own)}, spread {spread:.6f}"
     return f"{label}, N = {side}", ours, f"{seconds(other)}, spread {theirs:.6f}", f"{other / own:.0f}"
 

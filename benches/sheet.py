@@ -1,4 +1,4 @@
-"""The states of a hexagonal sheet, as a first-principles code would hand them to Wannier90."""
+"""The states of a hexagonal sheet, as a first-principles code would hand them to Wannier90, and its run on them."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from timing import best, run
 
 SETTINGS = """{keywords}
 num_print_cycles = 1000
@@ -66,3 +67,17 @@ class Sheet:
                 lines.append(f"{number} {m * side + n + 1} {zone_i} {zone_j} {step[2]}")
                 lines += rows(self.states[i, j].conj().T * twists @ self.states[m, n])
         return lines
+
+
+def side_by_side(binary: Path, arguments: list[str], seed: Path, rounds: int) -> list[float]:
+    """The best times of chernier with these `arguments`, and of Wannier90 on the `seed`."""
+    return best(
+        rounds,
+        lambda: run(binary, *arguments).seconds,
+        lambda: run("wannier90.x", seed.name, folder=str(seed.parent)).seconds,
+    )
+
+
+def last_printed(seed: Path, label: str) -> float:
+    """The number after the last `label` in Wannier90's log."""
+    return float(seed.with_suffix(".wout").read_text().split(label)[-1].split()[0])
