@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::wannier90::{hermitian_part, hermiticity_fault};
+use super::wannier90::hermiticity_fault;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::crystal::{Crystal, Hamiltonian, position_in};
+use crate::model::crystal::{Crystal, Hamiltonian, hermitian_part, position_in};
 use crate::model::{Model, check_orbital_count};
 
 impl Model {

@@ -16,6 +16,7 @@ use crate::model::{
     Family, Hopping, HoppingRegister, Lattice, Model, Orbital, Parameters, Units, check_orbital,
     check_orbital_count, expression, setting,
 };
+use crate::vector::Vector3;
 
 /// The newest version of the format.
 const FORMAT: i64 = 1;
@@ -100,16 +101,11 @@ impl Family for TomlModel {
                 Model::new(name, lattice(root, &values)?, orbitals, hoppings)?
             }
             Some(run) => {
-                let plane = plane(root, &values, &run.hamiltonian)?;
-                let mut model = run.hamiltonian.model(name, &plane, &[&values[..], settings].concat())?;
-                model.warnings.extend_from_slice(&run.warnings);
-                model.warnings.extend(misplaced_orbital(
-                    &run.hamiltonian,
-                    &plane,
-                    &file_name(&self.text.path),
-                ));
-                model.notes.rounding = run.rounding;
-                model
+                let (cell, plane) = plane(root, &values, &run.hamiltonian)?;
+                let misplaced = misplaced_orbital(&run.hamiltonian, &plane, &file_name(&self.text.path));
+                let mut crystal = geometry::crystal(name, run, cell, plane);
+                crystal.warnings.extend(misplaced);
+                crystal.member(&[&values[..], settings].concat())?
             }
         };
         model.notes.units = root.get("units").map(units).transpose()?;
@@ -225,7 +221,11 @@ fn hoppings(root: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec
 }
 
 /// The geometry of a Wannier90 Hamiltonian: in its plane already, or in three dimensions.
-fn plane(root: Node, values: &Parameters, hamiltonian: &Hamiltonian) -> Result<Plane> {
+fn plane(
+    root: Node,
+    values: &Parameters,
+    hamiltonian: &Hamiltonian,
+) -> Result<(Option<[Vector3; 3]>, Plane)> {
     let list = root.require("orbital")?;
     let expected = hamiltonian.orbitals();
     let found = list.items()?.len();
@@ -238,12 +238,8 @@ fn plane(root: Node, values: &Parameters, hamiltonian: &Hamiltonian) -> Result<P
     if node.items()?.len() != 3 {
         let orbitals = orbitals(root, values, |position| position.array(|x| x.real(values)))?;
         let directions = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
-        return Ok(Plane {
-            lattice: lattice(root, values)?,
-            orbitals,
-            heights: vec![0.0; expected],
-            directions,
-        });
+        let heights = vec![0.0; expected];
+        return Ok((None, Plane { lattice: lattice(root, values)?, orbitals, heights, directions }));
     }
     let cell = node.array(|vector| vector.array(|x| x.real(values)))?;
     let mut centres = Vec::new();
@@ -255,5 +251,5 @@ fn plane(root: Node, values: &Parameters, hamiltonian: &Hamiltonian) -> Result<P
     for (orbital, named) in plane.orbitals.iter_mut().zip(named) {
         *orbital = Orbital { position: orbital.position, ..named };
     }
-    Ok(plane)
+    Ok((Some(cell), plane))
 }

@@ -16,10 +16,14 @@ const K3: &str = "k3";
 /// The cell R, the bra and the ket of ⟨bra, 0|H|ket, R⟩.
 pub type Element = ([i32; 3], usize, usize);
 
+/// The position operator without the orbitals' centres.
+pub type OffDiagonal = BTreeMap<Element, [Complex64; 3]>;
+
 /// A Hermitian Hamiltonian on a three-dimensional lattice, with conjugates and on-site terms listed.
+#[derive(Clone)]
 pub struct Hamiltonian {
     orbitals: usize,
-    elements: BTreeMap<Element, Complex64>,
+    elements: Arc<BTreeMap<Element, Complex64>>,
     /// The two lattice vectors that span the plane, in cyclic order, and then the third.
     axes: [usize; 3],
     crystal: bool,
@@ -42,7 +46,7 @@ impl Hamiltonian {
         let vacuum = (0..3).rev().find(|&axis| elements.keys().all(|(cell, ..)| cell[axis] == 0));
         let third = vacuum.unwrap_or(2);
         let axes = [(third + 1) % 3, (third + 2) % 3, third];
-        Self { orbitals, elements, axes, crystal: vacuum.is_none() }
+        Self { orbitals, elements: Arc::new(elements), axes, crystal: vacuum.is_none() }
     }
 
     pub fn orbitals(&self) -> usize {
@@ -63,7 +67,17 @@ impl Hamiltonian {
 
     /// Another Hermitian operator on the same lattice.
     pub fn with_elements(&self, elements: BTreeMap<Element, Complex64>) -> Self {
-        Self { elements, ..*self }
+        Self { elements: Arc::new(elements), ..*self }
+    }
+
+    /// The parts along a plane's x and y of a vector operator, which need not be Hermitian yet.
+    pub fn in_plane(&self, operator: &OffDiagonal, plane: &Plane) -> [Self; 2] {
+        plane.directions.map(|direction| {
+            let along = |r: &[Complex64; 3]| (0..3).map(|axis| r[axis] * direction[axis]).sum();
+            self.with_elements(hermitian_part(
+                operator.iter().map(|(&element, r)| (element, along(r))).collect(),
+            ))
+        })
     }
 
     /// A crystal has the parameter `k3`, and a sheet has none.
@@ -80,15 +94,15 @@ impl Hamiltonian {
         project(cell, self.axes, if self.crystal { Projection::Crystal } else { Projection::Sheet }, centres)
     }
 
-    /// The model in the plane. Hoppings out of it take the phase exp(2πi k3 (R3 + τ3' − τ3)).
-    pub fn model(&self, name: &str, plane: &Plane, settings: &Parameters) -> Result<Model> {
-        let k3 = setting(settings, K3).filter(|_| self.crystal);
-        let mut orbitals = plane.orbitals.clone();
+    /// The operator in the plane, as a model. Hoppings out of it take the phase exp(2πi k3 (R3 + τ3' − τ3)).
+    fn projected(&self, name: &str, plane: &Plane, k3: f64) -> Result<Model> {
+        let mut orbitals: Vec<Orbital> =
+            plane.orbitals.iter().map(|orbital| Orbital { energy: 0.0, ..orbital.clone() }).collect();
         let mut hoppings: BTreeMap<_, Complex64> = BTreeMap::new();
-        for (&(cell, bra, ket), &amplitude) in &self.elements {
+        for (&(cell, bra, ket), &amplitude) in &*self.elements {
             let [r1, r2, r3] = self.axes.map(|axis| cell[axis]);
             let rise = f64::from(r3) + plane.heights[ket] - plane.heights[bra];
-            let amplitude = amplitude * Complex64::cis(TAU * k3.unwrap_or(0.0) * rise);
+            let amplitude = amplitude * Complex64::cis(TAU * k3 * rise);
             let key = ([r1, r2], bra, ket);
             let conjugate = ([-r1, -r2], ket, bra);
             if key == conjugate {
@@ -98,17 +112,22 @@ impl Hamiltonian {
             }
         }
         let hoppings = hoppings.into_iter().map(|((cell, bra, ket), t)| Hopping::new(bra, ket, cell, t));
-        let mut model = Model::new(name, plane.lattice, orbitals, hoppings.collect())?;
-        if self.crystal {
-            model.parameters.push((K3.into(), k3.unwrap_or(0.0)));
-            model.warnings.extend(k3.is_none().then(|| {
-                "the model hops along all three lattice vectors, so this is its plane k3 = 0; \
-                 choose one with --set k3=VALUE"
-                    .to_owned()
-            }));
-        }
-        Ok(model)
+        Model::new(name, plane.lattice, orbitals, hoppings.collect())
     }
+}
+
+/// (H + H†)/2.
+pub fn hermitian_part(elements: BTreeMap<Element, Complex64>) -> BTreeMap<Element, Complex64> {
+    let mut symmetric: BTreeMap<_, Complex64> = BTreeMap::new();
+    for (element, value) in elements.into_iter().filter(|(_, value)| *value != Complex64::ZERO) {
+        *symmetric.entry(element).or_default() += value / 2.0;
+        *symmetric.entry(conjugate(element)).or_default() += value.conj() / 2.0;
+    }
+    symmetric
+}
+
+pub fn conjugate((cell, bra, ket): Element) -> Element {
+    (cell.map(|n| -n), ket, bra)
 }
 
 /// The normal of the plane that a cell is projected on.
@@ -182,12 +201,25 @@ impl Family for Crystal {
     }
 
     fn member(&self, settings: &Parameters) -> Result<Model> {
-        let mut model = self.hamiltonian.model(&self.name, &self.plane, settings)?;
+        let k3 = setting(settings, K3).filter(|_| self.hamiltonian.crystal);
+        let projected =
+            |operator: &Hamiltonian| operator.projected(&self.name, &self.plane, k3.unwrap_or(0.0));
+        let mut model = projected(&self.hamiltonian)?;
+        for (orbital, given) in model.orbitals.iter_mut().zip(&self.plane.orbitals) {
+            orbital.energy += given.energy;
+        }
+        if self.hamiltonian.crystal {
+            model.parameters.push((K3.into(), k3.unwrap_or(0.0)));
+            model.warnings.extend(k3.is_none().then(|| {
+                "the model hops along all three lattice vectors, so this is its plane k3 = 0; \
+                 choose one with --set k3=VALUE"
+                    .to_owned()
+            }));
+        }
         model.warnings.extend_from_slice(&self.warnings);
         model.notes = self.notes.clone();
         if let Some([x, y]) = &self.off_diagonal {
-            let parts = [x.model("x", &self.plane, settings)?, y.model("y", &self.plane, settings)?];
-            model.notes.off_diagonal = Some(Arc::new(parts));
+            model.notes.off_diagonal = Some(Arc::new([projected(x)?, projected(y)?]));
         }
         Ok(model)
     }
@@ -196,6 +228,14 @@ impl Family for Crystal {
 /// The Cartesian position of a point with reduced coordinates in a cell.
 pub fn position_in(cell: [Vector3; 3], reduced: Vector3) -> Vector3 {
     [0, 1, 2].map(|c| dot(cell.map(|vector| vector[c]), reduced))
+}
+
+/// The reduced coordinates of a Cartesian position.
+pub fn reduced_in(cell: [Vector3; 3], position: Vector3) -> Vector3 {
+    [0, 1, 2].map(|axis| {
+        let across = cross(cell[(axis + 1) % 3], cell[(axis + 2) % 3]);
+        dot(across, position) / dot(across, cell[axis])
+    })
 }
 
 fn norm(a: Vector3) -> f64 {

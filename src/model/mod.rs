@@ -10,6 +10,7 @@ pub(crate) mod lattice;
 mod parts;
 pub(crate) mod plane_waves;
 pub(crate) mod polynomial;
+mod position;
 pub(crate) mod subject;
 mod supercell;
 
@@ -63,6 +64,28 @@ pub(crate) struct Notes {
     pub occupied: Option<usize>,
     /// The x and y parts of the position operator that are not on its diagonal, as the hoppings of two models.
     pub off_diagonal: Option<Arc<[Model; 2]>>,
+    /// Whether results include those parts.
+    pub uses_off_diagonal: bool,
+    /// Why a position operator that the files have cannot be used.
+    pub position_fault: Option<String>,
+}
+
+type Change = dyn Fn(&Model) -> Result<Model> + Send + Sync;
+
+/// Another family, with the same change to each member.
+struct Changed {
+    family: Arc<dyn Family>,
+    change: Box<Change>,
+}
+
+impl Family for Changed {
+    fn member(&self, settings: &Parameters) -> Result<Model> {
+        (self.change)(&self.family.member(settings)?)
+    }
+
+    fn parameter_names(&self) -> Vec<&str> {
+        self.family.parameter_names()
+    }
 }
 
 impl Model {
@@ -127,6 +150,15 @@ impl Model {
         }
         let model = family.member(&settings)?;
         Ok(Self { origin: Some((family, settings)), ..model })
+    }
+
+    /// The model after a `change`, which is made again whenever a parameter is set.
+    fn changed(&self, change: impl Fn(&Model) -> Result<Model> + Send + Sync + 'static) -> Result<Self> {
+        let model = change(self)?;
+        let origin = self.origin.clone().map(|(family, settings)| {
+            (Arc::new(Changed { family, change: Box::new(change) }) as Arc<dyn Family>, settings)
+        });
+        Ok(Self { origin, ..model })
     }
 
     /// The same model with one parameter changed. No file is read again.

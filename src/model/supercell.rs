@@ -2,25 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Family, Hopping, Model, Notes, Orbital, Parameters, check_orbital_count};
+use super::{Hopping, Model, Notes, Orbital, check_orbital_count};
 use crate::error::Result;
 use crate::limits;
 use crate::vector::Reduced;
-
-struct Supercells {
-    family: Arc<dyn Family>,
-    size: [usize; 2],
-}
-
-impl Family for Supercells {
-    fn member(&self, settings: &Parameters) -> Result<Model> {
-        enlarged(&self.family.member(settings)?, self.size)
-    }
-
-    fn parameter_names(&self) -> Vec<&str> {
-        self.family.parameter_names()
-    }
-}
 
 impl Model {
     /// The model on the lattice N1 a1, N2 a2, with the same parameters. Orbitals are ordered by cell (i, j), with j
@@ -35,11 +20,7 @@ impl Model {
     /// If a side is zero, or the orbitals are too many.
     pub fn supercell(&self, size: [usize; 2]) -> Result<Self> {
         limits::check_sides("supercell", size, limits::ORBITALS)?;
-        let origin = self
-            .origin
-            .clone()
-            .map(|(family, settings)| (Arc::new(Supercells { family, size }) as Arc<dyn Family>, settings));
-        Ok(Self { origin, ..enlarged(self, size)? })
+        self.changed(move |model| enlarged(model, size))
     }
 }
 

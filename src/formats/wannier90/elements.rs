@@ -10,7 +10,7 @@ use crate::formats::fortran::{Digits, Rows};
 use crate::formats::text::Text;
 use crate::limits;
 use crate::model::check_orbital_count;
-use crate::model::crystal::Element;
+use crate::model::crystal::{Element, conjugate};
 
 /// The matrix elements of a file, each divided by the degeneracy of its cell.
 pub struct Elements {
@@ -78,6 +78,11 @@ impl Elements {
     /// The degeneracy of a cell that has been read.
     pub fn degeneracy(&self, cell: [i32; 3]) -> Option<usize> {
         self.cell_order.get(&cell).map(|&order| self.degeneracies[order])
+    }
+
+    /// Those of all cells.
+    pub fn degeneracies(&self) -> HashMap<[i32; 3], usize> {
+        self.cell_order.iter().map(|(&cell, &order)| (cell, self.degeneracies[order])).collect()
     }
 
     pub fn rounding(&self) -> f64 {
@@ -154,20 +159,6 @@ pub fn hermiticity_fault(elements: &BTreeMap<Element, Complex64>) -> Option<(Ele
             )
         })
     })
-}
-
-/// (H + H†)/2.
-pub fn hermitian_part(elements: BTreeMap<Element, Complex64>) -> BTreeMap<Element, Complex64> {
-    let mut symmetric: BTreeMap<_, Complex64> = BTreeMap::new();
-    for (element, value) in elements.into_iter().filter(|(_, value)| *value != Complex64::ZERO) {
-        *symmetric.entry(element).or_default() += value / 2.0;
-        *symmetric.entry(conjugate(element)).or_default() += value.conj() / 2.0;
-    }
-    symmetric
-}
-
-pub fn conjugate((cell, bra, ket): Element) -> Element {
-    (cell.map(|n| -n), ket, bra)
 }
 
 pub fn describe((cell, bra, ket): Element) -> String {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::centres;
-use super::elements::hermitian_part;
+use super::positions::Positions;
 use super::run::{Run, disagreement, file_name};
 use super::seed::{Form, Seed, TB};
 use crate::error::{Error, Result};
@@ -12,7 +12,7 @@ use crate::model::Notes;
 use crate::model::Units;
 use crate::model::centres::{bond_moment, bring_into_one_layer, misplaced_orbital};
 use crate::model::crystal::{Crystal, Hamiltonian, Plane};
-use crate::vector::{Cartesian, Vector3};
+use crate::vector::{Cartesian, Vector3, dot};
 
 /// Two files' centres may differ by this in the plane, in Å, and an atom and its function's centre by the second.
 const AGREEMENT: f64 = 0.05;
@@ -42,7 +42,12 @@ impl Sources {
     pub fn of_run(seed: &Seed, run: &Run) -> Self {
         let mut sources = Self::default();
         add(&mut sources.cells, &seed.file, Ok(run.cell));
-        add(&mut sources.centres, &seed.file, Ok(run.centres.clone()));
+        let diagonal = run
+            .positions
+            .as_ref()
+            .map(|positions| Source { path: positions.path.clone(), value: Ok(positions.centres.clone()) });
+        let (own, beside) = if run.form == Form::Tb { (diagonal, None) } else { (None, diagonal) };
+        sources.centres.extend(own);
         if let Some(win) = &run.win {
             add(&mut sources.cells, &win.text.path, win.cell());
         }
@@ -54,6 +59,9 @@ impl Sources {
         if let Some(wout) = &run.wout {
             add(&mut sources.cells, &wout.0.path, wout.cell());
             add(&mut sources.centres, &wout.0.path, wout.centres());
+        }
+        if sources.centres.is_empty() {
+            sources.centres.extend(beside);
         }
         if let Some((path, fault)) = xyz.zip(moved).filter(|_| sources.centres.is_empty()) {
             add(&mut sources.centres, &path, Err(fault));
@@ -121,7 +129,7 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
         ))
     };
     let (mut name, mut is_absent, mut chosen) = in_plane(first)?;
-    if run.form == Form::Tb && run.centres.is_none() {
+    if run.form == Form::Tb && run.positions.is_none() {
         warnings.push(format!(
             "{} has no position operator, so the centres of {name} are used",
             file_name(&seed.file)
@@ -158,24 +166,62 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
         }
     }
     warnings.extend(misplaced_orbital(hamiltonian, &chosen, &name));
+    let mut crystal = crystal(&seed.name, &run, Some(cell), chosen);
+    crystal.notes.units = Some(Units::of_wannier90());
+    Ok(crystal)
+}
 
-    let along = |direction: Vector3| {
-        let parts = run
-            .off_diagonal
-            .iter()
-            .map(|(&element, r)| (element, (0..3).map(|axis| r[axis] * direction[axis]).sum()));
-        hamiltonian.with_elements(hermitian_part(parts.collect()))
+/// A run with its orbitals in a `plane`. That may be one of a `cell`.
+pub fn crystal(name: &str, run: &Run, cell: Option<[Vector3; 3]>, plane: Plane) -> Crystal {
+    let parts =
+        run.positions.as_ref().map(|positions| beside_the_centres(&run.hamiltonian, positions, cell, &plane));
+    let (off_diagonal, position_fault) = match parts.transpose() {
+        Ok(parts) => (parts, run.position_fault.clone()),
+        Err(fault) => (None, Some(fault)),
     };
-    let off_diagonal = (!run.off_diagonal.is_empty()).then(|| chosen.directions.map(along));
-    let notes = Notes { units: Some(Units::of_wannier90()), rounding: run.rounding, ..Notes::default() };
-    Ok(Crystal {
-        name: seed.name.clone(),
-        hamiltonian: run.hamiltonian,
-        plane: chosen,
-        warnings: run.warnings,
-        notes,
+    Crystal {
+        name: name.into(),
+        hamiltonian: run.hamiltonian.clone(),
+        plane,
+        warnings: run.warnings.clone(),
+        notes: Notes { rounding: run.rounding, position_fault, ..Notes::default() },
         off_diagonal,
-    })
+    }
+}
+
+/// What the position operator has in a plane beside that plane's centres, or why the two do not belong together.
+fn beside_the_centres(
+    hamiltonian: &Hamiltonian,
+    positions: &Positions,
+    cell: Option<[Vector3; 3]>,
+    plane: &Plane,
+) -> Result<[Hamiltonian; 2], String> {
+    let mut diagonal = positions.centres.clone();
+    if let Some(cell) = cell {
+        bring_into_one_layer(hamiltonian, cell, &mut diagonal);
+    }
+    let excess = |orbital: usize| {
+        let own = Cartesian(plane.directions.map(|direction| dot(direction, diagonal[orbital])));
+        own - plane.lattice.cartesian(plane.orbitals[orbital].position)
+    };
+    // A shift of all is only another origin.
+    let origin = Some(excess(0)).filter(|shift| shift.norm() > AGREEMENT).unwrap_or_default();
+    let mut operator = positions.off_diagonal.clone();
+    for orbital in 0..diagonal.len() {
+        let left = excess(orbital) - origin;
+        if left.norm() > AGREEMENT {
+            return Err(format!(
+                "that of {} has orbital {} at {:.2} Å from the centre that is used; give the files of one run, in its own axes",
+                file_name(&positions.path),
+                orbital + 1,
+                left.norm()
+            ));
+        }
+        let [x, y] = plane.directions;
+        operator
+            .insert(([0; 3], orbital, orbital), [0, 1, 2].map(|c| left.dot(Cartesian([x[c], y[c]])).into()));
+    }
+    Ok(hamiltonian.in_plane(&operator, plane))
 }
 
 /// The orbital, counted from 1, whose two positions are farthest apart, and its distance. A shift of all is only another

@@ -8,6 +8,7 @@ mod hr;
 pub mod k_grid;
 pub mod mmn;
 pub mod overlap_run;
+mod positions;
 pub mod run;
 pub mod seed;
 mod sparse;
@@ -18,7 +19,7 @@ mod wsvec;
 
 use std::path::{Path, PathBuf};
 
-pub use self::elements::{hermitian_part, hermiticity_fault};
+pub use self::elements::hermiticity_fault;
 use self::seed::Seed;
 pub use self::win::BOHR;
 use super::built_in::is_built_in;

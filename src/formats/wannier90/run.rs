@@ -1,19 +1,19 @@
 //! A run's Hamiltonian, with the replicas of `_wsvec.dat`, and with nothing that leads across a sheet's vacuum.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use num_complex::Complex64;
 
-use super::elements::{Elements, hermitian_part};
+use super::elements::Elements;
+use super::positions::{self, Positions};
 use super::seed::{Form, Seed};
-use super::tb::OffDiagonal;
 use super::win::Win;
 use super::wout::Wout;
 use super::{hr, sparse, tb, wsvec};
 use crate::error::Result;
 use crate::formats::text::Text;
-use crate::model::crystal::{Element, Hamiltonian};
+use crate::model::crystal::{Element, Hamiltonian, OffDiagonal, hermitian_part};
 use crate::vector::Vector3;
 
 /// What a Hamiltonian's file and its companions say.
@@ -23,10 +23,11 @@ pub struct Run {
     /// How much the rounding of its digits could change a gap.
     pub rounding: f64,
     pub warnings: Vec<String>,
-    /// What a `_tb.dat` has beside the Hamiltonian.
+    /// That of a `_tb.dat`.
     pub cell: Option<[Vector3; 3]>,
-    pub centres: Option<Vec<Vector3>>,
-    pub off_diagonal: OffDiagonal,
+    pub positions: Option<Positions>,
+    /// Why a `_r.dat` could not be read. Only `--position full` needs one.
+    pub position_fault: Option<String>,
     pub win: Option<Win>,
     pub wout: Option<Wout>,
 }
@@ -37,17 +38,26 @@ impl Run {
         let unknown = || text.error(None, "this is no Hamiltonian in the form of a _hr.dat or a _tb.dat");
         let form = seed.form(&text).ok_or_else(unknown)?;
         let mut cell = None;
-        let mut centres = None;
-        let mut off_diagonal = OffDiagonal::new();
+        let mut positions = None;
+        let mut position_fault = None;
         let dense = |elements: Elements| Ok((elements.orbitals, elements.hermitian()?, elements.rounding()));
         let (orbitals, mut elements, rounding) = match form {
-            Form::Hr => hr::read(&text).and_then(dense)?,
+            Form::Hr => {
+                let elements = hr::read(&text)?;
+                let read = |path: PathBuf| {
+                    positions::read(&Text::read(&path)?, elements.orbitals, elements.degeneracies())
+                };
+                match seed.companion("_r.dat").map(read).transpose() {
+                    Ok(found) => positions = found,
+                    Err(fault) => position_fault = Some(format!("its file cannot be used: {fault}")),
+                }
+                dense(elements)?
+            }
             Form::Sparse => sparse::read(&text).map(|read| (read.orbitals, read.elements, read.rounding))?,
             Form::Tb => {
                 let tb = tb::read(&text)?;
                 cell = Some(tb.cell);
-                centres = tb.centres;
-                off_diagonal = tb.off_diagonal;
+                positions = tb.positions;
                 dense(tb.elements)?
             }
         };
@@ -62,9 +72,12 @@ impl Run {
             .map(|path| Text::read(&path))
             .transpose()?;
         let mut warnings = Vec::new();
+        let mut no_elements = OffDiagonal::new();
+        let off_diagonal =
+            positions.as_mut().map_or(&mut no_elements, |positions| &mut positions.off_diagonal);
         match (shifts, &win) {
             (Some(shifts), _) if !wsvec::is_applied(&shifts) => {
-                elements = wsvec::apply(&shifts, orbitals, elements, &mut off_diagonal)?
+                elements = wsvec::apply(&shifts, orbitals, elements, off_diagonal)?
             }
             (None, Some(win)) if implies_wsvec(win, wout.as_ref())? => warnings.push(format!(
                 "{0}_wsvec.dat is missing, though {1} implies one (use_ws_distance is on by default); \
@@ -78,7 +91,8 @@ impl Run {
         let mut elements = hermitian_part(elements);
         if let Some(axis) = wrapped_axis(&elements, orbitals, win.as_ref()) {
             elements = flattened(elements, axis, |a, b| a + b);
-            off_diagonal = flattened(off_diagonal, axis, |a, b| [0, 1, 2].map(|c| a[c] + b[c]));
+            *off_diagonal =
+                flattened(std::mem::take(off_diagonal), axis, |a, b| [0, 1, 2].map(|c| a[c] + b[c]));
         }
         Ok(Self {
             form,
@@ -86,8 +100,8 @@ impl Run {
             rounding,
             warnings,
             cell,
-            centres,
-            off_diagonal,
+            positions,
+            position_fault,
             win,
             wout,
         })

@@ -5,11 +5,10 @@ use std::collections::BTreeMap;
 use num_complex::Complex64;
 
 use super::elements::{describe, hermiticity_fault, read_cell, read_orbitals};
-use super::tb::OffDiagonal;
 use crate::error::Result;
 use crate::formats::fortran::Rows;
 use crate::formats::text::Text;
-use crate::model::crystal::Element;
+use crate::model::crystal::{Element, OffDiagonal};
 
 const ANOTHER_RUN: &str = "it is from another run than the Hamiltonian; use the files of one run";
 
