@@ -10,6 +10,7 @@ pub mod geometry;
 pub mod hoppings;
 pub mod inner_mesh;
 mod interpolated;
+pub mod line;
 pub mod operator;
 pub mod outline;
 mod plane_waves;

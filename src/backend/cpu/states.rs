@@ -5,8 +5,8 @@ use ndarray::{Array3, Axis};
 use num_complex::Complex64;
 
 use crate::band::Band;
-use crate::band::hoppings::bloch::Line;
 use crate::band::hoppings::pauli::{PauliRow, Waves};
+use crate::band::line::Line;
 use crate::band::states::{states_at, trial_vector, unit_phase};
 use crate::error::Result;
 use crate::mesh::Mesh;

@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use num_complex::Complex64;
-use pulp::Simd;
 
+use crate::band::line::{Line, add_multiple};
 use crate::band::outline::{Cost, Levels, Outline, Scale};
 use crate::model::lattice::cell_in;
 use crate::model::{Hopping, Lattice, Model};
@@ -33,10 +33,6 @@ struct Block {
     cell: [i32; 2],
     matrix: Vec<Complex64>,
 }
-
-/// An operator along a line of fixed k1, where the sum over R1 is done: one matrix for each R2.
-#[derive(Clone)]
-pub struct Line(Vec<Complex64>);
 
 impl Bloch {
     pub fn new(model: &Model) -> Self {
@@ -201,32 +197,6 @@ impl Bloch {
             |k2: f64| self.shifts.iter().map(|&shift| Complex64::cis(TAU * k2 * f64::from(shift))).collect();
         k2.into_iter().map(phases).collect()
     }
-}
-
-impl Line {
-    /// The matrix of each R2, with `entries` entries.
-    pub fn matrices(&self, entries: usize) -> impl Iterator<Item = &[Complex64]> {
-        self.0.chunks_exact(entries)
-    }
-
-    /// Writes the operator at the k2 whose [`Bloch::column_phases`] are given.
-    pub fn at(&self, phases: &[Complex64], matrix: &mut [Complex64]) {
-        matrix.fill(Complex64::ZERO);
-        for (part, phase) in self.matrices(matrix.len()).zip(phases) {
-            add_multiple(matrix, *phase, part);
-        }
-    }
-}
-
-#[pulp::with_simd(add_multiple = pulp::Arch::new())]
-#[inline(always)]
-fn add_multiple_in<S: Simd>(simd: S, sums: &mut [Complex64], factor: Complex64, entries: &[Complex64]) {
-    let (sums, last_sums) = S::as_mut_simd_c64s(sums);
-    let (entries, last_entries) = S::as_simd_c64s(entries);
-    for (sum, &entry) in sums.iter_mut().zip(entries) {
-        *sum = simd.mul_add_e_c64s(simd.splat_c64s(factor), entry, *sum);
-    }
-    last_sums.iter_mut().zip(last_entries).for_each(|(sum, entry)| *sum += entry * factor);
 }
 
 /// Eight points to the period of the longest hopping, R + τ_ket − τ_bra, along each axis.

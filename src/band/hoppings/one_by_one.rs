@@ -5,9 +5,10 @@ use std::ops::Range;
 use ndarray::aview1;
 use num_complex::Complex64;
 
-use super::bloch::{Bloch, Line};
+use super::bloch::Bloch;
 use super::motion::Motion;
 use super::response::Response;
+use crate::band::line::Line;
 use crate::band::operator::{Points, Rows};
 use crate::band::solved::{Changes, Solved, Wanted};
 use crate::error::Result;

@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
 
-use super::bloch::Line;
+use crate::band::line::Line;
 use crate::numerics::hermitian::Eigensolver;
 use crate::numerics::matrices::{adjoint_product, view};
 

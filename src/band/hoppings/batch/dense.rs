@@ -3,7 +3,8 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use crate::band::hoppings::bloch::{Bloch, Line};
+use crate::band::hoppings::bloch::Bloch;
+use crate::band::line::Line;
 use crate::numerics::lanes::{Complexes, WIDTH};
 
 /// [`Bloch::column_phases`] for each eight of the `k2`. The last repeats to fill its lanes.

@@ -6,7 +6,7 @@ use multiversion::multiversion;
 use pulp::Simd;
 
 use super::dense::{hermitian, lower_triangle};
-use crate::band::hoppings::bloch::Line;
+use crate::band::line::Line;
 use crate::error::Result;
 use crate::numerics::householder::Householder;
 use crate::numerics::lanes::{Complexes, Reals, brakets};

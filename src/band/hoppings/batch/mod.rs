@@ -9,7 +9,7 @@ use std::ops::Range;
 pub use self::dense::column_phases;
 use self::group::Group;
 use self::one_band::OneBand;
-use super::bloch::Line;
+use crate::band::line::Line;
 use crate::error::Result;
 use crate::numerics::lanes::{Complexes, Reals};
 
