@@ -53,7 +53,28 @@ pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
             frames.iter().zip(&nodes.weights).map(|(c, weight)| weight * c[entry].norm_sqr()).sum();
         cells.sum::<f64>() / (points * points) as f64 + weight * position
     };
-    Ok((0..bands * orbitals).map(moment).sum())
+    Ok((0..bands * orbitals).map(moment).sum::<f64>() + off_diagonal_phase(band, axis, nodes, &frames))
+}
+
+/// What the rest of the position operator adds: ∮ ⟨Ã⟩·dk/2π.
+fn off_diagonal_phase(band: &Band, axis: usize, nodes: &Nodes, frames: &[&mut [Complex64]]) -> f64 {
+    let Some(position) = &band.outline().off_diagonal else { return 0.0 };
+    let direction = band.outline().lattice.reciprocal().vectors()[axis] * (1.0 / TAU);
+    let through_gamma = position.component(0.0, direction);
+    let connection = |k: f64, frame: &[Complex64]| {
+        if axis == 0 {
+            position.component(k, direction).trace(0.0, frame)
+        } else {
+            through_gamma.trace(k, frame)
+        }
+    };
+    nodes
+        .points
+        .iter()
+        .zip(&nodes.weights)
+        .zip(frames)
+        .map(|((&k, weight), frame)| weight * connection(k, frame))
+        .sum()
 }
 
 /// The same from the overlaps of neighbouring `nodes`. It converges slowly, but does not depend on which sites hold the states.

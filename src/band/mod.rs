@@ -14,6 +14,7 @@ pub mod line;
 pub mod operator;
 pub mod outline;
 mod plane_waves;
+pub mod position;
 pub mod solved;
 pub mod spectrum;
 pub mod states;

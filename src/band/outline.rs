@@ -1,9 +1,11 @@
 //! What the geometry must know of a Bloch operator beside its eigenproblems.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::position::PositionOperator;
 use crate::error::{Error, Result, check_band_order};
 use crate::limits;
 use crate::model::Lattice;
@@ -14,6 +16,8 @@ pub struct Outline {
     pub lattice: Lattice,
     /// The sites on which a state has its coefficients c.
     pub positions: Vec<Reduced>,
+    /// What the position operator has beside those, unless the sites are points.
+    pub off_diagonal: Option<Arc<PositionOperator>>,
     pub levels: Levels,
     pub scale: Scale,
     /// The sides of a mesh that resolves H(k). They are multiples of 6, which hit Γ, M and K.

@@ -26,6 +26,8 @@ pub struct Rate {
     pub coefficients: Coefficients,
     /// That of each orbital's position.
     pub speeds: Vec<Reduced>,
+    /// That of the x and y parts of the rest of the position operator, if results include it.
+    pub off_diagonal: Option<[Coefficients; 2]>,
 }
 
 impl Key {

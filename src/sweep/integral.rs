@@ -73,6 +73,8 @@ impl<'a> Integrator<'a> {
         let model = |j| self.path.at(between(from, to, 0.5 + 0.5 * node(j, ORDER)));
         let models = (0..=ORDER).map(model).collect::<Result<Vec<Model>>>()?;
         let tables: Vec<Coefficients> = models.iter().map(Model::coefficients).collect();
+        let positions = |model: &Model| Some(model.off_diagonal()?.each_ref().map(Model::coefficients));
+        let positions: Option<Vec<[Coefficients; 2]>> = models.iter().map(positions).collect();
         let mut currents = [None; ORDER + 1];
         let mut noise = 0.0_f64;
         let mut shift = None;
@@ -82,8 +84,8 @@ impl<'a> Integrator<'a> {
             for (j, index) in (0..=ORDER).step_by(ORDER / order).enumerate() {
                 if currents[index].is_none() {
                     let band = Band::new(&models[index], self.bands, 0.25 * tolerance)?;
-                    let moving =
-                        band.with(band.operator.moving(&rate(&models, &tables, index))?).compact()?;
+                    let rate = rate(&models, &tables, positions.as_deref(), index);
+                    let moving = band.with(band.operator.moving(&rate)?).compact()?;
                     let (current, error) = self.current(&moving, 0.25 * tolerance)?;
                     currents[index] = Some(models[index].lattice().reduced(current));
                     noise = larger(noise, error);
@@ -150,16 +152,27 @@ fn truncation_error(moving: &Band, mesh: &InnerMesh) -> Result<f64> {
 }
 
 /// The derivative of the model along a panel, at one of its points.
-fn rate(models: &[Model], tables: &[Coefficients], index: usize) -> Rate {
-    let orbitals = models[index].orbitals();
-    let mut coefficients = Coefficients::new();
-    let mut speeds = vec![Reduced::default(); orbitals.len()];
-    for (other, table) in tables.iter().enumerate() {
-        let factor = slope_factor(index, other, ORDER);
-        add_change(&mut coefficients, factor, &tables[index], table);
-        for ((speed, here), there) in speeds.iter_mut().zip(orbitals).zip(models[other].orbitals()) {
-            *speed = *speed + (there.position - here.position) * factor;
+fn rate(
+    models: &[Model],
+    tables: &[Coefficients],
+    positions: Option<&[[Coefficients; 2]]>,
+    index: usize,
+) -> Rate {
+    let slope = |tables: Vec<&Coefficients>| {
+        let mut slope = Coefficients::new();
+        for (other, table) in tables.iter().enumerate() {
+            add_change(&mut slope, slope_factor(index, other, ORDER), tables[index], table);
         }
+        slope
+    };
+    let speed = |orbital: usize| {
+        let position = |point: usize| models[point].orbitals()[orbital].position;
+        (0..=ORDER).map(|other| (position(other) - position(index)) * slope_factor(index, other, ORDER)).sum()
+    };
+    Rate {
+        coefficients: slope(tables.iter().collect()),
+        speeds: (0..models[index].orbitals().len()).map(speed).collect(),
+        off_diagonal: positions
+            .map(|all| [0, 1].map(|axis| slope(all.iter().map(|parts| &parts[axis]).collect()))),
     }
-    Rate { coefficients, speeds }
 }

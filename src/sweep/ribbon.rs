@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::model::Model;
 use crate::numerics::hermitian::Eigensolver;
+use crate::vector::Cartesian;
 
 /// One wave number of one ribbon, through a sweep.
 #[derive(Serialize, Deserialize)]
@@ -48,10 +49,25 @@ pub fn follow(models: &[Model], bands: usize, width: usize, k2: f64) -> Result<F
         let dipole = |&state: &usize| {
             solver.vector(state).iter().enumerate().map(|(site, c)| c.norm_sqr() * x(site)).sum::<f64>()
         };
-        followed.dipoles.push(order[..count].iter().map(dipole).sum());
-        filled = Some(Mat::from_fn(size, count, |site, state| solver.vector(order[state])[site]));
+        let states = Mat::from_fn(size, count, |site, state| solver.vector(order[state])[site]);
+        let on_centres: f64 = order[..count].iter().map(dipole).sum();
+        followed.dipoles.push(on_centres + off_diagonal_dipole(model, width, k2, &states));
+        filled = Some(states);
     }
     Ok(followed)
+}
+
+/// What the rest of the position operator adds to the dipole of some `states`.
+fn off_diagonal_dipole(model: &Model, width: usize, k2: f64, states: &Mat<Complex64>) -> f64 {
+    let Some(parts) = model.off_diagonal() else { return 0.0 };
+    let size = states.nrows();
+    let mut matrix = vec![Complex64::ZERO; size * size];
+    let mean = Cartesian(parts.each_ref().map(|part| {
+        hamiltonian(part, width, k2, &mut matrix);
+        let images = MatRef::from_row_major_slice(&matrix, size, size) * states;
+        states.col_iter().zip(images.col_iter()).map(|(state, image)| (state.adjoint() * image).re).sum()
+    }));
+    model.lattice().reduced(mean).0[0]
 }
 
 fn hamiltonian(model: &Model, width: usize, k2: f64, matrix: &mut [Complex64]) {

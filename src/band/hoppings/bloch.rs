@@ -5,12 +5,13 @@
 
 use std::f64::consts::TAU;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
 use crate::band::line::{Line, add_multiple};
 use crate::band::outline::{Cost, Levels, Outline, Scale};
+use crate::band::position::PositionOperator;
 use crate::model::lattice::cell_in;
 use crate::model::{Hopping, Lattice, Model};
 use crate::numerics::simd::cis;
@@ -36,12 +37,11 @@ struct Block {
 
 impl Bloch {
     pub fn new(model: &Model) -> Self {
-        Self::of_elements(
-            *model.lattice(),
-            model.positions(),
-            model.elements().collect(),
-            model.notes.rounding,
-        )
+        let elements = model.elements().collect();
+        let mut bloch =
+            Self::of_elements(*model.lattice(), model.positions(), elements, model.notes.rounding);
+        bloch.outline.off_diagonal = PositionOperator::of_model(model).map(Arc::new);
+        bloch
     }
 
     /// From every matrix element, on-site ones included, and what `rounding` could change a gap by.
@@ -76,8 +76,16 @@ impl Bloch {
             narrow: 0.04,
         };
         let survey = survey(&positions, &terms);
-        let outline =
-            Outline { lattice, positions, levels: Levels::whole(n), scale, survey, cost, basis: None };
+        let outline = Outline {
+            lattice,
+            positions,
+            off_diagonal: None,
+            levels: Levels::whole(n),
+            scale,
+            survey,
+            cost,
+            basis: None,
+        };
         Self { outline, terms, shifts, dense: OnceLock::new() }
     }
 
@@ -88,16 +96,19 @@ impl Bloch {
         let lattice = given.lattice.rebased(basis);
         let positions: Vec<Reduced> =
             given.positions.iter().map(|&p| lattice.reduced(given.lattice.cartesian(p))).collect();
-        let home = |orbital: usize, axis: usize| positions[orbital].0[axis].round() as i32;
+        let homes: Vec<[i32; 2]> = positions.iter().map(|tau| tau.0.map(|x| x.round() as i32)).collect();
         let terms = self.terms.iter().map(|&term| {
             let cell = cell_in(basis, term.cell);
             Hopping {
-                cell: [0, 1].map(|axis| cell[axis] + home(term.ket, axis) - home(term.bra, axis)),
+                cell: [0, 1].map(|axis| cell[axis] + homes[term.ket][axis] - homes[term.bra][axis]),
                 ..term
             }
         });
         let centred = positions.iter().map(|position| position.centred()).collect();
-        Self::of_terms(lattice, centred, terms.collect(), given.scale)
+        let mut compact = Self::of_terms(lattice, centred, terms.collect(), given.scale);
+        compact.outline.off_diagonal =
+            given.off_diagonal.as_ref().map(|own| Arc::new(own.rebased(basis, &homes)));
+        compact
     }
 
     pub fn orbitals(&self) -> usize {

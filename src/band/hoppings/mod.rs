@@ -1,4 +1,4 @@
-//! The Bloch operator of a tight-binding model, whose orbitals are points.
+//! The Bloch operator of a tight-binding model.
 
 mod batch;
 pub mod bloch;
@@ -63,7 +63,9 @@ impl Operator for Hoppings {
             1 => IN_LANES.contains(&orbitals),
             _ => needs_changes && GROUP_IN_LANES.contains(&orbitals),
         };
-        if let Some(sign) = self.bloch.lowering_sign(&bands).filter(|_| needs_changes) {
+        if needs_changes && self.bloch.outline.off_diagonal.is_some() {
+            Box::new(OneByOne::new(&self.bloch, motion, bands, k2, wanted))
+        } else if let Some(sign) = self.bloch.lowering_sign(&bands).filter(|_| needs_changes) {
             Box::new(TwoBands::new(&self.bloch, motion, sign, k2, wanted))
         } else if in_lanes {
             Box::new(SideBySide::new(&self.bloch, motion, bands, k2, wanted))

@@ -1,12 +1,15 @@
 //! Hoppings and orbitals on their way through a sweep.
 
+use std::sync::Arc;
+
 use super::bloch::Bloch;
+use crate::band::position::PositionOperator;
 use crate::model::Hopping;
-use crate::model::coefficients::{Key, Rate};
+use crate::model::coefficients::{Coefficients, Key, Rate};
 use crate::vector::Cartesian;
 
 pub struct Motion {
-    /// ∂H/∂λ, in the basis of H.
+    /// ∂H/∂λ, in the basis of H. Its outline has ∂Ã/∂λ.
     pub rate: Bloch,
     /// The rate's unit over that of H.
     pub units: f64,
@@ -15,16 +18,18 @@ pub struct Motion {
 }
 
 impl Motion {
-    pub fn new(bloch: &Bloch, Rate { coefficients, speeds }: &Rate) -> Self {
+    pub fn new(bloch: &Bloch, Rate { coefficients, speeds, off_diagonal }: &Rate) -> Self {
         let outline = &bloch.outline;
-        let on_site = (0..bloch.orbitals()).map(|n| {
-            let rate = coefficients.get(&Key::of_hopping(n, n, [0, 0]));
-            Hopping::new(n, n, [0, 0], rate.map_or(0.0, |rate| rate.re))
+        let elements = |coefficients| elements(bloch.orbitals(), coefficients);
+        let mut rate =
+            Bloch::of_elements(outline.lattice, outline.positions.clone(), elements(coefficients), 0.0);
+        rate.outline.off_diagonal = off_diagonal.as_ref().map(|parts| {
+            Arc::new(PositionOperator::new(
+                &outline.lattice,
+                &outline.positions,
+                parts.each_ref().map(elements),
+            ))
         });
-        let hoppings = coefficients.iter().filter(|(key, _)| !key.is_own_conjugate());
-        let hoppings = hoppings.map(|(key, &rate)| Hopping::new(key.bra, key.ket, key.step, rate));
-        let elements = on_site.chain(hoppings.flat_map(|hopping| [hopping, hopping.conjugate()]));
-        let rate = Bloch::of_elements(outline.lattice, outline.positions.clone(), elements.collect(), 0.0);
         Self {
             units: rate.outline.scale.unit / outline.scale.unit,
             speeds: speeds.iter().map(|&speed| outline.lattice.cartesian(speed)).collect(),
@@ -40,4 +45,15 @@ impl Motion {
     pub fn riding(&self, weights: impl Iterator<Item = f64>) -> Cartesian {
         weights.zip(self.speeds.iter().cycle()).map(|(weight, &speed)| speed * weight).sum()
     }
+}
+
+/// Every matrix element of an operator between so many `orbitals`.
+fn elements(orbitals: usize, coefficients: &Coefficients) -> Vec<Hopping> {
+    let on_site = (0..orbitals).map(|n| {
+        let rate = coefficients.get(&Key::of_hopping(n, n, [0, 0]));
+        Hopping::new(n, n, [0, 0], rate.map_or(0.0, |rate| rate.re))
+    });
+    let hoppings = coefficients.iter().filter(|(key, _)| !key.is_own_conjugate());
+    let hoppings = hoppings.map(|(key, &rate)| Hopping::new(key.bra, key.ket, key.step, rate));
+    on_site.chain(hoppings.flat_map(|hopping| [hopping, hopping.conjugate()])).collect()
 }

@@ -8,7 +8,6 @@ use num_complex::Complex64;
 use super::bloch::Bloch;
 use super::motion::Motion;
 use super::response::Response;
-use crate::band::line::Line;
 use crate::band::operator::{Points, Rows};
 use crate::band::solved::{Changes, Solved, Wanted};
 use crate::error::Result;
@@ -22,6 +21,7 @@ type Phases = Vec<Vec<Complex64>>;
 /// For a row of a grid.
 pub struct OneByOne<'a> {
     bloch: &'a Bloch,
+    k2: &'a [f64],
     phases: Phases,
     /// If the current is wanted.
     motion: Option<(&'a Motion, Phases)>,
@@ -58,13 +58,13 @@ impl<'a> OneByOne<'a> {
         bloch: &'a Bloch,
         motion: Option<&'a Motion>,
         bands: Range<usize>,
-        k2: &[f64],
+        k2: &'a [f64],
         wanted: Wanted,
     ) -> Self {
         let phases = |bloch: &Bloch| bloch.column_phases(k2.iter().copied());
         let motion =
             motion.filter(|_| wanted == Wanted::Current).map(|motion| (motion, phases(&motion.rate)));
-        Self { bloch, phases: phases(bloch), motion, bands, wanted }
+        Self { bloch, k2, phases: phases(bloch), motion, bands, wanted }
     }
 
     fn states(&self, k1: f64, solver: &mut Eigensolver, solved: &mut Solved) -> Result<()> {
@@ -78,28 +78,41 @@ impl<'a> OneByOne<'a> {
     fn changes(&self, k1: f64, solver: &mut Eigensolver, solved: &mut Solved) -> Result<()> {
         let [line, vx, vy] = self.bloch.lines(k1);
         let moving = self.motion.as_ref().map(|(motion, phases)| (motion, motion.rate.line(k1), phases));
+        let position = self.bloch.outline.off_diagonal.as_ref().map(|position| position.line(k1));
+        let position_rate = self
+            .motion
+            .as_ref()
+            .and_then(|(motion, _)| Some(motion.rate.outline.off_diagonal.as_ref()?.line(k1)));
         let mut response = Response::new(self.bloch.orbitals(), &self.bands);
         let mut changes = Changes::default();
         let mut change = Vec::new();
-        for (point, phases) in self.phases.iter().enumerate() {
+        let in_lanes = |change: &[Complex64], lanes: &mut Vec<Complexes>| {
+            lanes.clear();
+            lanes.extend(change.iter().copied().map(Complexes::splat));
+        };
+        for (point, (phases, &k2)) in self.phases.iter().zip(self.k2).enumerate() {
             line.at(phases, &mut solver.matrix);
             solver.solve()?;
-            let gap = response.gap(solver);
-            let mut respond = |perturbation: &Line, phases: &[Complex64], lanes: &mut Vec<Complexes>| {
-                response.to(perturbation, phases, solver, &mut change);
-                lanes.clear();
-                lanes.extend(change.iter().copied().map(Complexes::splat));
-            };
-            respond(&vx, phases, &mut changes[0]);
-            respond(&vy, phases, &mut changes[1]);
+            let states = solver.vectors_of(&self.bands);
+            let action = position.as_ref().map(|position| position.act_on(k2, states));
+            for (axis, velocity) in [&vx, &vy].into_iter().enumerate() {
+                response.to(velocity, phases, solver, &mut change);
+                if let Some(action) = &action {
+                    response.add_position(&action.images[axis], solver, &mut change);
+                }
+                in_lanes(&change, &mut changes[axis]);
+            }
             let Some((motion, rate, rate_phases)) = &moving else {
-                solved.set_geometry(&[point], &changes, Reals::splat(gap));
+                solved.set_geometry(&[point], &changes, Reals::splat(response.gap(solver)));
+                solved.curvature[point] += action.map_or(0.0, |action| action.curvature);
                 continue;
             };
-            respond(rate, &rate_phases[point], &mut changes[2]);
+            response.to(rate, &rate_phases[point], solver, &mut change);
+            in_lanes(&change, &mut changes[2]);
             solved.set_currents(&[point], &changes, motion.units);
-            let riding = motion.riding(solver.vectors_of(&self.bands).iter().map(Complex64::norm_sqr));
-            solved.currents[point] = solved.currents[point] + riding;
+            let riding = motion.riding(states.iter().map(Complex64::norm_sqr));
+            let reshaping = position_rate.as_ref().map(|rate| rate.mean(k2, states)).unwrap_or_default();
+            solved.currents[point] = solved.currents[point] + riding + reshaping;
         }
         Ok(())
     }

@@ -48,6 +48,16 @@ impl Response {
         }
     }
 
+    /// Turns a `change` ∇u into (∇ − iÃ) u, from the `images` Ãu of the group's states.
+    pub fn add_position(&mut self, images: &[Complex64], solved: &Eigensolver, change: &mut [Complex64]) {
+        let orbitals = solved.values.len();
+        adjoint_product(&mut self.images, solved.vectors(), images, orbitals);
+        let entries = change.iter_mut().zip(&self.images).zip((0..orbitals).cycle());
+        for ((entry, element), _) in entries.filter(|(_, m)| !self.bands.contains(m)) {
+            *entry -= Complex64::I * element;
+        }
+    }
+
     /// From the group to the nearer of the bands beside it.
     pub fn gap(&self, solved: &Eigensolver) -> f64 {
         let below = |band: usize| Some(solved.values.get(band)? - solved.values[band.checked_sub(1)?]);

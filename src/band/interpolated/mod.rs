@@ -4,6 +4,7 @@ mod projector;
 mod solver;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::Array3;
 use num_complex::Complex64;
@@ -28,7 +29,7 @@ impl Band {
     /// The band between the `states` on a mesh through Γ. They are on the sites of this one, by row, site and column.
     pub fn interpolating(&self, states: &Array3<Complex64>) -> Result<Self> {
         let operator = Interpolated::new(self.outline(), projector::terms(self.outline(), states))?;
-        Ok(Self { operator: std::sync::Arc::new(operator), indices: 0..1, gap: None })
+        Ok(Self { operator: Arc::new(operator), indices: 0..1, gap: None })
     }
 }
 
@@ -71,7 +72,8 @@ impl Operator for Interpolated {
         let positions = || given.positions.iter().map(|&tau| lattice.reduced(given.lattice.cartesian(tau)));
         let homes: Vec<[i32; 2]> = positions().map(|tau| tau.0.map(|x| x.round() as i32)).collect();
         let positions = positions().zip(&homes).map(|(tau, &home)| tau - Reduced::of_cell(home)).collect();
-        let sites = Outline { lattice, positions, ..given.clone() };
+        let off_diagonal = given.off_diagonal.as_ref().map(|own| Arc::new(own.rebased(basis, &homes)));
+        let sites = Outline { lattice, positions, off_diagonal, ..given.clone() };
         Ok(Box::new(Self::new(&sites, projector::rebased(&self.terms, basis, &homes))?))
     }
 

@@ -67,7 +67,9 @@ impl Solver<'_> {
         let block = columns * sites;
         let mut gram = Eigensolver::new(columns);
         let mut along = Waves::default();
-        for (index, (_, k2, points)) in lines.iter().enumerate() {
+        for (index, (k1, k2, points)) in lines.iter().enumerate() {
+            let position =
+                self.outline.off_diagonal.as_ref().filter(|_| slopes.is_some()).map(|own| own.line(*k1));
             if along.k != *k2 {
                 along = self.waves(1, k2);
             }
@@ -86,8 +88,20 @@ impl Solver<'_> {
                     continue;
                 };
                 let moments = moments.each_ref().map(|all| &all[j * block..][..block]);
-                let [dx, dy] = [0, 1].map(|axis| singular.change(&self.slope(matrix, moments, axis)));
-                solved.curvature[point] = -2.0 * braket(&dx, &dy).im;
+                let mut changes = [0, 1].map(|axis| singular.change(&self.slope(matrix, moments, axis)));
+                let action = position.as_ref().map(|position| position.act_on(k2[j], &singular.state));
+                for (change, image) in changes.iter_mut().zip(action.iter().flat_map(|action| &action.images))
+                {
+                    let mean = braket(&singular.state, image);
+                    let outside = image.iter().zip(&singular.state).map(|(image, u)| image - mean * u);
+                    change
+                        .iter_mut()
+                        .zip(outside)
+                        .for_each(|(entry, outside)| *entry -= Complex64::I * outside);
+                }
+                let [dx, dy] = changes;
+                solved.curvature[point] =
+                    -2.0 * braket(&dx, &dy).im + action.map_or(0.0, |action| action.curvature);
                 solved.metric[point] = braket(&dx, &dx).re + braket(&dy, &dy).re;
             }
         }

@@ -83,6 +83,7 @@ impl PlaneWaveOperator {
         let outline = Outline {
             lattice: field.lattice,
             positions: grid.positions(),
+            off_diagonal: None,
             levels,
             scale: field.scale,
             survey: [18; 2],

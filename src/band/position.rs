@@ -1,0 +1,148 @@
+//! The part Ã of the position operator that is not the orbitals' centres: A(k) = τ + Ã(k), with Ã(k) = Σ_R r(R) exp(i k·R).
+//!
+//! It turns the change ∇u of a state into (∇ − iÃ) u, and adds ⟨u|Ã|u⟩ to the Berry connection. The curvature gains the
+//! field ∂_x A_y − ∂_y A_x − i [A_x, A_y] of the orbitals themselves (Wang, Yates, Souza and Vanderbilt, Phys. Rev. B 74,
+//! 195118 (2006)).
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::line::Line;
+use crate::model::lattice::{Basis, cell_in};
+use crate::model::{Hopping, Lattice, Model};
+use crate::numerics::hermitian::braket;
+use crate::numerics::matrices::product;
+use crate::vector::{Cartesian, Reduced};
+
+#[derive(Debug)]
+pub struct PositionOperator {
+    orbitals: usize,
+    /// Every element of Ã_x, of Ã_y, and of the curl of Ã between the orbitals' centres.
+    parts: [Vec<Hopping>; 3],
+}
+
+/// One part, or a sum of them, along a line of fixed k1.
+pub struct Component {
+    orbitals: usize,
+    /// The first R2. The others follow one by one.
+    first_shift: i32,
+    /// Its matrices are stored column by column.
+    line: Line,
+}
+
+/// All that the geometry needs along such a line.
+pub struct PositionLine([Component; 3]);
+
+/// What Ã does to the states of a group at one point.
+pub struct Action {
+    /// Ã_x and Ã_y times each state.
+    pub images: [Vec<Complex64>; 2],
+    /// The orbitals' own field, summed over the states.
+    pub curvature: f64,
+}
+
+impl PositionOperator {
+    /// That of a model whose results include it.
+    pub fn of_model(model: &Model) -> Option<Self> {
+        let parts = model.off_diagonal()?.each_ref().map(|part| part.elements().collect());
+        Some(Self::new(model.lattice(), &model.positions(), parts))
+    }
+
+    /// From every element of Ã_x and Ã_y.
+    pub fn new(lattice: &Lattice, positions: &[Reduced], [x, y]: [Vec<Hopping>; 2]) -> Self {
+        let slope = |term: &Hopping, axis: usize, sign: f64| {
+            let reach = Reduced::of_cell(term.cell) + positions[term.ket] - positions[term.bra];
+            Hopping {
+                amplitude: term.amplitude * Complex64::I * sign * lattice.cartesian(reach).0[axis],
+                ..*term
+            }
+        };
+        let curl = y
+            .iter()
+            .map(|term| slope(term, 0, 1.0))
+            .chain(x.iter().map(|term| slope(term, 1, -1.0)))
+            .collect();
+        Self { orbitals: positions.len(), parts: [x, y, curl] }
+    }
+
+    /// In another `basis`, where each orbital is counted from its cell of `homes`.
+    pub fn rebased(&self, basis: Basis, homes: &[[i32; 2]]) -> Self {
+        let moved = |term: &Hopping| {
+            let cell = cell_in(basis, term.cell);
+            Hopping {
+                cell: [0, 1].map(|axis| cell[axis] + homes[term.ket][axis] - homes[term.bra][axis]),
+                ..*term
+            }
+        };
+        Self {
+            orbitals: self.orbitals,
+            parts: self.parts.each_ref().map(|part| part.iter().map(moved).collect()),
+        }
+    }
+
+    /// e·Ã along the line k1.
+    pub fn component(&self, k1: f64, Cartesian([x, y]): Cartesian) -> Component {
+        self.weighted(k1, [x, y, 0.0])
+    }
+
+    pub fn line(&self, k1: f64) -> PositionLine {
+        PositionLine([[1., 0., 0.], [0., 1., 0.], [0., 0., 1.]].map(|weights| self.weighted(k1, weights)))
+    }
+
+    fn weighted(&self, k1: f64, weights: [f64; 3]) -> Component {
+        let n = self.orbitals;
+        let parts = || self.parts.iter().zip(weights).filter(|(_, weight)| *weight != 0.0);
+        let reach = parts().flat_map(|(part, _)| part).map(|term| term.cell[1].abs()).max().unwrap_or(0);
+        let mut matrices = vec![Complex64::ZERO; (2 * reach as usize + 1) * n * n];
+        for (part, weight) in parts() {
+            // Elements alternate with their conjugates, so a phase serves many in a row but for its sign.
+            let mut known = (0, Complex64::from(weight));
+            for Hopping { bra, ket, cell: [r1, r2], amplitude } in part {
+                if known.0 != r1.abs() {
+                    known = (r1.abs(), Complex64::from_polar(weight, TAU * k1 * f64::from(r1.abs())));
+                }
+                let factor = if *r1 < 0 { known.1.conj() } else { known.1 };
+                matrices[((r2 + reach) as usize * n + ket) * n + bra] += amplitude * factor;
+            }
+        }
+        Component { orbitals: n, first_shift: -reach, line: Line(matrices) }
+    }
+}
+
+impl Component {
+    /// The matrix at k2, column by column.
+    pub fn at(&self, k2: f64) -> Vec<Complex64> {
+        let shifts = self.first_shift..=-self.first_shift;
+        let phases: Vec<Complex64> =
+            shifts.map(|shift| Complex64::cis(TAU * k2 * f64::from(shift))).collect();
+        let mut matrix = vec![Complex64::ZERO; self.orbitals * self.orbitals];
+        self.line.at(&phases, &mut matrix);
+        matrix
+    }
+
+    /// That matrix times each of some `states`.
+    pub fn times(&self, k2: f64, states: &[Complex64]) -> Vec<Complex64> {
+        let mut images = states.to_vec();
+        product(&mut images, &self.at(k2), states, self.orbitals);
+        images
+    }
+
+    /// Its expectation, summed over the `states`.
+    pub fn trace(&self, k2: f64, states: &[Complex64]) -> f64 {
+        braket(states, &self.times(k2, states)).re
+    }
+}
+
+impl PositionLine {
+    pub fn act_on(&self, k2: f64, states: &[Complex64]) -> Action {
+        let [x, y, curl] = &self.0;
+        let images = [x, y].map(|part| part.times(k2, states));
+        Action { curvature: curl.trace(k2, states) + 2.0 * braket(&images[0], &images[1]).im, images }
+    }
+
+    /// ⟨Ã⟩, summed over the `states`.
+    pub fn mean(&self, k2: f64, states: &[Complex64]) -> Cartesian {
+        Cartesian([0, 1].map(|axis| self.0[axis].trace(k2, states)))
+    }
+}
