@@ -8,10 +8,12 @@ use num_complex::Complex64;
 
 use crate::backend::Backend;
 use crate::band::Band;
+use crate::band::states::states_at;
 use crate::error::Result;
-use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
 use crate::mesh::pair_sum::PairSum;
+use crate::mesh::spread::Invariants;
+use crate::mesh::{Mesh, carried};
 use crate::method::Method;
 
 /// Where a job's states come from.
@@ -43,6 +45,25 @@ impl Job<'_> {
             Source::Band(band) => backend.diagonalise(&self.mesh, band),
             Source::States(states) => backend.load_states(&self.mesh, states),
         }
+    }
+
+    /// The states, with their link phases.
+    pub fn linked_states<B: Backend>(&self, backend: &B) -> Result<(B::States, B::Links, Invariants)> {
+        let mesh = &self.mesh;
+        let Some(position) = &mesh.off_diagonal else {
+            let states = self.states(backend)?;
+            self.lap(backend, "diagonalise")?;
+            let (links, overlaps) = backend.link_phases(mesh, &states)?;
+            return Ok((states, links, overlaps));
+        };
+        let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
+        let states = match self.source {
+            Source::Band(band) => &states_at(band, &k1, &k2)?,
+            Source::States(states) => states,
+        };
+        self.lap(backend, "diagonalise")?;
+        let (links, overlaps) = carried::link_phases(mesh, position, states);
+        Ok((backend.load_states(mesh, states)?, backend.load_links(links)?, overlaps))
     }
 
     pub fn pair_sum(&self, uses: usize) -> PairSum {

@@ -108,9 +108,7 @@ pub struct StartingGauge<B: Backend> {
 
 /// Refuses a mesh that cannot hold the band's Chern number.
 pub fn starting_gauge<B: Backend>(backend: &B, job: &Job) -> Result<StartingGauge<B>> {
-    let states = job.states(backend)?;
-    job.lap(backend, "diagonalise")?;
-    let (links, overlaps) = backend.link_phases(&job.mesh, &states)?;
+    let (states, links, overlaps) = job.linked_states(backend)?;
     let windings = backend.windings(&job.mesh, &links)?.remove(0);
     job.lap(backend, "links")?;
 

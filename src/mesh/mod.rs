@@ -1,5 +1,6 @@
 //! The user's N1 x N2 mesh in k space: its points, the links between them, and its faces.
 
+pub mod carried;
 pub mod covariance;
 pub mod faces;
 pub mod lattice_vortex;
@@ -11,10 +12,12 @@ pub mod spread;
 pub mod strings;
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
 use crate::band::outline::Outline;
+use crate::band::position::PositionOperator;
 use crate::error::Result;
 use crate::limits;
 use crate::model::{Lattice, mean_position};
@@ -45,6 +48,8 @@ pub struct Mesh {
     /// The real-space lattice.
     pub lattice: Lattice,
     pub positions: Vec<Reduced>,
+    /// What the position operator has beside those, unless the sites are points.
+    pub off_diagonal: Option<Arc<PositionOperator>>,
     /// For plane waves, the sides of the grid whose points those are, component after component.
     pub grid: Option<[usize; 2]>,
     /// u, v and u + v, where u and v are the shortest steps, anticlockwise and not at an acute angle. That
@@ -56,7 +61,11 @@ impl Mesh {
     /// The mesh through Γ.
     pub fn of_sites(outline: &Outline, size: [usize; 2]) -> Result<Self> {
         let mesh = Self::of_lattice(outline.lattice, size, outline.positions.clone(), 1e-13)?;
-        Ok(Self { grid: outline.basis.map(|basis| basis.grid), ..mesh })
+        Ok(Self {
+            grid: outline.basis.map(|basis| basis.grid),
+            off_diagonal: outline.off_diagonal.clone(),
+            ..mesh
+        })
     }
 
     #[cfg(test)]
@@ -74,7 +83,15 @@ impl Mesh {
         limits::check_sides("mesh", size, limits::MESH_SIDE)?;
         let steps = lattice.reciprocal().stretched(size.map(|side| 1.0 / side as f64));
         let links = links(&steps, squareness);
-        Ok(Self { size, origin: Reduced::default(), lattice, positions, grid: None, links })
+        Ok(Self {
+            size,
+            origin: Reduced::default(),
+            lattice,
+            positions,
+            off_diagonal: None,
+            grid: None,
+            links,
+        })
     }
 
     pub fn points(&self) -> usize {
@@ -117,7 +134,7 @@ impl Mesh {
         mean_position(&self.positions)
     }
 
-    /// exp(−i e·τ) for each orbital: ⟨u(k)|u(k + e)⟩ is the sum of these times c*(k) c(k + e).
+    /// exp(−i e·τ) for each orbital. If those are points, ⟨u(k)|u(k + e)⟩ is the sum of these times c*(k) c(k + e).
     pub fn twists(&self, link: &Link) -> Vec<Complex64> {
         let anchor = self.anchor();
         self.positions

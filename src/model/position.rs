@@ -2,6 +2,8 @@
 
 use super::{Model, Notes};
 use crate::error::{Error, Result};
+use crate::limits;
+use crate::vector::Cartesian;
 
 impl Model {
     /// The same model with all of its position operator ⟨i, 0|r|j, R⟩, and not only the orbitals' centres. The curvature, the
@@ -21,6 +23,16 @@ impl Model {
                 );
                 return Err(Error::Input(format!(
                     "--position full needs the whole position operator, but {cause}. Or leave the flag out"
+                )));
+            }
+            let longest = model.lattice.vectors().map(Cartesian::norm).into_iter().fold(0.0, f64::max);
+            let mut elements = model.notes.off_diagonal.iter().flat_map(|parts| parts.iter()).flat_map(Self::elements);
+            if let Some(element) = elements.find(|r| r.amplitude.norm() > f64::from(limits::RANGE) * longest) {
+                return Err(Error::Limit(format!(
+                    "the position operator between orbitals {} and {} is past the limit of {} cells; check its unit",
+                    element.bra + 1,
+                    element.ket + 1,
+                    limits::RANGE
                 )));
             }
             Ok(Self { notes: Notes { uses_off_diagonal: true, ..model.notes.clone() }, ..model.clone() })

@@ -8,7 +8,7 @@ use crate::backend::cpu::Cpu;
 use crate::error::Result;
 use crate::mesh::faces::Windings;
 use crate::mesh::spread::Invariants;
-use crate::mesh::{Mesh, Site};
+use crate::mesh::{Mesh, Site, carried};
 use crate::numerics::matrices::{adjoint_product, determinant, product};
 use crate::numerics::matrix_list::{MatrixList, grain};
 use crate::numerics::pages::flat;
@@ -69,6 +69,14 @@ impl GroupOverlaps {
     pub fn of_states(mesh: &Mesh, states: &Array4<Complex64>) -> Self {
         let (_, _, bands, orbitals) = states.dim();
         let at = |site: Site| &flat(states.view())[mesh.point(site) * bands * orbitals..][..bands * orbitals];
+        if let Some(position) = &mesh.off_diagonal {
+            let rows = carried::overlaps(mesh, position, &|site| at(site).to_vec());
+            return Self::new(mesh, None, bands, |[i, j], link, matrix| {
+                matrix.copy_from_slice(
+                    &rows[i][(j * mesh.links.len() + link) * bands * bands..][..bands * bands],
+                );
+            });
+        }
         let twists: Vec<Vec<Complex64>> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
         Self::new(mesh, None, bands, |site, link, matrix| {
             let ahead = at(mesh.neighbour(site, mesh.links[link].step));

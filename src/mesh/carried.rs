@@ -1,0 +1,86 @@
+//! Overlaps between orbitals that are not points: M(k, e) = c(k)† exp(−i e·A(k + e/2)) c(k + e).
+//!
+//! They cost a matrix at each link, so the host finds them for every back end.
+
+use ndarray::{Array3, s};
+use num_complex::Complex64;
+
+use super::spread::Invariants;
+use super::{Mesh, Site};
+use crate::band::position::PositionOperator;
+use crate::numerics::largest::largest;
+use crate::numerics::matrices::{adjoint_product, product};
+use crate::numerics::threads;
+
+/// M between the states of each site's `frame`. It is by row, and within that by column, link and entry.
+pub fn overlaps(
+    mesh: &Mesh,
+    position: &PositionOperator,
+    frame: &(dyn Fn(Site) -> Vec<Complex64> + Sync),
+) -> Vec<Vec<Complex64>> {
+    let orbitals = mesh.orbitals();
+    let entries = (frame([0, 0]).len() / orbitals).pow(2);
+    let anchor = mesh.anchor();
+    threads::map(0..mesh.size[0], |i| {
+        let mut row = vec![Complex64::ZERO; mesh.size[1] * mesh.links.len() * entries];
+        for (index, link) in mesh.links.iter().enumerate() {
+            let middle =
+                |j: usize| mesh.k([0, 1].map(|axis| [i, j][axis] as f64 + 0.5 * f64::from(link.step[axis])));
+            let along = position.component(middle(0).0[0], link.vector);
+            for (j, matrix) in row.chunks_exact_mut(entries).skip(index).step_by(mesh.links.len()).enumerate()
+            {
+                let mut generator = along.at(middle(j).0[1]);
+                for (entry, &tau) in generator.iter_mut().step_by(orbitals + 1).zip(&mesh.positions) {
+                    *entry += link.vector.dot(mesh.lattice.cartesian(tau - anchor));
+                }
+                let carried = turned(&generator, frame(mesh.neighbour([i, j], link.step)), orbitals);
+                adjoint_product(matrix, &frame([i, j]), &carried, orbitals);
+            }
+        }
+        row
+    })
+}
+
+/// The link phases −arg M of one band's `states`. Both are indexed by row, layer and column.
+pub fn link_phases(
+    mesh: &Mesh,
+    position: &PositionOperator,
+    states: &Array3<Complex64>,
+) -> (Array3<f64>, Invariants) {
+    let [rows, columns] = mesh.size;
+    let links = mesh.links.len();
+    let found = overlaps(mesh, position, &|[i, j]| states.slice(s![i, .., j]).to_vec());
+    let loss = |row: &Vec<Complex64>| -> f64 {
+        row.iter().zip(mesh.links.iter().cycle()).map(|(m, link)| link.weight * (1.0 - m.norm_sqr())).sum()
+    };
+    let invariants = Invariants {
+        invariant_spread: found.iter().map(loss).sum::<f64>() / mesh.points() as f64,
+        weakest: 1.0 - largest(found.iter().flatten().map(|m| 1.0 - m.norm_sqr())),
+    };
+    (
+        Array3::from_shape_fn([rows, links, columns], |(i, link, j)| -found[i][j * links + link].arg()),
+        invariants,
+    )
+}
+
+/// exp(−iG) times some `states`, by Taylor's series. It takes so many steps that none turns by more than one radian.
+fn turned(generator: &[Complex64], mut states: Vec<Complex64>, orbitals: usize) -> Vec<Complex64> {
+    let norm =
+        largest(generator.chunks_exact(orbitals).map(|column| column.iter().map(Complex64::l1_norm).sum()));
+    let steps = norm.ceil().max(1.0);
+    let mut image = states.clone();
+    for _ in 0..steps as usize {
+        let mut term = states.clone();
+        let mut order = 1.0;
+        let mut bound = norm / steps;
+        while bound > 0.1 * f64::EPSILON {
+            product(&mut image, generator, &term, orbitals);
+            let factor = -Complex64::I / (steps * order);
+            term.iter_mut().zip(&image).for_each(|(term, image)| *term = image * factor);
+            states.iter_mut().zip(&term).for_each(|(sum, term)| *sum += term);
+            order += 1.0;
+            bound *= norm / (steps * order);
+        }
+    }
+    states
+}
