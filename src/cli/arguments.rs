@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use chernier::{Align, BackendChoice, Cartesian, GaugeMethod, Reduced, SumMethod, Sweep};
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::values;
 
@@ -214,6 +214,18 @@ pub struct ModelSource {
     /// Take the model on the lattice N1 a1, N2 a2
     #[arg(long, value_name = "N1xN2", value_parser = values::size)]
     pub supercell: Option<[usize; 2]>,
+    /// How much of the position operator of a _tb.dat or a _r.dat is used
+    #[arg(long, value_enum, default_value_t)]
+    pub position: Position,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+pub enum Position {
+    /// The orbitals are points at their centres
+    #[default]
+    Diagonal,
+    /// All of it, so that continuum results do not depend on the choice of orbitals
+    Full,
 }
 
 #[derive(Args)]

@@ -9,8 +9,8 @@ use chernier::{
 };
 
 use crate::arguments::{
-    Bench, Continuum, Converge, Entangled, Inspect, MeshStudy, ModelSource, Output, Polarization, Route,
-    Scan, Vortices, Wannier,
+    Bench, Continuum, Converge, Entangled, Inspect, MeshStudy, ModelSource, Output, Polarization, Position,
+    Route, Scan, Vortices, Wannier,
 };
 
 impl ModelSource {
@@ -21,7 +21,10 @@ impl ModelSource {
     fn load_with(&self, swept: Option<(&str, f64)>) -> Result<Model> {
         let settings: Vec<(&str, f64)> =
             self.set.iter().map(|(name, value)| (name.as_str(), *value)).chain(swept).collect();
-        let model = Model::load_with(&self.model, &settings)?;
+        let mut model = Model::load_with(&self.model, &settings)?;
+        if self.position == Position::Full {
+            model = model.with_full_position()?;
+        }
         self.supercell.map_or_else(|| Ok(model.clone()), |size| model.supercell(size))
     }
 }

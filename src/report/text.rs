@@ -82,6 +82,13 @@ pub fn title(provenance: &Origin) -> String {
         .into_iter()
         .flat_map(Model::parameters)
         .map(|(name, value)| format!("{name} = {}", short(value, 10)))
+        .chain(
+            provenance
+                .model
+                .model()
+                .is_some_and(Model::has_full_position)
+                .then(|| "full position operator".into()),
+        )
         .collect();
     if parameters.is_empty() { name } else { format!("{name} ({})", parameters.join(", ")) }
 }

@@ -10,6 +10,9 @@ use crate::model::coefficients::{Coefficients, Key};
 /// Options that decide whether work gets done or where, and never what it gives, and one that [`of_bands`] stands for.
 const FREE_OPTIONS: [&str; 3] = ["device", "max_iterations", "last_band"];
 
+/// The field of a model that uses the whole position operator. Any other lacks it.
+const POSITION: &str = "position operator";
+
 pub fn identity(command: &str, model: &Model, options: &impl Serialize) -> Value {
     let mut options = json!(options);
     if let Some(options) = options.as_object_mut() {
@@ -38,13 +41,17 @@ pub fn parameter_map(model: &Model) -> Value {
 /// another machine's sine for another model. Their order does not matter, nor which of two conjugates is listed.
 pub fn fingerprint(model: &Model) -> Value {
     const SEEDS: [f64; 3] = [1.0, 2.3, 5.9];
-    let probe = |seed: f64| -> f64 {
-        let hoppings = model.elements().filter(|t| !t.is_on_site());
+    let probe = |operator: &Model, seed: f64| -> f64 {
+        let hoppings = operator.elements().filter(|t| !t.is_on_site());
         hoppings.map(|t| probe_term(t.amplitude, seed * angle(t.bra, t.ket, t.cell))).sum()
     };
     let orbitals: Vec<_> =
         model.orbitals().iter().map(|o| json!({ "position": o.position, "energy": o.energy })).collect();
-    let mut numbers = json!({ "parameters": {}, "lattice": model.lattice(), "orbitals": orbitals, "hoppings": (SEEDS.map(probe)) });
+    let mut numbers = json!({ "parameters": {}, "lattice": model.lattice(), "orbitals": orbitals, "hoppings": (SEEDS.map(|seed| probe(model, seed))) });
+    if let Some(parts) = model.off_diagonal() {
+        numbers[POSITION] =
+            json!(parts.each_ref().map(|part| SEEDS.map(|seed| probe_terms(&part.coefficients(), seed))));
+    }
     if let Some(plane_waves) = &model.plane_waves {
         numbers["momenta"] =
             plane_waves.components.iter().map(|component| json!(component.momentum)).collect();
@@ -76,6 +83,11 @@ pub fn difference(stored: &Value, present: &Value, path: &str) -> Option<String>
     let within =
         |part: &dyn std::fmt::Display| format!("{path}{}{part}", if path.is_empty() { "" } else { "." });
     match (stored, present) {
+        (Value::Object(fields), Value::Object(others))
+            if fields.contains_key(POSITION) != others.contains_key(POSITION) =>
+        {
+            Some(format!("--position {}", if fields.contains_key(POSITION) { "full" } else { "diagonal" }))
+        }
         (Value::Object(fields), Value::Object(_)) => {
             fields.iter().find_map(|(name, stored)| difference(stored, &present[name], &within(name)))
         }

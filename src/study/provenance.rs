@@ -104,6 +104,7 @@ fn describe<S: Serializer>(subject: &impl Described, serializer: S) -> Result<S:
         "orbitals": subject.model().map_or(&[][..], Model::orbitals),
         "components": subject.model().map_or(&[][..], Model::components),
         "units": subject.units(),
+        "position": subject.model().map(|model| if model.has_full_position() { "full" } else { "diagonal" }),
     });
     description.serialize(serializer)
 }

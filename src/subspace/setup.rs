@@ -38,6 +38,7 @@ impl Setup {
         let bandwidth = refined.bandwidth;
         let chern = refined.continuum.chern;
         let gap = refined.gap;
+        let spots = refined.spots.clone();
         let continuum = ContinuumResult::new(refined, vortices, tolerance)?;
         let tie = continuum.optima.filter(|&ties| ties > 1 && band.is_single()).map(|ties| {
             format!(
@@ -46,7 +47,7 @@ impl Setup {
             )
         });
         let own_vortices = band.is_single().then_some(&continuum.vortices[..]);
-        let dropped = dropped_positions(model, &band, &continuum.electrostatics, own_vortices)?;
+        let dropped = dropped_positions(model, &band, &spots, chern, own_vortices)?;
         Ok(Self {
             band,
             chern,

@@ -96,8 +96,9 @@ pub fn polarization_with(
             "the lattice changes along the sweep, so centres are followed in cells, and given in the lattice of the first point".into(),
         );
     }
-    if first.notes.off_diagonal.is_some() {
-        warnings.extend(dropped_positions(&first, &band, &refine(&band, 1e-3)?.continuum, None)?);
+    if first.notes.off_diagonal.is_some() && !first.has_full_position() {
+        let rough = refine(&band, 1e-3)?;
+        warnings.extend(dropped_positions(&first, &band, &rough.spots, rough.continuum.chern, None)?);
     }
     warnings.extend(tasks.warning());
     let provenance = Provenance::new("polarization", &first, Cpu.info(), warnings, began);

@@ -24,6 +24,7 @@ use crate::numerics::pages::flat;
 use crate::numerics::watched::Watcher;
 use crate::subspace::group::{OnMesh, aligned, check_request};
 use crate::subspace::interface::{Facts, Localized, Request, Subspace};
+use crate::subspace::position_operator::dropped_on_mesh;
 
 pub struct Entangled<'a> {
     model: &'a Model,
@@ -187,10 +188,12 @@ impl Subspace for Entangled<'_> {
         let chosen = in_window
             .choose(self.windows, self.wanted.functions, most_evaluations, &|done| watcher(0.6 * done))?;
         let states = states_of(&chosen, &states);
+        let dropped =
+            dropped_on_mesh(self.model, &self.bands, &mesh, &states, chosen.summary.invariant_spread);
         let solved =
             OnMesh::of_states(chosen.group.clone(), states, request, &|done| watcher(0.6 + 0.4 * done))?;
         let mut localized = solved.localized(solver, request)?;
-        localized.warnings.splice(0..0, chosen.warnings.clone());
+        localized.warnings.splice(0..0, chosen.warnings.iter().cloned().chain(dropped));
 
         let mut disentangled = chosen.in_gauge(&solved.found);
         if self.windows.frozen.is_some() {
