@@ -1,4 +1,4 @@
-//! The readers under the fuzzer. They are built from the crate's own source, without its FFT and GPU
+//! The readers under the fuzzer. They are built from the crate's own source, without its GPU
 //! dependencies. Any input must give an error or a sound model, and never a panic.
 
 #![allow(dead_code, unused_imports)]
@@ -13,7 +13,11 @@ mod limits;
 mod model;
 #[path = "../src/numerics"]
 mod numerics {
+    pub mod fft;
     pub mod hermitian;
+    pub mod largest;
+    pub mod pages;
+    pub mod threads;
 }
 #[path = "../src/vector.rs"]
 mod vector;

@@ -8,6 +8,8 @@ pub const FILE_BYTES: u64 = 2 << 30;
 pub const ORBITALS: usize = 2048;
 /// Cells that a hopping may span, and that an orbital may lie from the origin, along each lattice vector.
 pub const RANGE: i32 = 500;
+/// Points along one axis of the mesh on which overlapping orbitals are made orthogonal.
+pub const LOWDIN_SIDE: usize = 240;
 /// Components of a plane-wave model.
 pub const COMPONENTS: usize = 64;
 /// Plane waves of all components together.

@@ -56,6 +56,7 @@ impl Model {
                 warnings: Vec::new(),
                 notes: Default::default(),
                 off_diagonal: None,
+                overlap: None,
             }),
             Vec::new(),
         )

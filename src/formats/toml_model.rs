@@ -8,7 +8,7 @@ use super::toml_plane_waves;
 use super::wannier90::geometry;
 use super::wannier90::run::{Run, file_name};
 use super::wannier90::seed::Seed;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::centres::misplaced_orbital;
 use crate::model::crystal::{self, Hamiltonian, Plane};
@@ -22,7 +22,7 @@ use crate::vector::Vector3;
 const FORMAT: i64 = 1;
 const KEYS: [&str; 5] = ["format", "name", "units", "lattice", "parameters"];
 /// Those of a tight-binding model.
-const LATTICE_KEYS: [&str; 3] = ["orbital", "hopping", "hamiltonian"];
+const LATTICE_KEYS: [&str; 4] = ["orbital", "hopping", "overlap", "hamiltonian"];
 
 pub struct TomlModel {
     text: Text,
@@ -97,8 +97,9 @@ impl Family for TomlModel {
             }
             None => {
                 let orbitals = orbitals(root, &values, |position| position.array(|x| x.real(&values)))?;
-                let hoppings = hoppings(root, &values, &orbitals)?;
-                Model::new(name, lattice(root, &values)?, orbitals, hoppings)?
+                let hoppings = bonds(root.get("hopping"), &values, &orbitals)?;
+                let model = Model::new(name, lattice(root, &values)?, orbitals, hoppings)?;
+                root.get("overlap").map_or(Ok(model.clone()), |node| orthogonalised(&model, node, &values))?
             }
             Some(run) => {
                 let (cell, plane) = plane(root, &values, &run.hamiltonian)?;
@@ -204,7 +205,15 @@ fn orbitals<'a>(
     Ok(orbitals)
 }
 
-fn hoppings(root: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec<Hopping>> {
+/// A `model` whose orbitals have the norm 1, and the overlaps of this `list`.
+fn orthogonalised(model: &Model, list: Node, values: &Parameters) -> Result<Model> {
+    let norms = model.orbitals().iter().map(|orbital| Orbital { energy: 1.0, ..orbital.clone() }).collect();
+    let overlap = Model::new("", *model.lattice(), norms, bonds(Some(list), values, model.orbitals())?)?;
+    model.orthogonalised(&overlap).map_err(|fault| list.blame(fault))
+}
+
+/// A `list` of hoppings or of overlaps.
+fn bonds(list: Option<Node>, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec<Hopping>> {
     let index =
         |node: Node| node.index_among("orbital", orbitals.iter().map(|orbital| orbital.name.as_str()));
     let mut register = HoppingRegister::new(orbitals);
@@ -214,10 +223,19 @@ fn hoppings(root: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec
         let ket = index(node.require("ket")?)?;
         let cell = node.require("cell")?.array(Node::step)?;
         let hopping = Hopping::new(bra, ket, cell, node.require("amplitude")?.complex(values)?);
-        register.admit(hopping).map_err(|fault| node.blame(fault))?;
+        let in_own_words = |fault: Error| match node.key {
+            "overlap" if hopping.is_on_site() => {
+                node.error("each orbital has the norm 1, so leave this overlap out")
+            }
+            "overlap" => {
+                node.error(fault.to_string().replacen("hopping", "overlap", 1).replacen("|H|", "|", 1))
+            }
+            _ => node.blame(fault),
+        };
+        register.admit(hopping).map_err(in_own_words)?;
         Ok(hopping)
     };
-    root.get("hopping").map_or(Ok(Vec::new()), Node::items)?.into_iter().map(read).collect()
+    list.map_or(Ok(Vec::new()), Node::items)?.into_iter().map(read).collect()
 }
 
 /// The geometry of a Wannier90 Hamiltonian: in its plane already, or in three dimensions.

@@ -193,6 +193,8 @@ pub struct Crystal {
     pub notes: Notes,
     /// The x and y parts of the position operator that are not on its diagonal.
     pub off_diagonal: Option<[Hamiltonian; 2]>,
+    /// S, unless the orbitals are orthonormal.
+    pub overlap: Option<Hamiltonian>,
 }
 
 impl Family for Crystal {
@@ -221,7 +223,10 @@ impl Family for Crystal {
         if let Some([x, y]) = &self.off_diagonal {
             model.notes.off_diagonal = Some(Arc::new([projected(x)?, projected(y)?]));
         }
-        Ok(model)
+        match &self.overlap {
+            Some(overlap) => model.orthogonalised(&projected(overlap)?),
+            None => Ok(model),
+        }
     }
 }
 

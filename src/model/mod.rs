@@ -7,6 +7,7 @@ pub(crate) mod expression;
 mod far_spectrum;
 pub(crate) mod hofstadter;
 pub(crate) mod lattice;
+mod lowdin;
 mod parts;
 pub(crate) mod plane_waves;
 pub(crate) mod polynomial;

@@ -14,6 +14,7 @@ use crate::band::outline::{Cost, Levels, Outline, Scale};
 use crate::band::position::PositionOperator;
 use crate::model::lattice::cell_in;
 use crate::model::{Hopping, Lattice, Model};
+use crate::numerics::largest::largest;
 use crate::numerics::simd::cis;
 use crate::vector::{Cartesian, Reduced};
 
@@ -213,8 +214,13 @@ impl Bloch {
 /// Eight points to the period of the longest hopping, R + τ_ket − τ_bra, along each axis.
 fn survey(positions: &[Reduced], terms: &[Hopping]) -> [usize; 2] {
     let reach = |term: &Hopping| Reduced::of_cell(term.cell) + positions[term.ket] - positions[term.bra];
+    // Orthogonalised orbitals have tails down to the last digit, which make no features.
+    const FAINT: f64 = 1e-8;
+    let strongest =
+        largest(terms.iter().filter(|term| !term.is_on_site()).map(|term| term.amplitude.l1_norm()));
+    let felt = || terms.iter().filter(|term| term.amplitude.l1_norm() >= FAINT * strongest);
     [0, 1].map(|axis| {
-        let range = terms.iter().map(|term| reach(term).0[axis].abs()).fold(0.0, f64::max);
+        let range = felt().map(|term| reach(term).0[axis].abs()).fold(0.0, f64::max);
         ((8.0 * range).ceil() as usize).clamp(30, 4096).next_multiple_of(6)
     })
 }

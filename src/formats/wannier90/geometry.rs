@@ -186,6 +186,7 @@ pub fn crystal(name: &str, run: &Run, cell: Option<[Vector3; 3]>, plane: Plane) 
         warnings: run.warnings.clone(),
         notes: Notes { rounding: run.rounding, position_fault, ..Notes::default() },
         off_diagonal,
+        overlap: run.overlap.clone(),
     }
 }
 

@@ -28,6 +28,8 @@ pub struct Run {
     pub positions: Option<Positions>,
     /// Why a `_r.dat` could not be read. Only `--position full` needs one.
     pub position_fault: Option<String>,
+    /// S, unless the orbitals are orthonormal.
+    pub overlap: Option<Hamiltonian>,
     pub win: Option<Win>,
     pub wout: Option<Wout>,
 }
@@ -102,6 +104,7 @@ impl Run {
             cell,
             positions,
             position_fault,
+            overlap: None,
             win,
             wout,
         })
