@@ -52,6 +52,7 @@ pub use crate::backend::gpu::adapter::Device;
 pub use crate::band::outline::PlaneWaveBasis;
 pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
+pub use crate::formats::elements::Matrices;
 pub use crate::formats::wannier90::overlaps_file;
 pub use crate::method::{BackendChoice, BackendInfo, GaugeMethod, Method, Precision, SumMethod, Traffic};
 pub use crate::model::expression::evaluate;

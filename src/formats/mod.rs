@@ -1,7 +1,7 @@
 //! Reading models: the built-in ones, model files, and the files of Wannier90 and WannierTools.
 
 mod built_in;
-mod elements;
+pub mod elements;
 mod fortran;
 mod text;
 mod toml_model;

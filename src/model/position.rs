@@ -44,8 +44,19 @@ impl Model {
         self.notes.uses_off_diagonal
     }
 
-    /// The x and y parts of the position operator beside the centres, if results include them.
-    pub(crate) fn off_diagonal(&self) -> Option<&[Model; 2]> {
+    /// With the `parts` that [`Self::off_diagonal`] gave. It serves the Python package's pickles, and is no part of the API.
+    #[doc(hidden)]
+    pub fn with_off_diagonal(mut self, parts: [Model; 2]) -> Result<Self> {
+        if parts.iter().any(|part| part.orbitals.len() != self.orbitals.len()) {
+            return Err(Error::Input("the position operator is that of another model".into()));
+        }
+        self.notes.off_diagonal = Some(parts.into());
+        self.with_full_position()
+    }
+
+    /// The x and y parts of the position operator beside the centres, if results include them. It is no part of the API.
+    #[doc(hidden)]
+    pub fn off_diagonal(&self) -> Option<&[Model; 2]> {
         self.notes.off_diagonal.as_deref().filter(|_| self.notes.uses_off_diagonal)
     }
 }
