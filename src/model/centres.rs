@@ -27,10 +27,10 @@ pub fn bring_into_one_layer(hamiltonian: &Hamiltonian, cell: [Vector3; 3], centr
     }
 }
 
-/// Each bond's bra, its vector and its |t|².
+/// For each bond between two orbitals: its bra, its vector and its |t|².
 fn bonds<'a>(hamiltonian: &'a Hamiltonian, plane: &'a Plane) -> impl Iterator<Item = (usize, Reduced, f64)> {
     let position = |orbital: usize| plane.orbitals[orbital].position;
-    hamiltonian.bonds().map(move |(bra, ket, cell, weight)| {
+    hamiltonian.bonds().filter(|(bra, ket, ..)| bra != ket).map(move |(bra, ket, cell, weight)| {
         (bra, Reduced::of_cell(cell) + position(ket) - position(bra), weight)
     })
 }

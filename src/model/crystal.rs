@@ -58,11 +58,10 @@ impl Hamiltonian {
         (!self.crystal).then_some(self.axes[2])
     }
 
-    /// The bra, the ket, the cell in the plane and |t|² of each element between two orbitals.
+    /// The bra, the ket, the cell in the plane and |t|² of each element.
     pub fn bonds(&self) -> impl Iterator<Item = (usize, usize, [i32; 2], f64)> {
-        let between = self.elements.iter().filter(|((_, bra, ket), _)| bra != ket);
-        between
-            .map(|(&(cell, bra, ket), t)| (bra, ket, [0, 1].map(|axis| cell[self.axes[axis]]), t.norm_sqr()))
+        let in_plane = |cell: [i32; 3]| [0, 1].map(|axis| cell[self.axes[axis]]);
+        self.elements.iter().map(move |(&(cell, bra, ket), t)| (bra, ket, in_plane(cell), t.norm_sqr()))
     }
 
     /// Another Hermitian operator on the same lattice.

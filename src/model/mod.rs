@@ -1,5 +1,6 @@
 //! Models: a lattice with orbitals and hoppings between them, or with plane waves.
 
+pub(crate) mod bond_fit;
 pub(crate) mod centres;
 pub(crate) mod coefficients;
 pub(crate) mod crystal;

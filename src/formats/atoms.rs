@@ -1,0 +1,134 @@
+//! Orbitals that are put on atoms, and whether the hoppings bear that out.
+
+use super::wannier90::geometry::plane;
+use crate::error::Result;
+use crate::model::bond_fit::BondFit;
+use crate::model::crystal::Hamiltonian;
+use crate::vector::Vector3;
+
+#[derive(Clone)]
+pub struct Atom {
+    pub name: String,
+    /// In Å.
+    pub place: Vector3,
+    /// Those of one spin.
+    pub orbitals: usize,
+}
+
+/// The order of a Hamiltonian's orbitals.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Spins {
+    None,
+    /// All of spin up, and then all of spin down.
+    Blocks,
+    Alternating,
+}
+
+impl Spins {
+    pub fn count(self) -> usize {
+        1 + usize::from(self != Self::None)
+    }
+
+    pub fn other(self) -> Self {
+        match self {
+            Self::None => Self::None,
+            Self::Blocks => Self::Alternating,
+            Self::Alternating => Self::Blocks,
+        }
+    }
+
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Self::None => "no spin",
+            Self::Blocks => "spins in two blocks",
+            Self::Alternating => "spins that alternate",
+        }
+    }
+
+    /// From a list in which spins come in blocks.
+    pub fn ordered(self, in_blocks: &[Vector3]) -> Vec<Vector3> {
+        let half = in_blocks.len() / 2;
+        let source = |orbital: usize| if self == Self::Alternating { orbital / 2 + half * (orbital % 2) } else { orbital };
+        (0..in_blocks.len()).map(|orbital| in_blocks[source(orbital)]).collect()
+    }
+}
+
+/// Why some `atoms` cannot hold a Hamiltonian's `orbitals`, if they cannot.
+pub fn miscount(atoms: &[Atom], spins: Spins, orbitals: usize) -> Option<String> {
+    let total = atoms.iter().fold(0_usize, |sum, atom| sum.saturating_add(atom.orbitals));
+    let with = if spins == Spins::None { "without spin" } else { "for each of two spins" };
+    (total.saturating_mul(spins.count()) != orbitals)
+        .then(|| format!("there are {total} {with}, but the Hamiltonian has {orbitals} orbitals"))
+}
+
+/// Each orbital at its atom.
+pub fn centres<'a>(atoms: impl IntoIterator<Item = &'a Atom>, spins: Spins) -> Vec<Vector3> {
+    let one_spin = atoms.into_iter().flat_map(|atom| std::iter::repeat_n(atom.place, atom.orbitals));
+    spins.ordered(&one_spin.collect::<Vec<_>>().repeat(spins.count()))
+}
+
+/// A warning, if the hoppings contradict the `atoms` of a file with this `name`.
+///
+/// It compares Σ |t|² d² over the bonds with its least value over all positions. That ratio is 1.0 to 1.3 for sound
+/// first-principles sets, and 1.9 or more with functions on the wrong atoms. Dimers also raise it, since nothing keeps their two ends apart.
+/// So it takes a second sign: another order of the atoms fits, or strong bonds pass a nearer image of their orbital.
+pub fn misfit(hamiltonian: &Hamiltonian, cell: [Vector3; 3], atoms: &[Atom], spins: Spins, name: &str) -> Result<Option<String>> {
+    const SUSPECT: f64 = 1.6;
+    const SOUND: f64 = 1.4;
+    const MUCH_DETOUR: f64 = 0.25;
+    let given = plane(hamiltonian, cell, centres(atoms, spins))?;
+    let fit = BondFit::new(hamiltonian, given.lattice);
+    let least = fit.least();
+    let own = fit.moment(&given);
+    if own <= SUSPECT * least {
+        return Ok(None);
+    }
+    let mut best = (own, Vec::new(), spins);
+    for order in orders(atoms) {
+        for spins in [spins, spins.other()] {
+            let moment = fit.moment(&plane(hamiltonian, cell, centres(order.iter().map(|&atom| &atoms[atom]), spins))?);
+            if moment < (1.0 - 1e-6) * best.0 {
+                best = (moment, order.clone(), spins);
+            }
+        }
+    }
+    let (moment, order, best_spins) = best;
+    let remedy = if moment <= SOUND * least {
+        let names: Vec<String> = order.iter().map(|&atom| format!("{} (atom {})", atoms[atom].name, atom + 1)).collect();
+        let with = (best_spins != spins).then(|| format!(", with {}", best_spins.in_words()));
+        format!("They fit in the order {}{}; list them so", names.join(", "), with.unwrap_or_default())
+    } else if fit.detour(&given) > MUCH_DETOUR * own {
+        "No other order of them was found to fit; check the orbitals on each atom, or give the Wannier centres".into()
+    } else {
+        return Ok(None);
+    };
+    Ok(Some(format!(
+        "the centres are taken from the atoms of {name}, but the hoppings contradict them, so spreads are probably wrong: the bonds' mean \
+         square length is {:.1} times its least. {remedy}",
+        own / least.max(1e-3 * own)
+    )))
+}
+
+/// The orders to try: all of a few atoms, or else all of their species.
+fn orders(atoms: &[Atom]) -> Vec<Vec<usize>> {
+    const MOST: usize = 6;
+    let mut blocks: Vec<Vec<usize>> = Vec::new();
+    for (index, atom) in atoms.iter().enumerate().filter(|(_, atom)| atom.orbitals > 0) {
+        match blocks.iter_mut().find(|block| atoms.len() > MOST && atoms[block[0]].name == atom.name) {
+            Some(block) => block.push(index),
+            None => blocks.push(vec![index]),
+        }
+    }
+    if blocks.len() > MOST { Vec::new() } else { permutations(&blocks) }
+}
+
+fn permutations(blocks: &[Vec<usize>]) -> Vec<Vec<usize>> {
+    if blocks.is_empty() {
+        return vec![Vec::new()];
+    }
+    let starting_with = |first: usize| {
+        let rest = [&blocks[..first], &blocks[first + 1..]].concat();
+        permutations(&rest).into_iter().map(move |tail| [&blocks[first][..], &tail].concat())
+    };
+    (0..blocks.len()).flat_map(starting_with).collect()
+}
