@@ -6,6 +6,8 @@ use crate::error::{Error, Result};
 pub const FILE_BYTES: u64 = 2 << 30;
 /// Orbitals in a cell.
 pub const ORBITALS: usize = 2048;
+/// Atoms in a cell.
+pub const ATOMS: usize = 100 * ORBITALS;
 /// Cells that a hopping may span, and that an orbital may lie from the origin, along each lattice vector.
 pub const RANGE: i32 = 500;
 /// Points along one axis of the mesh on which overlapping orbitals are made orthogonal.

@@ -1,5 +1,6 @@
 //! Reading models: the built-in ones, model files, and the files of Wannier90 and WannierTools.
 
+mod atoms;
 mod built_in;
 pub mod elements;
 mod fortran;
@@ -108,9 +109,13 @@ fn by_content(text: Text) -> Result<Arc<dyn Family>> {
 
 /// A Hamiltonian's file, with the geometry of its run, or else that of a `wt.in` beside it.
 fn hamiltonian(seed: &Seed, text: Text) -> Result<Crystal> {
+    let input = wanniertools::beside(&seed.file);
+    if let Some(input) = input.as_ref().filter(|input| wanniertools::has_overlaps(input)) {
+        return wanniertools::read(input);
+    }
     let run = Run::read(seed, text)?;
     let sources = Sources::of_run(seed, &run);
-    match (!sources.are_enough()).then(|| wanniertools::beside(&seed.file)).flatten() {
+    match input.filter(|_| !sources.are_enough()) {
         Some(input) => wanniertools::with_run(&input, seed, run),
         None => assemble(seed, run, sources),
     }

@@ -1,5 +1,7 @@
 //! The syntax of `wt.in`: Fortran namelists, and cards of rows that Fortran reads in free format.
 
+use std::collections::HashSet;
+
 use crate::error::{Error, Result};
 use crate::formats::fortran::{integer, real};
 use crate::formats::text::Text;
@@ -9,6 +11,8 @@ pub struct Input {
     pub text: Text,
     /// From the namelists: each name in lower case, with its first value and its line.
     settings: Vec<(String, String, usize)>,
+    /// The same from namelists that come a second time. Fortran never reads those.
+    unread: Vec<(String, String, usize)>,
 }
 
 /// The words of a line before any comment. Quotes keep a word together, and `=` is a word.
@@ -43,22 +47,37 @@ impl Input {
 
     pub fn parse(text: Text) -> Self {
         let mut settings = Vec::new();
-        let mut inside = false;
+        let mut unread = Vec::new();
+        let mut seen = HashSet::new();
+        // Within a namelist, whether it is the first of its name.
+        let mut is_first = None;
         for (line, words) in text.lines().map(|(line, content)| (line, words(content))) {
-            inside |= words.first().is_some_and(|word| word.starts_with('&'));
-            for triple in words.windows(3).filter(|triple| inside && triple[1] == "=") {
-                settings.push((
-                    triple[0].to_lowercase(),
-                    triple[2].trim_end_matches('/').trim().to_owned(),
-                    line,
-                ));
+            for (at, word) in words.iter().enumerate() {
+                if word.eq_ignore_ascii_case("&end") {
+                    is_first = None;
+                } else if word.starts_with('&') && at == 0 {
+                    is_first = Some(seen.insert(word.to_lowercase()));
+                } else if let (Some(is_first), [.., name, "="]) = (is_first, &words[..at]) {
+                    let setting = (name.to_lowercase(), word.trim_end_matches('/').trim().to_owned(), line);
+                    if is_first { &mut settings } else { &mut unread }.push(setting);
+                }
+                is_first.take_if(|_| word.ends_with('/'));
             }
-            inside &= !words.last().is_some_and(|word| word.ends_with('/'));
         }
-        Self { text, settings }
+        Self { text, settings, unread }
     }
 
-    /// As in Fortran, the last value counts.
+    /// The first of some `names` to which a repeated namelist gives another value, with its line.
+    pub fn overruled(&self, names: &[&str]) -> Option<(&str, usize)> {
+        let differs = |name: &str, value: &str| self.word(name).is_none_or(|(read, _)| read != value);
+        let found = self
+            .unread
+            .iter()
+            .find(|(name, value, _)| names.contains(&name.as_str()) && differs(name, value));
+        found.map(|(name, _, line)| (name.as_str(), *line))
+    }
+
+    /// As in Fortran, the last value within a namelist counts.
     pub fn word(&self, name: &str) -> Option<(&str, usize)> {
         self.settings
             .iter()
@@ -128,22 +147,29 @@ impl<'a> Card<'a> {
             .map_err(|fault| self.error(&fault))
     }
 
-    /// Three numbers, after so many words.
-    pub fn vector(&mut self, skip: usize) -> Result<Vector3> {
-        let values = self.values(skip + 3)?;
-        let number = |index: usize| real(values[skip + index]).map_err(|fault| self.error(&fault));
+    pub fn vector(&mut self) -> Result<Vector3> {
+        let values = self.values(3)?;
+        self.numbers(&values)
+    }
+
+    /// A word, and three numbers.
+    pub fn named_vector(&mut self) -> Result<(&'a str, Vector3)> {
+        let values = self.values(4)?;
+        Ok((values[0], self.numbers(&values[1..])?))
+    }
+
+    fn numbers(&self, values: &[&str]) -> Result<Vector3> {
+        let number = |index: usize| real(values[index]).map_err(|fault| self.error(&fault));
         Ok([number(0)?, number(1)?, number(2)?])
     }
 
-    /// Whether the next word is the second of two choices, by its first letter.
-    pub fn is_second(&mut self, choices: [&str; 2]) -> Result<bool> {
+    /// The next row's first word, which says `what` the numbers after it mean.
+    pub fn label(&mut self, what: &str) -> Result<&'a str> {
         let word = self.values(1)?[0];
-        let chosen = choices
-            .iter()
-            .position(|choice| word.get(..1).is_some_and(|first| first.eq_ignore_ascii_case(&choice[..1])));
-        chosen
-            .map(|index| index == 1)
-            .ok_or_else(|| self.error(&format!("expected {} or {}, found '{word}'", choices[0], choices[1])))
+        if real(word).is_ok() {
+            return Err(self.error(&format!("expected {what}, found '{word}'")));
+        }
+        Ok(word)
     }
 
     pub fn error(&self, fault: &str) -> Error {
