@@ -48,7 +48,9 @@ impl Spins {
     /// From a list in which spins come in blocks.
     pub fn ordered(self, in_blocks: &[Vector3]) -> Vec<Vector3> {
         let half = in_blocks.len() / 2;
-        let source = |orbital: usize| if self == Self::Alternating { orbital / 2 + half * (orbital % 2) } else { orbital };
+        let source = |orbital: usize| {
+            if self == Self::Alternating { orbital / 2 + half * (orbital % 2) } else { orbital }
+        };
         (0..in_blocks.len()).map(|orbital| in_blocks[source(orbital)]).collect()
     }
 }
@@ -72,7 +74,13 @@ pub fn centres<'a>(atoms: impl IntoIterator<Item = &'a Atom>, spins: Spins) -> V
 /// It compares Σ |t|² d² over the bonds with its least value over all positions. That ratio is 1.0 to 1.3 for sound
 /// first-principles sets, and 1.9 or more with functions on the wrong atoms. Dimers also raise it, since nothing keeps their two ends apart.
 /// So it takes a second sign: another order of the atoms fits, or strong bonds pass a nearer image of their orbital.
-pub fn misfit(hamiltonian: &Hamiltonian, cell: [Vector3; 3], atoms: &[Atom], spins: Spins, name: &str) -> Result<Option<String>> {
+pub fn misfit(
+    hamiltonian: &Hamiltonian,
+    cell: [Vector3; 3],
+    atoms: &[Atom],
+    spins: Spins,
+    name: &str,
+) -> Result<Option<String>> {
     const SUSPECT: f64 = 1.6;
     const SOUND: f64 = 1.4;
     const MUCH_DETOUR: f64 = 0.25;
@@ -86,7 +94,11 @@ pub fn misfit(hamiltonian: &Hamiltonian, cell: [Vector3; 3], atoms: &[Atom], spi
     let mut best = (own, Vec::new(), spins);
     for order in orders(atoms) {
         for spins in [spins, spins.other()] {
-            let moment = fit.moment(&plane(hamiltonian, cell, centres(order.iter().map(|&atom| &atoms[atom]), spins))?);
+            let moment = fit.moment(&plane(
+                hamiltonian,
+                cell,
+                centres(order.iter().map(|&atom| &atoms[atom]), spins),
+            )?);
             if moment < (1.0 - 1e-6) * best.0 {
                 best = (moment, order.clone(), spins);
             }
@@ -94,7 +106,8 @@ pub fn misfit(hamiltonian: &Hamiltonian, cell: [Vector3; 3], atoms: &[Atom], spi
     }
     let (moment, order, best_spins) = best;
     let remedy = if moment <= SOUND * least {
-        let names: Vec<String> = order.iter().map(|&atom| format!("{} (atom {})", atoms[atom].name, atom + 1)).collect();
+        let names: Vec<String> =
+            order.iter().map(|&atom| format!("{} (atom {})", atoms[atom].name, atom + 1)).collect();
         let with = (best_spins != spins).then(|| format!(", with {}", best_spins.in_words()));
         format!("They fit in the order {}{}; list them so", names.join(", "), with.unwrap_or_default())
     } else if fit.detour(&given) > MUCH_DETOUR * own {

@@ -158,6 +158,11 @@ impl<'a> Rows<'a> {
         self.next_row().map(|(_, row, _)| fields(row)).unwrap_or_default()
     }
 
+    /// The number of rows after the current one.
+    pub fn left(&self) -> usize {
+        self.rest.lines().filter(|line| !uncommented(line).trim().is_empty()).count()
+    }
+
     pub fn at_end(&self) -> bool {
         self.next_row().is_none()
     }

@@ -130,6 +130,10 @@ pub fn existing(seed: &Path, suffix: &str) -> Option<PathBuf> {
     })
 }
 
+pub fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 /// The text that `write` makes of each item.
 pub fn lines<T>(
     items: impl Iterator<Item = T>,

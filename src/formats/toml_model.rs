@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use super::text::Text;
+use super::text::file_name;
 use super::toml_node::{self, Node};
 use super::toml_plane_waves;
 use super::wannier90::geometry;
-use super::wannier90::run::{Run, file_name};
+use super::wannier90::run::Run;
 use super::wannier90::seed::Seed;
 use crate::error::{Error, Result};
 use crate::limits;

@@ -27,7 +27,9 @@ pub struct BondFit {
 impl BondFit {
     pub fn new(hamiltonian: &Hamiltonian, lattice: Lattice) -> Self {
         let mut pairs = BTreeMap::<_, Pair>::new();
-        for (bra, ket, cell, weight) in hamiltonian.bonds().filter(|&(bra, ket, cell, _)| bra != ket || cell != [0, 0]) {
+        for (bra, ket, cell, weight) in
+            hamiltonian.bonds().filter(|&(bra, ket, cell, _)| bra != ket || cell != [0, 0])
+        {
             let step = lattice.vector(cell);
             let pair = pairs.entry((bra, ket)).or_default();
             pair.weight += weight;
@@ -68,7 +70,8 @@ impl BondFit {
     pub fn detour(&self, plane: &Plane) -> f64 {
         let direct = |(&(bra, ket), pair): (&(usize, usize), &Pair)| {
             let apart = plane.orbitals[ket].position - plane.orbitals[bra].position;
-            let nearest = self.lattice.cartesian(apart) - self.lattice.vector(self.lattice.nearest_cell(apart));
+            let nearest =
+                self.lattice.cartesian(apart) - self.lattice.vector(self.lattice.nearest_cell(apart));
             if bra == ket { pair.square } else { pair.weight * nearest.norm_sqr() }
         };
         self.moment(plane) - self.pairs.iter().map(direct).sum::<f64>()

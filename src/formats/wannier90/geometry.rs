@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::centres;
 use super::positions::Positions;
-use super::run::{Run, disagreement, file_name};
+use super::run::{Run, disagreement};
 use super::seed::{Form, Seed, TB};
 use crate::error::{Error, Result};
 use crate::formats::text::Text;
+use crate::formats::text::file_name;
 use crate::model::Notes;
 use crate::model::Units;
 use crate::model::centres::{bond_moment, bring_into_one_layer, misplaced_orbital};
@@ -31,6 +32,8 @@ pub struct Sources {
     pub centres: Vec<Source<Vec<Vector3>>>,
     /// Whether the first centres are only the atoms' positions.
     pub are_atoms: bool,
+    /// The warning that those get, unless another file has better ones.
+    pub contradiction: Option<String>,
 }
 
 /// Adds to a list what a file has, if anything.
@@ -52,7 +55,7 @@ impl Sources {
             add(&mut sources.cells, &win.text.path, win.cell());
         }
         let xyz = seed.companion("_centres.xyz");
-        let moved = xyz.as_ref().and_then(|_| moved_home(seed, run));
+        let moved = xyz.as_ref().filter(|_| run.translated.is_none()).and_then(|_| moved_home(seed, run));
         if let Some(path) = xyz.as_ref().filter(|_| moved.is_none()) {
             add(&mut sources.centres, path, Text::read(path).and_then(|text| centres::read(&text)).map(Some));
         }
@@ -60,8 +63,22 @@ impl Sources {
             add(&mut sources.cells, &wout.0.path, wout.cell());
             add(&mut sources.centres, &wout.0.path, wout.centres());
         }
+        if let Some(path) =
+            seed.companion("_wannier_centre_WT_format.dat").filter(|_| sources.centres.is_empty())
+        {
+            add(
+                &mut sources.centres,
+                &path,
+                Text::read(&path).and_then(|text| centres::read_wannierberri(&text)).map(Some),
+            );
+        }
         if sources.centres.is_empty() {
             sources.centres.extend(beside);
+        }
+        if let Some((translated, wout)) = run.translated.as_ref().zip(run.wout.as_ref()) {
+            let found = sources.centres.iter_mut().flat_map(|source| &mut source.value);
+            found.for_each(|centres| *centres = translated.moved(centres));
+            add(&mut sources.centres, &wout.0.path, Ok(Some(translated.centres().to_vec())));
         }
         if let Some((path, fault)) = xyz.zip(moved).filter(|_| sources.centres.is_empty()) {
             add(&mut sources.centres, &path, Err(fault));
@@ -135,6 +152,7 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
             file_name(&seed.file)
         ));
     }
+    let mut contradiction = sources.contradiction;
     let mut allowed = if sources.are_atoms { NEAR_ITS_ATOM } else { AGREEMENT };
     for other in centres.map(in_plane) {
         let (other_name, other_is_absent, other) = match other {
@@ -163,9 +181,10 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
             is_absent = false;
             chosen = other;
             allowed = AGREEMENT;
+            contradiction = None;
         }
     }
-    warnings.extend(misplaced_orbital(hamiltonian, &chosen, &name));
+    warnings.extend(contradiction.or_else(|| misplaced_orbital(hamiltonian, &chosen, &name)));
     let mut crystal = crystal(&seed.name, &run, Some(cell), chosen);
     crystal.notes.units = Some(Units::of_wannier90());
     Ok(crystal)

@@ -6,24 +6,37 @@ use std::fmt::Write;
 use num_complex::Complex64;
 
 use super::elements::{Elements, read_cell};
+use super::preface::Preface;
 use crate::error::Result;
 use crate::formats::fortran::Rows;
-use crate::formats::text::{Text, lines};
+use crate::formats::text::{Text, file_name, lines};
 use crate::model::Model;
-use crate::vector::Cartesian;
+use crate::vector::{Cartesian, Vector3};
 
 /// Wannier90's format is (5I5, 2F12.6).
 pub const COLUMNS: [usize; 7] = [5, 5, 5, 5, 5, 12, 12];
 
-pub fn read(text: &Text) -> Result<Elements> {
-    let mut rows = Rows::after_title(text);
+pub struct Hr {
+    pub elements: Elements,
+    /// That of a preface.
+    pub cell: Option<[Vector3; 3]>,
+    pub warning: Option<String>,
+}
+
+pub fn read(text: &Text) -> Result<Hr> {
+    let preface = Preface::of(text);
+    let mut rows =
+        preface.as_ref().map_or_else(|| Rows::after_title(text), |preface| Rows::new(text, preface.title));
     let mut elements = Elements::read_header(text, &mut rows)?;
     for _ in 0..elements.cells() * elements.orbitals.pow(2) {
         rows.expect("a row 'R1 R2 R3 m n Re Im'", &COLUMNS)?;
         elements.read_element(&rows, read_cell(&rows, 0)?, 3)?;
     }
     rows.finish()?;
-    Ok(elements)
+    let has_scissors = preface.as_ref().is_some_and(|preface| preface.scissors != 0.0);
+    let warning =
+        has_scissors.then(|| format!("{} has a scissors shift, which is not applied", file_name(&text.path)));
+    Ok(Hr { elements, cell: preface.map(|preface| preface.cell), warning })
 }
 
 impl Model {

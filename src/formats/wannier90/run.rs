@@ -1,18 +1,19 @@
 //! A run's Hamiltonian, with the replicas of `_wsvec.dat`, and with nothing that leads across a sheet's vacuum.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use num_complex::Complex64;
 
-use super::elements::Elements;
-use super::positions::{self, Positions};
+use super::operator::{Hermiticity, OperatorFile};
+use super::positions::Positions;
 use super::seed::{Form, Seed};
+use super::translated::{self, Translated};
 use super::win::Win;
 use super::wout::Wout;
-use super::{hr, sparse, tb, wsvec};
-use crate::error::Result;
-use crate::formats::text::Text;
+use super::wsvec;
+use crate::error::{Error, Result};
+use crate::formats::text::{Text, file_name};
 use crate::model::crystal::{Element, Hamiltonian, OffDiagonal, hermitian_part};
 use crate::vector::Vector3;
 
@@ -23,13 +24,14 @@ pub struct Run {
     /// How much the rounding of its digits could change a gap.
     pub rounding: f64,
     pub warnings: Vec<String>,
-    /// That of a `_tb.dat`.
+    /// That of the Hamiltonian's own file.
     pub cell: Option<[Vector3; 3]>,
     pub positions: Option<Positions>,
     /// Why a `_r.dat` could not be read. Only `--position full` needs one.
     pub position_fault: Option<String>,
     /// S, unless the orbitals are orthonormal.
     pub overlap: Option<Hamiltonian>,
+    pub translated: Option<Translated>,
     pub win: Option<Win>,
     pub wout: Option<Wout>,
 }
@@ -37,82 +39,112 @@ pub struct Run {
 impl Run {
     /// From the `text` of the seed's file.
     pub fn read(seed: &Seed, text: Text) -> Result<Self> {
-        let unknown = || text.error(None, "this is no Hamiltonian in the form of a _hr.dat or a _tb.dat");
-        let form = seed.form(&text).ok_or_else(unknown)?;
-        let mut cell = None;
-        let mut positions = None;
-        let mut position_fault = None;
-        let dense = |elements: Elements| Ok((elements.orbitals, elements.hermitian()?, elements.rounding()));
-        let (orbitals, mut elements, rounding) = match form {
-            Form::Hr => {
-                let elements = hr::read(&text)?;
-                let read = |path: PathBuf| {
-                    positions::read(&Text::read(&path)?, elements.orbitals, elements.degeneracies())
-                };
-                match seed.companion("_r.dat").map(read).transpose() {
-                    Ok(found) => positions = found,
-                    Err(fault) => position_fault = Some(format!("its file cannot be used: {fault}")),
-                }
-                dense(elements)?
-            }
-            Form::Sparse => sparse::read(&text).map(|read| (read.orbitals, read.elements, read.rounding))?,
-            Form::Tb => {
-                let tb = tb::read(&text)?;
-                cell = Some(tb.cell);
-                positions = tb.positions;
-                dense(tb.elements)?
-            }
-        };
+        let file = OperatorFile::read(seed, &text, Hermiticity::ToRounding)?;
         drop(text);
+        Self::of_file(seed, file)
+    }
 
+    /// The same for orbitals whose `overlaps` are in a file of the same kind.
+    pub fn with_overlaps(seed: &Seed, text: Text, overlaps: &Path) -> Result<Self> {
+        let mut run = Self::of_file(seed, OperatorFile::read(seed, &text, Hermiticity::Roughly)?)?;
+        let file =
+            OperatorFile::read(&Seed::of_file(overlaps), &Text::read(overlaps)?, Hermiticity::Roughly)?;
+        if file.orbitals != run.hamiltonian.orbitals() {
+            return Err(Error::file(
+                overlaps,
+                None,
+                disagreement(&seed.file, file.orbitals, run.hamiltonian.orbitals()),
+            ));
+        }
+        run.overlap = Some(run.hamiltonian.with_elements(hermitian_part(file.elements)));
+        run.warnings.extend(file.warnings);
+        Ok(run)
+    }
+
+    fn of_file(seed: &Seed, mut file: OperatorFile) -> Result<Self> {
+        let orbitals = file.orbitals;
         let win = seed.win().map(|path| read_win(&path, &seed.file, orbitals)).transpose()?;
         // A log that cannot be read is as good as none.
         let wout = seed.companion(".wout").and_then(|path| Text::read(&path).ok()).map(Wout);
-        let shifts = seed
-            .companion("_wsvec.dat")
-            .filter(|_| form != Form::Sparse)
-            .map(|path| Text::read(&path))
-            .transpose()?;
-        let mut warnings = Vec::new();
-        let mut no_elements = OffDiagonal::new();
-        let off_diagonal =
-            positions.as_mut().map_or(&mut no_elements, |positions| &mut positions.off_diagonal);
-        match (shifts, &win) {
-            (Some(shifts), _) if !wsvec::is_applied(&shifts) => {
-                elements = wsvec::apply(&shifts, orbitals, elements, off_diagonal)?
-            }
-            (None, Some(win)) if implies_wsvec(win, wout.as_ref())? => warnings.push(format!(
-                "{0}_wsvec.dat is missing, though {1} implies one (use_ws_distance is on by default); \
-                 without it the bands differ from Wannier90's, so copy it from the same run",
-                seed.name,
-                file_name(&win.text.path)
-            )),
-            _ => {}
+        let translated = wout.as_ref().and_then(|wout| Translated::of_log(wout, &file.elements, orbitals));
+        match (&translated, &mut file.positions) {
+            (Some(translated), Ok(Some(positions))) => translated.apply_to(positions),
+            (Some(_), _) => {}
+            (None, _) => add_replicas(seed, &mut file, win.as_ref(), wout.as_ref())?,
         }
 
+        let OperatorFile { form, elements, rounding, cell, positions, warnings, .. } = file;
+        let position_fault = positions.as_ref().err().cloned();
+        let mut positions = positions.ok().flatten();
         let mut elements = hermitian_part(elements);
         if let Some(axis) = wrapped_axis(&elements, orbitals, win.as_ref()) {
             elements = flattened(elements, axis, |a, b| a + b);
-            *off_diagonal =
-                flattened(std::mem::take(off_diagonal), axis, |a, b| [0, 1, 2].map(|c| a[c] + b[c]));
+            if let Some(Positions { off_diagonal, .. }) = &mut positions {
+                *off_diagonal =
+                    flattened(std::mem::take(off_diagonal), axis, |a, b| [0, 1, 2].map(|c| a[c] + b[c]));
+            }
         }
+        let hamiltonian = Hamiltonian::new(orbitals, elements);
         Ok(Self {
             form,
-            hamiltonian: Hamiltonian::new(orbitals, elements),
+            hamiltonian,
             rounding,
             warnings,
             cell,
             positions,
             position_fault,
             overlap: None,
+            translated,
             win,
             wout,
         })
     }
 }
 
-pub fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+/// Applies the run's `_wsvec.dat`, or says why not.
+fn add_replicas(seed: &Seed, file: &mut OperatorFile, win: Option<&Win>, wout: Option<&Wout>) -> Result<()> {
+    let name = &seed.name;
+    let may_be_translated = wout.is_none() && win.is_some_and(translated::is_asked_for);
+    file.warnings.extend(may_be_translated.then(|| {
+        format!(
+            "with transport or bands_plot_mode = cut, Wannier90 writes H for translated centres, and only {name}.wout has those; \
+             spreads may be wrong without it, so copy it from the same run"
+        )
+    }));
+    let Some(path) = seed.companion("_wsvec.dat").filter(|_| file.form != Form::Sparse) else {
+        if let Some(win) = win
+            && implies_wsvec(win, wout)?
+        {
+            file.warnings.push(format!(
+                "{name}_wsvec.dat is missing, though {} implies one (use_ws_distance is on by default); \
+                 without it the bands differ from Wannier90's, so copy it from the same run",
+                file_name(&win.text.path)
+            ));
+        }
+        return Ok(());
+    };
+    let shifts = Text::read(&path)?;
+    if wsvec::is_applied(&shifts) {
+        return Ok(());
+    }
+    let no_elements = &mut OffDiagonal::new();
+    let off_diagonal = file
+        .positions
+        .iter_mut()
+        .flatten()
+        .next()
+        .map_or(no_elements, |positions| &mut positions.off_diagonal);
+    match wsvec::apply(&shifts, file.orbitals, &file.elements, off_diagonal) {
+        Ok(shared) => (file.elements, *off_diagonal) = shared,
+        // Another program wrote a file of another name, and has dealt with the replicas or dropped them.
+        Err(fault) if !seed.has_a_usual_name() || may_be_translated => file.warnings.push(format!(
+            "{} is not applied, since it does not fit {} ({fault})",
+            file_name(&path),
+            file_name(&seed.file)
+        )),
+        Err(fault) => return Err(fault),
+    }
+    Ok(())
 }
 
 fn read_win(path: &Path, hamiltonian: &Path, orbitals: usize) -> Result<Win> {

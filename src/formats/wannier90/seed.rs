@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::preface::Preface;
 use crate::formats::fortran::{Rows, integer, real};
 use crate::formats::text::{Text, existing};
 
@@ -70,6 +71,9 @@ impl Seed {
 }
 
 fn form_of(text: &Text) -> Option<Form> {
+    if Preface::of(text).is_some() {
+        return Some(Form::Hr);
+    }
     let mut rows = Rows::after_title(text);
     let is_element =
         |fields: &[&str]| fields.len() == 7 && fields[5..].iter().any(|field| integer(field).is_err());

@@ -1,14 +1,14 @@
 //! WannierTools' sparse form of `_hr.dat`: a title, the numbers of rows and of orbitals, then rows of "R1 R2 R3 m n Re Im".
-//! Before the rows, older files also have the number of cells and their degeneracies.
+//! Some versions have the number of cells before the rows, and older ones their degeneracies too.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashSet};
 
 use num_complex::Complex64;
 
-use super::elements::{hermiticity_fault, read_cell, read_degeneracies, read_orbitals, read_value, rounding};
+use super::elements::{read_cell, read_degeneracies, read_orbitals, read_value, rounding};
 use super::hr::COLUMNS;
 use crate::error::Result;
-use crate::formats::fortran::{Digits, Rows};
+use crate::formats::fortran::{Digits, Rows, integer};
 use crate::formats::text::Text;
 use crate::model::check_orbital_count;
 use crate::model::crystal::Element;
@@ -18,6 +18,8 @@ pub struct Sparse {
     /// Those that are listed twice are added, as in WannierTools.
     pub elements: BTreeMap<Element, Complex64>,
     pub rounding: f64,
+    /// Whether a cell has one above 1. WannierTools does not divide by them, and neither does this.
+    pub has_degeneracies: bool,
 }
 
 pub fn read(text: &Text) -> Result<Sparse> {
@@ -26,36 +28,24 @@ pub fn read(text: &Text) -> Result<Sparse> {
     let orbitals = rows.count("the number of Wannier functions")?;
     check_orbital_count(orbitals).map_err(|fault| rows.blame(fault))?;
     let cells = (rows.peek().len() == 1).then(|| rows.count("the number of cells")).transpose()?;
-    let degeneracies = cells.map(|cells| read_degeneracies(&mut rows, cells)).transpose()?;
+    let are_listed =
+        rows.peek().into_iter().all(|field| integer(field).is_ok_and(|n| n > 0)) && rows.left() != count;
+    let degeneracies =
+        cells.filter(|_| are_listed).map(|cells| read_degeneracies(&mut rows, cells)).transpose()?;
 
     let mut elements = BTreeMap::<Element, Complex64>::new();
-    let mut order = HashMap::new();
     let mut digits = Digits::default();
     for _ in 0..count {
         rows.expect("a row 'R1 R2 R3 m n Re Im'", &COLUMNS)?;
-        let cell = read_cell(&rows, 0)?;
         let [bra, ket] = read_orbitals(&rows, 3, orbitals)?;
-        let next = order.len();
-        let index = *order.entry(cell).or_insert(next);
-        let Some(degeneracy) = degeneracies.as_ref().map_or(Some(1), |listed| listed.get(index).copied())
-        else {
-            return Err(
-                rows.error(format!("the cell {cell:?} is one more than the {next} that the header counts"))
-            );
-        };
-        *elements.entry((cell, bra, ket)).or_default() +=
-            read_value(&rows, 5, &mut digits)? / degeneracy as f64;
+        *elements.entry((read_cell(&rows, 0)?, bra, ket)).or_default() += read_value(&rows, 5, &mut digits)?;
     }
     rows.finish()?;
-    if let Some((_, fault)) = hermiticity_fault(&elements) {
-        return Err(text.error(
-            None,
-            format!("the Hamiltonian is not Hermitian: {fault}; list both of each conjugate pair"),
-        ));
-    }
+    let cells: HashSet<[i32; 3]> = elements.keys().map(|(cell, ..)| *cell).collect();
     Ok(Sparse {
         orbitals,
         elements,
-        rounding: rounding(&digits, count as f64 / orbitals as f64, order.len() as f64),
+        rounding: rounding(&digits, count as f64 / orbitals as f64, cells.len() as f64),
+        has_degeneracies: degeneracies.into_iter().flatten().any(|degeneracy| degeneracy > 1),
     })
 }

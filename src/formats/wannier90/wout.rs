@@ -51,7 +51,16 @@ impl Wout {
 
     /// From the rows "WF centre and spread  n  ( x, y, z )  spread" of the final state.
     pub fn centres(&self) -> Result<Option<Vec<Vector3>>> {
-        let (Some((_, rows)), unit) = (self.after("Final State"), self.unit()) else { return Ok(None) };
+        self.centres_after("Final State")
+    }
+
+    /// From the like rows that are printed when H is made for centres in one cell.
+    pub fn translated_centres(&self) -> Result<Option<Vec<Vector3>>> {
+        self.centres_after("translation centre in fractional")
+    }
+
+    fn centres_after(&self, heading: &str) -> Result<Option<Vec<Vector3>>> {
+        let (Some((_, rows)), unit) = (self.after(heading), self.unit()) else { return Ok(None) };
         let centre = |(line, row): (usize, &str)| {
             let within = row
                 .split_once('(')

@@ -25,11 +25,12 @@ pub fn is_applied(text: &Text) -> bool {
 pub fn apply(
     text: &Text,
     orbitals: usize,
-    mut elements: BTreeMap<Element, Complex64>,
-    positions: &mut OffDiagonal,
-) -> Result<BTreeMap<Element, Complex64>> {
+    elements: &BTreeMap<Element, Complex64>,
+    unshared: &OffDiagonal,
+) -> Result<(BTreeMap<Element, Complex64>, OffDiagonal)> {
     let mut rows = Rows::after_title(text);
-    let unshared = std::mem::take(positions);
+    let mut elements = elements.clone();
+    let mut positions = OffDiagonal::new();
     let mut shared: BTreeMap<Element, Complex64> = BTreeMap::new();
     while !rows.at_end() {
         rows.expect("a row 'R1 R2 R3 m n'", &[5; 5])?;
@@ -62,6 +63,6 @@ pub fn apply(
         Some((_, fault)) => {
             Err(text.error(None, format!("its shifts leave H not Hermitian ({fault}), so {ANOTHER_RUN}")))
         }
-        None => Ok(shared),
+        None => Ok((shared, positions)),
     }
 }
