@@ -13,7 +13,15 @@ use crate::formats::text::{Text, existing, lines};
 use crate::vector::Vector3;
 
 /// What decides Wannier90's choice of neighbours, which must stay that of the `.mmn`.
-const KEPT_KEYWORDS: [&str; 4] = ["search_shells", "shell_list", "kmesh_tol", "skip_b1_tests"];
+const KEPT_KEYWORDS: [&str; 7] = [
+    "search_shells",
+    "search_supcell_size",
+    "shell_list",
+    "kmesh_tol",
+    "skip_b1_tests",
+    "higher_order_n",
+    "higher_order_nearest_shells",
+];
 
 pub struct OverlapRun {
     pub name: String,

@@ -41,6 +41,12 @@ pub struct MeshGap {
 impl<'a> Plane<'a> {
     pub fn new(run: &'a OverlapRun) -> Result<Self> {
         let in_win = |error: Error| error.in_file(&run.files[1], None);
+        if run.grid.size.iter().filter(|&&side| side > 1).count() < 2 {
+            let [n1, n2, n3] = run.grid.size;
+            return Err(in_win(Error::Input(format!(
+                "mp_grid = {n1} {n2} {n3} is a line or a point, and overlaps must cover a plane; run one, with mp_grid = N1 N2 1"
+            ))));
+        }
         let flat = (0..3).rev().find(|&axis| run.grid.size[axis] == 1);
         let third = flat.ok_or_else(|| {
             in_win(Error::Input(
