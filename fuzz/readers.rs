@@ -45,6 +45,7 @@ fn load(file: &Path) {
             assert!(
                 model.orbitals().iter().all(|o| (o.energy + o.position.0[0] + o.position.0[1]).is_finite())
             );
+            assert!(model.with_full_position().err().is_none_or(|error| error.exit_status() == 2));
         }
         Err(error) => assert!(matches!(error.exit_status(), 1 | 2), "{error}"),
     }
@@ -58,6 +59,14 @@ pub fn model_file(bytes: &[u8]) {
     with_files(bytes, &["m.toml", "m_hr.dat"], load);
 }
 
+pub fn structure(bytes: &[u8]) {
+    with_files(bytes, &["m.toml", "POSCAR", "m_hr.dat"], load);
+}
+
+pub fn position_run(bytes: &[u8]) {
+    with_files(bytes, &["m_hr.dat", "m_r.dat", "m.win", "m_wannier_centre_WT_format.dat"], load);
+}
+
 pub fn hr_run(bytes: &[u8]) {
     with_files(bytes, &["m_hr.dat", "m.win", "m_centres.xyz", "m_wsvec.dat", "m.wout"], load);
 }
@@ -67,7 +76,7 @@ pub fn tb_run(bytes: &[u8]) {
 }
 
 pub fn wanniertools(bytes: &[u8]) {
-    with_files(bytes, &["wt.in", "wannier90_hr.dat", "wannier90.wout"], load);
+    with_files(bytes, &["wt.in", "wannier90_hr.dat", "wannier90.wout", "overlap.dat"], load);
 }
 
 pub fn overlap_run(bytes: &[u8]) {

@@ -4,10 +4,13 @@ mod atoms;
 mod built_in;
 pub mod elements;
 mod fortran;
+mod poscar;
 mod text;
 mod toml_model;
 mod toml_node;
 mod toml_plane_waves;
+mod toml_run;
+mod toml_sites;
 pub mod wannier90;
 mod wanniertools;
 
@@ -95,7 +98,9 @@ fn family(source: &Path) -> Result<Arc<dyn Family>> {
 
 fn by_content(text: Text) -> Result<Arc<dyn Family>> {
     let seed = Seed::of_file(&text.path);
-    let is_key = |line: &str| line.split_once('=').is_some_and(|(key, _)| key.trim() == "lattice");
+    let is_key = |line: &str| {
+        line.split_once('=').is_some_and(|(key, _)| ["lattice", "structure"].contains(&key.trim()))
+    };
     if Input::recognises(&text) {
         Ok(Arc::new(wanniertools::read(&Input::parse(text))?))
     } else if text.lines().any(|(_, line)| is_key(line)) {

@@ -1,23 +1,15 @@
 //! Model files: a lattice with orbitals and hoppings, or with plane waves, in TOML and as functions of parameters. See `docs/models.md`.
 
-use std::path::Path;
-
 use super::text::Text;
-use super::text::file_name;
 use super::toml_node::{self, Node};
 use super::toml_plane_waves;
-use super::wannier90::geometry;
-use super::wannier90::run::Run;
-use super::wannier90::seed::Seed;
+use super::toml_run::{self, TomlRun};
+use super::toml_sites::{lattice, orbitals};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::centres::misplaced_orbital;
-use crate::model::crystal::{self, Hamiltonian, Plane};
 use crate::model::{
-    Family, Hopping, HoppingRegister, Lattice, Model, Orbital, Parameters, Units, check_orbital,
-    check_orbital_count, expression, setting,
+    Family, Hopping, HoppingRegister, Model, Orbital, Parameters, Units, expression, setting,
 };
-use crate::vector::Vector3;
 
 /// The newest version of the format.
 const FORMAT: i64 = 1;
@@ -29,7 +21,7 @@ pub struct TomlModel {
     text: Text,
     parameter_names: Vec<String>,
     /// The Wannier90 Hamiltonian that stands in for hoppings.
-    run: Option<Run>,
+    run: Option<TomlRun>,
 }
 
 impl TomlModel {
@@ -48,7 +40,7 @@ impl TomlModel {
         {
             return Err(format.error(format!("this version of chernier reads format {FORMAT}; upgrade it")));
         }
-        root.allow(&[&KEYS[..], &LATTICE_KEYS, &toml_plane_waves::KEYS].concat())?;
+        root.allow(&[&KEYS[..], &LATTICE_KEYS, &toml_run::KEYS, &toml_plane_waves::KEYS].concat())?;
         let of_plane_waves = toml_plane_waves::KEYS.into_iter().find_map(|key| root.get(key));
         if let Some((key, other)) =
             of_plane_waves.zip(LATTICE_KEYS.into_iter().find(|key| root.get(key).is_some()))
@@ -69,8 +61,8 @@ impl TomlModel {
             }
             parameter_names.push(parameter.key.to_owned());
         }
-        let run = root.get("hamiltonian").map(|node| read_run(root, node, &text.path)).transpose()?;
-        for name in run.iter().flat_map(|run| run.hamiltonian.parameter_names()) {
+        let run = TomlRun::read(root, &text.path)?;
+        for name in run.iter().flat_map(|own| own.run.hamiltonian.parameter_names()) {
             if !parameter_names.iter().any(|known| known == name) {
                 parameter_names.push(name.to_owned());
             }
@@ -102,15 +94,9 @@ impl Family for TomlModel {
                 let model = Model::new(name, lattice(root, &values)?, orbitals, hoppings)?;
                 root.get("overlap").map_or(Ok(model.clone()), |node| orthogonalised(&model, node, &values))?
             }
-            Some(run) => {
-                let (cell, plane) = plane(root, &values, &run.hamiltonian)?;
-                let misplaced = misplaced_orbital(&run.hamiltonian, &plane, &file_name(&self.text.path));
-                let mut crystal = geometry::crystal(name, run, cell, plane);
-                crystal.warnings.extend(misplaced);
-                crystal.member(&[&values[..], settings].concat())?
-            }
+            Some(run) => run.crystal(root, name, &values)?.member(&[&values[..], settings].concat())?,
         };
-        model.notes.units = root.get("units").map(units).transpose()?;
+        model.notes.units = root.get("units").map(units).transpose()?.or(model.notes.units);
         let mut names = model
             .orbitals()
             .iter()
@@ -164,48 +150,6 @@ fn resolve(definitions: Vec<Node>, settings: &Parameters) -> Result<Parameters> 
         .collect())
 }
 
-fn read_run(root: Node, node: Node, model_path: &Path) -> Result<Run> {
-    if let Some(hopping) = root.get("hopping") {
-        return Err(hopping.error("a model has either hoppings or a hamiltonian file, not both"));
-    }
-    let path = model_path.with_file_name(node.string()?);
-    if !path.exists() {
-        return Err(
-            node.error(format!("there is no file {}; the path starts at the model's folder", path.display()))
-        );
-    }
-    Run::read(&Seed::of_file(&path), Text::read(&path)?)
-}
-
-fn lattice(root: Node, values: &Parameters) -> Result<Lattice> {
-    let node = root.require("lattice")?;
-    Lattice::new(node.array(|vector| vector.array(|x| x.real(values)))?).map_err(|fault| node.blame(fault))
-}
-
-fn orbitals<'a>(
-    root: Node<'a>,
-    values: &Parameters,
-    mut position: impl FnMut(Node<'a>) -> Result<[f64; 2]>,
-) -> Result<Vec<Orbital>> {
-    let list = root.require("orbital")?;
-    let nodes = list.items()?;
-    check_orbital_count(nodes.len()).map_err(|fault| list.blame(fault))?;
-    let mut orbitals: Vec<Orbital> = Vec::new();
-    for node in nodes {
-        node.allow(&["name", "position", "energy"])?;
-        let number = (orbitals.len() + 1).to_string();
-        let name = node.get("name").map_or(Ok(number.as_str()), Node::string)?;
-        if orbitals.iter().any(|other| other.name == name) {
-            return Err(node.error(format!("two orbitals are named '{name}'; give each its own name")));
-        }
-        let energy = node.get("energy").map_or(Ok(0.0), |energy| energy.real(values))?;
-        let orbital = Orbital::new(name, position(node.require("position")?)?, energy);
-        check_orbital(&orbital).map_err(|fault| node.blame(fault))?;
-        orbitals.push(orbital);
-    }
-    Ok(orbitals)
-}
-
 /// A `model` whose orbitals have the norm 1, and the overlaps of this `list`.
 fn orthogonalised(model: &Model, list: Node, values: &Parameters) -> Result<Model> {
     let norms = model.orbitals().iter().map(|orbital| Orbital { energy: 1.0, ..orbital.clone() }).collect();
@@ -237,38 +181,4 @@ fn bonds(list: Option<Node>, values: &Parameters, orbitals: &[Orbital]) -> Resul
         Ok(hopping)
     };
     list.map_or(Ok(Vec::new()), Node::items)?.into_iter().map(read).collect()
-}
-
-/// The geometry of a Wannier90 Hamiltonian: in its plane already, or in three dimensions.
-fn plane(
-    root: Node,
-    values: &Parameters,
-    hamiltonian: &Hamiltonian,
-) -> Result<(Option<[Vector3; 3]>, Plane)> {
-    let list = root.require("orbital")?;
-    let expected = hamiltonian.orbitals();
-    let found = list.items()?.len();
-    if found != expected {
-        return Err(
-            list.error(format!("there are {found} orbitals here, but the hamiltonian has {expected}"))
-        );
-    }
-    let node = root.require("lattice")?;
-    if node.items()?.len() != 3 {
-        let orbitals = orbitals(root, values, |position| position.array(|x| x.real(values)))?;
-        let directions = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
-        let heights = vec![0.0; expected];
-        return Ok((None, Plane { lattice: lattice(root, values)?, orbitals, heights, directions }));
-    }
-    let cell = node.array(|vector| vector.array(|x| x.real(values)))?;
-    let mut centres = Vec::new();
-    let named = orbitals(root, values, |position| {
-        centres.push(crystal::position_in(cell, position.array(|x| x.real(values))?));
-        Ok([0.0; 2])
-    })?;
-    let mut plane = geometry::plane(hamiltonian, cell, centres).map_err(|fault| node.blame(fault))?;
-    for (orbital, named) in plane.orbitals.iter_mut().zip(named) {
-        *orbital = Orbital { position: orbital.position, ..named };
-    }
-    Ok((Some(cell), plane))
 }

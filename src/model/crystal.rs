@@ -30,6 +30,7 @@ pub struct Hamiltonian {
 }
 
 /// The lattice and the orbitals as seen in the plane.
+#[derive(Clone)]
 pub struct Plane {
     pub lattice: Lattice,
     /// Their energies are added to the Hamiltonian's.
@@ -184,6 +185,7 @@ pub fn height([first, second, third]: [Vector3; 3]) -> f64 {
 }
 
 /// A Hamiltonian whose geometry has no parameters.
+#[derive(Clone)]
 pub struct Crystal {
     pub name: String,
     pub hamiltonian: Hamiltonian,

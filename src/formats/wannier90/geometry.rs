@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use super::bare::{Lack, lacks_geometry};
 use super::centres;
 use super::positions::Positions;
 use super::run::{Run, disagreement};
-use super::seed::{Form, Seed, TB};
+use super::seed::{Form, Seed};
 use crate::error::{Error, Result};
 use crate::formats::text::Text;
 use crate::formats::text::file_name;
@@ -115,7 +116,8 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
     let mut centres = sources.centres.into_iter();
     let lacks = |what| lacks_geometry(seed, &run, what);
     let first_cell = cells.next().ok_or_else(|| lacks(Lack::Cell))?;
-    let first = centres.next().ok_or_else(|| lacks(Lack::Centres))?;
+    let first =
+        centres.next().ok_or_else(|| lacks(Lack::Centres(first_cell.value.as_ref().ok().copied())))?;
     let cell = first_cell.value?;
     let hamiltonian = &run.hamiltonian;
     let warnings = &mut run.warnings;
@@ -258,34 +260,4 @@ fn farthest(first: &Plane, second: &Plane, absent: bool) -> Option<(usize, f64)>
     };
     largest(Default::default())
         .filter(|_| absent || largest(shifts[0]).is_some_and(|(_, distance)| distance > AGREEMENT))
-}
-
-enum Lack {
-    Cell,
-    Centres,
-}
-
-fn lacks_geometry(seed: &Seed, run: &Run, lack: Lack) -> Error {
-    let name = &seed.name;
-    let orbitals = run.hamiltonian.orbitals();
-    let file = file_name(&seed.file);
-    let cause = match (lack, &run.win) {
-        (Lack::Cell, None) => format!("there is no {name}.win, {name}.wout or wt.in"),
-        (Lack::Cell, Some(win)) => format!("{} has no unit_cell_cart", file_name(&win.text.path)),
-        (Lack::Centres, _) => format!("there is no {name}_centres.xyz, finished {name}.wout or wt.in"),
-    };
-    let what = if run.form == Form::Tb { "no position operator, and so no" } else { "no lattice and no" };
-    let other = seed
-        .companion(TB)
-        .filter(|_| run.form != Form::Tb)
-        .map(|tb| format!("Use {}, which has both. Or write", tb.display()));
-    let message = format!(
-        "this file has {what} orbital positions, and {cause} to supply them. {} a .toml file \
-         beside it, with your own values, and give that as the model:\n\n    \
-         hamiltonian = {file:?}\n    lattice = [[1, 0], [0, 1]]\n\n    \
-         [[orbital]]        # one such table for each of the {orbitals} orbitals, in order\n    \
-         position = [0, 0]  # reduced coordinates",
-        other.as_deref().unwrap_or("Write")
-    );
-    Error::file(&seed.file, None, message)
 }

@@ -1,5 +1,6 @@
 //! The files of one Wannier90 run, which share a seed name.
 
+mod bare;
 mod centres;
 pub mod disentangle;
 mod elements;
