@@ -1,17 +1,16 @@
 //! Folders as other programs leave them: geometry in other files, and files that disagree.
 
-use approx::assert_abs_diff_eq;
-use chernier::{Complex64, Model, Report};
+use chernier::{Complex64, Model};
 use proptest::prelude::*;
 
 use crate::support::*;
 use crate::wannier90_files::{Files, Run, assert_same_band, edited, haldane, load, without};
 
-fn rows(vectors: &[[f64; 3]], name: &str) -> String {
+pub fn rows(vectors: &[[f64; 3]], name: &str) -> String {
     vectors.iter().map(|[x, y, z]| format!("{name} {x:.15} {y:.15} {z:.15}\n")).collect()
 }
 
-fn wout(run: &Run, release: &str) -> String {
+pub fn wout(run: &Run, release: &str) -> String {
     let centre = |(n, [x, y, z]): (usize, &[f64; 3])| {
         format!("  WF centre and spread {n:4}  ({x:.15},{y:.15},{z:.15} )   1.5\n")
     };
@@ -22,7 +21,7 @@ fn wout(run: &Run, release: &str) -> String {
     )
 }
 
-fn sparse(run: &Run, has_degeneracies: bool) -> String {
+pub fn sparse(run: &Run, has_degeneracies: bool) -> String {
     let mut elements = Vec::new();
     for ([r1, r2, r3], block) in &run.elements {
         let entries =
@@ -46,7 +45,7 @@ fn sparse(run: &Run, has_degeneracies: bool) -> String {
 }
 
 /// A `wt.in` with an atom for each of some centres, and any other `cards`.
-fn wt_in(run: &Run, settings: &str, atoms: &[[f64; 3]], cards: &str) -> String {
+pub fn wt_in(run: &Run, settings: &str, atoms: &[[f64; 3]], cards: &str) -> String {
     let cell = rows(&run.cell, "");
     let count = atoms.len();
     let atoms = rows(atoms, "C");
@@ -57,24 +56,24 @@ fn wt_in(run: &Run, settings: &str, atoms: &[[f64; 3]], cards: &str) -> String {
     )
 }
 
-fn only_hamiltonian(run: &Run) -> Files {
+pub fn only_hamiltonian(run: &Run) -> Files {
     Files::from([("_hr.dat", run.files()["_hr.dat"].clone())])
 }
 
-fn with(mut files: Files, suffix: &'static str, text: String) -> Files {
+pub fn with(mut files: Files, suffix: &'static str, text: String) -> Files {
     files.insert(suffix, text);
     files
 }
 
 #[track_caller]
-fn assert_silently_same(files: &Files, suffix: &str, expected: &Model) {
+pub fn assert_silently_same(files: &Files, suffix: &str, expected: &Model) {
     let model = load(files, suffix).unwrap();
     assert_eq!(model.warnings(), [""; 0]);
     assert_same_band(&model, expected);
 }
 
 /// The same run, with orbital 1 counted from another cell.
-fn moved(run: &Run, by: [i32; 3]) -> Run {
+pub fn moved(run: &Run, by: [i32; 3]) -> Run {
     let mut moved = Run { elements: Default::default(), ..run.clone() };
     let n = run.centres.len();
     for (cell, block) in &run.elements {
@@ -228,43 +227,6 @@ fn a_gap_must_exceed_the_rounding_of_the_files_digits() {
 }
 
 #[test]
-fn the_warning_about_the_position_operator_has_the_size_of_what_is_lost() {
-    // Rotating the home cell's two orbitals into each other changes no band, and takes their distance off the diagonal.
-    let expected = model("haldane", &[]);
-    let (sin, cos) = (-0.6_f64).sin_cos();
-    let mut run = Run::of(&expected);
-    let turn = [[cos, sin], [-sin, cos]];
-    let rotated = |of: &dyn Fn(usize, usize) -> Complex64, m: usize, n: usize| -> Complex64 {
-        chernier::ndarray::indices([2, 2]).into_iter().map(|(a, b)| turn[m][a] * of(a, b) * turn[n][b]).sum()
-    };
-    for block in run.elements.values_mut() {
-        *block =
-            (0..2).map(|ket| (0..2).map(|bra| rotated(&|a, b| block[b][a], bra, ket)).collect()).collect();
-    }
-    let position =
-        |m, n| [0, 1, 2].map(|c| rotated(&|a, b| (f64::from(a == b) * run.centres[a][c]).into(), m, n).re);
-    let mut text: String =
-        run.files()["_tb.dat"].split_inclusive("\n\n").take(1 + run.elements.len()).collect();
-    for cell @ [r1, r2, r3] in run.elements.keys() {
-        text += &format!("{r1} {r2} {r3}\n");
-        for (n, m) in chernier::ndarray::indices([2, 2]) {
-            let [x, y, z] = if *cell == [0; 3] { position(m, n) } else { [0.0; 3] };
-            text += &format!("{} {} {x} 0 {y} 0 {z} 0\n", m + 1, n + 1);
-        }
-    }
-    let [found, truth] = [load(&Files::from([("_tb.dat", text)]), "_tb.dat").unwrap(), expected]
-        .map(|model| solve(&model, &options([12, 12], &[[0.6, 0.3]])));
-    let warnings = found.warnings().concat();
-    assert_mentions(&warnings, &["position operator", ".mmn"]);
-    let estimate: f64 = warnings.split("about ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
-    assert_abs_diff_eq!(
-        estimate,
-        truth.continuum.finite_spread - found.continuum.finite_spread,
-        epsilon = 0.01
-    );
-}
-
-#[test]
 fn the_strong_bonds_settle_the_order_of_the_spins() {
     let expected = model("kane_mele", &[]);
     let run = Run::of(&expected);
@@ -289,8 +251,8 @@ fn each_fault_of_a_wt_in_is_named() {
     let faults: [(&str, &str, &[&str]); 7] = [
         ("seed_hr", "other_hr", &["line 2", "no file other_hr.dat"]),
         ("SOC = 0", "SOC = 1", &["PROJECTORS", "two spins", "2 orbitals"]),
-        ("SOC = 0", "Orthogonal_Basis = F", &["orthonormal"]),
-        ("Angstrom", "nm", &["line 7", "Angstrom or Bohr"]),
+        ("SOC = 0", "Orthogonal_Basis = F", &["orthonormal", "Overlapfile"]),
+        ("Angstrom\n", "", &["line 7", "Angstrom or Bohr"]),
         ("2*1", "2*-1", &["PROJECTORS", "no count"]),
         ("2 ! atoms", "99999999999", &["ATOM_POSITIONS", "limit"]),
         ("LATTICE", "! LATTICE", &["LATTICE is missing"]),

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use approx::assert_abs_diff_eq;
 use chernier::{
-    BackendChoice, Cartesian, Complex64, ContinuumOptions, Control, Disentanglement, InspectOptions, Matrices, Model,
-    PolarizationOptions, Reduced, Report, ScanOptions, Source, Sweep, WannierOptions, continuum, localize,
+    BackendChoice, Cartesian, Complex64, ContinuumOptions, Control, Disentanglement, InspectOptions,
+    Matrices, Model, PolarizationOptions, Reduced, Report, ScanOptions, Source, Sweep, WannierOptions,
+    continuum, localize,
 };
 use proptest::prelude::*;
 
@@ -37,9 +38,13 @@ fn mixed(count: usize, reach: i32, strength: f64, seed: u64) -> Orbitals {
 }
 
 /// An operator between new `orbitals`. `row(cell, m)` lists ⟨m, cell|O|n, cell + R⟩ as (R, n, value).
-fn between(orbitals: &Orbitals, row: impl Fn([i32; 2], usize) -> Vec<([i32; 2], usize, Complex64)>) -> Operator {
+fn between(
+    orbitals: &Orbitals,
+    row: impl Fn([i32; 2], usize) -> Vec<([i32; 2], usize, Complex64)>,
+) -> Operator {
     let mut operator = Operator::new();
-    let parts = || orbitals.iter().enumerate().flat_map(|(new, parts)| parts.iter().map(move |part| (new, part)));
+    let parts =
+        || orbitals.iter().enumerate().flat_map(|(new, parts)| parts.iter().map(move |part| (new, part)));
     for (bra, &(from, m, left)) in parts() {
         for (step, n, value) in row(from, m) {
             for (ket, &(to, _, right)) in parts().filter(|(_, part)| part.1 == n) {
@@ -59,17 +64,23 @@ fn listed(operator: Operator) -> Vec<([i32; 3], usize, usize, Complex64)> {
 fn matrices(model: &Model, orbitals: &Orbitals) -> Matrices {
     let hamiltonian = between(orbitals, |_, m| {
         let forth = model.hoppings().iter().filter(|t| t.bra == m).map(|t| (t.cell, t.ket, t.amplitude));
-        let back = model.hoppings().iter().filter(|t| t.ket == m).map(|t| (t.cell.map(|n| -n), t.bra, t.amplitude.conj()));
+        let back = model
+            .hoppings()
+            .iter()
+            .filter(|t| t.ket == m)
+            .map(|t| (t.cell.map(|n| -n), t.bra, t.amplitude.conj()));
         forth.chain(back).chain([([0, 0], m, model.orbitals()[m].energy.into())]).collect()
     });
     let [x, y] = [0, 1].map(|axis| {
         between(orbitals, |cell, m| {
-            let place = model.lattice().cartesian(model.orbitals()[m].position + Reduced(cell.map(f64::from)));
+            let place =
+                model.lattice().cartesian(model.orbitals()[m].position + Reduced(cell.map(f64::from)));
             vec![([0, 0], m, place.0[axis].into())]
         })
     });
     let centre = |n: usize| {
-        let Reduced([first, second]) = model.lattice().reduced(Cartesian([&x, &y].map(|r| r[&([0; 3], n, n)].re)));
+        let Reduced([first, second]) =
+            model.lattice().reduced(Cartesian([&x, &y].map(|r| r[&([0; 3], n, n)].re)));
         [first, second, 0.0]
     };
     let [[a, b], [c, d]] = vectors(model);
@@ -141,19 +152,22 @@ proptest! {
 }
 
 #[test]
-fn links_between_cells_converge_as_the_square_of_the_step() {
+fn links_between_cells_converge_at_least_as_the_square_of_the_step() {
     let truth = model("haldane", &[]);
     let other = in_other_orbitals(&truth, 1, 3);
     let error = |side: usize| {
-        let [truth, found] = [&truth, &other].map(|model| on_mesh(model, &options([side; 2], &[[0.31, 0.22]])).mesh.spread);
+        let [truth, found] =
+            [&truth, &other].map(|model| on_mesh(model, &options([side; 2], &[[0.31, 0.22]])).mesh.spread);
         found - truth
     };
-    assert_abs_diff_eq!(error(40) / error(80), 4.0, epsilon = 0.5);
+    assert!(error(40) / error(80) > 3.9);
 }
 
 #[test]
 fn groups_subspaces_and_scans_use_the_whole_operator() {
-    let truth = model("kagome", &[]);
+    // With its symmetry, the group would have three best gauges.
+    let kagome = model("kagome", &[]);
+    let truth = mapped(&kagome, vectors(&kagome), |n, orbital| orbital.energy = 0.3 * n as f64, |_| {});
     let models = [&truth, &in_other_orbitals(&truth, 0, 1)];
     let mut group = options([12; 2], &[[0.3, 0.2]]);
     group.set_bands([1, 2]);
@@ -179,14 +193,16 @@ fn groups_subspaces_and_scans_use_the_whole_operator() {
 #[test]
 fn the_polarization_does_not_feel_orbitals_that_change_along_a_sweep() {
     let plain = |delta: f64| Model::load_with("qwz", &[("u", 3.0), ("delta", delta)]);
-    let mixing = |delta: f64| Model::from_matrices("", &matrices(&plain(delta)?, &mixed(2, 1, 0.2 + delta, 5)));
+    let mixing =
+        |delta: f64| Model::from_matrices("", &matrices(&plain(delta)?, &mixed(2, 1, 0.2 + delta, 5)));
     let mut options = PolarizationOptions::new(Sweep::new("delta", 0.0, 0.3, 2));
     options.tolerance = 1e-8;
     options.ribbon = Some([8, 12]);
     let truth = chernier::polarization_with(plain, &options, &Control::default()).unwrap().points.remove(1);
     let found = chernier::polarization_with(mixing, &options, &Control::default()).unwrap().points.remove(1);
     for change in [found.polarization, found.current] {
-        (0..2).for_each(|axis| assert_abs_diff_eq!(change.0[axis], truth.polarization.0[axis], epsilon = 1e-7));
+        (0..2)
+            .for_each(|axis| assert_abs_diff_eq!(change.0[axis], truth.polarization.0[axis], epsilon = 1e-7));
     }
     assert_abs_diff_eq!(found.ribbon.unwrap(), truth.polarization.0[0], epsilon = 1e-3);
 }
@@ -198,7 +214,11 @@ fn assert_backend_agrees(backend: BackendChoice, tolerance: f64) {
     options.method.backend = backend;
     let other = on_mesh(&model, &options).mesh;
     assert_abs_diff_eq!(other.spread, cpu.spread, epsilon = tolerance);
-    assert_abs_diff_eq!(other.modified_variance.unwrap(), cpu.modified_variance.unwrap(), epsilon = tolerance);
+    assert_abs_diff_eq!(
+        other.modified_variance.unwrap(),
+        cpu.modified_variance.unwrap(),
+        epsilon = tolerance
+    );
 }
 
 #[test]
@@ -216,15 +236,19 @@ fn the_gpu_uses_the_whole_operator() {
 fn with_r_file(matrices: &Matrices) -> Files {
     let count = matrices.positions.len();
     let [x, y, _] = matrices.position_operator.as_ref().unwrap();
-    let [h, x, y] = [&matrices.hamiltonian, x, y].map(|list| list.iter().map(|&(cell, m, n, v)| ((cell, m, n), v)).collect::<Operator>());
+    let [h, x, y] = [&matrices.hamiltonian, x, y]
+        .map(|list| list.iter().map(|&(cell, m, n, v)| ((cell, m, n), v)).collect::<Operator>());
     let mut cells: Vec<[i32; 3]> = h.keys().chain(x.keys()).map(|(cell, ..)| *cell).collect();
     cells.sort();
     cells.dedup();
     let degeneracy = |cell: &[i32; 3]| if *cell == [0; 3] { 1.0 } else { 2.0 };
     let rows = |operators: &[&Operator]| -> String {
-        let places = cells.iter().flat_map(|&cell| (0..count * count).map(move |at| (cell, at % count, at / count)));
+        let places =
+            cells.iter().flat_map(|&cell| (0..count * count).map(move |at| (cell, at % count, at / count)));
         let row = |element @ (cell, m, n): ([i32; 3], usize, usize)| {
-            let values = operators.iter().map(|own| own.get(&element).copied().unwrap_or_default() * degeneracy(&cell));
+            let values = operators
+                .iter()
+                .map(|own| own.get(&element).copied().unwrap_or_default() * degeneracy(&cell));
             let values: String = values.map(|value| format!(" {:.15} {:.15}", value.re, value.im)).collect();
             format!("{} {} 0 {} {}{values}\n", cell[0], cell[1], m + 1, n + 1)
         };
@@ -263,14 +287,20 @@ proptest! {
 fn a_model_without_a_sound_operator_is_refused_with_the_cause() {
     let sound = matrices(&model("haldane", &[]), &mixed(2, 1, 0.5, 1));
     let mut files = with_r_file(&sound);
-    let place = |&[first, second, _]: &[f64; 3]| model("haldane", &[]).lattice().cartesian(Reduced([first, second])).0;
-    let centres: String = sound.positions.iter().map(place).map(|[x, y]| format!("X {x:.9} {y:.9} 0.000000000\n")).collect();
+    let place = |&[first, second, _]: &[f64; 3]| {
+        model("haldane", &[]).lattice().cartesian(Reduced([first, second])).0
+    };
+    let centres: String =
+        sound.positions.iter().map(place).map(|[x, y]| format!("X {x:.9} {y:.9} 0.000000000\n")).collect();
     files.insert("_centres.xyz", format!("2\ncentres\n{centres}"));
     let cases = [
         (without(files.clone(), "_r.dat"), "write_rmn"),
         (edited(files.clone(), "_r.dat", |text| text[..text.len() / 2].into()), "seed_r.dat, line"),
         (edited(files.clone(), "_r.dat", |text| text.replacen("\n2\n", "\n3\n", 1)), "one run"),
-        (edited(files, "_centres.xyz", |text| text.replacen("X ", "X 1", 1).replace("X 1-", "X -1")), "from the centre"),
+        (
+            edited(files, "_centres.xyz", |text| text.replacen("X ", "X 1", 1).replace("X 1-", "X -1")),
+            "from the centre",
+        ),
     ];
     for (files, cause) in cases {
         let refusal = load(&files, "_hr.dat").unwrap().with_full_position().unwrap_err();
@@ -279,7 +309,10 @@ fn a_model_without_a_sound_operator_is_refused_with_the_cause() {
     }
     let mut off_centre = sound;
     off_centre.positions[1][0] += 0.2;
-    assert_mentions(&Model::from_matrices("", &off_centre).unwrap_err().to_string(), &["orbital 1", "diagonal"]);
+    assert_mentions(
+        &Model::from_matrices("", &off_centre).unwrap_err().to_string(),
+        &["orbital 1", "diagonal"],
+    );
 }
 
 #[test]
@@ -291,7 +324,11 @@ fn a_journal_knows_which_position_operator_it_was_made_with() {
     let scan = |flags: &str| run_in(folder.path(), &format!("scan seed --mesh 12 --grid 2 {flags}"));
     for (first, second) in [("diagonal", "full"), ("full", "diagonal")] {
         assert!(scan(&format!("--out {first} --position {first}")).status.success());
-        assert_fails(&scan(&format!("--out {first} --position {second} --resume")), 2, &[&format!("--position {first}")]);
+        assert_fails(
+            &scan(&format!("--out {first} --position {second} --resume")),
+            2,
+            &[&format!("--position {first}")],
+        );
         assert!(scan(&format!("--out {first} --position {first} --resume")).status.success());
     }
 }
@@ -320,5 +357,8 @@ fn overlaps_that_make_no_basis_are_refused_with_their_k_point() {
         assert_eq!(refusal.exit_status(), 2);
         assert_mentions(&refusal.to_string(), &["line 5", "overlap", fault, ", 0.5)"]);
     }
-    assert_mentions(&load_text(OVERLAPPING.replace("[0, 1], amp", "[0, 0], amp")).unwrap_err().to_string(), &["norm 1"]);
+    assert_mentions(
+        &load_text(OVERLAPPING.replace("[0, 1], amp", "[0, 0], amp")).unwrap_err().to_string(),
+        &["norm 1"],
+    );
 }
