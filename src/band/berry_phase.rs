@@ -107,7 +107,7 @@ fn rotate(frame: &mut [Complex64], rotation: &[Complex64], orbitals: usize) {
 
 /// The angles of a unitary matrix's eigenvalues. Its eigenvectors are left in the `solver`: they are those of the
 /// Hermitian part of the matrix times a phase, for any phase that no symmetry singles out.
-fn eigenphases(unitary: &[Complex64], solver: &mut Eigensolver) -> Result<Vec<f64>> {
+pub fn eigenphases(unitary: &[Complex64], solver: &mut Eigensolver) -> Result<Vec<f64>> {
     let size = solver.values.len();
     let phase = Complex64::cis(1.234_567);
     let mut image = unitary.to_vec();

@@ -66,13 +66,29 @@ struct Split {
     pinched: [bool; 4],
 }
 
-/// The Chern number of each group of a right-handed `operator`, or `None` for one whose states turn too fast to follow.
-pub fn chern_numbers(
+/// The Berry flux of some bands, in turns.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Flux {
+    /// Through the zone.
+    pub chern: i32,
+    /// Through its half 0 < k1 < ½, to a small part of a turn.
+    pub half: f64,
+}
+
+impl Flux {
+    /// With that of `other` bands, which are added or taken away by a `sign`.
+    pub fn and(self, sign: i32, other: Self) -> Self {
+        Self { chern: self.chern + sign * other.chern, half: self.half + f64::from(sign) * other.half }
+    }
+}
+
+/// That of each group of a right-handed `operator`, or `None` for one whose states turn too fast to follow.
+pub fn fluxes(
     operator: &dyn Operator,
     groups: &[Isolated],
     patience: Patience,
     watcher: Watcher,
-) -> Result<Vec<Option<i32>>> {
+) -> Result<Vec<Option<Flux>>> {
     let survey = Survey { operator, groups, size: operator.outline().survey.map(|side| side as i64 / 2) };
     let first = ndarray::indices(survey.size.map(|side| side as usize)).into_iter();
     let first: Vec<Square> = first.map(|(i, j)| Square { depth: 0, place: [i as i64, j as i64] }).collect();
@@ -115,7 +131,11 @@ pub fn chern_numbers(
             !groups.is_empty()
         });
     }
-    Ok(trees.iter().map(|tree| tree.as_ref().map(|tree| (survey.flux(tree) / TAU).round() as i32)).collect())
+    let flux = |tree| Flux {
+        chern: (survey.flux(tree, 1.0) / TAU).round() as i32,
+        half: survey.flux(tree, 0.5) / TAU,
+    };
+    Ok(trees.iter().map(|tree| tree.as_ref().map(flux)).collect())
 }
 
 fn most_squares(operator: &dyn Operator, patience: Patience) -> usize {
@@ -181,13 +201,16 @@ impl Survey<'_> {
         squares
     }
 
-    fn flux(&self, tree: &HashMap<Square, Split>) -> f64 {
+    /// Through the part of the zone up to k1 = `end`, which is ½ or 1.
+    fn flux(&self, tree: &HashMap<Square, Split>, end: f64) -> f64 {
+        let is_within = |square: Square| self.k(square).0[0] < end;
         let own = |(&square, split): (&Square, &Split)| {
             let whole = (0..4).filter(|&corner| !tree.contains_key(&square.quarter(corner)));
             let exposed = (0..4).filter(|&side| !tree.contains_key(&self.beyond(square, side)));
             whole
+                .filter(|&corner| is_within(square.quarter(corner)))
                 .map(|corner| split.fluxes[corner])
-                .chain(exposed.map(|side| split.slivers[side]))
+                .chain(exposed.filter(|_| is_within(square)).map(|side| split.slivers[side]))
                 .sum::<f64>()
         };
         tree.iter().map(own).sum()
@@ -278,6 +301,6 @@ mod tests {
         let found =
             survey.split(&squares.into_iter().map(|square| (square, vec![0])).collect::<Vec<_>>()).unwrap();
         let tree = found.into_iter().map(|(square, _, split)| (square, split)).collect();
-        assert!((survey.flux(&tree) / TAU + 1.0).abs() < 1e-12);
+        assert!((survey.flux(&tree, 1.0) / TAU + 1.0).abs() < 1e-12);
     }
 }

@@ -3,10 +3,11 @@
 use ndarray::Array2;
 
 use super::Band;
-use super::chern::{Isolated, Patience, chern_numbers};
+use super::chern::{Flux, Isolated, Patience, fluxes};
 use super::inner_mesh::{InnerMesh, Spot};
 use super::outline::{Cost, Outline};
 use super::spectrum::{Minimum, Spectrum};
+use super::z2::{time_reversal_error, z2};
 use crate::error::{Error, Result, name_bands};
 use crate::model::Lattice;
 use crate::numerics::minimise::dips;
@@ -97,11 +98,36 @@ impl<'a> Gaps<'a> {
         Ok([first, last])
     }
 
+    /// Where the smallest is, in the given basis.
+    pub fn place(&self) -> Option<Reduced> {
+        self.narrowest().map(|gap| self.in_given_basis(gap.k))
+    }
+
+    /// The widest gap that would count as closed, in the model's unit.
+    pub fn closed(&self) -> f64 {
+        self.spectrum.closed * self.band.outline().scale.unit
+    }
+
     pub fn chern_number(&self) -> Result<i32> {
-        let pinches: Vec<Reduced> =
-            self.gaps.iter().flat_map(|(_, gap)| gap.pinches.iter().copied()).collect();
-        let own = [Isolated { bands: self.band.indices.clone(), pinches }];
-        chern_numbers(&*self.band.operator, &own, Patience::Long, &|_| Ok(()))?[0].ok_or_else(|| {
+        Ok(self.flux()?.chern)
+    }
+
+    /// The Z2 invariant of bands with this `flux`, if they have time reversal.
+    pub fn z2(&self, flux: Flux) -> Result<Option<u8>> {
+        let Band { operator, indices, .. } = self.band;
+        if flux.chern != 0 || time_reversal_error(&**operator, indices, self.spectrum.width)?.is_none() {
+            return Ok(None);
+        }
+        z2(&**operator, indices, &self.pinches(), flux)
+    }
+
+    fn pinches(&self) -> Vec<Reduced> {
+        self.gaps.iter().flat_map(|(_, gap)| gap.pinches.iter().copied()).collect()
+    }
+
+    pub fn flux(&self) -> Result<Flux> {
+        let own = [Isolated { bands: self.band.indices.clone(), pinches: self.pinches() }];
+        fluxes(&*self.band.operator, &own, Patience::Long, &|_| Ok(()))?[0].ok_or_else(|| {
             let (gap, k) = self.narrowest().map(|gap| (gap.value, gap.k)).unwrap_or_default();
             Error::NotConverged(format!(
                 "the states of {} turn too fast to find their Chern number: the gap falls to {:.1e} at \

@@ -18,6 +18,9 @@ pub mod position;
 pub mod solved;
 pub mod spectrum;
 pub mod states;
+pub mod wilson;
+pub mod wilson_flow;
+pub mod z2;
 
 use std::any::Any;
 use std::fmt;

@@ -12,6 +12,7 @@ use super::line::Line;
 use crate::model::lattice::{Basis, cell_in};
 use crate::model::{Hopping, Lattice, Model};
 use crate::numerics::hermitian::braket;
+use crate::numerics::largest::largest;
 use crate::numerics::matrices::product;
 use crate::vector::{Cartesian, Reduced};
 
@@ -128,6 +129,17 @@ impl Component {
         images
     }
 
+    /// For the component along a step e that has its middle at k2: exp(−i e·A) times the `states`. The `angles` are e·τ.
+    pub fn carry(&self, k2: f64, angles: &[f64], states: Vec<Complex64>) -> Vec<Complex64> {
+        let mut generator = self.at(k2);
+        generator
+            .iter_mut()
+            .step_by(self.orbitals + 1)
+            .zip(angles)
+            .for_each(|(entry, angle)| *entry += angle);
+        turned(&generator, states, self.orbitals)
+    }
+
     /// Its expectation, summed over the `states`.
     pub fn trace(&self, k2: f64, states: &[Complex64]) -> f64 {
         braket(states, &self.times(k2, states)).re
@@ -145,4 +157,26 @@ impl PositionLine {
     pub fn mean(&self, k2: f64, states: &[Complex64]) -> Cartesian {
         Cartesian([0, 1].map(|axis| self.0[axis].trace(k2, states)))
     }
+}
+
+/// exp(−iG) times some `states`, by Taylor's series. It takes so many steps that none turns by more than one radian.
+fn turned(generator: &[Complex64], mut states: Vec<Complex64>, orbitals: usize) -> Vec<Complex64> {
+    let norm =
+        largest(generator.chunks_exact(orbitals).map(|column| column.iter().map(Complex64::l1_norm).sum()));
+    let steps = norm.ceil().max(1.0);
+    let mut image = states.clone();
+    for _ in 0..steps as usize {
+        let mut term = states.clone();
+        let mut order = 1.0;
+        let mut bound = norm / steps;
+        while bound > 0.1 * f64::EPSILON {
+            product(&mut image, generator, &term, orbitals);
+            let factor = -Complex64::I / (steps * order);
+            term.iter_mut().zip(&image).for_each(|(term, image)| *term = image * factor);
+            states.iter_mut().zip(&term).for_each(|(sum, term)| *sum += term);
+            order += 1.0;
+            bound *= norm / (steps * order);
+        }
+    }
+    states
 }

@@ -24,8 +24,10 @@ pub struct Spectrum<'a> {
     bands: Range<usize>,
     /// Indexed by k1, k2 and band.
     energies: Array3<f64>,
+    /// That of the whole spectrum.
+    pub width: f64,
     /// The widest gap that counts as closed.
-    closed: f64,
+    pub closed: f64,
 }
 
 /// The minimum of a function of the energies over the zone.
@@ -140,7 +142,7 @@ impl<'a> Spectrum<'a> {
             energies.fold((f64::MAX, f64::MIN), |(low, high), &e: &f64| (low.min(e), high.max(e)));
         // An endless spectrum has no width, and its unit stands in for one.
         let width = if levels.is_whole { high - low } else { 1.0 };
-        Ok(Self { operator, bands, energies, closed: outline.scale.rounding.max(ISOLATION * width) })
+        Ok(Self { operator, bands, energies, width, closed: outline.scale.rounding.max(ISOLATION * width) })
     }
 
     /// Whether a gap is wide enough to isolate the bands on its two sides.

@@ -9,7 +9,7 @@ use super::spread::Invariants;
 use super::{Mesh, Site};
 use crate::band::position::PositionOperator;
 use crate::numerics::largest::largest;
-use crate::numerics::matrices::{adjoint_product, product};
+use crate::numerics::matrices::adjoint_product;
 use crate::numerics::threads;
 
 /// M between the states of each site's `frame`. It is by row, and within that by column, link and entry.
@@ -27,13 +27,14 @@ pub fn overlaps(
             let middle =
                 |j: usize| mesh.k([0, 1].map(|axis| [i, j][axis] as f64 + 0.5 * f64::from(link.step[axis])));
             let along = position.component(middle(0).0[0], link.vector);
+            let angles: Vec<f64> = mesh
+                .positions
+                .iter()
+                .map(|&tau| link.vector.dot(mesh.lattice.cartesian(tau - anchor)))
+                .collect();
             for (j, matrix) in row.chunks_exact_mut(entries).skip(index).step_by(mesh.links.len()).enumerate()
             {
-                let mut generator = along.at(middle(j).0[1]);
-                for (entry, &tau) in generator.iter_mut().step_by(orbitals + 1).zip(&mesh.positions) {
-                    *entry += link.vector.dot(mesh.lattice.cartesian(tau - anchor));
-                }
-                let carried = turned(&generator, frame(mesh.neighbour([i, j], link.step)), orbitals);
+                let carried = along.carry(middle(j).0[1], &angles, frame(mesh.neighbour([i, j], link.step)));
                 adjoint_product(matrix, &frame([i, j]), &carried, orbitals);
             }
         }
@@ -61,26 +62,4 @@ pub fn link_phases(
         Array3::from_shape_fn([rows, links, columns], |(i, link, j)| -found[i][j * links + link].arg()),
         invariants,
     )
-}
-
-/// exp(−iG) times some `states`, by Taylor's series. It takes so many steps that none turns by more than one radian.
-fn turned(generator: &[Complex64], mut states: Vec<Complex64>, orbitals: usize) -> Vec<Complex64> {
-    let norm =
-        largest(generator.chunks_exact(orbitals).map(|column| column.iter().map(Complex64::l1_norm).sum()));
-    let steps = norm.ceil().max(1.0);
-    let mut image = states.clone();
-    for _ in 0..steps as usize {
-        let mut term = states.clone();
-        let mut order = 1.0;
-        let mut bound = norm / steps;
-        while bound > 0.1 * f64::EPSILON {
-            product(&mut image, generator, &term, orbitals);
-            let factor = -Complex64::I / (steps * order);
-            term.iter_mut().zip(&image).for_each(|(term, image)| *term = image * factor);
-            states.iter_mut().zip(&term).for_each(|(sum, term)| *sum += term);
-            order += 1.0;
-            bound *= norm / (steps * order);
-        }
-    }
-    states
 }
