@@ -85,6 +85,8 @@ pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench, bench_
 pub use crate::study::continuum::{ContinuumOptions, ContinuumReport, continuum};
 pub use crate::study::converge::{Asymptotics, ConvergeOptions, Extrapolation, extrapolate};
 pub use crate::study::devices::{DevicesResult, devices};
+pub use crate::study::inspect::path::{Corner, PathPoint};
+pub use crate::study::inspect::topology::WilsonSpectrum;
 pub use crate::study::inspect::{
     BandSummary, GapSummary, InspectOptions, InspectResult, inspect, inspect_with,
 };

@@ -32,7 +32,7 @@ pub enum Command {
     Wannier(Wannier),
     /// Find the results that need no mesh, even at a very narrow gap
     Continuum(Continuum),
-    /// List a model's bands, with their gaps and Chern numbers
+    /// List a model's bands, with their gaps, Chern numbers and Z2 invariants
     Inspect(Inspect),
     /// Build and measure the Wannier function for a grid of vortex positions
     Scan(Scan),
@@ -118,12 +118,18 @@ pub struct Continuum {
 pub struct Inspect {
     #[command(flatten)]
     pub model: ModelSource,
-    /// Look only at this band, counted from 1, or at the bands B1-B2 [default: all]
+    /// Look only at this band, counted from 1, or at the bands B1-B2, and at their Wilson loop [default: all]
     #[arg(long, visible_alias = "bands", value_name = "B", value_parser = values::bands)]
     pub band: Option<[usize; 2]>,
     /// Also list the energies at this reduced k point; repeatable
     #[arg(long, value_name = "K1,K2", allow_hyphen_values = true, value_parser = values::reduced)]
     pub at: Vec<Reduced>,
+    /// The energies that the figure shows; an end may be left out [default: the chosen bands, or those near the occupied gap]
+    #[arg(long, value_name = "E1:E2", allow_hyphen_values = true, value_parser = values::window)]
+    pub window: Option<[f64; 2]>,
+    /// The figure's path, through named or reduced points, as in G:K:M:Q=1/4,0 [default: along the zone's edge]
+    #[arg(long, value_name = "P:P:…", allow_hyphen_values = true, value_parser = values::path)]
+    pub path: Option<values::Path>,
     #[command(flatten)]
     pub output: Output,
 }

@@ -146,6 +146,8 @@ impl Inspect {
             ("set", !self.model.set.is_empty()),
             ("supercell", self.model.supercell.is_some()),
             ("at", !self.at.is_empty()),
+            ("window", self.window.is_some()),
+            ("path", self.path.is_some()),
         ];
         refuse_for_overlaps(given.into_iter().find(|(_, given)| *given).map(|(flag, _)| flag))
     }
@@ -154,6 +156,8 @@ impl Inspect {
         let mut options = InspectOptions::default();
         options.at.clone_from(&self.at);
         options.bands = self.band;
+        options.window = self.window;
+        options.path = self.path.clone().map_or(Vec::new(), |path| path.0);
         options
     }
 }

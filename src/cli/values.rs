@@ -1,6 +1,6 @@
 //! The values that flags take. Any real number may be an expression.
 
-use chernier::{Cartesian, Reduced, Sweep};
+use chernier::{Cartesian, Error, PathPoint, Reduced, Sweep};
 
 type Parsed<T> = Result<T, String>;
 
@@ -73,4 +73,17 @@ pub fn widths(text: &str) -> Parsed<[usize; 2]> {
         [Ok(first), Ok(second)] => Ok([first, second]),
         _ => Err("expected two whole numbers of cells, such as 20,30".into()),
     }
+}
+
+#[derive(Clone)]
+pub struct Path(pub Vec<PathPoint>);
+
+/// Points with colons or spaces between them. Names alone may have commas or hyphens instead.
+pub fn path(text: &str) -> Parsed<Path> {
+    let has_numbers = text.split([':', ' ', ',', '-', '=']).any(|word| real(word).is_ok());
+    let words = text.split(|c: char| c == ':' || c == ' ' || (!has_numbers && ",-".contains(c)));
+    let points = words
+        .filter(|word| !word.is_empty())
+        .map(|word| word.parse().map_err(|fault: Error| fault.to_string()));
+    points.collect::<Parsed<_>>().map(Path)
 }

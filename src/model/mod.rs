@@ -1,6 +1,7 @@
 //! Models: a lattice with orbitals and hoppings between them, or with plane waves.
 
 pub(crate) mod bond_fit;
+pub(crate) mod brillouin;
 pub(crate) mod centres;
 pub(crate) mod coefficients;
 pub(crate) mod crystal;

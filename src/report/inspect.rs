@@ -6,13 +6,17 @@ use super::staging::Staging;
 use super::text::{line, significant, title};
 use super::{Report, figures, sealed};
 use crate::error::Result;
+use crate::numerics::largest::largest;
 use crate::plot::Figure;
 use crate::study::inspect::InspectResult;
+use crate::study::inspect::topology::WilsonSpectrum;
 use crate::study::inspect_overlaps::OverlapSurvey;
 use crate::study::provenance::Origin;
 
 const BAND_COLUMNS: [&str; 6] = ["band", "energy_min", "energy_max", "gap", "isolated", "chern"];
-const GAP_COLUMNS: [&str; 6] = ["above", "gap", "k1", "k2", "open", "chern_below"];
+/// Overlaps have the first six.
+const GAP_COLUMNS: [&str; 8] =
+    ["above", "gap", "k1", "k2", "open", "chern_below", "z2_below", "time_reversal_error"];
 
 impl Report for InspectResult {}
 
@@ -22,13 +26,23 @@ impl sealed::Contents for InspectResult {
     }
 
     fn figures(&self) -> Result<Vec<Figure>> {
-        let cherns: Vec<_> = self.bands.iter().map(|band| (band.band, band.chern)).collect();
-        Ok(vec![figures::bands::bands(&self.provenance.model, &cherns)?])
+        let Self { bands, gaps, path, .. } = self;
+        let occupied = self.occupied.filter(|_| self.options.bands.is_none());
+        let survey = figures::bands::Survey { bands, gaps, path, occupied, window: self.options.window };
+        let wilson = self.wilson.as_ref().map(figures::bands::wilson);
+        Ok([figures::bands::bands(&self.provenance.model, &survey)?].into_iter().chain(wilson).collect())
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
         staging.table("bands.csv", &BAND_COLUMNS, &self.bands)?;
         staging.table("gaps.csv", &GAP_COLUMNS, &self.gaps)?;
+        if let Some(WilsonSpectrum { k1, centres, .. }) = &self.wilson {
+            let rows = k1
+                .iter()
+                .zip(centres)
+                .flat_map(|(k1, own)| (1..).zip(own).map(move |(n, centre)| (k1, n, centre)));
+            staging.table("wilson.csv", &["k1", "index", "centre"], rows)?;
+        }
         if self.energies.is_empty() {
             return Ok(());
         }
@@ -67,9 +81,10 @@ impl fmt::Display for InspectResult {
             let chern = band.chern.map_or(unknown.into(), |chern| format!("{chern:>2}"));
             write!(f, "\n{:>6}{low:>14}{high:>14}{gap:>14} {chern}", band.band)?;
         }
-        if self.gaps.iter().any(|gap| !gap.open) {
+        if self.gaps.iter().any(|gap| !gap.open || gap.z2_below.is_some()) {
             self.list_gaps(f, energy)?;
         }
+        self.wilson.iter().try_for_each(|wilson| wilson_verdict(f, wilson))?;
         for (k, energies) in self.options.at.iter().zip(&self.energies) {
             let energies: Vec<String> = energies.iter().copied().map(energy).collect();
             write!(f, "\n\nEnergies at {k}\n  {}", energies.join("  "))?;
@@ -81,12 +96,22 @@ impl fmt::Display for InspectResult {
 impl InspectResult {
     fn list_gaps(&self, f: &mut fmt::Formatter, energy: impl Fn(f64) -> String) -> fmt::Result {
         let open = || self.gaps.iter().filter(|gap| gap.open);
+        let has_z2 = open().any(|gap| gap.z2_below.is_some());
         if open().next().is_some() {
             write!(f, "\n\n{:>15}{:>14}{:>19}  Chern number below", "open gap above", "gap", "at k")?;
+            write!(f, "{}", if has_z2 { "  Z2 below" } else { "" })?;
         }
         for gap in open() {
             let chern = gap.chern_below.map_or(" unknown".into(), |chern| format!("{chern:>2}"));
-            write!(f, "\n{:>15}{:>14}{:>19} {chern}", gap.above, energy(gap.gap), format!("{:.4}", gap.k))?;
+            write!(f, "\n{:>15}{:>14}{:>19} ", gap.above, energy(gap.gap), format!("{:.4}", gap.k))?;
+            match gap.z2_below {
+                Some(z2) => write!(f, "{chern:<21}{z2}"),
+                None => write!(f, "{chern}"),
+            }?;
+        }
+        let error = largest(open().filter_map(|gap| gap.time_reversal_error));
+        if error > 1e-6 * largest(open().map(|gap| gap.gap)) {
+            write!(f, "\n\nThe energies keep time reversal only to {error:.0e}, and Z2 takes it for exact.")?;
         }
         let count = self.provenance.model.orbitals().len();
         let first = self.bands[0].band;
@@ -111,6 +136,18 @@ impl InspectResult {
     }
 }
 
+fn wilson_verdict(f: &mut fmt::Formatter, wilson: &WilsonSpectrum) -> fmt::Result {
+    match (wilson.chern, wilson.winds) {
+        (0, false) => write!(f, "\n\nThe Wilson loop's spectrum does not wind."),
+        (0, true) => write!(
+            f,
+            "\n\nThe Wilson loop's spectrum winds although C = 0. Exponentially localized functions exist, but they break\n\
+             the symmetry that protects its crossings."
+        ),
+        (chern, _) => write!(f, "\n\nThe Wilson loop's spectrum winds, with C = {chern}."),
+    }
+}
+
 impl Report for OverlapSurvey {}
 
 impl sealed::Contents for OverlapSurvey {
@@ -131,7 +168,7 @@ impl sealed::Contents for OverlapSurvey {
         let gaps = self.gaps.iter().map(|gap| {
             (gap.above, gap.gap, [0, 1].map(|axis| gap.k.map(|k| k.0[axis])), gap.open, gap.chern_below)
         });
-        staging.table("gaps.csv", &GAP_COLUMNS, gaps)
+        staging.table("gaps.csv", &GAP_COLUMNS[..6], gaps)
     }
 }
 

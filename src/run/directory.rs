@@ -36,7 +36,7 @@ const OUTPUTS: [(&str, &[&str], &[&str]); 8] = [
         &["density", "curvature", "potential", "fields", "phases", "centres", "function_#", "bands"],
     ),
     ("continuum", &["potential.npy", "curvature.npy", "metric.npy"], &["curvature", "potential", "fields"]),
-    ("inspect", &["bands.csv", "gaps.csv", "energies.csv"], &["bands"]),
+    ("inspect", &["bands.csv", "gaps.csv", "energies.csv", "wilson.csv"], &["bands", "wilson"]),
     ("scan", &[JOURNAL, "scan.csv", "modified_variance.npy", "spread.npy", "finite_spread.npy"], &["scan"]),
     (
         "converge",

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::brillouin::Brillouin;
 use crate::band::Band;
 use crate::band::spectrum::energies_at;
 use crate::error::Result;
+use crate::model::brillouin::Brillouin;
 use crate::model::{Lattice, Model};
 use crate::numerics::threads;
 use crate::plot::{Colour, Figure, Mark, Panel, Point};

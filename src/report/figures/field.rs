@@ -3,8 +3,8 @@
 use ndarray::Array2;
 use num_complex::Complex64;
 
-use super::brillouin::Brillouin;
 use super::frame;
+use crate::model::brillouin::Brillouin;
 use crate::model::{Component, Lattice, Model};
 use crate::observables::field::Field;
 use crate::plot::{Colour, ColourBar, Mark, Panel};

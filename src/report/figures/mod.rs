@@ -1,7 +1,6 @@
 //! What each figure shows. All are in the model's true geometry and units.
 
 pub mod bands;
-pub mod brillouin;
 pub mod curves;
 mod field;
 pub mod lattice;

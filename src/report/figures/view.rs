@@ -2,8 +2,8 @@
 
 use ndarray::Array2;
 
-use super::brillouin::Brillouin;
 use crate::model::Lattice;
+use crate::model::brillouin::Brillouin;
 use crate::plot::{Colour, ColourBar, Mark, Panel};
 use crate::vector::{Cartesian, Reduced};
 

@@ -1,20 +1,25 @@
 //! A survey of the bands of a model.
 
+pub mod path;
+pub mod topology;
+
+use std::ops::Range;
 use std::time::Instant;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use self::path::{Corner, PathPoint};
+use self::topology::{WilsonSpectrum, flux_below, wilson_spectrum, z2_below};
 use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::band::chern::{Isolated, Patience, chern_numbers};
-use crate::band::operator::Operator;
-use crate::band::outline::{Levels, PlaneWaveBasis};
+use crate::band::chern::Patience;
+use crate::band::outline::PlaneWaveBasis;
 use crate::band::spectrum::{Minimum, Spectrum, energies_at};
 use crate::band::{Band, TOLERANCE};
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::numerics::watched::{Watcher, map_watched};
+use crate::numerics::watched::map_watched;
 use crate::run::Control;
 use crate::vector::Reduced;
 
@@ -30,6 +35,12 @@ pub struct InspectOptions {
     /// The first and the last band to look at, counted from 1, or none for all, which is six of a plane-wave model's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bands: Option<[usize; 2]>,
+    /// The energies that the figure shows. An end may be infinite. By default, it has the chosen bands, or those near the occupied gap.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub window: Option<[f64; 2]>,
+    /// The figure's path, if not along the edge of the zone.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub path: Vec<PathPoint>,
 }
 
 impl InspectOptions {
@@ -40,7 +51,7 @@ impl InspectOptions {
 }
 
 /// One band of a model.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BandSummary {
     /// Counted from 1.
@@ -56,7 +67,7 @@ pub struct BandSummary {
 }
 
 /// The direct gap between one band and the next. The bands between any two open gaps are a group that can be asked for.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GapSummary {
     /// The band below it, counted from 1. The band below band 1 of a cone is 0.
@@ -69,6 +80,10 @@ pub struct GapSummary {
     pub open: bool,
     /// The Chern number of all bands from band 1 up to it, if it is open.
     pub chern_below: Option<i32>,
+    /// Their Z2 invariant, if they are Kramers pairs under time reversal.
+    pub z2_below: Option<u8>,
+    /// With that invariant: how far their energies are from keeping time reversal.
+    pub time_reversal_error: Option<f64>,
 }
 
 /// What [`inspect`] finds.
@@ -90,9 +105,13 @@ pub struct InspectResult {
     pub energies: Vec<Vec<f64>>,
     /// That of a plane-wave model.
     pub basis: Option<PlaneWaveBasis>,
+    /// That of the chosen bands, if they are isolated.
+    pub wilson: Option<WilsonSpectrum>,
+    /// The corners of the figure's path.
+    pub path: Vec<Corner>,
 }
 
-/// The energy range, the gap and the Chern number of every band.
+/// The energy range, the gap and the Chern number of every band, and the invariants below each gap.
 ///
 /// ```
 /// let kagome = chernier::inspect(&chernier::Model::load("kagome")?, &Default::default())?;
@@ -116,6 +135,7 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     if let Some(k) = options.at.iter().find(|k| !k.0.iter().all(|x| x.is_finite())) {
         return Err(Error::Input(format!("the k point {k} is not finite")));
     }
+    let path = path::corners(model.lattice(), &options.path)?;
     let last_by_default = if model.components().is_empty() { model.orbitals().len() } else { FIRST_BANDS };
     let given = Band::new(model, options.bands.unwrap_or([1, last_by_default]), TOLERANCE)?;
     let levels = given.outline().levels;
@@ -142,13 +162,20 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let has_floor =
         levels.unnumbered == 0 || open.first().is_some_and(|(edge, _)| *edge == levels.unnumbered);
     let patience = if options.bands.is_some() { Patience::Long } else { Patience::Short };
-    let below = chern_below(&*operator, &open, patience, &|done| control.report(0.5 + 0.5 * done))?;
+    let below = flux_below(&*operator, &open, patience, &|done| control.report(0.5 + 0.3 * done))?;
+    let z2 = z2_below(&*operator, spectrum.width, &open, &below)?;
+    control.report(0.85)?;
+    let in_given_basis = |k: Reduced| {
+        model.lattice().reciprocal().reduced(outline.lattice.reciprocal().cartesian(k)).wrapped()
+    };
     let gap = |(&edge, gap): (&usize, &Minimum)| GapSummary {
         above: levels.number(edge - 1),
         gap: gap.value * outline.scale.unit,
-        k: model.lattice().reciprocal().reduced(outline.lattice.reciprocal().cartesian(gap.k)).wrapped(),
+        k: in_given_basis(gap.k),
         open: spectrum.isolates(gap.value),
-        chern_below: below[edge].filter(|_| has_floor),
+        chern_below: below[edge].filter(|_| has_floor).map(|flux| flux.chern),
+        z2_below: z2.get(&edge).map(|&(z2, _)| z2),
+        time_reversal_error: z2.get(&edge).map(|(_, error)| error * outline.scale.unit),
     };
     let gaps: Vec<GapSummary> = edges.iter().zip(&minima).map(gap).collect();
     let summarise = |(band, energy): (usize, [f64; 2])| {
@@ -159,10 +186,26 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
             energy,
             gap: beside().map(|gap| gap.gap).min_by(f64::total_cmp),
             isolated: beside().all(|gap| gap.open),
-            chern: below[band].zip(below[band + 1]).map(|(below, above)| above - below),
+            chern: below[band].zip(below[band + 1]).map(|(below, above)| above.chern - below.chern),
         }
     };
-    let bands = chosen.into_iter().zip(ranges).map(summarise).collect();
+    let bands: Vec<BandSummary> = chosen.into_iter().zip(ranges).map(summarise).collect();
+    options.window.map_or(Ok(()), |window| check_window(window, &bands))?;
+
+    let Range { start, end } = given.indices;
+    let beside = edges.iter().zip(&minima).filter(|(edge, _)| [start, end].contains(edge));
+    let pinches: Vec<Reduced> =
+        beside.flat_map(|(_, gap)| &gap.pinches).map(|&k| in_given_basis(k)).collect();
+    let own_chern = below[start]
+        .zip(below[end])
+        .filter(|_| options.bands.is_some())
+        .map(|(below, above)| above.chern - below.chern);
+    let z2_at = |edge: usize| {
+        if edge == 0 || edge == levels.count { Some(0) } else { z2.get(&edge).map(|&(z2, _)| z2) }
+    };
+    let is_odd = z2_at(start).zip(z2_at(end)).is_some_and(|(below, above)| below != above);
+    let wilson =
+        own_chern.map(|chern| wilson_spectrum(&given, &pinches, chern, is_odd)).transpose()?.flatten();
     let doubts = gaps
         .iter()
         .filter(|gap| has_floor && gap.open && gap.chern_below.is_none())
@@ -176,41 +219,21 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
         occupied: model.notes.occupied,
         energies,
         basis: given.outline().basis,
+        wilson,
+        path,
     })
 }
 
-/// The Chern number of the lowest n bands for each n, from the `open` gaps with their n. Each is counted from the last
-/// wide gap, or from the top if that is nearer. So groups stay small, and a doubtful gap spoils no other.
-fn chern_below(
-    operator: &dyn Operator,
-    open: &[(usize, &Minimum)],
-    patience: Patience,
-    watcher: Watcher,
-) -> Result<Vec<Option<i32>>> {
-    let Levels { count, unnumbered, is_whole } = operator.outline().levels;
-    // Without a lowest band, the first open gap takes its place.
-    let (floor, open) = open.split_at(usize::from(unnumbered > 0).min(open.len()));
-    let mut wide = floor.first().map_or(0, |(edge, _)| *edge);
-    let mut below = vec![None; count + 1];
-    below[wide] = Some(0);
-    below[count] = is_whole.then_some(0);
-    let group = |&(edge, gap): &(usize, &Minimum)| {
-        let bands = if is_whole && count - edge < edge - wide { edge..count } else { wide..edge };
-        wide = if gap.pinches.is_empty() { edge } else { wide };
-        let beneath = floor.iter().filter(|(edge, _)| *edge == bands.start).flat_map(|(_, gap)| &gap.pinches);
-        Isolated { pinches: gap.pinches.iter().chain(beneath).copied().collect(), bands }
-    };
-    let groups: Vec<Isolated> = open.iter().map(group).collect();
-    for (Isolated { bands, .. }, chern) in
-        groups.iter().zip(chern_numbers(operator, &groups, patience, watcher)?)
-    {
-        if bands.end == count {
-            below[bands.start] = chern.map(|chern| -chern);
-        } else {
-            below[bands.end] = below[bands.start].zip(chern).map(|(below, own)| below + own);
-        }
+fn check_window([low, high]: [f64; 2], bands: &[BandSummary]) -> Result<()> {
+    if low < high && bands.iter().any(|band| band.energy[0] <= high && low <= band.energy[1]) {
+        return Ok(());
     }
-    Ok(below)
+    let ends = || bands.iter().flat_map(|band| band.energy);
+    Err(Error::Input(format!(
+        "the window {low}:{high} holds none of the bands, which lie from {:.4} to {:.4}; give the lower energy first",
+        ends().fold(f64::INFINITY, f64::min),
+        ends().fold(f64::NEG_INFINITY, f64::max)
+    )))
 }
 
 fn doubt(GapSummary { above, gap, .. }: &GapSummary, patience: Patience) -> String {

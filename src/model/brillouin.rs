@@ -1,6 +1,6 @@
 //! The first Brillouin zone: its outline and its named points.
 
-use crate::model::Lattice;
+use super::Lattice;
 use crate::vector::{Cartesian, Reduced};
 
 pub struct Brillouin {
