@@ -57,7 +57,8 @@ fn layer(mark: &Mark) -> Value {
             json!({ "kind": "discs", "points": points, "polar": polar, "radius": radius })
         }
         Mark::Labels(labels) => {
-            let (points, names): (Vec<Point>, Vec<&str>) = labels.iter().copied().unzip();
+            let (points, names): (Vec<Point>, Vec<String>) =
+                labels.iter().map(|(point, name)| (*point, plain(name))).unzip();
             json!({ "kind": "labels", "points": points, "names": names })
         }
         Mark::Segments(segments, colour) => coloured("segments", json!(segments), *colour),

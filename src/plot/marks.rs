@@ -53,7 +53,7 @@ impl Mark {
             }
             Self::Labels(labels) => {
                 for ((x, y), name) in
-                    labels.iter().filter_map(|&(point, name)| Some((frame.pixel(point)?, name)))
+                    labels.iter().filter_map(|(point, name)| Some((frame.pixel(*point)?, name)))
                 {
                     // A white rim keeps it legible on any colour.
                     for (dx, dy) in [(-2, -2), (-2, 2), (2, -2), (2, 2), (0, 0)] {

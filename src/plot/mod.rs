@@ -56,7 +56,7 @@ pub enum Mark {
     /// Straight lines, each between its two ends.
     Segments(Vec<[Point; 2]>, Colour),
     /// Points with their names.
-    Labels(Vec<(Point, &'static str)>),
+    Labels(Vec<(Point, String)>),
     /// Each with its middle and its vector.
     Arrows(Vec<(Point, Point)>, Colour),
     Line(Vec<Point>, Colour),
@@ -91,7 +91,7 @@ impl Mark {
             Self::Segments(segments, _) => {
                 segments.as_flattened().iter().map(|&point| (point, None, [None; 2])).collect()
             }
-            Self::Labels(labels) => labels.iter().map(|&(point, _)| (point, None, [None; 2])).collect(),
+            Self::Labels(labels) => labels.iter().map(|(point, _)| (*point, None, [None; 2])).collect(),
             Self::Arrows(arrows, _) => {
                 arrows.iter().map(|&(point, vector)| (point, None, vector.map(Some))).collect()
             }

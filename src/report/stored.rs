@@ -16,7 +16,7 @@ use crate::observables::function::WannierFunction;
 use crate::observables::interpolation::between_functions;
 use crate::observables::lattice_model::lattice_model;
 use crate::plot::{Figure, Panel};
-use crate::study::inspect_overlaps::OverlapBand;
+use crate::study::inspect::path::corners;
 use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
 
@@ -63,14 +63,7 @@ impl Stored {
                 })
                 .panels
             }
-            _ => {
-                let listed: Vec<OverlapBand> = self.field("/bands")?;
-                let cherns: Vec<_> = listed.iter().map(|band| (band.band, band.chern)).collect();
-                self.model
-                    .as_ref()
-                    .map_or_else(|| Ok(bands::ranges(&listed)), |model| bands::bands(model, &cherns))?
-                    .panels
-            }
+            _ => self.inspection()?,
         };
         let mut figure = Figure { name: String::new(), caption: String::new(), panels };
         if let Some(units) = self.field::<Option<_>>("/model/units")? {
@@ -143,6 +136,32 @@ impl Stored {
             each.map(|amplitudes| WannierFunction::of_amplitudes(&mesh, amplitudes))
                 .collect::<Result<_>>()?,
         ))
+    }
+
+    fn inspection(&self) -> Result<Vec<Panel>> {
+        let Some(model) = &self.model else {
+            return Ok(bands::ranges(&self.field::<Vec<_>>("/bands")?).panels);
+        };
+        // JSON has null for an infinity, and the first results had no path and no gaps.
+        let window = self.field::<Option<[Option<f64>; 2]>>("/options/window")?;
+        let survey = bands::Survey {
+            bands: &self.field::<Vec<_>>("/bands")?,
+            gaps: &self.field::<Option<Vec<_>>>("/gaps")?.unwrap_or_default(),
+            path: &self
+                .field::<Option<Vec<_>>>("/path")?
+                .map_or_else(|| corners(model.lattice(), &[]), Ok)?,
+            window: window
+                .map(|[low, high]| [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)]),
+            occupied: self
+                .field::<Option<_>>("/occupied")?
+                .filter(|_| self.document.pointer("/options/bands").is_none()),
+        };
+        let wilson = self.field::<Option<_>>("/wilson")?.map(|spectrum| bands::wilson(&spectrum));
+        Ok([bands::bands(model, &survey)?]
+            .into_iter()
+            .chain(wilson)
+            .flat_map(|figure| figure.panels)
+            .collect())
     }
 
     /// Those of the curvature, the metric and the potential that were kept.

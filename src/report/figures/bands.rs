@@ -2,19 +2,18 @@
 
 use std::collections::BTreeSet;
 
+use super::path::{ENERGY, Path};
 use crate::band::Band;
-use crate::band::spectrum::energies_at;
-use crate::error::Result;
+use crate::error::{Result, name_bands};
+use crate::model::Model;
 use crate::model::brillouin::Brillouin;
-use crate::model::{Lattice, Model};
-use crate::numerics::threads;
 use crate::plot::{Colour, Figure, Mark, Panel, Point};
+use crate::study::inspect::path::Corner;
+use crate::study::inspect::topology::WilsonSpectrum;
+use crate::study::inspect::{BandSummary, GapSummary};
 use crate::study::inspect_overlaps::OverlapBand;
 use crate::subspace::entangled::choice::Disentangled;
 use crate::subspace::entangled::windows::span;
-use crate::vector::{Cartesian, Reduced};
-
-const ENERGY: &str = "energy (the model's unit)";
 
 /// The name and the colour of a band with this `chern` number, among bands with `all` those.
 fn style(chern: Option<i32>, all: impl Iterator<Item = Option<i32>>) -> (String, Colour) {
@@ -46,91 +45,119 @@ pub fn ranges(bands: &[OverlapBand]) -> Figure {
     }
 }
 
-/// A closed path from Γ along the edge of the zone.
-struct Path {
-    /// Each with its distance along the path.
-    points: Vec<(f64, Reduced)>,
-    corners: Vec<Cartesian>,
-    ticks: Vec<(f64, String)>,
-    zone: Lattice,
-    /// From one corner to the next.
-    steps: usize,
+/// What `inspect` found, and what its figure is to show of that.
+pub struct Survey<'a> {
+    pub bands: &'a [BandSummary],
+    pub gaps: &'a [GapSummary],
+    pub path: &'a [Corner],
+    pub window: Option<[f64; 2]>,
+    /// Without a window, so many bands lie below the gap that matters.
+    pub occupied: Option<usize>,
 }
 
-impl Path {
-    /// It has fewer points for a model of many `orbitals`.
-    fn new(lattice: &Lattice, orbitals: usize) -> Self {
-        let zone = lattice.reciprocal();
-        let mut named = Brillouin::new(lattice).path;
-        named.push(named[0]);
-        let (corners, names): (Vec<_>, Vec<_>) = named.into_iter().unzip();
-        let steps = (2000 / orbitals.max(1)).clamp(4, 48);
-        let mut points = vec![(0.0, zone.reduced(corners[0]))];
-        let mut ticks = vec![(0.0, "Γ".to_owned())];
-        for (ends, name) in corners.windows(2).zip(&names[1..]) {
-            let start = points[points.len() - 1].0;
-            let way = ends[1] - ends[0];
-            let parts = (1..=steps).map(|step| step as f64 / steps as f64);
-            points.extend(parts.map(|part| (start + part * way.norm(), zone.reduced(ends[0] + way * part))));
-            ticks.push((points[points.len() - 1].0, name.to_string()));
-        }
-        Self { points, corners, ticks, zone, steps }
-    }
-
-    /// One for each of the `bands`.
-    fn curves(&self, bands: &Band) -> Result<Vec<Vec<Point>>> {
-        let energies = threads::try_map(self.points.chunks(self.steps), |part| {
-            let points: Vec<_> = part.iter().map(|&(_, k)| k).collect();
-            energies_at(&*bands.operator, bands.indices.clone(), &points)
-        })?
-        .concat();
-        let curve = |band: usize| {
-            self.points.iter().zip(&energies).map(|((x, _), levels)| [*x, levels[band]]).collect()
-        };
-        Ok((0..bands.indices.len()).map(curve).collect())
-    }
-
-    /// The distances along the path at which it passes an image of `k`.
-    fn passes(&self, brillouin: &Brillouin, k: Reduced) -> Vec<f64> {
-        let mut distances = Vec::new();
-        for image in brillouin.images(k) {
-            for (ends, (start, _)) in self.corners.windows(2).zip(&self.ticks) {
-                let way = ends[1] - ends[0];
-                let along = (image - ends[0]).dot(way) / way.norm_sqr();
-                let aside = (image - ends[0]).cross(way) / way.norm_sqr();
-                if aside.abs() < 1e-4 && (-1e-4..1.0001).contains(&along) {
-                    distances.push(start + along * way.norm());
-                }
-            }
-        }
-        distances
-    }
-
-    /// A panel of some `layers`, whose legend ends with the corners' places.
-    fn panel(&self, layers: Vec<(String, Mark)>) -> Panel {
-        let named = self.ticks.iter().zip(&self.corners).skip(1).take(self.corners.len() - 2);
-        let key: Vec<String> =
-            named.map(|((_, name), &k)| format!("{name} = {:.3}", self.zone.reduced(k))).collect();
-        let panel = Panel { ticks: self.ticks.clone(), layers, ..Panel::new("Bands", ["k", ENERGY]) };
-        // A mark without points gives a line of text in the legend.
-        key.chunks(2).fold(panel, |panel, names| panel.with(names.join(", "), Mark::Labels(Vec::new())))
-    }
-}
-
-/// For neighbouring bands, each with its number and its Chern number.
-pub fn bands(model: &Model, bands: &[(usize, Option<i32>)]) -> Result<Figure> {
-    let first = bands[0].0;
-    let path = Path::new(model.lattice(), model.orbitals().len());
-    let curves = path.curves(&Band::new(model, [first, first + bands.len() - 1], 1e-3)?)?;
-    let layer = |(&(_, chern), curve): (&(usize, Option<i32>), Vec<Point>)| {
-        let (name, colour) = style(chern, bands.iter().map(|(_, chern)| *chern));
-        (name, Mark::Line(curve, colour))
+pub fn bands(model: &Model, survey: &Survey) -> Result<Figure> {
+    /// On each side of the occupied gap.
+    const NEAR: usize = 4;
+    let is_shown = |band: &&BandSummary| match (survey.window, survey.occupied) {
+        (Some([low, high]), _) => band.energy[0] <= high && low <= band.energy[1],
+        (None, Some(occupied)) => band.band + NEAR > occupied && band.band <= occupied + NEAR,
+        (None, None) => true,
     };
-    let panel = path.panel(bands.iter().zip(curves).rev().map(layer).collect());
+    let shown: Vec<&BandSummary> = survey.bands.iter().filter(is_shown).collect();
+    let numbers = [shown[0].band, shown[shown.len() - 1].band];
+    let path = Path::through(model.lattice(), survey.path, model.orbitals().len());
+    let curves = path.curves(&Band::new(model, numbers, 1e-3)?)?;
+    let window = survey.window.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
+    let mut layers = Vec::new();
+    for (band, curve) in shown.iter().zip(&curves).rev() {
+        let (name, colour) = style(band.chern, shown.iter().map(|other| other.chern));
+        layers
+            .extend(within(curve, window).into_iter().map(|piece| (name.clone(), Mark::Line(piece, colour))));
+    }
+    layers.push((String::new(), Mark::Labels(invariants(survey.gaps, numbers[0], &curves, window))));
+    let panel = Panel {
+        title: format!("B{}", &name_bands(numbers)[1..]),
+        heights: window.into_iter().filter(|end| end.is_finite()).collect(),
+        ..path.panel(layers)
+    };
+    let caption = "The bands, coloured by Chern number. Each open gap has the invariant of all bands below it. The path's points are reduced.";
+    Ok(Figure { name: "bands".into(), caption: caption.into(), panels: vec![panel] })
+}
+
+/// The pieces of a `curve` between two heights.
+fn within(curve: &[Point], [low, high]: [f64; 2]) -> Vec<Vec<Point>> {
+    let mut pieces: Vec<Vec<Point>> = Vec::new();
+    for ends in curve
+        .windows(2)
+        .filter(|ends| ends[0][1].min(ends[1][1]) <= high && ends[0][1].max(ends[1][1]) >= low)
+    {
+        let [from, to] = [ends[0], ends[1]].map(|[x, y]| {
+            let cut = y.clamp(low, high);
+            if cut == y {
+                [x, y]
+            } else {
+                [x + (cut - y) * (ends[1][0] - ends[0][0]) / (ends[1][1] - ends[0][1]), cut]
+            }
+        });
+        match pieces.last_mut().filter(|piece| piece.last() == Some(&from)) {
+            Some(piece) => piece.push(to),
+            None => pieces.push(vec![from, to]),
+        }
+    }
+    pieces
+}
+
+/// A label in each open gap between some `curves`, whose `first` band has that number. It stands where the gap is widest,
+/// and is left out if it would meet another.
+fn invariants(
+    gaps: &[GapSummary],
+    first: usize,
+    curves: &[Vec<Point>],
+    [low, high]: [f64; 2],
+) -> Vec<(Point, String)> {
+    let label = |gap: &GapSummary| {
+        let text = gap
+            .z2_below
+            .map(|z2| format!("Z2 = {z2}"))
+            .or(gap.chern_below.map(|chern| format!("C = {chern}")))?;
+        let index = gap.above.checked_sub(first)?;
+        let across = curves.get(index)?.iter().zip(curves.get(index + 1)?);
+        let count = curves[0].len();
+        let sides = across
+            .map(|(&[x, a], &[_, b])| (x, a.clamp(low, high), b.clamp(low, high)))
+            .take(3 * count / 4)
+            .skip(count / 20);
+        let (x, a, b) = sides.max_by(|p, q| (p.1 - p.2).abs().total_cmp(&(q.1 - q.2).abs()))?;
+        Some(((a - b).abs(), [x, 0.5 * (a + b)], text))
+    };
+    let heights = || curves.iter().flatten().map(|point| point[1].clamp(low, high));
+    let line = 0.06 * (heights().fold(f64::MIN, f64::max) - heights().fold(f64::MAX, f64::min));
+    let mut wanted: Vec<_> =
+        gaps.iter().filter_map(label).filter(|(width, ..)| *width > 0.2 * line).collect();
+    wanted.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut labels: Vec<(Point, String)> = Vec::new();
+    for (_, place, text) in wanted {
+        if labels.iter().all(|(other, _)| (other[1] - place[1]).abs() > line) {
+            labels.push((place, text));
+        }
+    }
+    labels
+}
+
+pub fn wilson(WilsonSpectrum { k1, centres, .. }: &WilsonSpectrum) -> Figure {
+    let points =
+        k1.iter().zip(centres).flat_map(|(&k1, centres)| centres.iter().map(move |&centre| [k1, centre]));
+    let panel = Panel {
+        heights: vec![0.0, 1.0],
+        ..Panel::new("Wilson loop along b2", ["k1 (reduced)", "centre along a2 (cells)"])
+    };
     let caption =
-        "The bands along the edge of the Brillouin zone, coloured by Chern number. Its points are reduced."
-            .into();
-    Ok(Figure { name: "bands".into(), caption, panels: vec![panel] })
+        "The phases of the Wilson loop over 2π, which are the Wannier centres along a2 at fixed k1.";
+    Figure {
+        name: "wilson".into(),
+        caption: caption.into(),
+        panels: vec![panel.with("", Mark::Points(points.collect(), Colour::BLUE))],
+    }
 }
 
 /// The bands of a subspace's `lattice_model` on those that enter its window. Without their `hamiltonian`, those are known at
@@ -142,7 +169,7 @@ pub fn interpolated(
 ) -> Result<Figure> {
     let lattice = lattice_model.lattice();
     let mesh = &subspace.hamiltonian.mesh;
-    let path = Path::new(lattice, hamiltonian.and_then(Band::hoppings).map_or(0, |bloch| bloch.orbitals()));
+    let path = Path::new(lattice, hamiltonian.and_then(Band::hoppings).map_or(0, |bloch| bloch.orbitals()))?;
     let mut marks = Vec::new();
     if let Some(all) = hamiltonian {
         let entering = Band { indices: all.outline().levels.indices(subspace.bands)?, ..all.clone() };

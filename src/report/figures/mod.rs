@@ -4,6 +4,7 @@ pub mod bands;
 pub mod curves;
 mod field;
 pub mod lattice;
+mod path;
 pub mod view;
 pub mod zone;
 

@@ -49,7 +49,7 @@ impl<'a> View<'a> {
             vortices.iter().map(|&k| self.lattice.reciprocal().cartesian(k)).collect();
         if self.region == Region::FirstZone {
             let outline = first.corners.iter().chain(&first.corners[..1]).map(|corner| corner.0).collect();
-            let names = first.path.iter().map(|&(k, name)| (k.0, name)).collect();
+            let names = first.path.iter().map(|&(k, name)| (k.0, name.into())).collect();
             panel = panel.with("", Mark::Line(outline, Colour::BLACK)).with("", Mark::Labels(names));
             places = vortices.iter().flat_map(|&k| first.images(k)).collect();
         }
