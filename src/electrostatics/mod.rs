@@ -8,4 +8,5 @@ mod ladder;
 pub mod optimum;
 pub mod potential;
 pub mod refine;
+pub mod stationary;
 pub mod weierstrass;

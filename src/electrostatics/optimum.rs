@@ -70,7 +70,7 @@ fn lowest(found: Vec<(f64, Vec<Cartesian>)>, zone: &Lattice, margin: f64) -> Vec
 }
 
 /// A position to about five digits. The odd scale keeps simple fractions away from rounding boundaries.
-fn key(k: &Reduced) -> [i64; 2] {
+pub fn key(k: &Reduced) -> [i64; 2] {
     const SCALE: i64 = 100_003;
     k.0.map(|x| (x * SCALE as f64 + 0.2718) as i64 % SCALE)
 }

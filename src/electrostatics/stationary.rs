@@ -1,0 +1,66 @@
+//! Every place where a single vortex feels no force: the minima, the saddles and the maxima of the potential.
+
+use ndarray::Zip;
+use num_complex::Complex64;
+
+use super::potential::Potential;
+use crate::numerics::fft::fast_length;
+use crate::numerics::minimise::dips;
+use crate::vector::{Cartesian, Reduced};
+
+/// The search for starts leaves out Fourier components beyond this order.
+const SKETCH: usize = 48;
+const MOST_STARTS: usize = 1024;
+/// Places that are closer than this, in zones, are one.
+const SAME: f64 = 1e-6;
+
+/// Newton's method starts wherever a sketch of the field is weakest, and from some `known` places.
+pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cartesian> {
+    let zone = potential.lattice.reciprocal();
+    let sketch = potential.series.truncated([SKETCH; 2]);
+    let size = sketch.reach().map(|reach| fast_length(3 * reach).max(48));
+    let [first, second] = [0, 1].map(|axis| {
+        sketch.filtered(|n| -Complex64::I * f64::from(n[axis])).on_mesh(
+            [[1, 0], [0, 1]],
+            size,
+            Reduced::default(),
+        )
+    });
+    // Each component counts by its own size, since a long cell makes them very unlike.
+    let [first_size, second_size] =
+        [&first, &second].map(|field| field.fold(f64::MIN_POSITIVE, |most, x| most.max(x.abs())));
+    let strength = Zip::from(&first).and(&second).map_collect(|a, b| (a / first_size).hypot(b / second_size));
+    let mut weakest = dips(strength.view());
+    weakest.retain(|dip| dip.value < dip.rise);
+    let place = |s: Reduced| {
+        zone.cartesian(Reduced([0, 1].map(|axis| potential.charge.gradings[axis].inverse(s.0[axis]))))
+    };
+    let starts = weakest.iter().take(MOST_STARTS).map(|dip| place(dip.point));
+
+    let mut found = known.to_vec();
+    for point in starts.filter_map(|start| settle(potential, start)) {
+        if found.iter().all(|&other| zone.reduced(point - other).centred().largest() > SAME) {
+            found.push(point);
+        }
+    }
+    found
+}
+
+/// The zero of the field near `k`, if there is one.
+fn settle(potential: &Potential, mut k: Cartesian) -> Option<Cartesian> {
+    const MOST_STEPS: usize = 60;
+    const LONGEST: f64 = 0.03;
+    let zone = potential.lattice.reciprocal();
+    for _ in 0..MOST_STEPS {
+        let jet = potential.at(k);
+        let [[xx, xy], [_, yy]] = jet.hessian;
+        let [x, y] = jet.gradient.0;
+        let step = Cartesian([xy * y - yy * x, xy * x - xx * y]) * (1.0 / (xx * yy - xy * xy));
+        let length = Some(zone.reduced(step).largest()).filter(|length| length.is_finite())?;
+        k = k + step * (LONGEST / length).min(1.0);
+        if length < 0.01 * SAME {
+            return Some(k);
+        }
+    }
+    None
+}

@@ -1,0 +1,243 @@
+//! Which rotations a Chern function keeps.
+//!
+//! For |C| = 1 the Coulomb gauge is unique once the vortex is placed. So the function keeps just those symmetries of the
+//! band that fix the vortex, and a vortex that a rotation fixes feels no force.
+//!
+//! No operator is needed to find them. By Wigner's theorem, a map of k that keeps every |⟨u(k)|u(k')⟩| is a unitary one of the
+//! states, whatever the origin, the basis and the gauge of the hoppings.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+use crate::band::Band;
+use crate::band::solved::Wanted;
+use crate::electrostatics::continuum::{Continuum, pairs};
+use crate::electrostatics::optimum::key;
+use crate::electrostatics::stationary::stationary_points;
+use crate::error::{Error, Result};
+use crate::mesh::Mesh;
+use crate::model::Lattice;
+use crate::numerics::largest::{larger, largest};
+use crate::numerics::matrices::{adjoint_product, determinant_value};
+use crate::vector::{Cartesian, Reduced};
+
+/// The rotations that a lattice can have, from the largest.
+const ORDERS: [u32; 4] = [6, 4, 3, 2];
+/// A rotation is kept if it changes no relative measure by more. Six printed digits pass.
+const KEPT: f64 = 1e-4;
+/// One that is asked for may be broken by so much, as a first-principles fit breaks it.
+const NEARLY_KEPT: f64 = 2e-2;
+/// Reduced steps from the vortex, which have no symmetry among them.
+const PROBES: [[f64; 2]; 4] = [[0.113, 0.047], [-0.219, 0.163], [0.071, -0.307], [0.337, 0.251]];
+
+/// How the finite spread changes around a stationary position.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum StationaryKind {
+    /// It rises in every direction.
+    Minimum,
+    /// It rises along one line, and falls along another.
+    Saddle,
+    /// It falls in every direction.
+    Maximum,
+}
+
+/// A position where the single vortex of a band with |C| = 1 feels no force.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Stationary {
+    /// In [0, 1)².
+    pub vortex: Reduced,
+    /// That of the function with its vortex there.
+    pub finite_spread: f64,
+    /// Its centre.
+    pub centre: Reduced,
+    /// What kind of point it is.
+    pub kind: StationaryKind,
+    /// The order of the largest rotation that keeps the function's density: 1, 2, 3, 4 or 6.
+    pub rotation: u32,
+}
+
+/// A band with |C| = 1, and its continuum results.
+pub struct Symmetry<'a> {
+    pub band: &'a Band,
+    pub continuum: &'a Continuum,
+    /// That of those results.
+    pub error: f64,
+}
+
+fn rotated(vector: Cartesian, order: u32) -> Cartesian {
+    let turned = vector.complex() * Complex64::cis(TAU / f64::from(order));
+    Cartesian([turned.re, turned.im])
+}
+
+/// How far a `point` is from the lattice, in its cells.
+fn off_lattice(lattice: &Lattice, point: Cartesian) -> f64 {
+    lattice.rebased(lattice.short_basis()).reduced(point).centred().largest()
+}
+
+/// How far a lattice is from having a rotation.
+fn misfit(lattice: &Lattice, order: u32) -> f64 {
+    largest(lattice.short_basis().map(|cell| off_lattice(lattice, rotated(lattice.vector(cell), order))))
+}
+
+impl Symmetry<'_> {
+    fn zone(&self) -> Lattice {
+        self.band.outline().lattice.reciprocal()
+    }
+
+    /// All stationary positions, from the least spread. Those that are `known` are among them as they are. `centre` gives a
+    /// function's centre.
+    pub fn stationary(
+        &self,
+        known: &[Reduced],
+        centre: impl Fn(Cartesian) -> Reduced,
+    ) -> Result<Vec<Stationary>> {
+        let Self { continuum, .. } = self;
+        let known: Vec<Cartesian> = known.iter().map(|&k| self.zone().cartesian(k)).collect();
+        let describe = |k: Cartesian| {
+            let [[xx, xy], [_, yy]] = continuum.potential.at(k).hessian;
+            let kind = match (xx * yy < xy * xy, continuum.sign() * (xx + yy) > 0.0) {
+                (true, _) => StationaryKind::Saddle,
+                (false, true) => StationaryKind::Maximum,
+                (false, false) => StationaryKind::Minimum,
+            };
+            let vortex = self.zone().reduced(k).wrapped();
+            let finite_spread = continuum.finite_spread(&[k]);
+            Ok(Stationary {
+                vortex,
+                finite_spread,
+                centre: centre(k),
+                kind,
+                rotation: self.rotation(vortex)?,
+            })
+        };
+        let mut all: Vec<Stationary> = stationary_points(&continuum.potential, &known)
+            .into_iter()
+            .map(describe)
+            .collect::<Result<_>>()?;
+        all.sort_by(|a, b| a.finite_spread.total_cmp(&b.finite_spread));
+        // Those that tie come in the order in which the optimum is chosen.
+        let tie = 3e-10 * self.band.outline().lattice.area();
+        all.chunk_by_mut(|a, b| b.finite_spread - a.finite_spread < tie)
+            .for_each(|tied| tied.sort_by_key(|own| key(&own.vortex)));
+        Ok(all)
+    }
+
+    /// The order of the largest rotation about a `vortex` that the band has.
+    pub fn rotation(&self, vortex: Reduced) -> Result<u32> {
+        let allowed = KEPT + 10.0 * self.error.min(0.1 * NEARLY_KEPT);
+        for order in ORDERS {
+            if self.breaking(vortex, order, allowed)? <= allowed {
+                return Ok(order);
+            }
+        }
+        Ok(1)
+    }
+
+    /// The best of `all` that keeps a rotation of this `order`, with a warning if it only nearly does.
+    pub fn best_with(&self, order: u32, all: &[Stationary]) -> Result<(Reduced, Option<String>)> {
+        if let Some(best) = all.iter().find(|own| own.rotation.is_multiple_of(order)) {
+            return Ok((best.vortex, None));
+        }
+        for own in all {
+            let breaking = self.breaking(own.vortex, order, NEARLY_KEPT)?;
+            if breaking <= NEARLY_KEPT {
+                let doubt = format!(
+                    "the band has a {order}-fold rotation only to {breaking:.0e}, and so has the function"
+                );
+                return Ok((own.vortex, Some(doubt)));
+            }
+        }
+        let remedy = match all.iter().map(|own| own.rotation).max() {
+            Some(most @ 2..) => format!("the most symmetric one has --rotation {most}"),
+            _ => "it has none, so leave --rotation out".into(),
+        };
+        Err(Error::NotConverged(format!(
+            "no function of this band keeps a {order}-fold rotation, since the band lacks it; {remedy}"
+        )))
+    }
+
+    /// The largest relative change under a rotation about a `vortex`: of the lattice, of the potential, and of the states'
+    /// overlaps. It stops at the first that is past `enough`.
+    fn breaking(&self, vortex: Reduced, order: u32, enough: f64) -> Result<f64> {
+        let potential = &self.continuum.potential;
+        let of_lattice = misfit(&potential.lattice, order);
+        if of_lattice > enough {
+            return Ok(of_lattice);
+        }
+        let middle = self.zone().cartesian(vortex);
+        let steps = PROBES.map(|step| potential.lattice.reciprocal().cartesian(Reduced(step)));
+        let points =
+            [steps, steps.map(|step| rotated(step, order))].map(|steps| steps.map(|step| middle + step));
+        let [before, after] = points.map(|points| points.map(|k| potential.at(k).value));
+        // A potential that is nearly flat says little, and leaves it to the states.
+        let scale = largest(before.map(f64::abs)).max(0.01);
+        let so_far =
+            larger(of_lattice, largest(before.iter().zip(after).map(|(a, b)| (a - b).abs())) / scale);
+        // Orbitals that are not points have no overlaps between distant k.
+        if so_far > enough || self.band.outline().off_diagonal.is_some() {
+            return Ok(so_far);
+        }
+        let states = self.states(points.as_flattened())?;
+        let overlap = |bra: usize, ket: usize| {
+            let bands = self.band.indices.len();
+            let mut matrix = vec![Complex64::ZERO; bands * bands];
+            adjoint_product(&mut matrix, &states[bra], &states[ket], states[bra].len() / bands);
+            determinant_value(&mut matrix, bands).norm()
+        };
+        let count = PROBES.len();
+        Ok(larger(
+            so_far,
+            largest(pairs(count).map(|(v, w)| (overlap(v, w) - overlap(v + count, w + count)).abs())),
+        ))
+    }
+
+    /// u = exp(−i k·τ) c at each point.
+    fn states(&self, points: &[Cartesian]) -> Result<Vec<Vec<Complex64>>> {
+        let points: Vec<Reduced> = points.iter().map(|&k| self.zone().reduced(k)).collect();
+        let solved = self.band.operator.points(self.band.indices.clone()).solve(&points, Wanted::States)?;
+        let twisted = |(index, k): (usize, &Reduced)| {
+            let sites = self.band.outline().positions.iter().cycle();
+            solved
+                .states_at(index)
+                .iter()
+                .zip(sites)
+                .map(|(c, &tau)| c * Complex64::cis(-k.phase(tau)))
+                .collect()
+        };
+        Ok(points.iter().enumerate().map(twisted).collect())
+    }
+}
+
+/// Refuses a rotation that no lattice has, or one for bands whose symmetry no single vortex decides.
+pub fn check_rotation(order: u32, band: &Band, vortices: &[Reduced]) -> Result<()> {
+    let fault = if order != 1 && !ORDERS.contains(&order) {
+        format!("a lattice has rotations of the order 1, 2, 3, 4 or 6, not {order}")
+    } else if !band.is_single() {
+        "--rotation applies to a single band; leave it out".into()
+    } else if !vortices.is_empty() {
+        "--rotation chooses the vortex, so leave out one of the two".into()
+    } else {
+        return Ok(());
+    };
+    Err(Error::Input(fault))
+}
+
+/// What a `mesh` leaves of a `rotation` about the `vortex`. That must be the centre of its face, and a triangle has no half turn.
+pub fn kept_by_mesh(mesh: &Mesh, vortex: Reduced, rotation: u32) -> u32 {
+    let steps = mesh.lattice.reciprocal().stretched(mesh.size.map(|side| 1.0 / side as f64));
+    let point = mesh.lattice.reciprocal().cartesian(mesh.origin - vortex);
+    let from_the_centre =
+        mesh.lattice.reciprocal().cartesian((mesh.centre_of(mesh.face_of(vortex)) - vortex).centred());
+    let is_kept = |&order: &u32| {
+        rotation.is_multiple_of(order)
+            && misfit(&steps, order) < 10.0 * KEPT
+            && off_lattice(&steps, rotated(point, order) - point) < 0.1
+            && from_the_centre.norm() < 0.05 * steps.area().sqrt()
+    };
+    ORDERS.into_iter().find(is_kept).unwrap_or(1)
+}
