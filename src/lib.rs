@@ -108,6 +108,7 @@ pub use crate::subspace::overlaps::mesh::OverlapMesh;
 pub use crate::subspace::overlaps::seed::SeedInfo;
 pub use crate::subspace::peaks::Peak;
 pub use crate::subspace::summary::{GroupFunction, MeshSummary};
+pub use crate::subspace::symmetry::{Stationary, StationaryKind};
 pub use crate::vector::{Cartesian, Reduced};
 
 #[cfg(doctest)]

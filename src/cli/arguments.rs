@@ -62,6 +62,9 @@ pub struct Wannier {
     pub mesh: [usize; 2],
     #[command(flatten)]
     pub vortices: Vortices,
+    /// The best vortex whose function keeps an N-fold rotation, on a mesh aligned to it
+    #[arg(long, value_name = "N", conflicts_with_all = ["vortex", "vortex_k"])]
+    pub rotation: Option<u32>,
     /// For a group with C ≠ 0: seek the least total spread, with the vortices in all functions
     #[arg(long)]
     pub share_vortices: bool,
@@ -105,6 +108,9 @@ pub struct Continuum {
     pub model: ModelSource,
     #[command(flatten)]
     pub vortices: Vortices,
+    /// The best vortex whose function keeps an N-fold rotation
+    #[arg(long, value_name = "N", conflicts_with_all = ["vortex", "vortex_k"])]
+    pub rotation: Option<u32>,
     #[command(flatten)]
     pub band: BandStudy,
     /// Accepted for scripts that pass it to every command: these results are always f64 on the CPU

@@ -94,6 +94,7 @@ impl Wannier {
         options.method = self.study.method();
         options.mesh = self.mesh;
         options.vortices = self.vortices.reduced(lattice);
+        options.rotation = self.rotation;
         options.share_vortices = self.share_vortices;
         options.align = self.align;
         options.keep_function = self.output.out.is_some();
@@ -135,6 +136,7 @@ impl Continuum {
         let mut options = ContinuumOptions::default();
         options.set_bands(self.band.band);
         options.tolerance = self.band.tolerance;
+        options.rotation = self.rotation;
         options.vortices = self.vortices.reduced(model.lattice());
         options
     }

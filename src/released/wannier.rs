@@ -53,7 +53,7 @@ pub fn wannier(model: &Model, options: &WannierOptions) -> Result<WannierResult>
     if options.bands()[1] != options.band || options.disentangle.is_some() {
         return Err(Error::Input("wannier takes a single band; localize takes a group too".into()));
     }
-    let band = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
+    let band = options.isolated(model)?;
     let whole = localize_subspace(&band, options, &Control::default())?;
     Ok(WannierResult {
         provenance: whole.provenance.about(model),

@@ -51,6 +51,10 @@ pub fn maps(lattice: &Lattice, continuum: &ContinuumResult) -> [Figure; 3] {
 }
 
 pub fn write_maps(staging: &mut Staging, continuum: &ContinuumResult) -> Result<()> {
+    if !continuum.stationary.is_empty() {
+        let columns = ["k1", "k2", "finite_spread", "centre1", "centre2", "kind", "rotation"];
+        staging.table("stationary.csv", &columns, &continuum.stationary)?;
+    }
     staging.array("potential.npy", continuum.potential([MAP; 2]).view())?;
     staging.array("metric.npy", continuum.metric([MAP; 2]).view())?;
     staging.array("curvature.npy", continuum.curvature([MAP; 2]).view())
@@ -98,8 +102,46 @@ pub fn continuum_summary(
     // The error is in units of the larger of the cell's area and the metric.
     let error = TAU * continuum.error * (continuum.quantum_metric / lattice.area()).max(1.0);
     let ideality = |value: f64| significant(value, 1.0, 1 + digits_within(error).min(6));
+    line(f, "spread in cells", ideality(continuum.finite_spread_in_cells))?;
     line(f, "trace excess", ideality(continuum.trace_excess))?;
-    line(f, "deviation of Ω", ideality(continuum.curvature_deviation))
+    line(f, "deviation of Ω", ideality(continuum.curvature_deviation))?;
+    let Some(rotation) = continuum.rotation else { return Ok(()) };
+    let most_symmetric = continuum
+        .stationary
+        .iter()
+        .rev()
+        .max_by_key(|own| own.rotation)
+        .filter(|own| own.rotation > rotation);
+    let other = most_symmetric.map(|own| {
+        format!("; --rotation {} has the finite spread {}", own.rotation, spread(own.finite_spread))
+    });
+    line(f, "symmetry", format_args!("{}{}", rotation_name(rotation), other.unwrap_or_default()))
+}
+
+fn rotation_name(order: u32) -> String {
+    if order == 1 { "no rotation".into() } else { format!("C{order}") }
+}
+
+/// The first few stationary positions.
+fn stationary_table(f: &mut fmt::Formatter, lattice: &Lattice, continuum: &ContinuumResult) -> fmt::Result {
+    const MOST_ROWS: usize = 12;
+    let all = &continuum.stationary;
+    if all.is_empty() || continuum.error >= 0.1 {
+        return Ok(());
+    }
+    let decimals = digits_within(continuum.error).min(5);
+    writeln!(f, "\n{:>22}{:>22}{:>16}  kind     keeps", "stationary vortex", "centre", "finite spread")?;
+    for own in all.iter().take(MOST_ROWS) {
+        let [vortex, centre] = [own.vortex, own.centre].map(|place| format!("{place:.decimals$}"));
+        let spread = refined(own.finite_spread, lattice.area(), continuum.quantum_metric, continuum.error);
+        let kind = format!("{:?}", own.kind).to_lowercase();
+        writeln!(f, "{vortex:>22}{centre:>22}{spread:>16}  {kind:<9}{}", rotation_name(own.rotation))?;
+    }
+    if all.len() > MOST_ROWS {
+        writeln!(f, "  and {} more, which --json lists", all.len() - MOST_ROWS)
+    } else {
+        Ok(())
+    }
 }
 
 impl fmt::Display for ContinuumReport {
@@ -112,6 +154,7 @@ impl fmt::Display for ContinuumReport {
             &self.continuum,
             self.bands[0] != self.bands[1],
         )?;
+        stationary_table(f, self.provenance.model.lattice(), &self.continuum)?;
         write!(f, "\nPositions are reduced. {}", footer(&self.provenance))
     }
 }

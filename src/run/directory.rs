@@ -32,10 +32,15 @@ const OUTPUTS: [(&str, &[&str], &[&str]); 8] = [
             "metric.npy",
             "field.npy",
             "field_coordinates.npy",
+            "stationary.csv",
         ],
         &["density", "curvature", "potential", "fields", "phases", "centres", "function_#", "bands"],
     ),
-    ("continuum", &["potential.npy", "curvature.npy", "metric.npy"], &["curvature", "potential", "fields"]),
+    (
+        "continuum",
+        &["potential.npy", "curvature.npy", "metric.npy", "stationary.csv"],
+        &["curvature", "potential", "fields"],
+    ),
     ("inspect", &["bands.csv", "gaps.csv", "energies.csv", "wilson.csv"], &["bands", "wilson"]),
     ("scan", &[JOURNAL, "scan.csv", "modified_variance.npy", "spread.npy", "finite_spread.npy"], &["scan"]),
     (

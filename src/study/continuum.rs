@@ -26,13 +26,16 @@ pub struct ContinuumOptions {
     pub last_band: Option<usize>,
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
+    /// In place of `vortices`: the order of a rotation that the function of a band with |C| = 1 must keep.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotation: Option<u32>,
     /// How far the results are refined.
     pub tolerance: f64,
 }
 
 impl Default for ContinuumOptions {
     fn default() -> Self {
-        Self { band: 1, last_band: None, vortices: Vec::new(), tolerance: TOLERANCE }
+        Self { band: 1, last_band: None, vortices: Vec::new(), rotation: None, tolerance: TOLERANCE }
     }
 }
 
@@ -79,10 +82,11 @@ pub struct ContinuumReport {
 pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumReport> {
     let began = Instant::now();
     let bands = options.bands();
-    let Setup { chern, gap, bandwidth, continuum, warnings, .. } = Setup::new(
+    let Setup { chern, gap, bandwidth, continuum, warnings, .. } = Setup::with_symmetry(
         model,
         &Band::new(model, bands, options.tolerance)?,
         &options.vortices,
+        options.rotation,
         options.tolerance,
     )?;
     let provenance = Provenance::new("continuum", model, Cpu.info(), warnings, began);

@@ -11,6 +11,7 @@ use super::bands::chooses_bands;
 use super::provenance::Provenance;
 use crate::band::{Band, TOLERANCE};
 use crate::error::{Error, Result};
+use crate::mesh::Mesh;
 use crate::method::Method;
 use crate::model::Model;
 use crate::model::subject::Subject;
@@ -26,6 +27,7 @@ use crate::subspace::entangled::model::Entangled;
 use crate::subspace::entangled::options::Disentanglement;
 use crate::subspace::interface::{Align, Keep, Request, Subspace};
 use crate::subspace::isolated::Isolated;
+use crate::subspace::mesh_symmetry::MeshSymmetry;
 use crate::subspace::overlaps::Overlaps;
 use crate::subspace::overlaps::entangled::EntangledRun;
 use crate::subspace::overlaps::seed::{Restart, SeedInfo};
@@ -51,6 +53,9 @@ pub struct WannierOptions {
     pub mesh: [usize; 2],
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
+    /// In place of `vortices`: the order of a rotation that the function of a band with |C| = 1 must keep. The mesh is then aligned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotation: Option<u32>,
     /// For a group with C ≠ 0: whether to seek the least total spread, with the vortices in all functions.
     pub share_vortices: bool,
     /// Where the mesh lies. To align a group's on a vortex takes `vortices`.
@@ -78,6 +83,7 @@ impl Default for WannierOptions {
             share_vortices: false,
             mesh: [87; 2],
             vortices: Vec::new(),
+            rotation: None,
             align: Align::default(),
             cutoff: 30.0,
             tolerance: TOLERANCE,
@@ -89,6 +95,15 @@ impl Default for WannierOptions {
 }
 
 chooses_bands!(WannierOptions);
+
+impl WannierOptions {
+    /// The bands of a `model` that they choose.
+    pub(crate) fn isolated<'a>(&'a self, model: &'a Model) -> Result<Isolated<'a>> {
+        let mut bands = Isolated::new(model, self.bands(), &self.vortices, self.tolerance)?;
+        bands.rotation = self.rotation;
+        Ok(bands)
+    }
+}
 
 /// Where [`localize`] gets its states.
 #[derive(Debug, Clone, Copy)]
@@ -128,6 +143,10 @@ pub struct Localization {
     pub subspace: Option<SubspaceSummary>,
     /// What belongs to all functions on the mesh.
     pub mesh: MeshSummary,
+    /// What the mesh leaves exact of the rotation in `continuum`.
+    pub mesh_rotation: Option<u32>,
+    #[serde(skip)]
+    pub(crate) mesh_symmetry: Option<MeshSymmetry>,
     /// By growing spread. A Chern function comes last.
     pub functions: Vec<GroupFunction>,
     /// The interaction integrals, if the options ask for them.
@@ -204,13 +223,13 @@ impl Localization {
 /// hold the Chern number.
 pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> Result<Localization> {
     match (source, &options.disentangle) {
+        (Source::Overlaps(_), _) | (_, Some(_)) if options.rotation.is_some() => {
+            Err(Error::Input("--rotation applies to an isolated band of a model; leave it out".into()))
+        }
         (Source::Model(model), Some(wanted)) => {
             localize_subspace(&Entangled::new(model, wanted, options.tolerance)?, options, control)
         }
-        (Source::Model(model), None) => {
-            let bands = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
-            localize_subspace(&bands, options, control)
-        }
+        (Source::Model(model), None) => localize_subspace(&options.isolated(model)?, options, control),
         (Source::Overlaps(overlaps), wanted) => {
             let method = Method { max_iterations: options.method.max_iterations, ..Method::default() };
             let options = WannierOptions { method, interactions: None, ..options.clone() };
@@ -237,7 +256,7 @@ pub(crate) fn localize_subspace(
     interactions.map(|interactions| interactions.lengths(&mesh)).transpose()?;
     let request = Request {
         size: options.mesh,
-        align: options.align,
+        align: if options.rotation.is_some() { Align::Vortex } else { options.align },
         vortices: &options.vortices,
         share_vortices: options.share_vortices,
         cutoff: options.cutoff,
@@ -259,7 +278,12 @@ pub(crate) fn localize_subspace(
     let bands = found.disentangled.as_ref().map_or(bands, |disentangled| disentangled.bands);
     let facts = subspace.facts()?;
     let subject = subspace.subject();
-    let warnings = [facts.warnings, found.warnings, fallback.into_iter().collect()].concat();
+    let mesh = Mesh { origin: found.mesh.origin, ..mesh };
+    let mesh_symmetry = facts.continuum.as_ref().and_then(|continuum| MeshSymmetry::new(&mesh, continuum));
+    let lopsided = mesh_symmetry.as_ref().and_then(MeshSymmetry::loss).filter(|_| interactions.is_some());
+    let lopsided =
+        lopsided.map(|loss| format!("the integrals of equivalent bonds differ, since the mesh {loss}"));
+    let warnings = [facts.warnings, found.warnings, fallback.into_iter().chain(lopsided).collect()].concat();
     let mut options_that_apply = json!(options);
     options_that_apply["bands"] = json!(bands);
     if let (None, Value::Object(fields)) = (subject.model(), &mut options_that_apply) {
@@ -281,6 +305,8 @@ pub(crate) fn localize_subspace(
         subspace: found.disentangled.as_ref().map(|disentangled| disentangled.summary.clone()),
         disentangled: found.disentangled,
         mesh: found.mesh,
+        mesh_rotation: mesh_symmetry.as_ref().map(|symmetry| symmetry.kept),
+        mesh_symmetry,
         functions: found.functions,
         seed: facts.seed,
         wannier_functions: if options.keep_function { found.kept } else { Vec::new() },

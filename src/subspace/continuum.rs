@@ -1,15 +1,19 @@
 //! The results that belong to a band or a group, whatever the mesh.
 
+use std::f64::consts::PI;
+
 use ndarray::Array2;
 use serde::Serialize;
 
 use super::peaks::{Peak, peaks};
+use super::symmetry::{Stationary, Symmetry};
+use crate::band::Band;
 use crate::band::outline::PlaneWaveBasis;
 use crate::electrostatics::continuum::Continuum;
 use crate::electrostatics::density::Grid;
 use crate::electrostatics::optimum::optimum;
 use crate::electrostatics::refine::{Refined, check_refinement};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::gauge::vortices::given_vortices;
 use crate::limits;
 use crate::model::{Lattice, mean_position};
@@ -31,12 +35,19 @@ pub struct ContinuumResult {
     pub quantum_metric: f64,
     /// The variance less its logarithmic divergence. For C = 0 it is the ordinary minimal spread.
     pub finite_spread: f64,
+    /// The same without a unit: F/V_c + (|C|/4π) ln V_c, where V_c is the cell's area.
+    pub finite_spread_in_cells: f64,
     /// (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
     pub trace_excess: f64,
     /// (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes if the curvature is uniform.
     pub curvature_deviation: f64,
     /// How many arrangements of the vortices were found to tie for the optimum, if that was sought.
     pub optima: Option<usize>,
+    /// For a single band with |C| = 1: the order of the largest rotation that keeps the function's density.
+    pub rotation: Option<u32>,
+    /// For such a band: every position where the vortex feels no force, from the least spread.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub stationary: Vec<Stationary>,
     /// The last change under refinement: of spreads in units of the cell's area (or of the quantum metric,
     /// if that is larger), and of the centre in cells. In a group's scan, it also counts what the mesh does to the spreads.
     pub error: f64,
@@ -52,6 +63,9 @@ pub struct ContinuumResult {
     pub(crate) electrostatics: Continuum,
     #[serde(skip)]
     lattice: Lattice,
+    /// The mean position of the orbitals.
+    #[serde(skip)]
+    anchor: Reduced,
     /// Whether the error will do, though it is not within the tolerance.
     #[serde(skip)]
     pub(crate) is_accepted: bool,
@@ -72,14 +86,15 @@ impl ContinuumResult {
             (given_vortices(vortices, chern)?, None)
         };
 
-        let places: Vec<Cartesian> = vortices.iter().map(|&k| lattice.reciprocal().cartesian(k)).collect();
-        let centre = lattice.reduced(electrostatics.centre(&places));
-        let home = centre.cell_from(mean_position(&outline.positions), [-1e-8; 2]);
-        Ok(Self {
-            vortices,
-            centre: centre - Reduced::of_cell(home),
+        let mut result = Self {
+            vortices: Vec::new(),
+            centre: Reduced::default(),
+            finite_spread: 0.0,
+            finite_spread_in_cells: 0.0,
+            rotation: None,
+            stationary: Vec::new(),
+            anchor: mean_position(&outline.positions),
             quantum_metric: electrostatics.metric,
-            finite_spread: electrostatics.finite_spread(&places),
             trace_excess: electrostatics.trace_excess(),
             curvature_deviation: electrostatics.curvature_deviation(),
             basis: outline.basis,
@@ -91,7 +106,55 @@ impl ContinuumResult {
             electrostatics,
             lattice,
             is_accepted: false,
-        })
+        };
+        result.place(vortices);
+        Ok(result)
+    }
+
+    fn place(&mut self, vortices: Vec<Reduced>) {
+        let places: Vec<Cartesian> =
+            vortices.iter().map(|&k| self.lattice.reciprocal().cartesian(k)).collect();
+        let area = self.lattice.area();
+        self.centre = self.centre_with(&places);
+        self.finite_spread = self.electrostatics.finite_spread(&places);
+        self.finite_spread_in_cells =
+            self.finite_spread / area + places.len() as f64 * area.ln() / (4.0 * PI);
+        self.vortices = vortices;
+    }
+
+    fn centre_with(&self, vortices: &[Cartesian]) -> Reduced {
+        let centre = self.lattice.reduced(self.electrostatics.centre(vortices));
+        centre - Reduced::of_cell(centre.cell_from(self.anchor, [-1e-8; 2]))
+    }
+
+    /// The stationary positions of the vortex of a `band` or a group with |C| = 1.
+    pub(crate) fn stationary_of(&self, band: &Band) -> Result<Vec<Stationary>> {
+        let known = if self.optima.is_some() { &self.vortices[..] } else { &[] };
+        self.symmetry(band).stationary(known, |k| self.centre_with(&[k]))
+    }
+
+    fn symmetry<'a>(&'a self, band: &'a Band) -> Symmetry<'a> {
+        Symmetry { band, continuum: &self.electrostatics, error: self.error }
+    }
+
+    /// Finds the symmetry of a single `band`, and moves its vortex to the best place that keeps a `rotation`. Returns any doubt.
+    pub(crate) fn classify(&mut self, band: &Band, rotation: Option<u32>) -> Result<Option<String>> {
+        let chern = self.electrostatics.chern;
+        if chern.abs() != 1 || !band.is_single() {
+            return rotation.map_or(Ok(None), |_| {
+                Err(Error::Input(format!("--rotation places the one vortex of a band with |C| = 1, and this has C = {chern}; leave it out")))
+            });
+        }
+        self.stationary = self.stationary_of(band)?;
+        let best =
+            rotation.map(|order| self.symmetry(band).best_with(order, &self.stationary)).transpose()?;
+        let (vortex, doubt) = best.unwrap_or((self.vortices[0], None));
+        if !vortex.coincides_with(self.vortices[0]) {
+            self.place(vec![vortex]);
+            self.optima = None;
+        }
+        self.rotation = Some(self.symmetry(band).rotation(vortex)?);
+        Ok(doubt)
     }
 
     /// The smooth potential φ_s at the reduced k points (i/N1, j/N2), for a `size` of N1 and N2.

@@ -29,6 +29,8 @@ pub struct Isolated<'a> {
     band: Band,
     /// Those of the continuum results.
     vortices: &'a [Reduced],
+    /// Or the order of a rotation that the vortex is to keep.
+    pub rotation: Option<u32>,
     tolerance: f64,
     /// Whether the bands take the descent over U(J). Several must.
     pub is_group: bool,
@@ -39,14 +41,23 @@ pub struct Isolated<'a> {
 impl<'a> Isolated<'a> {
     pub fn new(model: &'a Model, bands: [usize; 2], vortices: &'a [Reduced], tolerance: f64) -> Result<Self> {
         let band = Band::new(model, bands, tolerance)?;
-        Ok(Self { model, is_group: !band.is_single(), band, vortices, tolerance, setup: OnceCell::new() })
+        Ok(Self {
+            model,
+            is_group: !band.is_single(),
+            band,
+            vortices,
+            rotation: None,
+            tolerance,
+            setup: OnceCell::new(),
+        })
     }
 
     pub fn setup(&self) -> Result<&Setup> {
         if let Some(setup) = self.setup.get() {
             return Ok(setup);
         }
-        let setup = Setup::new(self.model, &self.band, self.vortices, self.tolerance)?;
+        let setup =
+            Setup::with_symmetry(self.model, &self.band, self.vortices, self.rotation, self.tolerance)?;
         Ok(self.setup.get_or_init(|| setup))
     }
 

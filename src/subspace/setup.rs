@@ -4,6 +4,7 @@ use super::continuum::ContinuumResult;
 use super::interface::Align;
 use super::peaks::{finer_mesh, unresolved};
 use super::position_operator::dropped_positions;
+use super::symmetry::check_rotation;
 use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::electrostatics::continuum::pairs;
@@ -33,13 +34,39 @@ pub struct Setup {
 impl Setup {
     /// With the optimal vortices, if `vortices` is empty.
     pub fn new(model: &Model, band: &Band, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
+        Self::finished_by(model, band, vortices, tolerance, |_, _| Ok(None))
+    }
+
+    /// The same with the function's symmetry. If a `rotation` is given, it has the best vortex that keeps it.
+    pub fn with_symmetry(
+        model: &Model,
+        band: &Band,
+        vortices: &[Reduced],
+        rotation: Option<u32>,
+        tolerance: f64,
+    ) -> Result<Self> {
+        rotation.map_or(Ok(()), |order| check_rotation(order, band, vortices))?;
+        Self::finished_by(model, band, vortices, tolerance, |continuum, band| {
+            continuum.classify(band, rotation)
+        })
+    }
+
+    /// `finish` may change the continuum results, and returns any doubt.
+    fn finished_by(
+        model: &Model,
+        band: &Band,
+        vortices: &[Reduced],
+        tolerance: f64,
+        finish: impl FnOnce(&mut ContinuumResult, &Band) -> Result<Option<String>>,
+    ) -> Result<Self> {
         let refined = refine(band, tolerance)?;
         let band = refined.band.clone();
         let bandwidth = refined.bandwidth;
         let chern = refined.continuum.chern;
         let gap = refined.gap;
         let spots = refined.spots.clone();
-        let continuum = ContinuumResult::new(refined, vortices, tolerance)?;
+        let mut continuum = ContinuumResult::new(refined, vortices, tolerance)?;
+        let doubt = finish(&mut continuum, &band)?;
         let tie = continuum.optima.filter(|&ties| ties > 1 && band.is_single()).map(|ties| {
             format!(
                 "at least {ties} arrangements of the vortices tie for the optimum; this is the one with the \
@@ -54,7 +81,7 @@ impl Setup {
             gap,
             bandwidth,
             continuum,
-            warnings: tie.into_iter().chain(dropped).collect(),
+            warnings: tie.into_iter().chain(doubt).chain(dropped).collect(),
         })
     }
 

@@ -11,6 +11,7 @@ use crate::report::text::{
 };
 use crate::study::wannier::Localization;
 use crate::subspace::entangled::choice::SubspaceSummary;
+use crate::subspace::mesh_symmetry::MeshSymmetry;
 use crate::vector::short;
 
 impl fmt::Display for Localization {
@@ -30,6 +31,9 @@ impl fmt::Display for Localization {
         let verdict = if mesh.converged { "" } else { ", NOT CONVERGED" };
         writeln!(f, "\nMesh {} x {}{verdict}", mesh.size[0], mesh.size[1])?;
         mesh.vortices.iter().try_for_each(|&vortex| line(f, "vortex's face", k_point(lattice, vortex, 7)))?;
+        if let Some(loss) = self.mesh_symmetry.as_ref().and_then(MeshSymmetry::loss) {
+            line(f, "symmetry", format_args!("this mesh {loss}"))?;
+        }
         if mesh.is_of_group() { self.group(f) } else { self.one_band(f) }?;
         self.weights(f)?;
         write!(f, "\nPositions are reduced. {}", footer(&self.provenance))

@@ -1,0 +1,38 @@
+//! What a mesh does to the symmetry of a function.
+
+use super::continuum::ContinuumResult;
+use super::symmetry::kept_by_mesh;
+use crate::mesh::Mesh;
+
+/// Orders of rotations.
+#[derive(Debug, Clone)]
+pub struct MeshSymmetry {
+    /// That which this mesh keeps.
+    pub kept: u32,
+    /// If it were aligned on the vortex.
+    aligned: u32,
+    /// If it also had steps of equal length.
+    best: u32,
+    /// The sides of that mesh.
+    even: [usize; 2],
+}
+
+impl MeshSymmetry {
+    /// There is none without a single vortex.
+    pub fn new(mesh: &Mesh, continuum: &ContinuumResult) -> Option<Self> {
+        let rotation = continuum.rotation?;
+        let vortex = continuum.vortices[0];
+        let when_aligned = |mesh: &Mesh| kept_by_mesh(&mesh.aligned_on(vortex).0, vortex, rotation);
+        let even = [mesh.size[0].max(mesh.size[1]); 2];
+        let best = when_aligned(&Mesh::of_lattice(mesh.lattice, even, Vec::new(), 1e-6).ok()?);
+        Some(Self { kept: kept_by_mesh(mesh, vortex, rotation), aligned: when_aligned(mesh), best, even })
+    }
+
+    /// What it breaks that another mesh would keep, and the flags for that one.
+    pub fn loss(&self) -> Option<String> {
+        let Self { kept, aligned, best, even: [side, _] } = *self;
+        let (order, flags) =
+            if aligned >= best { (aligned, String::new()) } else { (best, format!("--mesh {side} ")) };
+        (kept < order).then(|| format!("breaks C{order}, which {flags}--align vortex keeps"))
+    }
+}
