@@ -16,6 +16,8 @@ pub struct Refined {
     /// The smallest direct gap to a neighbouring band, in the model's unit. A model of one band has none.
     pub gap: Option<f64>,
     pub bandwidth: f64,
+    /// The Z2 invariant, if it was asked for and the bands have time reversal.
+    pub z2: Option<u8>,
     /// The last inner mesh, in the lattice's short basis.
     pub size: [usize; 2],
     /// The last change, as [`Continuum::change_from`] measures it, under a finer mesh or a larger basis. It is 1 or more if no digit is known.
@@ -31,6 +33,11 @@ const LEAST_CUT: f64 = 1e-12;
 
 /// Refines to `tolerance`, or as far as the budget of k points, the limit of the basis and rounding allow.
 pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
+    refine_with(given, tolerance, false)
+}
+
+/// The same, and `with_z2` or without.
+pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refined> {
     let mut given = given.clone();
     let mut last_cut = f64::INFINITY;
     loop {
@@ -40,7 +47,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
         let finer = given.finer();
         let cut =
             || finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &spots)).transpose();
-        let ((chern, bandwidth), cut) = threads::join(|| (gaps.chern_number(), gaps.bandwidth()), cut);
+        let ((flux, bandwidth), cut) = threads::join(|| (gaps.flux(), gaps.bandwidth()), cut);
         // At the limit of the basis, the last change stands.
         let cut = cut?.unwrap_or(if last_cut.is_finite() { last_cut } else { 0.0 });
         if let Some(finer) = finer.filter(|_| cut > tolerance && cut < 0.5 * last_cut && cut > LEAST_CUT) {
@@ -48,7 +55,9 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
             last_cut = cut;
             continue;
         }
-        let mut ladder = Ladder { band: &band, chern: chern?, gaps, tolerance, floor: cut };
+        let flux = flux?;
+        let z2 = if with_z2 { gaps.z2(flux)? } else { None };
+        let mut ladder = Ladder { band: &band, chern: flux.chern, gaps, tolerance, floor: cut };
         let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
         let gap = ladder.gaps.gap();
         return Ok(Refined {
@@ -56,6 +65,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
             continuum,
             gap,
             bandwidth: bandwidth?,
+            z2,
             size: mesh.size(),
             error,
             spots,

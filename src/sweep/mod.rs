@@ -1,8 +1,9 @@
-//! A model along one of its parameters: whether its gap stays open, the current that flows, and a ribbon's dipole.
+//! A model along one of its parameters: whether its gap stays open, where it closes, the current that flows, and a ribbon's dipole.
 
 pub mod gap;
 pub mod integral;
 pub mod ribbon;
+pub mod transition;
 
 use crate::band::Band;
 use crate::error::{Error, Result};
