@@ -98,6 +98,8 @@ pub use crate::study::polarization::{
 };
 pub use crate::study::provenance::Provenance;
 pub use crate::study::scan::{ScanBest, ScanDeviation, ScanOptions, ScanResult, scan, scan_with};
+pub use crate::study::sweep::point::{SweepContinuum, SweepPoint};
+pub use crate::study::sweep::{SweepOptions, SweepResult, Transition, sweep, sweep_with};
 pub use crate::study::wannier::{Localization, Source, WannierOptions, localize};
 pub use crate::subspace::continuum::ContinuumResult;
 pub use crate::subspace::entangled::choice::SubspaceSummary;

@@ -11,4 +11,5 @@ pub mod limit;
 pub mod polarization;
 pub mod provenance;
 pub mod scan;
+pub mod sweep;
 pub mod wannier;

@@ -7,6 +7,7 @@ use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
 use crate::band::{Band, TOLERANCE};
 use crate::electrostatics::continuum::Continuum;
+use crate::electrostatics::refine::refine;
 use crate::error::Result;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::mesh::Mesh;
@@ -56,6 +57,15 @@ pub fn dropped_positions(
     Ok(matters.then(|| {
         warning(&format!("the spread by about {change:+.2} Å² and move the centre by {shift:.2} Å"))
     }))
+}
+
+/// The same for the first `model` of a sweep.
+pub fn dropped_along_a_sweep(model: &Model, band: &Band) -> Result<Option<String>> {
+    if with_the_rest(model, band).is_none() {
+        return Ok(None);
+    }
+    let rough = refine(band, 1e-3)?;
+    dropped_positions(model, band, &rough.spots, rough.continuum.chern, None)
 }
 
 /// The same for a subspace of some `bands` that has these `states` on a mesh, and whose spread was found to be `invariant`.

@@ -14,13 +14,12 @@ use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::Band;
-use crate::electrostatics::refine::refine;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::run::Control;
 use crate::run::identity::{fingerprint, identity, of_bands};
 use crate::run::tasks::{Outcome, Stage, Tasks};
-use crate::subspace::position_operator::dropped_positions;
+use crate::subspace::position_operator::dropped_along_a_sweep;
 use crate::sweep::gap::between;
 use crate::sweep::{Path, states_in_a_cell};
 
@@ -96,10 +95,7 @@ pub fn polarization_with(
             "the lattice changes along the sweep, so centres are followed in cells, and given in the lattice of the first point".into(),
         );
     }
-    if first.notes.off_diagonal.is_some() && !first.has_full_position() {
-        let rough = refine(&band, 1e-3)?;
-        warnings.extend(dropped_positions(&first, &band, &rough.spots, rough.continuum.chern, None)?);
-    }
+    warnings.extend(dropped_along_a_sweep(&first, &band)?);
     warnings.extend(tasks.warning());
     let provenance = Provenance::new("polarization", &first, Cpu.info(), warnings, began);
     Ok(PolarizationResult::new(provenance, options, &legs, points, stopped))

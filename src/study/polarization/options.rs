@@ -28,7 +28,7 @@ impl Sweep {
         Self { parameter: parameter.into(), start, stop, count }
     }
 
-    pub(super) fn values(&self) -> Result<Vec<f64>> {
+    pub(crate) fn values(&self) -> Result<Vec<f64>> {
         if !(2..=limits::SWEEP_POINTS).contains(&self.count) {
             return Err(Error::Limit(format!(
                 "a sweep has 2 to {} points, not {}",
