@@ -40,6 +40,8 @@ pub enum Command {
     Converge(Converge),
     /// Sweep a parameter, and give the change of polarization in three ways
     Polarization(Polarization),
+    /// Map the gap, the invariants and the continuum results over one or two parameters
+    Sweep(Phases),
     /// Recompute every figure and printed value of the paper
     Paper(Output),
     /// Time each back end over a range of meshes, and check that they agree
@@ -181,6 +183,22 @@ pub struct Polarization {
     /// Also extrapolate the dipoles of two ribbons, of so many cells along a1
     #[arg(long, value_name = "M1,M2", value_parser = values::widths)]
     pub ribbon: Option<[usize; 2]>,
+    #[command(flatten)]
+    pub band: BandStudy,
+    /// Accepted for scripts that pass it to every command: a sweep is always f64 on the CPU
+    #[arg(long, value_enum, hide_short_help = true)]
+    pub backend: Option<BackendChoice>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Phases {
+    #[command(flatten)]
+    pub model: ModelSource,
+    /// A parameter, and COUNT even steps of it with both ends; give it once or twice
+    #[arg(long, value_name = "NAME=START:STOP:COUNT", required = true, value_parser = values::sweep)]
+    pub sweep: Vec<Sweep>,
     #[command(flatten)]
     pub band: BandStudy,
     /// Accepted for scripts that pass it to every command: a sweep is always f64 on the CPU

@@ -55,6 +55,12 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
                 chernier::polarization_with(family, &options, control)
             })
         }
+        Command::Sweep(phases) => {
+            let (model, options) = phases.load()?;
+            deliver(&phases.output, Some(cluster), |control| {
+                chernier::sweep_with(|settings| model.with_parameters(settings), &options, control)
+            })
+        }
         // The other commands have nothing to share out.
         _ if cluster.rank() > 0 => Ok(()),
         Command::Wannier(flags) => wannier(flags, matches),

@@ -5,22 +5,32 @@ use std::path::Path;
 use chernier::{
     BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Disentanglement, Error, InspectOptions,
     InteractionOptions, Lattice, Method, Model, OutputDir, PolarizationOptions, Reduced, Result, ScanOptions,
-    WannierOptions,
+    Sweep, SweepOptions, WannierOptions,
 };
 
 use crate::arguments::{
-    Bench, Continuum, Converge, Entangled, Inspect, MeshStudy, ModelSource, Output, Polarization, Position,
-    Route, Scan, Vortices, Wannier,
+    Bench, Continuum, Converge, Entangled, Inspect, MeshStudy, ModelSource, Output, Phases, Polarization,
+    Position, Route, Scan, Vortices, Wannier,
 };
 
 impl ModelSource {
     pub fn load(&self) -> Result<Model> {
-        self.load_with(None)
+        self.load_at_start(&[])
     }
 
-    fn load_with(&self, swept: Option<(&str, f64)>) -> Result<Model> {
-        let settings: Vec<(&str, f64)> =
-            self.set.iter().map(|(name, value)| (name.as_str(), *value)).chain(swept).collect();
+    /// With the first value of each of some `sweeps`.
+    fn load_at_start(&self, sweeps: &[Sweep]) -> Result<Model> {
+        let mut settings: Vec<(&str, f64)> =
+            self.set.iter().map(|(name, value)| (name.as_str(), *value)).collect();
+        for Sweep { parameter, start, .. } in sweeps {
+            if self.set.iter().any(|(other, _)| other == parameter) {
+                return Err(Error::Input(format!(
+                    "the parameter {parameter} is both set and swept; leave it out of --set"
+                )));
+            }
+            settings.retain(|(name, _)| name != parameter);
+            settings.push((parameter, *start));
+        }
         let mut model = Model::load_with(&self.model, &settings)?;
         if self.position == Position::Full {
             model = model.with_full_position()?;
@@ -193,23 +203,32 @@ impl Converge {
 impl Polarization {
     /// The model at the sweep's start, and the options.
     pub fn load(&self) -> Result<(Model, PolarizationOptions)> {
-        let name = self.sweep.parameter.as_str();
-        if self.model.set.iter().any(|(other, _)| other == name) {
-            return Err(Error::Input(format!(
-                "the parameter {name} is both set and swept; leave it out of --set"
-            )));
-        }
-        if matches!(self.backend, Some(BackendChoice::Gpu)) {
-            crate::note(
-                "warning",
-                &"a sweep has only continuum results, which the CPU computes in f64 on every back end",
-            );
-        }
+        note_if_on_a_gpu(self.backend);
         let mut options = PolarizationOptions::new(self.sweep.clone());
         options.set_bands(self.band.band);
         options.tolerance = self.band.tolerance;
         options.ribbon = self.ribbon;
-        Ok((self.model.load_with(Some((name, self.sweep.start)))?, options))
+        Ok((self.model.load_at_start(std::slice::from_ref(&self.sweep))?, options))
+    }
+}
+
+impl Phases {
+    /// The model at the first point, and the options.
+    pub fn load(&self) -> Result<(Model, SweepOptions)> {
+        note_if_on_a_gpu(self.backend);
+        let mut options = SweepOptions::new(self.sweep.clone());
+        options.set_bands(self.band.band);
+        options.tolerance = self.band.tolerance;
+        Ok((self.model.load_at_start(&self.sweep)?, options))
+    }
+}
+
+fn note_if_on_a_gpu(backend: Option<BackendChoice>) {
+    if backend == Some(BackendChoice::Gpu) {
+        crate::note(
+            "warning",
+            &"a sweep has only continuum results, which the CPU computes in f64 on every back end",
+        );
     }
 }
 

@@ -83,6 +83,10 @@ fn knee(values: &[f64]) -> Option<f64> {
 }
 
 pub fn shade(palette: Palette, scale: &Axis, value: f64) -> RGBColor {
+    const UNKNOWN: RGBColor = RGBColor(215, 215, 215);
+    if value.is_nan() {
+        return UNKNOWN;
+    }
     let fraction = scale.fraction(value.max(scale.ends[0])).min(1.0);
     let colour = match palette {
         Palette::Sequential => colorous::VIRIDIS.eval_continuous(fraction),

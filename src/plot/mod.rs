@@ -43,7 +43,7 @@ pub struct Panel {
 pub type Point = [f64; 2];
 
 pub enum Mark {
-    /// A parallelogram of pixels. That of entry [i, j] is centred on first + i steps[0] + j steps[1].
+    /// A parallelogram of pixels. That of entry [i, j] is centred on first + i steps[0] + j steps[1]. A NaN is a blank.
     Image {
         first: Cartesian,
         steps: [Cartesian; 2],
@@ -83,7 +83,11 @@ impl Mark {
                     sides().all(|(from, to)| (to - from).cross(r - from) >= -1e-9 * (to - from).norm_sqr())
                 };
                 let shown = values.indexed_iter().filter(|((i, j), _)| is_inside(place(*i, *j)));
-                shown.map(|((i, j), &value)| (place(i, j).0, Some(value), [None; 2])).collect()
+                shown
+                    .map(|((i, j), &value)| {
+                        (place(i, j).0, Some(value).filter(|value| !value.is_nan()), [None; 2])
+                    })
+                    .collect()
             }
             Self::Discs(discs, _) => {
                 discs.iter().map(|&(point, w)| (point, Some(w.norm_sqr()), [w.re, w.im].map(Some))).collect()

@@ -12,6 +12,7 @@ mod scan;
 pub mod sealed;
 pub mod staging;
 pub mod stored;
+mod sweep;
 pub mod text;
 mod wannier;
 

@@ -14,7 +14,7 @@ const LOCK: &str = ".chernier.lock";
 
 /// What each command writes beside its result and its report: files, and then figures. A figure is `NAME.svg`
 /// with its data in `NAME.plot.csv`. A `#` stands for any number.
-const OUTPUTS: [(&str, &[&str], &[&str]); 8] = [
+const OUTPUTS: [(&str, &[&str], &[&str]); 9] = [
     (
         "wannier",
         &[
@@ -53,6 +53,23 @@ const OUTPUTS: [(&str, &[&str], &[&str]); 8] = [
         "paper",
         &["paper.csv"],
         &["fields", "lattice", "singular_gauge", "functions", "scan", "polarization", "convergence"],
+    ),
+    (
+        "sweep",
+        &[
+            JOURNAL,
+            "sweep.csv",
+            "transitions.csv",
+            "chern.npy",
+            "z2.npy",
+            "gap.npy",
+            "bandwidth.npy",
+            "trace_excess.npy",
+            "curvature_deviation.npy",
+            "quantum_metric.npy",
+            "finite_spread_in_cells.npy",
+        ],
+        &["sweep"],
     ),
     ("bench", &["bench.csv"], &["bench"]),
 ];

@@ -5,6 +5,7 @@ pub mod curves;
 mod field;
 pub mod lattice;
 mod path;
+pub mod phases;
 pub mod view;
 pub mod zone;
 

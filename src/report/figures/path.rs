@@ -10,6 +10,7 @@ use crate::plot::{Mark, Panel, Point, plain};
 use crate::study::inspect::path::{Corner, corners};
 use crate::vector::{Cartesian, Reduced};
 
+pub const UNIT_OF_ENERGY: &str = "the model's unit";
 pub const ENERGY: &str = "energy (the model's unit)";
 
 pub struct Path {
