@@ -34,30 +34,29 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from)).use_current_thread();
     pool.build_global()
         .map_err(|fault| Error::Machine(format!("cannot start threads: {fault}; lower --threads")))?;
-    let is_strict = is_given(matches, "tolerance");
     match &cli.command {
         Command::Scan(scan) => {
             let model = scan.model.load()?;
-            deliver(&scan.output, Some(cluster), |control| {
-                settled(chernier::scan_with(&model, &scan.options(), control), is_strict)
+            deliver(matches, &scan.output, Some(cluster), |control| {
+                chernier::scan_with(&model, &scan.options(), control)
             })
         }
         Command::Converge(converge) => {
             let model = converge.model.load()?;
-            deliver(&converge.output, Some(cluster), |control| {
-                settled(chernier::extrapolate(&model, &converge.options(&model), control), is_strict)
+            deliver(matches, &converge.output, Some(cluster), |control| {
+                chernier::extrapolate(&model, &converge.options(&model), control)
             })
         }
         Command::Polarization(sweep) => {
             let (model, options) = sweep.load()?;
             let family = |value| model.with_parameter(&options.sweep.parameter, value);
-            deliver(&sweep.output, Some(cluster), |control| {
+            deliver(matches, &sweep.output, Some(cluster), |control| {
                 chernier::polarization_with(family, &options, control)
             })
         }
         Command::Sweep(phases) => {
             let (model, options) = phases.load()?;
-            deliver(&phases.output, Some(cluster), |control| {
+            deliver(matches, &phases.output, Some(cluster), |control| {
                 chernier::sweep_with(|settings| model.with_parameters(settings), &options, control)
             })
         }
@@ -66,27 +65,29 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         Command::Wannier(flags) => wannier(flags, matches),
         Command::Continuum(continuum) => {
             let model = continuum.model.load()?;
-            deliver(&continuum.output, None, |_| {
-                settled(chernier::continuum(&model, &continuum.options(&model)), is_strict)
+            deliver(matches, &continuum.output, None, |_| {
+                chernier::continuum(&model, &continuum.options(&model))
             })
         }
         Command::Inspect(inspect) if let Some(file) = chernier::overlaps_file(&inspect.model.model) => {
             inspect.check_for_overlaps()?;
-            deliver(&inspect.output, None, |_| chernier::inspect_mmn(&file, inspect.band))
+            deliver(matches, &inspect.output, None, |_| chernier::inspect_mmn(&file, inspect.band))
         }
         Command::Inspect(inspect) => {
             let model = inspect.model.load()?;
-            deliver(&inspect.output, None, |control| {
+            deliver(matches, &inspect.output, None, |control| {
                 chernier::inspect_with(&model, &inspect.options(), control)
             })
         }
-        Command::Paper(output) => deliver(output, None, |_| chernier::paper()),
+        Command::Paper(output) => deliver(matches, output, None, |_| chernier::paper()),
         Command::Bench(bench) => {
             let model = bench.model.load()?;
             let finished = |run: &chernier::BenchRun| note("timed", run);
-            deliver(&bench.output, None, |_| chernier::bench_with(&model, &bench.options(), &finished))
+            deliver(matches, &bench.output, None, |_| {
+                chernier::bench_with(&model, &bench.options(), &finished)
+            })
         }
-        Command::Devices(output) => deliver(output, None, |_| Ok(chernier::devices())),
+        Command::Devices(output) => deliver(matches, output, None, |_| Ok(chernier::devices())),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Cli::command(), "chernier", &mut script);
@@ -102,15 +103,6 @@ fn is_given(matches: &ArgMatches, flag: &str) -> bool {
     })
 }
 
-/// Five digits will do for a user who has named no tolerance.
-fn settled<R: Report>(result: Result<R>, is_strict: bool) -> Result<R> {
-    let mut result = result?;
-    if !is_strict {
-        result.settle_for(1e-5);
-    }
-    Ok(result)
-}
-
 fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
     let given = |flag: &str| is_given(matches, flag);
     let file = chernier::overlaps_file(&flags.model.model);
@@ -118,12 +110,12 @@ fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
     let Some(file) = file else {
         let model = flags.model.load()?;
         let options = flags.options(model.lattice(), model.orbitals().len(), wanted);
-        return deliver(&flags.output, None, |control| {
-            settled(chernier::localize(Source::Model(&model), &options, control), given("tolerance"))
+        return deliver(matches, &flags.output, None, |control| {
+            chernier::localize(Source::Model(&model), &options, control)
         });
     };
     flags.check_for_overlaps(given)?;
-    deliver(&flags.output, None, |control| {
+    deliver(matches, &flags.output, None, |control| {
         let overlaps = match wanted {
             Some(_) => Overlaps::read_all(&file)?,
             None => Overlaps::read(&file, flags.study.band.band)?,
@@ -139,6 +131,7 @@ fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
 /// Claims the output directory, computes, and gives out whatever can be given even if a part fails. A command
 /// that is given a `cluster` is a long study, and keeps a journal.
 fn deliver<R: Report>(
+    matches: &ArgMatches,
     output: &Output,
     cluster: Option<&Cluster>,
     compute: impl FnOnce(&Control) -> Result<R>,
@@ -149,7 +142,7 @@ fn deliver<R: Report>(
         return compute(&control).map(drop);
     }
     let directory = output.claim(cluster.is_some())?;
-    let result = {
+    let mut result = {
         let bar = progress::Bar::new();
         let show = |progress| bar.show(progress);
         let mut control = control;
@@ -157,6 +150,10 @@ fn deliver<R: Report>(
         control.progress = Some(&show);
         compute(&control)?
     };
+    // Five digits will do for a user who has named no tolerance.
+    if !is_given(matches, "tolerance") {
+        result.settle_for(1e-5);
+    }
     result.warnings().iter().for_each(|warning| note("warning", warning));
     let saved = directory.map_or(Ok(()), |directory| result.save(&directory));
     let printed = print(&if output.json { result.to_json() } else { result.to_string() });
