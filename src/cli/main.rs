@@ -155,6 +155,7 @@ fn deliver<R: Report>(
         result.settle_for(1e-5);
     }
     result.warnings().iter().for_each(|warning| note("warning", warning));
+    directory.iter().flat_map(|_| result.warnings_of_files()).for_each(|warning| note("warning", &warning));
     let saved = directory.map_or(Ok(()), |directory| result.save(&directory));
     let printed = print(&if output.json { result.to_json() } else { result.to_string() });
     saved.and(printed).and(result.check())

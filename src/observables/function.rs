@@ -25,6 +25,8 @@ pub struct WannierFunction {
     mesh: Mesh,
     /// Indexed by row, orbital and column.
     amplitudes: Arc<Array3<Complex64>>,
+    /// What the states that it was made of were multiplied by.
+    phase: Complex64,
 }
 
 impl WannierFunction {
@@ -37,7 +39,7 @@ impl WannierFunction {
         let [rows, columns] = origin_phases(mesh);
         let by_row = amplitudes.outer_iter_mut().zip(rows);
         threads::map(by_row, |(row, factor)| apply_ramp(flat_mut(row), phase * factor, &columns));
-        Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes) }
+        Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes), phase }
     }
 
     /// From the `states` in their final gauge, indexed by row, orbital and column.
@@ -53,11 +55,15 @@ impl WannierFunction {
             return Err(Error::Input("the amplitudes do not have the shape of their mesh and model".into()));
         }
         let amplitudes = amplitudes.permuted_axes([0, 2, 1]).as_standard_layout().into_owned();
-        Ok(Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes) })
+        Ok(Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes), phase: Complex64::ONE })
     }
 
     pub(crate) fn mesh(&self) -> &Mesh {
         &self.mesh
+    }
+
+    pub(crate) fn phase(&self) -> Complex64 {
+        self.phase
     }
 
     pub(crate) fn rings(&self, centre: Reduced) -> Vec<Ring> {

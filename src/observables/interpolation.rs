@@ -3,6 +3,7 @@
 use ndarray::{Array2, s};
 use num_complex::Complex64;
 
+use super::band_error::Samples;
 use super::function::WannierFunction;
 use crate::band::Band;
 use crate::band::states::eigenstates;
@@ -16,14 +17,15 @@ use crate::numerics::matrices::adjoint_product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
 use crate::numerics::simd::largest_magnitude;
-use crate::vector::Reduced;
+use crate::vector::{Reduced, short};
 
-/// The Hamiltonian Σ ⟨w_m|ψ⟩ E ⟨ψ|w_n⟩ between all `functions` of a group.
+/// The Hamiltonian Σ ⟨w_m|ψ⟩ E ⟨ψ|w_n⟩ between all `functions` of a group that has these `vortices`.
 pub fn between_functions(
     name: &str,
     band: &Band,
     functions: &[WannierFunction],
     centres: &[Reduced],
+    vortices: &[Reduced],
 ) -> Result<Model> {
     let Some(mesh) = functions.first().map(WannierFunction::mesh) else {
         return Err(Error::Input("the functions were not kept; set keep_function".into()));
@@ -40,7 +42,23 @@ pub fn between_functions(
             eigen.energies.slice(s![i, j, ..]).iter().map(|&e| scale.energy(e)).collect();
         in_basis(&energies, gauge, matrix);
     });
-    MeshHamiltonian { mesh: mesh.clone(), centres: centres.to_vec(), matrices }.interpolated(name)
+    let mut model =
+        MeshHamiltonian { mesh: mesh.clone(), centres: centres.to_vec(), matrices }.interpolated(name)?;
+    if functions.len() > 1 && !vortices.is_empty() {
+        let error = Samples::new(band, None, vortices)?.error_of(&model)?;
+        model.warnings.push(near_a_vortex(Some(error)));
+    }
+    Ok(model)
+}
+
+/// The warning of a group that has a vortex. Its `error` there may be known.
+pub fn near_a_vortex(error: Option<f64>) -> String {
+    let size = error.map(|error| format!(", by {} at the vortex itself", short(error, 3)));
+    format!(
+        "the hoppings of a group with C ≠ 0 give wrong bands near a vortex{}. They are right at the mesh's points; a finer mesh makes \
+         the wrong region smaller, but not the error",
+        size.unwrap_or_default()
+    )
 }
 
 /// `out` = U† E U, for some `energies` and the columns of a `basis` U.
@@ -58,6 +76,17 @@ pub struct MeshHamiltonian {
 }
 
 impl MeshHamiltonian {
+    /// For the same functions, each times its one of the `phases`.
+    pub fn rephase(&mut self, phases: &[Complex64]) {
+        let factors: Vec<Complex64> =
+            phases.iter().flat_map(|ket| phases.iter().map(move |bra| bra.conj() * ket)).collect();
+        self.matrices
+            .entries
+            .iter_mut()
+            .zip(factors.iter().cycle())
+            .for_each(|(entry, factor)| *entry *= factor);
+    }
+
     pub fn interpolated(&self, name: &str) -> Result<Model> {
         let Self { mesh, centres, matrices } = self;
         let orbitals =

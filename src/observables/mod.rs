@@ -1,5 +1,6 @@
 //! A Wannier function, and what is measured on it.
 
+pub mod band_error;
 pub mod field;
 pub mod function;
 pub mod interactions;

@@ -8,6 +8,10 @@ macro_rules! wraps {
                 $crate::report::Report::check(&self.whole)
             }
 
+            fn warnings_of_files(&self) -> Vec<String> {
+                $crate::report::Report::warnings_of_files(&self.whole)
+            }
+
             fn settle_for(&mut self, enough: f64) {
                 $crate::report::Report::settle_for(&mut self.whole, enough);
                 self.provenance.warnings.clone_from(&self.whole.provenance.warnings);

@@ -40,6 +40,11 @@ pub trait Report: Display + Serialize + sealed::Contents {
         self.provenance().map_or(&[], |provenance| &provenance.warnings)
     }
 
+    /// Further doubts, which bear only on the files that [`save`](Self::save) writes.
+    fn warnings_of_files(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Whether everything converged. A result that did not still holds the best values that were found.
     ///
     /// # Errors
@@ -81,7 +86,7 @@ pub trait Report: Display + Serialize + sealed::Contents {
             staging.table(&format!("{}.plot.csv", figure.name), &Figure::COLUMNS, figure.rows())?;
             drawings.push((svg, figure.caption.as_str()));
         }
-        let doubts = self.warnings().iter().cloned().chain(failure);
+        let doubts = self.warnings().iter().cloned().chain(self.warnings_of_files()).chain(failure);
         let page = html::page(&title, &doubts.collect::<Vec<_>>(), &self.to_string(), &drawings);
         staging.file(REPORT, |out| out.write_all(page.as_bytes()))?;
         staging.commit(&self.to_json())

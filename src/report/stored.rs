@@ -81,7 +81,7 @@ impl Stored {
         }
         let (band, functions) = self.functions(model)?;
         let centres: Vec<Reduced> = self.summaries()?.iter().map(|function| function.centre).collect();
-        between_functions(model.name(), &band, &functions, &centres)
+        between_functions(model.name(), &band, &functions, &centres, &self.field::<Vec<_>>("/mesh/vortices")?)
     }
 
     fn field<T: DeserializeOwned>(&self, pointer: &str) -> Result<T> {

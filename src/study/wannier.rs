@@ -14,10 +14,10 @@ use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::method::Method;
 use crate::model::Model;
-use crate::model::subject::Subject;
+use crate::model::subject::{Described, Subject};
 use crate::observables::function::WannierFunction;
 use crate::observables::interactions::{InteractionOptions, Interactions};
-use crate::observables::interpolation::between_functions;
+use crate::observables::interpolation::{between_functions, near_a_vortex};
 use crate::observables::lattice_model::lattice_model;
 use crate::run::Control;
 use crate::run::workload::Workload;
@@ -169,13 +169,22 @@ pub struct Localization {
 
 impl Localization {
     /// The Hamiltonian between the functions. That of a single band is exact at every k. A group's has its bands at the
-    /// points of the mesh, and their Wannier interpolation in between.
+    /// points of the mesh, and their Wannier interpolation in between. With C ≠ 0 that is wrong near a vortex, and the model has a
+    /// warning.
     ///
     /// # Errors
     /// If overlaps were not disentangled, a group's functions were not kept, or their hoppings are too many for memory.
     pub fn lattice_model(&self) -> Result<Model> {
+        let mut model = self.hoppings()?;
+        model.notes.units = self.provenance.model.units().cloned();
+        Ok(model)
+    }
+
+    fn hoppings(&self) -> Result<Model> {
         if let Some(disentangled) = &self.disentangled {
-            return disentangled.hamiltonian.interpolated(self.provenance.model.name());
+            let mut model = disentangled.hamiltonian.interpolated(self.provenance.model.name())?;
+            model.warnings.extend((self.chern != 0 && self.functions.len() > 1).then(|| near_a_vortex(None)));
+            return Ok(model);
         }
         let (Some(model), Some(band), Some(continuum)) =
             (self.provenance.model.model(), &self.hamiltonian, &self.continuum)
@@ -186,7 +195,7 @@ impl Localization {
             return lattice_model(model, self.band, continuum.centre);
         }
         let centres: Vec<Reduced> = self.functions.iter().map(|function| function.centre).collect();
-        between_functions(model.name(), band, &self.wannier_functions, &centres)
+        between_functions(model.name(), band, &self.wannier_functions, &centres, &self.mesh.vortices)
     }
 
     /// From a single band's overlaps: the optimal states are exp(iθ) times the given ones.

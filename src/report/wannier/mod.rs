@@ -23,6 +23,11 @@ use crate::vector::Reduced;
 const CORE: i32 = 16;
 
 impl Report for Localization {
+    fn warnings_of_files(&self) -> Vec<String> {
+        let is_doubtful = self.chern != 0 && self.functions.len() > 1;
+        is_doubtful.then(|| self.lattice_model().ok()).flatten().map_or(Vec::new(), |model| model.warnings)
+    }
+
     fn check(&self) -> Result<()> {
         self.subspace.iter().try_for_each(SubspaceSummary::check)?;
         self.mesh.check().and(self.continuum.as_ref().map_or(Ok(()), ContinuumResult::check))

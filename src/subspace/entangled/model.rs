@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, Array4, ArrayView2, s};
+use ndarray::{Array4, ArrayView2, s};
 use num_complex::Complex64;
 
 use super::choice::{Chosen, InWindow, check_memory};
 use super::options::Disentanglement;
 use super::windows::{Role, Windows};
 use crate::band::Band;
-use crate::band::spectrum::energies_on;
 use crate::band::states::eigenstates;
 use crate::error::{Error, Result};
 use crate::gauge::group::overlaps::GroupOverlaps;
@@ -22,6 +21,8 @@ use crate::numerics::matrices::product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
 use crate::numerics::watched::Watcher;
+use crate::observables::band_error::{HALFWAY, all_bands, energies_at_points};
+use crate::observables::function::WannierFunction;
 use crate::subspace::group::{OnMesh, aligned, check_request};
 use crate::subspace::interface::{Facts, Localized, Request, Subspace};
 use crate::subspace::position_operator::dropped_on_mesh;
@@ -87,22 +88,15 @@ impl<'a> Entangled<'a> {
 
     /// How far a `lattice_model` is from the frozen bands, at the middles of the mesh's links and cells.
     fn frozen_error(&self, mesh: &Mesh, lattice_model: &Model) -> Result<f64> {
-        let interpolated = Band::new(lattice_model, [1, self.wanted.functions], crate::band::TOLERANCE)?;
+        let interpolated = all_bands(lattice_model)?;
         let mut error = 0.0;
-        for shift in [[0.5, 0.0], [0.0, 0.5], [0.5, 0.5]] {
+        for shift in HALFWAY {
             let exact = energies_at_points(&self.bands, mesh, shift)?;
             let levels = energies_at_points(&interpolated, mesh, shift)?;
             error = larger(error, mismatch(self.windows, exact.view(), levels.view()));
         }
         Ok(error)
     }
-}
-
-/// The energies of some `bands` by point and band, on a mesh that is moved by a `shift` in its steps.
-fn energies_at_points(bands: &Band, mesh: &Mesh, shift: [f64; 2]) -> Result<Array2<f64>> {
-    let moved = Mesh { origin: mesh.k(shift), ..mesh.clone() };
-    let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| moved.coordinates(axis).collect());
-    energies_on(&*bands.operator, &bands.indices, &k1, &k2)
 }
 
 /// The largest distance between the frozen ones of the `exact` energies, and the run of ascending `levels` that fits them best.
@@ -196,6 +190,10 @@ impl Subspace for Entangled<'_> {
         localized.warnings.splice(0..0, chosen.warnings.iter().cloned().chain(dropped));
 
         let mut disentangled = chosen.in_gauge(&solved.found);
+        if localized.kept.len() == self.wanted.functions {
+            let phases: Vec<Complex64> = localized.kept.iter().map(WannierFunction::phase).collect();
+            disentangled.hamiltonian.rephase(&phases);
+        }
         if self.windows.frozen.is_some() {
             let lattice_model = disentangled.hamiltonian.interpolated(self.model.name())?;
             disentangled.summary.frozen_error = Some(self.frozen_error(&mesh, &lattice_model)?);
