@@ -22,8 +22,8 @@ use std::sync::Arc;
 
 use self::coefficients::{Coefficients, Key};
 pub use self::lattice::Lattice;
+pub(crate) use self::parts::{BOHR, HoppingRegister, Units, check_orbital, check_orbital_count};
 pub use self::parts::{Hopping, Orbital};
-pub(crate) use self::parts::{HoppingRegister, Units, check_orbital, check_orbital_count};
 pub use self::plane_waves::Component;
 use self::plane_waves::PlaneWaves;
 use crate::error::{Error, Result, unknown};

@@ -62,7 +62,10 @@ impl Hopping {
     }
 }
 
-/// The names of a model's units. They label results, and change no number.
+/// The Bohr radius in Å (CODATA 2018).
+pub const BOHR: f64 = 0.529_177_210_903;
+
+/// The names of a model's units. They label results, and change no number but a Coulomb interaction's strength.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Units {
     pub length: String,
@@ -72,6 +75,28 @@ pub struct Units {
 impl Units {
     pub fn of_wannier90() -> Self {
         Self { length: "Å".into(), energy: "eV".into() }
+    }
+
+    /// The unit of length, if its name is known.
+    pub fn angstroms(&self) -> Option<f64> {
+        match self.length.to_lowercase().as_str() {
+            "å" | "a" | "ang" | "angstrom" | "ångström" => Some(1.0),
+            "nm" => Some(10.0),
+            "bohr" => Some(BOHR),
+            _ => None,
+        }
+    }
+
+    /// The unit of energy, likewise.
+    pub fn electronvolts(&self) -> Option<f64> {
+        const HARTREE: f64 = 27.211_386_245_988;
+        match self.energy.to_lowercase().as_str() {
+            "ev" => Some(1.0),
+            "mev" => Some(1e-3),
+            "ha" | "hartree" => Some(HARTREE),
+            "ry" | "rydberg" => Some(0.5 * HARTREE),
+            _ => None,
+        }
     }
 }
 

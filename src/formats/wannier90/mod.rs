@@ -25,7 +25,6 @@ use std::path::{Path, PathBuf};
 
 pub use self::elements::hermiticity_fault;
 use self::seed::Seed;
-pub use self::win::BOHR;
 use super::built_in::is_built_in;
 use super::text::existing;
 

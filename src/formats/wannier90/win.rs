@@ -5,10 +5,8 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::formats::fortran::{integer, real, uncommented};
 use crate::formats::text::Text;
+use crate::model::BOHR;
 use crate::vector::Vector3;
-
-/// The Bohr radius in Å (CODATA 2018).
-pub const BOHR: f64 = 0.529_177_210_903;
 
 /// The words of one line, in lower case.
 struct Statement {

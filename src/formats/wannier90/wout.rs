@@ -1,9 +1,9 @@
 //! `SEED.wout`, Wannier90's log. It may hold several runs, of which the last to print each thing counts.
 
-use super::win::BOHR;
 use crate::error::Result;
 use crate::formats::fortran::{fields, real};
 use crate::formats::text::Text;
+use crate::model::BOHR;
 use crate::vector::Vector3;
 
 pub struct Wout(pub Text);

@@ -4,8 +4,8 @@ use super::input::{Card, Input};
 use crate::error::Result;
 use crate::formats::atoms::{Atom, Spins, miscount};
 use crate::formats::text::file_name;
-use crate::formats::wannier90::BOHR;
 use crate::limits;
+use crate::model::BOHR;
 use crate::model::crystal::position_in;
 use crate::vector::Vector3;
 
