@@ -3,6 +3,7 @@
 pub mod band_error;
 pub mod field;
 pub mod function;
+pub mod hubbard;
 pub mod interactions;
 pub mod interpolation;
 pub mod lattice_model;

@@ -1,0 +1,127 @@
+//! An integral (ab|cd) = Σ w_a*(r) w_b(r) V(r − r') w_c*(r') w_d(r'), and its channel.
+
+use num_complex::Complex64;
+use serde::Serialize;
+
+use super::torus::Torus;
+
+/// A function, counted from 0, and its cell.
+pub type Letter = (usize, [i32; 2]);
+
+/// What an integral does to two particles.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Channel {
+    /// (aa|aa).
+    OnSite,
+    /// (aa|bb).
+    Density,
+    /// (ab|ba).
+    Exchange,
+    /// (ab|ab).
+    PairHopping,
+    /// (aa|cd).
+    AssistedHopping,
+    /// Any other (ab|cd).
+    TwoHoppings,
+}
+
+/// (ab|cd), which stands for its translates too, and for (cd|ab) and the conjugates (ba|dc) and (dc|ba). The interaction is the
+/// sum, over all integrals and over the cells that they are moved by, of
+///
+/// (`copies`/4) [(ab|cd) c†_a c†_c c_d c_b + its adjoint].
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Integral {
+    /// Those of a, b, c and d, counted from 0.
+    pub functions: [usize; 4],
+    /// Their cells. That of a is the home cell.
+    pub cells: [[i32; 2]; 4],
+    /// In the model's unit of energy.
+    pub value: Complex64,
+    /// Its channel.
+    pub channel: Channel,
+    /// How many of the four forms differ by more than a translation: 1, 2 or 4.
+    pub copies: u8,
+}
+
+/// The greatest magnitude in each [`Channel`].
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Channels {
+    /// Of (aa|aa).
+    pub on_site: f64,
+    /// Of (aa|bb).
+    pub density: f64,
+    /// Of (ab|ba).
+    pub exchange: f64,
+    /// Of (ab|ab).
+    pub pair_hopping: f64,
+    /// Of (aa|cd).
+    pub assisted_hopping: f64,
+    /// Of any other.
+    pub two_hoppings: f64,
+}
+
+impl Channel {
+    pub(crate) const ALL: [Self; 6] = [
+        Self::OnSite,
+        Self::Density,
+        Self::Exchange,
+        Self::PairHopping,
+        Self::AssistedHopping,
+        Self::TwoHoppings,
+    ];
+
+    pub(super) fn of(torus: &Torus, letters: [Letter; 4]) -> Self {
+        let [a, b, c, d] = letters.map(|(function, cell)| (function, torus.site(cell)));
+        match (a == b, c == d) {
+            (true, true) if a == c => Self::OnSite,
+            (true, true) => Self::Density,
+            (true, false) | (false, true) => Self::AssistedHopping,
+            _ if (a, b) == (d, c) => Self::Exchange,
+            _ if (a, b) == (c, d) => Self::PairHopping,
+            _ => Self::TwoHoppings,
+        }
+    }
+
+    pub(crate) fn in_words(self) -> &'static str {
+        match self {
+            Self::OnSite => "on the site",
+            Self::Density => "density",
+            Self::Exchange => "exchange",
+            Self::PairHopping => "pair hopping",
+            Self::AssistedHopping => "assisted hopping",
+            Self::TwoHoppings => "two hoppings",
+        }
+    }
+}
+
+impl Channels {
+    pub(crate) fn of(mut self, channel: Channel) -> f64 {
+        *self.entry(channel)
+    }
+
+    fn entry(&mut self, channel: Channel) -> &mut f64 {
+        match channel {
+            Channel::OnSite => &mut self.on_site,
+            Channel::Density => &mut self.density,
+            Channel::Exchange => &mut self.exchange,
+            Channel::PairHopping => &mut self.pair_hopping,
+            Channel::AssistedHopping => &mut self.assisted_hopping,
+            Channel::TwoHoppings => &mut self.two_hoppings,
+        }
+    }
+
+    pub(super) fn include(&mut self, channel: Channel, size: f64) {
+        let entry = self.entry(channel);
+        *entry = entry.max(size);
+    }
+}
+
+impl Integral {
+    pub(crate) fn letters(&self) -> [Letter; 4] {
+        [0, 1, 2, 3].map(|at| (self.functions[at], self.cells[at]))
+    }
+}

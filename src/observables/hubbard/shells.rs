@@ -1,0 +1,110 @@
+//! The terms between two functions, shell by shell.
+
+use std::collections::HashMap;
+
+use num_complex::Complex64;
+use serde::Serialize;
+
+use super::integral::{Channel, Integral};
+use super::radial::SAME_SHELL;
+use super::torus::{Pair, Torus};
+use crate::model::Model;
+use crate::numerics::largest::largest;
+
+/// Bonds between two functions that have one length and terms of one size. Energies are in the model's unit.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Shell {
+    /// The functions a and b, counted from 1.
+    pub functions: [usize; 2],
+    /// The cell of b in the first bond.
+    pub cell: [i32; 2],
+    /// How many neighbours of a are in it.
+    pub count: usize,
+    /// Between the two centres.
+    pub distance: f64,
+    /// |⟨a|H|b⟩|, or the energy of a function with itself.
+    pub hopping: f64,
+    /// The phase of ⟨a|H|b⟩ in the first bond. That of the others depends on the gauge.
+    pub phase: f64,
+    /// (aa|bb), or U = (aa|aa) for a function with itself.
+    pub density: f64,
+    /// (ab|ba).
+    pub exchange: f64,
+    /// |(ab|ab)|.
+    pub pair_hopping: f64,
+    /// The larger of |(aa|ab)| and |(bb|ba)|.
+    pub assisted_hopping: f64,
+}
+
+/// The number of the pair that has all of an integral's letters, if there is one. Of its two directions, this is the first.
+pub fn bond_of(torus: &Torus, integral: &Integral) -> Option<usize> {
+    let letters = integral.letters();
+    let numbers = letters.map(|letter| torus.number(letters[0], letter));
+    let other = numbers.into_iter().max()?;
+    numbers
+        .iter()
+        .all(|number| [numbers[0], other].contains(number))
+        .then(|| other.min(torus.reversed(other)))
+}
+
+impl Shell {
+    fn sizes(&self) -> [f64; 5] {
+        [self.hopping, self.density, self.exchange, self.pair_hopping, self.assisted_hopping]
+    }
+
+    /// Terms count as equal to about the digits of a table, against the largest of their kind.
+    fn is_like(&self, other: &Self, scales: [f64; 5]) -> bool {
+        let mut sizes = self.sizes().into_iter().zip(other.sizes()).zip(scales);
+        self.functions == other.functions
+            && (self.distance - other.distance).abs() <= SAME_SHELL * self.distance
+            && sizes.all(|((own, other), scale)| (own - other).abs() <= 2e-3 * scale)
+    }
+}
+
+/// For the first `near` pairs, from the integrals with `two_centres` and a lattice `model`.
+pub fn shells(torus: &Torus, near: usize, two_centres: &[Integral], model: &Model) -> Vec<Shell> {
+    let hoppings: HashMap<_, Complex64> = model.elements().map(|t| (t.key(), t.amplitude)).collect();
+    let mut terms = HashMap::<usize, Vec<&Integral>>::new();
+    for integral in two_centres {
+        terms.entry(bond_of(torus, integral).unwrap_or_default()).or_default().push(integral);
+    }
+    let bond = |(number, pair): (usize, &Pair)| {
+        let own = terms.get(&number.min(torus.reversed(number))).map_or(&[][..], Vec::as_slice);
+        let values = |channel: Channel| {
+            own.iter().filter(move |integral| integral.channel == channel).map(|integral| integral.value)
+        };
+        let hopping = hoppings.get(&(pair.from, pair.to, pair.cell)).copied().unwrap_or_default();
+        Shell {
+            functions: [pair.from + 1, pair.to + 1],
+            cell: pair.cell,
+            count: 1,
+            distance: pair.distance,
+            hopping: if pair.is_of_one() { hopping.re } else { hopping.norm() },
+            phase: if pair.is_of_one() { 0.0 } else { hopping.arg() },
+            density: values(Channel::OnSite)
+                .chain(values(Channel::Density))
+                .map(|value| value.re)
+                .sum::<f64>()
+                + 0.0,
+            exchange: values(Channel::Exchange).map(|value| value.re).sum::<f64>() + 0.0,
+            pair_hopping: largest(values(Channel::PairHopping).map(Complex64::norm)),
+            assisted_hopping: largest(values(Channel::AssistedHopping).map(Complex64::norm)),
+        }
+    };
+    let bonds: Vec<Shell> =
+        torus.pairs[..near].iter().enumerate().filter(|(_, pair)| pair.from <= pair.to).map(bond).collect();
+    let between_two = || bonds.iter().skip(model.orbitals().len());
+    let mut scales = [0, 1, 2, 3, 4].map(|kind| largest(between_two().map(|bond| bond.sizes()[kind].abs())));
+    // A term that vanishes everywhere is only rounding.
+    let floor = 1e-9 * largest(bonds.iter().flat_map(Shell::sizes).map(f64::abs));
+    scales.iter_mut().for_each(|scale| *scale = scale.max(floor));
+    let mut shells = Vec::<Shell>::new();
+    for bond in bonds {
+        match shells.iter_mut().find(|shell| shell.is_like(&bond, scales)) {
+            Some(shell) => shell.count += 1,
+            None => shells.push(bond),
+        }
+    }
+    shells
+}
