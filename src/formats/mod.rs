@@ -11,6 +11,7 @@ mod toml_node;
 mod toml_plane_waves;
 mod toml_run;
 mod toml_sites;
+mod toml_writer;
 pub mod wannier90;
 mod wanniertools;
 

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::limits;
 use crate::model::expression::MOMENTA;
 use crate::model::plane_waves::{Component, Counting, PlaneWaves, Term};
-use crate::model::{Lattice, Model, Parameters};
+use crate::model::{Lattice, Parameters};
 use crate::vector::Reduced;
 
 pub const KEYS: [&str; 4] = ["component", "term", "count", "below_neutrality"];
@@ -90,44 +90,4 @@ fn term(node: Node, values: &Parameters, components: &[Component]) -> Result<Ter
         wave: node.get("wave").map_or(Ok([0, 0]), |wave| wave.array(Node::step))?,
         amplitude: node.require("amplitude")?.polynomial(values)?,
     })
-}
-
-impl Model {
-    /// A plane-wave model as a model file without parameters. It serves the Python package's pickles, and is no part of the API.
-    #[doc(hidden)]
-    pub fn plane_wave_text(&self) -> Option<String> {
-        let PlaneWaves { components, terms, counting } = self.plane_waves.as_deref()?;
-        // A JSON string is a TOML string, apart from this one character.
-        let quoted = |text: &str| serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007f");
-        let mut text = format!("format = 1\nname = {}\n", quoted(self.name()));
-        text += &format!("lattice = {:?}\n", self.lattice().vectors().map(|vector| vector.0));
-        if let Some(units) = &self.notes.units {
-            text += &format!(
-                "units = {{ length = {}, energy = {} }}\n",
-                quoted(&units.length),
-                quoted(&units.energy)
-            );
-        }
-        text += &match counting {
-            Counting::Up => String::new(),
-            Counting::Down => "count = \"down\"\n".into(),
-            Counting::BelowNeutrality(bands) => format!("below_neutrality = {bands}\n"),
-        };
-        for Component { name, momentum } in components {
-            text += &format!("[[component]]\nname = {}\nmomentum = {:?}\n", quoted(name), momentum.0);
-        }
-        for term in terms {
-            let [bra, ket] = [term.bra, term.ket].map(|component| quoted(&components[component].name));
-            let monomials = term
-                .amplitude
-                .monomials()
-                .map(|([m, n], c)| format!(" + ({:?} + i * ({:?})) * px^{m} * py^{n}", c.re, c.im));
-            let amplitude: String = monomials.collect();
-            text += &format!(
-                "[[term]]\nbra = {bra}\nket = {ket}\nwave = {:?}\namplitude = \"0{amplitude}\"\n",
-                term.wave
-            );
-        }
-        Some(text)
-    }
 }
