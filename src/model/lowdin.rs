@@ -72,12 +72,6 @@ impl Model {
         }
     }
 
-    /// R + τ_ket − τ_bra.
-    fn reach(&self, hopping: &Hopping) -> Reduced {
-        Reduced::of_cell(hopping.cell) + self.orbitals[hopping.ket].position
-            - self.orbitals[hopping.bra].position
-    }
-
     /// The cells that the longest hopping spans along an axis.
     fn range(&self, axis: usize) -> f64 {
         largest(self.hoppings.iter().map(|hopping| self.reach(hopping).0[axis].abs()))

@@ -236,6 +236,12 @@ impl Model {
         one_of_each_pair.map(|t| (Key::of_hopping(t.bra, t.ket, t.cell), t.amplitude)).collect()
     }
 
+    /// R + τ_ket − τ_bra.
+    pub(crate) fn reach(&self, hopping: &Hopping) -> Reduced {
+        Reduced::of_cell(hopping.cell) + self.orbitals[hopping.ket].position
+            - self.orbitals[hopping.bra].position
+    }
+
     pub(crate) fn positions(&self) -> Vec<Reduced> {
         self.orbitals.iter().map(|orbital| orbital.position).collect()
     }

@@ -5,6 +5,7 @@ pub mod bench;
 pub mod continuum;
 pub mod converge;
 pub mod devices;
+pub mod hubbard;
 pub mod inspect;
 pub mod inspect_overlaps;
 pub mod limit;

@@ -289,9 +289,7 @@ pub(crate) fn localize_subspace(
     let subject = subspace.subject();
     let mesh = Mesh { origin: found.mesh.origin, ..mesh };
     let mesh_symmetry = facts.continuum.as_ref().and_then(|continuum| MeshSymmetry::new(&mesh, continuum));
-    let lopsided = mesh_symmetry.as_ref().and_then(MeshSymmetry::loss).filter(|_| interactions.is_some());
-    let lopsided =
-        lopsided.map(|loss| format!("the integrals of equivalent bonds differ, since the mesh {loss}"));
+    let lopsided = interactions.and(mesh_symmetry.as_ref()).and_then(MeshSymmetry::unequal_bonds);
     let warnings = [facts.warnings, found.warnings, fallback.into_iter().chain(lopsided).collect()].concat();
     let mut options_that_apply = json!(options);
     options_that_apply["bands"] = json!(bands);

@@ -28,6 +28,11 @@ impl MeshSymmetry {
         Some(Self { kept: kept_by_mesh(mesh, vortex, rotation), aligned: when_aligned(mesh), best, even })
     }
 
+    /// The warning for integrals on this mesh.
+    pub fn unequal_bonds(&self) -> Option<String> {
+        self.loss().map(|loss| format!("the integrals of equivalent bonds differ, since the mesh {loss}"))
+    }
+
     /// What it breaks that another mesh would keep, and the flags for that one.
     pub fn loss(&self) -> Option<String> {
         let Self { kept, aligned, best, even: [side, _] } = *self;

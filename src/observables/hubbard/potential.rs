@@ -13,7 +13,7 @@ use crate::model::Units;
 /// e²/4πε₀ in eV Å (CODATA 2018).
 const COULOMB: f64 = 14.399_645_478;
 
-type Values = dyn Fn(&[f64]) -> Result<Vec<f64>> + Send + Sync;
+pub type Values = dyn Fn(&[f64]) -> Result<Vec<f64>> + Send + Sync;
 
 /// Any isotropic interaction. It gives V(r) for a list of distances if the model has orbitals, and V(q) = ∫ V(r) exp(−i q·r) d²r
 /// for a list of wave numbers if it has plane waves. V(r) must fall off quickly, and V(q) must be finite.
