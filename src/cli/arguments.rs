@@ -42,6 +42,8 @@ pub enum Command {
     Polarization(Polarization),
     /// Map the gap, the invariants and the continuum results over one or two parameters
     Sweep(Phases),
+    /// Find the hoppings and the interaction integrals between the Wannier functions
+    Hubbard(Hubbard),
     /// Recompute every figure and printed value of the paper
     Paper(Output),
     /// Time each back end over a range of meshes, and check that they agree
@@ -58,6 +60,61 @@ pub enum Command {
 #[derive(Args)]
 pub struct Wannier {
     #[command(flatten)]
+    pub functions: Functions,
+    /// Where the mesh lies
+    #[arg(long, value_enum, default_value_t, help_heading = None)]
+    pub align: Align,
+    /// Compute the interaction integrals, with this screening length [default with --out: 3 √(cell's area)]
+    #[arg(long, value_name = "L", allow_hyphen_values = true, value_parser = values::real, help_heading = None)]
+    pub screening: Option<f64>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+#[command(mut_arg("mesh", |mesh| mesh.default_value("48")), mut_arg("disentangle", |flag| flag.hide(true)))]
+pub struct Hubbard {
+    #[command(flatten)]
+    pub functions: Functions,
+    /// Where the mesh lies [default: on the vortex, so that equivalent bonds are equal]
+    #[arg(long, value_enum, help_heading = None)]
+    pub align: Option<Align>,
+    #[command(flatten)]
+    pub interaction: Interaction,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Interactions, which add up")]
+pub struct Interaction {
+    /// U between all orbitals of one site; for plane waves, U δ(r)
+    #[arg(long, value_name = "U", allow_hyphen_values = true, value_parser = values::real)]
+    pub on_site: Option<f64>,
+    /// V1 at the shortest distance between sites, V2 at the next, and so on
+    #[arg(long, value_name = "V1,V2,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = values::real)]
+    pub neighbours: Vec<f64>,
+    /// exp(−r/L)/r, and 0 on a site
+    #[arg(long, value_name = "L", allow_hyphen_values = true, value_parser = values::real)]
+    pub screening: Option<f64>,
+    /// 1/r between two gates, each D away
+    #[arg(long, value_name = "D", allow_hyphen_values = true, value_parser = values::real)]
+    pub gates: Option<f64>,
+    /// Multiply the last two by e²/4πε₀E, in the model's units
+    #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = values::real)]
+    pub epsilon: Option<f64>,
+    /// The most cells between any two of an integral's four functions
+    #[arg(long, value_name = "CELLS", default_value = "2", allow_hyphen_values = true, value_parser = values::real)]
+    pub range: f64,
+    /// Leave out smaller integrals [default: 1e-4 of the largest between densities]
+    #[arg(long, value_name = "ENERGY", allow_hyphen_values = true, value_parser = values::real)]
+    pub threshold: Option<f64>,
+}
+
+/// The flags that choose Wannier functions.
+#[derive(Args)]
+pub struct Functions {
+    #[command(flatten)]
     pub model: ModelSource,
     /// The k mesh: N or N1xN2
     #[arg(long, value_name = "N", default_value = "87", value_parser = values::size)]
@@ -70,18 +127,10 @@ pub struct Wannier {
     /// For a group with C ≠ 0: seek the least total spread, with the vortices in all functions
     #[arg(long)]
     pub share_vortices: bool,
-    /// Where the mesh lies
-    #[arg(long, value_enum, default_value_t)]
-    pub align: Align,
-    /// Compute the interaction integrals, with this screening length [default with --out: 3 √(cell's area)]
-    #[arg(long, value_name = "L", allow_hyphen_values = true, value_parser = values::real)]
-    pub screening: Option<f64>,
     #[command(flatten)]
     pub study: MeshStudy,
     #[command(flatten)]
     pub entangled: Entangled,
-    #[command(flatten)]
-    pub output: Output,
 }
 
 #[derive(Args)]

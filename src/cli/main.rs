@@ -63,6 +63,11 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         // The other commands have nothing to share out.
         _ if cluster.rank() > 0 => Ok(()),
         Command::Wannier(flags) => wannier(flags, matches),
+        Command::Hubbard(flags) => {
+            let model = flags.functions.model.load()?;
+            let options = flags.options(&model, is_given(matches, "band"))?;
+            deliver(matches, &flags.output, None, |control| chernier::hubbard(&model, &options, control))
+        }
         Command::Continuum(continuum) => {
             let model = continuum.model.load()?;
             deliver(matches, &continuum.output, None, |_| {
@@ -105,20 +110,20 @@ fn is_given(matches: &ArgMatches, flag: &str) -> bool {
 
 fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
     let given = |flag: &str| is_given(matches, flag);
-    let file = chernier::overlaps_file(&flags.model.model);
-    let wanted = flags.disentanglement(file.as_deref(), given("band"))?;
+    let file = chernier::overlaps_file(&flags.functions.model.model);
+    let wanted = flags.functions.disentanglement(file.as_deref(), given("band"))?;
     let Some(file) = file else {
-        let model = flags.model.load()?;
+        let model = flags.functions.model.load()?;
         let options = flags.options(model.lattice(), model.orbitals().len(), wanted);
         return deliver(matches, &flags.output, None, |control| {
             chernier::localize(Source::Model(&model), &options, control)
         });
     };
-    flags.check_for_overlaps(given)?;
+    flags.functions.check_for_overlaps(given)?;
     deliver(matches, &flags.output, None, |control| {
         let overlaps = match wanted {
             Some(_) => Overlaps::read_all(&file)?,
-            None => Overlaps::read(&file, flags.study.band.band)?,
+            None => Overlaps::read(&file, flags.functions.study.band.band)?,
         };
         chernier::localize(
             Source::Overlaps(&overlaps),

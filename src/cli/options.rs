@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use chernier::{
-    BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Disentanglement, Error, InspectOptions,
-    InteractionOptions, Lattice, Method, Model, OutputDir, PolarizationOptions, Reduced, Result, ScanOptions,
-    Sweep, SweepOptions, WannierOptions,
+    BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Disentanglement, Error, HubbardOptions,
+    InspectOptions, InteractionOptions, Lattice, Method, Model, OutputDir, PolarizationOptions, Potential,
+    Reduced, Result, ScanOptions, Sweep, SweepOptions, WannierOptions,
 };
 
 use crate::arguments::{
-    Bench, Continuum, Converge, Entangled, Inspect, MeshStudy, ModelSource, Output, Phases, Polarization,
-    Position, Route, Scan, Vortices, Wannier,
+    Bench, Continuum, Converge, Entangled, Functions, Hubbard, Inspect, MeshStudy, ModelSource, Output,
+    Phases, Polarization, Position, Route, Scan, Vortices, Wannier,
 };
 
 impl ModelSource {
@@ -64,7 +64,7 @@ impl MeshStudy {
     }
 }
 
-impl Wannier {
+impl Functions {
     /// What is to be disentangled, if anything, from a model or from a `file` of overlaps.
     pub fn disentanglement(&self, file: Option<&Path>, has_bands: bool) -> Result<Option<Disentanglement>> {
         let Entangled { functions, disentangle, window, frozen, orbitals } = &self.entangled;
@@ -89,13 +89,7 @@ impl Wannier {
         Ok(Some(wanted))
     }
 
-    /// For a model of so many `orbitals`.
-    pub fn options(
-        &self,
-        lattice: &Lattice,
-        orbitals: usize,
-        wanted: Option<Disentanglement>,
-    ) -> WannierOptions {
+    fn options(&self, lattice: &Lattice, wanted: Option<Disentanglement>) -> WannierOptions {
         let mut options = WannierOptions::default();
         options.disentangle = wanted;
         options.set_bands(self.study.band.band);
@@ -106,13 +100,6 @@ impl Wannier {
         options.vortices = self.vortices.reduced(lattice);
         options.rotation = self.rotation;
         options.share_vortices = self.share_vortices;
-        options.align = self.align;
-        options.keep_function = self.output.out.is_some();
-        // Their cost grows as the square of the number of orbitals.
-        let by_default = options.keep_function && self.is_of_one_band() && (1..=16).contains(&orbitals);
-        let mut interactions = InteractionOptions::default();
-        interactions.screening = self.screening;
-        options.interactions = (by_default || self.screening.is_some()).then_some(interactions);
         options
     }
 
@@ -138,6 +125,46 @@ impl Wannier {
         let for_groups = self.is_of_one_band().then_some("max_iterations");
         let on_a_gpu = (self.study.backend == Some(BackendChoice::Gpu)).then_some("backend gpu");
         refuse_for_overlaps(others.into_iter().chain(for_groups).find(|flag| given(flag)).or(on_a_gpu))
+    }
+}
+
+impl Wannier {
+    /// For a model of so many `orbitals`.
+    pub fn options(
+        &self,
+        lattice: &Lattice,
+        orbitals: usize,
+        wanted: Option<Disentanglement>,
+    ) -> WannierOptions {
+        let mut options = self.functions.options(lattice, wanted);
+        options.align = self.align;
+        options.keep_function = self.output.out.is_some();
+        // Their cost grows as the square of the number of orbitals.
+        let by_default =
+            options.keep_function && self.functions.is_of_one_band() && (1..=16).contains(&orbitals);
+        let mut interactions = InteractionOptions::default();
+        interactions.screening = self.screening;
+        options.interactions = (by_default || self.screening.is_some()).then_some(interactions);
+        options
+    }
+}
+
+impl Hubbard {
+    pub fn options(&self, model: &Model, has_bands: bool) -> Result<HubbardOptions> {
+        let given = &self.interaction;
+        let mut potential = Potential::default();
+        potential.on_site = given.on_site;
+        potential.neighbours.clone_from(&given.neighbours);
+        potential.screening = given.screening;
+        potential.gates = given.gates;
+        potential.epsilon = given.epsilon;
+        let mut options = HubbardOptions::new(potential);
+        options.wannier =
+            self.functions.options(model.lattice(), self.functions.disentanglement(None, has_bands)?);
+        options.align = self.align;
+        options.range = given.range;
+        options.threshold = given.threshold;
+        Ok(options)
     }
 }
 

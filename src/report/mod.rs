@@ -6,6 +6,7 @@ mod converge;
 mod devices;
 pub mod figures;
 mod html;
+mod hubbard;
 mod inspect;
 mod polarization;
 mod scan;

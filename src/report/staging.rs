@@ -8,6 +8,7 @@ use ndarray::{Array2, ArrayView, Dimension};
 use ndarray_npy::{WritableElement, WriteNpyError, WriteNpyExt};
 
 use crate::error::{Error, Result};
+use crate::model::Model;
 use crate::run::directory::{JOURNAL, OutputDir, RESULT, SCRATCH, is_among, outputs, present};
 
 pub const UNCONVERGED: &str = "NOT CONVERGED";
@@ -48,6 +49,15 @@ impl<'a> Staging<'a> {
             self.titled_file(&name, &text)?;
         }
         Ok(())
+    }
+
+    /// A lattice model as the files of a Wannier90 run with this seed name.
+    pub fn wannier90_folder(&mut self, seed: &str, model: &Model) -> Result<()> {
+        self.titled_file(&format!("{seed}_hr.dat"), &model.to_hr())?;
+        model
+            .geometry_files()
+            .iter()
+            .try_for_each(|(suffix, text)| self.signed_file(&format!("{seed}{suffix}"), text))
     }
 
     /// A file whose name a user's own may have. It replaces only one that is signed as ours in its first two lines.

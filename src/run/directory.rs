@@ -14,7 +14,7 @@ const LOCK: &str = ".chernier.lock";
 
 /// What each command writes beside its result and its report: files, and then figures. A figure is `NAME.svg`
 /// with its data in `NAME.plot.csv`. A `#` stands for any number.
-const OUTPUTS: [(&str, &[&str], &[&str]); 9] = [
+const OUTPUTS: [(&str, &[&str], &[&str]); 10] = [
     (
         "wannier",
         &[
@@ -70,6 +70,11 @@ const OUTPUTS: [(&str, &[&str], &[&str]); 9] = [
             "finite_spread_in_cells.npy",
         ],
         &["sweep"],
+    ),
+    (
+        "hubbard",
+        &["band_hr.dat", "shells.csv", "integrals.csv", "integrals.npy", "integral_indices.npy"],
+        &["bands", "terms"],
     ),
     ("bench", &["bench.csv"], &["bench"]),
 ];

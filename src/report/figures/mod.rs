@@ -3,6 +3,7 @@
 pub mod bands;
 pub mod curves;
 mod field;
+pub mod hubbard;
 pub mod lattice;
 mod path;
 pub mod phases;

@@ -112,11 +112,7 @@ impl Localization {
         let model = self.lattice_model()?;
         let is_taken = self.seed.as_ref().is_some_and(|seed| seed.name.eq_ignore_ascii_case("band"));
         let stem = if is_taken { "band_model" } else { "band" };
-        staging.titled_file(&format!("{stem}_hr.dat"), &model.to_hr())?;
-        model
-            .geometry_files()
-            .iter()
-            .try_for_each(|(suffix, text)| staging.signed_file(&format!("{stem}{suffix}"), text))
+        staging.wannier90_folder(stem, &model)
     }
 
     fn write_functions(&self, staging: &mut Staging) -> Result<()> {
