@@ -114,11 +114,19 @@ impl<'a> Gaps<'a> {
 
     /// The Z2 invariant of bands with this `flux`, if they have time reversal.
     pub fn z2(&self, flux: Flux) -> Result<Option<u8>> {
-        let Band { operator, indices, .. } = self.band;
-        if flux.chern != 0 || time_reversal_error(&**operator, indices, self.spectrum.width)?.is_none() {
+        if flux.chern != 0 || !self.has_time_reversal()? {
             return Ok(None);
         }
-        z2(&**operator, indices, &self.pinches(), flux)
+        z2(&*self.band.operator, &self.band.indices, &self.pinches(), flux)
+    }
+
+    /// As far as the energies tell.
+    pub fn has_time_reversal(&self) -> Result<bool> {
+        Ok(time_reversal_error(&*self.band.operator, &self.band.indices, self.spectrum.width)?.is_some())
+    }
+
+    pub fn has_pinches(&self) -> bool {
+        !self.pinches().is_empty()
     }
 
     fn pinches(&self) -> Vec<Reduced> {

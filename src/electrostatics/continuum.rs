@@ -37,8 +37,8 @@ pub struct Continuum {
 }
 
 impl Continuum {
-    /// From the geometry of a band in a right-handed basis.
-    pub fn new(band: &Band, chern: i32, mesh: &InnerMesh, geometry: Geometry) -> Result<Self> {
+    /// From the geometry of a band in a right-handed basis. Without a `chern` number, it takes the nearest to its flux.
+    pub fn new(band: &Band, chern: Option<i32>, mesh: &InnerMesh, geometry: Geometry) -> Result<Self> {
         let through_gamma =
             |axis: usize| berry_phase(band, axis, &mesh.gradings[axis].nodes(2 * mesh.size()[axis]));
         Self::with_loops(band, chern, mesh, geometry, &through_gamma)
@@ -47,13 +47,13 @@ impl Continuum {
     /// Results that a coarse mesh spoils in the same way whatever the basis, so that two bases can be compared.
     pub fn for_comparison(band: &Band, mesh: &InnerMesh) -> Result<Self> {
         let through_gamma = |axis: usize| wilson_phase(band, axis, &mesh.axes[axis]);
-        Self::with_loops(band, 0, mesh, Geometry::sample(band, mesh)?, &through_gamma)
+        Self::with_loops(band, Some(0), mesh, Geometry::sample(band, mesh)?, &through_gamma)
     }
 
     /// `through_gamma` gives the Berry phase along an axis.
     fn with_loops(
         band: &Band,
-        chern: i32,
+        chern: Option<i32>,
         mesh: &InnerMesh,
         geometry: Geometry,
         through_gamma: &(dyn Fn(usize) -> Result<f64> + Sync),
@@ -75,14 +75,15 @@ impl Continuum {
         let passed = |axis| potential.mean_flux_passed(axis, mesh);
         let (passed_down, passed_along) = threads::join(|| passed(0), || passed(1));
         let centre_at_gamma = Reduced([first? - passed_along, second? + passed_down]);
+        let flux = mean_curvature * zone.area() / TAU;
         Ok(Self {
-            chern,
+            chern: chern.unwrap_or(flux.round() as i32),
             metric,
             potential,
             green: Green::new(&zone),
             curvature_variance: mesh.mean(curvature, |omega| (omega - mean_curvature).powi(2)),
             metric_samples: Arc::new((mesh.clone(), geometry.metric)),
-            flux: mean_curvature * zone.area() / TAU,
+            flux,
             centre_at_gamma,
         })
     }
@@ -102,7 +103,7 @@ impl Continuum {
 
     /// (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
     pub fn trace_excess(&self) -> f64 {
-        TAU / self.cell_area() * self.metric - f64::from(self.chern.abs())
+        TAU / self.cell_area() * self.metric - f64::from(self.chern.unsigned_abs())
     }
 
     /// (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes for a Landau level.

@@ -27,7 +27,8 @@ const NEAR_ROUNDING: f64 = 1e3;
 
 pub struct Ladder<'a> {
     pub band: &'a Band,
-    pub chern: i32,
+    /// Without it, each mesh takes the nearest to its own flux.
+    pub chern: Option<i32>,
     pub gaps: Gaps<'a>,
     pub tolerance: f64,
     /// What a truncated basis leaves of any result, so that no finer mesh can do better.

@@ -31,6 +31,9 @@ const BASIS_MARGIN: f64 = 2.0;
 /// A smaller change is the rounding of the eigensolver.
 const LEAST_CUT: f64 = 1e-12;
 
+/// A cone that a mesh misses keeps its results from settling this far.
+const TELLS_CHERN: f64 = 1e-6;
+
 /// Refines to `tolerance`, or as far as the budget of k points, the limit of the basis and rounding allow.
 pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
     refine_with(given, tolerance, false)
@@ -40,6 +43,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
 pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refined> {
     let mut given = given.clone();
     let mut last_cut = f64::INFINITY;
+    let mut is_doubted = tolerance > TELLS_CHERN;
     loop {
         let band = given.compact()?;
         let mut gaps = Gaps::new(&band, given.outline().lattice)?;
@@ -47,7 +51,10 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
         let finer = given.finer();
         let cut =
             || finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &spots)).transpose();
-        let ((flux, bandwidth), cut) = threads::join(|| (gaps.flux(), gaps.bandwidth()), cut);
+        // A gap without pinches leaves the Chern number to the curvature's integral, which has to converge anyway.
+        let needs_flux = is_doubted || gaps.has_pinches() || (with_z2 && gaps.has_time_reversal()?);
+        let flux = || needs_flux.then(|| gaps.flux()).transpose();
+        let ((flux, bandwidth), cut) = threads::join(|| (flux(), gaps.bandwidth()), cut);
         // At the limit of the basis, the last change stands.
         let cut = cut?.unwrap_or(if last_cut.is_finite() { last_cut } else { 0.0 });
         if let Some(finer) = finer.filter(|_| cut > tolerance && cut < 0.5 * last_cut && cut > LEAST_CUT) {
@@ -56,9 +63,17 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
             continue;
         }
         let flux = flux?;
-        let z2 = if with_z2 { gaps.z2(flux)? } else { None };
-        let mut ladder = Ladder { band: &band, chern: flux.chern, gaps, tolerance, floor: cut };
+        let z2 = flux.filter(|_| with_z2).map(|flux| gaps.z2(flux)).transpose()?.flatten();
+        let mut ladder =
+            Ladder { band: &band, chern: flux.map(|flux| flux.chern), gaps, tolerance, floor: cut };
         let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
+        if !needs_flux
+            && (error > TELLS_CHERN || !spots.is_empty())
+            && ladder.gaps.chern_number()? != continuum.chern
+        {
+            is_doubted = true;
+            continue;
+        }
         let gap = ladder.gaps.gap();
         return Ok(Refined {
             band: Band { gap, ..given },

@@ -38,7 +38,7 @@ pub fn dropped_positions(
     let mesh = InnerMesh::first(&gradings(spots), band.outline().survey.map(|side| side.min(48)));
     let results = |band: &Band| {
         let band = band.compact()?;
-        Continuum::new(&band, chern, &mesh, Geometry::sample(&band, &mesh)?)
+        Continuum::new(&band, Some(chern), &mesh, Geometry::sample(&band, &mesh)?)
     };
     let of_points = results(band)?;
     let whole = results(&full)?;
