@@ -7,15 +7,16 @@ use num_complex::Complex64;
 
 use super::best_faces::best_faces;
 use super::coulomb::{CoulombGauge, coulomb_gauge};
+use super::spread_map::SpreadMap;
 use super::unit_vortex::unit_vortex;
 use super::vortices::{ambiguity, given_vortices, on_faces};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::mesh::Mesh;
-use crate::mesh::faces::Face;
+use crate::mesh::faces::{Face, Side};
 use crate::mesh::lattice_vortex::START;
 use crate::mesh::spread::Invariants;
+use crate::mesh::{Mesh, Site};
 use crate::method::Method;
 use crate::numerics::principal;
 use crate::vector::Reduced;
@@ -95,6 +96,59 @@ pub fn optimal_gauge<B: Backend>(
         overlaps,
         largest_flux: windings.largest_flux,
         largest_phase,
+    })
+}
+
+/// What a band's overlaps say at each point of their mesh, whatever the gauge.
+#[derive(Debug, Clone)]
+pub struct Landscape {
+    /// The flux through the parallelogram that the first two links span from the point, over its area.
+    pub curvature: Array2<f64>,
+    /// The spread with the first vortex in that parallelogram, on the better of its faces. There is none for C = 0.
+    pub spreads: Option<Array2<f64>>,
+    /// How many faces give the least of those spreads.
+    pub ties: usize,
+}
+
+/// For the same `m` as a `gauge` was found from.
+pub fn landscape<B: Backend>(
+    backend: &B,
+    mesh: &Mesh,
+    m: &Array3<Complex64>,
+    gauge: &Gauge,
+) -> Result<Landscape> {
+    let (_, links) = parallel_transport(mesh, m.map(|m| -m.arg()));
+    let boundaries = mesh.boundaries();
+    let flux = |site: Site, boundary: &Vec<Side>| {
+        let along = |side: &Side| {
+            let [i, j] = mesh.neighbour(site, side.offset);
+            f64::from(side.sign) * links[[i, side.link, j]]
+        };
+        principal(boundary.iter().map(along).sum())
+    };
+    let area = mesh.lattice.reciprocal().area() / mesh.points() as f64;
+    let curvature = Array2::from_shape_fn(mesh.size, |(i, j)| {
+        boundaries.iter().map(|own| flux([i, j], own)).sum::<f64>() / area
+    });
+    let Some((_, others)) = gauge.faces.split_first() else {
+        return Ok(Landscape { curvature, spreads: None, ties: 1 });
+    };
+
+    let links = backend.load_links(links)?;
+    let present = backend.windings(mesh, &links)?.remove(0).faces;
+    let wanted = [on_faces(&[&[START], others].concat(), gauge.chern)];
+    let CoulombGauge { links, phase, .. } =
+        coulomb_gauge(backend, mesh, links, &present, &wanted, &Method::default())?;
+    let (vortex, fields) = unit_vortex(backend, mesh, gauge.chern)?;
+    let map = SpreadMap::new(mesh, backend.connection(mesh, links, &phase)?, &vortex, fields);
+    let spread =
+        |(i, j, kind)| gauge.overlaps.invariant_spread + map.variance(mesh, Face { site: [i, j], kind });
+    let by_face = Array3::from_shape_fn([mesh.size[0], mesh.size[1], boundaries.len()], spread);
+    let least = by_face.fold(f64::INFINITY, |least, &spread| least.min(spread));
+    Ok(Landscape {
+        curvature,
+        spreads: Some(by_face.fold_axis(Axis(2), f64::INFINITY, |least, &spread| least.min(spread))),
+        ties: by_face.iter().filter(|&&spread| spread <= least + 1e-10 * mesh.lattice.area()).count(),
     })
 }
 

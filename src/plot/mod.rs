@@ -130,15 +130,19 @@ impl Figure {
         }
     }
 
-    /// Puts the name of a unit in place of a `quantity`, in the brackets of each label.
-    pub fn name_unit(&mut self, quantity: &str, unit: &str) {
+    /// Puts the name of a unit in place of a `quantity`, in the brackets of each label. Without a unit, those go.
+    pub fn name_unit(&mut self, quantity: &str, unit: Option<&str>) {
         let labels = self
             .panels
             .iter_mut()
             .flat_map(|panel| panel.labels.iter_mut().chain(panel.bar.as_mut().map(|bar| &mut bar.label)));
         for label in labels {
-            if let Some((name, within)) = label.rsplit_once('(') {
-                *label = format!("{name}({}", within.replace(quantity, unit));
+            if let Some((name, within)) =
+                label.rsplit_once('(').filter(|(_, within)| within.contains(quantity))
+            {
+                *label = unit.map_or(name.trim_end().into(), |unit| {
+                    format!("{name}({}", within.replace(quantity, unit))
+                });
             }
         }
     }

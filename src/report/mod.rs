@@ -62,6 +62,17 @@ pub trait Report: Display + Serialize + sealed::Contents {
         }
     }
 
+    /// The panels that say most, as JSON. It serves the Python package, and is no part of the API.
+    #[doc(hidden)]
+    fn figure_json(&self) -> Result<String> {
+        let model = self.provenance().map(|provenance| &provenance.model);
+        Ok(figures::as_json(
+            self.overview()?,
+            model.and_then(|model| model.units()),
+            model.map_or("", |model| model.name()),
+        ))
+    }
+
     /// Writes `result.json`, `report.html`, and the result's arrays, tables and figures. If writing fails, the
     /// directory keeps what it had.
     ///
@@ -76,9 +87,8 @@ pub trait Report: Display + Serialize + sealed::Contents {
         let mut figures = self.figures()?;
         let mark = failure.as_ref().map_or(String::new(), |_| format!("; {UNCONVERGED}"));
         let title = format!("chernier {command}{title}{mark}");
-        if let Some(units) = self.provenance().and_then(|provenance| provenance.model.units()) {
-            figures.iter_mut().for_each(|figure| figures::name_units(figure, units));
-        }
+        let units = self.provenance().and_then(|provenance| provenance.model.units());
+        figures.iter_mut().for_each(|figure| figures::name_units(figure, units));
         self.write_files(&mut staging)?;
         let mut drawings = Vec::new();
         for figure in &figures {

@@ -2,7 +2,7 @@
 
 use super::staging::Staging;
 use crate::error::Result;
-use crate::plot::Figure;
+use crate::plot::{Figure, Panel};
 use crate::study::provenance::Origin;
 use crate::subspace::continuum::ContinuumResult;
 
@@ -23,5 +23,10 @@ pub trait Contents {
 
     fn figures(&self) -> Result<Vec<Figure>> {
         Ok(Vec::new())
+    }
+
+    /// The panels that say most, for results that Python does not draw from their own fields.
+    fn overview(&self) -> Result<Vec<Panel>> {
+        Ok(self.figures()?.into_iter().flat_map(|figure| figure.panels).collect())
     }
 }

@@ -15,7 +15,7 @@ use crate::model::{Lattice, Model};
 use crate::observables::function::WannierFunction;
 use crate::observables::interpolation::between_functions;
 use crate::observables::lattice_model::lattice_model;
-use crate::plot::{Figure, Panel};
+use crate::plot::Panel;
 use crate::study::inspect::path::corners;
 use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
@@ -31,6 +31,7 @@ pub struct Stored {
     pub curvature: Option<Array2<f64>>,
     pub metric: Option<Array2<f64>>,
     pub phases: Option<Array2<f64>>,
+    pub spreads: Option<Array2<f64>>,
 }
 
 impl Stored {
@@ -65,11 +66,11 @@ impl Stored {
             }
             _ => self.inspection()?,
         };
-        let mut figure = Figure { name: String::new(), caption: String::new(), panels };
-        if let Some(units) = self.field::<Option<_>>("/model/units")? {
-            figures::name_units(&mut figure, &units);
-        }
-        Ok(figure.json(&self.field::<String>("/model/name")?))
+        Ok(figures::as_json(
+            panels,
+            self.field::<Option<_>>("/model/units")?.as_ref(),
+            &self.field::<String>("/model/name")?,
+        ))
     }
 
     /// As [`Localization::lattice_model`](crate::Localization::lattice_model).
@@ -180,6 +181,12 @@ impl Stored {
     fn wannier(&self, lattice: &Lattice) -> Result<Vec<Panel>> {
         let MeshSummary { origin, vortices, .. } = self.field("/mesh")?;
         let summaries = self.summaries()?;
+        if let (None, Some(curvature)) = (&self.model, &self.curvature) {
+            return Ok(
+                zone::landscape(lattice, &self.field("/mesh")?, curvature, self.spreads.as_ref())?.panels
+            );
+        }
+        // Earlier results of overlaps have no curvature.
         let Some(model) = &self.model else {
             let phases = self.phases.as_ref().map(|phases| zone::phases(lattice, origin, &vortices, phases));
             return Ok(phases.unwrap_or_else(|| lattice::centres(lattice, &summaries, &vortices)).panels);

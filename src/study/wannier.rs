@@ -159,6 +159,12 @@ pub struct Localization {
     /// From overlaps, `gauge[[i, j, m, n]]` is U_mn(k): function n has the states Σ_m U_mn times the given state m.
     #[serde(skip)]
     pub gauge: Option<Array4<Complex64>>,
+    /// From a single band's overlaps: the mean Berry curvature of the parallelogram that the first two links span from each point.
+    #[serde(skip)]
+    pub curvature: Option<Array2<f64>>,
+    /// For such a band with C ≠ 0: the spread with the first vortex in each of those parallelograms.
+    #[serde(skip)]
+    pub spreads: Option<Array2<f64>>,
     #[serde(skip)]
     pub(crate) restart: Option<Restart>,
     #[serde(skip)]
@@ -318,6 +324,8 @@ pub(crate) fn localize_subspace(
         seed: facts.seed,
         wannier_functions: if options.keep_function { found.kept } else { Vec::new() },
         gauge: found.gauge,
+        curvature: found.landscape.as_ref().map(|landscape| landscape.curvature.clone()),
+        spreads: found.landscape.and_then(|landscape| landscape.spreads),
         restart: found.restart,
         hamiltonian: facts.band,
     })

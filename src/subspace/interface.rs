@@ -11,6 +11,7 @@ use super::summary::{GroupFunction, MeshSummary};
 use crate::band::Band;
 use crate::error::{Error, Result};
 use crate::gauge::group::GroupChoices;
+use crate::gauge::overlaps::Landscape;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairSum;
@@ -100,6 +101,8 @@ pub struct Localized {
     pub kept: Vec<WannierFunction>,
     /// U(k), if the states are the caller's.
     pub gauge: Option<Array4<Complex64>>,
+    /// That of a single band, likewise.
+    pub landscape: Option<Landscape>,
     pub restart: Option<Restart>,
     pub disentangled: Option<Disentangled>,
     pub warnings: Vec<String>,
@@ -117,6 +120,7 @@ impl Localized {
             functions,
             kept: Vec::new(),
             gauge: None,
+            landscape: None,
             restart: None,
             disentangled: None,
             warnings,

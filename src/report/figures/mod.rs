@@ -13,9 +13,17 @@ pub mod zone;
 use crate::model::Units;
 use crate::plot::{Figure, Panel};
 
-pub fn name_units(figure: &mut Figure, units: &Units) {
-    figure.name_unit("the model's unit", &units.energy);
-    figure.name_unit("length", &units.length);
+/// A model without `units` gets labels without them.
+pub fn name_units(figure: &mut Figure, units: Option<&Units>) {
+    figure.name_unit(path::UNIT_OF_ENERGY, units.map(|units| units.energy.as_str()));
+    figure.name_unit("length", units.map(|units| units.length.as_str()));
+}
+
+/// For the Python package to draw.
+pub fn as_json(panels: Vec<Panel>, units: Option<&Units>, heading: &str) -> String {
+    let mut figure = Figure { name: String::new(), caption: String::new(), panels };
+    name_units(&mut figure, units);
+    figure.json(heading)
 }
 
 /// An empty panel in real space.

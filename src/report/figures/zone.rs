@@ -3,11 +3,14 @@
 use ndarray::Array2;
 
 use super::view::View;
+use crate::error::Result;
+use crate::mesh::Mesh;
 use crate::model::Lattice;
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
 use crate::study::scan::ScanResult;
 use crate::subspace::continuum::ContinuumResult;
 use crate::subspace::peaks::Peak;
+use crate::subspace::summary::MeshSummary;
 use crate::vector::{Cartesian, Reduced};
 
 /// The side of a map of a smooth function.
@@ -152,6 +155,42 @@ pub fn scan(view: View, scan: &ScanResult) -> Figure {
         ),
         panels: scan_panels(view, &scan.continuum.vortices, &scan.modified_variance, &scan.finite_spread),
     }
+}
+
+/// What the overlaps on a `mesh` say of a band: its `curvature`, and its `spreads` against the place of the first of its vortices.
+pub fn landscape(
+    lattice: &Lattice,
+    mesh: &MeshSummary,
+    curvature: &Array2<f64>,
+    spreads: Option<&Array2<f64>>,
+) -> Result<Figure> {
+    let &MeshSummary { size, origin, .. } = mesh;
+    let links = Mesh::of_lattice(*lattice, size, Vec::new(), 1e-6)?.links;
+    // The middle of the first parallelogram, in steps from Γ.
+    let middle = [0, 1].map(|axis| {
+        origin.0[axis] * size[axis] as f64 + 0.5 * f64::from(links[0].step[axis] + links[1].step[axis])
+    });
+    let rest = lattice
+        .reciprocal()
+        .cartesian(Reduced([0, 1].map(|axis| (middle[axis] - middle[axis].round()) / size[axis] as f64)));
+    let panel = |title: &str, bar: ColourBar, values: &Array2<f64>| {
+        let source = |index: usize, axis: usize| {
+            (index as f64 - middle[axis].round()).rem_euclid(size[axis] as f64) as usize
+        };
+        let rolled = Array2::from_shape_fn(size, |(i, j)| values[[source(i, 0), source(j, 1)]]);
+        let mut panel = View::first_zone(lattice).map(title, bar, &rolled, 0.0, &mesh.vortices);
+        if let Some((_, Mark::Image { first, .. })) = panel.layers.first_mut() {
+            *first = *first + rest;
+        }
+        panel
+    };
+    let spreads = spreads
+        .map(|values| panel("With the vortex at each place", ColourBar::new("spread (length²)"), values));
+    Ok(Figure {
+        name: "landscape".into(),
+        caption: "The Berry curvature on the mesh. For a Chern band, also the spread against the position of its vortex.".into(),
+        panels: [panel(CURVATURE.title, ColourBar::signed(CURVATURE.label), curvature)].into_iter().chain(spreads).collect(),
+    })
 }
 
 /// The `phases` θ at the points of a mesh with this `origin`.

@@ -12,7 +12,7 @@ use super::{Report, figures, sealed};
 use crate::error::Result;
 use crate::model::Model;
 use crate::observables::function::WannierFunction;
-use crate::plot::{Figure, plain};
+use crate::plot::{Figure, Panel, plain};
 use crate::study::provenance::Origin;
 use crate::study::wannier::Localization;
 use crate::subspace::continuum::ContinuumResult;
@@ -47,7 +47,27 @@ impl sealed::Contents for Localization {
         let bands = self.disentangled.as_ref().map(|disentangled| {
             figures::bands::interpolated(&self.lattice_model()?, disentangled, self.hamiltonian.as_ref())
         });
-        Ok(bands.transpose()?.into_iter().chain(self.function_figures()).collect())
+        Ok(bands.transpose()?.into_iter().chain(self.function_figures()?).collect())
+    }
+
+    fn overview(&self) -> Result<Vec<Panel>> {
+        let Some(subspace) = &self.disentangled else { return Ok(Vec::new()) };
+        let bands =
+            figures::bands::interpolated(&self.lattice_model()?, subspace, self.hamiltonian.as_ref())?;
+        let functions = match self.provenance.model.model() {
+            Some(model) => {
+                figures::lattice::overview(model, &self.wannier_functions, &self.functions, self.chern)
+            }
+            None => {
+                figures::lattice::centres(
+                    self.provenance.model.lattice(),
+                    &self.functions,
+                    &self.mesh.vortices,
+                )
+                .panels
+            }
+        };
+        Ok(bands.panels.into_iter().chain(functions).collect())
     }
 
     fn write_files(&self, staging: &mut Staging) -> Result<()> {
@@ -78,15 +98,15 @@ impl sealed::Contents for Localization {
 }
 
 impl Localization {
-    fn function_figures(&self) -> Vec<Figure> {
+    fn function_figures(&self) -> Result<Vec<Figure>> {
         let lattice = self.provenance.model.lattice();
         let Some(model) = self.provenance.model.model() else {
-            return vec![match self.phases() {
-                Some(phases) => {
-                    figures::zone::phases(lattice, self.mesh.origin, &self.mesh.vortices, &phases)
+            return Ok(vec![match &self.curvature {
+                Some(curvature) => {
+                    figures::zone::landscape(lattice, &self.mesh, curvature, self.spreads.as_ref())?
                 }
                 None => figures::lattice::centres(lattice, &self.functions, &self.mesh.vortices),
-            }];
+            }]);
         };
         let mut figures = Vec::new();
         for (number, (function, summary)) in (1..).zip(self.wannier_functions.iter().zip(&self.functions)) {
@@ -99,7 +119,7 @@ impl Localization {
         }
         figures
             .extend(self.continuum_of_one_band().into_iter().flat_map(|continuum| maps(lattice, continuum)));
-        figures
+        Ok(figures)
     }
 
     /// A group's maps are those of no one function.
@@ -158,6 +178,9 @@ impl Localization {
 
     fn write_gauge(&self, staging: &mut Staging) -> Result<()> {
         let Some(gauge) = &self.gauge else { return Ok(()) };
+        for (name, values) in [("curvature.npy", &self.curvature), ("spread.npy", &self.spreads)] {
+            values.iter().try_for_each(|values| staging.array(name, values.view()))?;
+        }
         match self.phases() {
             Some(phases) => staging.array("phases.npy", phases.view())?,
             None => staging.array("gauge.npy", gauge.view())?,

@@ -3,6 +3,7 @@
 use ndarray::Array2;
 
 use crate::error::{Error, Result};
+use crate::gauge::vortices::given_vortices;
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::model::Lattice;
@@ -29,6 +30,15 @@ impl OverlapMesh {
             "choose a smaller mesh",
         )?;
         Ok(Self(Mesh { origin, ..mesh }))
+    }
+
+    /// The same mesh, moved by less than a step so that a `vortex` is at the centre of a face. Results then converge smoothly,
+    /// and keep the rotations that the face has.
+    ///
+    /// # Errors
+    /// If the vortex is not finite.
+    pub fn aligned_on(&self, vortex: Reduced) -> Result<Self> {
+        Ok(Self(self.0.aligned_on(given_vortices(&[vortex], 1)?[0]).0))
     }
 
     pub(crate) fn mesh(&self) -> &Mesh {

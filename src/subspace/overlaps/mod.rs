@@ -24,7 +24,7 @@ use crate::error::{Error, Result};
 use crate::formats::wannier90::overlap_run::OverlapRun;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::group::{GroupGauge, memory};
-use crate::gauge::overlaps::optimal_gauge;
+use crate::gauge::overlaps::{landscape, optimal_gauge};
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
 use crate::limits;
@@ -126,7 +126,12 @@ impl Overlaps {
         let branch = (found.largest_phase > PI).then(|| {
             "some link phases exceed π, so a program that takes their principal values, as Wannier90 does, finds another spread".into()
         });
-        let warnings = coarseness(found.overlaps, found.largest_flux).into_iter().chain(branch).collect();
+        let landscape = landscape(&Cpu, &group.mesh, &overlaps, &found)?;
+        let tie = (request.vortices.is_empty() && landscape.ties > 1).then(|| {
+            format!("{} faces of the mesh tie for the optimal vortex; this is the first. Choose another with --vortex", landscape.ties)
+        });
+        let warnings =
+            coarseness(found.overlaps, found.largest_flux).into_iter().chain(branch).chain(tie).collect();
         let solution = Solution {
             centre: found.centre,
             invariant_spread: found.overlaps.invariant_spread,
@@ -138,6 +143,7 @@ impl Overlaps {
         Ok(Localized {
             gauge: Some(found.phases.mapv(Complex64::cis).insert_axis(Axis(2)).insert_axis(Axis(3))),
             restart: self.restart.clone(),
+            landscape: Some(landscape),
             ..Localized::new(found.chern, summary, warnings)
         })
     }
