@@ -103,6 +103,8 @@ pub fn study<R: Report, A: Send + 'static>(
         abandoned.check()?;
         directory.as_ref().map_or(Ok(()), |directory| result.save(directory))?;
         let failure = result.check().err().map(|error| error.to_string());
-        Ok(((result.to_json(), result.to_string(), result.warnings().to_vec(), failure), arrays(result)))
+        let mut warnings = result.warnings().to_vec();
+        warnings.extend(directory.iter().flat_map(|_| result.warnings_of_files()));
+        Ok(((result.to_json(), result.to_string(), warnings, failure), arrays(result)))
     })
 }

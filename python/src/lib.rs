@@ -1,5 +1,7 @@
 //! The compiled part of the Python package: conversions, and no physics. `chernier/_core.pyi` declares it.
 
+mod callback;
+mod hubbard;
 mod job;
 mod keywords;
 mod model;
@@ -10,13 +12,15 @@ mod wannier;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
+    use crate::hubbard::hubbard;
+    #[pymodule_export]
     use crate::model::{Model, load, model_from_elements, model_from_parts, model_from_text};
     #[pymodule_export]
     use crate::stored::{figure, lattice_model};
     #[pymodule_export]
-    use crate::studies::{continuum, converge, devices, inspect, inspect_mmn, polarization, scan};
+    use crate::studies::{continuum, converge, devices, inspect, inspect_mmn, polarization, scan, sweep};
     #[pymodule_export]
-    use crate::wannier::{overlap_mesh, wannier, wannier_from_mmn, wannier_from_overlaps};
+    use crate::wannier::{aligned_origin, overlap_mesh, wannier, wannier_from_mmn, wannier_from_overlaps};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use chernier::{Complex64, Hopping, Lattice, Orbital};
+use chernier::{Complex64, Hopping, Lattice, Matrices, Orbital};
 use pyo3::prelude::*;
 
 use crate::job::{exception, run};
@@ -16,18 +16,37 @@ pub struct Model(pub chernier::Model);
 #[pymethods]
 impl Model {
     fn parts(&self) -> Parts {
-        let orbitals = self
-            .0
-            .orbitals()
-            .iter()
-            .map(|orbital| (orbital.name.clone(), orbital.position.0, orbital.energy));
-        let hoppings = self.0.hoppings().iter().map(|t| (t.amplitude, t.bra, t.ket, t.cell));
-        (
-            self.0.name().into(),
-            self.0.lattice().vectors().map(|vector| vector.0),
-            orbitals.collect(),
-            hoppings.collect(),
-        )
+        parts(&self.0)
+    }
+
+    /// The position operator beside the centres, if results use it.
+    fn off_diagonal(&self) -> Option<[Parts; 2]> {
+        self.0.off_diagonal().map(|both| both.each_ref().map(parts))
+    }
+
+    fn with_off_diagonal(&self, both: [Parts; 2]) -> PyResult<Self> {
+        let [x, y] = both;
+        self.0
+            .clone()
+            .with_off_diagonal([model_from_parts(x)?.0, model_from_parts(y)?.0])
+            .map(Self)
+            .map_err(exception)
+    }
+
+    fn with_full_position(&self) -> PyResult<Self> {
+        self.0.with_full_position().map(Self).map_err(exception)
+    }
+
+    fn units(&self) -> Option<[&str; 2]> {
+        self.0.unit_names()
+    }
+
+    fn with_units(&self, length: &str, energy: &str) -> Self {
+        Self(self.0.with_units(length, energy))
+    }
+
+    fn to_toml(&self) -> String {
+        self.0.to_toml()
     }
 
     /// The numbers of a plane-wave model.
@@ -47,8 +66,16 @@ impl Model {
         self.0.warnings().to_vec()
     }
 
-    fn with_parameters(&self, parameters: Vec<(String, f64)>) -> PyResult<Self> {
-        self.0.with_parameters(&borrowed(&parameters)).map(Self).map_err(exception)
+    fn with_parameters(&self, py: Python, parameters: Vec<(String, f64)>) -> PyResult<Self> {
+        // Overlapping orbitals take threads, and a forked process lacks those of the global pool.
+        let model = self.0.clone();
+        let change = move || model.with_parameters(&borrowed(&parameters));
+        if rayon::current_thread_index().is_some() {
+            change().map_err(exception)
+        } else {
+            run(py, Some(1), move |_| change())
+        }
+        .map(Self)
     }
 
     fn supercell(&self, size: [usize; 2]) -> PyResult<Self> {
@@ -60,13 +87,25 @@ impl Model {
     }
 }
 
+fn parts(model: &chernier::Model) -> Parts {
+    let orbitals =
+        model.orbitals().iter().map(|orbital| (orbital.name.clone(), orbital.position.0, orbital.energy));
+    let hoppings = model.hoppings().iter().map(|t| (t.amplitude, t.bra, t.ket, t.cell));
+    (
+        model.name().into(),
+        model.lattice().vectors().map(|vector| vector.0),
+        orbitals.collect(),
+        hoppings.collect(),
+    )
+}
+
 fn borrowed(parameters: &[(String, f64)]) -> Vec<(&str, f64)> {
     parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect()
 }
 
 #[pyfunction]
 pub fn load(py: Python, source: PathBuf, parameters: Vec<(String, f64)>) -> PyResult<Model> {
-    run(py, Some(1), move |_| chernier::Model::load_with(source, &borrowed(&parameters))).map(Model)
+    run(py, None, move |_| chernier::Model::load_with(source, &borrowed(&parameters))).map(Model)
 }
 
 #[pyfunction]
@@ -89,12 +128,22 @@ pub fn model_from_text(text: &str) -> PyResult<Model> {
     chernier::Model::from_text(text).map(Model).map_err(exception)
 }
 
+type Elements = Vec<([i32; 3], usize, usize, Complex64)>;
+
 #[pyfunction]
+#[pyo3(signature = (name, cell, positions, elements, overlaps=None, position_operator=None))]
 pub fn model_from_elements(
+    py: Python,
     name: String,
     cell: [[f64; 3]; 3],
     positions: Vec<[f64; 3]>,
-    elements: Vec<([i32; 3], usize, usize, Complex64)>,
+    elements: Elements,
+    overlaps: Option<Elements>,
+    position_operator: Option<[Elements; 3]>,
 ) -> PyResult<Model> {
-    chernier::Model::from_elements(name, cell, &positions, elements).map(Model).map_err(exception)
+    let mut matrices = Matrices::new(cell, positions, elements);
+    let threads = overlaps.is_none().then_some(1);
+    matrices.overlaps = overlaps;
+    matrices.position_operator = position_operator;
+    run(py, threads, move |_| chernier::Model::from_matrices(name, &matrices)).map(Model)
 }

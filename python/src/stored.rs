@@ -24,6 +24,7 @@ fn stored(parts: &Keywords) -> PyResult<Stored> {
         curvature: map("curvature")?,
         metric: map("metric")?,
         phases: map("phases")?,
+        spreads: map("spreads")?,
     })
 }
 

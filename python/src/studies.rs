@@ -1,17 +1,18 @@
 //! The other studies. Each returns its texts with any arrays.
 
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
 
 use chernier::ndarray::Array2;
 use chernier::{
-    ContinuumOptions, ContinuumReport, ContinuumResult, Control, ConvergeOptions, Error, InspectOptions,
-    PolarizationOptions, Report, ScanOptions, Sweep,
+    ContinuumOptions, ContinuumReport, ContinuumResult, Control, ConvergeOptions, InspectOptions,
+    PolarizationOptions, Report, ScanOptions, Sweep, SweepOptions,
 };
 use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
-use crate::job::{Abandoned, Surroundings, Texts, study};
+use crate::callback::Callback;
+use crate::job::{Abandoned, Surroundings, Texts, exception, study};
 use crate::keywords::Keywords;
 use crate::model::Model;
 
@@ -42,6 +43,7 @@ pub fn continuum<'py>(model: &Model, keywords: Keywords<'py>) -> PyResult<(Texts
     let mut options = ContinuumOptions::default();
     options.set_bands(keywords.get("bands")?);
     options.vortices = keywords.points("vortices")?;
+    options.rotation = keywords.get("rotation")?;
     options.tolerance = keywords.get("tolerance")?;
     let arrays = |result: ContinuumReport| maps(&result.continuum);
     let (texts, maps) =
@@ -75,7 +77,6 @@ pub fn converge(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     texts(&keywords, move |control| chernier::extrapolate(&model, &options, control))
 }
 
-/// `family` is a model with the swept parameter, or a function from its value to a model.
 #[pyfunction]
 pub fn polarization(family: Bound<PyAny>, keywords: Keywords) -> PyResult<Texts> {
     let py = keywords.0.py();
@@ -90,26 +91,59 @@ pub fn polarization(family: Bound<PyAny>, keywords: Keywords) -> PyResult<Texts>
     options.tolerance = keywords.get("tolerance")?;
     options.ribbon = keywords.get("ribbon")?;
 
-    let model = family.cast::<Model>().ok().map(|model| model.get().0.clone());
-    let function = family.unbind();
-    let raised: Arc<OnceLock<PyErr>> = Arc::default();
-    let noted = raised.clone();
-    let call = move |value: f64| {
-        let called = Python::try_attach(|py| {
-            Ok::<_, PyErr>(function.bind(py).call1((value,))?.cast::<Model>()?.get().0.clone())
-        });
-        called.and_then(|model| model.map_err(|error| noted.set(error)).ok()).ok_or(Error::Interrupted)
-    };
+    let family = Family::new(family);
+    let own = family.clone();
     let compute = move |control: &Control, abandoned: &Abandoned| {
-        let at = |value| {
-            model
-                .as_ref()
-                .map_or_else(|| call(value), |model| model.with_parameter(&options.sweep.parameter, value))
-        };
-        chernier::polarization_with(|value| abandoned.check().and_then(|()| at(value)), &options, control)
+        let at = |value| abandoned.check().and_then(|()| own.at(&[(&options.sweep.parameter, value)]));
+        chernier::polarization_with(at, &options, control)
     };
-    let outcome = study(py, keywords.surroundings()?, compute, drop);
-    raised.get().map_or(outcome.map(|(texts, ())| texts), |error| Err(error.clone_ref(py)))
+    Ok(family.function.or_raised(py, study(py, keywords.surroundings()?, compute, drop))?.0)
+}
+
+/// It returns its figure too.
+#[pyfunction]
+pub fn sweep(family: Bound<PyAny>, keywords: Keywords) -> PyResult<(Texts, String)> {
+    let py = keywords.0.py();
+    let ranges: Vec<(String, f64, f64, usize)> = keywords.get("ranges")?;
+    let mut options = SweepOptions::new(
+        ranges.into_iter().map(|(name, start, stop, count)| Sweep::new(name, start, stop, count)).collect(),
+    );
+    options.set_bands(keywords.get("bands")?);
+    options.tolerance = keywords.get("tolerance")?;
+    let family = Family::new(family);
+    let own = family.clone();
+    let compute = move |control: &Control, abandoned: &Abandoned| {
+        chernier::sweep_with(|settings| abandoned.check().and_then(|()| own.at(settings)), &options, control)
+    };
+    let outcome = study(py, keywords.surroundings()?, compute, |result| result.figure_json());
+    let (texts, figure) = family.function.or_raised(py, outcome)?;
+    Ok((texts, figure.map_err(exception)?))
+}
+
+/// A model with the swept parameters, or a function from their values to a model.
+#[derive(Clone)]
+struct Family {
+    model: Option<chernier::Model>,
+    function: Callback,
+}
+
+impl Family {
+    fn new(family: Bound<PyAny>) -> Self {
+        Self {
+            model: family.cast::<Model>().ok().map(|model| model.get().0.clone()),
+            function: Callback::new(family),
+        }
+    }
+
+    fn at(&self, settings: &[(&str, f64)]) -> chernier::Result<chernier::Model> {
+        if let Some(model) = &self.model {
+            return model.with_parameters(settings);
+        }
+        self.function.call(|function| {
+            let values = PyTuple::new(function.py(), settings.iter().map(|(_, value)| value))?;
+            Ok(function.call1(values)?.cast::<Model>()?.get().0.clone())
+        })
+    }
 }
 
 #[pyfunction]
@@ -117,6 +151,10 @@ pub fn inspect(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     let model = model.0.clone();
     let mut options = InspectOptions::default();
     options.at = keywords.points("at")?;
+    options.window = keywords.get("window")?;
+    let path: Vec<String> = keywords.get("path")?;
+    options.path =
+        path.iter().map(|point| point.parse()).collect::<chernier::Result<_>>().map_err(exception)?;
     options.bands = keywords.get("bands")?;
     texts(&keywords, move |control| chernier::inspect_with(&model, &options, control))
 }

@@ -4,32 +4,67 @@ use std::path::PathBuf;
 
 use chernier::ndarray::{Array3, Array4, ArrayD, Axis, Ix3, Ix5};
 use chernier::{
-    Complex64, Control, Error, InteractionOptions, Lattice, Localization, OverlapMesh, Overlaps, Reduced,
-    Source, WannierOptions, localize,
+    Complex64, Control, Disentanglement, Error, InteractionOptions, Lattice, Localization, OverlapMesh,
+    Overlaps, Reduced, Report, Source, WannierOptions, localize,
 };
 use numpy::{IntoPyArray, PyArray3, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::job::{Texts, exception, study};
+use crate::job::{InputError, Texts, exception, study};
 use crate::keywords::Keywords;
 use crate::model::Model;
 use crate::studies::maps;
 
 /// The texts, and the arrays by their names.
-type Found<'py> = PyResult<(Texts, Bound<'py, PyDict>)>;
+pub type Found<'py> = PyResult<(Texts, Bound<'py, PyDict>)>;
 type Points<'py> = Bound<'py, PyArray3<f64>>;
-/// Arrays with an axis for the functions, and real ones.
-type Arrays = (Vec<(&'static str, Array4<Complex64>)>, Vec<(&'static str, ArrayD<f64>)>);
 
-fn arrays(result: Localization) -> Arrays {
+#[derive(Default)]
+pub struct Arrays {
+    /// With an axis for the functions.
+    complex: Vec<(&'static str, Array4<Complex64>)>,
+    real: Vec<(&'static str, ArrayD<f64>)>,
+    /// What a result's other fields could not give again.
+    pub figure: Option<String>,
+    pub lattice_model: Option<chernier::Model>,
+}
+
+impl Arrays {
+    pub fn named(self, py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {
+        let named = PyDict::new(py);
+        self.complex
+            .into_iter()
+            .try_for_each(|(name, array)| named.set_item(name, array.into_pyarray(py)))?;
+        self.real.into_iter().try_for_each(|(name, array)| named.set_item(name, array.into_pyarray(py)))?;
+        self.figure.into_iter().try_for_each(|figure| named.set_item("_figure", figure))?;
+        self.lattice_model
+            .into_iter()
+            .try_for_each(|model| named.set_item("_lattice_model", Model(model)))?;
+        Ok(named)
+    }
+}
+
+fn with_subspace(result: Localization) -> chernier::Result<Arrays> {
+    let figure = result.subspace.as_ref().map(|_| result.figure_json()).transpose()?;
+    let lattice_model = result.subspace.as_ref().map(|_| result.lattice_model()).transpose()?;
+    Ok(Arrays { figure, lattice_model, ..arrays(result) })
+}
+
+pub fn arrays(result: Localization) -> Arrays {
     let is_one_band = result.mesh.centre.is_some();
     let zone = result.continuum.iter().filter(|_| is_one_band).flat_map(maps);
-    let phases = result.phases().map(|phases| ("phases", phases));
-    let mut real: Vec<_> = zone.chain(phases).map(|(name, map)| (name, map.into_dyn())).collect();
+    let of_overlaps =
+        [("phases", result.phases()), ("curvature", result.curvature), ("spreads", result.spreads)];
+    let of_overlaps = of_overlaps.into_iter().filter_map(|(name, map)| Some((name, map?)));
+    let mut real: Vec<_> = zone.chain(of_overlaps).map(|(name, map)| (name, map.into_dyn())).collect();
     let functions = &result.wannier_functions;
     let Some(first) = functions.first() else {
-        return (result.gauge.into_iter().map(|gauge| ("gauge", gauge)).collect(), real);
+        return Arrays {
+            complex: result.gauge.into_iter().map(|gauge| ("gauge", gauge)).collect(),
+            real,
+            ..Arrays::default()
+        };
     };
     let mut complex = vec![
         (
@@ -43,7 +78,7 @@ fn arrays(result: Localization) -> Arrays {
         complex.push(("field", stacked(values, functions.len())));
         real.push(("field_coordinates", field.coordinates().into_dyn()));
     }
-    (complex, real)
+    Arrays { complex, real, ..Arrays::default() }
 }
 
 /// So many `arrays` along a last axis.
@@ -57,33 +92,67 @@ fn stacked(arrays: impl Iterator<Item = Array3<Complex64>>, count: usize) -> Arr
     all.unwrap_or_default()
 }
 
-/// Adds the options that apply to every source, and runs the study.
-fn run<'py>(
-    keywords: &Keywords<'py>,
-    mut options: WannierOptions,
-    compute: impl FnOnce(&WannierOptions, &Control) -> chernier::Result<Localization> + Send + 'static,
-) -> Found<'py> {
-    let py = keywords.0.py();
+/// The options that apply to every source.
+fn common_options(keywords: &Keywords) -> PyResult<WannierOptions> {
+    let mut options = WannierOptions::default();
     options.vortices = keywords.points("vortices")?;
     options.share_vortices = keywords.get("share_vortices")?;
     options.method.max_iterations = keywords.get("max_iterations")?;
-    let (texts, (complex, real)) =
-        study(py, keywords.surroundings()?, move |control, _| compute(&options, control), arrays)?;
-    let named = PyDict::new(py);
-    complex.into_iter().try_for_each(|(name, array)| named.set_item(name, array.into_pyarray(py)))?;
-    real.into_iter().try_for_each(|(name, array)| named.set_item(name, array.into_pyarray(py)))?;
-    Ok((texts, named))
+    Ok(options)
+}
+
+/// What the keywords ask to be disentangled, over what a `run` asks.
+fn disentanglement(keywords: &Keywords, run: Option<Disentanglement>) -> PyResult<Option<Disentanglement>> {
+    let functions: Option<usize> = keywords.get("functions")?;
+    let window: Option<[f64; 2]> = keywords.get("window")?;
+    let frozen: Option<[f64; 2]> = keywords.get("frozen")?;
+    let orbitals: Vec<usize> = keywords.get("orbitals")?;
+    let Some(mut wanted) = run.or(functions.map(Disentanglement::new)) else {
+        let are_unused = window.or(frozen).is_some() || !orbitals.is_empty();
+        return if are_unused {
+            Err(InputError::new_err("window, frozen and orbital_index need functions"))
+        } else {
+            Ok(None)
+        };
+    };
+    if functions.is_some_and(|count| count != wanted.functions) || !orbitals.is_empty() {
+        wanted.orbitals = orbitals;
+    }
+    wanted.functions = functions.unwrap_or(wanted.functions);
+    wanted.window = window.or(wanted.window);
+    wanted.frozen = frozen.or(wanted.frozen);
+    wanted.bands = keywords.get("bands")?;
+    Ok(Some(wanted))
+}
+
+/// Those that choose a model's functions.
+pub fn model_options(keywords: &Keywords) -> PyResult<WannierOptions> {
+    let mut options = common_options(keywords)?;
+    options.set_bands(keywords.get::<Option<_>>("bands")?.unwrap_or([1, 1]));
+    options.disentangle = disentanglement(keywords, None)?;
+    options.rotation = keywords.get("rotation")?;
+    options.tolerance = keywords.get("tolerance")?;
+    options.cutoff = keywords.get("cutoff")?;
+    options.method = keywords.method()?;
+    options.mesh = keywords.get("mesh")?;
+    Ok(options)
+}
+
+fn run<'py>(
+    keywords: &Keywords<'py>,
+    options: WannierOptions,
+    compute: impl FnOnce(&WannierOptions, &Control) -> chernier::Result<Localization> + Send + 'static,
+) -> Found<'py> {
+    let py = keywords.0.py();
+    let (texts, arrays) =
+        study(py, keywords.surroundings()?, move |control, _| compute(&options, control), with_subspace)?;
+    Ok((texts, arrays.map_err(exception)?.named(py)?))
 }
 
 #[pyfunction]
 pub fn wannier<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     let model = model.0.clone();
-    let mut options = WannierOptions::default();
-    options.set_bands(keywords.get("bands")?);
-    options.tolerance = keywords.get("tolerance")?;
-    options.cutoff = keywords.get("cutoff")?;
-    options.method = keywords.method()?;
-    options.mesh = keywords.get("mesh")?;
+    let mut options = model_options(&keywords)?;
     options.align = keywords.choice("align")?;
     let mut interactions = InteractionOptions::default();
     interactions.screening = keywords.get("screening")?;
@@ -101,7 +170,7 @@ pub fn wannier_from_overlaps<'py>(
 ) -> Found<'py> {
     let array = overlaps.as_array().to_owned();
     let mesh = mesh_of(&keywords)?;
-    run(&keywords, WannierOptions::default(), move |options, control| {
+    run(&keywords, common_options(&keywords)?, move |options, control| {
         let overlaps = match (
             array.view().into_dimensionality::<Ix3>(),
             array.view().into_dimensionality::<Ix5>(),
@@ -119,9 +188,21 @@ pub fn wannier_from_overlaps<'py>(
 
 #[pyfunction]
 pub fn wannier_from_mmn(file: PathBuf, keywords: Keywords) -> Found {
-    let bands = keywords.get("bands")?;
-    run(&keywords, WannierOptions::default(), move |options, control| {
-        localize(Source::Overlaps(&Overlaps::read(file, bands)?), options, control)
+    let bands = keywords.get::<Option<_>>("bands")?.unwrap_or([1, 1]);
+    let of_run = keywords
+        .get::<bool>("disentangle")?
+        .then(|| Disentanglement::of_run(&file))
+        .transpose()
+        .map_err(exception)?;
+    let mut options = common_options(&keywords)?;
+    options.disentangle = disentanglement(&keywords, of_run)?;
+    run(&keywords, options, move |options, control| {
+        let overlaps = if options.disentangle.is_some() {
+            Overlaps::read_all(file)
+        } else {
+            Overlaps::read(file, bands)
+        };
+        localize(Source::Overlaps(&overlaps?), options, control)
     })
 }
 
@@ -131,6 +212,12 @@ fn mesh_of(keywords: &Keywords) -> PyResult<OverlapMesh> {
     Lattice::new(keywords.get("lattice")?)
         .and_then(|lattice| OverlapMesh::new(lattice, size, origin))
         .map_err(exception)
+}
+
+/// The origin of the mesh that is aligned on a `vortex`.
+#[pyfunction]
+pub fn aligned_origin(keywords: Keywords, vortex: [f64; 2]) -> PyResult<[f64; 2]> {
+    Ok(mesh_of(&keywords)?.aligned_on(Reduced(vortex)).map_err(exception)?.k_points()[[0, 0]].0)
 }
 
 /// The k points and the links.

@@ -187,6 +187,21 @@ impl Model {
         )
     }
 
+    /// The same model with names for its units of `length` and of `energy`, such as "nm" and "meV".
+    #[must_use]
+    pub fn with_units(&self, length: &str, energy: &str) -> Self {
+        let units = Some(Units { length: length.into(), energy: energy.into() });
+        let named = move |model: &Self| {
+            Ok(Self { notes: Notes { units: units.clone(), ..model.notes.clone() }, ..model.clone() })
+        };
+        self.changed(named).expect("naming units cannot fail")
+    }
+
+    /// The names of its units of length and of energy, if it has them.
+    pub fn unit_names(&self) -> Option<[&str; 2]> {
+        self.notes.units.as_ref().map(|units| [units.length.as_str(), units.energy.as_str()])
+    }
+
     /// The model's name.
     pub fn name(&self) -> &str {
         &self.name

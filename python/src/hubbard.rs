@@ -1,0 +1,70 @@
+//! `hubbard`.
+
+use std::sync::Arc;
+
+use chernier::ndarray::Array2;
+use chernier::{Complex64, Control, Custom, HubbardOptions, HubbardResult, Integral, Potential, Report};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::callback::Callback;
+use crate::job::{Abandoned, exception, study};
+use crate::keywords::Keywords;
+use crate::model::Model;
+use crate::wannier::{Found, arrays, model_options};
+
+/// The functions, their four cells, and the copies.
+fn indices(integral: &Integral) -> [i64; 13] {
+    let mut row = [i64::from(integral.copies); 13];
+    row[..4].copy_from_slice(&integral.functions.map(|function| function as i64));
+    row[4..12].iter_mut().zip(integral.cells.as_flattened()).for_each(|(entry, &cell)| *entry = cell.into());
+    row
+}
+
+/// The keyword `function` is None, or gives the potential for an array of distances or wave numbers.
+#[pyfunction]
+pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
+    let py = keywords.0.py();
+    let model = model.0.clone();
+    let function = keywords.0.as_any().get_item("function")?;
+    let is_given = !function.is_none();
+    let callback = Callback::new(function);
+    let own = callback.clone();
+    let values = move |points: &[f64]| {
+        own.call(|function| {
+            let values = function.call1((PyArray1::from_slice(function.py(), points),))?;
+            Ok(values.extract::<PyReadonlyArray1<f64>>()?.as_array().to_vec())
+        })
+    };
+    let mut potential = Potential::default();
+    potential.on_site = keywords.get("on_site")?;
+    potential.neighbours = keywords.get("neighbours")?;
+    potential.screening = keywords.get("screening")?;
+    potential.gates = keywords.get("gates")?;
+    potential.epsilon = keywords.get("epsilon")?;
+    potential.custom = is_given.then(|| Custom(Arc::new(values)));
+    let mut options = HubbardOptions::new(potential);
+    options.wannier = model_options(&keywords)?;
+    options.align = keywords.get::<Option<String>>("align")?.map(|_| keywords.choice("align")).transpose()?;
+    options.range = keywords.get("range")?;
+    options.threshold = keywords.get("threshold")?;
+
+    let parts = |result: HubbardResult| {
+        let figure = result.figure_json()?;
+        let mut arrays = arrays(result.localization);
+        arrays.figure = Some(figure);
+        arrays.lattice_model = Some(result.hoppings);
+        Ok((arrays, result.integrals))
+    };
+    let compute = move |control: &Control, _: &Abandoned| chernier::hubbard(&model, &options, control);
+    let (texts, parts) = callback.or_raised(py, study(py, keywords.surroundings()?, compute, parts))?;
+    let (arrays, integrals) = parts.map_err(exception)?;
+    let named = arrays.named(py)?;
+    let values: Vec<Complex64> = integrals.iter().map(|integral| integral.value).collect();
+    named.set_item("values", values.into_pyarray(py))?;
+    named.set_item(
+        "indices",
+        Array2::from(integrals.iter().map(indices).collect::<Vec<_>>()).into_pyarray(py),
+    )?;
+    Ok((texts, named))
+}
