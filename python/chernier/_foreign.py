@@ -1,6 +1,6 @@
 """The matrices H(R) of other programs' models, read without importing those programs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +8,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
+Blocks = Iterable[tuple[ArrayLike, int, int, ArrayLike]]
+Elements = list[tuple[Sequence[int], int, int, complex]]
+
 
 class Matrices(NamedTuple):
     """A model in two or three dimensions. Each block is a cell, a first row and column, and a matrix."""
 
     lattice: ArrayLike
     positions: ArrayLike
-    blocks: Iterable[tuple[ArrayLike, int, int, ArrayLike]]
+    blocks: Blocks
+    overlaps: Blocks | None = None
+    position_operator: Sequence[Blocks] | None = None
+    """One for each Cartesian axis."""
 
 
 def whole(numbers: ArrayLike, what: str) -> list[int]:
@@ -24,10 +30,8 @@ def whole(numbers: ArrayLike, what: str) -> list[int]:
     return [int(value) for value in values]
 
 
-def embedded(
-    matrices: Matrices,
-) -> tuple[list[list[float]], list[list[float]], list[tuple[Sequence[int], int, int, complex]]]:
-    """The cell, the positions and the elements in three dimensions."""
+def embedded(matrices: Matrices) -> tuple[Any, ...]:
+    """The arguments of `model_from_elements` after the name, in three dimensions."""
     lattice, positions = np.asarray(matrices.lattice, float), np.asarray(matrices.positions, float)
     size = len(lattice) if lattice.ndim else 0
     if lattice.shape not in [(2, 2), (3, 3)] or positions.shape[1:] != (size,):
@@ -37,14 +41,47 @@ def embedded(
         )
     cell = np.eye(3)
     cell[:size, :size] = lattice
-    elements: list[tuple[Sequence[int], int, int, complex]] = []
-    for shift, row, column, block in matrices.blocks:
+    overlaps = None if matrices.overlaps is None else _elements(matrices.overlaps, size)
+    operator = None
+    if matrices.position_operator is not None:
+        operator = [_elements(blocks, size) for blocks in [*matrices.position_operator, []][:3]]
+    in_space = np.pad(positions, [(0, 0), (0, 3 - size)])
+    return cell.tolist(), in_space.tolist(), _elements(matrices.blocks, size), overlaps, operator
+
+
+def _elements(blocks: Blocks, dimensions: int) -> Elements:
+    elements: Elements = []
+    for shift, row, column, block in blocks:
         vector, matrix = whole(shift, "a cell's coordinates"), np.atleast_2d(np.asarray(block, complex))
-        if len(vector) != size or matrix.ndim != 2:
-            raise InputError(f"the cell {vector} needs {size} coordinates and a matrix")
+        if len(vector) != dimensions or matrix.ndim != 2:
+            raise InputError(f"the cell {vector} needs {dimensions} coordinates and a matrix")
         for i, j in zip(*np.nonzero(matrix), strict=True):
             elements.append(([*vector, 0][:3], row + int(i), column + int(j), complex(matrix[i, j])))
-    return cell.tolist(), np.pad(positions, [(0, 0), (0, 3 - size)]).tolist(), elements
+    return elements
+
+
+def of_arrays(
+    lattice: ArrayLike,
+    positions: ArrayLike,
+    hamiltonian: Mapping[Any, ArrayLike],
+    overlaps: Mapping[Any, ArrayLike] | None,
+    position_operator: Mapping[Any, ArrayLike] | None,
+) -> Matrices:
+    def blocks(matrices: Mapping[Any, ArrayLike]) -> Blocks:
+        return [(cell, 0, 0, matrix) for cell, matrix in matrices.items()]
+
+    components = None
+    if position_operator is not None:
+        vectors = {cell: np.asarray(matrix) for cell, matrix in position_operator.items()}
+        axes = np.shape(lattice)[:1]
+        if any(matrix.shape[2:] != axes for matrix in vectors.values()):
+            raise InputError(
+                "each position_operator[R] needs the shape (orbitals, orbitals, lattice vectors)"
+            )
+        components = [blocks({R: r[..., axis] for R, r in vectors.items()}) for axis in range(*axes)]
+    return Matrices(
+        lattice, positions, blocks(hamiltonian), None if overlaps is None else blocks(overlaps), components
+    )
 
 
 def _with_conjugates(
@@ -101,3 +138,31 @@ def of_tbmodels(model: Any, lattice: ArrayLike | None) -> Matrices:
     # TBmodels keeps one of each pair ±R, and half of H(0).
     blocks = _with_conjugates((cell, 0, 0, dense(matrix)) for cell, matrix in model.hop.items())
     return Matrices(model.uc if lattice is None else lattice, model.pos, blocks)
+
+
+def of_sisl(hamiltonian: Any, spin: int | None) -> Matrices:
+    if not hasattr(hamiltonian, "Hk"):
+        raise InputError(f"expected a sisl Hamiltonian, not {type(hamiltonian).__name__}")
+    is_polarized = hamiltonian.spin.is_polarized
+    if spin not in ((0, 1) if is_polarized else (None,)):
+        raise InputError(
+            "the Hamiltonian has two separate spins; choose spin=0 or spin=1"
+            if is_polarized
+            else "spin chooses one of two separate spins, and this Hamiltonian is not spin-polarized"
+        )
+    geometry = hamiltonian.geometry
+    sides = np.array(geometry.nsc)
+    cells = [(np.array(index) + sides // 2) % sides - sides // 2 for index in np.ndindex(*sides)]
+
+    def blocks(at: Callable[..., Any], **choice: int) -> Blocks:
+        """sisl's own H(k), on the least mesh that holds all cells, spares us its many layouts of spin."""
+        samples = np.array([at(cell / sides, format="array", dtype=complex, **choice) for cell in cells])
+        matrices = np.fft.fftn(samples.reshape(*sides, *samples.shape[1:]), axes=(0, 1, 2), norm="forward")
+        matrices[abs(matrices) < 1e-14 * abs(matrices).max()] = 0
+        return [(R, 0, 0, matrix) for R, matrix in zip(cells, matrices.reshape(samples.shape), strict=True)]
+
+    energies = blocks(hamiltonian.Hk, **({} if spin is None else {"spin": spin}))
+    positions = np.repeat(geometry.fxyz, geometry.orbitals * (len(hamiltonian) // geometry.no), axis=0)
+    return Matrices(
+        geometry.cell, positions, energies, None if hamiltonian.orthogonal else blocks(hamiltonian.Sk)
+    )

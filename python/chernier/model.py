@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from operator import methodcaller
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from ._foreign import Matrices, embedded, of_pythtb, of_tbmodels, whole
+from . import _core, _exports, _plane_waves
+from ._foreign import Matrices, embedded, of_arrays, of_pythtb, of_sisl, of_tbmodels, whole
 from .errors import ChernierError, InputError
 
 
@@ -80,15 +81,51 @@ class Model:
 
     @classmethod
     def from_matrices(
-        cls, lattice: ArrayLike, positions: ArrayLike, matrices: Mapping[Any, ArrayLike], name: str = "model"
+        cls,
+        lattice: ArrayLike,
+        positions: ArrayLike,
+        matrices: Mapping[Any, ArrayLike],
+        name: str = "model",
+        *,
+        overlaps: Mapping[Any, ArrayLike] | None = None,
+        position_operator: Mapping[Any, ArrayLike] | None = None,
     ) -> Model:
         """The model with `matrices[R][i, j]` = <i, 0|H|j, R>, for both R and -R.
 
-        With three lattice vectors, it is a sheet, or a crystal with the parameter `k3`.
+        With three lattice vectors, it is a sheet, or a crystal with the parameter `k3`. Orbitals with
+        `overlaps[R][i, j]` = <i, 0|j, R> are made orthonormal by Löwdin's method. Results use all of a
+        `position_operator[R][i, j]`, which is the Cartesian vector <i, 0|r|j, R>.
         """
-        return cls._of_matrices(
-            name, Matrices(lattice, positions, [(R, 0, 0, H) for R, H in matrices.items()])
-        )
+        return cls._of_matrices(name, of_arrays(lattice, positions, matrices, overlaps, position_operator))
+
+    @classmethod
+    def from_plane_waves(
+        cls,
+        lattice: ArrayLike,
+        components: Mapping[str, ArrayLike],
+        terms: Iterable[_plane_waves.Term],
+        name: str = "model",
+        *,
+        parameters: Mapping[str, float | str] | None = None,
+        count: Literal["up", "down"] | None = None,
+        below_neutrality: int | None = None,
+    ) -> Model:
+        """A continuum model, such as that of a twisted bilayer. Any number may be a formula in the `parameters`.
+
+        Args:
+            lattice: The two lattice vectors, as rows.
+            components: The reduced momentum of each, by its name.
+            terms: Each is `(amplitude, bra, ket, wave)` for <bra, G + wave|H|ket, G>, whose conjugate is implied.
+                The amplitude is a number, or a polynomial such as "38.1 / mass * (px^2 + py^2)".
+            name: What output calls the model.
+            parameters: Their values.
+            count: "down" if the first band is the highest.
+            below_neutrality: For cones: the first band is so many below the middle of the spectrum.
+        """
+        keys = {"parameters": parameters, "count": count, "below_neutrality": below_neutrality}
+        text = _plane_waves.model_file(components, terms, name=name, lattice=lattice, **keys)
+        recipe = partial(_core.model_from_text, text)
+        return cls._of(recipe(), recipe, {})
 
     @classmethod
     def from_pythtb(cls, model: Any, name: str = "pythtb") -> Model:
@@ -99,6 +136,15 @@ class Model:
     def from_tbmodels(cls, model: Any, name: str = "tbmodels", lattice: ArrayLike | None = None) -> Model:
         """A model of TBmodels. `lattice` stands in for a missing unit cell."""
         return cls._of_matrices(name, of_tbmodels(model, lattice))
+
+    @classmethod
+    def from_sisl(cls, hamiltonian: Any, name: str = "sisl", spin: int | None = None) -> Model:
+        """A `Hamiltonian` of sisl, which reads those of SIESTA and OpenMX, in Å and eV.
+
+        Overlapping orbitals are made orthonormal. `spin` is 0 or 1 for a spin-polarized one, and otherwise each
+        orbital with spin becomes two, up and then down.
+        """
+        return cls._of_matrices(name, of_sisl(hamiltonian, spin)).with_units("Å", "eV")
 
     def with_parameters(self, /, **parameters: float) -> Model:
         """The same model with some parameters changed. No file is read again."""
@@ -112,6 +158,18 @@ class Model:
         recipe = partial(_enlarge, self._recipe, cells) if self._recipe else None
         return self._of(self._inner.supercell(cells), recipe, self._settings)
 
+    def with_full_position(self) -> Model:
+        """The same model, for results that use all of the position operator of its `_tb.dat` or `_r.dat`."""
+        return self._changed(methodcaller("with_full_position"))
+
+    def with_units(self, length: str, energy: str) -> Model:
+        """The same numbers with names for their units, such as "nm" and "meV"."""
+        return self._changed(methodcaller("with_units", length, energy))
+
+    def _changed(self, change: Callable[[_core.Model], _core.Model]) -> Model:
+        recipe = partial(_change, self._recipe, change) if self._recipe else None
+        return self._of(change(self._inner), recipe, self._settings)
+
     @property
     def name(self) -> str:
         """What output calls the model."""
@@ -121,6 +179,12 @@ class Model:
     def parameters(self) -> dict[str, float]:
         """The parameters and their values."""
         return dict(self._inner.parameters())
+
+    @property
+    def units(self) -> tuple[str, ...] | None:
+        """The names of the units of length and of energy, if the model has them."""
+        names = self._inner.units()
+        return None if names is None else tuple(names)
 
     @property
     def lattice(self) -> NDArray[np.float64]:
@@ -149,9 +213,24 @@ class Model:
 
     def to_hr(self) -> str:
         """The text of a Wannier90 `_hr.dat`, which holds no lattice and no positions."""
+        return self._with_hoppings()._inner.to_hr()
+
+    def to_toml(self) -> str:
+        """The text of a model file with the model's present numbers."""
+        return self._inner.to_toml()
+
+    def to_pythtb(self) -> Any:
+        """As a model of the PythTB that is installed."""
+        return _exports.to_pythtb(self._with_hoppings())
+
+    def to_tbmodels(self) -> Any:
+        """As a model of TBmodels."""
+        return _exports.to_tbmodels(self._with_hoppings())
+
+    def _with_hoppings(self) -> Model:
         if self.components:
             raise InputError("a plane-wave model has no hoppings; a result's lattice_model() has")
-        return self._inner.to_hr()
+        return self
 
     def __repr__(self) -> str:
         name, _, orbitals, hoppings = self._inner.parts()
@@ -161,7 +240,13 @@ class Model:
         return f"<Model {name!r}: {size}{parameters}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"parts": _numbers(self._inner), "recipe": self._recipe, "settings": self._settings}
+        return {
+            "parts": _numbers(self._inner),
+            "off_diagonal": self._inner.off_diagonal(),
+            "units": self.units,
+            "recipe": self._recipe,
+            "settings": self._settings,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The numbers are the pickled ones. Parameters come back only if their source still gives those."""
@@ -169,13 +254,17 @@ class Model:
         self._inner = (
             _core.model_from_text(parts) if isinstance(parts, str) else _core.model_from_parts(parts)
         )
+        if off_diagonal := state.get("off_diagonal"):
+            self._inner = self._inner.with_off_diagonal(off_diagonal)
+        if units := state.get("units"):
+            self._inner = self._inner.with_units(*units)
         self._settings = {}
         if recipe := state["recipe"]:
             try:
                 made = recipe().with_parameters(list(state["settings"].items()))
             except ChernierError:
                 return
-            if _numbers(made) == parts:
+            if _numbers(made) == parts and made.off_diagonal() == off_diagonal:
                 self._inner = made
                 self._recipe = recipe
                 self._settings = state["settings"]
@@ -194,3 +283,7 @@ def _reload(folder: str, source: str | os.PathLike[str], settings: list[tuple[st
 
 def _enlarge(recipe: Callable[[], _core.Model], cells: list[int]) -> _core.Model:
     return recipe().supercell(cells)
+
+
+def _change(recipe: Callable[[], _core.Model], change: Callable[[_core.Model], _core.Model]) -> _core.Model:
+    return change(recipe())
