@@ -19,14 +19,16 @@ from .results import (
     GroupConvergeResult,
     GroupOverlapResult,
     GroupResult,
+    HubbardResult,
     InspectResult,
     Localization,
     OverlapResult,
     PolarizationResult,
     ScanResult,
+    SweepResult,
     WannierResult,
 )
-from .studies import continuum, converge, devices, inspect, polarization, scan, wannier
+from .studies import continuum, converge, devices, hubbard, inspect, polarization, scan, sweep, wannier
 
 __version__: str = VERSION
 
@@ -39,6 +41,7 @@ __all__ = [
     "GroupConvergeResult",
     "GroupOverlapResult",
     "GroupResult",
+    "HubbardResult",
     "InputError",
     "InspectResult",
     "Localization",
@@ -49,14 +52,17 @@ __all__ = [
     "PhysicsError",
     "PolarizationResult",
     "ScanResult",
+    "SweepResult",
     "WannierResult",
     "continuum",
     "converge",
     "devices",
+    "hubbard",
     "inspect",
     "inspect_mmn",
     "polarization",
     "scan",
+    "sweep",
     "wannier",
     "wannier_from_mmn",
     "wannier_from_overlaps",

@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._foreign import whole
 from .errors import InputError
 
 Size = int | Sequence[int]
 Bands = int | Sequence[int]
 Folder = str | os.PathLike[str] | None
+Window = tuple[float | None, float | None] | None
 Backend = Literal["auto", "cpu", "gpu", "reference"] | None
 
 
@@ -25,6 +27,23 @@ def points(value: ArrayLike | None, name: str) -> list[list[float]]:
     if array.size and (array.ndim not in (1, 2) or array.shape[-1] != 2):
         raise InputError(f"{name} must be reduced k points (k1, k2), and has the shape {array.shape}")
     return [list(point) for point in array.reshape(-1, 2).tolist()]
+
+
+def window(value: Any, name: str) -> list[float] | None:
+    """An end that is None is open."""
+    if value is None:
+        return None
+    if np.shape(value) != (2,):
+        raise InputError(f"{name} is the lowest and the highest energy, not {value!r}")
+    return [-np.inf if value[0] is None else value[0], np.inf if value[1] is None else value[1]]
+
+
+def path(corners: Sequence[Any]) -> list[str]:
+    """As the command's `--path` has them: a name, or reduced coordinates."""
+    return [
+        corner if isinstance(corner, str) else "{!r},{!r}".format(*points(corner, "a path's corners")[0])
+        for corner in ([corners] if isinstance(corners, str) else corners)
+    ]
 
 
 def bands(band_index: Any) -> list[int]:
@@ -45,6 +64,10 @@ def keywords(arguments: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {"out": None, "resume": False, "force": False, "threads": None} | arguments
     found |= {name: size(found[name]) for name in ["mesh", "grid"] if name in found}
     found |= {name: points(found[name], name) for name in ["vortices", "at"] if name in found}
+    found |= {name: window(found[name], name) for name in ["window", "frozen"] if name in found}
+    if "orbital_index" in found:
+        chosen = whole([] if found["orbital_index"] is None else found["orbital_index"], "orbital_index")
+        found["orbitals"] = [index + 1 for index in chosen]
     if "band_index" in found:
         found["bands"] = None if found["band_index"] is None else bands(found["band_index"])
     if found.get("device") is not None:

@@ -32,13 +32,15 @@ class Record:
 
 
 def _converted(name: str, value: Any) -> Any:
-    if name == "parameters":
-        return dict(value)
+    if name in ("parameters", "path"):
+        return copy.deepcopy(value)
     if isinstance(value, dict):
         return Record(value)
     if not isinstance(value, list) or name == "warnings":
         return value
-    if name in ("peaks", "gaps") or (value and isinstance(value[0], dict)):
+    if name in ("peaks", "gaps", "stationary", "transitions", "shells") or (
+        value and isinstance(value[0], dict)
+    ):
         return [Record(item) for item in value]
     if name == "finite_spread":
         # JSON has no infinity.

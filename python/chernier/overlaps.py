@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._keywords import Bands, Folder, Size, keywords
+from ._keywords import Bands, Folder, Size, Window, keywords, points
 from ._records import finish
-from .results import GroupOverlapResult, InspectResult, OverlapResult
+from .results import GroupOverlapResult, InspectResult, OverlapResult, kept
 
 
 class OverlapMesh:
@@ -33,13 +33,21 @@ class OverlapMesh:
     def __init__(self, lattice: ArrayLike, mesh: Size, origin: ArrayLike = (0, 0)) -> None:
         vectors = np.asarray(lattice, float).tolist()
         first = np.asarray(origin, float).tolist()
-        self._keywords = {"lattice": vectors, "mesh": mesh, "origin": first}
+        self._keywords: dict[str, Any] = {"lattice": vectors, "mesh": mesh, "origin": first}
         k_points, links = _core.overlap_mesh(keywords(self._keywords))
         self.k_points: NDArray[np.float64] = k_points
         self.links: NDArray[np.int64] = np.array(links)
         ends = np.moveaxis(np.indices(k_points.shape[:2]), 0, -1)[:, :, None] + self.links
         self.shifts: NDArray[np.int64] = ends // k_points.shape[:2]
         self.neighbours: NDArray[np.int64] = ends % k_points.shape[:2]
+
+    def aligned_on(self, vortex: ArrayLike) -> OverlapMesh:
+        """The same mesh, shifted so that the reduced k point `vortex` is the centre of a face.
+
+        Results then converge smoothly, and a function keeps the symmetry of its vortex.
+        """
+        origin = _core.aligned_origin(keywords(self._keywords), np.ravel(points(vortex, "vortex")).tolist())
+        return OverlapMesh(self._keywords["lattice"], self._keywords["mesh"], origin)
 
     def __repr__(self) -> str:
         return f"<OverlapMesh: {self.k_points.shape[:2]} points, links {self.links.tolist()}>"
@@ -83,7 +91,12 @@ def wannier_from_mmn(
 def wannier_from_mmn(  # type: ignore[misc]
     file: str | os.PathLike[str],
     *,
-    band_index: Bands = 0,
+    band_index: Bands | None = None,
+    disentangle: bool = False,
+    functions: int | None = None,
+    window: Window = None,
+    frozen: Window = None,
+    orbital_index: Sequence[int] | None = None,
     vortices: ArrayLike | None = None,
     share_vortices: bool = False,
     max_iterations: int | None = None,
@@ -93,10 +106,11 @@ def wannier_from_mmn(  # type: ignore[misc]
 ) -> OverlapResult | GroupOverlapResult:
     """The same for a band or a group of Wannier90's `SEED.mmn`, counted from 0 among those in the file.
 
-    `out` gets the files from which `wannier90.x SEED` starts in the optimal gauge.
+    `disentangle` does what `SEED.win` asks, and `functions` and the next three arguments override that. `out` gets
+    the files from which `wannier90.x SEED` starts in the optimal gauge.
     """
     texts, arrays = _core.wannier_from_mmn(file, keywords(locals()))
-    return finish(_kind(arrays), texts, **arrays)
+    return finish(_kind(arrays), texts, **kept(arrays))
 
 
 def inspect_mmn(

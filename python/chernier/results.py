@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from . import _core, _plots
 from ._records import Record, Result
-from .errors import ChernierWarning
+from .errors import ChernierWarning, InputError
 from .model import Model
 
 if TYPE_CHECKING:
@@ -27,9 +28,14 @@ class Continuum(Record):
     centre: Reals
     quantum_metric: float
     finite_spread: float
+    finite_spread_in_cells: float
     trace_excess: float
     curvature_deviation: float
     peaks: list[Record]
+    rotation: int | None
+    """The order of the rotation that the function keeps."""
+    stationary: list[Record]
+    """For |C| = 1: each stationary `vortex`, with its `finite_spread`, `centre`, `kind` and `rotation`."""
 
 
 class Mesh(Record):
@@ -64,13 +70,12 @@ class Drawable(Result):
 
     def plot(self) -> Figure:
         """The panels of the command's report that say most, drawn by matplotlib."""
-        return _plots.draw(_core.figure(self._parts()))
+        return _plots.draw(vars(self).get("_figure") or _core.figure(self._parts()))
 
     def _parts(self) -> dict[str, Any]:
         kept = vars(self)
-        parts = {
-            name: kept.get(name) for name in ["potential", "curvature", "metric", "phases", "amplitudes"]
-        }
+        arrays = ["potential", "curvature", "metric", "phases", "spreads", "amplitudes"]
+        parts = {name: kept.get(name) for name in arrays}
         if parts["amplitudes"] is not None:
             parts["amplitudes"] = np.reshape(self.amplitudes, (*self.amplitudes.shape[:3], -1))
         model = self._model._inner if "_model" in kept else None
@@ -89,6 +94,8 @@ class Localization(Drawable):
     mesh: Mesh
     functions: list[Function]
     interactions: Record | None
+    subspace: Record | None
+    """What was disentangled."""
     amplitudes: NDArray[np.complex128]
     """A model's w, [N1, N2, orbitals], with a last axis for a group's functions. Index [i, j] is the cell
     (i - N1 // 2, j - N2 // 2)."""
@@ -101,9 +108,11 @@ class Localization(Drawable):
     potential: Reals
     """For a model's single band: the smooth potential at k = (i/96, j/96)."""
     curvature: Reals
-    """The Berry curvature at the same points."""
+    """The Berry curvature at the same points. From a single band's overlaps: on each face of the mesh."""
     metric: Reals
     """The trace of the quantum metric at the same points."""
+    spreads: Reals
+    """From the overlaps of a band with |C| = 1: the spread with the vortex in each face of the mesh."""
     gauge: NDArray[np.complex128]
     """From overlaps: U, [N1, N2, given states, functions]. Function n has the states sum_m U[i, j, m, n] u_m."""
     phases: Reals
@@ -111,10 +120,48 @@ class Localization(Drawable):
 
     def lattice_model(self) -> Model:
         """The Hamiltonian between a model's functions."""
-        inner = _core.lattice_model(self._parts())
-        for doubt in inner.warnings():
+        model, doubts = vars(self).get("_hoppings") or with_doubts(_core.lattice_model(self._parts()))
+        for doubt in doubts:
             warnings.warn(doubt, ChernierWarning, stacklevel=2)
-        return Model._of(inner, None, {})
+        return model
+
+
+def with_doubts(inner: _core.Model) -> tuple[Model, list[str]]:
+    return Model._of(inner, None, {}), inner.warnings()
+
+
+def kept(arrays: dict[str, Any]) -> dict[str, Any]:
+    """What the compiled module gives beside the JSON, in a form that can be pickled."""
+    if "_lattice_model" in arrays:
+        arrays["_hoppings"] = with_doubts(arrays.pop("_lattice_model"))
+    if "states" in arrays and arrays["states"].shape[3] == 1:
+        arrays |= {name: arrays[name][..., 0] for name in arrays.keys() & {"amplitudes", "states", "field"}}
+    return arrays
+
+
+class HubbardResult(Localization):
+    """What `hubbard` finds. `lattice_model()` has the hoppings.
+
+    The interaction is the sum, over the integrals (ab|cd) and over the cells that they are moved by, of
+    (copies/4) [(ab|cd) c†_a c†_c c_d c_b + its adjoint].
+    """
+
+    shells: list[Record]
+    largest: Record
+    largest_left_out: float
+    interpolation_error: float
+    range_error: float
+    values: NDArray[np.complex128]
+    """Each (ab|cd), once."""
+    indices: NDArray[np.int64]
+    """[integrals, 13]: the functions of a, b, c and d from 0, their four cells, and the copies."""
+
+    def terms(self) -> Iterator[tuple[complex, NDArray[np.int64], NDArray[np.int64]]]:
+        """Each (u, functions, cells) of the interaction, which is the sum of u c†_0 c†_1 c_2 c_3 and its translates."""
+        for value, row in zip(self.values, self.indices, strict=True):
+            functions, cells, copies = row[:4], row[4:12].reshape(4, 2), row[12]
+            for u, order in [(value, [0, 2, 3, 1]), (value.conjugate(), [1, 3, 2, 0])]:
+                yield complex(u * copies / 4), functions[order], cells[order]
 
 
 class Extrapolation(Drawable):
@@ -176,6 +223,31 @@ class PolarizationResult(Drawable):
         return np.array([point.current for point in self.points])
 
 
+class SweepResult(Drawable):
+    """What `sweep` finds."""
+
+    parameters: list[str]
+    shape: NDArray[np.int64]
+    points: list[Record]
+    transitions: list[Record]
+
+    @property
+    def values(self) -> Reals:
+        """The parameters at each point, [*shape, parameters]."""
+        return np.array([point.values for point in self.points]).reshape(*self.shape, -1)
+
+    def array(self, name: str) -> Reals:
+        """A field of the points or of their `continuum`, such as "chern" or "finite_spread", in the sweep's shape.
+
+        It is NaN where it is not known, as where the gap is closed.
+        """
+        points = [point | (point["continuum"] or {}) for point in self._fields["points"]]
+        names = {key for point in points for key, value in point.items() if isinstance(value, int | float)}
+        if name not in names | {"chern", "z2"}:
+            raise InputError(f"no point has the number {name!r}; there are {', '.join(sorted(names))}")
+        return np.array([point.get(name) for point in points], float).reshape(self.shape)
+
+
 class InspectResult(Drawable):
     """What `inspect` and `inspect_mmn` find."""
 
@@ -183,6 +255,8 @@ class InspectResult(Drawable):
     gaps: list[Record]
     energies: Reals
     """[points, bands], for the k points of `at`."""
+    wilson: Record | None
+    """The Wilson loop of the chosen bands."""
 
 
 # Programs and pickles know each kind of input by a name of its own.

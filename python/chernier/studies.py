@@ -6,13 +6,14 @@ range of them is a group.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._keywords import Backend, Bands, Folder, Size, keywords, size
+from . import _core, _keywords, _potentials
+from ._keywords import Backend, Bands, Folder, Size, Window, keywords, size
 from ._records import Record, Result, finish
 from .errors import InputError
 from .model import Model
@@ -21,10 +22,13 @@ from .results import (
     ConvergeResult,
     GroupConvergeResult,
     GroupResult,
+    HubbardResult,
     InspectResult,
     PolarizationResult,
     ScanResult,
+    SweepResult,
     WannierResult,
+    kept,
 )
 
 
@@ -38,6 +42,10 @@ def _inner(model: Any) -> _core.Model:
 
 
 @overload
+def wannier(
+    model: Model, mesh: Size = 87, *, functions: int, **options: Any
+) -> WannierResult | GroupResult: ...
+@overload
 def wannier(model: Model, mesh: Size = 87, *, band_index: int = 0, **options: Any) -> WannierResult: ...
 @overload
 def wannier(model: Model, mesh: Size = 87, *, band_index: Sequence[int], **options: Any) -> GroupResult: ...
@@ -45,8 +53,13 @@ def wannier(  # type: ignore[misc]
     model: Model,
     mesh: Size = 87,
     *,
-    band_index: Bands = 0,
+    band_index: Bands | None = None,
+    functions: int | None = None,
+    window: Window = None,
+    frozen: Window = None,
+    orbital_index: Sequence[int] | None = None,
     vortices: ArrayLike | None = None,
+    rotation: int | None = None,
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] = "gamma",
     cutoff: float = 30.0,
@@ -69,7 +82,13 @@ def wannier(  # type: ignore[misc]
         model: The model.
         mesh: The k mesh, N or (N1, N2).
         band_index: The band, counted from 0, or several such as `range(7)`. A range of one is that band.
+            By default it is 0, and all bands for `functions`.
+        functions: Disentangles so many: the subspace of least invariant spread among the bands.
+        window: The lowest and the highest energy of the states that it is chosen from. An end may be None.
+        frozen: Those of the states that it must hold.
+        orbital_index: The orbitals that it starts from, counted from 0. By default several starts are compared.
         vortices: A reduced k point for each of the |C| vortices. By default, the optimum.
+        rotation: Takes the best vortex whose function keeps a rotation of this order, on a mesh aligned to it.
         share_vortices: For a group with C != 0: seek the least total spread, with vortices in all functions.
         align: "vortex" shifts the mesh so that the first vortex is at the centre of a face.
         cutoff: The R of the modified variance, in the model's unit of length.
@@ -94,9 +113,63 @@ def wannier(  # type: ignore[misc]
     """
     texts, arrays = _core.wannier(_inner(model), keywords(locals()))
     if arrays["states"].shape[3] > 1:
-        return finish(GroupResult, texts, _model=model, **arrays)
-    arrays |= {name: arrays[name][..., 0] for name in arrays.keys() & {"amplitudes", "states", "field"}}
-    return finish(WannierResult, texts, _model=model, **arrays)
+        return finish(GroupResult, texts, _model=model, **kept(arrays))
+    return finish(WannierResult, texts, _model=model, **kept(arrays))
+
+
+def hubbard(
+    model: Model,
+    mesh: Size = 48,
+    *,
+    on_site: float | None = None,
+    neighbours: Sequence[float] = (),
+    screening: float | None = None,
+    gates: float | None = None,
+    epsilon: float | None = None,
+    v_of_r: _potentials.Potential | None = None,
+    v_of_q: _potentials.Potential | None = None,
+    range: float = 2,
+    threshold: float | None = None,
+    band_index: Bands | None = None,
+    functions: int | None = None,
+    window: Window = None,
+    frozen: Window = None,
+    orbital_index: Sequence[int] | None = None,
+    vortices: ArrayLike | None = None,
+    rotation: int | None = None,
+    share_vortices: bool = False,
+    align: Literal["gamma", "vortex"] | None = None,
+    cutoff: float = 30.0,
+    tolerance: float = 1e-10,
+    backend: Backend = None,
+    device: str | int | None = None,
+    gauge: Literal["poisson", "relax"] = "poisson",
+    max_iterations: int | None = None,
+    sum: Literal["fft", "direct"] = "fft",
+    threads: int | None = None,
+    out: Folder = None,
+    force: bool = False,
+) -> HubbardResult:
+    """The hoppings and the interaction integrals between the Wannier functions. The interactions add up.
+
+    Args:
+        on_site: U between all orbitals of one site. For plane waves it is the contact interaction U δ(r).
+        neighbours: At the shortest distance between sites, at the next, and so on.
+        screening: The L of exp(-r/L)/r, which is 0 on a site.
+        gates: 1/r between two gates that are each so far away.
+        epsilon: Multiplies the last two by e²/4πε₀ε, in the model's units.
+        v_of_r: Any V, as a function of an array of distances.
+        v_of_q: Or its transform ∫ V(r) exp(-iq·r) d²r, as a function of an array of wave numbers.
+        range: The most cells between any two of an integral's four functions.
+        threshold: Smaller integrals are left out. By default it is 1e-4 of the largest between densities.
+        align: By default the mesh is aligned on the vortex, so that equivalent bonds are equal.
+
+    The other arguments are those of `wannier`.
+    """
+    inner = _inner(model)
+    function = _potentials.for_model(v_of_r, v_of_q, bool(model.components), on_site is not None)
+    texts, arrays = _core.hubbard(inner, keywords(locals()))
+    return finish(HubbardResult, texts, _model=model, **kept(arrays))
 
 
 def continuum(
@@ -104,6 +177,7 @@ def continuum(
     *,
     band_index: Bands = 0,
     vortices: ArrayLike | None = None,
+    rotation: int | None = None,
     tolerance: float = 1e-10,
     threads: int | None = None,
     out: Folder = None,
@@ -202,9 +276,34 @@ def polarization(
     Raises:
         PhysicsError: If the gap closes on the way. Its `result` has the points before that.
     """
-    arguments = keywords(locals())
-    family = (lambda value: _inner(model(value))) if callable(model) else _inner(model)
-    return finish(PolarizationResult, _core.polarization(family, arguments))
+    return finish(PolarizationResult, _core.polarization(_family(model), keywords(locals())))
+
+
+def sweep(
+    model: Model | Callable[..., Model],
+    ranges: Mapping[str, tuple[float, float, int]],
+    *,
+    band_index: Bands = 0,
+    tolerance: float = 1e-10,
+    threads: int | None = None,
+    out: Folder = None,
+    resume: bool = False,
+    force: bool = False,
+) -> SweepResult:
+    """A phase diagram: the continuum results over one or two `ranges`, each as `name: (start, stop, count)`.
+
+    `model` has those parameters, or is a function from their values to a model. A closed gap is a result like any
+    other, and transitions are located between the points. The other arguments are those of `scan`.
+    """
+    if not isinstance(ranges, Mapping) or any(np.shape(steps) != (3,) for steps in ranges.values()):
+        raise InputError(f"ranges are given as {{name: (start, stop, count)}}, not as {ranges!r}")
+    arguments = keywords(locals()) | {"ranges": [(name, *steps) for name, steps in ranges.items()]}
+    texts, figure = _core.sweep(_family(model), arguments)
+    return finish(SweepResult, texts, _figure=figure)
+
+
+def _family(model: Model | Callable[..., Model]) -> _core.Model | Callable[..., _core.Model]:
+    return (lambda *values: _inner(model(*values))) if callable(model) else _inner(model)
 
 
 def inspect(
@@ -212,11 +311,17 @@ def inspect(
     at: ArrayLike | None = None,
     *,
     band_index: Bands | None = None,
+    window: Window = None,
+    path: Sequence[str | ArrayLike] = (),
     threads: int | None = None,
     out: Folder = None,
     force: bool = False,
 ) -> InspectResult:
-    """The range, gaps and Chern number of all bands or some, and all energies at the reduced k points `at`."""
+    """The range, gaps and invariants of all bands or some, and all energies at the reduced k points `at`.
+
+    The figure shows the energies in `window`, along a `path` through names such as "K" and reduced k points.
+    """
+    path = _keywords.path(path)
     return finish(InspectResult, _core.inspect(_inner(model), keywords(locals())), _model=model)
 
 
