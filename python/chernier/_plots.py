@@ -50,8 +50,22 @@ def _panel(axes: Any, panel: dict[str, Any]) -> None:
         axes.set(**{f"{letter}scale": "log" if axis["logarithmic"] else "linear"})
         getattr(axes, f"set_{letter}ticks")(axis["ticks"], axis["names"])
         axes.set(**{f"{letter}lim": axis["ends"], f"{letter}label": axis["label"]})
+    if panel["axes"][0]["logarithmic"]:
+        _thin_labels(axes, panel["axes"][0])
     axes.minorticks_off()
     axes.set(title=panel["title"], aspect="equal" if panel["true_shape"] else "auto")
+
+
+def _thin_labels(axes: Any, axis: dict[str, Any]) -> None:
+    """Leaves out each label of a logarithmic x axis that would run into the one before it."""
+    characters_across = 40
+    places = characters_across * np.log(axis["ticks"]) / np.log(axis["ends"][1] / axis["ends"][0])
+    free_from = -np.inf
+    for place, label in zip(places, axes.get_xticklabels(), strict=True):
+        half = (len(label.get_text()) + 1) / 2
+        label.set_visible(place - half >= free_from)
+        if label.get_visible():
+            free_from = place + half
 
 
 def _colouring(axes: Any, bar: dict[str, Any]) -> dict[str, Any]:
