@@ -3,6 +3,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import plane_wave_states as bilayer
 import pytest
 
 import chernier
@@ -45,18 +46,15 @@ def test_a_group_is_of_neighbouring_bands(band_index):
 
 
 def test_a_group_of_continuum_bands_from_its_overlaps():
-    example = runpy.run_path(str(ROOT / "examples/moire.py"))
-    mesh = chernier.OverlapMesh(example["LATTICE"], 9)
-    states = example["top_bands"](mesh.k_points, 2)
-    found = chernier.wannier_from_overlaps(mesh, example["overlaps"](mesh, states))
+    mesh = chernier.OverlapMesh(bilayer.LATTICE, 9)
+    states = bilayer.top_bands(mesh.k_points, 2)
+    found = chernier.wannier_from_overlaps(mesh, bilayer.overlaps(mesh, states))
     assert found.chern == 0 and found.functions[0].spread == pytest.approx(
         found.functions[1].spread, rel=1e-4
     )
 
-    m = np.einsum(
-        "ijlnn->ijln", example["overlaps"](mesh, np.einsum("ijmlg,ijmn->ijnlg", states, found.gauge))
-    )
-    weight = 2 / 3 / np.sum((example["ZONE"][0] / 9) ** 2)
+    m = np.einsum("ijlnn->ijln", bilayer.overlaps(mesh, np.einsum("ijmlg,ijmn->ijnlg", states, found.gauge)))
+    weight = 2 / 3 / np.sum((bilayer.ZONE[0] / 9) ** 2)
     spread = weight * (1 - np.abs(m) ** 2 + np.angle(m / m.mean((0, 1))) ** 2).mean((0, 1)).sum()
     assert spread == pytest.approx(found.mesh.spread, rel=1e-6)
 

@@ -1,7 +1,6 @@
 import json
 import os
 import pickle
-import runpy
 import signal
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import plane_wave_states as bilayer
 import pytest
 
 import chernier
@@ -165,15 +165,14 @@ def test_ctrl_c_stops_a_scan_that_would_take_hours_and_keeps_its_journal(tmp_pat
 
 
 def test_a_continuum_band_from_its_overlaps():
-    example = runpy.run_path(str(ROOT / "examples/moire.py"))
-    mesh = chernier.OverlapMesh(example["LATTICE"], 9)
-    states = example["top_bands"](mesh.k_points, 1)
-    found = chernier.wannier_from_overlaps(mesh, example["overlaps"](mesh, states)[..., 0, 0])
+    mesh = chernier.OverlapMesh(bilayer.LATTICE, 9)
+    states = bilayer.top_bands(mesh.k_points, 1)
+    found = chernier.wannier_from_overlaps(mesh, bilayer.overlaps(mesh, states)[..., 0, 0])
     assert abs(found.chern) == 1 and found.mesh.modified_variance is None
 
     # In the optimal gauge, the principal link phases have no divergence. The weights are equal on this lattice.
     phases = -np.angle(
-        example["overlaps"](mesh, states * np.exp(1j * found.phases)[..., None, None, None])[..., 0, 0]
+        bilayer.overlaps(mesh, states * np.exp(1j * found.phases)[..., None, None, None])[..., 0, 0]
     )
     divergence = sum(
         phases[..., n] - np.roll(phases[..., n], link, (0, 1)) for n, link in enumerate(mesh.links)

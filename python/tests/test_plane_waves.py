@@ -1,10 +1,12 @@
 """Plane-wave models and their fields."""
 
 import pickle
+import runpy
 import shutil
 from pathlib import Path
 
 import numpy as np
+import plane_wave_states as bilayer
 import pytest
 
 import chernier
@@ -45,3 +47,27 @@ def test_a_stored_plane_wave_model_and_its_function_still_open():
     again = chernier.wannier(model, mesh=3, tolerance=1e-4)
     assert again.mesh.spread == pytest.approx(result.mesh.spread, rel=1e-6)
     assert abs(again.field) == pytest.approx(abs(result.field), abs=1e-5)
+
+
+def test_a_model_from_lists_has_the_band_that_numpy_finds():
+    example = runpy.run_path(str(ROOT / "examples/moire.py"))
+    mesh = chernier.OverlapMesh(bilayer.LATTICE, 12)
+    theirs = chernier.wannier_from_overlaps(
+        mesh, bilayer.overlaps(mesh, bilayer.top_bands(mesh.k_points, 1))[..., 0, 0]
+    )
+    assert example["band"].chern == theirs.chern and example["pair"].chern == 0
+    assert example["band"].mesh.invariant_spread == pytest.approx(theirs.mesh.invariant_spread, rel=1e-6)
+    again = pickle.loads(pickle.dumps(example["model"])).with_parameters(theta=2.4)
+    assert again.lattice == pytest.approx(bilayer.LATTICE / 2) and again.units == ("nm", "meV")
+
+
+def test_lists_that_make_no_model_are_refused():
+    for components, terms in [
+        (["e"], []),
+        ({"e": (0, 0)}, [("px^2 + py^2", "e", "e")]),
+        ({"e": (0, 0)}, [("px^2 + py^2", "e", 'f"\n', (0, 0))]),
+        ({"e": (0, 0)}, [(np.nan, "e", "e", (1, 0))]),
+        ({"e": (0, 0)}, [(1, "e", "e", (0.5, 0))]),
+    ]:
+        with pytest.raises(chernier.InputError):
+            chernier.Model.from_plane_waves(np.eye(2), components, terms)
