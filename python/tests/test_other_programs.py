@@ -196,3 +196,51 @@ def test_tbmodels_reads_a_groups_hamiltonian_back_to_its_energies_on_the_mesh(tm
         assert_same_modulo_one(position[:2], function.centre, 1e-9)
     found = np.array(group.eigenval([[*k, 0] for k in points]))
     assert found == pytest.approx(chernier.inspect(model, points).energies[:, :2], abs=1e-10)
+
+
+@pytest.mark.parametrize("program", ["pythtb", "tbmodels"])
+def test_hoppings_go_to_other_programs_and_come_back(program):
+    pytest.importorskip(program)
+    ours = chernier.hubbard(Model.load("kane_mele"), 12, band_index=range(2), on_site=1).lattice_model()
+    theirs = getattr(ours, f"to_{program}")()
+    expected = pytest.approx(chernier.inspect(ours, K_POINTS).energies, abs=1e-12)
+    assert (
+        solve(theirs, K_POINTS)[0] if program == "pythtb" else np.array(theirs.eigenval(K_POINTS))
+    ) == expected
+
+    # An orbital outside the home cell must keep its bonds.
+    model = Model.load("haldane")
+    moved = Model(model.lattice, model.positions + [[0, 0], [-1, 2]], model.energies, model.hoppings)
+    back = getattr(Model, f"from_{program}")(getattr(moved, f"to_{program}")())
+    metrics = [chernier.continuum(each).continuum.quantum_metric for each in (moved, back)]
+    assert metrics[1] == pytest.approx(metrics[0], abs=1e-9)
+
+
+def random_spinful_hoppings(random):
+    """Kane and Mele's, with random ones that keep time reversal and nothing else."""
+    layer = Model.load("kane_mele", soc=random.uniform(0.1, 0.4), mass=random.uniform(0, 2.5), rashba=0.1)
+    hoppings = layer.hoppings
+    for first, second, cell in [(0, 0, (1, 1)), (1, 1, (2, -1)), (0, 1, (1, -1)), (0, 1, (1, 0))]:
+        a, b = 0.15 * random.normal(size=(2, 2)) @ (1, 1j)
+        for (s, t), amplitude in np.ndenumerate([[a, b], [-np.conj(b), np.conj(a)]]):
+            hoppings.append((amplitude, first + 2 * s, second + 2 * t, cell))
+    return Model(layer.lattice, layer.positions, layer.energies, hoppings)
+
+
+def test_z2_is_that_of_z2pack_on_random_spinful_models():
+    z2pack = pytest.importorskip("z2pack")
+    logging.getLogger("z2pack").setLevel(logging.ERROR)
+    random, found = np.random.default_rng(2024), []
+    for _ in range(12):
+        model = random_spinful_hoppings(random)
+        system = z2pack.tb.System(model.to_tbmodels(), bands=2)
+        half_zone = z2pack.surface.run(
+            system=system,
+            surface=lambda s, t: [s / 2, t],
+            num_lines=21,
+            min_neighbour_dist=1e-4,
+            iterator=range(30, 400, 30),
+        )
+        found.append(chernier.inspect(model).gaps[1].z2_below)
+        assert found[-1] == z2pack.invariant.z2(half_zone)
+    assert 3 <= sum(found) <= 9

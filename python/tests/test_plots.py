@@ -1,4 +1,6 @@
 import pickle
+import runpy
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -103,3 +105,32 @@ def test_a_narrow_peak_has_its_height_and_leaves_the_rest_of_the_map_visible():
 def test_a_models_name_stays_text():
     model = Model(QWZ.lattice, QWZ.positions, QWZ.energies, QWZ.hoppings, name=r"$\frac$")
     assert drawn(chernier.continuum(model))[0].figure.get_suptitle() == r"$\frac$"
+
+
+def test_a_sweep_a_hubbard_model_and_a_band_structure_show_their_numbers():
+    diagram = chernier.sweep(QWZ, {"u": (0.5, 1.5, 3)}, tolerance=1e-6)
+    gaps = np.c_[diagram.values, diagram.array("gap")]
+    assert any(has_curve(axes, gaps) for axes in drawn(diagram))
+    hubbard = chernier.hubbard(QWZ, 12, on_site=1)
+    densities = [(shell.distance, shell.density) for shell in hubbard.shells[:1]]
+    assert any(has_curve(axes, densities) for axes in drawn(hubbard))
+    (axes,) = drawn(chernier.inspect(QWZ, window=(-2, 2), path=["M", (0.1, 0.2), "X"]))
+    assert axes.get_ylim() == (-2, 2) and axes.get_xticklabels()[0].get_text() == "M"
+
+
+def test_own_states_are_drawn_as_their_curvature_and_spreads():
+    with pytest.warns(chernier.ChernierWarning, match="tie"):
+        example = runpy.run_path(str(ROOT / "examples/own_states.py"))
+    result = example["result"]
+    assert abs(result.chern) == 1 and result.mesh.vortices[0] == pytest.approx(example["vortex"])
+    assert np.abs(result.spreads - result.mesh.spread).min() < 1e-12
+    curvature, spreads = (axes.images[0].get_array() for axes in drawn(result)[:2])
+    assert abs(curvature).max() == pytest.approx(abs(result.curvature).max())
+    assert spreads.min() == pytest.approx(result.spreads.min())
+
+
+def test_a_tails_labels_do_not_overprint():
+    tail = drawn(chernier.wannier(Model.load("tmote2"), 48, tolerance=1e-4))
+    for axes in (axes for axes in tail if axes.get_xscale() == "log"):
+        boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
+        assert len(boxes) > 1 and all(left.x1 < right.x0 for left, right in pairwise(boxes))
