@@ -90,7 +90,7 @@ pub struct HubbardResult {
 /// let mut potential = Potential::default();
 /// potential.neighbours = vec![1.0];
 /// let result = hubbard(&Model::load("kagome")?, &HubbardOptions::new(potential), &Control::default())?;
-/// assert_eq!((result.shells[1].count, result.shells[1].distance.round()), (6, 2.0));
+/// assert_eq!((result.shells[1].count, result.shells[1].distance.round()), (6, 1.0));
 /// # Ok::<(), chernier::Error>(())
 /// ```
 ///

@@ -1,6 +1,7 @@
 //! The terms between two functions, shell by shell.
 
 use std::collections::HashMap;
+use std::f64::consts::PI;
 
 use num_complex::Complex64;
 use serde::Serialize;
@@ -35,6 +36,12 @@ pub struct Shell {
     pub pair_hopping: f64,
     /// The larger of |(aa|ab)| and |(bb|ba)|.
     pub assisted_hopping: f64,
+}
+
+/// That of a negative number is π, whatever the rounding of its imaginary part.
+fn phase_of(hopping: Complex64) -> f64 {
+    const ROUNDING: f64 = 1e-6;
+    if hopping.arg() < ROUNDING - PI { PI } else { hopping.arg() }
 }
 
 /// The number of the pair that has all of an integral's letters, if there is one. Of its two directions, this is the first.
@@ -81,7 +88,7 @@ pub fn shells(torus: &Torus, near: usize, two_centres: &[Integral], model: &Mode
             count: 1,
             distance: pair.distance,
             hopping: if pair.is_of_one() { hopping.re } else { hopping.norm() },
-            phase: if pair.is_of_one() { 0.0 } else { hopping.arg() },
+            phase: if pair.is_of_one() { 0.0 } else { phase_of(hopping) },
             density: values(Channel::OnSite)
                 .chain(values(Channel::Density))
                 .map(|value| value.re)
