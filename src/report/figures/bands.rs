@@ -66,7 +66,9 @@ pub fn bands(model: &Model, survey: &Survey) -> Result<Figure> {
     let shown: Vec<&BandSummary> = survey.bands.iter().filter(is_shown).collect();
     let numbers = [shown[0].band, shown[shown.len() - 1].band];
     let path = Path::through(model.lattice(), survey.path, model.orbitals().len());
-    let curves = path.curves(&Band::new(model, numbers, 1e-3)?)?;
+    // The next band bounds the last gap, which needs room for its label.
+    let has_next = survey.gaps.iter().any(|gap| gap.above == numbers[1] && gap.open);
+    let curves = path.curves(&Band::new(model, [numbers[0], numbers[1] + usize::from(has_next)], 1e-3)?)?;
     let window = survey.window.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
     let mut layers = Vec::new();
     for (band, curve) in shown.iter().zip(&curves).rev() {
@@ -74,6 +76,8 @@ pub fn bands(model: &Model, survey: &Survey) -> Result<Figure> {
         layers
             .extend(within(curve, window).into_iter().map(|piece| (name.clone(), Mark::Line(piece, colour))));
     }
+    let next = curves[shown.len()..].iter().flat_map(|curve| within(curve, window));
+    layers.extend(next.map(|piece| ("the next band".to_owned(), Mark::Dashes(piece, Colour::GREY))));
     layers.push((String::new(), Mark::Labels(invariants(survey.gaps, numbers[0], &curves, window))));
     let panel = Panel {
         title: format!("B{}", &name_bands(numbers)[1..]),
