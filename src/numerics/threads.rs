@@ -3,11 +3,29 @@
 //! rayon's own iterators are compiled anew for every use, each time with three copies of the work. Here each thread takes
 //! tasks from an ordinary iterator, and rayon sees only a reference to a closure.
 
+use std::cell::Cell;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use ndarray::{ArrayViewMut2, ArrayViewMut3};
 
 use crate::error::Result;
+
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Does all of `work` on this thread, for when the others have like work of their own.
+pub fn alone<R>(work: impl FnOnce() -> R) -> R {
+    let was_alone = IS_ALONE.replace(true);
+    let result = work();
+    IS_ALONE.set(was_alone);
+    result
+}
+
+/// Whether this is within [`alone`], so that nothing is gained by cutting work into pieces.
+pub fn is_alone() -> bool {
+    IS_ALONE.get()
+}
 
 /// [`rayon::join`].
 pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
@@ -112,7 +130,12 @@ fn take<T>(
 
 #[inline(never)]
 fn both(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
-    rayon::join(first, second);
+    if is_alone() {
+        first();
+        second();
+    } else {
+        rayon::join(first, second);
+    }
 }
 
 #[inline(never)]

@@ -9,6 +9,7 @@ use crate::band::operator::{Points, Rows};
 use crate::band::solved::{Changes, Solved, Wanted};
 use crate::error::Result;
 use crate::numerics::lanes::{Complexes, WIDTH};
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// All that solvers share.
@@ -89,6 +90,9 @@ impl Rows for Strips<'_> {
     /// A lane's first point costs as much as five others, so strips are long, as far as that leaves work for all threads.
     fn strip(&self) -> usize {
         let columns = self.k2.len().max(1);
+        if threads::is_alone() {
+            return 4096_usize.div_ceil(columns);
+        }
         64_usize.div_ceil(columns).max((columns / 8).min(512_usize.div_ceil(columns)))
     }
 

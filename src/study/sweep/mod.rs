@@ -159,13 +159,15 @@ pub fn sweep_with(
         .collect();
     let mut tasks = Tasks::open(control, &identity)?;
 
-    // Each thread takes whole points, for about a second between two saves.
+    // Each thread takes whole points, for about a second between two saves. A few points share the threads instead.
+    const MANY_POINTS: usize = 32;
     let batch =
-        rayon::current_num_threads() * (3e5 / band.outline().cost.geometry).clamp(4.0, 256.0) as usize;
+        rayon::current_num_threads() * (3e5 / band.outline().cost.geometry).clamp(10.0, 256.0) as usize;
     let point = |&index: &usize| {
         let values = &grid[index];
-        let found =
-            at(values).and_then(|model| SweepPoint::new(values.clone(), &model, bands, options.tolerance));
+        let find =
+            || at(values).and_then(|model| SweepPoint::new(values.clone(), &model, bands, options.tolerance));
+        let found = if grid.len() >= MANY_POINTS { threads::alone(find) } else { find() };
         found.map_err(|fault| blame(&parameters, values, fault))
     };
     let keys: Vec<usize> = (0..grid.len()).collect();
