@@ -56,7 +56,7 @@ impl<'a> Solver<'a> {
             // Lanes that have run out stay at the last point.
             let own: [usize; WIDTH] =
                 std::array::from_fn(|lane| path[(lane * length + step).min(path.len() - 1)]);
-            walker.go_to(own.map(|point| points[point]))?;
+            walker.walk_to(own.map(|point| points[point]))?;
             if needed == 0 {
                 let vectors = walker.slicer.vectors.chunks_exact(tables.truncated.pattern.size());
                 for (vector, state) in vectors.zip(states.chunks_exact_mut(tables.sites)) {
@@ -87,7 +87,7 @@ impl Points for Solver<'_> {
 }
 
 impl Rows for Strips<'_> {
-    /// A lane's first point costs as much as five others, so strips are long, as far as that leaves work for all threads.
+    /// A lane's first point costs as much as several others, so strips are long, as far as that leaves work for all threads.
     fn strip(&self) -> usize {
         let columns = self.k2.len().max(1);
         if threads::is_alone() {

@@ -1,6 +1,9 @@
 //! H between the plane waves of one basis, and its eigenvectors along eight paths through the zone.
 
+use std::collections::HashMap;
+use std::f64::consts::TAU;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use super::basis::Basis;
 use super::field::Field;
@@ -8,11 +11,11 @@ use super::table::Table;
 use crate::error::Result;
 use crate::model::Lattice;
 use crate::model::plane_waves::Counting;
-use crate::numerics::lanes::{Reals, WIDTH};
+use crate::numerics::lanes::{Complexes, Reals, WIDTH};
 use crate::numerics::sparse::matrix::Sparse;
 use crate::numerics::sparse::pattern::Pattern;
 use crate::numerics::sparse::slicer::Slicer;
-use crate::vector::Reduced;
+use crate::vector::{Cartesian, Reduced};
 
 pub struct Truncated {
     pub zone: Lattice,
@@ -21,6 +24,8 @@ pub struct Truncated {
     pub pattern: Pattern,
     /// The eigenvalues below the operator's first level.
     pub skipped: usize,
+    /// The states at the [`Self::starts`], for each range of levels that has been asked for.
+    at_starts: Mutex<HashMap<Range<usize>, Vec<Complexes>>>,
 }
 
 impl Truncated {
@@ -33,13 +38,31 @@ impl Truncated {
             Counting::Up | Counting::Down => 0,
         };
         let pattern = Pattern::new(&basis.ends_pair, &hamiltonian.places());
-        Ok(Self { zone: field.lattice.reciprocal(), basis, hamiltonian, pattern, skipped })
+        Ok(Self {
+            zone: field.lattice.reciprocal(),
+            basis,
+            hamiltonian,
+            pattern,
+            skipped,
+            at_starts: Mutex::default(),
+        })
+    }
+
+    /// The middle of the first zone, and a ring within it.
+    fn starts(&self) -> [Reduced; WIDTH] {
+        let radius = 0.35 * self.zone.area().sqrt();
+        std::array::from_fn(|lane| {
+            let (sine, cosine) = (TAU * lane as f64 / (WIDTH - 1) as f64).sin_cos();
+            let k = self.zone.reduced(Cartesian([cosine, sine]) * if lane == 0 { 0.0 } else { radius });
+            k - Reduced::of_cell(self.zone.nearest_cell(k))
+        })
     }
 }
 
 /// Each lane starts from the states of its last point.
 pub struct Walker<'a> {
     truncated: &'a Truncated,
+    levels: Range<usize>,
     pub matrix: Sparse<'a>,
     pub slicer: Slicer<'a>,
     /// The present points, folded into the first zone, where the disc serves best.
@@ -56,6 +79,7 @@ impl<'a> Walker<'a> {
         let indices = truncated.skipped + levels.start..truncated.skipped + levels.end;
         Self {
             truncated,
+            levels: levels.clone(),
             matrix: truncated.hamiltonian.blank(),
             slicer: Slicer::new(&truncated.pattern, indices),
             reduced: Default::default(),
@@ -63,6 +87,36 @@ impl<'a> Walker<'a> {
             cells: Default::default(),
             steps: Default::default(),
         }
+    }
+
+    /// As [`Self::go_to`]. A first point sets out from the states of the nearest start, since bisection from nothing is slow.
+    pub fn walk_to(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
+        if !self.slicer.is_warm {
+            self.start_near(points)?;
+        }
+        self.go_to(points)
+    }
+
+    fn start_near(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
+        let Truncated { zone, at_starts, .. } = self.truncated;
+        let starts = self.truncated.starts();
+        let mut known = at_starts.lock().unwrap_or_else(PoisonError::into_inner);
+        if !known.contains_key(&self.levels) {
+            let mut scout = Self::new(self.truncated, &self.levels);
+            scout.go_to(starts)?;
+            known.insert(self.levels.clone(), scout.slicer.vectors);
+        }
+        for (lane, k) in points.into_iter().enumerate() {
+            self.cells[lane] = zone.nearest_cell(k);
+            let distance =
+                |start: usize| zone.cartesian(k - Reduced::of_cell(self.cells[lane]) - starts[start]).norm();
+            let nearest = (0..WIDTH).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
+            for (entry, start) in self.slicer.vectors.iter_mut().zip(&known[&self.levels]) {
+                entry.set_lane(lane, start.lane(nearest));
+            }
+        }
+        self.slicer.is_warm = true;
+        Ok(())
     }
 
     pub fn go_to(&mut self, points: [Reduced; WIDTH]) -> Result<()> {

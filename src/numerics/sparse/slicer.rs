@@ -30,7 +30,8 @@ pub struct Slicer<'a> {
     pub vectors: Vec<Complexes>,
     /// Those of the matrix before the last.
     earlier: Vec<Complexes>,
-    is_warm: bool,
+    /// Whether the `vectors` are worth starting from.
+    pub is_warm: bool,
     noise: Vec<Complex64>,
     trial: Vec<Complexes>,
     residual: Vec<Complexes>,
