@@ -79,6 +79,17 @@ pub fn fields(line: &str) -> Vec<&str> {
     fields
 }
 
+fn without_spaces(text: &str) -> &str {
+    &text[text.bytes().take_while(|&byte| byte == b' ').count()..]
+}
+
+/// The finite number that some `text` starts with, its field, and the text after it.
+fn plain_number(text: &str) -> Option<(f64, &str, &str)> {
+    let text = without_spaces(text);
+    let (value, length) = fast_float2::parse_partial::<f64, _>(text).ok()?;
+    value.is_finite().then(|| (value, &text[..length], &text[length..]))
+}
+
 fn decimals(field: &str) -> usize {
     field.bytes().position(|byte| byte == b'.').map_or(0, |point| field.len() - point - 1)
 }
@@ -112,6 +123,7 @@ impl Digits {
 }
 
 /// A cursor over the rows of a file, which passes over blank lines and comments.
+#[derive(Clone)]
 pub struct Rows<'a> {
     text: &'a Text,
     /// The text after the current line.
@@ -138,6 +150,12 @@ impl<'a> Rows<'a> {
         let first = text.lines().find(|(_, line)| !line.trim().is_empty());
         let in_words = |line: &str| line.split_whitespace().next().is_some_and(|word| real(word).is_err());
         Self::new(text, first.filter(|(_, line)| in_words(line)).map_or(1, |(number, _)| number))
+    }
+
+    /// The cursor after so many more `lines`, if the file has them.
+    pub fn further_on(&self, lines: usize) -> Option<Self> {
+        let end = memchr::memchr_iter(b'\n', self.rest.as_bytes()).nth(lines.checked_sub(1)?)?;
+        Some(Self { rest: &self.rest[end + 1..], line: self.line + lines, ..self.clone() })
     }
 
     /// The next row's number, that row, and the text after it.
@@ -192,14 +210,14 @@ impl<'a> Rows<'a> {
     /// Moves to a row of two reals in columns of some `width`, and reads them. A file can have millions, and nearly all
     /// are two plain numbers, so those skip the search for comments and for fields that touch.
     pub fn pair(&mut self, what: &str, width: usize) -> Result<[f64; 2]> {
-        let finite = |field: &str| field.parse().ok().filter(|value: &f64| value.is_finite());
-        if let Some((row, rest)) = self.rest.split_once('\n')
-            && let Some((first, second)) = row.trim_ascii().split_once(' ')
-            && let Some(values) = finite(first).zip(finite(second.trim_ascii_start()))
+        if let Some((re, first, rest)) = plain_number(self.rest)
+            && rest.starts_with(' ')
+            && let Some((im, second, rest)) = plain_number(rest)
+            && let Some(rest) = without_spaces(rest).strip_prefix('\n')
         {
-            self.move_to(self.line + 1, row, rest);
-            self.fields.extend([first, second.trim_ascii_start()]);
-            return Ok(values.into());
+            self.move_to(self.line + 1, &self.rest[..self.rest.len() - rest.len() - 1], rest);
+            self.fields.extend([first, second]);
+            return Ok([re, im]);
         }
         self.expect(what, &[width; 2])?;
         Ok([self.real(0)?, self.real(1)?])

@@ -53,18 +53,19 @@ impl Text {
             [0, 1..=255, ..] => Some(UTF_16BE),
             _ => None,
         });
-        let guessed = marked.is_none() && str::from_utf8(&bytes).is_err();
+        let mut guessed = false;
         let mut content = match marked {
             Some(encoding) => encoding.decode(&bytes).0.into_owned(),
             // Numbers and keywords are ASCII, so a wrong code page can only garble comments and names.
-            None => {
-                String::from_utf8(bytes).unwrap_or_else(|e| WINDOWS_1252.decode(e.as_bytes()).0.into_owned())
-            }
+            None => String::from_utf8(bytes).unwrap_or_else(|fault| {
+                guessed = true;
+                WINDOWS_1252.decode(fault.as_bytes()).0.into_owned()
+            }),
         };
-        if content.contains('\0') {
+        if memchr::memchr(0, content.as_bytes()).is_some() {
             return Err(Error::file(path, None, "this is not a text file; save it as UTF-8"));
         }
-        if content.contains('\r') {
+        if memchr::memchr(b'\r', content.as_bytes()).is_some() {
             content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
         }
         if !content.is_ascii() {
