@@ -4,6 +4,7 @@
 //! starts is taken. Either way Newton's method polishes the result.
 
 use std::cmp::Ordering;
+use std::f64::consts::PI;
 
 use num_complex::Complex64;
 
@@ -31,8 +32,13 @@ pub struct Optimum {
     pub ties: usize,
 }
 
-/// The optimum, in the basis of `lattice`.
-pub fn optimum(continuum: &Continuum, lattice: &Lattice) -> Result<Optimum> {
+/// Results with an `error` cannot part closer energies either. Past five digits, the lowest that was found stands.
+pub fn tie_for(error: f64) -> f64 {
+    (PI * error.min(1e-5)).max(TIE)
+}
+
+/// The optimum, in the basis of `lattice`, for results with this `error`.
+pub fn optimum(continuum: &Continuum, lattice: &Lattice, error: f64) -> Result<Optimum> {
     const MOST_POLISHED: usize = 64;
     let count = continuum.vortex_count();
     if count == 0 {
@@ -46,10 +52,10 @@ pub fn optimum(continuum: &Continuum, lattice: &Lattice) -> Result<Optimum> {
         found.map(|found| lowest(found, &zone, margin))
     };
     let omitted = 4.0 * count as f64 * continuum.potential.series.distance(&sketch.series);
-    let basins = descend_all(&sketch, starts(continuum, &sketch), TIE + omitted)?;
+    let basins = descend_all(&sketch, starts(continuum, &sketch), tie_for(error) + omitted)?;
     let starts =
         basins.iter().take(MOST_POLISHED).map(|basin| basin.iter().map(|&k| zone.cartesian(k)).collect());
-    let best = descend_all(&continuum.potential, starts.collect(), TIE)?;
+    let best = descend_all(&continuum.potential, starts.collect(), tie_for(error))?;
     let ties = best.len();
     Ok(Optimum { vortices: best.into_iter().min_by(|a, b| order(a, b)).unwrap_or_default(), ties })
 }

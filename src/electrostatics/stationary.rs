@@ -1,5 +1,7 @@
 //! Every place where a single vortex feels no force: the minima, the saddles and the maxima of the potential.
 
+use std::f64::consts::TAU;
+
 use ndarray::Zip;
 use num_complex::Complex64;
 
@@ -38,12 +40,40 @@ pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cart
     let starts = weakest.iter().take(MOST_STARTS).map(|dip| place(dip.point));
 
     let mut found = known.to_vec();
+    add_new(potential, starts, &mut found);
+
+    // On a torus, half of all stationary points are saddles. Those that have just split off another point hide beside it.
+    let saddles = found.iter().filter(|&&k| is_saddle(potential, k)).count();
+    if 2 * saddles != found.len() {
+        let rings = found.iter().flat_map(|&k| around(k, zone.area().sqrt()));
+        add_new(potential, rings.take(MOST_STARTS).collect::<Vec<_>>().into_iter(), &mut found);
+    }
+    found
+}
+
+pub fn is_saddle(potential: &Potential, k: Cartesian) -> bool {
+    let [[xx, xy], [_, yy]] = potential.at(k).hessian;
+    xx * yy < xy * xy
+}
+
+/// Points on some rings, in a zone of this `size`.
+fn around(k: Cartesian, size: f64) -> impl Iterator<Item = Cartesian> {
+    const DIRECTIONS: i32 = 8;
+    [0.1, 0.03, 0.005].into_iter().flat_map(move |radius| {
+        (0..DIRECTIONS).map(move |n| {
+            let (sine, cosine) = (TAU * f64::from(n) / f64::from(DIRECTIONS)).sin_cos();
+            k + Cartesian([cosine, sine]) * (radius * size)
+        })
+    })
+}
+
+fn add_new(potential: &Potential, starts: impl Iterator<Item = Cartesian>, found: &mut Vec<Cartesian>) {
+    let zone = potential.lattice.reciprocal();
     for point in starts.filter_map(|start| settle(potential, start)) {
         if found.iter().all(|&other| zone.reduced(point - other).centred().largest() > SAME) {
             found.push(point);
         }
     }
-    found
 }
 
 /// The zero of the field near `k`, if there is one.

@@ -81,7 +81,8 @@ impl ContinuumResult {
         let chern = electrostatics.chern;
         limits::check_chern(chern)?;
         let (vortices, optima) = if vortices.is_empty() && chern != 0 {
-            optimum(&electrostatics, &lattice).map(|optimum| (optimum.vortices, Some(optimum.ties)))?
+            optimum(&electrostatics, &lattice, refined.error)
+                .map(|optimum| (optimum.vortices, Some(optimum.ties)))?
         } else {
             (given_vortices(vortices, chern)?, None)
         };

@@ -6,7 +6,7 @@
 //! No operator is needed to find them. By Wigner's theorem, a map of k that keeps every |⟨u(k)|u(k')⟩| is a unitary one of the
 //! states, whatever the origin, the basis and the gauge of the hoppings.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 use crate::band::Band;
 use crate::band::solved::Wanted;
 use crate::electrostatics::continuum::{Continuum, pairs};
-use crate::electrostatics::optimum::key;
-use crate::electrostatics::stationary::stationary_points;
+use crate::electrostatics::optimum::{key, tie_for};
+use crate::electrostatics::stationary::{is_saddle, stationary_points};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::Lattice;
@@ -99,8 +99,8 @@ impl Symmetry<'_> {
         let Self { continuum, .. } = self;
         let known: Vec<Cartesian> = known.iter().map(|&k| self.zone().cartesian(k)).collect();
         let describe = |k: Cartesian| {
-            let [[xx, xy], [_, yy]] = continuum.potential.at(k).hessian;
-            let kind = match (xx * yy < xy * xy, continuum.sign() * (xx + yy) > 0.0) {
+            let [[xx, _], [_, yy]] = continuum.potential.at(k).hessian;
+            let kind = match (is_saddle(&continuum.potential, k), continuum.sign() * (xx + yy) > 0.0) {
                 (true, _) => StationaryKind::Saddle,
                 (false, true) => StationaryKind::Maximum,
                 (false, false) => StationaryKind::Minimum,
@@ -121,7 +121,7 @@ impl Symmetry<'_> {
             .collect::<Result<_>>()?;
         all.sort_by(|a, b| a.finite_spread.total_cmp(&b.finite_spread));
         // Those that tie come in the order in which the optimum is chosen.
-        let tie = 3e-10 * self.band.outline().lattice.area();
+        let tie = tie_for(self.error) / PI * self.band.outline().lattice.area();
         all.chunk_by_mut(|a, b| b.finite_spread - a.finite_spread < tie)
             .for_each(|tied| tied.sort_by_key(|own| key(&own.vortex)));
         Ok(all)
