@@ -142,7 +142,8 @@ impl GroupOverlaps {
         let found: Vec<_> =
             threads::map_with(matrices.chunks_exact(bands * bands), grain(bands), Vec::new, eliminate);
         let in_plane = found.chunks_exact(self.steps.len()).flat_map(|point| &point[..self.mesh.links.len()]);
-        let weakest = in_plane.map(|link| link.weakest).fold(1.0, f64::min);
+        // A pivot depends on the gauge, but no singular value of an overlap is below its determinant.
+        let weakest = in_plane.map(|link| link.weakest.max(link.value.norm_sqr())).fold(1.0, f64::min);
         let windings = self.windings(|point, link| found[point * self.steps.len() + link].value)?;
         Ok((Invariants { invariant_spread: self.invariant_spread(), weakest }, windings))
     }
