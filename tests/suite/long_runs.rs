@@ -10,10 +10,11 @@ use serde_json::Value;
 use crate::support::*;
 
 const SCAN: &str = "scan haldane --mesh 48 --grid 40 --threads 1 --json";
-const STUDIES: [&str; 3] = [
+const STUDIES: [&str; 4] = [
     SCAN,
     "converge qwz --meshes 32,48,64 --cutoff 5 --json",
     "polarization qwz --sweep delta=0:0.2:4 --ribbon 3,4 --json",
+    "sweep haldane --sweep mass=0.1:1.1:20 --sweep phi=1:2:30 --tolerance 1e-4 --json",
 ];
 
 /// A document without what may differ between two runs of one study.
