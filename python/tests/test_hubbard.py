@@ -125,3 +125,14 @@ def test_the_example_finds_a_threefold_ground_state():
     pytest.importorskip("scipy")
     found = runpy.run_path(str(ROOT / "examples/fractional_chern_insulator.py"))["levels"]
     assert 0 < 5 * (found[2] - found[0]) < found[3] - found[2]
+
+
+def test_a_stored_hubbard_model_sweep_and_subspace_still_open():
+    model, hubbard, diagram, subspace = pickle.loads(
+        (ROOT / "tests/released/v1/hubbard/python.pickle").read_bytes()
+    )
+    again = chernier.hubbard(model, 4, on_site=1, range=1, tolerance=1e-4)
+    assert abs(again.values) == pytest.approx(abs(hubbard.values), abs=1e-6)
+    assert hubbard.lattice_model().energies == pytest.approx(again.lattice_model().energies)
+    assert diagram.array("chern").tolist() == [-1, -1, 0] and model.units == ("nm", "meV")
+    assert len(subspace.lattice_model().energies) == 2

@@ -29,7 +29,12 @@ pub fn assert_honours(new: &Value, old: &Value, path: &str) {
         }
         Value::Number(old) => {
             // A group's single functions, and so the sums that are not minimised, have six digits.
-            let tolerance = if path.starts_with("groups/wannier") { 1e-6 } else { 1e-8 };
+            let tolerance =
+                if ["groups/wannier", "materials/disentangled"].iter().any(|name| path.starts_with(name)) {
+                    1e-6
+                } else {
+                    1e-8
+                };
             assert!((new.as_f64().unwrap() - old.as_f64().unwrap()).abs() < tolerance, "{path}");
         }
         _ => assert_eq!(new, old, "{path}"),
@@ -47,6 +52,11 @@ fn a_format_1_model_gives_its_schema_1_documents() {
         ("continuum haldane --set mass=0.77", "groups/continuum.json"),
         ("inspect ../../../examples/wannier90/band.mmn", "groups/inspect_overlaps.json"),
         ("wannier plane_waves/model.toml --mesh 8 --vortex 0.3,0.2", "plane_waves/wannier.json"),
+        ("continuum materials/overlapping.toml", "materials/overlapping.json"),
+        ("inspect materials/structure.toml --band 1-2", "materials/inspect.json"),
+        ("wannier kane_mele --functions 2 --frozen :-1.5 --mesh 12", "materials/disentangled.json"),
+        ("hubbard model.toml --mesh 12 --on-site 2 --gates 3 --range 1", "hubbard/result.json"),
+        ("inspect hubbard/band.toml --at 0.1,0.2", "hubbard/inspect.json"),
     ] {
         let old = serde_json::from_slice(&std::fs::read(directory.join(stored)).unwrap()).unwrap();
         assert_honours(&json(&run_in(&directory, &format!("{arguments} --json"))), &old, stored);
@@ -60,6 +70,7 @@ fn format_1_journals_resume_with_nothing_left_to_do() {
         ("scan", "scan --mesh 12 --grid 3"),
         ("converge", "converge --meshes 12,24 --cutoff 2"),
         ("polarization", "polarization --sweep mass=0.1:0.3:2 --ribbon 2,3"),
+        ("sweep", "sweep --sweep mass=0.1:2.1:3"),
         ("localization/converge", "converge --meshes 12,24 --cutoff 2"),
         ("groups/converge", "converge --supercell 2x1 --band 1-2 --meshes 8x16,12x24 --cutoff 2"),
     ] {
