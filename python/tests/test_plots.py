@@ -115,7 +115,8 @@ def test_a_sweep_a_hubbard_model_and_a_band_structure_show_their_numbers():
     densities = [(shell.distance, shell.density) for shell in hubbard.shells[:1]]
     assert any(has_curve(axes, densities) for axes in drawn(hubbard))
     (axes,) = drawn(chernier.inspect(QWZ, window=(-2, 2), path=["M", (0.1, 0.2), "X"]))
-    assert axes.get_ylim() == (-2, 2) and axes.get_xticklabels()[0].get_text() == "M"
+    assert abs(np.concatenate(curves(axes))[:, 1]).max() == 2
+    assert axes.get_xticklabels()[0].get_text() == "M"
 
 
 def test_own_states_are_drawn_as_their_curvature_and_spreads():
