@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::line::Line;
-use crate::model::lattice::{Basis, cell_in};
+use crate::model::lattice::Basis;
 use crate::model::{Hopping, Lattice, Model};
 use crate::numerics::hermitian::braket;
 use crate::numerics::largest::largest;
@@ -69,13 +69,7 @@ impl PositionOperator {
 
     /// In another `basis`, where each orbital is counted from its cell of `homes`.
     pub fn rebased(&self, basis: Basis, homes: &[[i32; 2]]) -> Self {
-        let moved = |term: &Hopping| {
-            let cell = cell_in(basis, term.cell);
-            Hopping {
-                cell: [0, 1].map(|axis| cell[axis] + homes[term.ket][axis] - homes[term.bra][axis]),
-                ..*term
-            }
-        };
+        let moved = |term: &Hopping| term.rebased(basis, homes);
         Self {
             orbitals: self.orbitals,
             parts: self.parts.each_ref().map(|part| part.iter().map(moved).collect()),

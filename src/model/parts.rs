@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use super::lattice::{Basis, cell_in};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::vector::Reduced;
@@ -50,6 +51,12 @@ impl Hopping {
 
     pub(crate) fn conjugate(self) -> Self {
         Self::new(self.ket, self.bra, self.cell.map(|n| -n), self.amplitude.conj())
+    }
+
+    /// In another `basis`, where each orbital is counted from its cell of `homes`.
+    pub(crate) fn rebased(self, basis: Basis, homes: &[[i32; 2]]) -> Self {
+        let cell = cell_in(basis, self.cell);
+        Self { cell: [0, 1].map(|axis| cell[axis] + homes[self.ket][axis] - homes[self.bra][axis]), ..self }
     }
 
     pub(crate) fn is_on_site(self) -> bool {

@@ -12,7 +12,6 @@ use num_complex::Complex64;
 use crate::band::line::{Line, add_multiple};
 use crate::band::outline::{Cost, Levels, Outline, Scale};
 use crate::band::position::PositionOperator;
-use crate::model::lattice::cell_in;
 use crate::model::{Hopping, Lattice, Model};
 use crate::numerics::largest::largest;
 use crate::numerics::simd::cis;
@@ -98,13 +97,7 @@ impl Bloch {
         let positions: Vec<Reduced> =
             given.positions.iter().map(|&p| lattice.reduced(given.lattice.cartesian(p))).collect();
         let homes: Vec<[i32; 2]> = positions.iter().map(|tau| tau.0.map(|x| x.round() as i32)).collect();
-        let terms = self.terms.iter().map(|&term| {
-            let cell = cell_in(basis, term.cell);
-            Hopping {
-                cell: [0, 1].map(|axis| cell[axis] + homes[term.ket][axis] - homes[term.bra][axis]),
-                ..term
-            }
-        });
+        let terms = self.terms.iter().map(|term| term.rebased(basis, &homes));
         let centred = positions.iter().map(|position| position.centred()).collect();
         let mut compact = Self::of_terms(lattice, centred, terms.collect(), given.scale);
         compact.outline.off_diagonal =
