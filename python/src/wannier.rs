@@ -115,12 +115,7 @@ fn disentanglement(keywords: &Keywords, run: Option<Disentanglement>) -> PyResul
             Ok(None)
         };
     };
-    if functions.is_some_and(|count| count != wanted.functions) || !orbitals.is_empty() {
-        wanted.orbitals = orbitals;
-    }
-    wanted.functions = functions.unwrap_or(wanted.functions);
-    wanted.window = window.or(wanted.window);
-    wanted.frozen = frozen.or(wanted.frozen);
+    wanted.overrule(functions, window, frozen, &orbitals);
     wanted.bands = keywords.get("bands")?;
     Ok(Some(wanted))
 }

@@ -78,13 +78,7 @@ impl Functions {
             (false, _, Some(functions)) => Disentanglement::new(*functions),
             (false, _, None) => return Ok(None),
         };
-        let functions = functions.unwrap_or(wanted.functions);
-        if functions != wanted.functions || !orbitals.is_empty() {
-            wanted.orbitals.clone_from(orbitals);
-        }
-        wanted.functions = functions;
-        wanted.window = window.or(wanted.window);
-        wanted.frozen = frozen.or(wanted.frozen);
+        wanted.overrule(*functions, *window, *frozen, orbitals);
         wanted.bands = has_bands.then_some(self.study.band.band);
         Ok(Some(wanted))
     }

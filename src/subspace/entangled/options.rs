@@ -53,6 +53,25 @@ impl Disentanglement {
         Ok(Self { functions, window, frozen, bands: None, orbitals: projections })
     }
 
+    /// Takes what a user has given in place of its own. Its orbitals go with another number of `functions`. It serves the command
+    /// and the Python package, and is no part of the API.
+    #[doc(hidden)]
+    pub fn overrule(
+        &mut self,
+        functions: Option<usize>,
+        window: Option<[f64; 2]>,
+        frozen: Option<[f64; 2]>,
+        orbitals: &[usize],
+    ) {
+        let functions = functions.unwrap_or(self.functions);
+        if functions != self.functions || !orbitals.is_empty() {
+            self.orbitals = orbitals.to_vec();
+        }
+        self.functions = functions;
+        self.window = window.or(self.window);
+        self.frozen = frozen.or(self.frozen);
+    }
+
     /// Refuses what makes no sense whatever the bands.
     pub(crate) fn windows(&self) -> Result<Windows> {
         let Self { functions, orbitals, .. } = self;
