@@ -30,6 +30,11 @@ pub struct InteractionOptions {
     pub range: usize,
 }
 
+/// Orbitals that are closer than this are on one site, unless a user says otherwise.
+pub(crate) fn site_radius(mesh: &Mesh) -> f64 {
+    0.25 * mesh.lattice.area().sqrt() / (mesh.orbitals() as f64).sqrt()
+}
+
 impl Default for InteractionOptions {
     fn default() -> Self {
         Self { screening: None, site_radius: None, range: 2 }
@@ -68,10 +73,7 @@ impl InteractionOptions {
     /// The screening length and the radius of a site, once they are found to make sense.
     pub(crate) fn lengths(&self, mesh: &Mesh) -> Result<[f64; 2]> {
         let size = mesh.lattice.area().sqrt();
-        let lengths = [
-            self.screening.unwrap_or(3.0 * size),
-            self.site_radius.unwrap_or(0.25 * size / (mesh.orbitals() as f64).sqrt()),
-        ];
+        let lengths = [self.screening.unwrap_or(3.0 * size), self.site_radius.unwrap_or(site_radius(mesh))];
         if lengths.iter().any(|length| length.is_nan() || *length <= 0.0)
             || self.range > limits::RANGE as usize
         {

@@ -103,7 +103,7 @@ impl fmt::Display for HubbardResult {
 
         let units = own.provenance.model.units();
         let in_mev = units.and_then(Units::electronvolts).map(|unit| 1e3 * unit);
-        let is_in_energy = self.potential.epsilon.is_some() || !self.potential.has_coulomb();
+        let is_in_energy = self.potential.is_in_energy();
         let factors = [in_mev.unwrap_or(1.0), in_mev.filter(|_| is_in_energy).unwrap_or(1.0)];
         let energy = units.map(|units| if in_mev.is_some() { "meV".into() } else { plain(&units.energy) });
         let length = units.map(|units| plain(&units.length));

@@ -13,9 +13,8 @@ use crate::observables::band_error::Samples;
 use crate::observables::hubbard::integral::{Channels, Integral};
 use crate::observables::hubbard::kernel::Kernel;
 use crate::observables::hubbard::potential::Potential;
-use crate::observables::hubbard::radial::SAME_SHELL;
 use crate::observables::hubbard::shells::{Shell, shells};
-use crate::observables::hubbard::torus::{Torus, cell_length};
+use crate::observables::hubbard::torus::{Torus, reach_of};
 use crate::observables::hubbard::{Job, check_memory};
 use crate::run::{Control, Progress};
 use crate::subspace::interface::Align;
@@ -105,7 +104,7 @@ pub fn hubbard(model: &Model, options: &HubbardOptions, control: &Control) -> Re
     }
     // No two functions on a torus are further apart.
     let range = range.min(1e9);
-    let reach = range * cell_length(model.lattice()) * (1.0 + SAME_SHELL);
+    let reach = reach_of(model.lattice(), range);
     let bands = wannier.disentangle.as_ref().map_or(wannier.bands(), |wanted| [1, wanted.functions.max(1)]);
     let outline = Band::new(model, bands, wannier.tolerance)?.outline().clone();
     check_memory(&Mesh::of_sites(&outline, wannier.mesh)?, bands[1] + 1 - bands[0], reach)?;

@@ -100,7 +100,12 @@ impl Potential {
         Err(Error::Input(fault.into()))
     }
 
-    pub(crate) fn has_coulomb(&self) -> bool {
+    /// Otherwise its unit is e²/4πε over that of length.
+    pub(crate) fn is_in_energy(&self) -> bool {
+        self.epsilon.is_some() || !self.has_coulomb()
+    }
+
+    fn has_coulomb(&self) -> bool {
         self.screening.is_some() || self.gates.is_some()
     }
 

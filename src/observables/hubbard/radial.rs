@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::Lattice;
 use crate::numerics::largest::largest;
+use crate::observables::interactions::site_radius;
 use crate::vector::Reduced;
 
 /// Distances that differ by less than this part are one shell of neighbours.
@@ -32,7 +33,7 @@ pub struct Radial<'a> {
 impl<'a> Radial<'a> {
     pub fn new(potential: &'a Potential, strength: f64, mesh: &Mesh, places: &[Reduced]) -> Result<Self> {
         let lattice = mesh.lattice;
-        let site_radius = 0.25 * (lattice.area() / mesh.orbitals() as f64).sqrt();
+        let site_radius = site_radius(mesh);
         let mut radial =
             Self { potential, strength, lattice, site_radius, shells: Vec::new(), reach: site_radius };
         while radial.shells.len() < potential.neighbours.len() {

@@ -2,6 +2,7 @@
 
 use ndarray::Array4;
 
+use super::radial::SAME_SHELL;
 use crate::mesh::{Mesh, Site};
 use crate::model::Lattice;
 use crate::vector::Reduced;
@@ -27,6 +28,11 @@ pub struct Torus {
 pub fn cell_length(lattice: &Lattice) -> f64 {
     let [first, second] = lattice.short_basis().map(|cell| lattice.vector(cell).norm());
     first.max(second)
+}
+
+/// The distance of a `range` in such cells, with the whole of its last shell.
+pub fn reach_of(lattice: &Lattice, range: f64) -> f64 {
+    range * cell_length(lattice) * (1.0 + SAME_SHELL)
 }
 
 impl Torus {

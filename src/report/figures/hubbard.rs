@@ -7,8 +7,7 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::observables::band_error::all_bands;
 use crate::observables::hubbard::integral::Channel;
-use crate::observables::hubbard::radial::SAME_SHELL;
-use crate::observables::hubbard::torus::cell_length;
+use crate::observables::hubbard::torus::{cell_length, reach_of};
 use crate::plot::{Colour, Figure, Mark, Panel, Point};
 use crate::study::hubbard::{HubbardResult, truncated};
 use crate::vector::Reduced;
@@ -18,7 +17,7 @@ pub fn bands(result: &HubbardResult) -> Result<Figure> {
     if let Some(subspace) = &localization.disentangled {
         return interpolated(hoppings, subspace, localization.hamiltonian.as_ref());
     }
-    let near = truncated(hoppings, result.range * cell_length(hoppings.lattice()) * (1.0 + SAME_SHELL))?;
+    let near = truncated(hoppings, reach_of(hoppings.lattice(), result.range))?;
     let orbitals = localization.provenance.model.model().map_or(0, |model| model.orbitals().len());
     let path = Path::new(hoppings.lattice(), orbitals)?;
     let mut layers = Vec::new();
@@ -61,9 +60,8 @@ pub fn terms(result: &HubbardResult) -> Figure {
         logarithmic: [false, true],
         ..Panel::new(title, ["distance (length)", label])
     };
-    let hoppings =
-        envelope(hopping_sizes(&result.hoppings, result.range.max(1.0) * cell * (1.0 + SAME_SHELL)), cell);
-    let is_in_energy = result.potential.epsilon.is_some() || !result.potential.has_coulomb();
+    let hoppings = envelope(hopping_sizes(&result.hoppings, reach_of(lattice, result.range.max(1.0))), cell);
+    let is_in_energy = result.potential.is_in_energy();
     let mut interactions =
         panel("Interactions", if is_in_energy { ENERGY } else { "energy over e²/4πε (1/length)" });
     for (index, channel) in Channel::ALL.into_iter().enumerate() {
