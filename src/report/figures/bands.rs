@@ -59,7 +59,7 @@ pub fn bands(model: &Model, survey: &Survey) -> Result<Figure> {
     /// On each side of the occupied gap.
     const NEAR: usize = 4;
     let is_shown = |band: &&BandSummary| match (survey.window, survey.occupied) {
-        (Some([low, high]), _) => band.energy[0] <= high && low <= band.energy[1],
+        (Some(window), _) => band.enters(window),
         (None, Some(occupied)) => band.band + NEAR > occupied && band.band <= occupied + NEAR,
         (None, None) => true,
     };

@@ -66,6 +66,13 @@ pub struct BandSummary {
     pub chern: Option<i32>,
 }
 
+impl BandSummary {
+    /// Whether it has an energy within a window.
+    pub(crate) fn enters(&self, [low, high]: [f64; 2]) -> bool {
+        self.energy[0] <= high && low <= self.energy[1]
+    }
+}
+
 /// The direct gap between one band and the next. The bands between any two open gaps are a group that can be asked for.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -225,7 +232,7 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
 }
 
 fn check_window([low, high]: [f64; 2], bands: &[BandSummary]) -> Result<()> {
-    if low < high && bands.iter().any(|band| band.energy[0] <= high && low <= band.energy[1]) {
+    if low < high && bands.iter().any(|band| band.enters([low, high])) {
         return Ok(());
     }
     let ends = || bands.iter().flat_map(|band| band.energy);
