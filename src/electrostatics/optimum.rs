@@ -23,7 +23,7 @@ const TIE: f64 = 1e-9;
 /// Slopes and curvatures below this are rounding.
 const FLAT: f64 = 1e-13;
 /// The search for basins leaves out Fourier components beyond this order.
-const SKETCH: usize = 48;
+pub const SKETCH: usize = 48;
 
 pub struct Optimum {
     /// Reduced, in [0, 1)², and sorted.

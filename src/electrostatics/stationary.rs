@@ -5,13 +5,12 @@ use std::f64::consts::TAU;
 use ndarray::Zip;
 use num_complex::Complex64;
 
-use super::potential::Potential;
+use super::optimum::SKETCH;
+use super::potential::{Jet, Potential};
 use crate::numerics::fft::fast_length;
 use crate::numerics::minimise::dips;
 use crate::vector::{Cartesian, Reduced};
 
-/// The search for starts leaves out Fourier components beyond this order.
-const SKETCH: usize = 48;
 const MOST_STARTS: usize = 1024;
 /// Places that are closer than this, in zones, are one.
 const SAME: f64 = 1e-6;
@@ -43,7 +42,7 @@ pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cart
     add_new(potential, starts, &mut found);
 
     // On a torus, half of all stationary points are saddles. Those that have just split off another point hide beside it.
-    let saddles = found.iter().filter(|&&k| is_saddle(potential, k)).count();
+    let saddles = found.iter().filter(|&&k| is_saddle(&potential.at(k))).count();
     if 2 * saddles != found.len() {
         let rings = found.iter().flat_map(|&k| around(k, zone.area().sqrt()));
         add_new(potential, rings.take(MOST_STARTS).collect::<Vec<_>>().into_iter(), &mut found);
@@ -51,8 +50,8 @@ pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cart
     found
 }
 
-pub fn is_saddle(potential: &Potential, k: Cartesian) -> bool {
-    let [[xx, xy], [_, yy]] = potential.at(k).hessian;
+pub fn is_saddle(jet: &Jet) -> bool {
+    let [[xx, xy], [_, yy]] = jet.hessian;
     xx * yy < xy * xy
 }
 

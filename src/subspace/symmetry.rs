@@ -99,8 +99,9 @@ impl Symmetry<'_> {
         let Self { continuum, .. } = self;
         let known: Vec<Cartesian> = known.iter().map(|&k| self.zone().cartesian(k)).collect();
         let describe = |k: Cartesian| {
-            let [[xx, _], [_, yy]] = continuum.potential.at(k).hessian;
-            let kind = match (is_saddle(&continuum.potential, k), continuum.sign() * (xx + yy) > 0.0) {
+            let jet = continuum.potential.at(k);
+            let [[xx, _], [_, yy]] = jet.hessian;
+            let kind = match (is_saddle(&jet), continuum.sign() * (xx + yy) > 0.0) {
                 (true, _) => StationaryKind::Saddle,
                 (false, true) => StationaryKind::Maximum,
                 (false, false) => StationaryKind::Minimum,
