@@ -92,7 +92,10 @@ impl Family for TomlModel {
                 let orbitals = orbitals(root, &values, |position| position.array(|x| x.real(&values)))?;
                 let hoppings = bonds(root.get("hopping"), &values, &orbitals)?;
                 let model = Model::new(name, lattice(root, &values)?, orbitals, hoppings)?;
-                root.get("overlap").map_or(Ok(model.clone()), |node| orthogonalised(&model, node, &values))?
+                match root.get("overlap") {
+                    Some(list) => orthogonalised(&model, list, &values)?,
+                    None => model,
+                }
             }
             Some(run) => run.crystal(root, name, &values)?.member(&[&values[..], settings].concat())?,
         };
