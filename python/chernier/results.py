@@ -112,7 +112,7 @@ class Localization(Drawable):
     metric: Reals
     """The trace of the quantum metric at the same points."""
     spreads: Reals
-    """From the overlaps of a band with |C| = 1: the spread with the vortex in each face of the mesh."""
+    """From the overlaps of a band with C != 0: the spread with the first vortex in each face of the mesh."""
     gauge: NDArray[np.complex128]
     """From overlaps: U, [N1, N2, given states, functions]. Function n has the states sum_m U[i, j, m, n] u_m."""
     phases: Reals
