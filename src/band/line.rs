@@ -3,6 +3,8 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
+use crate::numerics::vectors::WidestVectors;
+
 /// An operator along a line of fixed k1, where the sum over R1 is done: one matrix for each R2.
 #[derive(Clone)]
 pub struct Line(pub Vec<Complex64>);
@@ -22,7 +24,7 @@ impl Line {
     }
 }
 
-#[pulp::with_simd(add_multiple = pulp::Arch::new())]
+#[pulp::with_simd(add_multiple = WidestVectors)]
 #[inline(always)]
 pub fn add_multiple_in<S: Simd>(simd: S, sums: &mut [Complex64], factor: Complex64, entries: &[Complex64]) {
     let (sums, last_sums) = S::as_mut_simd_c64s(sums);

@@ -7,6 +7,7 @@ use pulp::Simd;
 
 use super::fft::{Inverse, roots};
 use super::lanes::Slot;
+use super::vectors::WidestVectors;
 
 /// A butterfly's cost for each point grows with its radix. Past this, other ways are quicker.
 pub const LARGEST_RADIX: usize = 61;
@@ -84,7 +85,7 @@ fn run_passes(passes: &[Pass], slots: &mut [Slot]) {
     }
 }
 
-#[pulp::with_simd(butterflies = pulp::Arch::new())]
+#[pulp::with_simd(butterflies = WidestVectors)]
 #[inline(always)]
 fn butterflies_in<S: Simd>(simd: S, pass: &Pass, slots: &mut [Slot]) {
     let transforms = slots.chunks_exact_mut(pass.span);

@@ -6,6 +6,8 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 use pulp::Simd;
 
+use super::vectors::WidestVectors;
+
 pub const WIDTH: usize = 8;
 /// So many sums of [`Reals`] are made side by side, which keeps the adders busy.
 pub const SUMS_AT_ONCE: usize = 4;
@@ -238,7 +240,7 @@ pub fn fused_braket<S: Simd>(simd: S, bra: &[Complexes], ket: &[Complexes]) -> C
 }
 
 /// Writes ⟨bra|ket⟩ for each of the `kets`, and for each of the `bras` in turn. All have the same `length`.
-#[pulp::with_simd(brakets = pulp::Arch::new())]
+#[pulp::with_simd(brakets = WidestVectors)]
 #[inline(always)]
 pub fn brakets_in<S: Simd>(
     simd: S,

@@ -32,6 +32,7 @@ pub mod sparse;
 pub mod threads;
 pub mod transpose;
 pub mod tridiagonal;
+pub mod vectors;
 pub mod watched;
 
 use std::f64::consts::TAU;

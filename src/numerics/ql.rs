@@ -9,6 +9,7 @@ use pulp::Simd;
 
 use super::lanes::{Reals, WIDTH};
 use super::tridiagonal::{Tridiagonal, nonzero};
+use super::vectors::WidestVectors;
 use crate::error::{Error, Result};
 
 /// For one eigenvalue. Three or four are usual.
@@ -105,7 +106,7 @@ impl Eigensystem {
 }
 
 /// Turns two vectors in their plane.
-#[pulp::with_simd(rotate = pulp::Arch::new())]
+#[pulp::with_simd(rotate = WidestVectors)]
 #[inline(always)]
 fn rotate_in<S: Simd>(simd: S, cos: &Reals, sin: &Reals, first: &mut [Reals], second: &mut [Reals]) {
     let cos: &[S::f64s] = cast_slice(&cos.0);

@@ -12,6 +12,7 @@ use pulp::Simd;
 use super::butterflies::{Passes, radices, sum_and_difference, times};
 use super::fft::{Fft, Forward, root};
 use super::lanes::Slot;
+use super::vectors::WidestVectors;
 
 pub struct Rader {
     /// g^r for each r.
@@ -59,7 +60,7 @@ impl Rader {
 }
 
 /// Leaves X(0) in the first slot, and in the others the spectrum of the X(g^q).
-#[pulp::with_simd(correlate = pulp::Arch::new())]
+#[pulp::with_simd(correlate = WidestVectors)]
 #[inline(always)]
 fn correlate_in<S: Simd>(simd: S, rader: &Rader, spectrum: &[Slot], slots: &mut [Slot]) {
     for (&slot, &m) in spectrum.iter().zip(&rader.passes.frequencies) {

@@ -5,11 +5,13 @@ use bytemuck::cast;
 use num_complex::Complex64;
 use pulp::Simd;
 
+use super::vectors::WidestVectors;
+
 /// The fewest rows that fill a vector on any processor.
 pub const LEAST_ROWS: usize = 4;
 
 /// `out` = a b, where a and `out` have so many `rows`, and at least [`LEAST_ROWS`].
-#[pulp::with_simd(tiled_product = pulp::Arch::new())]
+#[pulp::with_simd(tiled_product = WidestVectors)]
 #[inline(always)]
 pub fn tiled_product_in<S: Simd>(
     simd: S,
@@ -100,7 +102,7 @@ fn braket<S: Simd>(simd: S, bra: &[Complex64], ket: &[Complex64]) -> Complex64 {
 }
 
 /// `out` = a† b, where a and b have so many `rows`. It suits a small result.
-#[pulp::with_simd(brakets = pulp::Arch::new())]
+#[pulp::with_simd(brakets = WidestVectors)]
 #[inline(always)]
 pub fn brakets_in<S: Simd>(simd: S, out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
     for (column, ket) in out.chunks_exact_mut(a.len() / rows).zip(b.chunks_exact(rows)) {
@@ -111,7 +113,7 @@ pub fn brakets_in<S: Simd>(simd: S, out: &mut [Complex64], a: &[Complex64], b: &
 }
 
 /// Takes from each of some `columns` its part along a `unit` vector.
-#[pulp::with_simd(project_out = pulp::Arch::new())]
+#[pulp::with_simd(project_out = WidestVectors)]
 #[inline(always)]
 pub fn project_out_in<S: Simd>(simd: S, unit: &[Complex64], columns: &mut [Complex64]) {
     let (whole_unit, last_unit) = S::as_simd_c64s(unit);

@@ -24,6 +24,8 @@ mod orbitals;
 mod overlaps;
 mod plane_waves;
 mod polarization;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod processors;
 mod released;
 mod routes;
 mod studies;

@@ -10,6 +10,7 @@ use crate::numerics::fourier::grain;
 use crate::numerics::lanes::{Reals, SUMS_AT_ONCE, WIDTH};
 use crate::numerics::pages::flat_mut;
 use crate::numerics::threads;
+use crate::numerics::vectors::WidestVectors;
 use crate::vector::Reduced;
 
 /// The way of one box's sites to the nodes.
@@ -121,7 +122,7 @@ fn transpose(strips: &[Reals], strip_length: usize, columns: &mut [Reals]) {
 }
 
 /// nodes[n] += Σ_m taps[m] sites[n · spacing + m].
-#[pulp::with_simd(filter = pulp::Arch::new())]
+#[pulp::with_simd(filter = WidestVectors)]
 #[inline(always)]
 fn filter_in<S: Simd>(simd: S, sites: &[Reals], taps: &[f64], spacing: usize, nodes: &mut [Reals]) {
     for (number, nodes) in nodes.as_chunks_mut::<SUMS_AT_ONCE>().0.iter_mut().enumerate() {

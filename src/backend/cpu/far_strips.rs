@@ -12,6 +12,7 @@ use crate::mesh::pair_sum::two_level::{PairPlan, Split};
 use crate::mesh::scan::far_strips::{Responses, Run, WideRows};
 use crate::mesh::scan::reach::nth_largest;
 use crate::numerics::lanes::{Complexes, Reals, SUMS_AT_ONCE, Slot, WIDTH, braket};
+use crate::numerics::vectors::WidestVectors;
 
 pub struct FarStrips {
     responses: Responses,
@@ -142,7 +143,7 @@ fn correlate(later: &[Complexes], earlier: &[Complexes], terms: &mut [Complexes]
 }
 
 /// results[n] += Re Σ_f responses[f][n] terms[f].
-#[pulp::with_simd(add_responses = pulp::Arch::new())]
+#[pulp::with_simd(add_responses = WidestVectors)]
 #[inline(always)]
 fn add_responses_in<S: Simd>(
     simd: S,

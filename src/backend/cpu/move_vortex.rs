@@ -14,6 +14,7 @@ use crate::mesh::Mesh;
 use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
 use crate::numerics::pages::{aligned, flat};
 use crate::numerics::threads;
+use crate::numerics::vectors::WidestVectors;
 use crate::numerics::{around, simd};
 
 pub struct Scan {
@@ -153,7 +154,7 @@ fn translation(
 }
 
 /// out[x] = row · ramp[x] · table[start + x], around the table.
-#[pulp::with_simd(turned_product = pulp::Arch::new())]
+#[pulp::with_simd(turned_product = WidestVectors)]
 #[inline(always)]
 fn turned_product_in<S: Simd>(
     simd: S,
@@ -177,7 +178,7 @@ fn turned_product_in<S: Simd>(
 }
 
 /// Writes the `states` times their `factors`, orbital after orbital.
-#[pulp::with_simd(multiply_orbitals = pulp::Arch::new())]
+#[pulp::with_simd(multiply_orbitals = WidestVectors)]
 #[inline(always)]
 fn multiply_orbitals_in<S: Simd>(
     simd: S,

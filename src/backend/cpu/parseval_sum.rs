@@ -13,6 +13,7 @@ use crate::numerics::pages::{aligned, flat, flat_mut, zeros};
 use crate::numerics::real_pairs::{pack, unpack};
 use crate::numerics::threads;
 use crate::numerics::transpose::{LINES, padded, to_slots};
+use crate::numerics::vectors::WidestVectors;
 
 pub struct ParsevalSum {
     kernel: PairKernel,
@@ -144,7 +145,7 @@ fn transform_and_sum_columns(
 }
 
 /// Adds a line's kept frequencies, which come in `runs` of neighbours, times `phases`.
-#[pulp::with_simd(add_to_channel = pulp::Arch::new())]
+#[pulp::with_simd(add_to_channel = WidestVectors)]
 #[inline(always)]
 fn add_to_channel_in<S: Simd>(
     simd: S,
@@ -169,7 +170,7 @@ fn add_to_channel_in<S: Simd>(
 }
 
 /// Σ Re(K a* b), as the sum over real and imaginary parts of (K b) a.
-#[pulp::with_simd(contract = pulp::Arch::new())]
+#[pulp::with_simd(contract = WidestVectors)]
 #[inline(always)]
 fn contract_in<S: Simd>(simd: S, kernel: &[Complex64], a: &[Complex64], b: &[Complex64]) -> f64 {
     let (a, last_a) = S::as_simd_c64s(&a[..kernel.len()]);

@@ -6,6 +6,7 @@ use pulp::Simd;
 use crate::band::hoppings::bloch::Bloch;
 use crate::band::line::Line;
 use crate::numerics::lanes::{Complexes, WIDTH};
+use crate::numerics::vectors::WidestVectors;
 
 /// [`Bloch::column_phases`] for each eight of the `k2`. The last repeats to fill its lanes.
 pub fn column_phases(bloch: &Bloch, k2: impl IntoIterator<Item = f64>) -> Vec<Vec<Complexes>> {
@@ -18,7 +19,7 @@ pub fn column_phases(bloch: &Bloch, k2: impl IntoIterator<Item = f64>) -> Vec<Ve
 }
 
 /// Writes the lower triangles of n x n matrices, column by column.
-#[pulp::with_simd(lower_triangle = pulp::Arch::new())]
+#[pulp::with_simd(lower_triangle = WidestVectors)]
 #[inline(always)]
 pub fn lower_triangle_in<S: Simd>(
     simd: S,

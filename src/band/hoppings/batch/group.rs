@@ -12,6 +12,7 @@ use crate::numerics::householder::Householder;
 use crate::numerics::lanes::{Complexes, Reals, brakets};
 use crate::numerics::ql::Eigensystem;
 use crate::numerics::tridiagonal::Tridiagonal;
+use crate::numerics::vectors::WidestVectors;
 
 pub struct Group {
     bands: Range<usize>,
@@ -92,7 +93,7 @@ impl Group {
     }
 }
 
-#[pulp::with_simd(solve = pulp::Arch::new())]
+#[pulp::with_simd(solve = WidestVectors)]
 #[inline(always)]
 fn solve_in<S: Simd>(simd: S, group: &mut Group, line: &Line, phases: &[Complexes]) -> Result<()> {
     let Group { orbitals, reduction, tridiagonal, spectrum, states, .. } = group;

@@ -8,6 +8,7 @@ use crate::band::line::Line;
 use crate::numerics::householder::Householder;
 use crate::numerics::lanes::{Complexes, Reals, fused_braket};
 use crate::numerics::tridiagonal::Tridiagonal;
+use crate::numerics::vectors::WidestVectors;
 
 pub struct OneBand {
     index: usize,
@@ -66,7 +67,7 @@ fn neighbours(tridiagonal: &Tridiagonal, index: usize) -> [Reals; 2] {
     tridiagonal.eigenvalues([index - 1, index + 1])
 }
 
-#[pulp::with_simd(solve = pulp::Arch::new())]
+#[pulp::with_simd(solve = WidestVectors)]
 #[inline(always)]
 fn solve_in<S: Simd>(simd: S, batch: &mut OneBand, line: &Line, phases: &[Complexes]) {
     lower_triangle(line, phases, batch.states.len(), &mut batch.reduction.matrix);
@@ -76,7 +77,7 @@ fn solve_in<S: Simd>(simd: S, batch: &mut OneBand, line: &Line, phases: &[Comple
     batch.reduction.expand(simd, &batch.tridiagonal.vector, &mut batch.states);
 }
 
-#[pulp::with_simd(response = pulp::Arch::new())]
+#[pulp::with_simd(response = WidestVectors)]
 #[inline(always)]
 fn response_in<S: Simd>(
     simd: S,
