@@ -5,7 +5,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
 
 use super::hermitian::{Eigensolver, braket};
-use super::small_products::{LEAST_ROWS, brakets, project_out, tiled_product};
+use super::small_products::{LEAST_ROWS, brakets, project_out, short_brakets, short_product, tiled_product};
 use crate::error::Result;
 
 /// The entries of the largest matrix that stays in the first-level cache beside the columns that it multiplies.
@@ -23,25 +23,14 @@ fn view_mut(matrix: &mut [Complex64], rows: usize) -> MatMut<'_, Complex64> {
 
 /// `out` = a b, where a and `out` have so many `rows`.
 pub fn product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
-    if let ([a11, a21, a12, a22], [b11, b21, b12, b22], 2) = (a, b, rows) {
-        out.copy_from_slice(&[
-            a11 * b11 + a12 * b21,
-            a21 * b11 + a22 * b21,
-            a11 * b12 + a12 * b22,
-            a21 * b12 + a22 * b22,
-        ]);
-    } else if a.len() > SMALL {
-        let a = view(a, rows);
-        matmul(view_mut(out, rows), Accum::Replace, a, view(b, a.ncols()), Complex64::ONE, Par::Seq);
-    } else if rows >= LEAST_ROWS {
-        tiled_product(out, a, b, rows);
-    } else {
-        let mut factors = b.iter();
-        for column in out.chunks_exact_mut(rows) {
-            column.fill(Complex64::ZERO);
-            for (term, factor) in a.chunks_exact(rows).zip(&mut factors) {
-                column.iter_mut().zip(term).for_each(|(sum, entry)| *sum += entry * factor);
-            }
+    match rows {
+        1 => short_product::<1>(out, a, b),
+        2 => short_product::<2>(out, a, b),
+        3 => short_product::<3>(out, a, b),
+        _ if a.len() <= SMALL => tiled_product(out, a, b, rows),
+        _ => {
+            let a = view(a, rows);
+            matmul(view_mut(out, rows), Accum::Replace, a, view(b, a.ncols()), Complex64::ONE, Par::Seq);
         }
     }
 }
@@ -50,22 +39,22 @@ pub fn product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: us
 pub fn adjoint_product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
     /// With more columns than this on both sides, a blocked product gains more than its planning costs.
     const NARROW: usize = 4;
-    if rows < LEAST_ROWS {
-        let overlaps =
-            b.chunks_exact(rows).flat_map(|ket| a.chunks_exact(rows).map(move |bra| braket(bra, ket)));
-        out.iter_mut().zip(overlaps).for_each(|(out, overlap)| *out = overlap);
-    } else if a.len().min(b.len()) <= NARROW * rows {
-        brakets(out, a, b, rows);
-    } else {
-        let a = view(a, rows);
-        matmul(
-            view_mut(out, a.ncols()),
-            Accum::Replace,
-            a.adjoint(),
-            view(b, rows),
-            Complex64::ONE,
-            Par::Seq,
-        );
+    match rows {
+        1 => short_brakets::<1>(out, a, b),
+        2 => short_brakets::<2>(out, a, b),
+        3 => short_brakets::<3>(out, a, b),
+        _ if a.len().min(b.len()) <= NARROW * rows => brakets(out, a, b, rows),
+        _ => {
+            let bras = view(a, rows).adjoint();
+            matmul(
+                view_mut(out, bras.nrows()),
+                Accum::Replace,
+                bras,
+                view(b, rows),
+                Complex64::ONE,
+                Par::Seq,
+            );
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 //! library spends as long on planning a product as on making it.
 
 use bytemuck::cast;
+use multiversion::multiversion;
 use num_complex::Complex64;
 use pulp::Simd;
 
@@ -71,13 +72,19 @@ fn tile<S: Simd, const VECTORS: usize, const COLUMNS: usize>(
     let mut of_real = [[simd.splat_f64s(0.0); VECTORS]; COLUMNS];
     let mut of_imaginary = of_real;
     for (k, column) in (0..factors[0].len()).zip(a.chunks_exact(rows)) {
+        let mut vectors = [simd.splat_f64s(0.0); VECTORS];
         for v in 0..VECTORS {
-            let vector: S::f64s = cast(S::as_simd_c64s(&column[tops[v]..][..S::C64_LANES]).0[0]);
-            for n in 0..COLUMNS {
-                let factor = factors[n][k];
-                of_real[n][v] = simd.mul_add_e_f64s(vector, simd.splat_f64s(factor.re), of_real[n][v]);
-                of_imaginary[n][v] =
-                    simd.mul_add_e_f64s(vector, simd.splat_f64s(factor.im), of_imaginary[n][v]);
+            vectors[v] = vector_at::<S>(column, tops[v]);
+        }
+        // In this order one register serves all the factors, and no sum has to leave its own.
+        for n in 0..COLUMNS {
+            let real = simd.splat_f64s(factors[n][k].re);
+            for v in 0..VECTORS {
+                of_real[n][v] = simd.mul_add_e_f64s(vectors[v], real, of_real[n][v]);
+            }
+            let imaginary = simd.splat_f64s(factors[n][k].im);
+            for v in 0..VECTORS {
+                of_imaginary[n][v] = simd.mul_add_e_f64s(vectors[v], imaginary, of_imaginary[n][v]);
             }
         }
     }
@@ -88,6 +95,12 @@ fn tile<S: Simd, const VECTORS: usize, const COLUMNS: usize>(
             S::as_mut_simd_c64s(slot).0[0] = simd.add_c64s(cast(of_real[n][v]), turned);
         }
     }
+}
+
+/// The real and imaginary parts of a `column`'s entries from `first` on, as many as fill a vector.
+#[inline(always)]
+fn vector_at<S: Simd>(column: &[Complex64], first: usize) -> S::f64s {
+    cast(S::as_simd_c64s(&column[first..][..S::C64_LANES]).0[0])
 }
 
 #[inline(always)]
@@ -101,15 +114,78 @@ fn braket<S: Simd>(simd: S, bra: &[Complex64], ket: &[Complex64]) -> Complex64 {
     simd.reduce_sum_c64s(sum)
 }
 
-/// `out` = a† b, where a and b have so many `rows`. It suits a small result.
+/// `out` = a† b, where a and b have so many `rows`, and at least [`LEAST_ROWS`]. It suits a small result.
 #[pulp::with_simd(brakets = WidestVectors)]
 #[inline(always)]
 pub fn brakets_in<S: Simd>(simd: S, out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
-    for (column, ket) in out.chunks_exact_mut(a.len() / rows).zip(b.chunks_exact(rows)) {
-        for (out, bra) in column.iter_mut().zip(a.chunks_exact(rows)) {
-            *out = braket(simd, bra, ket);
+    let bras = a.len() / rows;
+    let mut done = 0;
+    while done * rows < b.len() {
+        let out = &mut out[done * bras..];
+        let kets = &b[done * rows..];
+        done += if kets.len() >= 3 * rows {
+            brakets_of::<S, 3>(simd, out, a, kets, [rows, bras])
+        } else if kets.len() >= 2 * rows {
+            brakets_of::<S, 2>(simd, out, a, kets, [rows, bras])
+        } else {
+            brakets_of::<S, 1>(simd, out, a, kets, [rows, bras])
+        };
+    }
+}
+
+/// The columns of a† b for the first few of b, and their number.
+#[inline(always)]
+fn brakets_of<S: Simd, const KETS: usize>(
+    simd: S,
+    out: &mut [Complex64],
+    a: &[Complex64],
+    b: &[Complex64],
+    [rows, bras]: [usize; 2],
+) -> usize {
+    /// From some place on, it hides the lanes of a last vector that the one before it had too.
+    const MASK: [f64; 16] = [0., 0., 0., 0., 0., 0., 0., 0., 1., 1., 1., 1., 1., 1., 1., 1.];
+    let last = rows - S::C64_LANES;
+    let repeated = rows.next_multiple_of(S::C64_LANES) - rows;
+    let mask = S::as_simd_f64s(&MASK[8 - 2 * repeated..]).0[0];
+    let mut kets = [b; KETS];
+    let mut whole_kets: [&[S::c64s]; KETS] = [&[]; KETS];
+    for n in 0..KETS {
+        kets[n] = &b[n * rows..][..rows];
+        whole_kets[n] = S::as_simd_c64s(&kets[n][..last + repeated]).0;
+    }
+    for m in 0..bras {
+        let bra = &a[m * rows..][..rows];
+        // Like parts of the bra and the ket give the real part, and unlike ones the imaginary part.
+        let mut sums = [[simd.splat_f64s(0.0); 2]; KETS];
+        let parts = with_turned(simd, simd.mul_f64s(mask, vector_at::<S>(bra, last)));
+        for n in 0..KETS {
+            add_products(simd, &mut sums[n], parts, vector_at::<S>(kets[n], last));
+        }
+        for (index, &bra) in S::as_simd_c64s(&bra[..last + repeated]).0.iter().enumerate() {
+            let parts = with_turned(simd, cast(bra));
+            for n in 0..KETS {
+                add_products(simd, &mut sums[n], parts, cast(whole_kets[n][index]));
+            }
+        }
+        for n in 0..KETS {
+            let like = simd.reduce_sum_c64s(cast(sums[n][0]));
+            let unlike = simd.reduce_sum_c64s(cast(sums[n][1]));
+            out[n * bras + m] = Complex64::new(like.re + like.im, unlike.re + unlike.im);
         }
     }
+    KETS
+}
+
+/// z and i z.
+#[inline(always)]
+fn with_turned<S: Simd>(simd: S, z: S::f64s) -> [S::f64s; 2] {
+    [z, cast(simd.swap_re_im_c64s(simd.conj_c64s(cast(z))))]
+}
+
+#[inline(always)]
+fn add_products<S: Simd>(simd: S, sums: &mut [S::f64s; 2], factors: [S::f64s; 2], vector: S::f64s) {
+    sums[0] = simd.mul_add_e_f64s(factors[0], vector, sums[0]);
+    sums[1] = simd.mul_add_e_f64s(factors[1], vector, sums[1]);
 }
 
 /// Takes from each of some `columns` its part along a `unit` vector.
@@ -127,5 +203,72 @@ pub fn project_out_in<S: Simd>(simd: S, unit: &[Complex64], columns: &mut [Compl
         for (entry, unit) in last.iter_mut().zip(last_unit) {
             *entry += overlap * unit;
         }
+    }
+}
+
+/// `out` = a b, where a and `out` have too few `ROWS` for a vector.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+pub fn short_product<const ROWS: usize>(out: &mut [Complex64], a: &[Complex64], b: &[Complex64]) {
+    let mut factors = b.iter();
+    for column in out.as_chunks_mut::<ROWS>().0 {
+        let mut sums = [Complex64::ZERO; ROWS];
+        for (term, factor) in a.as_chunks::<ROWS>().0.iter().zip(&mut factors) {
+            for row in 0..ROWS {
+                sums[row] += term[row] * factor;
+            }
+        }
+        *column = sums;
+    }
+}
+
+/// `out` = a† b, where a and b have as few.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+pub fn short_brakets<const ROWS: usize>(out: &mut [Complex64], a: &[Complex64], b: &[Complex64]) {
+    let mut entries = out.iter_mut();
+    for ket in b.as_chunks::<ROWS>().0 {
+        for (bra, entry) in a.as_chunks::<ROWS>().0.iter().zip(&mut entries) {
+            let mut sum = Complex64::ZERO;
+            for row in 0..ROWS {
+                sum += bra[row].conj() * ket[row];
+            }
+            *entry = sum;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pulp::{Scalar128b, Scalar256b, Scalar512b};
+
+    use super::*;
+
+    fn assert_products_are_their_sums(simd: impl Simd) {
+        let mut random = fastrand::Rng::with_seed(2);
+        for (extra, columns) in ndarray::indices([9, 7]) {
+            let rows = LEAST_ROWS + extra;
+            let mut matrix = |columns: usize| -> Vec<Complex64> {
+                (0..rows * columns).map(|_| Complex64::new(random.f64() - 0.5, random.f64() - 0.5)).collect()
+            };
+            let a = matrix(rows);
+            let b = matrix(columns + 1);
+            let mut plain = b.clone();
+            let mut adjoint = b.clone();
+            tiled_product_in(simd, &mut plain, &a, &b, rows);
+            brakets_in(simd, &mut adjoint, &a, &b, rows);
+            for (n, m) in ndarray::indices([columns + 1, rows]) {
+                let sum = |entry: &dyn Fn(usize) -> Complex64| {
+                    (0..rows).map(|k| entry(k) * b[n * rows + k]).sum::<Complex64>()
+                };
+                assert!((plain[n * rows + m] - sum(&|k| a[k * rows + m])).norm() < 1e-14);
+                assert!((adjoint[n * rows + m] - sum(&|k| a[m * rows + k].conj())).norm() < 1e-14);
+            }
+        }
+    }
+
+    #[test]
+    fn vectors_of_any_width_serve_any_number_of_rows() {
+        assert_products_are_their_sums(Scalar128b);
+        assert_products_are_their_sums(Scalar256b);
+        assert_products_are_their_sums(Scalar512b);
     }
 }
