@@ -89,14 +89,21 @@ impl Householder {
         }
     }
 
-    /// Writes Q z.
+    /// Writes Q z for each of some vectors z.
     #[inline(always)]
     pub fn expand<S: Simd>(&self, simd: S, z: &[Reals], out: &mut [Complexes]) {
-        for ((out, &phase), &z) in out.iter_mut().zip(&self.phases).zip(z) {
-            *out = phase * z;
-        }
-        for k in (0..self.size - 1).rev() {
-            self.reflect(simd, k, out);
+        /// The entries that stay in the first-level cache while the reflections pass.
+        const IN_CACHE: usize = 150;
+        let together = IN_CACHE.div_ceil(self.size) * self.size;
+        for (z, out) in z.chunks(together).zip(out.chunks_mut(together)) {
+            for ((out, &phase), &z) in out.iter_mut().zip(self.phases.iter().cycle()).zip(z) {
+                *out = phase * z;
+            }
+            for k in (0..self.size - 1).rev() {
+                for vector in out.chunks_exact_mut(self.size) {
+                    self.reflect(simd, k, vector);
+                }
+            }
         }
     }
 

@@ -133,6 +133,18 @@ impl Complexes {
         self.im.0[lane] = value.im;
     }
 
+    /// The real and the imaginary parts in the lanes of the processor's `v`th vector.
+    #[inline(always)]
+    pub fn vectors<S: Simd>(&self, v: usize) -> [S::f64s; 2] {
+        [cast_slice(&self.re.0)[v], cast_slice(&self.im.0)[v]]
+    }
+
+    #[inline(always)]
+    pub fn set_vectors<S: Simd>(&mut self, v: usize, [re, im]: [S::f64s; 2]) {
+        cast_slice_mut(&mut self.re.0)[v] = re;
+        cast_slice_mut(&mut self.im.0)[v] = im;
+    }
+
     /// This in the `chosen` lanes, and the `other` in the rest.
     #[inline(always)]
     pub fn or_else(&self, chosen: [bool; WIDTH], other: Self) -> Self {
@@ -258,14 +270,21 @@ pub fn brakets_in<S: Simd>(
         for first_bra in (0..bra_count).step_by(2) {
             let rows = [first_bra, (first_bra + 1).min(bra_count - 1)];
             let two_bras = [&bras[rows[0] * length..][..length], &bras[rows[1] * length..][..length]];
-            let mut sums = [Complexes::default(); 4];
-            for index in 0..length {
-                for pair in 0..4 {
-                    sums[pair].add_product(simd, two_bras[pair % 2][index].conj(), two_kets[pair / 2][index]);
+            // A vector of lanes at a time, since four whole sums would not fit in the registers.
+            for v in 0..WIDTH / S::F64_LANES {
+                let mut sums = [[simd.splat_f64s(0.0); 2]; 4];
+                for index in 0..length {
+                    for (pair, [re, im]) in sums.iter_mut().enumerate() {
+                        let [bra_re, bra_im] = two_bras[pair % 2][index].vectors::<S>(v);
+                        let [ket_re, ket_im] = two_kets[pair / 2][index].vectors::<S>(v);
+                        *re = simd.mul_add_e_f64s(bra_im, ket_im, simd.mul_add_e_f64s(bra_re, ket_re, *re));
+                        *im = simd.mul_add_e_f64s(bra_re, ket_im, *im);
+                        *im = simd.mul_add_e_f64s(simd.neg_f64s(bra_im), ket_re, *im);
+                    }
                 }
-            }
-            for pair in 0..4 {
-                out[columns[pair / 2] * bra_count + rows[pair % 2]] = sums[pair];
+                for pair in 0..4 {
+                    out[columns[pair / 2] * bra_count + rows[pair % 2]].set_vectors::<S>(v, sums[pair]);
+                }
             }
         }
     }

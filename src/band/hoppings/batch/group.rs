@@ -100,9 +100,7 @@ fn solve_in<S: Simd>(simd: S, group: &mut Group, line: &Line, phases: &[Complexe
     lower_triangle(line, phases, *orbitals, &mut reduction.matrix);
     reduction.reduce(simd, tridiagonal);
     spectrum.solve(tridiagonal)?;
-    for (state, vector) in states.chunks_exact_mut(*orbitals).zip(spectrum.vectors.chunks_exact(*orbitals)) {
-        reduction.expand(simd, vector, state);
-    }
+    reduction.expand(simd, &spectrum.vectors, states);
     Ok(())
 }
 
