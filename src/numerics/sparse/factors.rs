@@ -6,11 +6,12 @@
 
 use std::array::from_fn;
 
-use multiversion::multiversion;
+use pulp::Simd;
 
 use super::matrix::{Place, Sparse};
 use super::pattern::Pattern;
 use crate::numerics::lanes::{Complexes, Reals, WIDTH};
+use crate::numerics::vectors::WidestVectors;
 
 pub struct Factors<'a> {
     pattern: &'a Pattern,
@@ -70,8 +71,14 @@ fn inverse_of(pivot: Reals) -> Reals {
 }
 
 /// Returns the number of D's negative eigenvalues, and about the size of its least.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn factorise(factors: &mut Factors, matrix: &Sparse, shift: Reals) -> (Reals, Reals) {
+#[pulp::with_simd(factorise = WidestVectors)]
+#[inline(always)]
+fn factorise_in<S: Simd>(
+    simd: S,
+    factors: &mut Factors<'_>,
+    matrix: &Sparse<'_>,
+    shift: Reals,
+) -> (Reals, Reals) {
     let pattern = factors.pattern;
     factors.entries.fill(Complexes::default());
     factors.inverse.fill(-shift);
@@ -88,7 +95,7 @@ fn factorise(factors: &mut Factors, matrix: &Sparse, shift: Reals) -> (Reals, Re
     let mut negatives = Reals::default();
     let mut least = Reals::splat(f64::INFINITY);
     for index in 0..pattern.size() {
-        let pivot = inverse[index] - eliminate(pattern, index, lower, inverse, coupling, row);
+        let pivot = inverse[index] - eliminate(simd, pattern, index, lower, inverse, coupling, row);
         if pattern.ends_pair[index] {
             let before = inverse[index - 1];
             let beside = coupling[index] + std::mem::take(&mut row[index - 1]);
@@ -114,7 +121,8 @@ fn factorise(factors: &mut Factors, matrix: &Sparse, shift: Reals) -> (Reals, Re
 
 /// Turns a row of H into that of L, and returns what its diagonal loses. `row` gathers the corrections from earlier columns.
 #[inline(always)]
-fn eliminate(
+fn eliminate<S: Simd>(
+    simd: S,
     pattern: &Pattern,
     index: usize,
     lower: &mut [Complexes],
@@ -135,14 +143,16 @@ fn eliminate(
             let second = lower[next_home] + std::mem::take(&mut row[column + 1]);
             let both = lower[above].iter().zip(&lower[next_home - rows.len()..next_home]);
             for (&target, (&left, &right)) in rows.iter().zip(both) {
-                row[target as usize] -= left.conj() * first + right.conj() * second;
+                let entry = &mut row[target as usize];
+                entry.add_product(simd, left.conj(), -first);
+                entry.add_product(simd, right.conj(), -second);
             }
             lower[home] = first * inverse[column] + second * coupling[column + 1];
             lower[next_home] = first * coupling[column + 1].conj() + second * inverse[column + 1];
             loss = loss + (product(first, lower[home]) + product(second, lower[next_home]));
         } else {
             for (&target, &entry) in rows.iter().zip(&lower[above]) {
-                row[target as usize] -= entry.conj() * first;
+                row[target as usize].add_product(simd, entry.conj(), -first);
             }
             lower[home] = first * inverse[column];
             loss = loss + product(first, lower[home]);
@@ -151,15 +161,17 @@ fn eliminate(
     loss
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn solve(Factors { pattern, entries, inverse, .. }: &Factors, x: &mut [Complexes]) {
+#[pulp::with_simd(solve = WidestVectors)]
+#[inline(always)]
+fn solve_in<S: Simd>(simd: S, factors: &Factors<'_>, x: &mut [Complexes]) {
+    let Factors { pattern, entries, inverse, .. } = factors;
     let (lower, coupling) = entries.split_at(pattern.entries());
     let mut before = Complexes::default();
     for index in 0..pattern.size() {
         let own = x[index];
         let column = pattern.column(index);
         for (&row, &entry) in pattern.rows[column.clone()].iter().zip(&lower[column]) {
-            x[row as usize] -= entry * own;
+            x[row as usize].add_product(simd, entry, -own);
         }
         x[index] = own * inverse[index];
         if pattern.ends_pair[index] {
@@ -169,11 +181,11 @@ fn solve(Factors { pattern, entries, inverse, .. }: &Factors, x: &mut [Complexes
         before = own;
     }
     for index in (0..pattern.size()).rev() {
-        let mut sum = x[index];
         let column = pattern.column(index);
+        let mut sum = Complexes::default();
         for (&row, &entry) in pattern.rows[column.clone()].iter().zip(&lower[column]) {
-            sum -= entry.conj() * x[row as usize];
+            sum.add_product(simd, entry.conj(), x[row as usize]);
         }
-        x[index] = sum;
+        x[index] -= sum;
     }
 }

@@ -1,9 +1,10 @@
 //! Eight sparse Hermitian matrices, one in each lane.
 
-use multiversion::multiversion;
 use num_complex::Complex64;
+use pulp::Simd;
 
 use crate::numerics::lanes::Complexes;
+use crate::numerics::vectors::WidestVectors;
 
 /// A row and a column that is not beyond it.
 pub type Place = [u32; 2];
@@ -36,19 +37,26 @@ impl Sparse<'_> {
     }
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn apply(matrix: &Sparse, vector: &[Complexes], image: &mut [Complexes]) {
+#[pulp::with_simd(apply = WidestVectors)]
+#[inline(always)]
+fn apply_in<S: Simd>(simd: S, matrix: &Sparse<'_>, vector: &[Complexes], image: &mut [Complexes]) {
     image.fill(Complexes::default());
     for &(place, value) in matrix.shared {
-        add_pair(place, Complexes::splat(value), vector, image);
+        add_pair(simd, place, Complexes::splat(value), vector, image);
     }
     for (&place, &value) in matrix.places.iter().zip(&matrix.values) {
-        add_pair(place, value, vector, image);
+        add_pair(simd, place, value, vector, image);
     }
 }
 
 #[inline(always)]
-fn add_pair([row, column]: Place, value: Complexes, vector: &[Complexes], image: &mut [Complexes]) {
-    image[row as usize] += value * vector[column as usize];
-    image[column as usize] += value.conj() * vector[row as usize];
+fn add_pair<S: Simd>(
+    simd: S,
+    [row, column]: Place,
+    value: Complexes,
+    vector: &[Complexes],
+    image: &mut [Complexes],
+) {
+    image[row as usize].add_product(simd, value, vector[column as usize]);
+    image[column as usize].add_product(simd, value.conj(), vector[row as usize]);
 }
