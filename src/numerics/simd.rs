@@ -115,6 +115,11 @@ pub fn largest_magnitude(values: &[f64]) -> f64 {
     fold(values, |most, x| larger(most, x.abs()), larger)
 }
 
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+pub fn scale(values: &mut [f64], factor: f64) {
+    values.iter_mut().for_each(|value| *value *= factor);
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,6 +1,7 @@
 //! A subspace on a mesh, as a frame V(k) at each point: J orthonormal columns in the basis of the bands. The frozen states
 //! come first, and the other columns are made of free states.
 
+use bytemuck::cast_slice_mut;
 use ndarray::Array2;
 use num_complex::Complex64;
 
@@ -12,6 +13,7 @@ use crate::numerics::hermitian::Eigensolver;
 use crate::numerics::matrices::{adjoint_product, orthonormalise, product};
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
+use crate::numerics::simd::scale;
 use crate::numerics::threads;
 
 /// The states to choose from, on one mesh.
@@ -70,7 +72,7 @@ impl Candidates {
                 None => from_behind.fill(Complex64::ZERO),
             }
             let root = step.weight.sqrt();
-            pair.iter_mut().for_each(|entry| *entry *= root);
+            scale(cast_slice_mut(pair), root);
         }
     }
 
