@@ -1,7 +1,9 @@
 //! Many matrices of one shape, such as one for each point of a mesh.
 
-use super::threads;
 use num_complex::Complex64;
+
+use super::pages::zeroed;
+use super::threads;
 
 type Fill<'a> = dyn Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync + 'a;
 
@@ -26,7 +28,7 @@ impl MatrixList {
 
     /// The same with any numbers of rows and columns.
     pub fn of_shape(count: usize, [size, columns]: [usize; 2], fill: &Fill) -> Self {
-        let mut entries = vec![Complex64::ZERO; count * size * columns];
+        let mut entries = zeroed(count * size * columns);
         let matrices = entries.chunks_exact_mut(size * columns).enumerate();
         threads::map_with(
             matrices,

@@ -11,13 +11,19 @@ const CACHE_LINE: usize = 64;
 /// An array of zeros whose memory is not touched until it is used, and so is first touched in parallel.
 pub fn zeros<T: Pod, D: Dimension>(shape: impl IntoDimension<Dim = D>) -> Array<T, D> {
     let shape = shape.into_dimension();
-    let mut values: Vec<T> = bytemuck::zeroed_vec(shape.size() + CACHE_LINE / size_of::<T>());
-    ask_for_huge_pages(bytemuck::cast_slice_mut(&mut values));
+    let values: Vec<T> = zeroed(shape.size() + CACHE_LINE / size_of::<T>());
     let range = on_a_cache_line(&values, shape.size());
     Array1::from(values)
         .slice_move(s![range])
         .into_shape_with_order(shape)
         .expect("the slice has the shape's size")
+}
+
+/// The same as a plain list, wherever it starts.
+pub fn zeroed<T: Pod>(length: usize) -> Vec<T> {
+    let mut values = bytemuck::zeroed_vec(length);
+    ask_for_huge_pages(bytemuck::cast_slice_mut(&mut values));
+    values
 }
 
 /// So many elements of a buffer, which grows if it must. They are zeros, or what an earlier use left.

@@ -1,5 +1,8 @@
 //! A group's overlaps M(k) = ⟨u_m(k)|u_n(k + e)⟩, and what they say whatever the gauge.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use ndarray::{Array3, Array4};
 use num_complex::Complex64;
 
@@ -33,7 +36,7 @@ pub struct GroupOverlaps {
     /// The length of that step.
     pub across: Option<f64>,
     /// By point and step. Points are counted row by row.
-    pub matrices: MatrixList,
+    matrices: Arc<MatrixList>,
     /// For each of those, the points one step back and one step on.
     neighbours: Vec<[usize; 2]>,
 }
@@ -62,7 +65,13 @@ impl GroupOverlaps {
         let neighbours = (0..count).map(place).map(|(site, step)| {
             [-1, 1].map(|sign| mesh.point(mesh.neighbour(site, steps[step].indices.map(|n| sign * n))))
         });
-        Self { mesh: mesh.clone(), neighbours: neighbours.collect(), steps, across, matrices }
+        Self {
+            mesh: mesh.clone(),
+            neighbours: neighbours.collect(),
+            steps,
+            across,
+            matrices: Arc::new(matrices),
+        }
     }
 
     /// From `states[[i, j, band, orbital]]`, the coefficients c.
@@ -101,6 +110,19 @@ impl GroupOverlaps {
 
     pub fn ahead(&self, point: usize, step: usize) -> usize {
         self.neighbours[point * self.steps.len() + step][1]
+    }
+
+    /// Those among some of the `bands`.
+    pub fn among(&self, bands: Range<usize>) -> Self {
+        if bands.len() == self.bands() {
+            return self.clone();
+        }
+        Self::new(&self.mesh, self.across, bands.len(), |site, step, matrix| {
+            let whole = self.at(self.mesh.point(site), step).chunks_exact(self.bands()).skip(bands.start);
+            for (column, whole) in matrix.chunks_exact_mut(bands.len()).zip(whole) {
+                column.copy_from_slice(&whole[bands.clone()]);
+            }
+        })
     }
 
     /// U(k)† M U(k + e), for the columns of the `gauge` U from `first` on.

@@ -6,7 +6,6 @@ use num_complex::Complex64;
 use super::Overlaps;
 use super::seed::{Restart, RestartSubspace};
 use crate::error::{Error, Result};
-use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
 use crate::model::subject::Subject;
@@ -104,12 +103,7 @@ impl Subspace for EntangledRun<'_> {
         let mesh = &all.mesh;
         let functions = self.wanted.functions;
         let within = self.windows.bands(mesh, self.energies.view(), functions)?;
-        let overlaps = GroupOverlaps::new(mesh, all.across, within.len(), |site, step, matrix| {
-            let whole = all.at(mesh.point(site), step).chunks_exact(all.bands()).skip(within.start);
-            for (column, whole) in matrix.chunks_exact_mut(within.len()).zip(whole) {
-                column.copy_from_slice(&whole[within.clone()]);
-            }
-        });
+        let overlaps = all.among(within.clone());
         let first = self.bands()[0] + within.start;
         let energies = self.energies.slice(s![.., within.clone()]).as_standard_layout().into_owned();
         let in_window = InWindow { overlaps, energies, first, trial: self.trial(first, within.len())? };
