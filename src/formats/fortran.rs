@@ -79,15 +79,29 @@ pub fn fields(line: &str) -> Vec<&str> {
     fields
 }
 
-fn without_spaces(text: &str) -> &str {
-    &text[text.bytes().take_while(|&byte| byte == b' ').count()..]
+/// The number of spaces that some `text` starts with, up to eight.
+fn indent(text: &[u8]) -> usize {
+    let others = |word: &[u8; 8]| u64::from_le_bytes(*word) ^ u64::from_le_bytes([b' '; 8]);
+    text.first_chunk().map_or(0, |word| others(word).trailing_zeros() as usize / 8)
 }
 
-/// The finite number that some `text` starts with, its field, and the text after it.
-fn plain_number(text: &str) -> Option<(f64, &str, &str)> {
-    let text = without_spaces(text);
-    let (value, length) = fast_float2::parse_partial::<f64, _>(text).ok()?;
-    value.is_finite().then(|| (value, &text[..length], &text[length..]))
+/// The finite number that some `text` starts with, and the text after it. Signs come at random, so no branch asks for them.
+#[inline(always)]
+fn plain_number(text: &[u8]) -> Option<(f64, &[u8])> {
+    let text = &text[indent(text)..];
+    let minus = usize::from(*text.first()? == b'-');
+    let digits = Some(&text[minus..]).filter(|rest| rest.first().is_some_and(u8::is_ascii_digit))?;
+    let (size, length) = fast_float2::parse_partial::<f64, _>(digits).ok()?;
+    size.is_finite().then(|| (size * [1.0, -1.0][minus], &digits[length..]))
+}
+
+/// Two such numbers that fill the first line of some `text`, and its length.
+#[inline(always)]
+fn plain_pair(text: &[u8]) -> Option<([f64; 2], usize)> {
+    let (first, rest) = plain_number(text)?;
+    let (second, rest) = plain_number(rest.strip_prefix(b" ")?)?;
+    let rest = rest.strip_prefix(b"\n").or_else(|| rest[indent(rest)..].strip_prefix(b"\n"))?;
+    Some(([first, second], text.len() - rest.len()))
 }
 
 fn decimals(field: &str) -> usize {
@@ -123,7 +137,6 @@ impl Digits {
 }
 
 /// A cursor over the rows of a file, which passes over blank lines and comments.
-#[derive(Clone)]
 pub struct Rows<'a> {
     text: &'a Text,
     /// The text after the current line.
@@ -150,12 +163,6 @@ impl<'a> Rows<'a> {
         let first = text.lines().find(|(_, line)| !line.trim().is_empty());
         let in_words = |line: &str| line.split_whitespace().next().is_some_and(|word| real(word).is_err());
         Self::new(text, first.filter(|(_, line)| in_words(line)).map_or(1, |(number, _)| number))
-    }
-
-    /// The cursor after so many more `lines`, if the file has them.
-    pub fn further_on(&self, lines: usize) -> Option<Self> {
-        let end = memchr::memchr_iter(b'\n', self.rest.as_bytes()).nth(lines.checked_sub(1)?)?;
-        Some(Self { rest: &self.rest[end + 1..], line: self.line + lines, ..self.clone() })
     }
 
     /// The next row's number, that row, and the text after it.
@@ -207,20 +214,23 @@ impl<'a> Rows<'a> {
         self.fields.clear();
     }
 
-    /// Moves to a row of two reals in columns of some `width`, and reads them. A file can have millions, and nearly all
-    /// are two plain numbers, so those skip the search for comments and for fields that touch.
-    pub fn pair(&mut self, what: &str, width: usize) -> Result<[f64; 2]> {
-        if let Some((re, first, rest)) = plain_number(self.rest)
-            && rest.starts_with(' ')
-            && let Some((im, second, rest)) = plain_number(rest)
-            && let Some(rest) = without_spaces(rest).strip_prefix('\n')
-        {
-            self.move_to(self.line + 1, &self.rest[..self.rest.len() - rest.len() - 1], rest);
-            self.fields.extend([first, second]);
-            return Ok([re, im]);
+    /// Moves past at `most` so many rows of two plain numbers, for as long as `take` takes them. A file can have millions, so
+    /// these skip the search for comments and for fields that touch. Any other row is left to [`Self::expect`].
+    pub fn take_plain_pairs(&mut self, most: usize, mut take: impl FnMut([f64; 2]) -> bool) {
+        // Only an ended last line needs no comparison with the digits of the others.
+        if !self.text.content.ends_with('\n') {
+            return;
         }
-        self.expect(what, &[width; 2])?;
-        Ok([self.real(0)?, self.real(1)?])
+        let mut done = 0;
+        for _ in 0..most {
+            let Some((_, length)) = plain_pair(&self.rest.as_bytes()[done..]).filter(|(pair, _)| take(*pair))
+            else {
+                break;
+            };
+            done += length;
+            self.line += 1;
+        }
+        self.rest = &self.rest[done..];
     }
 
     /// Moves to a row of as many fields as there are `widths`. Those are the columns of the Fortran

@@ -4,6 +4,7 @@ mod atoms;
 mod built_in;
 pub mod elements;
 mod fortran;
+mod pieces;
 mod poscar;
 mod text;
 mod toml_model;

@@ -20,15 +20,7 @@ pub struct Text {
 impl Text {
     /// Reads a file, which may be gzipped, in UTF-8, UTF-16 or Latin-1.
     pub fn read(path: &Path) -> Result<Self> {
-        let file = File::open(path).map_err(|fault| match fault.kind() {
-            ErrorKind::NotFound => Error::file(path, None, "no such file"),
-            _ => Error::io(path)(fault),
-        })?;
-        let metadata = file.metadata().map_err(Error::io(path))?;
-        if metadata.is_dir() {
-            return Err(Error::file(path, None, "this is a directory; name the model's file"));
-        }
-        check_size(path, metadata.len())?;
+        let (file, _) = open(path)?;
         let mut bytes = read_all(file).map_err(Error::io(path))?;
         if bytes.starts_with(&[0x1f, 0x8b]) {
             let damaged = |fault| {
@@ -89,6 +81,20 @@ impl Text {
     pub fn error(&self, line: impl Into<Option<usize>>, message: impl Into<String>) -> Error {
         Error::file(&self.path, line.into(), message)
     }
+}
+
+/// A file that is not too long to read, and its length.
+pub fn open(path: &Path) -> Result<(File, u64)> {
+    let file = File::open(path).map_err(|fault| match fault.kind() {
+        ErrorKind::NotFound => Error::file(path, None, "no such file"),
+        _ => Error::io(path)(fault),
+    })?;
+    let metadata = file.metadata().map_err(Error::io(path))?;
+    if metadata.is_dir() {
+        return Err(Error::file(path, None, "this is a directory; name the model's file"));
+    }
+    check_size(path, metadata.len())?;
+    Ok((file, metadata.len()))
 }
 
 /// What a character pasted from a paper or a web page stands for.

@@ -139,7 +139,7 @@ fn read_projections(text: &Text, bands: usize, k_points: usize) -> Result<Array3
         let projection = index(&rows, 1, "projection", projections)?;
         let point = index(&rows, 2, "k point", k_points)?;
         let value = Complex64::new(rows.real(3)?, rows.real(4)?);
-        if value.norm() > crate::limits::MAGNITUDE {
+        if value.norm_sqr() > crate::limits::MAGNITUDE.powi(2) {
             return Err(rows.error("this projection is past the limit of 1e60 in size"));
         }
         if !std::mem::replace(&mut values[[point, projection, band]], value).is_nan() {

@@ -1,15 +1,15 @@
 //! `SEED.mmn` and `SEED.eig`: the overlaps and the energies that a first-principles code hands to Wannier90.
 
-use std::iter::successors;
 use std::ops::Range;
+use std::path::Path;
 
 use num_complex::Complex64;
 
 use crate::error::Result;
-use crate::formats::fortran::Rows;
+use crate::formats::fortran::{Rows, fields, uncommented};
+use crate::formats::pieces::Pieces;
 use crate::formats::text::Text;
 use crate::limits;
-use crate::numerics::threads;
 
 /// ⟨u(k)|u(k' + G)⟩ of the chosen bands, between k points that are counted from 0.
 pub struct Overlap {
@@ -28,70 +28,71 @@ pub struct Mmn {
 
 /// After a title and the counts, each block is "k k' G1 G2 G3" and a matrix, one entry to a row. Only the
 /// entries between the first and the last `chosen` band, counted from 1, are kept.
-pub fn read(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
+pub fn read(file: &Path, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
+    read_in_pieces(file, chosen, k_points)
+        .map_or_else(|| read_whole(&Text::read(file)?, chosen, k_points), Ok)
+}
+
+fn read_whole(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
     let mut rows = Rows::after_title(text);
-    let bands = rows.count("the numbers of bands, k points and neighbours")?;
-    let points = rows.positive(1, "the number of k points")?;
-    let neighbours = rows.positive(2, "the number of neighbours")?;
-    if points != k_points {
-        return Err(rows.error(format!(
-            "this file has {points} k points, but the .win has {k_points}; use the files of one run"
-        )));
-    }
-    let [first, last] = chosen.unwrap_or([1, bands]);
-    if let Some(band) = [first, last].into_iter().find(|band| !(1..=bands).contains(band)) {
-        return Err(rows.error(format!(
-            "there is no band {band}: this file's bands are numbered 1 to {bands}, without those of exclude_bands"
-        )));
-    }
-    let blocks = points.saturating_mul(neighbours);
-    let entries = bands.saturating_mul(bands);
-    // No row is shorter than "0 0\n".
-    if blocks.saturating_mul(entries).saturating_mul(4) > text.content.len() {
-        return Err(rows.error(format!(
-            "the file is cut short: it is too small for {blocks} matrices of {bands} x {bands}"
-        )));
-    }
-    let layout = Layout { bands, points, kept: first - 1..last };
-    let overlaps =
-        layout.on_all_threads(&rows, blocks).map_or_else(|| layout.read_to_end(rows, blocks), Ok)?;
-    Ok(Mmn { bands, overlaps })
+    let layout = Layout::read(&mut rows, text.content.len(), chosen, k_points)?;
+    let overlaps = (0..layout.blocks).map(|_| layout.read_block(&mut rows)).collect::<Result<_>>()?;
+    rows.finish()?;
+    Ok(Mmn { bands: layout.bands, overlaps })
+}
+
+fn read_in_pieces(file: &Path, chosen: Option<[usize; 2]>, k_points: usize) -> Option<Mmn> {
+    let starts_block = |line: &[u8]| {
+        !line.contains(&b'.') && str::from_utf8(line).is_ok_and(|line| fields(uncommented(line)).len() == 5)
+    };
+    let (pieces, head) = Pieces::new(file, starts_block)?;
+    let mut rows = Rows::after_title(&head);
+    let layout = Layout::read(&mut rows, pieces.length(), chosen, k_points).ok().filter(|_| rows.at_end())?;
+    let overlaps = pieces.read(layout.blocks, |text| {
+        let mut rows = Rows::new(text, 0);
+        let mut overlaps = Vec::new();
+        while !rows.at_end() {
+            overlaps.push(layout.read_block(&mut rows).ok()?);
+        }
+        rows.finish().ok().map(|()| overlaps)
+    })?;
+    Some(Mmn { bands: layout.bands, overlaps })
 }
 
 struct Layout {
     bands: usize,
     points: usize,
+    blocks: usize,
     /// The chosen bands, counted from 0.
     kept: Range<usize>,
 }
 
 impl Layout {
-    /// In pieces that start where they would if every line held a row. Any other file, sound or not, is left to one thread.
-    fn on_all_threads(&self, rows: &Rows, blocks: usize) -> Option<Vec<Overlap>> {
-        const LINES: usize = 4000;
-        let lines_of_block = 1 + self.bands * self.bands;
-        let piece = LINES.div_ceil(lines_of_block);
-        let lines = piece * lines_of_block;
-        let count = blocks.div_ceil(piece);
-        let starts = successors(Some(rows.clone()), |rows| rows.further_on(lines)).take(count);
-        let pieces = threads::map(starts.enumerate(), |(number, mut rows)| {
-            if number + 1 == count {
-                return self.read_to_end(rows, blocks - number * piece).ok();
-            }
-            let end = rows.line + lines;
-            self.read_blocks(&mut rows, piece).ok().filter(|_| rows.line == end)
-        });
-        let pieces: Vec<_> = pieces.into_iter().collect::<Option<_>>()?;
-        (pieces.len() == count).then(|| pieces.into_iter().flatten().collect())
-    }
-
-    fn read_to_end(&self, mut rows: Rows, blocks: usize) -> Result<Vec<Overlap>> {
-        let overlaps = self.read_blocks(&mut rows, blocks)?;
-        rows.finish().map(|()| overlaps)
-    }
-
-    fn read_blocks(&self, rows: &mut Rows, blocks: usize) -> Result<Vec<Overlap>> {
-        (0..blocks).map(|_| self.read_block(rows)).collect()
+    /// From the counts of a file of so many `bytes`.
+    fn read(rows: &mut Rows, bytes: usize, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Self> {
+        let bands = rows.count("the numbers of bands, k points and neighbours")?;
+        let points = rows.positive(1, "the number of k points")?;
+        let neighbours = rows.positive(2, "the number of neighbours")?;
+        if points != k_points {
+            return Err(rows.error(format!(
+                "this file has {points} k points, but the .win has {k_points}; use the files of one run"
+            )));
+        }
+        let [first, last] = chosen.unwrap_or([1, bands]);
+        if let Some(band) = [first, last].into_iter().find(|band| !(1..=bands).contains(band)) {
+            return Err(rows.error(format!(
+                "there is no band {band}: this file's bands are numbered 1 to {bands}, without those of exclude_bands"
+            )));
+        }
+        let blocks = points.saturating_mul(neighbours);
+        let entries = bands.saturating_mul(bands);
+        // No row is shorter than "0 0\n".
+        if blocks.saturating_mul(entries).saturating_mul(4) > bytes {
+            return Err(rows.error(format!(
+                "the file is cut short: it is too small for {blocks} matrices of {bands} x {bands}"
+            )));
+        }
+        Ok(Self { bands, points, blocks, kept: first - 1..last })
     }
 
     fn read_block(&self, rows: &mut Rows) -> Result<Overlap> {
@@ -99,20 +100,35 @@ impl Layout {
         let from = index(rows, 0, "k point", self.points)?;
         let to = index(rows, 1, "k point", self.points)?;
         let shift = super::elements::read_cell(rows, 2)?;
-        let mut matrix = Vec::with_capacity(self.kept.len().pow(2));
-        for (column, row) in ndarray::indices([self.bands; 2]) {
-            let [re, im] = rows.pair("a row 'Re Im'", 18)?;
-            let value = Complex64::new(re, im);
-            if value.norm_sqr() > limits::OVERLAP.powi(2) {
-                return Err(rows.error(format!(
-                    "the overlap {value} is above 1 in size; the states must be normalised"
-                )));
-            }
-            if self.kept.contains(&row) && self.kept.contains(&column) {
-                matrix.push(value);
-            }
+        let mut matrix = read_entries(rows, self.bands * self.bands)?;
+        if self.kept.len() < self.bands {
+            let columns = self.kept.clone().map(|column| &matrix[column * self.bands..][self.kept.clone()]);
+            matrix = columns.collect::<Vec<_>>().concat();
         }
         Ok(Overlap { from, to, shift, matrix })
+    }
+}
+
+/// So many rows of "Re Im".
+fn read_entries(rows: &mut Rows, count: usize) -> Result<Vec<Complex64>> {
+    let is_sound = |value: Complex64| value.norm_sqr() <= limits::OVERLAP * limits::OVERLAP;
+    let mut entries = Vec::with_capacity(count);
+    loop {
+        rows.take_plain_pairs(count - entries.len(), |[re, im]| {
+            let value = Complex64::new(re, im);
+            is_sound(value).then(|| entries.push(value)).is_some()
+        });
+        if entries.len() == count {
+            return Ok(entries);
+        }
+        rows.expect("a row 'Re Im'", &[18; 2])?;
+        let value = Complex64::new(rows.real(0)?, rows.real(1)?);
+        if !is_sound(value) {
+            return Err(
+                rows.error(format!("the overlap {value} is above 1 in size; the states must be normalised"))
+            );
+        }
+        entries.push(value);
     }
 }
 
@@ -143,19 +159,34 @@ pub fn index(rows: &Rows, field: usize, what: &str, count: usize) -> Result<usiz
 }
 
 #[test]
-fn a_long_file_is_read_alike_with_a_blank_line_and_its_faults_keep_their_lines() {
-    const POINTS: usize = 3000;
-    let blocks = (1..=POINTS).map(|k| format!("{k} {k} 0 0 0\n{}", format!(" 0.{k:04} -0.5\n").repeat(4)));
+fn a_long_file_is_read_in_pieces_as_it_is_whole_and_its_faults_keep_their_lines() {
+    const POINTS: usize = 9000;
+    let blocks = (1..=POINTS).map(|k| format!("{k} {k} 0 0 0\n{}", format!(" 0.{k:04} -0.25\n").repeat(4)));
     let plain = format!("title\n2 {POINTS} 1\n{}", blocks.collect::<String>());
-    let overlaps = |content: &str| {
-        let text = Text::decode("seed.mmn".as_ref(), content.into())?;
-        read(&text, None, POINTS).map(|mmn| {
-            mmn.overlaps.into_iter().map(|block| (block.from, block.matrix[3].re)).collect::<Vec<_>>()
-        })
-    };
-    let expected: Vec<_> = (0..POINTS).map(|k| (k, (k + 1) as f64 / 1e4)).collect();
-    assert_eq!(overlaps(&plain).unwrap(), expected);
-    assert_eq!(overlaps(&plain.replace("\n7 7 ", "\n\n\n\n\n\n7 7 ")).unwrap(), expected);
-    let fault = overlaps(&plain.replace("0.2000", "0.2ooo")).unwrap_err().to_string();
-    assert!(fault.contains("line 9999"), "{fault}");
+    let saved = tempfile::NamedTempFile::new().unwrap();
+    let file = |content: &str| std::fs::write(&saved, content).map(|()| saved.path()).unwrap();
+    let last_entries =
+        |mmn: Mmn| mmn.overlaps.iter().map(|block| (block.from, block.matrix[3])).collect::<Vec<_>>();
+    let expected: Vec<_> = (0..POINTS).map(|k| (k, Complex64::new((k + 1) as f64 / 1e4, -0.25))).collect();
+
+    let spaced = plain.replace("\n7 7 ", "\n\n! 1 2 3 4\n\n7 7 ");
+    for content in
+        [&plain, &spaced, &plain.replace('\n', "\r\n"), &plain.replace("25\n", "25d0\n"), plain.trim_end()]
+    {
+        assert_eq!(last_entries(read_in_pieces(file(content), None, POINTS).unwrap()), expected);
+    }
+    assert_eq!(last_entries(read(file(&plain.replace('\n', "\r")), None, POINTS).unwrap()), expected);
+
+    let faults = [
+        (plain.replace("0.2000", "0.2ooo"), "line 9999"),
+        (plain.replace("0.2000", "1.2000"), "line 9999"),
+        (plain.replacen(" 0.2000 -0.25\n", "", 1), "line 10002"),
+        (plain[..plain.len() - 2].replace("0.9000", "0.90"), "within its last number"),
+        (plain[..plain.find("8000 8000").unwrap()].to_owned(), "cut short"),
+        (format!("{plain}1 1 0 0 0\n{}", "0 0\n".repeat(4)), "more rows"),
+    ];
+    for (content, cause) in faults {
+        let fault = read(file(&content), None, POINTS).err().unwrap().to_string();
+        assert!(fault.contains(cause), "{fault}");
+    }
 }

@@ -9,7 +9,7 @@ use super::k_grid::KGrid;
 use super::mmn::{self, Mmn};
 use super::win::Win;
 use crate::error::{Error, Result, check_band_order, name_bands};
-use crate::formats::text::{Text, existing, lines};
+use crate::formats::text::{Text, existing, lines, open};
 use crate::vector::Vector3;
 
 /// What decides Wannier90's choice of neighbours, which must stay that of the `.mmn`.
@@ -86,14 +86,14 @@ impl OverlapRun {
 
     fn read_some(file: &Path, bands: Option<[usize; 2]>) -> Result<Self> {
         let name = required_seed_name(file)?;
-        let text = Text::read(file)?;
+        open(file)?;
         let companion = |suffix| companion(file, suffix);
         let win = read_win(file)?;
         let cell = win.cell()?.ok_or_else(|| {
             win.text.error(None, "overlaps need the unit_cell_cart of their run, and this file has none")
         })?;
         let grid = KGrid::read(&win)?;
-        let mmn = mmn::read(&text, bands, grid.points.len())?;
+        let mmn = mmn::read(file, bands, grid.points.len())?;
         let bands = bands.unwrap_or([1, mmn.bands]);
         if let Some((count, line)) = win.integer("num_bands")?.filter(|(count, _)| *count != mmn.bands as i64)
         {
