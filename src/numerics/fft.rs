@@ -23,15 +23,6 @@ impl Fft {
     pub fn run(&self, values: &mut [Complex64], scratch: &mut Vec<Complex64>) {
         self.0.process_with_scratch(values, aligned(scratch, self.0.get_inplace_scratch_len()));
     }
-
-    /// Leaves the input as it is, so that its padding need not be cleared again.
-    pub fn run_from(&self, input: &[Complex64], output: &mut [Complex64], scratch: &mut Vec<Complex64>) {
-        self.0.process_immutable_with_scratch(
-            input,
-            output,
-            aligned(scratch, self.0.get_immutable_scratch_len()),
-        );
-    }
 }
 
 /// The rough time of a transform whose length is a [`fast_length`]. Each factor costs each point a pass, or part of one.

@@ -45,6 +45,13 @@ impl LaneFft {
         Self { frequencies, way }
     }
 
+    /// The index that each frequency ends up at.
+    pub fn indices(&self) -> Vec<usize> {
+        let mut indices = vec![0; self.frequencies.len()];
+        self.frequencies.iter().enumerate().for_each(|(index, &frequency)| indices[frequency] = index);
+        indices
+    }
+
     /// Whether it pays to turn eight rows of a length into lanes. It does where RustFFT has no SIMD butterfly for a factor.
     pub fn beats_rustfft(length: usize) -> bool {
         /// Longer rows, eight at a time, leave the first-level cache. A prime gains more than that costs.

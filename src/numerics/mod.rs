@@ -30,7 +30,6 @@ pub mod simd;
 mod small_products;
 pub mod sparse;
 pub mod threads;
-pub mod transpose;
 pub mod tridiagonal;
 pub mod vectors;
 pub mod watched;
@@ -46,5 +45,7 @@ pub fn principal(angle: f64) -> f64 {
 /// `index + step` on a ring of `length`.
 #[inline]
 pub fn around(index: usize, step: i32, length: usize) -> usize {
-    (index as i64 + i64::from(step)).rem_euclid(length as i64) as usize
+    let sum = index as i64 + i64::from(step);
+    // Most steps stay within the ring, and need no division.
+    (if (0..length as i64).contains(&sum) { sum } else { sum.rem_euclid(length as i64) }) as usize
 }

@@ -1,15 +1,14 @@
 //! Spreading a density on a coarse grid, eight columns at a time.
 
+use std::ops::Range;
+
 use multiversion::multiversion;
-use ndarray::{Array3, Axis};
 use pulp::Simd;
 
+use super::parseval_sum::Column;
 use crate::mesh::pair_sum::coarse_grid::{CoarseGrid, Stencil};
 use crate::mesh::pair_sum::sites::{SiteBox, group};
-use crate::numerics::fourier::grain;
 use crate::numerics::lanes::{Reals, SUMS_AT_ONCE, WIDTH};
-use crate::numerics::pages::flat_mut;
-use crate::numerics::threads;
 use crate::numerics::vectors::WidestVectors;
 use crate::vector::Reduced;
 
@@ -60,11 +59,6 @@ impl Coarsening {
         &mut buffer[start..][..self.size[axis]]
     }
 
-    /// Room for the nodes along an axis.
-    pub fn zero_nodes(&self, axis: usize) -> Vec<Reals> {
-        vec![Reals::default(); self.nodes[axis].next_multiple_of(WIDTH)]
-    }
-
     /// The room that a strip of eight columns takes once it is spread along them: nodes for each set of merged places.
     pub fn strip_length(&self) -> usize {
         self.merged_places.len() * self.nodes[0].next_multiple_of(WIDTH)
@@ -80,31 +74,30 @@ impl Coarsening {
     pub fn spread_line(&self, axis: usize, place: usize, buffer: &[Reals], nodes: &mut [Reals]) {
         let Stencil { lead, taps } = &self.stencils[axis][place];
         let nodes = &mut nodes[..self.nodes[axis].next_multiple_of(SUMS_AT_ONCE)];
-        filter(&buffer[self.padding(axis).0 - lead..], taps, self.spacing[axis], nodes);
+        let in_box = *lead..lead + self.size[axis];
+        filter(&buffer[self.padding(axis).0 - lead..], in_box, taps, self.spacing[axis], nodes);
     }
 
-    /// Spreads along the rows the `strips` that are spread along the columns already.
-    /// The grid is indexed by row, its one place, and column.
-    pub fn spread_rows(&self, strips: &[Reals]) -> Array3<f64> {
-        let mut grid = Array3::zeros([self.nodes[0], 1, self.nodes[1]]);
-        let blocks = grid.axis_chunks_iter_mut(Axis(0), WIDTH).enumerate();
-        threads::map_with(
-            blocks,
-            grain(WIDTH * self.size[1]),
-            || (Vec::new(), self.zero_nodes(1)),
-            |(buffer, nodes), (number, block)| {
-                nodes.fill(Reals::default());
-                for (set, places) in self.merged_places.iter().enumerate() {
-                    let first = set * self.nodes[0].next_multiple_of(WIDTH) + number * WIDTH;
-                    transpose(&strips[first..], self.strip_length(), self.line(1, buffer));
-                    self.spread_line(1, places[0], buffer, nodes);
-                }
-                for (lane, row) in flat_mut(block).chunks_exact_mut(self.nodes[1]).enumerate() {
-                    row.iter_mut().zip(&*nodes).for_each(|(out, node)| *out = node.0[lane]);
-                }
-            },
-        );
-        grid
+    /// Spreads along the rows the `strips` that are spread along the columns already. It writes the `line` of the grid's rows
+    /// from `first` on.
+    pub fn spread_rows(
+        &self,
+        strips: &[Reals],
+        first: usize,
+        room: &mut [Vec<Reals>; 2],
+        line: &mut [Column],
+    ) {
+        let [buffer, nodes] = room;
+        for (half, first) in (first..self.nodes[0]).step_by(WIDTH).take(2).enumerate() {
+            nodes.clear();
+            nodes.resize(self.nodes[1].next_multiple_of(SUMS_AT_ONCE), Reals::default());
+            for (set, places) in self.merged_places.iter().enumerate() {
+                let start = set * self.nodes[0].next_multiple_of(WIDTH) + first;
+                transpose(&strips[start..], self.strip_length(), self.line(1, buffer));
+                self.spread_line(1, places[0], buffer, nodes);
+            }
+            line.iter_mut().zip(&*nodes).for_each(|(column, &node)| column[half] = node);
+        }
     }
 }
 
@@ -121,12 +114,24 @@ fn transpose(strips: &[Reals], strip_length: usize, columns: &mut [Reals]) {
     }
 }
 
-/// nodes[n] += Σ_m taps[m] sites[n · spacing + m].
+/// nodes[n] += Σ_m taps[m] sites[n · spacing + m]. The sites are zero but for those `in_box`.
 #[pulp::with_simd(filter = WidestVectors)]
 #[inline(always)]
-fn filter_in<S: Simd>(simd: S, sites: &[Reals], taps: &[f64], spacing: usize, nodes: &mut [Reals]) {
+fn filter_in<S: Simd>(
+    simd: S,
+    sites: &[Reals],
+    in_box: Range<usize>,
+    taps: &[f64],
+    spacing: usize,
+    nodes: &mut [Reals],
+) {
     for (number, nodes) in nodes.as_chunks_mut::<SUMS_AT_ONCE>().0.iter_mut().enumerate() {
-        let under = |node: usize| &sites[(number * SUMS_AT_ONCE + node) * spacing..][..taps.len()];
+        let start = |node: usize| (number * SUMS_AT_ONCE + node) * spacing;
+        let skipped = in_box.start.saturating_sub(start(SUMS_AT_ONCE - 1));
+        let Some(taps) = taps.get(skipped..taps.len().min(in_box.end.saturating_sub(start(0)))) else {
+            continue;
+        };
+        let under = |node: usize| &sites[start(node) + skipped..][..taps.len()];
         let lines = [under(0), under(1), under(2), under(3)];
         let mut sums = *nodes;
         for (m, &tap) in taps.iter().enumerate() {

@@ -170,7 +170,10 @@ impl CoarseSum {
             threads::map_with(strips, grain(WIDTH * rows * places), Room::default, |room, (strip, nodes)| {
                 spread(room, strip * WIDTH, nodes)
             });
-        (self.parseval.of(&self.coarsening.spread_rows(&nodes)), notes)
+        let sum = self
+            .parseval
+            .of_rows(|room, _, first, line| self.coarsening.spread_rows(&nodes, first, room, line));
+        (sum, notes)
     }
 
     /// S_h of a density that is indexed by row, place and column.

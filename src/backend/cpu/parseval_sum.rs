@@ -1,47 +1,67 @@
-//! The modified variance by Parseval's theorem. The padding is never stored or transformed as rows, two
-//! real rows share one complex transform, and only the kernel's frequencies go on to the second pass.
+//! The modified variance by Parseval's theorem, with eight transforms side by side. The padding is never stored or transformed
+//! as rows, two real rows share one complex transform, and only the kernel's frequencies go on to the second pass.
 
-use bytemuck::cast;
-use ndarray::{Array3, Axis};
+use bytemuck::{cast, cast_slice, cast_slice_mut};
+use multiversion::multiversion;
+use ndarray::{Array2, Array3, Array4};
 use num_complex::Complex64;
 use pulp::Simd;
 
 use crate::mesh::pair_sum::parseval::{PairKernel, ParsevalPlan, Term};
-use crate::numerics::fft::{Fft, Forward};
+use crate::numerics::fft::Forward;
 use crate::numerics::fourier::grain;
-use crate::numerics::pages::{aligned, flat, flat_mut, zeros};
-use crate::numerics::real_pairs::{pack, unpack};
+use crate::numerics::lane_fft::{LaneFft, LaneScratch};
+use crate::numerics::lanes::{Reals, Slot, WIDTH};
+use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
-use crate::numerics::transpose::{LINES, padded, to_slots};
 use crate::numerics::vectors::WidestVectors;
 
+/// The real rows that share a slot.
+pub const ROWS_AT_ONCE: usize = 2 * WIDTH;
+
+/// Those rows in one column.
+pub type Column = [Reals; 2];
+
 pub struct ParsevalSum {
-    kernel: PairKernel,
+    plan: ParsevalPlan,
+    terms: Vec<Term>,
     merged_places: Vec<Vec<usize>>,
-    /// The kernel's second modes and phases with the negative frequencies too, which two packed rows need.
-    row_modes: Vec<usize>,
-    row_phases: Vec<Vec<Complex64>>,
+    /// The kernel's, for each place and axis.
+    phases: Vec<[Vec<Complex64>; 2]>,
     /// Along each axis.
-    ffts: [Fft; 2],
+    ffts: [LaneFft; 2],
+    /// Where a transformed row has each of the kernel's second modes, and its opposite.
+    row_modes: Vec<[usize; 2]>,
+    /// Where a transformed column has each of the first modes.
+    column_modes: Vec<usize>,
+    /// K by block of eight second modes, and first mode. Those of a sampled spectrum are as the transform leaves them.
+    tables: Vec<Array2<Slot>>,
+}
+
+/// One thread's arrays.
+#[derive(Default)]
+struct Room {
+    line: Vec<Slot>,
+    sums: Vec<Slot>,
+    lanes: LaneScratch,
 }
 
 impl ParsevalSum {
     pub fn new(plan: ParsevalPlan, cutoff: f64) -> Self {
-        let merged_places = plan.merged_places();
-        let ffts = plan.padded.map(|length| Fft::new(length, Forward));
-        let kernel = plan.kernel(cutoff);
-        let length = kernel.plan.padded[1];
-        let modes = &kernel.modes[1];
-        let opposite = modes[1..].iter().rev().map(|mode| (length - mode) % length);
-        let row_modes = modes.iter().copied().chain(opposite).collect();
-        let both_signs = |[_, phases]: &[Vec<Complex64>; 2]| {
-            phases.iter().copied().chain(phases[1..].iter().rev().map(Complex64::conj)).collect()
-        };
+        let PairKernel { plan, terms, modes, phases, tables } = plan.kernel(cutoff);
+        let ffts = plan.padded.map(|length| LaneFft::new(length, Forward));
+        let [in_column, in_row] = [0, 1].map(|axis| ffts[axis].indices());
+        let both_signs = |&mode: &usize| [in_row[mode], in_row[(in_row.len() - mode) % in_row.len()]];
+        let order =
+            if plan.highest.is_some() { (0..modes[0].len()).collect() } else { ffts[0].frequencies.clone() };
         Self {
-            row_modes,
-            row_phases: kernel.phases.iter().map(both_signs).collect(),
-            kernel,
-            merged_places,
+            merged_places: plan.merged_places(),
+            row_modes: modes[1].iter().map(both_signs).collect(),
+            column_modes: modes[0].iter().map(|&mode| in_column[mode]).collect(),
+            tables: tables.into_iter().map(|table| in_lanes(&table, &order)).collect(),
+            plan,
+            terms,
+            phases,
             ffts,
         }
     }
@@ -55,133 +75,178 @@ impl ParsevalSum {
 
     /// `density` is indexed by row, place and column.
     pub fn of(&self, density: &Array3<f64>) -> f64 {
-        transform_and_sum_columns(self, &transform_rows(self, density))
+        let (_, places, columns) = density.dim();
+        let values = flat(density.view());
+        self.of_rows(|(): &mut (), place, first, line| {
+            let rows = values[first * places * columns..].chunks_exact(places * columns);
+            for (lane, row) in rows.take(ROWS_AT_ONCE).enumerate() {
+                for (column, &value) in line.iter_mut().zip(&row[place * columns..]) {
+                    column[lane / WIDTH].0[lane % WIDTH] = value;
+                }
+            }
+        })
+    }
+
+    /// `write(room, place, first, line)` puts the density of the rows from `first` on in a line of zeros.
+    pub fn of_rows<Own: Default>(&self, write: impl Fn(&mut Own, usize, usize, &mut [Column]) + Sync) -> f64 {
+        let [rows, columns] = self.plan.sites.size;
+        let sets = self.merged_places.len();
+        let blocks = self.row_modes.len().div_ceil(WIDTH);
+        // By bundle of rows, set, block of modes, and row.
+        let mut halfway: Array4<Slot> = zeros([rows.div_ceil(ROWS_AT_ONCE), sets, blocks, ROWS_AT_ONCE]);
+        threads::map_with(
+            flat_mut(halfway.view_mut()).chunks_exact_mut(blocks * ROWS_AT_ONCE).enumerate(),
+            grain(ROWS_AT_ONCE * columns),
+            <(Own, Room)>::default,
+            |(own, room), (number, out)| {
+                let first = number / sets * ROWS_AT_ONCE;
+                self.transform_rows(
+                    number % sets,
+                    &mut |place, line| write(own, place, first, line),
+                    room,
+                    out,
+                );
+            },
+        );
+        let least = grain(WIDTH * sets * self.plan.padded[0]);
+        let sum_block =
+            |room: &mut Room, block: usize| self.transform_and_sum_columns(flat(halfway.view()), block, room);
+        threads::map_with(0..blocks, least, Room::default, sum_block).iter().sum()
+    }
+
+    /// Leaves twice the transforms of a bundle of rows, summed over a `set` of merged places.
+    fn transform_rows(
+        &self,
+        set: usize,
+        write: &mut dyn FnMut(usize, &mut [Column]),
+        room: &mut Room,
+        out: &mut [Slot],
+    ) {
+        let Room { line, sums, lanes } = room;
+        let mut transform = |place: usize, line: &mut Vec<Slot>| {
+            clear(line, self.plan.padded[1]);
+            write(place, cast_slice_mut(&mut line[..self.plan.sites.size[1]]));
+            self.ffts[1].run(line, lanes);
+        };
+        // A sampled spectrum has one place in each set, and no phases.
+        if self.plan.highest.is_none() {
+            transform(set, line);
+            return unpack(line, &self.row_modes, out);
+        }
+        clear(sums, 2 * self.row_modes.len());
+        for &place in &self.merged_places[set] {
+            transform(place, line);
+            let phases = self.phases[place][1].iter().flat_map(|phase| [*phase, phase.conj()]);
+            add_modes(sums, line, self.row_modes.as_flattened(), &phases.collect::<Vec<_>>());
+        }
+        let in_sums: Vec<[usize; 2]> =
+            (0..self.row_modes.len()).map(|mode| [2 * mode, 2 * mode + 1]).collect();
+        unpack(sums, &in_sums, out);
+    }
+
+    /// What a `block` of second modes adds to the sum.
+    fn transform_and_sum_columns(&self, halfway: &[Slot], block: usize, room: &mut Room) -> f64 {
+        let Room { line, sums: spectra, lanes } = room;
+        let sets = self.merged_places.len();
+        let kept = self.column_modes.len();
+        let mut transform = |set: usize, line: &mut [Slot]| {
+            let bundles = halfway
+                .chunks_exact(self.row_modes.len().div_ceil(WIDTH) * ROWS_AT_ONCE)
+                .skip(set)
+                .step_by(sets);
+            for (rows, bundle) in line[..self.plan.sites.size[0]].chunks_mut(ROWS_AT_ONCE).zip(bundles) {
+                rows.copy_from_slice(&bundle[block * ROWS_AT_ONCE..][..rows.len()]);
+            }
+            self.ffts[0].run(line, lanes);
+        };
+        clear(spectra, self.plan.channel_count() * kept);
+        for (set, places) in self.merged_places.iter().enumerate() {
+            if self.plan.highest.is_none() {
+                transform(set, &mut spectra[set * kept..][..kept]);
+            } else {
+                clear(line, self.plan.padded[0]);
+                transform(set, line);
+                add_modes(spectra, line, &self.column_modes, &self.phases[places[0]][0]);
+            }
+        }
+        let term = |&Term { channels: [a, b], table }: &Term| {
+            contract(flat(self.tables[table].row(block)), &spectra[a * kept..], &spectra[b * kept..])
+        };
+        // Each of the two spectra is twice too large.
+        0.25 * self.terms.iter().map(term).sum::<f64>()
     }
 }
 
-/// The densities transformed along rows, by frequency, set of merged places, and row.
-fn transform_rows(
-    ParsevalSum { kernel, merged_places, row_modes, row_phases, ffts }: &ParsevalSum,
-    density: &Array3<f64>,
-) -> Array3<Complex64> {
-    let (rows, places, columns) = density.dim();
-    let length = kernel.plan.padded[1];
-    let stride = padded(kernel.modes[1].len());
-    let row = places * columns;
-    let runs: Vec<&[usize]> = row_modes.chunk_by(|a, b| a + 1 == *b).collect();
-    // A sampled spectrum has one place in each set, all frequencies, and no phases.
-    let is_band_limited = kernel.plan.highest.is_some();
-    let mut halfway: Array3<Complex64> = zeros([kernel.modes[1].len(), merged_places.len(), rows]);
-    let blocks = halfway.axis_chunks_iter_mut(Axis(2), LINES).zip(density.axis_chunks_iter(Axis(0), LINES));
+/// A kernel's `table`, with its first modes in this `order`.
+fn in_lanes(table: &Array2<Complex64>, order: &[usize]) -> Array2<Slot> {
+    let mut turned: Array2<Slot> = zeros([table.nrows().div_ceil(WIDTH), order.len()]);
+    let blocks = flat_mut(turned.view_mut())
+        .chunks_exact_mut(order.len())
+        .zip(flat(table.view()).chunks(WIDTH * order.len()));
     threads::map_with(
         blocks,
-        grain(LINES * row),
-        <[Vec<_>; 5]>::default,
-        |[packed, spectrum, sums, lines, scratch], (mut out, block)| {
-            let [packed, spectrum] = [packed, spectrum].map(|buffer| aligned(buffer, length));
-            let sums = aligned(sums, if is_band_limited { row_modes.len() } else { 0 });
-            let lines = aligned(lines, LINES * stride);
-            for (merged, mut slots) in merged_places.iter().zip(out.axis_iter_mut(Axis(1))) {
-                for (pair, lines) in flat(block).chunks(2 * row).zip(lines.chunks_mut(2 * stride)) {
-                    sums.fill(Complex64::ZERO);
-                    for &place in merged {
-                        // An odd last row is paired with itself.
-                        let [first, second] =
-                            [0, pair.len() - row].map(|start| &pair[start + place * columns..][..columns]);
-                        pack(first, second, packed);
-                        ffts[1].run_from(packed, spectrum, scratch);
-                        if is_band_limited {
-                            add_to_channel(sums, spectrum, &runs, &row_phases[place]);
-                        }
-                    }
-                    let (first, second) = lines.split_at_mut(stride);
-                    unpack(if is_band_limited { sums } else { spectrum }, first, second);
-                }
-                to_slots(lines, stride, slots.outer_iter_mut().map(flat_mut));
+        grain(WIDTH * order.len()),
+        || (),
+        |(), (slots, rows)| {
+            for (slot, &first) in slots.iter_mut().zip(order) {
+                slot.0
+                    .iter_mut()
+                    .zip(rows[first..].iter().step_by(order.len()))
+                    .for_each(|(out, entry)| *out = *entry);
             }
         },
     );
-    halfway
+    turned
 }
 
-fn transform_and_sum_columns(
-    ParsevalSum { kernel, merged_places, ffts, .. }: &ParsevalSum,
-    halfway: &Array3<Complex64>,
-) -> f64 {
-    let (_, sets, rows) = halfway.dim();
-    let length = kernel.plan.padded[0];
-    let kept = kernel.modes[0].len();
-    let tables: Vec<&[Complex64]> = kernel.tables.iter().map(|table| flat(table.view())).collect();
-    let runs: Vec<&[usize]> = kernel.modes[0].chunk_by(|a, b| a + 1 == *b).collect();
-    let is_band_limited = kernel.plan.highest.is_some();
-    let frequencies = flat(halfway.view()).chunks(sets * rows).enumerate();
-    let sums: Vec<f64> = threads::map_with(
-        frequencies,
-        grain(sets * length),
-        <[Vec<_>; 4]>::default,
-        |[column, spectrum, spectra, scratch], (second, columns)| {
-            let [column, spectrum] = [column, spectrum].map(|buffer| aligned(buffer, length));
-            let spectra = aligned(spectra, kernel.plan.channel_count() * kept);
-            if is_band_limited {
-                spectra.fill(Complex64::ZERO);
-            }
-            for (merged, values) in merged_places.iter().zip(columns.chunks(rows)) {
-                column[..rows].copy_from_slice(values);
-                let channel = &mut spectra[kernel.plan.channel(merged[0]) * kept..][..kept];
-                if is_band_limited {
-                    ffts[0].run_from(column, spectrum, scratch);
-                    add_to_channel(channel, spectrum, &runs, &kernel.phases[merged[0]][0]);
-                } else {
-                    ffts[0].run_from(column, channel, scratch);
-                }
-            }
-            let term = |&Term { channels: [a, b], table }: &Term| {
-                contract(&tables[table][second * kept..][..kept], &spectra[a * kept..], &spectra[b * kept..])
-            };
-            kernel.terms.iter().map(term).sum()
-        },
-    );
-    sums.iter().sum()
+fn clear(slots: &mut Vec<Slot>, length: usize) {
+    slots.clear();
+    slots.resize(length, Slot::default());
 }
 
-/// Adds a line's kept frequencies, which come in `runs` of neighbours, times `phases`.
-#[pulp::with_simd(add_to_channel = WidestVectors)]
+/// From the `spectra` of pairs of real rows, which have each mode and its opposite at the given `indices`, writes twice those of
+/// the single rows. A slot then holds eight modes of one row.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
+fn unpack(spectra: &[Slot], indices: &[[usize; 2]], out: &mut [Slot]) {
+    for (indices, rows) in indices.chunks(WIDTH).zip(out.as_chunks_mut::<ROWS_AT_ONCE>().0) {
+        for (lane, &[ahead, behind]) in (0..WIDTH).zip(indices) {
+            for pair in 0..WIDTH {
+                let ahead = spectra[ahead].0[pair];
+                let behind = spectra[behind].0[pair];
+                rows[2 * pair].0[lane] = ahead + behind.conj();
+                rows[2 * pair + 1].0[lane] = Complex64::new(ahead.im + behind.im, behind.re - ahead.re);
+            }
+        }
+    }
+}
+
+/// Adds the entries of a `line` that are at some `indices`, times `phases`.
+#[pulp::with_simd(add_modes = WidestVectors)]
 #[inline(always)]
-fn add_to_channel_in<S: Simd>(
-    simd: S,
-    channel: &mut [Complex64],
-    column: &[Complex64],
-    runs: &[&[usize]],
-    phases: &[Complex64],
-) {
-    let mut done = 0;
-    for run in runs {
-        let (sums, last_sums) = S::as_mut_simd_c64s(&mut channel[done..][..run.len()]);
-        let (phases, last_phases) = S::as_simd_c64s(&phases[done..][..run.len()]);
-        let (values, last_values) = S::as_simd_c64s(&column[run[0]..][..run.len()]);
-        for ((sum, &phase), &value) in sums.iter_mut().zip(phases).zip(values) {
-            *sum = simd.mul_add_e_c64s(phase, value, *sum);
+fn add_modes_in<S: Simd>(simd: S, sums: &mut [Slot], line: &[Slot], indices: &[usize], phases: &[Complex64]) {
+    for ((sums, &index), &phase) in sums.iter_mut().zip(indices).zip(phases) {
+        let sums: &mut [S::c64s] = cast_slice_mut(std::slice::from_mut(sums));
+        for (sum, &value) in sums.iter_mut().zip(cast_slice(std::slice::from_ref(&line[index]))) {
+            *sum = simd.mul_add_e_c64s(simd.splat_c64s(phase), value, *sum);
         }
-        for ((sum, phase), value) in last_sums.iter_mut().zip(last_phases).zip(last_values) {
-            *sum += phase * value;
-        }
-        done += run.len();
     }
 }
 
 /// Σ Re(K a* b), as the sum over real and imaginary parts of (K b) a.
 #[pulp::with_simd(contract = WidestVectors)]
 #[inline(always)]
-fn contract_in<S: Simd>(simd: S, kernel: &[Complex64], a: &[Complex64], b: &[Complex64]) -> f64 {
-    let (a, last_a) = S::as_simd_c64s(&a[..kernel.len()]);
-    let (b, last_b) = S::as_simd_c64s(&b[..kernel.len()]);
-    let (kernel, last_kernel) = S::as_simd_c64s(kernel);
-    let mut sums = simd.splat_f64s(0.0);
-    for ((&kernel, &a), &b) in kernel.iter().zip(a).zip(b) {
-        sums = simd.add_f64s(sums, simd.mul_f64s(cast(simd.mul_e_c64s(kernel, b)), cast(a)));
+fn contract_in<S: Simd>(simd: S, kernel: &[Slot], a: &[Slot], b: &[Slot]) -> f64 {
+    let mut total = Slot::default();
+    let sums: &mut [S::f64s] = cast_slice_mut(std::slice::from_mut(&mut total));
+    for ((kernel, a), b) in kernel.iter().zip(a).zip(b) {
+        let kernel: &[S::c64s] = cast_slice(std::slice::from_ref(kernel));
+        let a: &[S::f64s] = cast_slice(std::slice::from_ref(a));
+        let b: &[S::c64s] = cast_slice(std::slice::from_ref(b));
+        for v in 0..sums.len() {
+            sums[v] = simd.mul_add_e_f64s(cast(simd.mul_e_c64s(kernel[v], b[v])), a[v], sums[v]);
+        }
     }
-    let rest = last_kernel.iter().zip(last_a).zip(last_b).map(|((kernel, a), b)| (kernel * a.conj() * b).re);
-    simd.reduce_sum_f64s(sums) + rest.sum::<f64>()
+    total.0.iter().map(|sum| sum.re + sum.im).sum()
 }
 
 #[cfg(test)]

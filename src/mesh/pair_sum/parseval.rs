@@ -118,10 +118,6 @@ impl ParsevalPlan {
         if self.highest.is_some() { 1 } else { self.sites.offsets.len() }
     }
 
-    pub fn channel(&self, place: usize) -> usize {
-        if self.highest.is_some() { 0 } else { place }
-    }
-
     /// The number of frequencies kept along each axis.
     pub fn kept(&self) -> [usize; 2] {
         self.highest
