@@ -9,8 +9,6 @@ use pulp::Simd;
 use super::vectors::WidestVectors;
 
 pub const WIDTH: usize = 8;
-/// So many sums of [`Reals`] are made side by side, which keeps the adders busy.
-pub const SUMS_AT_ONCE: usize = 4;
 
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]

@@ -8,9 +8,12 @@ use pulp::Simd;
 use super::parseval_sum::Column;
 use crate::mesh::pair_sum::coarse_grid::{CoarseGrid, Stencil};
 use crate::mesh::pair_sum::sites::{SiteBox, group};
-use crate::numerics::lanes::{Reals, SUMS_AT_ONCE, WIDTH};
+use crate::numerics::lanes::{Reals, WIDTH};
 use crate::numerics::vectors::WidestVectors;
 use crate::vector::Reduced;
+
+/// So many nodes are summed side by side, which keeps the adders busy.
+const SUMS_AT_ONCE: usize = 4;
 
 /// The way of one box's sites to the nodes.
 pub struct Coarsening {

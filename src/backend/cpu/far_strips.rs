@@ -1,5 +1,6 @@
 //! The [far strips](crate::mesh::scan::far_strips) of a scan's function, eight columns at a time.
 
+use std::iter::repeat;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -11,8 +12,11 @@ use super::halfway::Halfway;
 use crate::mesh::pair_sum::two_level::{PairPlan, Split};
 use crate::mesh::scan::far_strips::{Responses, Run, WideRows};
 use crate::mesh::scan::reach::nth_largest;
-use crate::numerics::lanes::{Complexes, Reals, SUMS_AT_ONCE, Slot, WIDTH, braket};
+use crate::numerics::lanes::{Complexes, Reals, Slot, WIDTH, braket};
 use crate::numerics::vectors::WidestVectors;
+
+/// So many results are summed side by side, which fills twelve registers.
+const TILE: usize = 6;
 
 pub struct FarStrips {
     responses: Responses,
@@ -20,15 +24,20 @@ pub struct FarStrips {
     columns: usize,
     /// The most rows for which a strip's series is quicker than its transform.
     most_rows: usize,
+    /// Some of the inner nodes, which go in pairs from their ends to their middle.
+    mirrored: Range<usize>,
     /// For each frequency. Each is made when a function first needs it.
     tables: Vec<OnceLock<Table>>,
 }
 
-/// The responses to one frequency, with zeros that fill the last [`SUMS_AT_ONCE`].
+/// The responses to one frequency. Their real and imaginary parts are apart, each with zeros that fill the last [`TILE`].
 struct Table {
-    /// For each place.
-    at_nodes: Vec<Vec<Complex64>>,
-    in_rings: Vec<Complex64>,
+    /// For each place: at the nodes that are not mirrored, and then in the rings.
+    plain: Vec<[Vec<f64>; 2]>,
+    /// For each place: in the middle of the mirrored nodes.
+    in_the_middle: Vec<Complex64>,
+    /// From there to the later node of each pair. The earlier one has the conjugate, so a pair costs what one node does.
+    turns: [Vec<f64>; 2],
 }
 
 /// The density of one strip, and the room to find it.
@@ -41,19 +50,26 @@ pub struct Series {
     /// Ascending.
     frequencies: Vec<usize>,
     terms: Vec<Complexes>,
+    /// What they give through the real and the imaginary parts of some responses.
+    sums: [Vec<Reals>; 2],
+    factors: [Vec<Reals>; 2],
 }
 
 impl FarStrips {
     pub fn new(plan: &PairPlan, split: &Split) -> Self {
-        /// What it costs to transform and square a point, in multiply-adds.
+        /// What it costs to transform and square a point, and to take up a series at all, in multiply-adds.
         const TRANSFORM: usize = 50;
+        const OVERHEAD: usize = 3000;
         let [rows, columns] = plan.sites.size;
         let responses = Responses::new(plan, split);
-        let results = responses.nodes + responses.rings;
+        let inner = responses.inner_nodes();
+        let results = responses.nodes - inner.len() / 2 + responses.rings;
+        let is_quicker = |count: &usize| OVERHEAD + 2 * count * (count + results) <= rows * TRANSFORM;
         Self {
+            mirrored: inner.start..inner.end - inner.len() % 2,
             places: plan.sites.offsets.len(),
             columns,
-            most_rows: (1..).take_while(|count| 2 * count * (count + results) <= rows * TRANSFORM).count(),
+            most_rows: (1..).take_while(is_quicker).count(),
             tables: (0..rows).map(|_| OnceLock::new()).collect(),
             responses,
         }
@@ -65,30 +81,56 @@ impl FarStrips {
     }
 
     /// Adds what the `series` of a `place` gives to its `nodes`, and to the sums over the rows of each ring.
-    pub fn add(&self, series: &Series, place: usize, nodes: &mut [Reals], by_ring: &mut [Reals]) {
+    pub fn add(&self, series: &mut Series, place: usize, nodes: &mut [Reals], by_ring: &mut [Reals]) {
         let tables: Vec<&Table> = series.frequencies.iter().map(|&frequency| self.table(frequency)).collect();
-        let at_nodes: Vec<&[Complex64]> = tables.iter().map(|table| &table.at_nodes[place][..]).collect();
-        add_responses(
-            &at_nodes,
-            &series.terms,
-            &mut nodes[..self.responses.nodes.next_multiple_of(SUMS_AT_ONCE)],
-        );
-        let in_rings: Vec<&[Complex64]> = tables.iter().map(|table| &table.in_rings[..]).collect();
-        add_responses(&in_rings, &series.terms, by_ring);
+        let (before, rest) = nodes[..self.responses.nodes].split_at_mut(self.mirrored.start);
+        let (mirrored, after) = rest.split_at_mut(self.mirrored.len());
+
+        let plain = self.responses.nodes - mirrored.len() + self.responses.rings;
+        let [real, imaginary] = series.respond(&tables, |table| (Complex64::ONE, &table.plain[place]), plain);
+        for (result, (&real, &imaginary)) in
+            before.iter_mut().chain(after).chain(by_ring).zip(real.iter().zip(imaginary))
+        {
+            *result = *result + (real - imaginary);
+        }
+
+        let [even, odd] =
+            series.respond(&tables, |table| (table.in_the_middle[place], &table.turns), mirrored.len() / 2);
+        let (earlier, later) = mirrored.split_at_mut(even.len());
+        for ((earlier, later), (&even, &odd)) in
+            earlier.iter_mut().zip(later.iter_mut().rev()).zip(even.iter().zip(odd))
+        {
+            *earlier = *earlier + (even + odd);
+            *later = *later + (even - odd);
+        }
     }
 
     fn table(&self, frequency: usize) -> &Table {
-        let filled = |mut responses: Vec<Complex64>| {
-            responses.resize(responses.len().next_multiple_of(SUMS_AT_ONCE), Complex64::ZERO);
-            responses
-        };
-        self.tables[frequency].get_or_init(|| Table {
-            at_nodes: (0..self.places)
-                .map(|place| filled(self.responses.at_nodes(place, frequency)))
-                .collect(),
-            in_rings: filled(self.responses.in_rings(frequency)),
+        self.tables[frequency].get_or_init(|| {
+            let Self { responses, mirrored, .. } = self;
+            let at_nodes: Vec<Vec<Complex64>> =
+                (0..self.places).map(|place| responses.at_nodes(place, frequency)).collect();
+            let in_rings = responses.in_rings(frequency);
+            let plain = |nodes: &Vec<Complex64>| {
+                parts(&[&nodes[..mirrored.start], &nodes[mirrored.end..], &in_rings].concat())
+            };
+            let turns: Vec<Complex64> = (0..mirrored.len() / 2)
+                .map(|pair| responses.turn(frequency, mirrored.len() - 1 - 2 * pair))
+                .collect();
+            let to_the_middle = turns.first().copied().unwrap_or_default();
+            Table {
+                plain: at_nodes.iter().map(plain).collect(),
+                in_the_middle: at_nodes.iter().map(|nodes| nodes[mirrored.start] * to_the_middle).collect(),
+                turns: parts(&turns),
+            }
         })
     }
+}
+
+fn parts(responses: &[Complex64]) -> [Vec<f64>; 2] {
+    let filled =
+        || responses.iter().chain(repeat(&Complex64::ZERO)).take(responses.len().next_multiple_of(TILE));
+    [filled().map(|response| response.re).collect(), filled().map(|response| response.im).collect()]
 }
 
 impl Series {
@@ -103,6 +145,24 @@ impl Series {
         }
         self.frequencies.sort_unstable();
         self.frequencies.dedup();
+    }
+
+    /// Σ Re(term) Re(response) and Σ Im(term) Im(response), for so many `results`. Each table has a factor on its term.
+    fn respond(
+        &mut self,
+        tables: &[&Table],
+        of_table: impl Fn(&Table) -> (Complex64, &[Vec<f64>; 2]),
+        results: usize,
+    ) -> [&[Reals]; 2] {
+        let factors: Vec<Complex64> = tables.iter().map(|table| of_table(table).0).collect();
+        split_products(&self.terms, &factors, &mut self.factors);
+        for part in 0..2 {
+            let responses: Vec<&[[f64; TILE]]> =
+                tables.iter().map(|table| of_table(table).1[part].as_chunks().0).collect();
+            self.sums[part].resize(results.next_multiple_of(TILE), Reals::default());
+            sum_responses(&responses, &self.factors[part], &mut self.sums[part]);
+        }
+        [&self.sums[0][..results], &self.sums[1][..results]]
     }
 
     /// Finds the terms of Σ |w|² over some `orbitals`.
@@ -142,27 +202,35 @@ fn correlate(later: &[Complexes], earlier: &[Complexes], terms: &mut [Complexes]
     }
 }
 
-/// results[n] += Re Σ_f responses[f][n] terms[f].
-#[pulp::with_simd(add_responses = WidestVectors)]
+/// Lists the real and the imaginary parts of each term times its factor.
+#[pulp::with_simd(split_products = WidestVectors)]
 #[inline(always)]
-fn add_responses_in<S: Simd>(
+fn split_products_in<S: Simd>(
     simd: S,
-    responses: &[&[Complex64]],
     terms: &[Complexes],
-    results: &mut [Reals],
+    factors: &[Complex64],
+    parts: &mut [Vec<Reals>; 2],
 ) {
-    for (number, results) in results.as_chunks_mut::<SUMS_AT_ONCE>().0.iter_mut().enumerate() {
-        let mut of_real_parts = *results;
-        let mut of_imaginary_parts = [Reals::default(); SUMS_AT_ONCE];
+    parts.iter_mut().for_each(Vec::clear);
+    for (&term, &factor) in terms.iter().zip(factors) {
+        let mut product = Complexes::default();
+        product.add_product(simd, Complexes::splat(factor), term);
+        parts[0].push(product.re);
+        parts[1].push(product.im);
+    }
+}
+
+/// results[n] = Σ_f responses[f][n] terms[f].
+#[pulp::with_simd(sum_responses = WidestVectors)]
+#[inline(always)]
+fn sum_responses_in<S: Simd>(simd: S, responses: &[&[[f64; TILE]]], terms: &[Reals], results: &mut [Reals]) {
+    for (number, results) in results.as_chunks_mut::<TILE>().0.iter_mut().enumerate() {
+        let mut sums = [Reals::default(); TILE];
         for (responses, term) in responses.iter().zip(terms) {
-            let responses = &responses.as_chunks::<SUMS_AT_ONCE>().0[number];
-            for n in 0..SUMS_AT_ONCE {
-                of_real_parts[n].add_multiple(simd, responses[n].re, &term.re);
-                of_imaginary_parts[n].add_multiple(simd, responses[n].im, &term.im);
+            for (sum, &response) in sums.iter_mut().zip(&responses[number]) {
+                sum.add_multiple(simd, response, term);
             }
         }
-        for n in 0..SUMS_AT_ONCE {
-            results[n] = of_real_parts[n] - of_imaginary_parts[n];
-        }
+        *results = sums;
     }
 }

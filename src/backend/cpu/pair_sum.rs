@@ -121,7 +121,7 @@ impl Kernel {
                 let nodes = coarsening.nodes_of(place, nodes);
                 if let Some((far, _)) = far {
                     room.series.find(function, orbitals, first);
-                    far.add(&room.series, place, nodes, &mut room.by_ring);
+                    far.add(&mut room.series, place, nodes, &mut room.by_ring);
                 } else {
                     let line = coarsening.line(0, &mut room.line);
                     function.density(orbitals, first, &mut room.fft, line);

@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 
 use crate::mesh::pair_sum::two_level::PairPlan;
-use crate::numerics::lanes::{Reals, SUMS_AT_ONCE, WIDTH};
+use crate::numerics::lanes::{Reals, WIDTH};
 
 /// A cell's ring is the larger of its row's and its column's.
 pub struct RingLines {
@@ -25,10 +25,10 @@ impl RingLines {
         Self { count: plan.rings.cores.len(), row_runs: runs.collect(), of_columns }
     }
 
-    /// Makes room for a strip's sum over the rows of each ring, and for a few more to fill the last [`SUMS_AT_ONCE`].
+    /// Makes room for a strip's sum over the rows of each ring.
     pub fn clear(&self, by_ring: &mut Vec<Reals>) {
         by_ring.clear();
-        by_ring.resize(self.count.next_multiple_of(SUMS_AT_ONCE), Reals::default());
+        by_ring.resize(self.count, Reals::default());
     }
 
     pub fn add_rows(&self, strip: &[Reals], by_ring: &mut [Reals]) {
@@ -41,9 +41,7 @@ impl RingLines {
         let narrowest = own.iter().copied().min().unwrap_or(0);
         let mut weights = vec![0.0; self.count];
         let within = by_ring[..=narrowest].iter().fold(Reals::default(), |sums, &ring| sums + ring);
-        for (ring, sums) in
-            (narrowest..).zip([&within].into_iter().chain(&by_ring[narrowest + 1..self.count]))
-        {
+        for (ring, sums) in (narrowest..).zip([&within].into_iter().chain(&by_ring[narrowest + 1..])) {
             sums.0.iter().zip(own).for_each(|(sum, &own)| weights[own.max(ring)] += sum);
         }
         weights

@@ -12,7 +12,7 @@ use num_complex::Complex64;
 use crate::mesh::pair_sum::coarse_grid::Stencil;
 use crate::mesh::pair_sum::two_level::{PairPlan, Split};
 use crate::numerics::around;
-use crate::numerics::fft::{Inverse, frequency, roots};
+use crate::numerics::fft::{Inverse, frequency, root, roots};
 
 /// Neighbouring rows, counted both ways from the moving vortex's.
 pub type Run = Range<i32>;
@@ -107,6 +107,25 @@ impl Responses {
             in_box.map(|(tap, x)| tap * self.wave(frequency, x)).sum()
         };
         (0..self.nodes).map(|n| conjugates(frequency) * node(n)).collect()
+    }
+
+    /// The nodes whose sites all lie in the box. From one of them to the next, a wave only turns.
+    pub fn inner_nodes(&self) -> Range<usize> {
+        let of_place = |Stencil { lead, taps }: &Stencil| {
+            lead.div_ceil(self.spacing)
+                ..(lead + self.roots.len() + 1).saturating_sub(taps.len()).div_ceil(self.spacing)
+        };
+        let common = self
+            .stencils
+            .iter()
+            .map(of_place)
+            .fold(0..self.nodes, |a, b| a.start.max(b.start)..a.end.min(b.end));
+        if common.is_empty() { 0..0 } else { common }
+    }
+
+    /// How far it turns in so many `half_steps` between nodes.
+    pub fn turn(&self, frequency: usize, half_steps: usize) -> Complex64 {
+        root((frequency * self.spacing * half_steps) as i64, 2 * self.roots.len())
     }
 
     /// The sum over the rows of each ring.
