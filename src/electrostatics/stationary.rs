@@ -9,6 +9,7 @@ use super::optimum::SKETCH;
 use super::potential::{Jet, Potential};
 use crate::numerics::fft::fast_length;
 use crate::numerics::minimise::dips;
+use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
 const MOST_STARTS: usize = 1024;
@@ -20,17 +21,20 @@ pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cart
     let zone = potential.lattice.reciprocal();
     let sketch = potential.series.truncated([SKETCH; 2]);
     let size = sketch.reach().map(|reach| fast_length(3 * reach).max(48));
-    let [first, second] = [0, 1].map(|axis| {
+    let field = |axis: usize| {
         sketch.filtered(|n| -Complex64::I * f64::from(n[axis])).on_mesh(
             [[1, 0], [0, 1]],
             size,
             Reduced::default(),
         )
-    });
+    };
+    let (first, second) = threads::join(|| field(0), || field(1));
     // Each component counts by its own size, since a long cell makes them very unlike.
     let [first_size, second_size] =
         [&first, &second].map(|field| field.fold(f64::MIN_POSITIVE, |most, x| most.max(x.abs())));
-    let strength = Zip::from(&first).and(&second).map_collect(|a, b| (a / first_size).hypot(b / second_size));
+    let strength = Zip::from(&first)
+        .and(&second)
+        .map_collect(|a, b| ((a / first_size).powi(2) + (b / second_size).powi(2)).sqrt());
     let mut weakest = dips(strength.view());
     weakest.retain(|dip| dip.value < dip.rise);
     let place = |s: Reduced| {
@@ -39,13 +43,13 @@ pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cart
     let starts = weakest.iter().take(MOST_STARTS).map(|dip| place(dip.point));
 
     let mut found = known.to_vec();
-    add_new(potential, starts, &mut found);
+    add_new(potential, starts.collect(), &mut found);
 
     // On a torus, half of all stationary points are saddles. Those that have just split off another point hide beside it.
     let saddles = found.iter().filter(|&&k| is_saddle(&potential.at(k))).count();
     if 2 * saddles != found.len() {
         let rings = found.iter().flat_map(|&k| around(k, zone.area().sqrt()));
-        add_new(potential, rings.take(MOST_STARTS).collect::<Vec<_>>().into_iter(), &mut found);
+        add_new(potential, rings.take(MOST_STARTS).collect(), &mut found);
     }
     found
 }
@@ -66,9 +70,9 @@ fn around(k: Cartesian, size: f64) -> impl Iterator<Item = Cartesian> {
     })
 }
 
-fn add_new(potential: &Potential, starts: impl Iterator<Item = Cartesian>, found: &mut Vec<Cartesian>) {
+fn add_new(potential: &Potential, starts: Vec<Cartesian>, found: &mut Vec<Cartesian>) {
     let zone = potential.lattice.reciprocal();
-    for point in starts.filter_map(|start| settle(potential, start)) {
+    for point in threads::map(starts, |start| settle(potential, start)).into_iter().flatten() {
         if found.iter().all(|&other| zone.reduced(point - other).centred().largest() > SAME) {
             found.push(point);
         }

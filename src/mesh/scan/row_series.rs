@@ -70,7 +70,7 @@ impl RowSeries {
             }
             kept
         };
-        let rows = threads::map_with(0..rows, grain(layers * columns), Transformer::default, cut);
+        let rows = threads::map_with(0..rows, grain(32 * layers * columns), Transformer::default, cut);
         Self { middle, layers, columns, rows }
     }
 
