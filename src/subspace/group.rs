@@ -16,6 +16,7 @@ use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::group::{GroupGauge, chern_on_mesh, group_gauge, memory};
 use crate::gauge::job::{Job, Source};
 use crate::gauge::solver::Solver;
+use crate::gauge::vortices::ambiguity;
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::mesh::spread::Invariants;
@@ -57,13 +58,13 @@ pub fn check_request(solver: &dyn Solver, mesh: &Mesh, functions: usize, request
 /// The gauge of a group whose Chern number only its mesh can tell, and the doubts about that.
 pub fn gauge_by_the_mesh(group: &GroupOverlaps, request: &Request, watcher: Watcher) -> Result<GroupGauge> {
     let [rows, columns] = group.mesh.size;
-    let chern = chern_on_mesh(group)?.map_err(|fault| {
-        Error::MeshTooCoarse(format!(
-            "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"
-        ))
-    })?;
-    let mut found = group_gauge(group, chern, request.choices(), watcher)?;
     let (invariants, windings) = group.determinant_band()?;
+    if let Some(fault) = ambiguity(invariants, &windings) {
+        return Err(Error::MeshTooCoarse(format!(
+            "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"
+        )));
+    }
+    let mut found = group_gauge(group, windings.chern(), request.choices(), watcher)?;
     found.warnings.splice(0..0, coarseness(invariants, windings.largest_flux));
     Ok(found)
 }
