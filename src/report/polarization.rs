@@ -19,6 +19,10 @@ impl Report for PolarizationResult {
     fn check(&self) -> Result<()> {
         self.check_convergence()
     }
+
+    fn settle_for(&mut self, enough: f64) {
+        self.accept(enough);
+    }
 }
 
 impl sealed::Contents for PolarizationResult {

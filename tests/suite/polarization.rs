@@ -170,3 +170,19 @@ fn bad_sweeps_are_refused() {
         assert_fails(&run(&format!("polarization {arguments}")), status, words);
     }
 }
+
+#[test]
+fn five_known_digits_pass_with_a_warning_once_they_are_settled_for() {
+    let mut options = PolarizationOptions::new(Sweep::new("delta", 0.0, 0.1, 2));
+    options.tolerance = 1e-9;
+    let mut result = polarization(&model("qwz", &[]), &options).unwrap();
+    result.settle_for(1e-5);
+    assert!(result.check().is_ok() && result.warnings().is_empty());
+
+    result.error = 2e-6;
+    result.settle_for(1e-6);
+    assert_mentions(&result.check().unwrap_err().to_string(), &["did not converge", "2.0e-6"]);
+    result.settle_for(1e-5);
+    assert!(result.check().is_ok());
+    assert_mentions(&result.warnings()[0], &["good to about 2e-6"]);
+}

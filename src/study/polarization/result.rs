@@ -62,6 +62,9 @@ pub struct PolarizationResult {
     pub disagreement: f64,
     /// Why the sweep ended early, if it did.
     pub stopped: Option<String>,
+    /// Whether the error will do, though it is not within the tolerance.
+    #[serde(skip)]
+    is_accepted: bool,
 }
 
 /// ΔP = Δr̄/V_c − (s/2π) ẑ × ΣΔk_v, with each change followed to its nearest image.
@@ -124,13 +127,29 @@ impl PolarizationResult {
             disagreement: largest(points.iter().map(apart)),
             points,
             stopped,
+            is_accepted: false,
+        }
+    }
+
+    /// The error, if that is past the tolerance and has not been accepted.
+    fn shortfall(&self) -> Option<f64> {
+        let worst = larger(self.error, 0.1 * self.disagreement);
+        (!self.is_accepted && (worst > self.options.tolerance || worst.is_nan())).then_some(worst)
+    }
+
+    /// Accepts such an error with a warning, if it is small `enough`.
+    pub(crate) fn accept(&mut self, enough: f64) {
+        if let Some(worst) = self.shortfall().filter(|&worst| worst <= enough) {
+            self.is_accepted = true;
+            self.provenance.warnings.push(format!(
+                "the polarization is good to about {worst:.0e} cells only, since a finer mesh is out of reach or no help; \
+                 --tolerance {enough:e} asks for no more"
+            ));
         }
     }
 
     pub(crate) fn check_convergence(&self) -> Result<()> {
-        let tolerance = self.options.tolerance;
-        let worst = larger(self.error, 0.1 * self.disagreement);
-        let unconverged = (worst > tolerance || worst.is_nan()).then(|| {
+        let unconverged = self.shortfall().map(|worst| {
             format!(
                 "the polarization did not converge: its error is about {worst:.1e} cells, and a finer mesh is out of \
                  reach or no help; raise --tolerance, or keep to a wider gap"
