@@ -155,7 +155,7 @@ fn brakets_of<S: Simd, const KETS: usize>(
     }
     for m in 0..bras {
         let bra = &a[m * rows..][..rows];
-        // Like parts of the bra and the ket give the real part, and unlike ones the imaginary part.
+        // Taken as real vectors, the bra times the ket is the real part, and i times the bra gives the imaginary part.
         let mut sums = [[simd.splat_f64s(0.0); 2]; KETS];
         let parts = with_turned(simd, simd.mul_f64s(mask, vector_at::<S>(bra, last)));
         for n in 0..KETS {
@@ -168,9 +168,9 @@ fn brakets_of<S: Simd, const KETS: usize>(
             }
         }
         for n in 0..KETS {
-            let like = simd.reduce_sum_c64s(cast(sums[n][0]));
-            let unlike = simd.reduce_sum_c64s(cast(sums[n][1]));
-            out[n * bras + m] = Complex64::new(like.re + like.im, unlike.re + unlike.im);
+            let real = simd.reduce_sum_c64s(cast(sums[n][0]));
+            let imaginary = simd.reduce_sum_c64s(cast(sums[n][1]));
+            out[n * bras + m] = Complex64::new(real.re + real.im, imaginary.re + imaginary.im);
         }
     }
     KETS

@@ -50,9 +50,10 @@ pub struct Series {
     /// Ascending.
     frequencies: Vec<usize>,
     terms: Vec<Complexes>,
-    /// What they give through the real and the imaginary parts of some responses.
+    /// Their real and imaginary parts, after a factor.
+    parts: [Vec<Reals>; 2],
+    /// What each part gives through some responses.
     sums: [Vec<Reals>; 2],
-    factors: [Vec<Reals>; 2],
 }
 
 impl FarStrips {
@@ -155,12 +156,12 @@ impl Series {
         results: usize,
     ) -> [&[Reals]; 2] {
         let factors: Vec<Complex64> = tables.iter().map(|table| of_table(table).0).collect();
-        split_products(&self.terms, &factors, &mut self.factors);
+        split_products(&self.terms, &factors, &mut self.parts);
         for part in 0..2 {
             let responses: Vec<&[[f64; TILE]]> =
                 tables.iter().map(|table| of_table(table).1[part].as_chunks().0).collect();
             self.sums[part].resize(results.next_multiple_of(TILE), Reals::default());
-            sum_responses(&responses, &self.factors[part], &mut self.sums[part]);
+            sum_responses(&responses, &self.parts[part], &mut self.sums[part]);
         }
         [&self.sums[0][..results], &self.sums[1][..results]]
     }
