@@ -19,7 +19,7 @@ pub struct Workload {
 }
 
 impl Workload {
-    /// So many functions on one mesh. The CPU's times are from `docs/performance.md`, and the GPU's bytes are the
+    /// So many functions on one mesh. The CPU's times are those of Zen 5 cores, and the GPU's bytes are the
     /// counts of `docs/gpu.md`, each for one site at one k point.
     pub fn new(method: &Method, mesh: &Mesh, functions: usize) -> Self {
         let points = mesh.points() as f64;
