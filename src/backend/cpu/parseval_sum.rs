@@ -26,12 +26,14 @@ pub struct ParsevalSum {
     plan: ParsevalPlan,
     terms: Vec<Term>,
     merged_places: Vec<Vec<usize>>,
-    /// The kernel's, for each place and axis.
+    /// For each place: those of the `column_modes`, and of the `row_modes` with their opposites.
     phases: Vec<[Vec<Complex64>; 2]>,
     /// Along each axis.
     ffts: [LaneFft; 2],
     /// Where a transformed row has each of the kernel's second modes, and its opposite.
     row_modes: Vec<[usize; 2]>,
+    /// The same for a sum of such rows, which has those modes alone.
+    summed_modes: Vec<[usize; 2]>,
     /// Where a transformed column has each of the first modes.
     column_modes: Vec<usize>,
     /// K by block of eight second modes, and first mode. Those of a sampled spectrum are as the transform leaves them.
@@ -52,16 +54,20 @@ impl ParsevalSum {
         let ffts = plan.padded.map(|length| LaneFft::new(length, Forward));
         let [in_column, in_row] = [0, 1].map(|axis| ffts[axis].indices());
         let both_signs = |&mode: &usize| [in_row[mode], in_row[(in_row.len() - mode) % in_row.len()]];
+        let with_opposites = |[first, second]: [Vec<Complex64>; 2]| {
+            [first, second.iter().flat_map(|phase| [*phase, phase.conj()]).collect()]
+        };
         let order =
             if plan.highest.is_some() { (0..modes[0].len()).collect() } else { ffts[0].frequencies.clone() };
         Self {
             merged_places: plan.merged_places(),
             row_modes: modes[1].iter().map(both_signs).collect(),
+            summed_modes: (0..modes[1].len()).map(|mode| [2 * mode, 2 * mode + 1]).collect(),
+            phases: phases.into_iter().map(with_opposites).collect(),
             column_modes: modes[0].iter().map(|&mode| in_column[mode]).collect(),
             tables: tables.into_iter().map(|table| in_lanes(&table, &order)).collect(),
             plan,
             terms,
-            phases,
             ffts,
         }
     }
@@ -136,12 +142,9 @@ impl ParsevalSum {
         clear(sums, 2 * self.row_modes.len());
         for &place in &self.merged_places[set] {
             transform(place, line);
-            let phases = self.phases[place][1].iter().flat_map(|phase| [*phase, phase.conj()]);
-            add_modes(sums, line, self.row_modes.as_flattened(), &phases.collect::<Vec<_>>());
+            add_modes(sums, line, self.row_modes.as_flattened(), &self.phases[place][1]);
         }
-        let in_sums: Vec<[usize; 2]> =
-            (0..self.row_modes.len()).map(|mode| [2 * mode, 2 * mode + 1]).collect();
-        unpack(sums, &in_sums, out);
+        unpack(sums, &self.summed_modes, out);
     }
 
     /// What a `block` of second modes adds to the sum.
