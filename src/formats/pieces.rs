@@ -27,8 +27,10 @@ impl<'a> Pieces<'a> {
     /// With the text before the first record.
     pub fn new(path: &'a Path, starts_record: fn(&[u8]) -> bool) -> Option<(Self, Text)> {
         let length = path.metadata().ok()?.len();
-        let mut pieces =
-            Some(Self { path, records: 0..length, starts_record }).filter(|_| length > 2 * PIECE)?;
+        if length <= 2 * PIECE {
+            return None;
+        }
+        let mut pieces = Self { path, records: 0..length, starts_record };
         let file = File::open(path).ok()?;
         pieces.records.start = pieces.next_record(&file, 0, PIECE)?;
         let head = pieces.text(&file, 0..pieces.records.start)?;

@@ -20,8 +20,7 @@ pub struct Text {
 impl Text {
     /// Reads a file, which may be gzipped, in UTF-8, UTF-16 or Latin-1.
     pub fn read(path: &Path) -> Result<Self> {
-        let (file, _) = open(path)?;
-        let mut bytes = read_all(file).map_err(Error::io(path))?;
+        let mut bytes = read_all(open(path)?).map_err(Error::io(path))?;
         if bytes.starts_with(&[0x1f, 0x8b]) {
             let damaged = |fault| {
                 Error::file(path, None, format!("the gzip data is damaged ({fault}); copy the file again"))
@@ -83,8 +82,8 @@ impl Text {
     }
 }
 
-/// A file that is not too long to read, and its length.
-pub fn open(path: &Path) -> Result<(File, u64)> {
+/// A file that is not too long to read.
+pub fn open(path: &Path) -> Result<File> {
     let file = File::open(path).map_err(|fault| match fault.kind() {
         ErrorKind::NotFound => Error::file(path, None, "no such file"),
         _ => Error::io(path)(fault),
@@ -94,7 +93,7 @@ pub fn open(path: &Path) -> Result<(File, u64)> {
         return Err(Error::file(path, None, "this is a directory; name the model's file"));
     }
     check_size(path, metadata.len())?;
-    Ok((file, metadata.len()))
+    Ok(file)
 }
 
 /// What a character pasted from a paper or a web page stands for.

@@ -86,6 +86,7 @@ impl OverlapRun {
 
     fn read_some(file: &Path, bands: Option<[usize; 2]>) -> Result<Self> {
         let name = required_seed_name(file)?;
+        // A missing or oversized .mmn is the fault to report, before any of its .win.
         open(file)?;
         let companion = |suffix| companion(file, suffix);
         let win = read_win(file)?;
