@@ -70,6 +70,7 @@ impl RowSeries {
             }
             kept
         };
+        // Making, transforming and weighing a value takes far longer than one pass over it.
         let rows = threads::map_with(0..rows, grain(32 * layers * columns), Transformer::default, cut);
         Self { middle, layers, columns, rows }
     }

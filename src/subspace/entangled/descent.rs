@@ -123,8 +123,8 @@ impl Landscape for Subspaces<'_> {
         ))
     }
 
-    /// The Hessian is near the Laplacian along the mesh's links. Twice the inverse of its diagonal takes a third fewer steps
-    /// than the inverse itself, since L-BFGS mends a step that is too long sooner than one that is too short.
+    /// The Hessian is near the Laplacian along the mesh's links. In most trials, twice the inverse of its diagonal took fewer
+    /// steps than the inverse itself.
     fn precondition(&self, at: &MatrixList, vector: &mut [f64]) {
         let diagonal = 2.0 * self.candidates.bands.mesh.total_weight() / at.count() as f64;
         let factor = 2.0 / diagonal;
