@@ -151,7 +151,8 @@ mod tests {
             .unwrap();
 
         let sites = SiteBox::new(&job.mesh);
-        let faint: Vec<f64> = Rings::new(&sites).expected_weights(&sites, 1).iter().map(|w| w * w).collect();
+        let faint: Vec<f64> =
+            Rings::new(&sites).expected_weights(&sites, 1).iter().map(|w| w.powi(3)).collect();
         let hopeful = PairPlan::for_weights(&sites, job.pair_sum(1), Precision::F64, &faint);
         let mut prepared = PreparedSum::new(&Cpu, &job, hopeful).unwrap();
         let exact = PreparedSum::new(&Cpu, &job, PairPlan::exact(&sites, job.pair_sum(1))).unwrap();

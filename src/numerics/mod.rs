@@ -1,6 +1,7 @@
 //! Numerical tools that know no physics.
 
 pub mod antisymmetric;
+pub mod b_spline;
 mod butterflies;
 pub mod chebyshev;
 pub mod fft;

@@ -11,6 +11,7 @@ use super::parseval_sum::ParsevalSum;
 use super::ring_weights::RingLines;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairTotal;
+use crate::mesh::pair_sum::parseval::ParsevalPlan;
 use crate::mesh::pair_sum::sites::{Place, SiteBox, places};
 use crate::mesh::pair_sum::two_level::{PairPlan, Split};
 use crate::method::SumMethod;
@@ -56,11 +57,11 @@ struct StripNotes {
 
 impl Kernel {
     pub fn new(mesh: &Mesh, plan: &PairPlan) -> Self {
-        let parseval = |sites: &SiteBox| ParsevalSum::new(plan.parseval(sites), plan.sum.cutoff);
+        let parseval = |sizes: ParsevalPlan| ParsevalSum::new(sizes, plan.sum.cutoff);
         let coarse = |split: &Split, sites: &SiteBox| CoarseSum {
             sites: sites.clone(),
             coarsening: Coarsening::new(split.grid, sites),
-            parseval: parseval(&split.grid.nodes(sites)),
+            parseval: parseval(ParsevalPlan::on_grid(split.grid, sites)),
         };
         Self {
             plan: plan.clone(),
@@ -72,7 +73,7 @@ impl Kernel {
                 .iter()
                 .map(|split| (coarse(split, &split.sites), coarse(split, &split.core)))
                 .collect(),
-            parseval: (plan.sum.method == SumMethod::Fft).then(|| parseval(plan.innermost())),
+            parseval: (plan.sum.method == SumMethod::Fft).then(|| parseval(plan.parseval(plan.innermost()))),
         }
     }
 

@@ -26,6 +26,7 @@ use crate::backend::cpu;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairTotal;
+use crate::mesh::pair_sum::parseval::ParsevalPlan;
 use crate::mesh::pair_sum::two_level::{PairPlan, least_core};
 use crate::method::{Precision, SumMethod};
 
@@ -71,11 +72,10 @@ struct ExactLevel {
 
 impl Kernel {
     pub fn new(gpu: &Gpu, mesh: &Mesh, plan: &PairPlan) -> Result<Self> {
-        let parseval = |sites: &_| ParsevalSum::new(gpu, plan.parseval(sites), plan.sum.cutoff);
-        let coarse = plan
-            .splits
-            .iter()
-            .map(|split| Ok((Coarsening::new(gpu, split)?, parseval(&split.grid.nodes(&split.sites))?)));
+        let parseval = |sizes: ParsevalPlan| ParsevalSum::new(gpu, sizes, plan.sum.cutoff);
+        let coarse = plan.splits.iter().map(|split| {
+            Ok((Coarsening::new(gpu, split)?, parseval(ParsevalPlan::on_grid(split.grid, &split.sites))?))
+        });
         // The last core has 16 cells along each axis, which is one workgroup's, or 8 cells of a fine lattice.
         let last_core = mesh.grid.map_or(16, |sides| 8 * sides[0].max(sides[1]));
         let mut exact = Vec::new();
@@ -84,7 +84,7 @@ impl Kernel {
             let core = sites
                 .size
                 .map(|side| least_core(side, Precision::F32).max(side / 8).max(side.min(last_core)));
-            exact.push(ExactLevel { size: sites.size, core, parseval: parseval(&sites)? });
+            exact.push(ExactLevel { size: sites.size, core, parseval: parseval(plan.parseval(&sites))? });
             sites = sites.core(core);
         }
 

@@ -1,7 +1,16 @@
-//! A grid that is coarser than the lattice. Each site's weight is spread on the nodes around its true position with
-//! Lagrange's weights, so that the pair sum of the nodes is that of the sites with Ṽ interpolated.
+//! A grid that is coarser than the lattice. Each site's weight is spread on the nodes around its true position with a
+//! [B-spline](crate::numerics::b_spline), so that the pair sum of the nodes is that of the sites with a spline for Ṽ.
 
+use std::f64::consts::TAU;
+
+use ndarray::Array2;
+
+use super::pair_potential;
 use super::sites::SiteBox;
+use crate::model::Lattice;
+use crate::numerics::b_spline::{Sharpening, b_spline};
+use crate::numerics::fourier::grain;
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// The nodes are at multiples of the spacing from the box's middle cell, so a box and its core share them.
@@ -58,60 +67,75 @@ impl CoarseGrid {
             let from_node = |m: usize| (m as f64 - half_width as f64 + fraction) / spacing as f64;
             Stencil {
                 lead: (-first_cell - sites.size[axis] as i64 / 2) as usize,
-                taps: (0..2 * half_width).map(|m| self.lagrange_weight(from_node(m))).collect(),
+                taps: (0..2 * half_width).map(|m| b_spline(self.order, from_node(m))).collect(),
             }
         };
         sites.offsets.iter().map(stencil).collect()
     }
 
-    /// The weight on the node 0 of a site at x, in spacings, among the p nodes around x.
-    fn lagrange_weight(&self, x: f64) -> f64 {
-        let first = x.floor() as i32 - self.order as i32 / 2 + 1;
-        let others = (first..).take(self.order).filter(|&node| node != 0).map(f64::from);
-        others.map(|node| (node - x) / node).product()
-    }
-
-    /// The error in Ṽ of two sites that are at least some distance apart, as a function of that distance.
+    /// The error in Ṽ of two sites that are at least some distance r apart, as a function of r. Each axis, with its step H, adds
+    /// two parts. Their forms are those of theory, and their factors cover the largest errors that were found.
     ///
-    /// Interpolation over steps H errs by at most c Hᵖ times the pth derivative, where c = ((p − 1)!!)²/(2ᵖ p!). That of
-    /// Ṽ is at most (p − 1)!! (p − 3)!! R/ρᵖ⁻¹, with ρ² = R² + r². Both sites are interpolated along both axes, and
-    /// their nodes feel Ṽ closer than they are: by a step, or by more where Ṽ changes much across them.
+    /// - Each site has two aliases, of (H/2π)ᵖ times the pth derivative of Ṽ. That is at most (p − 1)!! (p − 3)!! R/ρᵖ⁻¹,
+    ///   with ρ² = R² + r².
+    /// - The spectrum of Ṽ falls as exp(−qR), and the grid loses it from about qH = 2.4 on. The splines and the
+    ///   sharpening carry that error some steps away from r = 0, as a Gaussian.
     pub fn pair_error(&self, sites: &SiteBox, cutoff: f64) -> impl Fn(f64) -> f64 + use<> {
         let p = self.order as i32;
         let double_factorial = |n: i32| (1..=n).rev().step_by(2).map(f64::from).product::<f64>();
-        let remainder = double_factorial(p - 1) / (2.0_f64.powi(p) * double_factorial(p));
-        let constant = 2.0 * remainder * double_factorial(p - 1) * double_factorial(p - 3);
+        let aliases = f64::from(p + 2) * double_factorial(p - 1) * double_factorial(p - 3) / TAU.powi(p);
         let steps = [0, 1].map(|axis| self.spacing[axis] as f64 * sites.lattice.vectors()[axis].norm());
+        let unresolved: f64 = steps.iter().map(|step| 0.3 * step * (-2.4 * cutoff / step).exp()).sum();
+        let width_squared = 2.5 * f64::from(p) * steps[0].max(steps[1]).powi(2);
         move |distance: f64| {
-            let step = steps[0].max(steps[1]);
-            let closer =
-                step * (f64::from(p * p) / 8.0 * step / (cutoff.powi(2) + distance.powi(2)).sqrt()).max(1.0);
-            let rho = (cutoff.powi(2) + (distance - closer).max(0.0).powi(2)).sqrt();
-            constant * cutoff * rho * ((steps[0] / rho).powi(p) + (steps[1] / rho).powi(p))
+            let rho = (cutoff.powi(2) + distance.powi(2)).sqrt();
+            // Within a step of the cusp of Ṽ, its derivatives say nothing.
+            let smooth: f64 =
+                steps.iter().map(|step| aliases * step * (step / rho).min(0.7).powi(p - 1)).sum();
+            cutoff * (smooth + unresolved * (-distance.powi(2) / width_squared).exp())
         }
     }
+}
+
+/// What takes the place of Ṽ between the `nodes` of a grid of some `order`: the coefficients of its spline. They are indexed by the
+/// separation along each axis, from −`furthest` to `furthest`.
+pub fn node_potential(nodes: &Lattice, order: usize, cutoff: f64, furthest: [usize; 2]) -> Array2<f64> {
+    let sharpening = Sharpening::new(order);
+    let ends = furthest.map(|steps| (steps + Sharpening::reach(order)) as i32);
+    let potential =
+        |i: i32, j: i32| pair_potential(nodes.cartesian(Reduced::of_cell([i, j])).norm_sqr(), cutoff);
+    let column = |(): &mut (), j: i32| {
+        sharpening.of(&(-ends[0]..=ends[0]).map(|i| potential(i, j)).collect::<Vec<f64>>())
+    };
+    // Ṽ is even, so half of the columns give the others.
+    let columns = threads::map_with(0..=ends[1], grain(64 * furthest[0] + 1), || (), column);
+    let last = 2 * furthest[0];
+    let row = |(): &mut (), i: usize| {
+        let behind = columns[1..].iter().rev().map(|column| column[last - i]);
+        sharpening.of(&behind.chain(columns.iter().map(|column| column[i])).collect::<Vec<f64>>())
+    };
+    let mut values = threads::map_with(0..=furthest[0], grain(64 * furthest[1] + 1), || (), row).concat();
+    let before_the_middle_row = furthest[0] * (2 * furthest[1] + 1);
+    values.extend_from_within(..before_the_middle_row);
+    let start = values.len() - before_the_middle_row;
+    values[start..].reverse();
+    Array2::from_shape_vec(furthest.map(|steps| 2 * steps + 1), values).expect("the rows have that shape")
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mesh::pair_sum::pair_potential;
     use crate::mesh::tests::assorted;
 
     /// The nodes that one site is spread on, with their weights.
-    fn spread(grid: CoarseGrid, sites: &SiteBox, place: usize, index: [usize; 2]) -> Vec<(Reduced, f64)> {
+    fn spread(grid: CoarseGrid, sites: &SiteBox, place: usize, index: [usize; 2]) -> Vec<([usize; 2], f64)> {
         let [rows, columns] = [0, 1].map(|axis| {
             let Stencil { lead, taps } = &grid.stencils(sites, axis)[place];
-            let (first, last) = grid.ends(sites, axis);
-            let spacing = grid.spacing[axis];
-            let tap =
-                |node: i64| taps.get((index[axis] + lead).checked_sub((node - first) as usize * spacing)?);
-            (first..=last)
-                .filter_map(|node| Some(((node * spacing as i64) as f64, *tap(node)?)))
-                .collect::<Vec<_>>()
+            let tap = |node: usize| taps.get((index[axis] + lead).checked_sub(node * grid.spacing[axis])?);
+            (0..grid.nodes(sites).size[axis]).filter_map(|node| Some((node, *tap(node)?))).collect::<Vec<_>>()
         });
         rows.iter()
-            .flat_map(|&(x, first)| columns.iter().map(move |&(y, second)| (Reduced([x, y]), first * second)))
+            .flat_map(|&(i, first)| columns.iter().map(move |&(j, second)| ([i, j], first * second)))
             .collect()
     }
 
@@ -119,24 +143,30 @@ mod tests {
     fn two_spread_sites_have_their_own_potential_within_the_stated_error() {
         let mut random = fastrand::Rng::with_seed(11);
         let mut worst = 0.0_f64;
-        for mesh in assorted().iter().cycle().take(600) {
+        for mesh in assorted().iter().cycle().take(2000) {
             let offsets =
                 (0..2).map(|_| Reduced([random.f64(), random.f64()]) * 5.0 - Reduced([2.5; 2])).collect();
-            let sites =
-                SiteBox { size: [random.usize(1..90), random.usize(1..90)], offsets, ..SiteBox::new(mesh) };
+            let sites = SiteBox {
+                size: [(); 2].map(|()| [4, 20, 90][random.usize(..3)]).map(|most| random.usize(1..most)),
+                offsets,
+                ..SiteBox::new(mesh)
+            };
             let grid = CoarseGrid {
                 spacing: [random.usize(1..7), random.usize(1..7)],
-                order: 2 * random.usize(2..7),
+                order: 2 * random.usize(3..7),
             };
-            let cutoff = [0.5, 4.0, 12.0, 30.0][random.usize(..4)];
+            let cutoff = [0.01, 0.5, 4.0, 12.0, 30.0][random.usize(..5)];
             let potential =
                 |apart: Reduced| pair_potential(sites.lattice.cartesian(apart).norm_sqr(), cutoff);
 
             let indices = [(); 2].map(|()| sites.size.map(|side| random.usize(..side)));
             let [first, second] = [0, 1].map(|place| spread(grid, &sites, place, indices[place]));
+            let nodes = grid.nodes(&sites);
+            let table = node_potential(&nodes.lattice, grid.order, cutoff, nodes.size);
+            let between = |x: [usize; 2], y: [usize; 2]| table[[0, 1].map(|a| nodes.size[a] + x[a] - y[a])];
             let on_grid: f64 = first
                 .iter()
-                .flat_map(|&(x, u)| second.iter().map(move |&(y, v)| u * v * potential(x - y)))
+                .flat_map(|&(x, u)| second.iter().map(move |&(y, v)| u * v * between(x, y)))
                 .sum();
             let [x, y] = [0, 1].map(|place| Reduced(indices[place].map(|n| n as f64)) + sites.offsets[place]);
             let allowed = grid.pair_error(&sites, cutoff)(sites.lattice.cartesian(x - y).norm());
@@ -145,6 +175,6 @@ mod tests {
             assert!(error <= allowed, "{error:e} against {allowed:e} on {grid:?}");
             worst = crate::numerics::largest::larger(worst, error / allowed);
         }
-        assert!(worst > 0.1, "the bound is needlessly large: {worst}");
+        assert!(worst > 0.5, "the bound is needlessly large: {worst}");
     }
 }

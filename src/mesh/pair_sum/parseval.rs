@@ -15,6 +15,7 @@ use std::f64::consts::TAU;
 use ndarray::Array2;
 use num_complex::Complex64;
 
+use super::coarse_grid::{CoarseGrid, node_potential};
 use super::pair_potential;
 use super::sites::{Distinct, SiteBox, group};
 use crate::numerics::fft::{fast_length, frequency, nanoseconds};
@@ -35,6 +36,8 @@ pub struct ParsevalPlan {
     pub padded: [usize; 2],
     /// The highest frequency kept along each axis, if the spectrum is band-limited.
     pub highest: Option<[usize; 2]>,
+    /// The order of the coarse grid, if the sites are its nodes.
+    spline_order: Option<usize>,
 }
 
 /// A product of two channels' spectra and one of the tables.
@@ -73,7 +76,13 @@ impl ParsevalPlan {
     }
 
     pub fn sampled(sites: &SiteBox) -> Self {
-        Self { sites: sites.clone(), padded: sites.size.map(|side| fast_length(2 * side - 1)), highest: None }
+        let padded = sites.size.map(|side| fast_length(2 * side - 1));
+        Self { sites: sites.clone(), padded, highest: None, spline_order: None }
+    }
+
+    /// For some `sites` once they are spread on a `grid`.
+    pub fn on_grid(grid: CoarseGrid, sites: &SiteBox) -> Self {
+        Self { spline_order: Some(grid.order), ..Self::sampled(&grid.nodes(sites)) }
     }
 
     /// With at least `margin` cells to blend in, unless the cutoff is too short for it to be of use.
@@ -91,6 +100,7 @@ impl ParsevalPlan {
             sites: sites.clone(),
             padded,
             highest: Some([0, 1].map(|axis| (bandwidth[axis] * padded[axis] as f64 / TAU).ceil() as usize)),
+            spline_order: None,
         })
     }
 
@@ -185,7 +195,23 @@ impl ParsevalPlan {
         (0..count).map(images).collect()
     }
 
-    fn table(&self, cutoff: f64, offset: Reduced, index: usize) -> Array2<Complex64> {
+    /// That of the nodes' potential, on a grid of some `order`.
+    fn spline_spectrum(&self, cutoff: f64, order: usize) -> Array2<Complex64> {
+        let furthest = self.padded.map(|period| period / 2);
+        let potential = node_potential(&self.sites.lattice, order, cutoff, furthest);
+        let index =
+            |axis: usize, n: usize| (furthest[axis] as i32 + frequency(n, self.padded[axis])) as usize;
+        real_transform(self.padded, |i, row| {
+            let potential = potential.row(index(0, i));
+            row.iter_mut().enumerate().for_each(|(j, value)| *value = potential[index(1, j)]);
+        })
+    }
+
+    /// That of Ṽ between two channels at some `offset`, and the number of its samples along each axis.
+    fn spectrum(&self, cutoff: f64, offset: Reduced) -> (Array2<Complex64>, [usize; 2]) {
+        if let Some(order) = self.spline_order {
+            return (self.spline_spectrum(cutoff, order), self.padded);
+        }
         let [rows, columns] = [0, 1].map(|axis| self.samples(axis));
         let potential =
             |r| pair_potential(self.sites.lattice.cartesian(Reduced(r) + offset).norm_sqr(), cutoff);
@@ -200,12 +226,17 @@ impl ParsevalPlan {
                 }
             }
         });
+        (spectrum, [rows.len(), columns.len()])
+    }
+
+    fn table(&self, cutoff: f64, offset: Reduced, index: usize) -> Array2<Complex64> {
+        let (spectrum, [rows, columns]) = self.spectrum(cutoff, offset);
         // Table 0 is that of a channel with itself; the others also stand for the terms with a and b swapped.
-        let scale = if index == 0 { 1.0 } else { 2.0 } / (rows.len() * columns.len()) as f64;
-        let sources: Vec<usize> = self.frequencies(0).map(|m| around(0, m, rows.len())).collect();
+        let scale = if index == 0 { 1.0 } else { 2.0 } / (rows * columns) as f64;
+        let sources: Vec<usize> = self.frequencies(0).map(|m| around(0, m, rows)).collect();
         let mut table: Array2<Complex64> = zeros([self.kept()[1], sources.len()]);
         threads::each_entry(table.view_mut(), |(second, first), value| {
-            let conjugates = if second == 0 || 2 * second == columns.len() { 1.0 } else { 2.0 };
+            let conjugates = if second == 0 || 2 * second == columns { 1.0 } else { 2.0 };
             *value = spectrum[[sources[first], second]] * (scale * conjugates);
         });
         table

@@ -167,7 +167,7 @@ impl Split {
             let taps = self.grid.spacing.map(|cells| cells * self.grid.order);
             let products = nodes.size[0] * (sites.size[1] * taps[0] + nodes.size[1] * taps[1]);
             let spreading = 0.06 * (products * sites.offsets.len()) as f64 + OVERHEAD;
-            uses as f64 * spreading + 1.5 * ParsevalPlan::sampled(&nodes).nanoseconds(uses)
+            uses as f64 * spreading + 1.5 * ParsevalPlan::on_grid(self.grid, sites).nanoseconds(uses)
         };
         part(&self.sites) + part(&self.core)
     }
