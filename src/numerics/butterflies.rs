@@ -1,12 +1,13 @@
 //! The passes of eight inverse FFTs side by side, for a length with small prime factors. They work in place, by decimation in
 //! frequency, and leave the results in the order of [`Passes::frequencies`].
 
-use bytemuck::{cast, cast_slice_mut};
+use bytemuck::cast;
 use num_complex::Complex64;
 use pulp::Simd;
 
 use super::fft::{Inverse, roots};
 use super::lanes::Slot;
+use super::slots::{add_scaled, sum_and_difference, times, turned, vectors};
 use super::vectors::WidestVectors;
 
 /// A butterfly's cost for each point grows with its radix. Past this, other ways are quicker.
@@ -100,44 +101,6 @@ fn butterflies_in<S: Simd>(simd: S, pass: &Pass, slots: &mut [Slot]) {
 }
 
 type Transforms<'a> = std::slice::ChunksExactMut<'a, Slot>;
-
-/// A slot as the processor's vectors.
-#[inline(always)]
-fn vectors<S: Simd>(slot: &mut Slot) -> &mut [S::c64s] {
-    cast_slice_mut(std::slice::from_mut(slot))
-}
-
-/// i z.
-#[inline(always)]
-fn turned<S: Simd>(simd: S, z: S::c64s) -> S::c64s {
-    simd.swap_re_im_c64s(simd.conj_c64s(z))
-}
-
-/// a + `factor` b, lane by lane.
-#[inline(always)]
-fn add_scaled<S: Simd>(simd: S, mut a: Slot, factor: f64, mut b: Slot) -> Slot {
-    for (a, b) in vectors::<S>(&mut a).iter_mut().zip(vectors::<S>(&mut b)) {
-        *a = cast(simd.mul_add_e_f64s(simd.splat_f64s(factor), cast(*b), cast(*a)));
-    }
-    a
-}
-
-/// a + b and a − b.
-#[inline(always)]
-pub fn sum_and_difference<S: Simd>(simd: S, mut a: Slot, mut b: Slot) -> (Slot, Slot) {
-    for (a, b) in vectors::<S>(&mut a).iter_mut().zip(vectors::<S>(&mut b)) {
-        (*a, *b) = (simd.add_c64s(*a, *b), simd.sub_c64s(*a, *b));
-    }
-    (a, b)
-}
-
-#[inline(always)]
-pub fn times<S: Simd>(simd: S, factor: Complex64, mut slot: Slot) -> Slot {
-    for z in vectors::<S>(&mut slot) {
-        *z = simd.mul_e_c64s(simd.splat_c64s(factor), *z);
-    }
-    slot
-}
 
 #[inline(always)]
 fn radix_2<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {

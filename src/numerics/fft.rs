@@ -51,6 +51,14 @@ pub fn frequency(index: usize, length: usize) -> i32 {
     if 2 * index < length { index as i32 } else { index as i32 - length as i32 }
 }
 
+/// The powers g⁰ … gᵖ⁻² of a primitive root of an odd `prime` p, which run through 1 … p − 1.
+pub fn primitive_powers(prime: usize) -> Option<Vec<usize>> {
+    let powers_of = |base: usize| -> Vec<usize> {
+        std::iter::successors(Some(1), |power| Some(power * base % prime).filter(|&next| next > 1)).collect()
+    };
+    (2..prime).map(powers_of).find(|powers| powers.len() == prime - 1)
+}
+
 /// exp(2πi n/length), with n reduced exactly first.
 pub fn root(n: i64, length: usize) -> Complex64 {
     let n = frequency(n.rem_euclid(length as i64) as usize, length);

@@ -28,6 +28,7 @@ pub mod real_pairs;
 pub mod secants;
 pub mod series;
 pub mod simd;
+mod slots;
 mod small_products;
 pub mod sparse;
 pub mod threads;

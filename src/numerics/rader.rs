@@ -9,9 +9,10 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::butterflies::{Passes, radices, sum_and_difference, times};
-use super::fft::{Fft, Forward, root};
+use super::butterflies::{Passes, radices};
+use super::fft::{Fft, Forward, primitive_powers, root};
 use super::lanes::Slot;
+use super::slots::{sum_and_difference, times};
 use super::vectors::WidestVectors;
 
 pub struct Rader {
@@ -34,11 +35,7 @@ impl Rader {
             return None;
         }
         let passes = Passes::new(length - 1)?;
-        let powers_of = |base: usize| -> Vec<usize> {
-            std::iter::successors(Some(1), |power| Some(power * base % length).filter(|&next| next > 1))
-                .collect()
-        };
-        let powers = (2..length).map(powers_of).find(|powers| powers.len() == length - 1)?;
+        let powers = primitive_powers(length)?;
         let mut kernel: Vec<Complex64> =
             powers.iter().map(|&power| root(power as i64, length) / (length - 1) as f64).collect();
         Fft::new(length - 1, Forward).run(&mut kernel, &mut Vec::new());
