@@ -7,7 +7,8 @@ use pulp::Simd;
 
 use super::fft::{Inverse, roots};
 use super::lanes::Slot;
-use super::slots::{add_scaled, sum_and_difference, times, turned, vectors};
+use super::quartets::Quartets;
+use super::slots::{add_scaled, groups, sum_and_difference, times, turned, vectors};
 use super::vectors::WidestVectors;
 
 /// A butterfly's cost for each point grows with its radix. Past this, other ways are quicker.
@@ -29,6 +30,7 @@ struct Pass {
     twiddles: Vec<Complex64>,
     /// The radix's root to the power q·r, for q and r from 1 to radix/2.
     powers: Vec<Complex64>,
+    quartets: Option<Quartets>,
 }
 
 /// The odd primes of a length, and its power of two as fours and at most one two.
@@ -64,6 +66,7 @@ impl Passes {
                 span,
                 twiddles: twiddles.map(|n| roots[n]).collect(),
                 powers: powers.map(|n| roots[n * (length / radix)]).collect(),
+                quartets: (radix > 5).then(|| Quartets::new(radix)).flatten(),
             });
             frequencies =
                 frequencies.iter().flat_map(|low| (0..radix).map(move |q| low + q * done)).collect();
@@ -71,32 +74,33 @@ impl Passes {
         Some(Self { frequencies, passes })
     }
 
-    pub fn run(&self, slots: &mut [Slot]) {
-        run_passes(&self.passes, slots);
+    /// A large radix keeps its terms in the `room`.
+    pub fn run(&self, slots: &mut [Slot], room: &mut Vec<Slot>) {
+        run_passes(&self.passes, slots, room);
     }
 }
 
-fn run_passes(passes: &[Pass], slots: &mut [Slot]) {
+fn run_passes(passes: &[Pass], slots: &mut [Slot], room: &mut Vec<Slot>) {
     match passes {
         [first, rest @ ..] if slots.len() > IN_CACHE => {
-            butterflies(first, slots);
-            slots.chunks_exact_mut(first.span / first.radix).for_each(|part| run_passes(rest, part));
+            butterflies(first, slots, room);
+            slots.chunks_exact_mut(first.span / first.radix).for_each(|part| run_passes(rest, part, room));
         }
-        _ => passes.iter().for_each(|pass| butterflies(pass, slots)),
+        _ => passes.iter().for_each(|pass| butterflies(pass, slots, room)),
     }
 }
 
 #[pulp::with_simd(butterflies = WidestVectors)]
 #[inline(always)]
-fn butterflies_in<S: Simd>(simd: S, pass: &Pass, slots: &mut [Slot]) {
+fn butterflies_in<S: Simd>(simd: S, pass: &Pass, slots: &mut [Slot], room: &mut Vec<Slot>) {
     let transforms = slots.chunks_exact_mut(pass.span);
-    match pass.radix {
-        2 => radix_2(simd, pass, transforms),
-        4 => radix_4(simd, pass, transforms),
-        3 => radix_3(simd, pass, transforms),
-        5 => odd_radix::<S, 2>(simd, pass, 5, transforms),
-        radix @ ..=31 => odd_radix::<S, 15>(simd, pass, radix, transforms),
-        radix => odd_radix::<S, { LARGEST_RADIX / 2 }>(simd, pass, radix, transforms),
+    match (pass.radix, &pass.quartets) {
+        (2, _) => radix_2(simd, pass, transforms),
+        (4, _) => radix_4(simd, pass, transforms),
+        (3, _) => radix_3(simd, pass, transforms),
+        (5, _) => radix_5(simd, pass, transforms),
+        (_, Some(quartets)) => by_quartets(simd, pass, quartets, transforms, room),
+        (_, None) => odd_radix(simd, pass, transforms, room),
     }
 }
 
@@ -185,12 +189,84 @@ fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     }
 }
 
+/// Likewise, with the sums of [`odd_radix`] written out.
+#[inline(always)]
+fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
+    let fifth = pass.span / 5;
+    let [near, far] = [pass.powers[0], pass.powers[1]];
+    let scaled =
+        |factor: f64, z: S::c64s| -> S::c64s { cast(simd.mul_f64s(simd.splat_f64s(factor), cast(z))) };
+    let plus = |factor: f64, z: S::c64s, sum: S::c64s| -> S::c64s {
+        cast(simd.mul_add_e_f64s(simd.splat_f64s(factor), cast(z), cast(sum)))
+    };
+    for transform in transforms {
+        let (a, rest) = transform.split_at_mut(fifth);
+        let (b, rest) = rest.split_at_mut(fifth);
+        let (c, rest) = rest.split_at_mut(fifth);
+        let (d, e) = rest.split_at_mut(fifth);
+        for (n, twiddles) in pass.twiddles.as_chunks::<4>().0.iter().enumerate() {
+            let a = vectors::<S>(&mut a[n]);
+            let b = vectors::<S>(&mut b[n]);
+            let c = vectors::<S>(&mut c[n]);
+            let d = vectors::<S>(&mut d[n]);
+            let e = vectors::<S>(&mut e[n]);
+            for v in 0..a.len() {
+                let sums = [simd.add_c64s(b[v], e[v]), simd.add_c64s(c[v], d[v])];
+                let differences =
+                    [turned(simd, simd.sub_c64s(b[v], e[v])), turned(simd, simd.sub_c64s(c[v], d[v]))];
+                let even = [
+                    plus(near.re, sums[0], plus(far.re, sums[1], a[v])),
+                    plus(far.re, sums[0], plus(near.re, sums[1], a[v])),
+                ];
+                let odd = [
+                    plus(near.im, differences[0], scaled(far.im, differences[1])),
+                    plus(far.im, differences[0], scaled(-near.im, differences[1])),
+                ];
+                let mut rest = [
+                    simd.add_c64s(even[0], odd[0]),
+                    simd.add_c64s(even[1], odd[1]),
+                    simd.sub_c64s(even[1], odd[1]),
+                    simd.sub_c64s(even[0], odd[0]),
+                ];
+                if n > 0 {
+                    for q in 0..4 {
+                        rest[q] = simd.mul_e_c64s(simd.splat_c64s(twiddles[q]), rest[q]);
+                    }
+                }
+                a[v] = simd.add_c64s(a[v], simd.add_c64s(sums[0], sums[1]));
+                [b[v], c[v], d[v], e[v]] = rest;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn by_quartets<S: Simd>(
+    simd: S,
+    pass: &Pass,
+    quartets: &Quartets,
+    transforms: Transforms,
+    room: &mut Vec<Slot>,
+) {
+    let stride = pass.span / pass.radix;
+    for transform in transforms {
+        for (n, twiddles) in pass.twiddles.chunks_exact(pass.radix - 1).enumerate() {
+            quartets.butterfly(simd, &mut transform[n..], stride, room);
+            if n > 0 {
+                for (point, &twiddle) in transform[n + stride..].iter_mut().step_by(stride).zip(twiddles) {
+                    *point = times(simd, twiddle, *point);
+                }
+            }
+        }
+    }
+}
+
 /// Terms r and radix − r have the same cosine and opposite sines, and so do the results q and radix − q.
 #[inline(always)]
-fn odd_radix<S: Simd, const MOST_PAIRS: usize>(simd: S, pass: &Pass, radix: usize, transforms: Transforms) {
+fn odd_radix<S: Simd>(simd: S, pass: &Pass, transforms: Transforms, room: &mut Vec<Slot>) {
+    let radix = pass.radix;
     let stride = pass.span / radix;
-    let mut pairs = [(Slot::default(), Slot::default()); MOST_PAIRS];
-    let pairs = &mut pairs[..radix / 2];
+    let pairs: &mut [[Slot; 2]] = groups(room, radix / 2);
     for transform in transforms {
         for n in 0..stride {
             let points = &mut transform[n..];
@@ -203,14 +279,14 @@ fn odd_radix<S: Simd, const MOST_PAIRS: usize>(simd: S, pass: &Pass, radix: usiz
                 for z in vectors::<S>(&mut difference) {
                     *z = turned(simd, *z);
                 }
-                *pair = (sum, difference);
+                *pair = [sum, difference];
                 total = sum_and_difference(simd, total, sum).0;
             }
             points[0] = total;
             for q in 1..=radix / 2 {
                 let mut even = first;
                 let mut odd = Slot::default();
-                for (&(sum, difference), power) in pairs.iter().zip(&pass.powers[(q - 1) * pairs.len()..]) {
+                for (&[sum, difference], power) in pairs.iter().zip(&pass.powers[(q - 1) * pairs.len()..]) {
                     even = add_scaled(simd, even, power.re, sum);
                     odd = add_scaled(simd, odd, power.im, difference);
                 }

@@ -25,6 +25,7 @@ enum Way {
 
 #[derive(Default)]
 pub struct LaneScratch {
+    terms: Vec<Slot>,
     spectrum: Vec<Slot>,
     lines: [Vec<Complex64>; 2],
 }
@@ -65,8 +66,8 @@ impl LaneFft {
 
     pub fn run(&self, slots: &mut [Slot], scratch: &mut LaneScratch) {
         match &self.way {
-            Way::Passes(passes) => passes.run(slots),
-            Way::Prime(rader) => rader.run(slots, &mut scratch.spectrum),
+            Way::Passes(passes) => passes.run(slots, &mut scratch.terms),
+            Way::Prime(rader) => rader.run(slots, &mut scratch.spectrum, &mut scratch.terms),
             Way::OneByOne(fft) => one_by_one(fft, slots, &mut scratch.lines),
         }
     }

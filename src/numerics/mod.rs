@@ -22,6 +22,7 @@ pub mod minimise;
 pub mod modes;
 pub mod pages;
 pub mod ql;
+mod quartets;
 mod rader;
 pub mod real_fourier;
 pub mod real_pairs;

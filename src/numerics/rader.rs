@@ -47,12 +47,12 @@ impl Rader {
         [0].into_iter().chain(self.passes.frequencies.iter().map(|&q| self.powers[q])).collect()
     }
 
-    pub fn run(&self, slots: &mut [Slot], spectrum: &mut Vec<Slot>) {
+    pub fn run(&self, slots: &mut [Slot], spectrum: &mut Vec<Slot>, room: &mut Vec<Slot>) {
         spectrum.clear();
         spectrum.extend(self.powers.iter().map(|&power| slots[power]));
-        self.passes.run(spectrum);
+        self.passes.run(spectrum, room);
         correlate(self, spectrum, slots);
-        self.passes.run(&mut slots[1..]);
+        self.passes.run(&mut slots[1..], room);
     }
 }
 

@@ -12,6 +12,13 @@ pub fn vectors<S: Simd>(slot: &mut Slot) -> &mut [S::c64s] {
     cast_slice_mut(std::slice::from_mut(slot))
 }
 
+/// So many groups of slots in a `room`, which grows if it must. They hold what an earlier use left.
+#[inline(always)]
+pub fn groups<const SIZE: usize>(room: &mut Vec<Slot>, count: usize) -> &mut [[Slot; SIZE]] {
+    room.resize(room.len().max(SIZE * count), Slot::default());
+    &mut room.as_chunks_mut().0[..count]
+}
+
 /// i z.
 #[inline(always)]
 pub fn turned<S: Simd>(simd: S, z: S::c64s) -> S::c64s {
