@@ -1,7 +1,7 @@
 //! The paper's unbiased check (its section IV): the real Wannier function for each position of the vortex,
 //! measured in real space, beside what electrostatics predicts.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use ndarray::{Array2, Zip};
@@ -224,9 +224,12 @@ pub(super) fn grid_faces(mesh: &Mesh, grid: [usize; 2]) -> Array2<Face> {
     Array2::from_shape_fn(grid, |index| mesh.face_of(position(grid, index)))
 }
 
-/// Sorted.
+/// Column by column, in which order neighbours share some work.
 pub(super) fn distinct_faces(faces: &Array2<Face>) -> Vec<Face> {
-    faces.iter().copied().collect::<BTreeSet<Face>>().into_iter().collect()
+    let mut distinct: Vec<Face> = faces.iter().copied().collect();
+    distinct.sort_by_key(|&Face { site: [i, j], kind }| (j, kind, i));
+    distinct.dedup();
+    distinct
 }
 
 /// The spread and the modified variance of each different face.

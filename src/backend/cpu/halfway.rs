@@ -67,24 +67,27 @@ impl Halfway {
         }
     }
 
-    /// Transforms the rows of states that `write(room, i, choice, row)` leaves. The choice is the index of the row's
-    /// width, which is at least `least_widths[i]`, or the box's. Beyond that least width its transform must be negligible.
-    pub fn fill<Room: Default>(
+    /// Transforms the rows of states that `write(room, own, i, choice, row)` leaves, where `own` is the entry i of `for_rows`. The
+    /// choice is the index of the row's width, which is at least `least_widths[i]`, or the box's. Beyond that least width its
+    /// transform must be negligible.
+    pub fn fill<Room: Default, Own: Send>(
         &mut self,
         least_widths: &[usize],
-        write: impl Fn(&mut Room, usize, usize, &mut [Complex64]) + Sync,
+        for_rows: &mut [Own],
+        write: impl Fn(&mut Room, &mut Own, usize, usize, &mut [Complex64]) + Sync,
     ) {
         self.widths.copy_from_slice(least_widths);
         let lines = self.along_rows.iter().map(LineFft::lines_at_once).fold(1, usize::max);
         let together = lines.div_ceil(self.orbitals);
         let stride = self.values.ncols();
         let blocks = flat_mut(self.values.view_mut()).chunks_mut(together * stride);
-        let blocks = blocks.zip(self.rows.chunks_mut(together)).enumerate();
+        let blocks =
+            blocks.zip(self.rows.chunks_mut(together)).zip(for_rows.chunks_mut(together)).enumerate();
         threads::map_with(
             blocks,
             grain(together * stride),
             <(Room, FftScratch)>::default,
-            |(room, scratch), (number, (values, rows))| {
+            |(room, scratch), (number, ((values, rows), for_rows))| {
                 let first = number * together;
                 let needed = least_widths[first..][..rows.len()].iter().copied().fold(0, usize::max);
                 let choice = self.along_rows.partition_point(|fft| fft.length < needed.min(self.columns));
@@ -93,7 +96,7 @@ impl Halfway {
                 let values = &mut values[..rows.len() * length];
                 for (n, (row, out)) in rows.iter_mut().zip(values.chunks_exact_mut(length)).enumerate() {
                     *row = Row { start: first * stride + n * length, width: fft.length };
-                    write(room, first + n, choice, out);
+                    write(room, &mut for_rows[n], first + n, choice, out);
                 }
                 fft.run(values, scratch);
             },

@@ -19,7 +19,8 @@ mod ring_weights;
 mod rows;
 mod smooth_states;
 pub mod states;
-pub mod wannier_transform;
+pub mod vortex_rows;
+mod wannier_transform;
 
 use ndarray::{Array2, Array3};
 use num_complex::Complex64;
@@ -81,7 +82,9 @@ impl Backend for Cpu {
         }
         // A scan keeps its states whole and narrowed. Until its threads start, it also has their series and their source.
         let tables = 2.0 * function + bytes(LatticeVortex::BYTES_PER_POINT + 56);
-        tables + (self.side_by_side(mesh) as f64 * one).max(function + stored_states)
+        tables
+            + (self.side_by_side(mesh) as f64 * (one + vortex_rows::KeptRow::bytes(mesh)))
+                .max(function + stored_states)
     }
 
     fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Self::States> {

@@ -1,6 +1,6 @@
 //! Scans: each thread builds and measures whole functions in its own array, which stays in its cache.
 
-use std::f64::consts::TAU;
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ndarray::Array2;
@@ -8,26 +8,26 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::halfway::Halfway;
-use super::smooth_states::{Sampling, SmoothStates, Vortex};
+use super::smooth_states::{Sampling, SmoothStates};
 use super::states::States;
+use super::vortex_rows::{Column, KeptRow, Wanted};
 use crate::mesh::Mesh;
 use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
-use crate::numerics::pages::{aligned, flat};
+use crate::numerics::pages::flat;
 use crate::numerics::threads;
 use crate::numerics::vectors::WidestVectors;
-use crate::numerics::{around, simd};
 
 pub struct Scan {
     smooth: SmoothStates,
     /// One for each thread.
-    functions: Vec<Halfway>,
+    builders: Vec<Builder>,
 }
 
-/// What the move does along the rows on one side of the seam, in one sampling: entry x of the vortex's table is the
-/// `ramp`'s entry x times the table's entry `start` + x. A sampling without a table has the vortex's series.
-struct Translation {
-    ramp: Vec<Complex64>,
-    start: usize,
+/// A thread's function, and what it keeps of the last one's vortex.
+struct Builder {
+    function: Halfway,
+    column: Option<Column>,
+    rows: Vec<KeptRow>,
 }
 
 impl Scan {
@@ -40,11 +40,15 @@ impl Scan {
     ) -> Self {
         let smooth = SmoothStates::new(mesh, states, phase, vortex);
         let widths: Vec<usize> = smooth.samplings.iter().map(Sampling::width).collect();
-        let functions = (0..threads).map(|_| Halfway::new(mesh, &widths)).collect();
-        Self { smooth, functions }
+        let builder = |_| Builder {
+            function: Halfway::new(mesh, &widths),
+            column: None,
+            rows: vec![KeptRow::default(); mesh.size[0]],
+        };
+        Self { smooth, builders: (0..threads).map(builder).collect() }
     }
 
-    /// What `measure` gives for the function of each placement.
+    /// What `measure` gives for the function of each placement. They are built quickest column by column.
     pub fn map<T: Send>(
         &mut self,
         mesh: &Mesh,
@@ -52,128 +56,56 @@ impl Scan {
         measure: impl Fn(&Halfway) -> T + Sync,
     ) -> Vec<T> {
         let smooth = &self.smooth;
+        let workers = self.builders.len();
         let next = AtomicUsize::new(0);
-        let work = |function: &mut Halfway| {
+        let work = |builder: &mut Builder| {
             let mut found = Vec::new();
-            loop {
-                let index = next.fetch_add(1, Ordering::Relaxed);
-                let Some(placement) = placements.get(index) else { return found };
-                move_vortex(mesh, smooth, placement, function);
-                found.push((index, measure(function)));
+            while let Some(neighbours) = take(&next, placements.len(), workers) {
+                for index in neighbours {
+                    builder.move_vortex(mesh, smooth, &placements[index]);
+                    found.push((index, measure(&builder.function)));
+                }
             }
+            found
         };
         let mut found: Vec<(usize, T)> =
-            threads::map(self.functions.iter_mut(), work).into_iter().flatten().collect();
+            threads::map(self.builders.iter_mut(), work).into_iter().flatten().collect();
         found.sort_by_key(|(index, _)| *index);
         found.into_iter().map(|(_, measured)| measured).collect()
     }
 }
 
-/// Multiplies the states by exp(iΦ), with the Φ of [`LatticeVortex`], and by the ramps that normalise the transform and
-/// bring the function home. The rows are counted from the vortex's, which changes only the amplitudes' phases.
-fn move_vortex(mesh: &Mesh, smooth: &SmoothStates, to: &Placement, function: &mut Halfway) {
-    let [t1, t2] = to.face.site;
-    let [rows, columns] = mesh.size;
-    let corner = mesh.corner(to.home);
-    let either_side =
-        |sampling| [smooth.sign as i32, 0].map(|seam| translation(mesh, smooth, sampling, to, seam));
-    let translations: Vec<[Translation; 2]> = smooth.samplings.iter().map(either_side).collect();
-    let slope = smooth.sign * TAU * t2 as f64 / mesh.points() as f64;
-    let row_factors: Vec<Complex64> =
-        (0..rows).map(|i| smooth.roots[0][i * corner[0] % rows] * simd::cis(slope * i as f64)).collect();
-    let series = &smooth.vortex_series[to.face.kind];
-    let states: Vec<&[Complex64]> =
-        smooth.samplings.iter().map(|sampling| flat(sampling.states.view())).collect();
-
-    let least_widths = smooth.reach.widths(to);
-    function.fill(&least_widths, |[factors, scratch]: &mut [Vec<Complex64>; 2], vortex_row, choice, out| {
-        let i = if vortex_row + t1 < rows { vortex_row + t1 } else { vortex_row + t1 - rows };
-        let Translation { ramp, start } = &translations[choice][usize::from(i >= t1)];
-        let factors = aligned(factors, ramp.len());
-        match &smooth.samplings[choice].vortex {
-            Vortex::Tables(tables) => {
-                turned_product(
-                    row_factors[i],
-                    ramp,
-                    flat(tables[to.face.kind].row(vortex_row)),
-                    *start,
-                    factors,
-                );
-            }
-            Vortex::FromSeries(to_points) => {
-                let terms = series.terms(vortex_row, 0);
-                let first = (start + terms.len() / 2) % columns;
-                factors.fill(Complex64::ZERO);
-                // The terms from the first on, and then those that come around the box.
-                for (x, term) in [(0, first), (columns - first, 0)] {
-                    let count = ramp.len().saturating_sub(x).min(terms.len().saturating_sub(term));
-                    if count > 0 {
-                        turned_product(
-                            row_factors[i],
-                            &ramp[x..][..count],
-                            terms,
-                            term,
-                            &mut factors[x..][..count],
-                        );
-                    }
-                }
-                to_points.run(factors, scratch);
-            }
-        }
-        multiply_orbitals(factors, &states[choice][i * out.len()..], out);
-    });
+/// The `next` run of so many `tasks`. The runs shrink, so that all `workers` end together.
+fn take(next: &AtomicUsize, tasks: usize, workers: usize) -> Option<Range<usize>> {
+    let end = |start: usize| start + (tasks - start).div_ceil(2 * workers);
+    let advance = |start: usize| (start < tasks).then(|| end(start));
+    let start = next.fetch_update(Ordering::Relaxed, Ordering::Relaxed, advance).ok()?;
+    Some(start..end(start))
 }
 
-/// The `seam` is σ for the rows before the vortex's, and 0 for the others.
-fn translation(
-    mesh: &Mesh,
-    smooth: &SmoothStates,
-    sampling: &Sampling,
-    to: &Placement,
-    seam: i32,
-) -> Translation {
-    let [rows, columns] = mesh.size;
-    let t2 = to.face.site[1];
-    let width = sampling.width();
-    let roots = &smooth.roots[1];
-    let constant = roots[around(0, seam * t2 as i32, columns)] / (rows * width) as f64;
-    let ramp = |first: usize, step: usize| {
-        let powers = std::iter::successors(Some(first), |n| {
-            Some(if n + step < columns { n + step } else { n + step - columns })
+impl Builder {
+    /// Multiplies the states by the [vortex's rows](super::vortex_rows), and transforms them.
+    fn move_vortex(&mut self, mesh: &Mesh, smooth: &SmoothStates, to: &Placement) {
+        self.column.take_if(|column| !column.serves(to));
+        let column = &*self.column.get_or_insert_with(|| {
+            self.rows.iter_mut().for_each(KeptRow::forget);
+            Column::new(mesh, smooth, to)
         });
-        powers.take(width).map(|n| constant * roots[n]).collect()
-    };
-    // Of the move and the way home, one turns the table and the other is a ramp. A series has them exchanged.
-    if matches!(sampling.vortex, Vortex::FromSeries(_)) {
-        let first_cell = around(0, smooth.reach.past_middle(to.home[1]) - width as i32 / 2 - seam, columns);
-        Translation { ramp: ramp(first_cell * t2 % columns, t2), start: first_cell }
-    } else {
-        let first_cell = around(mesh.corner(to.home)[1], -seam, columns);
-        Translation { ramp: ramp(0, first_cell), start: (columns - t2) % columns }
-    }
-}
-
-/// out[x] = row · ramp[x] · table[start + x], around the table.
-#[pulp::with_simd(turned_product = WidestVectors)]
-#[inline(always)]
-fn turned_product_in<S: Simd>(
-    simd: S,
-    row: Complex64,
-    ramp: &[Complex64],
-    table: &[Complex64],
-    start: usize,
-    out: &mut [Complex64],
-) {
-    let (first, second) = out.split_at_mut(ramp.len().min(table.len() - start));
-    for (ramp, table, out) in [(&ramp[first.len()..], table, second), (ramp, &table[start..], first)] {
-        let factors = S::as_simd_c64s(ramp).0.iter().zip(S::as_simd_c64s(table).0);
-        let (whole, _) = S::as_mut_simd_c64s(out);
-        for (out, (&ramp, &table)) in whole.iter_mut().zip(factors) {
-            *out = simd.mul_e_c64s(simd.mul_e_c64s(simd.splat_c64s(row), ramp), table);
-        }
-        for x in whole.len() * S::C64_LANES..out.len() {
-            out[x] = row * ramp[x] * table[x];
-        }
+        let rows = mesh.size[0];
+        let t1 = to.face.site[0];
+        let states: Vec<&[Complex64]> =
+            smooth.samplings.iter().map(|sampling| flat(sampling.states.view())).collect();
+        self.function.fill(
+            &smooth.reach.widths(to),
+            &mut self.rows,
+            |room, kept, vortex_row, sampling, out| {
+                let past_the_seam = vortex_row + t1 >= rows;
+                let i = if past_the_seam { vortex_row + t1 - rows } else { vortex_row + t1 };
+                let factors =
+                    column.factors(smooth, Wanted { vortex_row, sampling, past_the_seam }, kept, room);
+                multiply_orbitals(factors, &states[sampling][i * out.len()..], out);
+            },
+        );
     }
 }
 
@@ -272,9 +204,19 @@ mod tests {
 
             let anywhere = [(); 2].map(|()| size.map(|side| random.usize(..side)));
             let by_the_last_vortex = job.faces[job.faces.len() - 1].site.map(|index| index.saturating_sub(2));
-            for site in [[0, 0], size.map(|side| side - 1), by_the_last_vortex].into_iter().chain(anywhere) {
+            let sites = [[0, 0], size.map(|side| side - 1), by_the_last_vortex].into_iter().chain(anywhere);
+            let place = |site| {
                 let face = Face { site, kind: random.usize(..mesh.boundaries().len()) };
-                let placement = Placement { face, home: [random.i32(-3..4), random.i32(-3..4)] };
+                Placement { face, home: [random.i32(-3..4), random.i32(-3..4)] }
+            };
+            let mut placements: Vec<Placement> = sites.map(place).collect();
+            // Two more take the rows that are kept from the last one.
+            let mut in_the_column = placements[placements.len() - 1];
+            for row in [size[0] / 5, 2 * size[0] / 3] {
+                in_the_column.face.site[0] = row;
+                placements.push(in_the_column);
+            }
+            for placement in placements {
                 let expected = reference.function(mesh, &placement);
                 let apart = scan.map(mesh, &[placement], |function| distance(function, &expected))[0];
                 assert!(apart < 1e-8, "{size:?}, {placement:?}: {apart:.1e}");

@@ -249,7 +249,7 @@ mod tests {
         let distance =
             |i: usize| vortices.iter().map(|&v| i.abs_diff(v).min(rows - i.abs_diff(v))).min().unwrap();
         let widths: Vec<usize> = (0..rows).map(|i| 3 * columns / (1 + distance(i))).collect();
-        function.fill(&widths, |(), i, _, row| {
+        function.fill(&widths, &mut vec![(); rows], |(), (), i, _, row| {
             let mut random = fastrand::Rng::with_seed(i as u64);
             for line in row.chunks_exact_mut(row.len() / mesh.orbitals()) {
                 let width = widths[i].min(line.len());

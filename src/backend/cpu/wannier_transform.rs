@@ -31,14 +31,14 @@ pub fn wannier_transform(mesh: &Mesh, states: States, phase: &Array2<f64>, home:
         States::Stored(states) => (Halfway::in_place_of(states), None),
         States::TwoBands(bands) => (Halfway::new(mesh, &[mesh.size[1]]), Some(bands)),
     };
-    let [rows, columns] = ramps(mesh, home);
+    let [mut rows, columns] = ramps(mesh, home);
     let all_columns = vec![mesh.size[1]; mesh.size[0]];
-    function.fill(&all_columns, |(row, factors): &mut (StateRow, Factors), i, _, out| {
+    function.fill(&all_columns, &mut rows, |(row, factors): &mut (StateRow, Factors), angle, i, _, out| {
         match &closed_form {
             Some(bands) => bands.read_row(i, row),
             None => row.copy_from(out, mesh.size[1]),
         }
-        phase_factors(flat(phase.row(i)), rows[i], &columns, 1.0 / mesh.points() as f64, factors);
+        phase_factors(flat(phase.row(i)), *angle, &columns, 1.0 / mesh.points() as f64, factors);
         multiply(row, factors, out);
     });
     function
