@@ -1,14 +1,15 @@
 //! The passes of eight inverse FFTs side by side, for a length with small prime factors. They work in place, by decimation in
 //! frequency, and leave the results in the order of [`Passes::frequencies`].
 
-use bytemuck::cast;
 use num_complex::Complex64;
 use pulp::Simd;
 
 use super::fft::{Inverse, roots};
 use super::lanes::Slot;
 use super::quartets::Quartets;
-use super::slots::{add_scaled, groups, sum_and_difference, times, turned, vectors};
+use super::slots::{
+    add, add_scaled, even_and_odd, groups, plus_scaled, scaled, sum_and_difference, times, turned, vectors,
+};
 use super::vectors::WidestVectors;
 
 /// A butterfly's cost for each point grows with its radix. Past this, other ways are quicker.
@@ -30,6 +31,7 @@ struct Pass {
     twiddles: Vec<Complex64>,
     /// The radix's root to the power q·r, for q and r from 1 to radix/2.
     powers: Vec<Complex64>,
+    /// The quicker way of a radix 4h + 1 past 5.
     quartets: Option<Quartets>,
 }
 
@@ -123,8 +125,6 @@ fn radix_2<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
 fn radix_3<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     let third = pass.span / 3;
     let root = pass.powers[0];
-    let cosine = simd.splat_f64s(root.re);
-    let sine = simd.splat_f64s(root.im);
     for transform in transforms {
         let (a, rest) = transform.split_at_mut(third);
         let (b, c) = rest.split_at_mut(third);
@@ -136,8 +136,8 @@ fn radix_3<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
             for v in 0..a.len() {
                 let sum = simd.add_c64s(b[v], c[v]);
                 let difference = turned(simd, simd.sub_c64s(b[v], c[v]));
-                let even: S::c64s = cast(simd.mul_add_e_f64s(cosine, cast(sum), cast(a[v])));
-                let odd: S::c64s = cast(simd.mul_f64s(sine, cast(difference)));
+                let even = plus_scaled(simd, a[v], root.re, sum);
+                let odd = scaled(simd, root.im, difference);
                 let mut rest = [simd.add_c64s(even, odd), simd.sub_c64s(even, odd)];
                 if n > 0 {
                     rest = [simd.mul_e_c64s(factors[0], rest[0]), simd.mul_e_c64s(factors[1], rest[1])];
@@ -194,11 +194,6 @@ fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
 fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     let fifth = pass.span / 5;
     let [near, far] = [pass.powers[0], pass.powers[1]];
-    let scaled =
-        |factor: f64, z: S::c64s| -> S::c64s { cast(simd.mul_f64s(simd.splat_f64s(factor), cast(z))) };
-    let plus = |factor: f64, z: S::c64s, sum: S::c64s| -> S::c64s {
-        cast(simd.mul_add_e_f64s(simd.splat_f64s(factor), cast(z), cast(sum)))
-    };
     for transform in transforms {
         let (a, rest) = transform.split_at_mut(fifth);
         let (b, rest) = rest.split_at_mut(fifth);
@@ -215,12 +210,12 @@ fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
                 let differences =
                     [turned(simd, simd.sub_c64s(b[v], e[v])), turned(simd, simd.sub_c64s(c[v], d[v]))];
                 let even = [
-                    plus(near.re, sums[0], plus(far.re, sums[1], a[v])),
-                    plus(far.re, sums[0], plus(near.re, sums[1], a[v])),
+                    plus_scaled(simd, plus_scaled(simd, a[v], near.re, sums[0]), far.re, sums[1]),
+                    plus_scaled(simd, plus_scaled(simd, a[v], far.re, sums[0]), near.re, sums[1]),
                 ];
                 let odd = [
-                    plus(near.im, differences[0], scaled(far.im, differences[1])),
-                    plus(far.im, differences[0], scaled(-near.im, differences[1])),
+                    plus_scaled(simd, scaled(simd, near.im, differences[0]), far.im, differences[1]),
+                    plus_scaled(simd, scaled(simd, far.im, differences[0]), -near.im, differences[1]),
                 ];
                 let mut rest = [
                     simd.add_c64s(even[0], odd[0]),
@@ -274,13 +269,9 @@ fn odd_radix<S: Simd>(simd: S, pass: &Pass, transforms: Transforms, room: &mut V
             let first = points[0];
             let mut total = points[0];
             for (r, pair) in (1..).zip(pairs.iter_mut()) {
-                let (sum, mut difference) =
-                    sum_and_difference(simd, points[r * stride], points[(radix - r) * stride]);
-                for z in vectors::<S>(&mut difference) {
-                    *z = turned(simd, *z);
-                }
+                let [sum, difference] = even_and_odd(simd, points[r * stride], points[(radix - r) * stride]);
                 *pair = [sum, difference];
-                total = sum_and_difference(simd, total, sum).0;
+                total = add(simd, total, sum);
             }
             points[0] = total;
             for q in 1..=radix / 2 {

@@ -93,7 +93,7 @@ mod tests {
     #[test]
     fn each_lane_matches_the_defining_sum() {
         let mut random = fastrand::Rng::with_seed(3);
-        for length in (1..=67).chain([87, 101, 134, 167, 169, 256, 257, 360, 366, 403, 709, 1009]) {
+        for length in (1..=67).chain([87, 101, 134, 167, 169, 221, 256, 257, 360, 366, 403, 709, 1009]) {
             let direction = if random.bool() { Forward } else { Inverse };
             let fft = LaneFft::new(length, direction);
             let roots = roots(length, direction);

@@ -15,7 +15,7 @@ use pulp::Simd;
 
 use super::fft::{primitive_powers, root};
 use super::lanes::Slot;
-use super::slots::{add_scaled, groups, sum_and_difference, turned, vectors};
+use super::slots::{add, add_scaled, even_and_odd, groups, sum_and_difference};
 
 pub struct Quartets {
     radix: usize,
@@ -35,8 +35,9 @@ impl Quartets {
         let count = prime / 4;
         let factors = |n: usize| {
             let [first, second] = [n, n + count].map(|power| root(powers[power] as i64, prime));
-            let [even, odd] = [first + second, first - second];
-            [0.5 * even.re, 0.5 * odd.re, odd.im, -even.im, second.im]
+            let (c0, t0) = (first.re, first.im);
+            let (c1, t1) = (second.re, second.im);
+            [0.5 * (c0 + c1), 0.5 * (c0 - c1), t0 - t1, -t0 - t1, t1]
         };
         Some(Self {
             radix: prime,
@@ -51,27 +52,22 @@ impl Quartets {
         let terms: &mut [Terms] = groups(room, self.members.len());
         let first = points[0];
         let mut total = first;
+        let opposites = |m: usize| [m * stride, (self.radix - m) * stride];
         for (terms, members) in terms.iter_mut().zip(&self.members) {
-            let [m0, m1] = *members;
-            let (s0, mut d0) =
-                sum_and_difference(simd, points[m0 * stride], points[(self.radix - m0) * stride]);
-            for z in vectors::<S>(&mut d0) {
-                *z = turned(simd, *z);
-            }
+            let [near, far] = members.map(opposites);
+            let [s0, d0] = even_and_odd(simd, points[near[0]], points[near[1]]);
             terms[2] = d0;
-            let (s1, mut d1) =
-                sum_and_difference(simd, points[m1 * stride], points[(self.radix - m1) * stride]);
-            for z in vectors::<S>(&mut d1) {
-                *z = turned(simd, *z);
-            }
+            let [s1, d1] = even_and_odd(simd, points[far[0]], points[far[1]]);
             terms[3] = d1;
-            terms[4] = sum_and_difference(simd, terms[2], d1).0;
+            terms[4] = add(simd, terms[2], d1);
             (terms[0], terms[1]) = sum_and_difference(simd, s0, s1);
-            total = sum_and_difference(simd, total, terms[0]).0;
+            total = add(simd, total, terms[0]);
         }
         points[0] = total;
 
-        for (q, &[m0, m1]) in self.members.iter().enumerate() {
+        // The even parts wait in the points, since all five sums would not fit in the registers.
+        for (q, members) in self.members.iter().enumerate() {
+            let [near, far] = members.map(opposites);
             let factors = &self.factors[q..][..terms.len()];
             let mut even = [first, Slot::default()];
             for (terms, factors) in terms.iter().zip(factors) {
@@ -79,17 +75,16 @@ impl Quartets {
                     even[n] = add_scaled(simd, even[n], factors[n], terms[n]);
                 }
             }
-            (points[m0 * stride], points[m1 * stride]) = sum_and_difference(simd, even[0], even[1]);
+            (points[near[0]], points[far[0]]) = sum_and_difference(simd, even[0], even[1]);
             let mut odd = [Slot::default(); 3];
             for (terms, factors) in terms.iter().zip(factors) {
                 for n in 0..3 {
                     odd[n] = add_scaled(simd, odd[n], factors[2 + n], terms[2 + n]);
                 }
             }
-            for (n, m) in [(0, m0), (1, m1)] {
-                let odd = sum_and_difference(simd, odd[n], odd[2]).0;
-                (points[m * stride], points[(self.radix - m) * stride]) =
-                    sum_and_difference(simd, points[m * stride], odd);
+            for (own, [ahead, behind]) in [(odd[0], near), (odd[1], far)] {
+                (points[ahead], points[behind]) =
+                    sum_and_difference(simd, points[ahead], add(simd, own, odd[2]));
             }
         }
     }

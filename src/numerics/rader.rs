@@ -12,7 +12,7 @@ use pulp::Simd;
 use super::butterflies::{Passes, radices};
 use super::fft::{Fft, Forward, primitive_powers, root};
 use super::lanes::Slot;
-use super::slots::{sum_and_difference, times};
+use super::slots::{add, times};
 use super::vectors::WidestVectors;
 
 pub struct Rader {
@@ -63,6 +63,6 @@ fn correlate_in<S: Simd>(simd: S, rader: &Rader, spectrum: &[Slot], slots: &mut 
     for (&slot, &m) in spectrum.iter().zip(&rader.passes.frequencies) {
         slots[1 + m] = times(simd, rader.kernel[m], slot);
     }
-    let plus_first = |slot: Slot| sum_and_difference(simd, slot, slots[0]).0;
+    let plus_first = |slot: Slot| add(simd, slot, slots[0]);
     (slots[0], slots[1]) = (plus_first(spectrum[0]), plus_first(slots[1]));
 }

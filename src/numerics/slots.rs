@@ -25,13 +25,40 @@ pub fn turned<S: Simd>(simd: S, z: S::c64s) -> S::c64s {
     simd.swap_re_im_c64s(simd.conj_c64s(z))
 }
 
-/// a + `factor` b, lane by lane.
+/// `factor` z.
+#[inline(always)]
+pub fn scaled<S: Simd>(simd: S, factor: f64, z: S::c64s) -> S::c64s {
+    cast(simd.mul_f64s(simd.splat_f64s(factor), cast(z)))
+}
+
+/// a + `factor` b.
+#[inline(always)]
+pub fn plus_scaled<S: Simd>(simd: S, a: S::c64s, factor: f64, b: S::c64s) -> S::c64s {
+    cast(simd.mul_add_e_f64s(simd.splat_f64s(factor), cast(b), cast(a)))
+}
+
+/// The same for whole slots.
 #[inline(always)]
 pub fn add_scaled<S: Simd>(simd: S, mut a: Slot, factor: f64, mut b: Slot) -> Slot {
     for (a, b) in vectors::<S>(&mut a).iter_mut().zip(vectors::<S>(&mut b)) {
-        *a = cast(simd.mul_add_e_f64s(simd.splat_f64s(factor), cast(*b), cast(*a)));
+        *a = plus_scaled(simd, *a, factor, *b);
     }
     a
+}
+
+#[inline(always)]
+pub fn add<S: Simd>(simd: S, a: Slot, b: Slot) -> Slot {
+    sum_and_difference(simd, a, b).0
+}
+
+/// a + b and i (a − b), which the cosines and the sines of an odd radix act on.
+#[inline(always)]
+pub fn even_and_odd<S: Simd>(simd: S, a: Slot, b: Slot) -> [Slot; 2] {
+    let (sum, mut difference) = sum_and_difference(simd, a, b);
+    for z in vectors::<S>(&mut difference) {
+        *z = turned(simd, *z);
+    }
+    [sum, difference]
 }
 
 /// a + b and a − b.
