@@ -78,15 +78,20 @@ impl CoarseGrid {
     ///
     /// - Each site has two aliases, of (H/2π)ᵖ times the pth derivative of Ṽ. That is at most (p − 1)!! (p − 3)!! R/ρᵖ⁻¹,
     ///   with ρ² = R² + r².
-    /// - The spectrum of Ṽ falls as exp(−qR), and the grid loses it from about qH = 2.4 on. The splines and the
+    /// - The spectrum of Ṽ falls as exp(−qR), and the grid loses it from about qH = 2.1 on. The splines and the
     ///   sharpening carry that error some steps away from r = 0, as a Gaussian.
     pub fn pair_error(&self, sites: &SiteBox, cutoff: f64) -> impl Fn(f64) -> f64 + use<> {
         let p = self.order as i32;
         let double_factorial = |n: i32| (1..=n).rev().step_by(2).map(f64::from).product::<f64>();
         let aliases = f64::from(p + 2) * double_factorial(p - 1) * double_factorial(p - 3) / TAU.powi(p);
-        let steps = [0, 1].map(|axis| self.spacing[axis] as f64 * sites.lattice.vectors()[axis].norm());
-        let unresolved: f64 = steps.iter().map(|step| 0.3 * step * (-2.4 * cutoff / step).exp()).sum();
-        let width_squared = 2.5 * f64::from(p) * steps[0].max(steps[1]).powi(2);
+        let [first, second] = sites.lattice.stretched(self.spacing.map(|cells| cells as f64)).vectors();
+        let steps = [first.norm(), second.norm()];
+        let lost = |step: &f64| step * (-2.1 * cutoff / step).exp() / (3.0 + 4.5 * cutoff / step);
+        let unresolved: f64 = steps.iter().map(lost).sum();
+        // The Gaussian is round when counted in steps. Its widest axis in space goes by the larger eigenvalue of their metric.
+        let [xx, yy] = [first.norm_sqr(), second.norm_sqr()];
+        let widest = 0.5 * (xx + yy + (xx - yy).hypot(2.0 * first.dot(second)));
+        let width_squared = 2.5 * f64::from(p) * widest;
         move |distance: f64| {
             let rho = (cutoff.powi(2) + distance.powi(2)).sqrt();
             // Within a step of the cusp of Ṽ, its derivatives say nothing.
@@ -104,22 +109,22 @@ pub fn node_potential(nodes: &Lattice, order: usize, cutoff: f64, furthest: [usi
     let ends = furthest.map(|steps| (steps + Sharpening::reach(order)) as i32);
     let potential =
         |i: i32, j: i32| pair_potential(nodes.cartesian(Reduced::of_cell([i, j])).norm_sqr(), cutoff);
+    // Ṽ is even, so half of the columns give the others, and then half of the rows do.
     let column = |(): &mut (), j: i32| {
-        sharpening.of(&(-ends[0]..=ends[0]).map(|i| potential(i, j)).collect::<Vec<f64>>())
+        let samples: Vec<f64> = (-ends[0]..=ends[0]).map(|i| potential(i, j)).collect();
+        sharpening.of(&samples)
     };
-    // Ṽ is even, so half of the columns give the others.
-    let columns = threads::map_with(0..=ends[1], grain(64 * furthest[0] + 1), || (), column);
-    let last = 2 * furthest[0];
+    let columns = threads::map_with(0..=ends[1], grain(64 * furthest[0]), || (), column);
+    let last = furthest.map(|steps| 2 * steps);
     let row = |(): &mut (), i: usize| {
-        let behind = columns[1..].iter().rev().map(|column| column[last - i]);
-        sharpening.of(&behind.chain(columns.iter().map(|column| column[i])).collect::<Vec<f64>>())
+        let behind = columns[1..].iter().rev().map(|column| column[last[0] - i]);
+        let samples: Vec<f64> = behind.chain(columns.iter().map(|column| column[i])).collect();
+        sharpening.of(&samples)
     };
-    let mut values = threads::map_with(0..=furthest[0], grain(64 * furthest[1] + 1), || (), row).concat();
-    let before_the_middle_row = furthest[0] * (2 * furthest[1] + 1);
-    values.extend_from_within(..before_the_middle_row);
-    let start = values.len() - before_the_middle_row;
-    values[start..].reverse();
-    Array2::from_shape_vec(furthest.map(|steps| 2 * steps + 1), values).expect("the rows have that shape")
+    let rows = threads::map_with(0..=furthest[0], grain(64 * furthest[1]), || (), row);
+    Array2::from_shape_fn(last.map(|index| index + 1), |(i, j)| {
+        if i <= furthest[0] { rows[i][j] } else { rows[last[0] - i][last[1] - j] }
+    })
 }
 
 #[cfg(test)]
@@ -155,7 +160,7 @@ mod tests {
                 spacing: [random.usize(1..7), random.usize(1..7)],
                 order: 2 * random.usize(3..7),
             };
-            let cutoff = [0.01, 0.5, 4.0, 12.0, 30.0][random.usize(..5)];
+            let cutoff = 10.0_f64.powf(4.0 * random.f64() - 2.0);
             let potential =
                 |apart: Reduced| pair_potential(sites.lattice.cartesian(apart).norm_sqr(), cutoff);
 
