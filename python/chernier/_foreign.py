@@ -89,7 +89,7 @@ def _with_conjugates(
 ) -> Iterator[tuple[ArrayLike, int, int, ArrayLike]]:
     for cell, row, column, block in blocks:
         yield cell, row, column, block
-        yield np.negative(cell), column, row, np.conj(block).T
+        yield -np.asarray(cell), column, row, np.conj(block).T
 
 
 def of_pythtb(model: Any) -> Matrices:
