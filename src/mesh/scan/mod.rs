@@ -36,10 +36,11 @@ impl ScanPlan {
         write_states: impl Fn(&mut Room, usize, &mut [Complex64]) + Sync,
     ) -> Self {
         // The norm that a row of norm 1 may have beyond its reach. What is lost oscillates against the function, so the
-        // modified variance moves a thousand times less, in units of the cell's area.
-        let lost = if precision == Precision::F32 { 1e-4 } else { 1e-8 };
-        // What is cut from a series is lost in all rows alike, and moves it by a good part of itself.
-        let cut = lost / 64.0;
+        // modified variance moves some tens of times less or better, in units of the cell's area.
+        let lost = if precision == Precision::F32 { 3e-5 } else { 1e-8 };
+        // What is cut from a series is lost in all rows alike, and moves it by a good part of itself. The cut must stay
+        // above the states' rounding, or no series would end.
+        let cut = if precision == Precision::F32 { 1.5e-6 } else { 1.5e-10 };
         let [rows, columns] = mesh.size;
         let shape = [rows, mesh.orbitals(), columns];
         let middle = row_series::heaviest_cell(shape, &write_states);
