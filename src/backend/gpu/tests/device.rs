@@ -37,24 +37,25 @@ fn narrow_rows_and_far_strips_agree_with_the_cpu_and_move_few_bytes() {
     cases[3].band = cases[0].band.clone();
     cases[3].chern = cases[0].chern;
     let method = Method::default();
-    for (gpu, most_bytes) in [(roomy(), 35), (open(low, |limits| limits.buffer_bytes = 400_000), 80)] {
+    let mut random = fastrand::Rng::with_seed(3);
+    for (gpu, most_bytes) in [(roomy(), 35), (open(low, |limits| limits.buffer_bytes = 400_000), 50)] {
         for case in &cases {
             let job = job(case, &method);
-            let faces =
-                [[0.0, 0.0], [0.69, 0.9], [0.999, 0.3], [0.2, 0.999]].map(|k| job.mesh.face_of(Reduced(k)));
+            let at_the_edges = [[0.0, 0.0], [0.69, 0.9], [0.999, 0.3], [0.2, 0.999]];
+            let anywhere = [(); 8].map(|()| [random.f64(), random.f64()]);
+            let faces: Vec<_> =
+                at_the_edges.into_iter().chain(anywhere).map(|k| job.mesh.face_of(Reduced(k))).collect();
             let expected = (Cpu.scanner(&job, 1000).measure)(&faces).unwrap();
             let mut scanner = gpu.scanner(&job, 1000);
             (scanner.measure)(&faces[..1]).unwrap();
             Backend::count_bytes(&gpu, true);
             gpu.traffic().unwrap();
             let found = (scanner.measure)(&faces).unwrap();
-            let bytes =
-                gpu.traffic().unwrap().device_bytes as usize / (4 * job.mesh.points() * job.mesh.orbitals());
+            let sites = faces.len() * job.mesh.points() * job.mesh.orbitals();
+            let bytes = gpu.traffic().unwrap().device_bytes as usize / sites;
             Backend::count_bytes(&gpu, false);
-            println!("BYTES {bytes} on {:?}", job.mesh.size);
-            assert!(bytes <= most_bytes * 100, "{bytes} for each site of {:?}", job.mesh.size);
+            assert!(bytes <= most_bytes, "{bytes} for each site of {:?}", job.mesh.size);
             for (found, expected) in found.iter().zip(&expected) {
-                println!("{:e}", found.modified_variance - expected.modified_variance);
                 assert_abs_diff_eq!(found.modified_variance, expected.modified_variance, epsilon = 5e-6);
             }
         }
