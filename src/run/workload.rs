@@ -33,7 +33,7 @@ impl Workload {
         // A scan skips more of a larger mesh. A field's sites need no gauge of their own, but are all transformed.
         let shrinking = (256.0 / mesh.size[1] as f64).sqrt().min(2.4);
         let (solve_bytes, position_bytes) =
-            if mesh.grid.is_some() { (70.0, 48.0) } else { (150.0, 22.0 * shrinking) };
+            if mesh.grid.is_some() { (70.0, 44.0) } else { (150.0, 20.0 * shrinking) };
         let position_seconds = if mesh.grid.is_some() { 1e-8 } else { 3.5e-9 * shrinking.sqrt() };
         let bytes = sites * (solve_bytes * solves + position_bytes * translations) + 4.0 * steps;
         Self {
