@@ -82,7 +82,9 @@ fn work(thread: Thread) {
         }
         own_members = vec2u(members[entry(4u, place, 0u)], members[entry(4u, place + 1u, 0u)]);
     }
-    workgroupBarrier();
+    // The loops over members, rows and runs have barriers, so WGSL asks that their ends are loaded as uniform values.
+    let place_members = workgroupUniformLoad(&own_members);
+    let last_run = workgroupUniformLoad(&runs[MOST_RUNS - 1u]);
 
     // The columns that this thread's result counts, one bit for each.
     let result = thread.corner.x * WORKGROUP + lane;
@@ -97,8 +99,8 @@ fn work(thread: Thread) {
         counted |= u32(in_core(first + column, widths.y) && !in_core(first + column, widths.x)) << column;
     }
 
-    let count = runs[MOST_RUNS - 1u].z + runs[MOST_RUNS - 1u].y;
-    for (var member = own_members.x; member < own_members.y; member++) {
+    let count = last_run.z + last_run.y;
+    for (var member = place_members.x; member < place_members.y; member++) {
         var orbital = 0u;
         if lane % SPAN == 0u { orbital = members[entry(4u, member, 0u)]; }
         for (var done = 0u; done < count; done += LINES) {
@@ -106,11 +108,14 @@ fn work(thread: Thread) {
             let value = amplitude(lane, row_of(n), first + COLUMNS, function, orbital);
             if n < count { amplitudes[done * SPAN + lane] = value; }
         }
-        workgroupBarrier();
-        for (var later = 0u; later < MOST_RUNS && runs[later].y > 0u; later++) {
+        for (var later = 0u; later < MOST_RUNS; later++) {
+            // This load is also the barrier after the amplitudes.
+            let later_run = workgroupUniformLoad(&runs[later]);
+            if later_run.y == 0u { break; }
             for (var earlier = 0u; earlier <= later; earlier++) {
-                let least = select(1 - i32(runs[earlier].y), 0, earlier == later);
-                add_products(lane, runs[later], runs[earlier], least, place, select(RESULTS, result, counted != 0u));
+                let earlier_run = workgroupUniformLoad(&runs[earlier]);
+                let least = select(1 - i32(earlier_run.y), 0, earlier == later);
+                add_products(lane, later_run, earlier_run, least, place, select(RESULTS, result, counted != 0u));
             }
         }
     }

@@ -54,7 +54,10 @@ pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::formats::elements::Matrices;
 pub use crate::formats::wannier90::overlaps_file;
-pub use crate::method::{BackendChoice, BackendInfo, GaugeMethod, Method, Precision, SumMethod, Traffic};
+pub use crate::mesh::radial_profile::Ring;
+pub use crate::method::{
+    BackendChoice, BackendInfo, Ceilings, GaugeMethod, KernelTime, Method, Precision, SumMethod, Traffic,
+};
 pub use crate::model::expression::evaluate;
 pub use crate::model::subject::Subject;
 pub use crate::model::{Component, Hopping, Lattice, Model, Orbital};
@@ -65,7 +68,6 @@ pub use crate::observables::hubbard::potential::{Custom, Potential};
 pub use crate::observables::hubbard::shells::Shell;
 pub use crate::observables::interactions::{Interaction, InteractionOptions, Interactions};
 pub use crate::observables::lattice_model::lattice_model;
-pub use crate::observables::tail::Ring;
 pub use crate::paper::values::{PaperResult, PaperValue, paper};
 pub use crate::released::converge::{
     ConvergeResult, GroupConvergeResult, GroupLimit, converge, converge_group, converge_with,

@@ -73,19 +73,30 @@ pub fn check_memory(bytes: f64, job: &str, remedy: &str) -> Result<()> {
 
 /// The bytes that this process may still allocate, if the system tells.
 pub fn available_memory() -> Option<u64> {
+    let (system, pid) = this_process()?;
+    // A group's "free" memory leaves out the file cache, which the kernel gives up on demand.
+    let group =
+        system.process(pid).and_then(|p| p.cgroup_limits()).map(|g| g.total_memory.saturating_sub(g.rss));
+    let machine = Some(system.available_memory()).filter(|&bytes| bytes > 0);
+    [machine, group, address_space_left()].into_iter().flatten().min()
+}
+
+/// The bytes that `ulimit` still lets this process map, if it has a limit.
+pub fn address_space_left() -> Option<u64> {
+    let limit = address_space_limit()?;
+    let (system, pid) = this_process()?;
+    Some(limit.saturating_sub(system.process(pid).map_or(0, |process| process.virtual_memory())))
+}
+
+/// What the system says of its memory and of this process's.
+fn this_process() -> Option<(sysinfo::System, sysinfo::Pid)> {
     use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
     let mut system = System::new().ok()?;
     system.refresh_memory();
     let pid = sysinfo::get_current_pid().ok()?;
     let memory = ProcessRefreshKind::nothing().with_memory();
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, memory);
-    let process = system.process(pid);
-    // A group's "free" memory leaves out the file cache, which the kernel gives up on demand.
-    let group = process.and_then(|p| p.cgroup_limits()).map(|g| g.total_memory.saturating_sub(g.rss));
-    let mapped = process.map_or(0, |p| p.virtual_memory());
-    let ulimit = address_space_limit().map(|limit| limit.saturating_sub(mapped));
-    let machine = Some(system.available_memory()).filter(|&bytes| bytes > 0);
-    [machine, group, ulimit].into_iter().flatten().min()
+    Some((system, pid))
 }
 
 #[cfg(target_os = "linux")]

@@ -25,7 +25,7 @@ pub struct Method {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum BackendChoice {
-    /// A discrete GPU for jobs that are large enough to gain, and otherwise the CPU
+    /// A hardware GPU for jobs that it should finish sooner, and otherwise the CPU
     Auto,
     /// All cores, with SIMD, in f64
     #[default]
@@ -100,11 +100,35 @@ pub struct Traffic {
     /// The most bytes of device memory held at once.
     pub peak_bytes: u64,
     /// Bytes that kernels, copies, uploads and read-backs loaded from device memory or stored to it,
-    /// as if there were no cache.
+    /// as if there were no cache. It is 0 if they were not counted.
     pub device_bytes: u64,
     /// The time in which the device had no work. It is `host_seconds` in JSON.
     #[serde(rename = "host_seconds", serialize_with = "seconds")]
     pub host_time: Duration,
+}
+
+/// The top speeds of a GPU, as simple kernels measure them.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Ceilings {
+    /// The bytes that a copy in device memory loads and stores in a second.
+    pub bytes_per_second: f64,
+    /// Multiply-adds in single precision, on numbers that stay in registers.
+    pub multiply_adds_per_second: f64,
+    /// Multiply-adds in double precision, if the adapter has it.
+    pub double_multiply_adds_per_second: Option<f64>,
+}
+
+/// The time that a job spent in one kernel, by the GPU's own clock.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct KernelTime {
+    /// The kernel's file in `shaders/`. An FFT has its length, its axis, and the steps that are fused into it.
+    pub name: String,
+    /// How often it was launched.
+    pub dispatches: u64,
+    /// The time of all its launches together.
+    pub seconds: f64,
 }
 
 fn seconds<S: Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {

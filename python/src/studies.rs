@@ -167,5 +167,9 @@ pub fn inspect_mmn(file: PathBuf, keywords: Keywords) -> PyResult<Texts> {
 
 #[pyfunction]
 pub fn devices(py: Python) -> PyResult<Texts> {
-    Ok(study(py, Surroundings::default(), |_, _| Ok(chernier::devices()), drop)?.0)
+    let listed = |_: &chernier::Control, _: &_| {
+        let found = chernier::devices();
+        chernier::Report::check(&found).map(|()| found)
+    };
+    Ok(study(py, Surroundings::default(), listed, drop)?.0)
 }

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,20 @@ def test_every_back_end(backend, tolerance):
         return [single.mesh.spread, ladder.log_slope, *chernier.scan(QWZ, 20, 2, **method).spread.flat]
 
     assert numbers(backend=backend) == pytest.approx(numbers(), abs=tolerance)
+
+
+def spread_on_the_gpu():
+    return chernier.wannier(QWZ, 20, backend="gpu").mesh.spread
+
+
+def test_a_worker_that_is_forked_after_a_gpu_job_is_refused_and_a_spawned_one_runs():
+    if not chernier.devices() and not os.environ.get("CI"):
+        pytest.skip("needs a GPU adapter")
+    expected = spread_on_the_gpu()
+    with ProcessPoolExecutor(1, get_context("fork")) as pool, pytest.raises(chernier.MachineError, match="spawn"):
+        pool.submit(spread_on_the_gpu).result()
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert pool.submit(spread_on_the_gpu).result() == expected
 
 
 def test_lists_and_matrices_make_the_same_model():

@@ -14,8 +14,20 @@ fn stage_RADIX(lane: u32, span: u32) {
             values[r] = points[slot(own.line, first + r * stride)];
         }
         values = butterfly_RADIX(values);
+        // A root takes six times the instructions of a product. So only the first twiddle and every fourth are roots, and the
+        // others are at most three products away from those.
+        var twiddles: array<vec2f, RADIX>;
         for /*unroll*/ (var q = 0u; q < RADIX; q++) {
-            if q > 0u && stride > 1u { values[q] = times(values[q], root(offset * q, span)); }
+            if q > 0u && stride > 1u {
+                if q == 1u || q % 4u == 0u {
+                    twiddles[q] = root(offset * q, span);
+                } else {
+                    let fourth = q / 4u * 4u;
+                    let known = select(fourth, 1u, fourth == 0u);
+                    twiddles[q] = times(twiddles[known], twiddles[q - known]);
+                }
+                values[q] = times(values[q], twiddles[q]);
+            }
             points[slot(own.line, first + q * stride)] = values[q];
         }
     }

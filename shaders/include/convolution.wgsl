@@ -47,10 +47,11 @@ fn amplitude(lane: u32, row: u32, first: u32, function: u32, orbital: u32) -> ve
             }
         }
     }
-    workgroupBarrier();
+    // The loop below has barriers, so WGSL asks that its end is loaded as a uniform value.
+    let all_series = workgroupUniformLoad(&line_series);
     var most_terms = 0u;
-    for (var other = 0u; other < LINES; other++) {
-        most_terms = max(most_terms, min(line_series[other].y, line_series[other].w));
+    for /*unroll*/ (var other = 0u; other < WORKGROUP / SPAN; other++) {
+        most_terms = max(most_terms, min(all_series[other].y, all_series[other].w));
     }
 
     // To move the vortex along the row is to turn the states' terms the other way.

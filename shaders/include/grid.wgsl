@@ -35,7 +35,7 @@ struct Thread { corner: vec2u, layer: u32, lane: u32, tile: vec2u }
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let corner = call.first + group.yx * vec2u(TILE_ROWS, TILE_COLUMNS);
     work(Thread(corner, call.first_layer + group.z, lane, vec2u(group.y * call.tiles.y + group.x, group.z)));
-    report_accesses();
+    report_accesses((group.x + group.y + group.z) * WORKGROUP + lane);
 }
 
 // The row and the column of a tile's nth point. Neighbours in n are neighbours in memory.

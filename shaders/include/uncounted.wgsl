@@ -2,4 +2,4 @@
 
 fn note_access(words: u32, in_bounds: bool) {}
 
-fn report_accesses() {}
+fn report_accesses(serial: u32) {}

@@ -18,11 +18,13 @@ use crate::mesh::lattice_vortex::{LatticeVortex, Placement};
 use crate::mesh::pair_sum::sites::SiteBox;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::pair_sum::{PairSum, PairTotal};
+use crate::mesh::radial_profile::{Ring, radial_profile};
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
 use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
-use crate::method::{BackendInfo, Traffic};
+use crate::method::BackendInfo;
+use crate::vector::Reduced;
 
 /// The stages. Arrays stay with the back end, in its own layout and precision.
 ///
@@ -49,6 +51,11 @@ pub trait Backend: Sync {
 
     /// The band's states, with ⟨v|c⟩ real and positive for its trial vector v.
     fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Self::States>;
+
+    /// Computes and stores the states of a back end that would otherwise compute each row whenever a stage reads it.
+    fn store_states(&self, _mesh: &Mesh, states: Self::States) -> Self::States {
+        states
+    }
 
     /// States from elsewhere, indexed by row, orbital and column.
     fn load_states(&self, mesh: &Mesh, states: &Array3<Complex64>) -> Result<Self::States>;
@@ -131,6 +138,11 @@ pub trait Backend: Sync {
     /// The amplitudes, indexed by row, orbital and column.
     fn amplitudes(&self, function: Self::Function) -> Result<Array3<Complex64>>;
 
+    /// The function's mean weight in rings around its `centre`.
+    fn radial_profile(&self, mesh: &Mesh, function: Self::Function, centre: Reduced) -> Result<Vec<Ring>> {
+        Ok(radial_profile(mesh, &self.amplitudes(function)?, centre))
+    }
+
     /// Takes over one Coulomb gauge, which has a vortex on the starting face of [`LatticeVortex`].
     fn start_scan(
         &self,
@@ -167,12 +179,4 @@ pub trait Backend: Sync {
     fn finish(&self) -> Result<()> {
         Ok(())
     }
-
-    /// What has gone to a device since the last call.
-    fn take_traffic(&self) -> Result<Option<Traffic>> {
-        Ok(None)
-    }
-
-    /// Whether kernels count the bytes that they load and store, which slows them.
-    fn count_bytes(&self, _counting: bool) {}
 }

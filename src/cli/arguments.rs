@@ -274,6 +274,9 @@ pub struct Bench {
     /// Each job keeps its best time of this many
     #[arg(long, value_name = "N", default_value_t = 3)]
     pub rounds: usize,
+    /// Skip the GPU's extra run that counts its bytes
+    #[arg(long)]
+    pub no_count: bool,
     /// What to time beside the CPU; auto times all that there are
     #[arg(long, value_enum, default_value = "auto")]
     pub backend: BackendChoice,

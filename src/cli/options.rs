@@ -260,6 +260,7 @@ impl Bench {
         options.meshes.clone_from(&self.meshes);
         options.grid = self.grid;
         options.rounds = self.rounds;
+        options.count_bytes = !self.no_count;
         options.method = self.route.method(Some(self.backend));
         options
     }

@@ -1,11 +1,9 @@
 //! What a back end is asked to build.
 
-use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
-
 use ndarray::Array3;
 use num_complex::Complex64;
 
+use super::stopwatch::Stopwatch;
 use crate::backend::Backend;
 use crate::band::Band;
 use crate::band::states::states_at;
@@ -24,6 +22,16 @@ pub enum Source<'a> {
     States(&'a Array3<Complex64>),
 }
 
+/// What a job gives beside the centres and the spreads.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keep {
+    Nothing,
+    /// The radial profile of the last function.
+    Profile,
+    /// The amplitudes of all functions.
+    Functions,
+}
+
 /// A band on a mesh, with its vortices on chosen faces.
 #[derive(Clone)]
 pub struct Job<'a> {
@@ -34,9 +42,9 @@ pub struct Job<'a> {
     pub faces: Vec<Face>,
     pub cutoff: f64,
     pub method: &'a Method,
-    pub keep_amplitudes: bool,
-    /// If given, the end of each stage is waited for and noted here.
-    pub laps: Option<&'a Mutex<Vec<(&'static str, Instant)>>>,
+    pub keep: Keep,
+    /// If given, each stage is timed alone: it is waited for, and leaves its whole result in memory.
+    pub stopwatch: Option<&'a Stopwatch>,
 }
 
 impl Job<'_> {
@@ -51,7 +59,10 @@ impl Job<'_> {
     pub fn linked_states<B: Backend>(&self, backend: &B) -> Result<(B::States, B::Links, Invariants)> {
         let mesh = &self.mesh;
         let Some(position) = &mesh.off_diagonal else {
-            let states = self.states(backend)?;
+            let mut states = self.states(backend)?;
+            if self.stopwatch.is_some() {
+                states = backend.store_states(mesh, states);
+            }
             self.lap(backend, "diagonalise")?;
             let (links, overlaps) = backend.link_phases(mesh, &states)?;
             return Ok((states, links, overlaps));
@@ -72,9 +83,9 @@ impl Job<'_> {
 
     /// Notes the end of a stage, if the job is timed.
     pub fn lap(&self, backend: &impl Backend, stage: &'static str) -> Result<()> {
-        if let Some(laps) = self.laps {
+        if let Some(stopwatch) = self.stopwatch {
             backend.finish()?;
-            laps.lock().unwrap_or_else(PoisonError::into_inner).push((stage, Instant::now()));
+            stopwatch.lap(stage);
         }
         Ok(())
     }

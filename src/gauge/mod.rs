@@ -14,5 +14,6 @@ pub mod scanner;
 pub mod solve;
 pub mod solver;
 pub mod spread_map;
+pub mod stopwatch;
 pub mod unit_vortex;
 pub mod vortices;

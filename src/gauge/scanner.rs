@@ -131,12 +131,24 @@ impl<B: Backend> TranslatedVortex<B> {
         let mesh = &job.mesh;
         let precision = backend.info().precision;
         let plan = &self.pair_sum.plan;
-        let placements: Vec<Placement> =
-            faces.iter().map(|&face| self.spreads.placement(mesh, face, precision)).collect();
+        let (map, invariant_spread) = (&self.spreads, self.invariant_spread);
+        // A GPU finishes a position in microseconds, so even these small steps go to all threads.
+        const GRAIN: usize = 256;
+        let in_k_space = |(): &mut (), &face: &Face| {
+            (map.placement(mesh, face, precision), invariant_spread + map.variance(mesh, face))
+        };
+        let (placements, spreads): (Vec<Placement>, Vec<f64>) =
+            threads::map_with(faces, GRAIN, || (), in_k_space).into_iter().unzip();
         let mut totals = backend.scan_sums(mesh, &mut self.states, &self.pair_sum.kernel, &placements)?;
 
-        let (too_wide, places): (Vec<&mut PairTotal>, Vec<Placement>) =
-            totals.iter_mut().zip(placements).filter(|(total, _)| !plan.suits(&total.ring_weights)).unzip();
+        let suited = threads::map_with(&totals, GRAIN, || (), |(), total| plan.suits(&total.ring_weights));
+        let (too_wide, places): (Vec<&mut PairTotal>, Vec<Placement>) = totals
+            .iter_mut()
+            .zip(placements)
+            .zip(suited)
+            .filter(|(_, suited)| !suited)
+            .map(|(pair, _)| pair)
+            .unzip();
         if !too_wide.is_empty() {
             let exact = match &mut self.exact_sum {
                 Some(exact) => exact,
@@ -146,10 +158,10 @@ impl<B: Backend> TranslatedVortex<B> {
             too_wide.into_iter().zip(redone).for_each(|(total, exact)| *total = exact);
         }
 
-        let spreads = |(&face, total): (&Face, PairTotal)| Spreads {
-            spread: self.invariant_spread + self.spreads.variance(mesh, face),
+        let both = |(spread, total): (f64, PairTotal)| Spreads {
+            spread,
             modified_variance: total.modified_variance,
         };
-        Ok(faces.iter().zip(totals).map(spreads).collect())
+        Ok(spreads.into_iter().zip(totals).map(both).collect())
     }
 }

@@ -4,12 +4,13 @@ use ndarray::Array3;
 use num_complex::Complex64;
 
 use super::coulomb::{CoulombGauge, coulomb_gauge};
-use super::job::Job;
+use super::job::{Job, Keep};
 use super::modified_variance::PreparedSum;
 use super::vortices::{ambiguity, on_faces};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::mesh::faces::{Face, Winding};
+use crate::mesh::radial_profile::Ring;
 use crate::mesh::spread::{Invariants, Moments, home_cell};
 use crate::numerics::threads;
 use crate::vector::Reduced;
@@ -27,29 +28,43 @@ pub struct Solution {
     /// As [`Backend::amplitudes`] gives them.
     #[serde(skip)]
     pub amplitudes: Option<Array3<Complex64>>,
+    /// The radial profile, if the job asked for it.
+    #[serde(skip)]
+    pub profile: Vec<Ring>,
 }
 
 pub fn solve<B: Backend>(backend: &B, job: &Job) -> Result<Solution> {
     rehearse(backend, job, 1, 1)?;
+    job.lap(backend, "start")?;
     Ok(solve_batch(backend, job, std::slice::from_ref(&job.faces))?.remove(0))
 }
 
 /// The job's function with its vortices on each list of faces.
 pub fn solve_batch<B: Backend>(backend: &B, job: &Job, faces: &[Vec<Face>]) -> Result<Vec<Solution>> {
     let wanted: Vec<Vec<Winding>> = faces.iter().map(|faces| on_faces(faces, job.chern)).collect();
-    // The pair sum's tables are made meanwhile.
-    let (functions, pair_sum) = threads::join(
-        || functions(backend, job, starting_gauge(backend, job)?, &wanted),
-        || PreparedSum::expected(backend, job, faces.len()),
-    );
+    let build = || functions(backend, job, starting_gauge(backend, job)?, &wanted);
+    let prepare = || PreparedSum::expected(backend, job, faces.len());
+    // The pair sum's tables are made meanwhile, unless that would add their time to another stage's.
+    let (functions, pair_sum) =
+        if job.stopwatch.is_some() { (build(), prepare()) } else { threads::join(build, prepare) };
     let (function, mut solutions) = functions?;
     let mut pair_sum = pair_sum?;
     let sums = pair_sum.fit_and_sum(backend, job, |kernel| backend.pair_sum(&job.mesh, kernel, &function))?;
     job.lap(backend, "sum")?;
 
     solutions.iter_mut().zip(sums).for_each(|(solution, sum)| solution.modified_variance = sum);
-    solutions[0].amplitudes = job.keep_amplitudes.then(|| backend.amplitudes(function)).transpose()?;
+    keep(backend, job, function, &mut solutions[0])?;
     Ok(solutions)
+}
+
+/// Adds to a `solution` what the job is to keep of its `function`.
+fn keep<B: Backend>(backend: &B, job: &Job, function: B::Function, solution: &mut Solution) -> Result<()> {
+    match job.keep {
+        Keep::Nothing => {}
+        Keep::Profile => solution.profile = backend.radial_profile(&job.mesh, function, solution.centre)?,
+        Keep::Functions => solution.amplitudes = Some(backend.amplitudes(function)?),
+    }
+    Ok(())
 }
 
 /// The Wannier function for each list of `wanted` vortices, and all that k space says of it.
@@ -76,17 +91,16 @@ fn functions<B: Backend>(
         centre: moments.centre(mesh) - Reduced::of_cell(home),
         invariant_spread: overlaps.invariant_spread,
         spread: overlaps.invariant_spread + moments.variance(mesh),
-        modified_variance: 0.0,
         residual: moments.residual,
         iterations,
-        amplitudes: None,
+        ..Solution::default()
     };
     Ok((function, moments.iter().zip(homes).map(solution).collect()))
 }
 
 /// Shows a back end what a `batch` of gauges will ask of it, with a pair sum that is planned for so many `uses`.
 pub fn rehearse<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) -> Result<()> {
-    let job = &Job { laps: None, ..job.clone() };
+    let job = &Job { stopwatch: None, ..job.clone() };
     backend.rehearse(&job.mesh, uses > batch, |stand_in| {
         let states = job.states(stand_in)?;
         let (links, overlaps) = stand_in.link_phases(&job.mesh, &states)?;
@@ -94,7 +108,7 @@ pub fn rehearse<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) -
         let start = StartingGauge { states, links, overlaps, vortices };
         let (function, _) = functions(stand_in, job, start, &vec![Vec::new(); batch])?;
         stand_in.pair_sum(&job.mesh, &PreparedSum::expected(stand_in, job, uses)?.kernel, &function)?;
-        job.keep_amplitudes.then(|| stand_in.amplitudes(function)).transpose().map(drop)
+        keep(stand_in, job, function, &mut Solution::default())
     })
 }
 

@@ -11,7 +11,7 @@ use crate::backend::Backend;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairSum;
-use crate::method::{BackendInfo, Traffic};
+use crate::method::BackendInfo;
 
 pub trait Solver: Sync {
     fn describe(&self) -> BackendInfo;
@@ -24,8 +24,6 @@ pub trait Solver: Sync {
         states: &dyn Fn(usize) -> Array3<Complex64>,
     ) -> Result<Vec<f64>>;
     fn scanner<'a>(&'a self, job: &'a Job, positions: usize) -> Scanner<'a>;
-    fn traffic(&self) -> Result<Option<Traffic>>;
-    fn count_bytes(&self, counting: bool);
 }
 
 impl<B: Backend> Solver for B {
@@ -52,13 +50,5 @@ impl<B: Backend> Solver for B {
 
     fn scanner<'a>(&'a self, job: &'a Job, positions: usize) -> Scanner<'a> {
         scanner(self, job, positions)
-    }
-
-    fn traffic(&self) -> Result<Option<Traffic>> {
-        self.take_traffic()
-    }
-
-    fn count_bytes(&self, counting: bool) {
-        Backend::count_bytes(self, counting);
     }
 }

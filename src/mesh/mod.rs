@@ -5,6 +5,7 @@ pub mod covariance;
 pub mod faces;
 pub mod lattice_vortex;
 pub mod pair_sum;
+pub mod radial_profile;
 pub mod relaxation;
 pub mod scan;
 pub mod singular_phase;

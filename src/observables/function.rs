@@ -7,9 +7,9 @@ use ndarray::{Array3, ArrayView3, s};
 use num_complex::Complex64;
 
 use super::interactions::{InteractionOptions, Interactions, interactions};
-use super::tail::{Ring, rings};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
+use crate::mesh::radial_profile::{Ring, radial_profile};
 use crate::numerics::fft::root;
 use crate::numerics::fourier::{apply_ramp, transform_filled};
 use crate::numerics::pages::flat_mut;
@@ -66,8 +66,8 @@ impl WannierFunction {
         self.phase
     }
 
-    pub(crate) fn rings(&self, centre: Reduced) -> Vec<Ring> {
-        rings(&self.mesh, &self.amplitudes, centre)
+    pub(crate) fn radial_profile(&self, centre: Reduced) -> Vec<Ring> {
+        radial_profile(&self.mesh, &self.amplitudes, centre)
     }
 
     /// w_α(R), the amplitude at the point R + τ_α, indexed by `[R1 − first, R2 − first, α]`.

@@ -1,55 +1,11 @@
 //! How a Wannier function falls off: as a power if the band has vortices, and exponentially if not.
 
-use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use ndarray::{Array3, s};
-use num_complex::Complex64;
-use serde::{Deserialize, Serialize};
-
 use crate::mesh::Mesh;
+use crate::mesh::radial_profile::{Ring, box_width};
 use crate::method::Precision;
-use crate::model::Lattice;
 use crate::numerics::fit::least_squares;
-use crate::vector::Reduced;
-
-/// The cells at about one distance from the Wannier centre.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Ring {
-    /// Their mean distance.
-    pub radius: f64,
-    /// The mean over them of Σ_α |w_α|².
-    pub weight: f64,
-}
-
-/// The diameter of the largest circle in the box.
-pub fn box_width(lattice: &Lattice, size: [usize; 2]) -> f64 {
-    let lengths = lattice.vectors().map(|vector| vector.norm());
-    lattice.area() * (size[0] as f64 / lengths[1]).min(size[1] as f64 / lengths[0])
-}
-
-/// Rings a cell wide, or 4% of their radius if that is more, out to the edge of the box.
-pub fn rings(mesh: &Mesh, amplitudes: &Array3<Complex64>, centre: Reduced) -> Vec<Ring> {
-    const GROWTH: f64 = 0.04;
-    let cell = mesh.lattice.area().sqrt();
-    let edge = 0.5 * box_width(&mesh.lattice, mesh.size);
-    let corner = Reduced::of_cell(mesh.first_cell()) + mesh.anchor() - centre;
-    let mut sums: BTreeMap<usize, [f64; 3]> = BTreeMap::new();
-    for (i, j) in ndarray::indices(mesh.size) {
-        let radius = mesh.lattice.cartesian(corner + Reduced([i as f64, j as f64])).norm();
-        if radius < edge {
-            let cells = radius / cell;
-            let ring = if GROWTH * cells < 1.0 { cells } else { (1.0 + (GROWTH * cells).ln()) / GROWTH };
-            let weight: f64 = amplitudes.slice(s![i, .., j]).iter().map(|w| w.norm_sqr()).sum();
-            let sum = sums.entry(ring as usize).or_default();
-            *sum = [sum[0] + 1.0, sum[1] + radius, sum[2] + weight];
-        }
-    }
-    sums.into_values()
-        .map(|[count, radius, weight]| Ring { radius: radius / count, weight: weight / count })
-        .collect()
-}
 
 /// A far cell's weight in theory, |C| (V_c/2πr²)²: Li, Dong, Ledwith and Khalaf, arXiv:2407.02561.
 pub fn far_weight(chern: i32, area: f64, radius: f64) -> f64 {

@@ -6,6 +6,7 @@ use super::staging::Staging;
 use super::text::{cell_text, significant, title};
 use super::{Report, figures, sealed};
 use crate::error::Result;
+use crate::method::{KernelTime, Traffic};
 use crate::plot::Figure;
 use crate::study::bench::{BenchResult, BenchRun};
 use crate::study::provenance::Origin;
@@ -57,44 +58,82 @@ impl fmt::Display for BenchResult {
         writeln!(f, "{}, best of {} in ms", title(&self.provenance), self.options.rounds.max(1))?;
         writeln!(f, "  cpu  {}", self.provenance.backend.device)?;
         let on_gpu: Vec<_> = self.runs.iter().filter_map(|run| Some((run, run.traffic?))).collect();
-        if let Some((run, _)) = on_gpu.first() {
+        if let (Some((run, _)), Some(ceilings), Some(start)) =
+            (on_gpu.first(), self.ceilings, self.start_seconds)
+        {
+            let giga = |rate: f64| significant(rate / 1e9, 0.1, 3);
             writeln!(f, "  gpu  {}", run.backend.device)?;
-        }
-        write!(f, "\n{:>11}  {:<9}", "mesh", "back end")?;
-        self.runs
-            .iter()
-            .take(1)
-            .flat_map(|run| &run.stages)
-            .try_for_each(|(stage, _)| write!(f, "{stage:>12}"))?;
-        writeln!(f, "{:>10}{:>12}", "whole", "difference")?;
-        for run in &self.runs {
-            f.write_str(&label(run))?;
-            run.stages.iter().try_for_each(|&(_, seconds)| write!(f, "{:>12}", milliseconds(seconds)))?;
-            writeln!(f, "{:>10}{:>12.0e}", milliseconds(run.seconds), run.difference)?;
-        }
-        if !on_gpu.is_empty() {
-            write!(f, "\n{:22}  dispatches submissions  read-backs       kB up   kB down   MB in use", "")?;
-            writeln!(f, "  bytes per k   host's ms")?;
-        }
-        for (run, traffic) in on_gpu {
-            let [up, down, peak] =
-                [traffic.bytes_up, traffic.bytes_down, traffic.peak_bytes].map(|bytes| bytes as f64 / 1e3);
+            writeln!(f, "       starts in {} ms, which the times below leave out", milliseconds(start))?;
+            writeln!(f, "       copies {} GB/s", giga(ceilings.bytes_per_second))?;
             write!(
                 f,
-                "{}{:>12}{:>12}{:>12}",
-                label(run),
-                traffic.dispatches,
-                traffic.submissions,
-                traffic.read_backs
+                "       makes {} G multiply-adds a second in f32",
+                giga(ceilings.multiply_adds_per_second)
             )?;
-            let each = traffic.device_bytes as f64 / (run.functions * run.size[0] * run.size[1]) as f64;
-            let host = milliseconds(traffic.host_time.as_secs_f64());
-            writeln!(f, "{up:>12.1}{down:>10.1}{:>12.1}{each:>13.0}{host:>12}", peak / 1e3)?;
+            let double = ceilings.double_multiply_adds_per_second;
+            writeln!(
+                f,
+                "{}",
+                double.map(|rate| format!(", and {} G in f64", giga(rate))).unwrap_or_default()
+            )?;
         }
+        write_times(f, &self.runs)?;
+        write_traffic(f, &on_gpu)?;
+        self.runs.iter().try_for_each(|run| write_kernels(f, run))?;
         write!(
             f,
             "\nThe continuum results take {} ms more, on the CPU.",
             milliseconds(self.continuum_seconds)
         )
     }
+}
+
+fn write_times(f: &mut fmt::Formatter, runs: &[BenchRun]) -> fmt::Result {
+    write!(f, "\n{:>11}  {:<9}", "mesh", "back end")?;
+    runs.iter().take(1).flat_map(|run| &run.stages).try_for_each(|(stage, _)| write!(f, "{stage:>12}"))?;
+    writeln!(f, "{:>10}{:>12}", "whole", "difference")?;
+    for run in runs {
+        f.write_str(&label(run))?;
+        run.stages.iter().try_for_each(|&(_, seconds)| write!(f, "{:>12}", milliseconds(seconds)))?;
+        writeln!(f, "{:>10}{:>12.0e}", milliseconds(run.seconds), run.difference)?;
+    }
+    Ok(())
+}
+
+fn write_traffic(f: &mut fmt::Formatter, on_gpu: &[(&BenchRun, Traffic)]) -> fmt::Result {
+    if !on_gpu.is_empty() {
+        write!(f, "\n{:22}  dispatches submissions  read-backs       kB up   kB down   MB in use", "")?;
+        writeln!(f, "  bytes per k   host's ms")?;
+    }
+    for (run, traffic) in on_gpu {
+        let Traffic { dispatches, submissions, read_backs, .. } = traffic;
+        write!(f, "{}{dispatches:>12}{submissions:>12}{read_backs:>12}", label(run))?;
+        let [up, down, peak] =
+            [traffic.bytes_up, traffic.bytes_down, traffic.peak_bytes].map(|bytes| bytes as f64 / 1e3);
+        let each = traffic.device_bytes as f64 / (run.functions * run.size[0] * run.size[1]) as f64;
+        let each = if each > 0.0 { format!("{each:.0}") } else { String::new() };
+        let host = milliseconds(traffic.host_time.as_secs_f64());
+        writeln!(f, "{up:>12.1}{down:>10.1}{:>12.1}{each:>13}{host:>12}", peak / 1e3)?;
+    }
+    Ok(())
+}
+
+/// Lists the kernels that take longest. The JSON has all of them.
+fn write_kernels(f: &mut fmt::Formatter, run: &BenchRun) -> fmt::Result {
+    const SHOWN: usize = 6;
+    if run.kernels.is_empty() {
+        return Ok(());
+    }
+    let total: f64 = run.kernels.iter().map(|kernel| kernel.seconds).sum();
+    let [rows, columns] = run.size;
+    writeln!(
+        f,
+        "\nThe GPU's kernels take {} ms on the {rows} x {columns} mesh. The longest are:",
+        milliseconds(total)
+    )?;
+    writeln!(f, "{:>10}{:>12}  kernel", "ms", "dispatches")?;
+    for KernelTime { name, dispatches, seconds } in run.kernels.iter().take(SHOWN) {
+        writeln!(f, "{:>10}{dispatches:>12}  {name}", milliseconds(*seconds))?;
+    }
+    Ok(())
 }

@@ -1,7 +1,7 @@
 //! From a [`Method`] to the back end that does a job.
 
 use super::cluster::Cluster;
-use super::workload::Workload;
+use super::workload::{FASTEST_CARD, Workload};
 use crate::backend::cpu::Cpu;
 use crate::backend::gpu::adapter::Acceptable;
 use crate::backend::gpu::context::Gpu;
@@ -9,7 +9,7 @@ use crate::backend::gpu::fault::Fault;
 use crate::backend::reference::Reference;
 use crate::error::{Error, Result};
 use crate::gauge::solver::Solver;
-use crate::method::{BackendChoice, Method};
+use crate::method::{BackendChoice, Ceilings, Method};
 
 impl Method {
     /// Does `work`. Returns a warning too, if `auto` wanted a GPU and had to do without, or if the choice of an adapter
@@ -33,17 +33,30 @@ impl Method {
                 "the relaxation needs at least one step; raise --max-iterations".into(),
             ));
         }
+        let gains = |card: &Ceilings| workload.gains_from(card, gpus, cores);
         match self.backend {
-            BackendChoice::Auto if workload.gains_from(gpus, cores) => {
-                on_gpu_or_cpu(Gpu::open(device, Acceptable::Discrete), cluster, work)
+            BackendChoice::Auto if gains(&FASTEST_CARD) => {
+                let gpu = Gpu::open(device, Acceptable::Hardware).and_then(|gpu| if_fast_enough(gpu, gains));
+                on_gpu_or_cpu(gpu, cluster, work)
             }
             BackendChoice::Auto | BackendChoice::Cpu => Ok((work(&Cpu)?, None)),
             BackendChoice::Reference => Ok((work(&Reference)?, None)),
             BackendChoice::Gpu => {
                 let gpu = Gpu::open(device, Acceptable::Any)?;
-                Ok((work(&gpu)?, gpu.warning))
+                Ok((work(&gpu)?, gpu.warning.clone()))
             }
         }
+    }
+}
+
+/// Measures the ceilings of a `gpu`, and gives it up unless the job `gains` from them.
+pub fn if_fast_enough(gpu: Gpu, gains: impl Fn(&Ceilings) -> bool) -> Result<Gpu, Fault> {
+    match gpu.ceilings() {
+        Ok(ceilings) if gains(&ceilings) => Ok(gpu),
+        Ok(Ceilings { bytes_per_second, .. }) => {
+            Err(Fault::TooSlow { name: gpu.name().into(), bytes_per_second })
+        }
+        Err(_) => Err(gpu.fault().unwrap_or(Fault::Lost)),
     }
 }
 
@@ -54,7 +67,7 @@ pub fn on_gpu_or_cpu<T>(
     mut work: impl FnMut(&dyn Solver) -> Result<T>,
 ) -> Result<(T, Option<String>)> {
     let (mut attempt, fault, warning) = match gpu {
-        Ok(gpu) => (work(&gpu), gpu.fault(), gpu.warning),
+        Ok(gpu) => (work(&gpu), gpu.fault(), gpu.warning.clone()),
         Err(fault) => (Err(fault.clone().into()), Some(fault), None),
     };
     let mut cause = fault.map(|fault| fault.to_string());

@@ -1,21 +1,27 @@
 //! Rough times of a job on the CPU and on a GPU, by which `auto` chooses.
 
 use crate::mesh::Mesh;
-use crate::method::{GaugeMethod, Method, SumMethod};
+use crate::method::{Ceilings, GaugeMethod, Method, SumMethod};
 
-/// What a modest discrete card sustains: bytes of its memory and multiply-adds each second.
-const BANDWIDTH: f64 = 2e11;
-const MULTIPLY_ADDS: f64 = 1e12;
+/// No driver is loaded for a job that would not gain even on a card with these ceilings.
+pub const FASTEST_CARD: Ceilings = Ceilings {
+    bytes_per_second: 4e12,
+    multiply_adds_per_second: 4e13,
+    double_multiply_adds_per_second: None,
+};
+/// The share of a card's ceilings that the kernels are assumed to reach.
+const EFFICIENCY: f64 = 0.5;
 /// Starting the driver and compiling the kernels.
 const START_SECONDS: f64 = 0.5;
 /// The estimates are rough, and the CPU has twice the digits.
 const LEAST_GAIN: f64 = 1.5;
 
-/// Both leave out what takes as long either way: the diagonalisation of large matrices, and a scan's tables.
+/// The work of a job. It leaves out what takes as long on either processor: the diagonalisation of large matrices, and a scan's tables.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Workload {
     pub core_seconds: f64,
-    gpu_seconds: f64,
+    device_bytes: f64,
+    device_multiply_adds: f64,
 }
 
 impl Workload {
@@ -35,39 +41,44 @@ impl Workload {
         let (solve_bytes, position_bytes) =
             if mesh.grid.is_some() { (70.0, 44.0) } else { (150.0, 20.0 * shrinking) };
         let position_seconds = if mesh.grid.is_some() { 1e-8 } else { 3.5e-9 * shrinking.sqrt() };
-        let bytes = sites * (solve_bytes * solves + position_bytes * translations) + 4.0 * steps;
         Self {
             core_seconds: sites * (3e-8 * solves + position_seconds * translations)
                 + 3e-9 * steps
                 + 4e-11 * pairs,
-            gpu_seconds: bytes / BANDWIDTH + (pairs + 30.0 * steps) / MULTIPLY_ADDS,
+            device_bytes: sites * (solve_bytes * solves + position_bytes * translations) + 4.0 * steps,
+            device_multiply_adds: pairs + 30.0 * steps,
         }
     }
 
     pub fn and(self, other: Self) -> Self {
         Self {
             core_seconds: self.core_seconds + other.core_seconds,
-            gpu_seconds: self.gpu_seconds + other.gpu_seconds,
+            device_bytes: self.device_bytes + other.device_bytes,
+            device_multiply_adds: self.device_multiply_adds + other.device_multiply_adds,
         }
     }
 
-    /// Whether so many `gpus` would clearly beat so many `cores`.
-    pub fn gains_from(&self, gpus: usize, cores: usize) -> bool {
-        self.core_seconds / cores as f64 > LEAST_GAIN * (START_SECONDS + self.gpu_seconds / gpus as f64)
+    /// Whether so many `gpus` with the ceilings of a `card` would clearly beat so many `cores`.
+    pub fn gains_from(&self, card: &Ceilings, gpus: usize, cores: usize) -> bool {
+        let at_best = self.device_bytes / card.bytes_per_second
+            + self.device_multiply_adds / card.multiply_adds_per_second;
+        self.core_seconds / cores as f64 > LEAST_GAIN * (START_SECONDS + at_best / (EFFICIENCY * gpus as f64))
     }
 }
 
 #[test]
-fn a_gpu_is_for_long_jobs_on_few_cores() {
-    let model = crate::model::Model::load("qwz").unwrap();
-    let job = |side, functions| {
-        Workload::new(&Method::default(), &Mesh::new(&model, [side; 2]).unwrap(), functions)
+fn a_gpu_is_for_long_jobs_and_a_slow_one_only_against_few_cores() {
+    let card = |bytes_per_second| Ceilings { bytes_per_second, ..FASTEST_CARD };
+    let [integrated, desktop] = [card(4e10), card(4e11)];
+    let job = |model, side, functions| {
+        let mesh = Mesh::new(&crate::model::Model::load(model).unwrap(), [side; 2]).unwrap();
+        Workload::new(&Method::default(), &mesh, functions)
     };
-    assert!(job(2048, 10_000).gains_from(1, 16) && job(8192, 1).gains_from(1, 2));
-    assert!(!job(87, 441).gains_from(1, 1) && !job(8192, 1).gains_from(1, 16));
-    assert!(!job(1024, 10_000).gains_from(1, 64));
-
-    let mote2 = crate::model::Model::load("tmote2").unwrap();
-    let scan = |positions| Workload::new(&Method::default(), &Mesh::new(&mote2, [96; 2]).unwrap(), positions);
-    assert!(scan(4096).gains_from(1, 16) && !scan(16).gains_from(1, 2));
+    assert!(!job("qwz", 87, 441).gains_from(&FASTEST_CARD, 1, 1));
+    assert!(!job("tmote2", 96, 16).gains_from(&FASTEST_CARD, 1, 2));
+    for long_scan in [job("qwz", 2048, 100_000), job("tmote2", 96, 4096)] {
+        assert!(long_scan.gains_from(&desktop, 1, 16) && !long_scan.gains_from(&integrated, 1, 16));
+    }
+    let scan = job("qwz", 1024, 100_000);
+    assert!(scan.gains_from(&FASTEST_CARD, 1, 128) && !scan.gains_from(&desktop, 1, 128));
 }

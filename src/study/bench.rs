@@ -1,6 +1,5 @@
 //! The time of one Wannier function, stage by stage, or of a scan, on each back end.
 
-use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use serde::Serialize;
@@ -17,8 +16,9 @@ use crate::error::{Error, Result};
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
 use crate::gauge::solver::Solver;
+use crate::gauge::stopwatch::Stopwatch;
 use crate::mesh::faces::Face;
-use crate::method::{BackendChoice, BackendInfo, Method, Precision, Traffic};
+use crate::method::{BackendChoice, BackendInfo, Ceilings, KernelTime, Method, Precision, Traffic};
 use crate::model::Model;
 use crate::numerics::largest::{larger, largest};
 use crate::run::workload::Workload;
@@ -44,6 +44,8 @@ pub struct BenchOptions {
     pub grid: Option<[usize; 2]>,
     /// Each job runs once to warm up, and then keeps its best time of this many.
     pub rounds: usize,
+    /// Whether a GPU runs each job once more to count its `device_bytes`. That takes a second, slower set of kernels.
+    pub count_bytes: bool,
     /// The route. The CPU is always timed, and with it the given back end, or all that there are for `Auto`.
     #[serde(flatten)]
     pub method: Method,
@@ -58,6 +60,7 @@ impl Default for BenchOptions {
             meshes: [87, 256, 512, 1024].map(|side| [side; 2]).to_vec(),
             grid: None,
             rounds: 3,
+            count_bytes: true,
             method,
         }
     }
@@ -75,9 +78,12 @@ pub struct BenchRun {
     pub functions: usize,
     /// The back end and its hardware.
     pub backend: BackendInfo,
-    /// From the hoppings to the modified variance.
+    /// The best time from the hoppings to the modified variance.
     pub seconds: f64,
-    /// The name and the seconds of each stage, from runs that wait after each. A scan has none.
+    /// The time of the first run, in which a GPU compiles its kernels and allocates its arrays.
+    pub first_seconds: f64,
+    /// The name and the seconds of each stage. They come from runs in which every back end finishes a stage, and stores its
+    /// result, before it starts the next. So they add up to more than `seconds`. A scan has none.
     pub stages: Vec<(&'static str, f64)>,
     /// The result, or the least of a scan.
     pub modified_variance: f64,
@@ -88,6 +94,8 @@ pub struct BenchRun {
     pub agrees: bool,
     /// What one job asks of a GPU.
     pub traffic: Option<Traffic>,
+    /// The time of each of a GPU's kernels in one job, from the longest. It is empty if the adapter has no timestamps.
+    pub kernels: Vec<KernelTime>,
 }
 
 /// What [`bench()`] measures.
@@ -101,6 +109,10 @@ pub struct BenchResult {
     pub options: BenchOptions,
     /// The time of the continuum results, which all meshes and back ends share.
     pub continuum_seconds: f64,
+    /// What a process pays once to use the GPU: the time to open it, and how much longer than the best its first run took.
+    pub start_seconds: Option<f64>,
+    /// The GPU's top speeds.
+    pub ceilings: Option<Ceilings>,
     /// By mesh, and then by back end.
     pub runs: Vec<BenchRun>,
 }
@@ -128,6 +140,7 @@ pub fn bench_with(
     let setup = isolated.setup()?;
     let continuum_seconds = began.elapsed().as_secs_f64();
     let mut warnings = Vec::new();
+    let opening = Instant::now();
     let gpu = match method.backend {
         BackendChoice::Gpu => Some(Gpu::open(method.device.as_deref(), Acceptable::Any)?),
         BackendChoice::Auto => Gpu::open(method.device.as_deref(), Acceptable::Any)
@@ -135,6 +148,7 @@ pub fn bench_with(
             .ok(),
         BackendChoice::Cpu | BackendChoice::Reference => None,
     };
+    let opening_seconds = opening.elapsed().as_secs_f64();
     warnings.extend(gpu.as_ref().and_then(|gpu| gpu.warning.clone()));
     if gpu.as_ref().is_some_and(Gpu::is_software) {
         warnings.push("the adapter is a program on the CPU, so its times say nothing about a GPU".into());
@@ -151,23 +165,30 @@ pub fn bench_with(
         let quick = method.backend == BackendChoice::Auto
             && setup.band.hoppings().is_some()
             && Workload::new(method, &job.mesh, functions).core_seconds < REFERENCE_SECONDS;
-        let reference =
-            (quick || method.backend == BackendChoice::Reference).then_some(&Reference as &dyn Solver);
+        let mut solvers: Vec<(&dyn Solver, Option<&Gpu>)> = vec![(&Cpu, None)];
+        solvers.extend(gpu.as_ref().map(|gpu| (gpu as _, Some(gpu))));
+        if quick || method.backend == BackendChoice::Reference {
+            solvers.push((&Reference, None));
+        }
         let mut baseline = None;
-        for solver in
-            [Some(&Cpu as &dyn Solver), gpu.as_ref().map(|gpu| gpu as _), reference].into_iter().flatten()
-        {
+        for (solver, gpu) in solvers {
             check_size(solver, &job.mesh, job.pair_sum(functions), 0)?;
-            let trial = Trial { solver, job: &job, faces: faces.as_deref() };
-            let found = trial.run().map_err(|error| setup.suggest_mesh(error, &job, Align::Gamma))?;
-            let baseline = baseline.get_or_insert_with(|| found.clone());
-            let run = trial.measure(options.rounds.max(1), &found, baseline)?;
+            let trial = Trial { solver, gpu, job: &job, faces: faces.as_deref() };
+            let first = trial.timed().map_err(|error| setup.suggest_mesh(error, &job, Align::Gamma))?;
+            let run = trial.measure(options, &first, baseline.get_or_insert_with(|| first.found.clone()))?;
             finished(&run);
             runs.push(run);
         }
     }
-    let provenance = Provenance::new("bench", model, Cpu.describe(), warnings, began);
-    Ok(BenchResult { provenance, options: options.clone(), continuum_seconds, runs })
+    let first_on_gpu = runs.iter().find(|run| run.backend.kind == BackendChoice::Gpu);
+    Ok(BenchResult {
+        options: options.clone(),
+        continuum_seconds,
+        start_seconds: first_on_gpu.map(|run| opening_seconds + (run.first_seconds - run.seconds).max(0.0)),
+        ceilings: gpu.as_ref().map(Gpu::ceilings).transpose()?,
+        runs,
+        provenance: Provenance::new("bench", model, Cpu.describe(), warnings, began),
+    })
 }
 
 fn scanned_faces(setup: &Setup, job: &Job, grid: [usize; 2]) -> Result<Vec<Face>> {
@@ -179,8 +200,17 @@ fn scanned_faces(setup: &Setup, job: &Job, grid: [usize; 2]) -> Result<Vec<Face>
 /// One function, or a scan of some faces, on one back end.
 struct Trial<'a> {
     solver: &'a dyn Solver,
+    /// The same back end, if it is a GPU.
+    gpu: Option<&'a Gpu>,
     job: &'a Job<'a>,
     faces: Option<&'a [Face]>,
+}
+
+/// One run of a trial.
+struct Timed {
+    found: Vec<Spreads>,
+    seconds: f64,
+    traffic: Option<Traffic>,
 }
 
 impl Trial<'_> {
@@ -194,64 +224,67 @@ impl Trial<'_> {
         Ok(found)
     }
 
-    /// The time and the traffic of one run.
-    fn timed(&self) -> Result<(f64, Option<Traffic>)> {
-        self.solver.traffic()?;
+    fn timed(&self) -> Result<Timed> {
+        let traffic = || self.gpu.map(Gpu::traffic).transpose();
+        traffic()?;
         let began = Instant::now();
-        self.run()?;
-        Ok((began.elapsed().as_secs_f64(), self.solver.traffic()?))
+        let found = self.run()?;
+        Ok(Timed { found, seconds: began.elapsed().as_secs_f64(), traffic: traffic()? })
     }
 
     /// Each stage's best time.
     fn stages(&self, rounds: usize) -> Result<Vec<(&'static str, f64)>> {
-        let mut stages = Vec::new();
-        for _ in 0..rounds {
-            let laps = Mutex::new(Vec::new());
-            let mut last = Instant::now();
-            self.solver.solve(&Job { laps: Some(&laps), ..self.job.clone() })?;
-            for (index, (stage, end)) in
-                laps.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().enumerate()
-            {
-                stages.resize(stages.len().max(index + 1), (stage, f64::INFINITY));
-                stages[index].1 = stages[index].1.min((end - last).as_secs_f64());
-                last = end;
-            }
+        let once = || -> Result<Vec<(&'static str, f64)>> {
+            let stopwatch = Stopwatch::default();
+            self.solver.solve(&Job { stopwatch: Some(&stopwatch), ..self.job.clone() })?;
+            Ok(stopwatch.stages())
+        };
+        let mut stages = once()?;
+        for _ in 1..rounds {
+            stages.iter_mut().zip(once()?).for_each(|((_, best), (_, seconds))| *best = best.min(seconds));
         }
         Ok(stages)
     }
 
-    fn measure(&self, rounds: usize, found: &[Spreads], baseline: &[Spreads]) -> Result<BenchRun> {
-        let (mut seconds, mut traffic) = self.timed()?;
-        for _ in 1..rounds {
-            let next = self.timed()?;
-            if next.0 < seconds {
-                (seconds, traffic) = next;
-            }
+    /// The bytes that the job moves on a `gpu`. Counting slows the kernels, so it has a run of its own.
+    fn device_bytes(&self, gpu: &Gpu) -> Result<u64> {
+        gpu.count_bytes(true);
+        let counted = self.timed();
+        gpu.count_bytes(false);
+        Ok(counted?.traffic.map_or(0, |traffic| traffic.device_bytes))
+    }
+
+    /// Repeats the `first` run, and compares it with the CPU's `baseline`.
+    fn measure(&self, options: &BenchOptions, first: &Timed, baseline: &[Spreads]) -> Result<BenchRun> {
+        let mut best = self.timed()?;
+        for _ in 1..options.rounds {
+            best = std::cmp::min_by(best, self.timed()?, |a, b| a.seconds.total_cmp(&b.seconds));
         }
-        if let Some(traffic) = &mut traffic {
-            // Counting slows the kernels, so it has a run of its own.
-            self.solver.count_bytes(true);
-            let counted = self.timed();
-            self.solver.count_bytes(false);
-            traffic.device_bytes = counted?.1.map_or(0, |counted| counted.device_bytes);
+        let Timed { found, seconds, mut traffic } = best;
+        if let (Some(gpu), Some(traffic)) = (self.gpu, &mut traffic) {
+            traffic.device_bytes =
+                options.count_bytes.then(|| self.device_bytes(gpu)).transpose()?.unwrap_or(0);
         }
 
         let apart = |own: f64, other: f64| (own - other).abs() / other.max(self.job.mesh.lattice.area());
-        let differences = found.iter().zip(baseline).map(|(own, other)| {
-            larger(apart(own.spread, other.spread), apart(own.modified_variance, other.modified_variance))
-        });
+        let differences =
+            first.found.iter().zip(baseline).chain(found.iter().zip(baseline)).map(|(own, other)| {
+                larger(apart(own.spread, other.spread), apart(own.modified_variance, other.modified_variance))
+            });
         let difference = largest(differences);
         let backend = self.solver.describe();
         Ok(BenchRun {
             size: self.job.mesh.size,
             functions: found.len(),
             seconds,
-            stages: if self.faces.is_none() { self.stages(rounds)? } else { Vec::new() },
+            first_seconds: first.seconds,
+            stages: if self.faces.is_none() { self.stages(options.rounds)? } else { Vec::new() },
             modified_variance: found.iter().map(|own| own.modified_variance).fold(f64::INFINITY, f64::min),
             difference,
             agrees: difference <= if backend.precision == Precision::F32 { 2e-5 } else { 1e-9 },
             backend,
             traffic,
+            kernels: self.gpu.map_or(Ok(Vec::new()), |gpu| gpu.profile(|| self.run()))?,
         })
     }
 }

@@ -10,18 +10,20 @@ use super::limit::{MeshLimit, limit, log_slope};
 use super::provenance::Provenance;
 use crate::band::TOLERANCE;
 use crate::error::{Error, Result};
+use crate::gauge::job::Keep;
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
+use crate::mesh::radial_profile::{Ring, box_width};
 use crate::method::Method;
 use crate::model::{Lattice, Model};
-use crate::observables::tail::{self, Ring, box_width};
+use crate::observables::tail;
 use crate::run::Control;
 use crate::run::identity::{identity, of_bands};
 use crate::run::tasks::{Stage, Tasks};
 use crate::run::workload::Workload;
 use crate::subspace::continuum::ContinuumResult;
-use crate::subspace::interface::{Align, Keep, Localized, Request, Subspace};
+use crate::subspace::interface::{Align, Localized, Request, Subspace};
 use crate::subspace::isolated::Isolated;
 use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
@@ -175,7 +177,7 @@ pub(crate) fn extrapolate_bands(
         share_vortices: false,
         cutoff: *cutoff,
         method,
-        keep: if mesh.size == largest.size { Keep::Last } else { Keep::None },
+        keep: if mesh.size == largest.size { Keep::Profile } else { Keep::Nothing },
     };
     let requests: Vec<Request> = ladder.iter().map(request).collect();
     let workload =
@@ -244,14 +246,13 @@ fn climb(
     let keys: Vec<usize> = requests.iter().map(|request| request.size[0]).collect();
     let weight = |index: usize| requests[index].size.iter().product::<usize>() as u64;
     let solve = |&index: &usize| {
-        let Localized { mesh, functions, kept, mut warnings, .. } =
+        let Localized { mesh, functions, profile, mut warnings, .. } =
             bands.localize(solver, &requests[index], &|_| Ok(()))?;
         let doubts = bands.doubts(&requests[index])?;
         warnings.retain(|warning| !doubts.contains(warning));
         // A journal must not keep a mesh that more iterations would mend.
         mesh.check()?;
-        let rings = kept.last().map(|last| last.rings(functions[functions.len() - 1].centre));
-        Ok(Record::Whole(OnOneMesh { rings: rings.unwrap_or_default(), mesh, functions, warnings }))
+        Ok(Record::Whole(OnOneMesh { rings: profile, mesh, functions, warnings }))
     };
     let completed = |(record, request)| match record {
         Record::Whole(whole) => Ok(whole),

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::mesh::radial_profile::box_width;
 use crate::method::Precision;
 use crate::model::Lattice;
 use crate::numerics::fit::{least_squares, weights_at_zero};
 use crate::numerics::largest::larger;
-use crate::observables::tail::box_width;
 use crate::subspace::setup::Setup;
 use crate::subspace::summary::MeshSummary;
 

@@ -11,6 +11,7 @@ use super::bands::chooses_bands;
 use super::provenance::Provenance;
 use crate::band::{Band, TOLERANCE};
 use crate::error::{Error, Result};
+use crate::gauge::job::Keep;
 use crate::mesh::Mesh;
 use crate::method::Method;
 use crate::model::Model;
@@ -25,7 +26,7 @@ use crate::subspace::continuum::ContinuumResult;
 use crate::subspace::entangled::choice::{Disentangled, SubspaceSummary};
 use crate::subspace::entangled::model::Entangled;
 use crate::subspace::entangled::options::Disentanglement;
-use crate::subspace::interface::{Align, Keep, Request, Subspace};
+use crate::subspace::interface::{Align, Request, Subspace};
 use crate::subspace::isolated::Isolated;
 use crate::subspace::mesh_symmetry::MeshSymmetry;
 use crate::subspace::overlaps::Overlaps;
@@ -277,9 +278,9 @@ pub(crate) fn localize_subspace(
         cutoff: options.cutoff,
         method,
         keep: if options.keep_function || interactions.is_some() || mesh.grid.is_some() {
-            Keep::All
+            Keep::Functions
         } else {
-            Keep::None
+            Keep::Nothing
         },
     };
     let ((mut found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {

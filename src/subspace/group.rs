@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use ndarray::{Array3, Array4, s};
 use num_complex::Complex64;
 
-use super::interface::{Align, Keep, Localized, Request};
+use super::interface::{Align, Localized, Request};
 use super::peaks::finer_mesh;
 use super::setup::{Setup, check_size};
 use super::summary::{GroupFunction, MeshSummary};
@@ -14,6 +14,7 @@ use crate::band::states::eigenstates;
 use crate::error::{Error, Result};
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::group::{GroupGauge, chern_on_mesh, group_gauge, memory};
+use crate::gauge::job::Keep;
 use crate::gauge::job::{Job, Source};
 use crate::gauge::solver::Solver;
 use crate::gauge::vortices::ambiguity;
@@ -50,7 +51,7 @@ pub fn check_memory(mesh: &Mesh, bands: usize, share_vortices: bool, copies: usi
 /// Refuses a request for so many `functions` that makes no sense or is too large for memory.
 pub fn check_request(solver: &dyn Solver, mesh: &Mesh, functions: usize, request: &Request) -> Result<()> {
     aligned(mesh.clone(), request.align, request.vortices)?;
-    let copies = if request.keep == Keep::All { 3 } else { 1 };
+    let copies = if request.keep == Keep::Functions { 3 } else { 1 };
     check_memory(mesh, functions, request.share_vortices, copies)?;
     check_size(solver, mesh, request.pair_sum(), 16 * functions * mesh.orbitals())
 }
@@ -140,17 +141,17 @@ impl OnMesh {
     /// All results, with the functions that are to be kept.
     pub fn localized(&self, solver: &dyn Solver, request: &Request) -> Result<Localized> {
         let count = self.group.bands();
-        let first_kept = match request.keep {
-            Keep::None => count,
-            Keep::Last => count - 1,
-            Keep::All => 0,
-        };
-        let summary = self.measure(solver, request)?;
-        let kept = (first_kept..count).map(|n| WannierFunction::of_states(&self.group.mesh, self.states(n)));
-        Ok(Localized {
-            kept: kept.collect(),
-            ..Localized::new(self.found.chern, summary, self.found.warnings.clone())
-        })
+        let function = |n| WannierFunction::of_states(&self.group.mesh, self.states(n));
+        let mut localized =
+            Localized::new(self.found.chern, self.measure(solver, request)?, self.found.warnings.clone());
+        match request.keep {
+            Keep::Nothing => {}
+            Keep::Profile => {
+                localized.profile = function(count - 1).radial_profile(localized.functions[count - 1].centre)
+            }
+            Keep::Functions => localized.kept = (0..count).map(function).collect(),
+        }
+        Ok(localized)
     }
 
     /// The states of function n, by row, orbital and column.
@@ -185,8 +186,8 @@ impl OnMesh {
             faces: found.faces.clone(),
             cutoff,
             method,
-            keep_amplitudes: false,
-            laps: None,
+            keep: Keep::Nothing,
+            stopwatch: None,
         };
         let has_chern_function = found.smooth + 1 == bands;
         let as_they_are =

@@ -11,10 +11,12 @@ use super::summary::{GroupFunction, MeshSummary};
 use crate::band::Band;
 use crate::error::{Error, Result};
 use crate::gauge::group::GroupChoices;
+use crate::gauge::job::Keep;
 use crate::gauge::overlaps::Landscape;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairSum;
+use crate::mesh::radial_profile::Ring;
 use crate::method::Method;
 use crate::model::subject::Subject;
 use crate::numerics::watched::Watcher;
@@ -50,15 +52,6 @@ pub enum Align {
     Gamma,
     /// Shifted so that the first vortex is at the centre of a face, where results converge smoothly
     Vortex,
-}
-
-/// Which functions leave the back end, beside their numbers.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Keep {
-    None,
-    /// The last, only to read it once.
-    Last,
-    All,
 }
 
 #[derive(Clone, Copy)]
@@ -99,6 +92,8 @@ pub struct Localized {
     pub functions: Vec<GroupFunction>,
     /// Those that were to be kept, if the states are known.
     pub kept: Vec<WannierFunction>,
+    /// The radial profile of the last function, if it was asked for.
+    pub profile: Vec<Ring>,
     /// U(k), if the states are the caller's.
     pub gauge: Option<Array4<Complex64>>,
     /// That of a single band, likewise.
@@ -119,6 +114,7 @@ impl Localized {
             mesh,
             functions,
             kept: Vec::new(),
+            profile: Vec::new(),
             gauge: None,
             landscape: None,
             restart: None,

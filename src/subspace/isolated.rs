@@ -6,7 +6,7 @@ use ndarray::Array3;
 use num_complex::Complex64;
 
 use super::group::{OnMesh, check_memory, check_request};
-use super::interface::{Align, Facts, Keep, Localized, Request, Subspace};
+use super::interface::{Align, Facts, Localized, Request, Subspace};
 use super::peaks::unresolved;
 use super::setup::{Setup, check_size};
 use super::summary::MeshSummary;
@@ -14,10 +14,11 @@ use crate::band::Band;
 use crate::electrostatics::refine::chern_number;
 use crate::error::{Error, Result};
 use crate::gauge::job::Job;
+use crate::gauge::job::Keep;
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
-use crate::method::{BackendChoice, Method};
+use crate::method::Method;
 use crate::model::Model;
 use crate::model::subject::Subject;
 use crate::numerics::watched::Watcher;
@@ -73,7 +74,7 @@ impl<'a> Isolated<'a> {
 
     fn job<'b>(&'b self, request: &Request<'b>) -> Result<Job<'b>> {
         let job = self.setup()?.job(request.size, request.align, request.cutoff, request.method)?;
-        Ok(Job { keep_amplitudes: request.keep != Keep::None, ..job })
+        Ok(Job { keep: request.keep, ..job })
     }
 
     /// From a back end's `solution` for a single band.
@@ -83,6 +84,7 @@ impl<'a> Isolated<'a> {
         let kept = solution.amplitudes.map(|amplitudes| WannierFunction::new(&job.mesh, amplitudes));
         Ok(Localized {
             kept: kept.into_iter().collect(),
+            profile: solution.profile,
             ..Localized::new(job.chern, summary, self.doubts(request)?)
         })
     }
@@ -104,7 +106,7 @@ impl<'a> Isolated<'a> {
             share_vortices: false,
             cutoff: f64::INFINITY,
             method,
-            keep: Keep::Last,
+            keep: Keep::Nothing,
         };
         let solved = OnMesh::new(self.setup()?, &request, &|_| Ok(()))?;
         MeshSummary::of_group(&solved.group, &solved.found).0.check()?;
@@ -165,12 +167,8 @@ impl Subspace for Isolated<'_> {
             return check_request(solver, &mesh, self.band.indices.len(), request);
         }
         request.check_for_one_band()?;
-        // The copies of the states beside the back end's. Only a GPU has to copy a function for it to be read.
-        let copies = match request.keep {
-            Keep::None => 0,
-            Keep::Last => usize::from(solver.describe().kind == BackendChoice::Gpu),
-            Keep::All => 2,
-        };
+        // A function that is kept is copied out of the back end, and again when it is written.
+        let copies = if request.keep == Keep::Functions { 2 } else { 0 };
         check_size(solver, &mesh, request.pair_sum(), 16 * copies * mesh.orbitals())
     }
 

@@ -10,6 +10,7 @@ use crate::band::Band;
 use crate::electrostatics::continuum::pairs;
 use crate::electrostatics::refine::refine;
 use crate::error::{Error, Result, name_bands};
+use crate::gauge::job::Keep;
 use crate::gauge::job::{Job, Source};
 use crate::gauge::solve::starting_gauge;
 use crate::gauge::solver::Solver;
@@ -112,8 +113,8 @@ impl Setup {
             faces,
             cutoff,
             method,
-            keep_amplitudes: false,
-            laps: None,
+            keep: Keep::Nothing,
+            stopwatch: None,
         })
     }
 

@@ -60,11 +60,7 @@ fn a_tolerance_out_of_reach_still_gives_the_best_values() {
 #[test]
 #[cfg(target_os = "linux")]
 fn the_memory_estimate_heeds_ulimit() {
-    let script = format!(
-        "ulimit -v 600000; exec '{}' wannier qwz --mesh 4096 --threads 2",
-        env!("CARGO_BIN_EXE_chernier")
-    );
-    assert_fails(&std::process::Command::new("sh").args(["-c", &script]).output().unwrap(), 2, &["memory"]);
+    assert_fails(&run_with_address_space(600_000, "wannier qwz --mesh 4096 --threads 2"), 2, &["memory"]);
 }
 
 #[test]

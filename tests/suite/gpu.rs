@@ -134,6 +134,33 @@ fn devices_are_listed_chosen_and_timed() {
     assert_eq!(bench["runs"][1]["agrees"], true);
     assert_eq!(bench["runs"][1]["stages"].as_array().unwrap().len(), 5);
     assert!(bench["runs"][1]["traffic"]["bytes_down"].as_u64().unwrap() < 2000);
+    for measured in ["/start_seconds", "/ceilings/bytes_per_second", "/runs/1/kernels/0/seconds"] {
+        assert!(bench.pointer(measured).unwrap().as_f64().unwrap() > 0.0, "{measured}");
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_software_adapter_that_was_not_named_is_warned_of() {
+    let is_software = json(&run("devices --json"))["devices"][0]["software"] == true;
+    let warnings =
+        |flags| json(&run(&format!("wannier qwz --mesh 32 {flags} --json")))["warnings"].to_string();
+    assert_eq!(warnings("--backend gpu").contains("its driver did not load"), is_software);
+    assert!(!warnings("--device 1").contains("driver"));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+#[cfg(target_os = "linux")]
+fn under_any_ulimit_the_gpu_finishes_or_ends_with_a_message() {
+    let job = "wannier qwz --backend gpu --threads 2";
+    assert_fails(&run_with_address_space(700_000, job), 1, &["ulimit", "--backend cpu"]);
+    for kilobytes in [900_000, 1_000_000, 1_150_000, 1_300_000, 2_000_000, 5_000_000] {
+        let output = run_with_address_space(kilobytes, job);
+        if !output.status.success() {
+            assert_fails(&output, 1, &["--backend cpu"]);
+        }
+    }
 }
 
 #[test]

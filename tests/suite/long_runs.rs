@@ -109,7 +109,7 @@ fn a_full_disk_stops_a_scan_and_loses_nothing() {
     let resume = format!("{SCAN} --out out --resume");
     let script = format!("trap '' XFSZ; ulimit -f 100; exec \"$0\" {resume}");
     let mut limited = std::process::Command::new("sh");
-    limited.args(["-c", &script, env!("CARGO_BIN_EXE_chernier")]).current_dir(scratch.path());
+    limited.args(["-c", &script]).arg(executable()).current_dir(scratch.path());
     assert_fails(&limited.output().unwrap(), 1, &["study.journal", "--resume"]);
     assert!(lines(scratch.path()).len() > 2);
     assert_eq!(numbers(&run_in(scratch.path(), &resume)), numbers(&run(SCAN)));

@@ -17,7 +17,7 @@ fn a_processor_without_avx_gives_the_same_numbers() {
     for (arguments, field) in jobs {
         let arguments = format!("{arguments} --json");
         let mut emulated = Command::new("qemu-x86_64");
-        emulated.args(["-cpu", "Nehalem", env!("CARGO_BIN_EXE_chernier")]).args(arguments.split(' '));
+        emulated.args(["-cpu", "Nehalem"]).arg(executable()).args(arguments.split(' '));
         let [found, expected] = [emulated.output().unwrap(), run(&arguments)]
             .map(|output| json(&output).pointer(field).and_then(|value| value.as_f64()).unwrap());
         assert_relative_eq!(found, expected, max_relative = 1e-9);

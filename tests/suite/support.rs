@@ -8,8 +8,18 @@ use chernier::ndarray::Array3;
 use chernier::{Complex64, Hopping, Lattice, Model, Orbital, Reduced, WannierOptions, WannierResult};
 use proptest::test_runner::{Config, RngSeed};
 
+/// A path that Cargo gives to a test when it runs. `benches/node.py` gives the same ones on a machine without Cargo.
+fn path_from_cargo(variable: &str) -> PathBuf {
+    std::env::var_os(variable).unwrap_or_else(|| panic!("{variable} is not set")).into()
+}
+
 pub fn repository(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+    path_from_cargo("CARGO_MANIFEST_DIR").join(path)
+}
+
+/// The command under test.
+pub fn executable() -> PathBuf {
+    path_from_cargo("CARGO_BIN_EXE_chernier")
 }
 
 pub fn model(name: &str, parameters: &[(&str, f64)]) -> Model {
@@ -45,13 +55,19 @@ pub fn run_in(directory: &Path, arguments: &str) -> Output {
 }
 
 pub fn command(directory: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_chernier"));
+    let mut command = Command::new(executable());
     command.args(arguments.split_whitespace()).current_dir(directory);
     command
 }
 
 pub fn run(arguments: &str) -> Output {
     run_in(&repository(""), arguments)
+}
+
+/// Runs the command under `ulimit -v`.
+pub fn run_with_address_space(kilobytes: usize, arguments: &str) -> Output {
+    let script = format!("ulimit -v {kilobytes}; exec \"$0\" {arguments}");
+    Command::new("sh").args(["-c", &script]).arg(executable()).output().unwrap()
 }
 
 pub fn json(output: &Output) -> serde_json::Value {

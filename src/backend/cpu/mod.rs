@@ -91,6 +91,10 @@ impl Backend for Cpu {
         States::new(mesh, band)
     }
 
+    fn store_states(&self, mesh: &Mesh, states: States) -> States {
+        states.stored(mesh)
+    }
+
     fn load_states(&self, _mesh: &Mesh, states: &Array3<Complex64>) -> Result<States> {
         Ok(States::Stored(states.clone()))
     }

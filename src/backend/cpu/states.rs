@@ -12,7 +12,8 @@ use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::hermitian::lower_eigenvector;
 use crate::numerics::lanes::{Complexes, Reals, WIDTH};
-use crate::numerics::pages::flat;
+use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::numerics::threads;
 
 #[derive(Clone)]
 pub enum States {
@@ -54,6 +55,26 @@ impl States {
             columns: mesh.size[1],
             lowering_sign,
         }))
+    }
+
+    /// The same states, held in memory.
+    pub fn stored(self, mesh: &Mesh) -> Self {
+        let Self::TwoBands(bands) = self else { return self };
+        let mut states: Array3<Complex64> = zeros([mesh.size[0], 2, mesh.size[1]]);
+        threads::map_with(
+            states.outer_iter_mut().enumerate(),
+            1,
+            StateRow::default,
+            |row, (i, mut stored)| {
+                bands.read_row(i, row);
+                for (stored, (re, im)) in stored.outer_iter_mut().zip(row.orbitals()) {
+                    for (c, (&re, &im)) in flat_mut(stored).iter_mut().zip(re.iter().zip(im)) {
+                        *c = Complex64::new(re, im);
+                    }
+                }
+            },
+        );
+        Self::Stored(states)
     }
 
     pub fn read_row(&self, i: usize, row: &mut StateRow) {

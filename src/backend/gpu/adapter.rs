@@ -1,5 +1,8 @@
 //! Finding adapters, and what one of them allows.
 
+use std::sync::OnceLock;
+use std::time::Duration;
+
 use serde::Serialize;
 
 use super::fault::Fault;
@@ -26,7 +29,37 @@ pub struct Device {
 }
 
 /// All adapters, in the order of preference.
-pub fn adapters() -> Vec<(Device, wgpu::Adapter)> {
+///
+/// The drivers are loaded once and never unloaded. NVIDIA's can crash when a process makes two Vulkan instances at once, or many
+/// in turn. No driver survives `fork`, so the child of a process that has loaded them is refused.
+pub fn adapters() -> Result<&'static [(Device, wgpu::Adapter)], Fault> {
+    static OWNER: OnceLock<u32> = OnceLock::new();
+    static ADAPTERS: OnceLock<Vec<(Device, wgpu::Adapter)>> = OnceLock::new();
+    if *OWNER.get_or_init(std::process::id) != std::process::id() {
+        return Err(Fault::Forked);
+    }
+    if ADAPTERS.get().is_none() {
+        // A driver that runs out of address space does not fail, but crashes.
+        const LIBRARIES: u64 = 600 << 20;
+        let need = LIBRARIES + address_space_of_threads();
+        if let Some(left) = crate::limits::address_space_left().filter(|&left| left < need) {
+            return Err(Fault::AddressSpace { need, left });
+        }
+    }
+    Ok(ADAPTERS.get_or_init(load_drivers))
+}
+
+/// The threads that compile kernels. A software driver starts two more pools of about this size.
+pub fn compiler_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, |cores| cores.get().min(16))
+}
+
+/// What those three pools map once they are at work. Each thread has a stack of 8 MiB, and glibc gives it a heap of 64 MiB.
+pub fn address_space_of_threads() -> u64 {
+    3 * compiler_threads() as u64 * (72 << 20)
+}
+
+fn load_drivers() -> Vec<(Device, wgpu::Adapter)> {
     use wgpu::DeviceType::{Cpu, DiscreteGpu, IntegratedGpu, Other, VirtualGpu};
     const KINDS: [(wgpu::DeviceType, &str); 5] = [
         (DiscreteGpu, "discrete"),
@@ -63,20 +96,20 @@ pub fn adapters() -> Vec<(Device, wgpu::Adapter)> {
     KINDS.into_iter().flat_map(of_kind).zip(1..).map(describe).collect()
 }
 
-/// Which adapters a job may be given, unless one is named.
+/// Which adapters a job may be given.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Acceptable {
     Any,
-    /// An integrated GPU shares the CPU's memory, whose speed limits both. A named one is taken, but never software.
-    Discrete,
+    /// Any but a software adapter, even if that is named.
+    Hardware,
 }
 
-/// The adapter to use, and a doubt about that choice.
+/// The adapter to use, and a warning if it may not be the one that the user meant.
 pub fn find(
     wanted: Option<&str>,
     acceptable: Acceptable,
 ) -> Result<(Device, wgpu::Adapter, Option<String>), Fault> {
-    let mut found = adapters();
+    let mut found = adapters()?.to_vec();
     let mut warning = None;
     if let (None, Ok(visible)) = (wanted, std::env::var("CUDA_VISIBLE_DEVICES")) {
         let cards: Vec<Card> = found.iter().map(|(_, adapter)| Card::new(&adapter.get_info())).collect();
@@ -101,6 +134,14 @@ pub fn find(
     let devices: Vec<Device> = found.iter().map(|(device, _)| device.clone()).collect();
     let (device, adapter) =
         found.swap_remove(choose(&devices, wanted, acceptable, crate::launcher::local_rank())?);
+    if device.software && wanted.is_none() {
+        warning = Some(format!(
+            "no hardware GPU was found, so the kernels ran on {}, which imitates one on the CPU and is much slower than \
+             --backend cpu. If this machine has a card, its driver did not load; `VK_LOADER_DEBUG=error chernier devices` \
+             shows why",
+            device.name
+        ));
+    }
     Ok((device, adapter, warning))
 }
 
@@ -123,18 +164,13 @@ fn choose(
             devices.iter().map(|device| format!("{} {}", device.number, device.name)).collect();
         return Err(Fault::UnknownName { wanted: wanted.into(), names });
     }
-    let accepted = |device: &Device| {
-        acceptable == Acceptable::Any || device.kind == "discrete" || (wanted.is_some() && !device.software)
-    };
+    let accepted = |device: &Device| acceptable == Acceptable::Any || !device.software;
     let fitting: Vec<(usize, &Device)> =
         devices.iter().enumerate().filter(|(_, device)| named(device) && accepted(device)).collect();
     let Some((_, best)) = fitting.first() else {
         return Err(match acceptable {
             Acceptable::Any => Fault::NoAdapter,
-            Acceptable::Discrete if devices.iter().filter(named).all(|device| device.software) => {
-                Fault::NoHardware
-            }
-            Acceptable::Discrete => Fault::NoDiscrete,
+            Acceptable::Hardware => Fault::NoHardware,
         });
     };
     // One card can appear under two APIs.
@@ -158,6 +194,8 @@ pub struct Limits {
     pub work: usize,
     /// The bytes that buffers may take, if that is known.
     pub memory: Option<u64>,
+    /// How long the host waits for a submission before it gives the device up. A card without a display has no watchdog.
+    pub time_out: Duration,
 }
 
 impl Limits {
@@ -174,6 +212,7 @@ impl Limits {
             workgroup_bytes: allowed.max_compute_workgroup_storage_size.min(32_768) as usize,
             work: 1 << 34,
             memory: None,
+            time_out: Duration::from_secs(60),
         }
     }
 }
@@ -183,7 +222,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ranks_share_out_the_best_adapters_and_auto_takes_only_discrete_ones() {
+    fn ranks_share_out_the_best_adapters_and_auto_takes_only_hardware() {
         let kinds = [
             ("RTX 4090", "discrete"),
             ("RTX 4090", "discrete"),
@@ -205,9 +244,9 @@ mod tests {
             ["iris", "4", "4090"].map(|name| choose(&devices, Some(name), Acceptable::Any, 1).unwrap()),
             [2, 3, 1]
         );
-        assert!(choose(&devices, Some("llvm"), Acceptable::Discrete, 0).is_err());
-        assert!(matches!(choose(&devices[2..], None, Acceptable::Discrete, 0), Err(Fault::NoDiscrete)));
-        assert_eq!(choose(&devices, Some("iris"), Acceptable::Discrete, 0).unwrap(), 2);
+        assert!(matches!(choose(&devices, Some("llvm"), Acceptable::Hardware, 0), Err(Fault::NoHardware)));
+        assert!(matches!(choose(&devices[3..], None, Acceptable::Hardware, 0), Err(Fault::NoHardware)));
+        assert_eq!(choose(&devices[2..], None, Acceptable::Hardware, 0).unwrap(), 0);
         let unknown =
             crate::error::Error::from(choose(&devices, Some("Radeon"), Acceptable::Any, 0).unwrap_err());
         assert!(unknown.to_string().contains("3 Iris"));

@@ -1,17 +1,24 @@
-//! An open adapter, or a stand-in for it that only rehearses a job.
+//! One job's buffers and commands on an open device, or a stand-in that makes a dry run of the job.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
 
 use super::adapter::{self, Acceptable, Device, Limits};
 use super::fault::Fault;
 use super::health::Health;
 use super::native;
+use super::open_device::OpenDevice;
 use super::pipelines::Pipelines;
 use super::pool::{Block, Lease, Pool};
 use super::queue::{self, Command, Queue};
 use crate::error::{Error, Result};
-use crate::method::Traffic;
+use crate::limits;
+use crate::method::{Ceilings, KernelTime, Traffic};
+
+/// The `Counts` of `counted.wgsl` have so many counters of two words, and then one word for the stray accesses.
+pub const COUNTERS: usize = 1024;
+const COUNTS_WORDS: usize = 2 * COUNTERS + 1;
 
 pub struct Gpu {
     pub(super) device: Device,
@@ -19,12 +26,13 @@ pub struct Gpu {
     pub(super) pool: Pool,
     pub(super) pipelines: Arc<Pipelines>,
     pub(super) health: Arc<Health>,
+    pub(super) ceilings: Arc<OnceLock<Ceilings>>,
     /// A stand-in has none. It asks for pipelines and books memory, and reads zeros.
     queue: Option<Mutex<Queue>>,
     /// The `Counts` of `counted.wgsl`, and whether kernels add to them.
     pub(super) counts: Option<wgpu::Buffer>,
     pub(super) counting: AtomicBool,
-    /// A doubt about the choice of this adapter.
+    /// Why this adapter may not be the one that the user meant.
     pub warning: Option<String>,
 }
 
@@ -32,45 +40,35 @@ impl Gpu {
     /// Opens the `wanted` adapter, or the most promising one that is `acceptable`.
     pub fn open(wanted: Option<&str>, acceptable: Acceptable) -> Result<Self, Fault> {
         let (device, adapter, warning) = adapter::find(wanted, acceptable)?;
-        let memory = match device.kind {
-            "software" | "integrated" => crate::limits::available_memory(),
+        let open = OpenDevice::shared(device, &adapter)?;
+        let mut limits = Limits::new(&adapter.limits());
+        limits.memory = match open.description.kind {
+            "software" | "integrated" => spare_host_memory(),
             _ => native::card_memory(&adapter),
         };
-        let limits = Limits { memory, ..Limits::new(&adapter.limits()) };
-        Ok(Self { warning, ..Self::with_limits(device, &adapter, limits, adapter.limits())? })
+        if open.description.software {
+            limits.time_out = Duration::from_secs(3600);
+        }
+        let mut gpu = Self::on(&open, limits);
+        gpu.warning = warning;
+        Ok(gpu)
     }
 
-    pub(super) fn with_limits(
-        device: Device,
-        adapter: &wgpu::Adapter,
-        limits: Limits,
-        required_limits: wgpu::Limits,
-    ) -> Result<Self, Fault> {
-        // Large arrays then get allocations of their own size, and not a share of a larger one.
-        let wanted = wgpu::DeviceDescriptor {
-            required_limits,
-            memory_hints: wgpu::MemoryHints::MemoryUsage,
-            ..Default::default()
-        };
-        let (handle, queue) = pollster::block_on(adapter.request_device(&wanted))
-            .map_err(|reason| Fault::Unopened { name: device.name.clone(), reason: reason.to_string() })?;
+    pub(super) fn on(open: &OpenDevice, limits: Limits) -> Self {
         let pool = Pool::default();
-        let health = Arc::new(Health::watch(handle.clone()));
-        let pipelines = Arc::new(Pipelines::new(handle.clone(), adapter.get_info().backend));
-        let counts = Some(queue::buffer(&handle, 12, STORAGE));
-        let queue =
-            Some(Mutex::new(Queue::new(handle, queue, limits, pool.clone(), health.clone(), &pipelines)));
-        Ok(Self {
-            device,
+        let health = Arc::new(Health::new(open.handle.clone(), open.symptoms.clone(), limits.time_out));
+        Self {
+            device: open.description.clone(),
             limits,
+            queue: Some(Mutex::new(Queue::new(open, limits, pool.clone(), health.clone()))),
             pool,
-            pipelines,
+            pipelines: open.pipelines.clone(),
             health,
-            queue,
-            counts,
+            ceilings: open.ceilings.clone(),
+            counts: Some(queue::buffer(&open.handle, 4 * COUNTS_WORDS, STORAGE)),
             counting: false.into(),
             warning: None,
-        })
+        }
     }
 
     pub(super) fn stand_in(&self) -> Self {
@@ -80,6 +78,7 @@ impl Gpu {
             pool: Pool::default(),
             pipelines: self.pipelines.clone(),
             health: self.health.clone(),
+            ceilings: self.ceilings.clone(),
             queue: None,
             counts: self.counts.clone(),
             counting: self.counting.load(Ordering::Relaxed).into(),
@@ -105,11 +104,16 @@ impl Gpu {
             pool: Pool::default(),
             pipelines: Arc::default(),
             health: Arc::default(),
+            ceilings: Arc::default(),
             queue: None,
             counts: None,
             counting: false.into(),
             warning: None,
         }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.device.name
     }
 
     pub fn is_software(&self) -> bool {
@@ -218,21 +222,53 @@ impl Gpu {
         self.queue().map_or(Ok(()), |mut queue| queue.wait())
     }
 
+    /// Whether the kernels count the bytes that they load and store, which slows them.
+    pub fn count_bytes(&self, counting: bool) {
+        self.counting.store(counting, Ordering::Relaxed);
+    }
+
     /// What was asked of the device since the last call.
-    pub(super) fn traffic(&self) -> Result<Traffic> {
+    pub fn traffic(&self) -> Result<Traffic> {
         let Some(mut queue) = self.queue() else { return Ok(Traffic::default()) };
         let mut traffic = Traffic { peak_bytes: self.pool.take_peak(), ..queue.take_traffic() };
         if let Some(buffer) = self.counts.as_ref().filter(|_| self.counting.load(Ordering::Relaxed)) {
-            let counts = queue.read(&[(buffer.clone(), 0, 12)])?;
-            queue.write(buffer, 0, &[0; 3]);
+            let counts = queue.read(&[(buffer.clone(), 0, 4 * COUNTS_WORDS)])?;
+            queue.write(buffer, 0, &[0; COUNTS_WORDS]);
             queue.take_traffic();
-            traffic.device_bytes += 4 * (u64::from(counts[0]) + (u64::from(counts[1]) << 32));
-            if counts[2] > 0 {
-                return Err(self.health.report(Fault::Strayed(counts[2])));
+            let (counters, strays) = counts.as_chunks();
+            let words = counters.iter().map(|&[low, high]| u64::from(low) + (u64::from(high) << 32));
+            traffic.device_bytes += 4 * words.sum::<u64>();
+            if strays[0] > 0 {
+                return Err(self.health.report(Fault::Strayed(strays[0])));
             }
         }
         Ok(traffic)
     }
+
+    /// The time of each kernel that some `work` runs, from the longest.
+    pub fn profile<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<Vec<KernelTime>> {
+        self.wait()?;
+        self.queue().iter_mut().for_each(|queue| queue.start_profile());
+        let outcome = work().and_then(|_| self.wait());
+        let kernels = self.queue().map(|mut queue| queue.end_profile());
+        outcome.map(|()| kernels.unwrap_or_default())
+    }
+}
+
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        if !self.rehearses() {
+            self.health.settle();
+            self.pipelines.finish();
+        }
+    }
+}
+
+/// The memory for a device that shares the host's. Under `ulimit`, the threads that compile and run its kernels come first.
+fn spare_host_memory() -> Option<u64> {
+    let unmapped =
+        limits::address_space_left().map(|left| left.saturating_sub(adapter::address_space_of_threads()));
+    [limits::available_memory(), unmapped].into_iter().flatten().min()
 }
 
 const STORAGE: wgpu::BufferUsages =

@@ -1,6 +1,8 @@
 //! The [far strips](crate::mesh::scan::far_strips) of a batch of a scan's functions.
 
+use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use num_complex::Complex64;
 
@@ -16,6 +18,7 @@ use crate::mesh::Mesh;
 use crate::mesh::lattice_vortex::Placement;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::scan::far_strips::{Responses, WideRows, middle_columns};
+use crate::mesh::scan::reach::Reach;
 use crate::numerics::{around, threads};
 
 /// Each vortex has a run of rows, and the seam between the rows before and after the moving one may part one.
@@ -34,6 +37,9 @@ pub struct FarStrips {
     span: usize,
     /// The most rows of a strip that a workgroup's memory holds.
     most_rows: usize,
+    /// The [`Self::runs`] of each [class](crate::mesh::scan::reach::Reach::class_of) of placements that has been met. All
+    /// columns of a scan's grid have the same few classes, so the host does not search the rows again for each position.
+    known_runs: Mutex<HashMap<[usize; 3], Option<Vec<u32>>>>,
 }
 
 /// The far strips of some functions.
@@ -43,8 +49,8 @@ pub struct Batch<'a> {
     mesh: &'a Mesh,
     near: usize,
     placements: &'a [Placement],
-    /// For each function: the `all_runs` of the kernel.
-    runs: Vec<Vec<usize>>,
+    /// The `all_runs` of the kernel.
+    runs: Vec<u32>,
 }
 
 impl FarStrips {
@@ -80,6 +86,7 @@ impl FarStrips {
             core: split.core.size[1],
             span,
             most_rows,
+            known_runs: Mutex::default(),
         }))
     }
 
@@ -103,22 +110,43 @@ impl FarStrips {
         near: usize,
         placements: &'a [Placement],
     ) -> Option<Batch<'a>> {
+        const MOST_KNOWN_WORDS: usize = 1 << 24;
         let strips = self.strips(mesh.size[1], near);
-        let of_function = |to: &Placement| {
-            let wide = WideRows::new(&rows.reach.widths(to), mesh.size[1], near);
-            let mut table = vec![0; strips.len() * MOST_RUNS];
-            let mut runs = Vec::new();
-            for (strip, entries) in strips.iter().zip(table.chunks_mut(MOST_RUNS)) {
-                wide.list_runs(strip, &mut runs);
-                for (index, run) in runs.iter().enumerate() {
-                    *entries.get_mut(index)? =
-                        packed([around(to.face.site[0], run.start, mesh.size[0]), run.len()]);
-                }
-            }
-            (wide.count() <= self.most_rows).then_some(table)
-        };
-        let runs = threads::map(placements, of_function).into_iter().collect::<Option<_>>()?;
+        let mut known = self.known_runs.lock().unwrap_or_else(PoisonError::into_inner);
+        if known.len() * strips.len() * MOST_RUNS > MOST_KNOWN_WORDS {
+            known.clear();
+        }
+        let class = |to: &Placement| rows.reach.class_of(to);
+        let new: Vec<&Placement> = placements.iter().filter(|to| !known.contains_key(&class(to))).collect();
+        known.extend(threads::map(new, |to| (class(to), self.runs(mesh, &rows.reach, near, &strips, to))));
+        let mut runs = Vec::with_capacity(placements.len() * strips.len() * MOST_RUNS);
+        for to in placements {
+            runs.extend_from_slice(known[&class(to)].as_ref()?);
+        }
         Some(Batch { tables: self, rows, mesh, near, placements, runs })
+    }
+
+    /// For each of the `strips`, the runs of rows that reach it in the function with its vortex moved `to` one face. There
+    /// are none if they are more than the kernel holds.
+    fn runs(
+        &self,
+        mesh: &Mesh,
+        reach: &Reach,
+        near: usize,
+        strips: &[Range<usize>],
+        to: &Placement,
+    ) -> Option<Vec<u32>> {
+        let wide = WideRows::new(&reach.widths(to), mesh.size[1], near);
+        let mut table = vec![0; strips.len() * MOST_RUNS];
+        let mut runs = Vec::new();
+        for (strip, entries) in strips.iter().zip(table.chunks_mut(MOST_RUNS)) {
+            wide.list_runs(strip, &mut runs);
+            for (index, run) in runs.iter().enumerate() {
+                *entries.get_mut(index)? =
+                    packed([around(to.face.site[0], run.start, mesh.size[0]), run.len()]) as u32;
+            }
+        }
+        (wide.count() <= self.most_rows).then_some(table)
     }
 
     /// The columns of each strip, from left to right.
@@ -156,9 +184,9 @@ impl Batch<'_> {
         let tables = self.tables;
         let count = self.placements.len();
         let places = tables.responses.layers();
-        let strips = self.runs[0].len() / MOST_RUNS;
+        let strips = self.runs.len() / (count * MOST_RUNS);
         let runs =
-            gpu.upload([1, count, strips * MOST_RUNS], REAL, |[_, function, n]| self.runs[function][n])?;
+            gpu.upload_in_pieces([1, count, strips * MOST_RUNS], REAL, 1, |_| Ok(self.runs.clone()))?;
         let ring_parts = gpu.field([1, count * tables.rings, 2 * strips * places], REAL)?;
         let shader = Shader::new(&["far_strips"])
             .with(&[("SPAN", tables.span), ("MOST_ROWS", tables.most_rows), ("MOST_RUNS", MOST_RUNS)])

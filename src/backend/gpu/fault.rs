@@ -2,15 +2,23 @@
 
 use crate::error::Error;
 
-/// Its text is the cause alone.
+/// A failure of the GPU back end. Its text is the cause, to which [`Error`] adds the remedy.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum Fault {
     #[error("no GPU adapter was found")]
     NoAdapter,
     #[error("no hardware GPU adapter was found")]
     NoHardware,
-    #[error("no discrete GPU was found, and an integrated one would not gain")]
-    NoDiscrete,
+    #[error("{name} moves {:.0} GB/s, which is too little to beat the CPU on this job", bytes_per_second / 1e9)]
+    TooSlow { name: String, bytes_per_second: f64 },
+    #[error("this process was forked from one that had loaded the GPU's driver, and cannot use it")]
+    Forked,
+    #[error(
+        "a GPU's driver needs {:.1} GB of address space to start, and `ulimit` leaves {:.1} GB",
+        *need as f64 / 1e9,
+        *left as f64 / 1e9
+    )]
+    AddressSpace { need: u64, left: u64 },
     #[error("CUDA_VISIBLE_DEVICES gives this process none of the GPU adapters")]
     NoneVisible,
     #[error("no adapter is called '{wanted}'")]
@@ -25,6 +33,8 @@ pub enum Fault {
     Refused(String),
     #[error("the GPU device was lost")]
     Lost,
+    #[error("the GPU stopped answering")]
+    Stalled,
     #[error("the GPU reported some commands as done that it never ran")]
     Skipped,
     #[error("{0} of a kernel's threads missed their buffer")]
@@ -42,11 +52,14 @@ impl From<Fault> for Error {
                 "install a Vulkan, Metal or DX12 driver, or use --backend cpu"
             }
             Fault::UnknownName { names, .. } => &format!("the adapters are {}", names.join(", ")),
-            Fault::NoDiscrete => "use --backend gpu or --backend cpu",
+            Fault::AddressSpace { .. } => "raise `ulimit -v` and `ulimit -d`, or use --backend cpu",
+            Fault::Forked => "start workers with multiprocessing's \"spawn\" method, or use --backend cpu",
             Fault::NoneVisible => "change that variable, name a --device, or use --backend cpu",
-            Fault::Unopened { .. } | Fault::Overflow | Fault::Imprecise(_) | Fault::Strayed(_) => {
-                "use --backend cpu"
-            }
+            Fault::Unopened { .. }
+            | Fault::Stalled
+            | Fault::Overflow
+            | Fault::Imprecise(_)
+            | Fault::Strayed(_) => "use --backend cpu",
             _ => "use a smaller mesh, another --device, or --backend cpu",
         };
         Self::Machine(format!("{fault}; {remedy}"))

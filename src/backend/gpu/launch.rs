@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
-use super::context::Gpu;
+use super::context::{COUNTERS, Gpu};
 use super::field::{Field, HeldRows, Operand, REAL, pieces};
 use super::queue::{Command, Dispatch};
 use super::shader::Shader;
@@ -151,7 +151,11 @@ impl<'a> Launch<'a> {
         let gpu = self.gpu;
         let counting = self.gpu.counting.load(Ordering::Relaxed);
         let mut shader = self.shader.clone().including("include/grid").including("include/complex");
-        shader = shader.including(if counting { "include/counted" } else { "include/uncounted" });
+        shader = if counting {
+            shader.including("include/counted").with(&[("COUNTERS", COUNTERS)])
+        } else {
+            shader.including("include/uncounted")
+        };
         shader = shader.with(&[
             ("WORKGROUP", gpu.limits.workgroup),
             ("TILE_ROWS", self.tile[0]),

@@ -4,6 +4,7 @@
 //! limits from the stages, which mirror the files of the CPU back end.
 
 pub mod adapter;
+mod ceilings;
 mod coarsen;
 pub mod context;
 mod diagonalise;
@@ -15,16 +16,19 @@ mod field;
 mod fourier;
 mod gauge;
 mod health;
+mod kernel_cache;
 mod launch;
 mod links;
 mod narrow_rows;
 mod native;
+mod open_device;
 mod pair_sum;
 mod parseval_sum;
 mod pipelines;
 mod places;
 mod pool;
 mod queue;
+mod radial_profile;
 mod relax;
 mod rounding;
 mod scan;
@@ -32,14 +36,13 @@ mod shader;
 mod singular_phase;
 #[cfg(test)]
 mod tests;
+mod timestamps;
 mod totals;
 mod unroll;
 mod visible;
 mod wannier_transform;
 mod window;
 mod words;
-
-use std::sync::atomic::Ordering;
 
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
@@ -60,11 +63,13 @@ use crate::mesh::pair_sum::parseval::ParsevalPlan;
 use crate::mesh::pair_sum::sites::SiteBox;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::pair_sum::{PairSum, PairTotal};
+use crate::mesh::radial_profile::Ring;
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
 use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
-use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod, Traffic};
+use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod};
+use crate::vector::Reduced;
 
 /// The device runs dry only between two calls of a scan, and so once in this many batches.
 const BATCHES_PER_CALL: usize = 8;
@@ -183,6 +188,10 @@ impl Backend for Gpu {
         if self.rehearses() { Ok(Array3::zeros([0; 3])) } else { self.download(&amplitudes, number) }
     }
 
+    fn radial_profile(&self, mesh: &Mesh, function: Field, centre: Reduced) -> Result<Vec<Ring>> {
+        radial_profile::radial_profile(self, mesh, &wannier_transform::density(self, &function)?, centre)
+    }
+
     fn start_scan(&self, _: &Mesh, states: States, phase: Field, vortex: LatticeVortex) -> Result<Scan> {
         Scan::new(self, states.field, &phase, vortex)
     }
@@ -219,13 +228,5 @@ impl Backend for Gpu {
 
     fn finish(&self) -> Result<()> {
         self.wait()
-    }
-
-    fn take_traffic(&self) -> Result<Option<Traffic>> {
-        self.traffic().map(Some)
-    }
-
-    fn count_bytes(&self, counting: bool) {
-        self.counting.store(counting, Ordering::Relaxed);
     }
 }

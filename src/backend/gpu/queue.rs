@@ -6,18 +6,20 @@
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use wgpu::BufferUsages as Usages;
 
 use super::adapter::Limits;
 use super::fault::Fault;
 use super::health::Health;
-use super::pipelines::{Pipeline, Pipelines};
+use super::open_device::OpenDevice;
+use super::pipelines::Pipeline;
 use super::pool::Pool;
 use super::shader::Shader;
+use super::timestamps::{MOST_DISPATCHES, Timestamps};
 use crate::error::Result;
-use crate::method::Traffic;
+use crate::method::{KernelTime, Traffic};
 
 /// Each block of uniforms takes a multiple of this many bytes, which suits every adapter.
 const ALIGNMENT: usize = 256;
@@ -63,6 +65,8 @@ pub struct Queue {
     traffic: Traffic,
     /// Up to when the time is booked as the host's or the device's.
     booked: Instant,
+    /// Present while the kernels are timed.
+    timestamps: Option<Timestamps>,
     /// A submission to lose the dispatches of, as a failing device would.
     #[cfg(test)]
     pub lost_submission: Option<u64>,
@@ -81,25 +85,28 @@ pub fn buffer(device: &wgpu::Device, size: usize, usage: Usages) -> wgpu::Buffer
     })
 }
 
+/// The first `bytes` of a buffer that the host can map, once the submitted commands are done.
+fn contents<T: bytemuck::Pod>(health: &Health, buffer: &wgpu::Buffer, bytes: u64) -> Result<Vec<T>> {
+    let (sender, mapped) = mpsc::channel();
+    buffer.map_async(wgpu::MapMode::Read, ..bytes, move |outcome| drop(sender.send(outcome)));
+    health.wait(None)?;
+    mapped.recv().map_err(|_| health.failure())?.map_err(|_| health.failure())?;
+    let values =
+        bytemuck::pod_collect_to_vec(&buffer.get_mapped_range(..bytes).map_err(|_| health.failure())?);
+    buffer.unmap();
+    Ok(values)
+}
+
 impl Queue {
-    pub fn new(
-        device: wgpu::Device,
-        queue: wgpu::Queue,
-        limits: Limits,
-        pool: Pool,
-        health: Arc<Health>,
-        pipelines: &Pipelines,
-    ) -> Self {
+    pub fn new(open: &OpenDevice, limits: Limits, pool: Pool, health: Arc<Health>) -> Self {
+        // Every dispatch has a block of uniforms, so their room limits the dispatches of a submission too.
+        let blocks = (limits.buffer_bytes / ALIGNMENT).min(MOST_DISPATCHES);
         Self {
-            uniforms: buffer(
-                &device,
-                limits.buffer_bytes.min(1 << 19) / ALIGNMENT * ALIGNMENT,
-                Usages::UNIFORM | Usages::COPY_DST,
-            ),
-            receipt: buffer(&device, 4, Usages::STORAGE | Usages::COPY_SRC),
-            stamp: pipelines.start(device.clone(), Shader::new(&["stamp"])),
-            device,
-            queue,
+            uniforms: buffer(&open.handle, blocks * ALIGNMENT, Usages::UNIFORM | Usages::COPY_DST),
+            receipt: buffer(&open.handle, 4, Usages::STORAGE | Usages::COPY_SRC),
+            stamp: open.pipelines.request(&Shader::new(&["stamp"])).expect("an open device has a compiler"),
+            device: open.handle.clone(),
+            queue: open.queue.clone(),
             limits,
             pool,
             health,
@@ -111,6 +118,7 @@ impl Queue {
             in_flight: VecDeque::new(),
             traffic: Traffic::default(),
             booked: Instant::now(),
+            timestamps: None,
             #[cfg(test)]
             lost_submission: None,
         }
@@ -188,9 +196,13 @@ impl Queue {
         for command in commands {
             match command {
                 Command::Dispatch(dispatch) => {
-                    let pass = pass.get_or_insert_with(|| {
-                        encoder.begin_compute_pass(&Default::default()).forget_lifetime()
-                    });
+                    // Timestamps are written at the ends of a pass, so a dispatch that is timed has its own.
+                    let timestamp_writes =
+                        self.timestamps.as_mut().map(|t| t.around(&dispatch.pipeline.name));
+                    pass.take_if(|_| timestamp_writes.is_some());
+                    let wanted = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+                    let pass =
+                        pass.get_or_insert_with(|| encoder.begin_compute_pass(&wanted).forget_lifetime());
                     self.encode(pass, dispatch, &mut uniforms);
                 }
                 Command::Copy { source, from, target, to, bytes } => {
@@ -201,12 +213,13 @@ impl Queue {
         }
         drop(pass);
         last(&mut encoder);
+        self.timestamps.iter().for_each(|timestamps| timestamps.resolve(&mut encoder));
         self.health.check()?;
 
         self.write(&self.uniforms.clone(), 0, &uniforms);
         // Some drivers return from a submission only once the one before has ended, which is the device's time.
         let commands = encoder.finish();
-        let running = self.in_flight.back().filter(|(index, _)| !self.has_ended(index)).cloned();
+        let running = self.in_flight.back().filter(|(index, _)| !self.health.has_ended(index)).cloned();
         let index = self.queue.submit([commands]).ok_or_else(|| self.health.failure())?;
         if let Some((_, submitted)) = running {
             self.book_as_the_devices(submitted);
@@ -216,6 +229,9 @@ impl Queue {
         self.work = 0;
         self.uniform_bytes = 0;
         self.traffic.submissions += 1;
+        if let Some(timestamps) = &mut self.timestamps {
+            timestamps.add(&contents(&self.health, &timestamps.readable, timestamps.readable.size())?);
+        }
         self.wait_for_all_but(IN_FLIGHT)
     }
 
@@ -248,19 +264,12 @@ impl Queue {
         while self.in_flight.len() > latest
             && let Some((index, submitted)) = self.in_flight.pop_front()
         {
-            if !self.has_ended(&index) {
+            if !self.health.has_ended(&index) {
                 self.health.wait(Some(index))?;
                 self.book_as_the_devices(submitted);
             }
         }
         self.health.check()
-    }
-
-    fn has_ended(&self, index: &wgpu::SubmissionIndex) -> bool {
-        self.health.reaches(wgpu::PollType::Wait {
-            submission_index: Some(index.clone()),
-            timeout: Some(Duration::ZERO),
-        })
     }
 
     fn book_as_the_devices(&mut self, since: Instant) {
@@ -290,19 +299,22 @@ impl Queue {
                 to += *bytes as u64;
             }
         })?;
-        let (sender, mapped) = mpsc::channel();
-        staging.map_async(wgpu::MapMode::Read, ..size as u64, move |outcome| drop(sender.send(outcome)));
         self.wait_for_all_but(0)?;
-        self.health.wait(None)?;
-        mapped.recv().map_err(|_| self.health.failure())?.map_err(|_| self.health.failure())?;
-        let mut words: Vec<u32> = bytemuck::pod_collect_to_vec(
-            &staging.get_mapped_range(..size as u64).map_err(|_| self.health.failure())?,
-        );
-        staging.unmap();
+        let mut words: Vec<u32> = contents(&self.health, &staging, size as u64)?;
         self.staging = Some(staging);
         self.traffic.read_backs += 1;
         self.traffic.bytes_down += size as u64;
         if words.pop() == Some(self.stamps) { Ok(words) } else { Err(self.health.report(Fault::Skipped)) }
+    }
+
+    /// From now on every dispatch is timed, and every submission waited for.
+    pub fn start_profile(&mut self) {
+        self.timestamps = Timestamps::new(&self.device, &self.queue);
+    }
+
+    /// The time of each kernel since [`Self::start_profile`]. The list is empty if the device has no clock.
+    pub fn end_profile(&mut self) -> Vec<KernelTime> {
+        self.timestamps.take().map(Timestamps::profile).unwrap_or_default()
     }
 
     /// What was asked of the device since the last call, but for the bytes that kernels count themselves.

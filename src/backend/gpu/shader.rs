@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use super::unroll::unroll;
+use crate::method::Precision;
 use crate::numerics::fft::root;
 
 macro_rules! files {
@@ -14,6 +15,8 @@ macro_rules! files {
 /// Each file's name and text.
 pub const FILES: &[(&str, &str)] = files![
     "add_jumps",
+    "ceilings/copy",
+    "ceilings/multiply_adds",
     "coarsen",
     "diagonalise",
     "direct_sum",
@@ -52,6 +55,7 @@ pub const FILES: &[(&str, &str)] = files![
     "moments",
     "near_columns",
     "parseval_sum",
+    "radial_profile",
     "reduce",
     "relax",
     "relax_window",
@@ -80,11 +84,13 @@ pub struct Shader {
     flags: Vec<(&'static str, bool)>,
     /// The stages of an FFT.
     radices: Option<Vec<usize>>,
+    /// Whether the type `Real` is f64, which only some Vulkan adapters have, and not f32.
+    pub is_double: bool,
 }
 
 impl Shader {
     pub fn new(files: &[&'static str]) -> Self {
-        Self { files: files.to_vec(), counts: Vec::new(), flags: Vec::new(), radices: None }
+        Self { files: files.to_vec(), counts: Vec::new(), flags: Vec::new(), radices: None, is_double: false }
     }
 
     pub fn including(mut self, file: &'static str) -> Self {
@@ -103,14 +109,40 @@ impl Shader {
         self
     }
 
+    pub fn in_precision(self, precision: Precision) -> Self {
+        Self { is_double: precision == Precision::F64, ..self }
+    }
+
     pub fn with_stages(self, radices: Vec<usize>) -> Self {
         Self { radices: Some(radices), ..self }
+    }
+
+    /// Whether the kernel counts its loads and stores, and those that miss their buffer.
+    pub fn counts_accesses(&self) -> bool {
+        self.files.contains(&"include/counted")
+    }
+
+    /// What a profile calls the kernel: its file, or an FFT's length with its load and its store, and then any axis.
+    pub fn name(&self) -> String {
+        let constant = |name: &str| self.counts.iter().find(|count| count.0 == name).map(|count| count.1);
+        let axis = constant("AXIS").map_or("", |axis| [" down columns", " along rows"][axis]);
+        match constant("LENGTH").filter(|_| self.radices.is_some()) {
+            None => format!("{}{axis}", self.files[0]),
+            Some(length) => {
+                let ends: Vec<&str> =
+                    self.files.iter().filter_map(|file| file.strip_prefix("fft/")).collect();
+                format!("fft of {length}{axis}: {}, {}", ends[0], ends[1])
+            }
+        }
     }
 
     pub fn source(&self) -> String {
         let counts = self.counts.iter().map(|(name, count)| format!("const {name} = {count}u;\n"));
         let flags = self.flags.iter().map(|(name, flag)| format!("const {name} = {flag};\n"));
-        let mut source: String = counts.chain(flags).collect();
+        let real =
+            if self.is_double { "enable wgpu_f64;\nalias Real = f64;\n" } else { "alias Real = f32;\n" };
+        let mut source = real.to_owned();
+        source.extend(counts.chain(flags));
         source.extend(self.files.iter().map(|name| file(name)));
         source.extend(self.radices.as_deref().map(fft_stages));
         unroll(&source, &self.counts)

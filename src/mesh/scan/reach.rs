@@ -47,11 +47,16 @@ impl Reach {
         frequency(around(0, cell - self.middle as i32, self.columns), self.columns)
     }
 
+    /// All that [`Self::widths`] depends on: the vortex's row, its kind of face, and how far the home is from the middle.
+    pub fn class_of(&self, to: &Placement) -> [usize; 3] {
+        [to.face.site[0], to.face.kind, self.past_middle(to.home[1]).unsigned_abs() as usize]
+    }
+
     /// For each row from the vortex's on, the fewest columns in the middle of the box that hold it.
     pub fn widths(&self, to: &Placement) -> Vec<usize> {
-        let off_middle = self.past_middle(to.home[1]).unsigned_abs() as usize;
-        let (before, from_vortex) = self.fixed.split_at(to.face.site[0]);
-        let rows = self.moving[to.face.kind].iter().zip(from_vortex.iter().chain(before));
+        let [row, kind, off_middle] = self.class_of(to);
+        let (before, from_vortex) = self.fixed.split_at(row);
+        let rows = self.moving[kind].iter().zip(from_vortex.iter().chain(before));
         rows.map(|(&moving, &fixed)| width_of(moving.max(fixed) + off_middle)).collect()
     }
 

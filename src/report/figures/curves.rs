@@ -1,8 +1,9 @@
 //! Curves against the mesh, the distance or a parameter.
 
+use crate::mesh::radial_profile::Ring;
 use crate::method::BackendChoice;
 use crate::model::Lattice;
-use crate::observables::tail::{Ring, far_weight};
+use crate::observables::tail::far_weight;
 use crate::plot::{Colour, Figure, Mark, Panel, Point};
 use crate::study::bench::BenchResult;
 use crate::study::limit::MeshLimit;

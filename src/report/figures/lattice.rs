@@ -132,7 +132,7 @@ pub fn overview(
         } else {
             panels.push(core(&title, model, function, summary.centre));
         }
-        tails.push((summary.vortex_share * f64::from(chern.abs()), function.rings(summary.centre)));
+        tails.push((summary.vortex_share * f64::from(chern.abs()), function.radial_profile(summary.centre)));
     }
     panels.push(tail_panel(model.lattice(), &tails));
     panels.extend(components.into_iter().filter(|_| functions.len() == 1));

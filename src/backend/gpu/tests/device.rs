@@ -4,11 +4,12 @@ use approx::assert_abs_diff_eq;
 
 use super::*;
 use crate::backend::cpu::Cpu;
+use crate::backend::gpu::ceilings::multiply_adds;
 use crate::backend::gpu::fault::Fault;
 use crate::backend::reference::Reference;
 use crate::gauge::solver::Solver;
-use crate::method::{BackendChoice, GaugeMethod, Method, SumMethod};
-use crate::run::choice::on_gpu_or_cpu;
+use crate::method::{BackendChoice, GaugeMethod, Method, Precision, SumMethod};
+use crate::run::choice::{if_fast_enough, on_gpu_or_cpu};
 
 #[test]
 #[ignore = "needs a GPU adapter"]
@@ -38,7 +39,7 @@ fn narrow_rows_and_far_strips_agree_with_the_cpu_and_move_few_bytes() {
     cases[3].chern = cases[0].chern;
     let method = Method::default();
     let mut random = fastrand::Rng::with_seed(3);
-    for (gpu, most_bytes) in [(roomy(), 35), (open(low, |limits| limits.buffer_bytes = 400_000), 50)] {
+    for (gpu, most_bytes) in [(as_shipped(), 35), (open(low, |limits| limits.buffer_bytes = 400_000), 50)] {
         for case in &cases {
             let job = job(case, &method);
             let at_the_edges = [[0.0, 0.0], [0.69, 0.9], [0.999, 0.3], [0.2, 0.999]];
@@ -47,15 +48,15 @@ fn narrow_rows_and_far_strips_agree_with_the_cpu_and_move_few_bytes() {
                 at_the_edges.into_iter().chain(anywhere).map(|k| job.mesh.face_of(Reduced(k))).collect();
             let expected = (Cpu.scanner(&job, 1000).measure)(&faces).unwrap();
             let mut scanner = gpu.scanner(&job, 1000);
-            (scanner.measure)(&faces[..1]).unwrap();
-            Backend::count_bytes(&gpu, true);
+            let unchecked = (scanner.measure)(&faces).unwrap();
+            gpu.count_bytes(true);
             gpu.traffic().unwrap();
             let found = (scanner.measure)(&faces).unwrap();
             let sites = faces.len() * job.mesh.points() * job.mesh.orbitals();
             let bytes = gpu.traffic().unwrap().device_bytes as usize / sites;
-            Backend::count_bytes(&gpu, false);
+            gpu.count_bytes(false);
             assert!(bytes <= most_bytes, "{bytes} for each site of {:?}", job.mesh.size);
-            for (found, expected) in found.iter().zip(&expected) {
+            for (found, expected) in found.iter().zip(&expected).chain(unchecked.iter().zip(&expected)) {
                 assert_abs_diff_eq!(found.modified_variance, expected.modified_variance, epsilon = 5e-6);
             }
         }
@@ -83,7 +84,7 @@ fn a_batch_of_a_scan_reads_back_once_and_only_numbers() {
 #[ignore = "needs a GPU adapter"]
 fn the_bytes_of_an_upload_a_kernel_and_a_read_back_are_counted_exactly() {
     let gpu = roomy();
-    Backend::count_bytes(&gpu, true);
+    gpu.count_bytes(true);
     let job = || {
         let copies = gpu.repeat(gpu.real(&Array3::ones([16, 1, 32])), 3).unwrap();
         gpu.assert_holds(&copies, &Array3::<f64>::ones([16, 3, 32]), 0.0);
@@ -166,4 +167,65 @@ fn states_that_differ_from_those_in_double_precision_fail_the_job() {
     let gpu = roomy();
     assert!(gpu.solve(&job(&case, &Method::default())).is_err());
     assert!(matches!(gpu.fault(), Some(Fault::Imprecise(_))));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_device_that_does_not_answer_in_time_fails_the_job() {
+    let gpu = open(Default::default(), |limits| limits.time_out = Duration::ZERO);
+    let results = gpu.field([1, 1, 1 << 16], 4).unwrap();
+    // A fast card may finish the first amounts before the host looks.
+    let outcome = (16..26).try_for_each(|power| {
+        multiply_adds(&gpu, Precision::F32, &results, 1 << power, 8).and_then(|()| gpu.wait())
+    });
+    let message = outcome.unwrap_err().to_string();
+    assert!(message.contains("stopped answering") && message.contains("--backend cpu"), "{message}");
+    assert!(matches!(gpu.fault(), Some(Fault::Stalled)));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn auto_gives_up_a_device_whose_ceilings_are_too_low() {
+    let measured = as_shipped().ceilings().unwrap().bytes_per_second;
+    let backend = |least: f64| {
+        let gpu = if_fast_enough(as_shipped(), |card| card.bytes_per_second > least);
+        on_gpu_or_cpu(gpu, None, |solver| Ok(solver.describe().kind)).unwrap()
+    };
+    assert_eq!(backend(0.5 * measured).0, BackendChoice::Gpu);
+    let (kind, warning) = backend(2.0 * measured);
+    assert!(kind == BackendChoice::Cpu && warning.unwrap().contains("GB/s"));
+}
+
+/// A card's largest buffer is 1 GiB, and the software adapter's 128 MiB.
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_function_that_fills_the_adapters_largest_buffer_agrees_with_the_cpu() {
+    let gpu = as_shipped();
+    let mut case = cases().remove(0);
+    let rows = gpu.limits.buffer_bytes / (16 * 2048) * 9 / 8;
+    case.mesh = Mesh::of_sites(case.band.outline(), [rows, 2048]).unwrap();
+    let method = Method::default();
+    let job = job(&case, &method);
+    let [found, expected] = [&gpu as &dyn Solver, &Cpu].map(|solver| solver.solve(&job).unwrap());
+    assert_abs_diff_eq!(found.spread, expected.spread, epsilon = 5e-6);
+    assert_abs_diff_eq!(found.modified_variance, expected.modified_variance, epsilon = 5e-6);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_profile_times_every_dispatch_within_the_jobs_time() {
+    let gpu = as_shipped();
+    let cases = cases();
+    let method = Method::default();
+    let began = std::time::Instant::now();
+    let kernels = gpu.profile(|| gpu.solve(&job(&cases[0], &method))).unwrap();
+    let seconds: f64 = kernels.iter().map(|kernel| kernel.seconds).sum();
+    assert!(0.0 < seconds && seconds < began.elapsed().as_secs_f64());
+    assert_eq!(
+        kernels.iter().map(|kernel| kernel.dispatches).sum::<u64>(),
+        gpu.traffic().unwrap().dispatches
+    );
+    for name in ["diagonalise", "fft of 87 down columns: load_complex, store_density"] {
+        assert!(kernels.iter().any(|kernel| kernel.name == name && kernel.seconds > 0.0), "{kernels:?}");
+    }
 }

@@ -1,30 +1,47 @@
 //! Tests of the GPU back end. Those that need an adapter are ignored unless asked for, and then fail without one.
 
 mod device;
+mod process;
 mod shaders;
 mod twins;
+
+use std::path::PathBuf;
+use std::time::Duration;
 
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
 
 use crate::backend::Backend;
-use crate::backend::gpu::adapter::{Limits, adapters};
+use crate::backend::gpu::adapter::{Acceptable, Limits, adapters};
 use crate::backend::gpu::context::Gpu;
 use crate::backend::gpu::field::{COMPLEX, Field, REAL, number};
+use crate::backend::gpu::open_device::OpenDevice;
 use crate::band::Band;
 use crate::gauge::job::Job;
+use crate::gauge::job::Keep;
 use crate::mesh::Mesh;
 use crate::method::Method;
 use crate::model::{Lattice, Model};
 use crate::vector::Reduced;
 
-fn open(allowed: wgpu::Limits, adjust: impl Fn(&mut Limits)) -> Gpu {
-    let (device, adapter) = adapters().into_iter().next().expect("these tests need an adapter");
-    let mut limits = Limits::new(&allowed);
-    adjust(&mut limits);
-    Gpu::with_limits(device, &adapter, limits, allowed).unwrap()
+/// A device apart from the process's own, so that a test may limit or destroy it.
+fn private_device(allowed: wgpu::Limits, cache_folder: Option<PathBuf>) -> OpenDevice {
+    let (device, adapter) = adapters().unwrap().first().expect("these tests need an adapter");
+    OpenDevice::new(device.clone(), adapter, allowed, cache_folder).unwrap()
 }
 
+fn open(allowed: wgpu::Limits, adjust: impl Fn(&mut Limits)) -> Gpu {
+    let mut limits = Limits { time_out: Duration::from_secs(3600), ..Limits::new(&allowed) };
+    adjust(&mut limits);
+    Gpu::on(&private_device(allowed, None), limits)
+}
+
+/// The adapter as a user gets it: with its own limits, and with kernels that have no checks.
+fn as_shipped() -> Gpu {
+    Gpu::open(None, Acceptable::Any).expect("these tests need an adapter")
+}
+
+/// An adapter with the limits that WebGPU promises.
 fn roomy() -> Gpu {
     open(wgpu::Limits::default(), |_| {})
 }
@@ -67,11 +84,13 @@ fn cases() -> Vec<Case> {
     list.into_iter().map(case).collect()
 }
 
+/// Runs a test with the kernels that ship, and under two sets of limits with those that look for stray accesses.
 fn for_each_case(test: impl Fn(&Gpu, &Case)) {
-    for gpu in [roomy(), cramped()] {
-        gpu.count_bytes(true);
-        cases().iter().for_each(|case| test(&gpu, case));
-        gpu.take_traffic().expect("no access misses its buffer");
+    let cases = cases();
+    for (gpu, counting) in [(as_shipped(), false), (roomy(), true), (cramped(), true)] {
+        gpu.count_bytes(counting);
+        cases.iter().for_each(|case| test(&gpu, case));
+        gpu.traffic().expect("no access misses its buffer");
     }
 }
 
@@ -115,7 +134,7 @@ fn job<'a>(case: &'a Case, method: &'a Method) -> Job<'a> {
         faces,
         cutoff: 30.0,
         method,
-        keep_amplitudes: false,
-        laps: None,
+        keep: Keep::Nothing,
+        stopwatch: None,
     }
 }

@@ -5,13 +5,14 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 
 use super::*;
 use crate::backend::cpu::Cpu;
+use crate::backend::gpu::ceilings;
 use crate::backend::gpu::shader::{FILES, Shader};
 use crate::gauge::modified_variance::PreparedSum;
 use crate::gauge::solve::rehearse;
 use crate::gauge::unit_vortex::unit_vortex;
 use crate::mesh::lattice_vortex::{Placement, START};
 use crate::mesh::strings::Jump;
-use crate::method::{GaugeMethod, SumMethod};
+use crate::method::{GaugeMethod, Precision, SumMethod};
 
 #[test]
 fn every_file_is_listed_and_uses_no_imprecise_function() {
@@ -19,7 +20,7 @@ fn every_file_is_listed_and_uses_no_imprecise_function() {
         let entries = std::fs::read_dir(format!("{}/shaders/{folder}", env!("CARGO_MANIFEST_DIR"))).unwrap();
         entries.filter(|entry| entry.as_ref().unwrap().path().is_file()).count()
     };
-    assert_eq!(["", "fft", "include"].map(in_folder).iter().sum::<usize>(), FILES.len());
+    assert_eq!(["", "ceilings", "fft", "include"].map(in_folder).iter().sum::<usize>(), FILES.len());
     for (name, text) in FILES {
         let code: String = text.lines().filter_map(|line| line.split("//").next()).collect();
         assert!(["sin(", "cos(", "atan2("].iter().all(|call| !code.contains(call)), "{name}");
@@ -48,12 +49,17 @@ fn every_access_to_an_array_goes_through_the_counter() {
 /// Kernels are put together for an adapter's limits, so jobs of both routes and a scan are rehearsed to collect them.
 fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     let gpu = Gpu::imagined(Limits::new(allowed));
-    Backend::count_bytes(&gpu, counting);
+    gpu.count_bytes(counting);
     let cases = cases();
     let papers = Method { gauge: GaugeMethod::Relax, sum: SumMethod::Direct, ..Method::default() };
     let method = Method::default();
     rehearse(&gpu, &job(&cases[0], &papers), 2, 2).unwrap();
-    rehearse(&gpu, &job(&cases[2], &method), 1, 1).unwrap();
+    rehearse(&gpu, &Job { keep: Keep::Profile, ..job(&cases[2], &method) }, 1, 1).unwrap();
+    let array = gpu.field([1, 1, 8], 4).unwrap();
+    ceilings::copy(&gpu, &array, &array).unwrap();
+    for precision in [Precision::F32, Precision::F64] {
+        ceilings::multiply_adds(&gpu, precision, &array, 8, 1).unwrap();
+    }
 
     let shared_place = Mesh { positions: vec![Reduced::default(); 2], ..cases[0].mesh.clone() };
     rehearse(&gpu, &Job { mesh: shared_place, ..job(&cases[0], &method) }, 1, 1).unwrap();
@@ -92,7 +98,14 @@ fn every_shader_is_valid_and_translates_to_msl_and_hlsl() {
     assert!(unused.is_empty(), "{unused:?}");
     for shader in shaders {
         let module = naga::front::wgsl::parse_str(&shader.source()).unwrap();
-        let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
+        let validated =
+            |capabilities| Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
+        if shader.is_double {
+            // Only Vulkan has double precision.
+            validated(Capabilities::FLOAT64);
+            continue;
+        }
+        let info = validated(Capabilities::empty());
         let metal = msl::Options { lang_version: (2, 0), ..Default::default() };
         let (_, translation) = msl::write_string(&module, &info, &metal, &Default::default()).unwrap();
         assert!(translation.entry_point_names[0].is_ok(), "{shader:?}");

@@ -10,7 +10,7 @@ use crate::backend::cpu::states::States::Stored;
 use crate::backend::cpu::{self, Cpu};
 use crate::backend::gpu::direct_sum::DirectSum;
 use crate::backend::gpu::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
-use crate::backend::gpu::{diagonalise, gauge, relax};
+use crate::backend::gpu::{ceilings, diagonalise, gauge, relax};
 use crate::band::states::states_at;
 use crate::electrostatics::refine::refine;
 use crate::gauge::unit_vortex::unit_vortex;
@@ -172,7 +172,7 @@ fn relax() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn transforms_of_any_length_along_both_axes() {
-    for gpu in [roomy(), cramped()] {
+    for gpu in [as_shipped(), cramped()] {
         let lengths = [1, 2, 64, 87, 97, 2 * 7 * 11, 13 * 17, 19, 23, 31, 173];
         for (length, direction) in lengths.into_iter().zip([Forward, Inverse].into_iter().cycle()) {
             let values = noise([7, 3, length]);
@@ -202,6 +202,42 @@ fn wannier_transform() {
         let found = crate::backend::gpu::wannier_transform::amplitudes(gpu, &function).unwrap();
         gpu.assert_holds(&found, &Cpu.amplitudes(expected).unwrap(), 3e-7);
     });
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn radial_profile() {
+    for_each_case(|gpu, case @ Case { mesh, .. }| {
+        let amplitudes = case.noise(mesh.orbitals());
+        let density = gpu.real(&amplitudes.mapv(|w| w.norm_sqr()));
+        let centre = mesh.anchor() + Reduced([0.3137, -0.4219]);
+        let found = crate::backend::gpu::radial_profile::radial_profile(gpu, mesh, &density, centre).unwrap();
+        let expected = crate::mesh::radial_profile::radial_profile(mesh, &amplitudes, centre);
+        assert!(found.len() == expected.len() && found.len() > 5);
+        for (found, expected) in found.iter().zip(expected) {
+            assert_relative_eq!(found.radius, expected.radius, max_relative = 1e-6);
+            assert_relative_eq!(found.weight, expected.weight, max_relative = 1e-6);
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn the_kernels_of_the_ceilings_do_all_their_work() {
+    let gpu = as_shipped();
+    let [results, copied] = [(); 2].map(|()| gpu.field([1, 1, 3000], 4).unwrap());
+    for (precision, rounds) in [(Precision::F32, 0), (Precision::F32, 1), (Precision::F64, 1)] {
+        if precision == Precision::F64 && gpu.ceilings().unwrap().double_multiply_adds_per_second.is_none() {
+            continue;
+        }
+        ceilings::multiply_adds(&gpu, precision, &results, 3000, rounds).unwrap();
+        ceilings::copy(&gpu, &results, &copied).unwrap();
+        // Each of the four chains x ← x/2 + 1/2 takes 8 steps in a round.
+        let chain = |start: usize| 1.0 + (start as f64 - 1.0) / 256_f64.powi(rounds as i32);
+        let sum = |(_, _, thread)| (0..4).map(|n| chain(thread + 4 * n)).sum::<f64>();
+        let first_lanes = gpu.download(&copied, |words| number(words).re).unwrap();
+        assert_eq!(first_lanes, Array3::from_shape_fn(copied.shape, sum));
+    }
 }
 
 #[test]
@@ -246,14 +282,14 @@ fn pair_sum_on_two_levels() {
         let found = gpu.pair_sum(mesh, &gpu.pair_kernel(mesh, &plan).unwrap(), &function).unwrap().remove(0);
         assert_relative_eq!(found.modified_variance, expected.modified_variance, max_relative = 5e-6);
         assert_abs_diff_eq!(found.ring_weights[..], expected.ring_weights[..], epsilon = 2e-6);
-        gpu.take_traffic().unwrap();
+        gpu.traffic().unwrap();
     }
 }
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn diagonalise_up_to_eight_orbitals_and_upload_more() {
-    for (gpu, q) in [(roomy(), 4.0), (cramped(), 5.0), (roomy(), 8.0), (cramped(), 9.0)] {
+    for (gpu, q) in [(roomy(), 4.0), (cramped(), 5.0), (as_shipped(), 8.0), (cramped(), 9.0)] {
         let model = Model::load_with("hofstadter", &[("q", q)]).unwrap();
         let mesh = Mesh { origin: Reduced([0.003, 0.001]), ..Mesh::new(&model, [23, 19]).unwrap() };
         let band = refine(&Band::new(&model, [1, 1], 1e-10).unwrap(), 1e-2).unwrap().band;
