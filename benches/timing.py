@@ -35,7 +35,8 @@ def run(*command: str | Path, folder: str | None = None) -> Finished:
 
 
 def seconds(value: float) -> str:
-    return f"{value:.3g} s" if value >= 1 else f"{1e3 * value:.3g} ms"
+    unit, factor = ("s", 1.0) if value >= 1 else ("ms", 1e3) if value >= 1e-3 else ("µs", 1e6)
+    return f"{factor * value:.3g} {unit}"
 
 
 def best(rounds: int, *timers: Callable[[], float]) -> list[float]:

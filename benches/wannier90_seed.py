@@ -4,7 +4,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from numpy_peer import ORBITAL_X, TURN, lower_band
+from numpy_peer import ORBITAL_X, TURN, Gauges, Library
 
 STEPS = [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)]
 SETTINGS = """num_wann = 1
@@ -32,7 +32,7 @@ end kpoints
 
 def write_seed(seed: Path, side: int) -> None:
     """Writes SEED.win, SEED.mmn and SEED.amn on a square mesh."""
-    states, sites = lower_band(side), list(product(range(side), repeat=2))
+    states, sites = Gauges(side, Library()).lower_band(), list(product(range(side), repeat=2))
     points = "\n".join(f"{i / side:.12f} {j / side:.12f} 0" for i, j in sites)
     # The step across the sheet is a little longer than those in it, and so has a shell of its own.
     seed.with_suffix(".win").write_text(SETTINGS.format(side=side, height=0.93 * side, points=points))
