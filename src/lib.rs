@@ -24,6 +24,7 @@
 
 mod backend;
 mod band;
+mod eigensolver;
 mod electrostatics;
 mod error;
 mod formats;
@@ -35,6 +36,7 @@ mod method;
 mod model;
 mod numerics;
 mod observables;
+mod operator;
 mod paper;
 mod plot;
 mod released;
@@ -49,7 +51,6 @@ pub use ndarray;
 pub use num_complex::Complex64;
 
 pub use crate::backend::gpu::adapter::Device;
-pub use crate::band::outline::PlaneWaveBasis;
 pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::formats::elements::Matrices;
@@ -68,6 +69,7 @@ pub use crate::observables::hubbard::potential::{Custom, Potential};
 pub use crate::observables::hubbard::shells::Shell;
 pub use crate::observables::interactions::{Interaction, InteractionOptions, Interactions};
 pub use crate::observables::lattice_model::lattice_model;
+pub use crate::operator::outline::PlaneWaveBasis;
 pub use crate::paper::values::{PaperResult, PaperValue, paper};
 pub use crate::released::converge::{
     ConvergeResult, GroupConvergeResult, GroupLimit, converge, converge_group, converge_with,

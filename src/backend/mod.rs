@@ -7,10 +7,14 @@ pub mod gpu;
 mod processor;
 pub mod reference;
 
+use std::sync::Arc;
+
 use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 
 use crate::band::Band;
+use crate::eigensolver::cpu::CpuEigensolver;
+use crate::eigensolver::interface::Eigensolver;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Windings;
@@ -45,6 +49,11 @@ pub trait Backend: Sync {
     type Scan;
 
     fn info(&self) -> BackendInfo;
+
+    /// The eigensolver for the states on a mesh.
+    fn eigensolver(&self) -> Arc<dyn Eigensolver> {
+        Arc::new(CpuEigensolver)
+    }
 
     /// The most bytes of the host's memory that one Wannier function takes, or a scan of `sum.uses` of them.
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64;

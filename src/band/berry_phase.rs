@@ -10,7 +10,7 @@ use super::states::eigenstates;
 use crate::error::Result;
 use crate::numerics::fft::{Fft, Inverse, frequency};
 use crate::numerics::grading::{Nodes, uniform};
-use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::hermitian::{DenseEigen, braket};
 use crate::numerics::matrices::{adjoint, adjoint_product, determinant_value, map_singular_values, product};
 use crate::numerics::pages::{flat, flat_mut};
 use crate::vector::Reduced;
@@ -27,7 +27,7 @@ pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     let mut states = along_loop(band, axis, nodes)?;
     let mut frames: Vec<&mut [Complex64]> =
         flat_mut(states.view_mut()).chunks_exact_mut(bands * orbitals).collect();
-    let mut solver = Eigensolver::new(bands);
+    let mut solver = DenseEigen::new(bands);
     let mut rotation = solver.matrix.clone();
     for point in 1..points {
         adjoint_product(&mut rotation, frames[point], frames[point - 1], orbitals);
@@ -107,7 +107,7 @@ fn rotate(frame: &mut [Complex64], rotation: &[Complex64], orbitals: usize) {
 
 /// The angles of a unitary matrix's eigenvalues. Its eigenvectors are left in the `solver`: they are those of the
 /// Hermitian part of the matrix times a phase, for any phase that no symmetry singles out.
-pub fn eigenphases(unitary: &[Complex64], solver: &mut Eigensolver) -> Result<Vec<f64>> {
+pub fn eigenphases(unitary: &[Complex64], solver: &mut DenseEigen) -> Result<Vec<f64>> {
     let size = solver.values.len();
     let phase = Complex64::cis(1.234_567);
     let mut image = unitary.to_vec();

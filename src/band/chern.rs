@@ -13,8 +13,8 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::operator::{Operator, Points};
-use super::solved::Wanted;
+use crate::eigensolver::interface::{Eigenproblem, PointSolver};
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::numerics::matrices::{adjoint_product, determinant_value};
 use crate::numerics::simd;
@@ -84,15 +84,15 @@ impl Flux {
 
 /// That of each group of a right-handed `operator`, or `None` for one whose states turn too fast to follow.
 pub fn fluxes(
-    operator: &dyn Operator,
+    problem: &Eigenproblem,
     groups: &[Isolated],
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<Flux>>> {
-    let survey = Survey { operator, groups, size: operator.outline().survey.map(|side| side as i64 / 2) };
+    let survey = Survey { problem, groups, size: problem.outline().survey.map(|side| side as i64 / 2) };
     let first = ndarray::indices(survey.size.map(|side| side as usize)).into_iter();
     let first: Vec<Square> = first.map(|(i, j)| Square { depth: 0, place: [i as i64, j as i64] }).collect();
-    let most = first.len() + most_squares(operator, patience);
+    let most = first.len() + most_squares(problem, patience);
     let mut trees: Vec<_> = groups
         .iter()
         .map(|_| Some(first.iter().map(|&square| (square, Split::default())).collect::<HashMap<_, _>>()))
@@ -138,8 +138,8 @@ pub fn fluxes(
     Ok(trees.iter().map(|tree| tree.as_ref().map(flux)).collect())
 }
 
-fn most_squares(operator: &dyn Operator, patience: Patience) -> usize {
-    let nanoseconds = 6 * operator.outline().cost.states;
+fn most_squares(problem: &Eigenproblem, patience: Patience) -> usize {
+    let nanoseconds = 6 * problem.outline().cost.states;
     let seconds = match patience {
         Patience::Short => 3,
         Patience::Long => 100,
@@ -148,7 +148,7 @@ fn most_squares(operator: &dyn Operator, patience: Patience) -> usize {
 }
 
 struct Survey<'a> {
-    operator: &'a dyn Operator,
+    problem: &'a Eigenproblem,
     groups: &'a [Isolated],
     /// The squares of the first mesh along each axis.
     size: [i64; 2],
@@ -218,11 +218,11 @@ impl Survey<'_> {
 
     /// Splits each square for each of its groups.
     fn split(&self, squares: &[(Square, Vec<usize>)]) -> Result<Vec<(Square, usize, Split)>> {
-        let orbitals = self.operator.outline().positions.len();
+        let orbitals = self.problem.outline().positions.len();
         let all = || squares.iter().flat_map(|(_, groups)| groups).map(|&group| &self.groups[group].bands);
         let lowest = all().map(|bands| bands.start).min().unwrap_or(0);
         let Some(end) = all().map(|bands| bands.end).max() else { return Ok(Vec::new()) };
-        let mut solver = self.operator.points(lowest..end);
+        let mut solver = self.problem.points(lowest..end);
         let points: BTreeSet<Square> = squares.iter().flat_map(|(square, _)| square.nine_points()).collect();
         let places: Vec<Reduced> = points.iter().map(|&point| self.k(point)).collect();
         let known: BTreeMap<Square, _> =
@@ -266,9 +266,9 @@ impl Survey<'_> {
     }
 
     /// u = exp(−i k·τ) c at each point, by band and site.
-    fn states(&self, solver: &mut dyn Points, points: &[Reduced]) -> Result<Vec<Vec<Complex64>>> {
+    fn states(&self, solver: &mut dyn PointSolver, points: &[Reduced]) -> Result<Vec<Vec<Complex64>>> {
         let solved = solver.solve(points, Wanted::States)?;
-        let positions = &self.operator.outline().positions;
+        let positions = &self.problem.outline().positions;
         let twisted = |(point, k): (usize, &Reduced)| {
             let twists: Vec<_> = positions.iter().map(|&tau| simd::cis(-k.phase(tau))).collect();
             solved.states_at(point).iter().zip(twists.iter().cycle()).map(|(c, twist)| c * twist).collect()
@@ -289,7 +289,7 @@ mod tests {
             .compact()
             .unwrap();
         let survey = Survey {
-            operator: &*band.operator,
+            problem: &band.problem,
             groups: &[Isolated { bands: 0..1, pinches: vec![] }],
             size: [9, 9],
         };

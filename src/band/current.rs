@@ -5,18 +5,18 @@
 
 use super::Band;
 use super::inner_mesh::InnerMesh;
-use super::solved::Wanted;
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::numerics::threads;
 use crate::vector::Cartesian;
 
-/// That of all bands of a [moving](super::operator::Operator::moving) operator together. They may touch each other.
+/// That of all bands of a [moving](crate::operator::interface::Operator::moving) operator together. They may touch each other.
 pub fn current(band: &Band, mesh: &InnerMesh) -> Result<Cartesian> {
     let [down, along] = &mesh.axes;
     let weighted = |currents: &[Cartesian], weights: &[f64]| -> Cartesian {
         currents.iter().zip(weights).map(|(&current, &weight)| current * weight).sum()
     };
-    let rows = band.operator.rows(band.indices.clone(), &along.points, Wanted::Current);
+    let rows = band.problem.rows(band.indices.clone(), &along.points, Wanted::Current);
     let by_row = threads::try_map(down.points.chunks(rows.strip()), |k1| {
         let currents = rows.solve(k1)?.currents;
         Ok(currents.chunks(along.weights.len()).map(|row| weighted(row, &along.weights)).collect::<Vec<_>>())

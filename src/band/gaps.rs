@@ -5,13 +5,13 @@ use ndarray::Array2;
 use super::Band;
 use super::chern::{Flux, Isolated, Patience, fluxes};
 use super::inner_mesh::{InnerMesh, Spot};
-use super::outline::{Cost, Outline};
 use super::spectrum::{Minimum, Spectrum};
 use super::z2::{time_reversal_error, z2};
 use crate::error::{Error, Result, name_bands};
 use crate::model::Lattice;
 use crate::numerics::minimise::dips;
 use crate::numerics::threads;
+use crate::operator::outline::{Cost, Outline};
 use crate::vector::Reduced;
 
 pub struct Gaps<'a> {
@@ -28,7 +28,7 @@ pub struct Gaps<'a> {
 impl<'a> Gaps<'a> {
     /// Refuses bands that are not isolated.
     pub fn new(band: &'a Band, given: Lattice) -> Result<Self> {
-        let spectrum = Spectrum::new(&*band.operator, &band.indices, &|_| Ok(()))?;
+        let spectrum = Spectrum::new(&band.problem, &band.indices, &|_| Ok(()))?;
         let inner_edges = 1..band.outline().levels.count;
         let edges =
             [band.indices.start, band.indices.end].into_iter().filter(|edge| inner_edges.contains(edge));
@@ -117,12 +117,12 @@ impl<'a> Gaps<'a> {
         if flux.chern != 0 || !self.has_time_reversal()? {
             return Ok(None);
         }
-        z2(&*self.band.operator, &self.band.indices, &self.pinches(), flux)
+        z2(&self.band.problem, &self.band.indices, &self.pinches(), flux)
     }
 
     /// As far as the energies tell.
     pub fn has_time_reversal(&self) -> Result<bool> {
-        Ok(time_reversal_error(&*self.band.operator, &self.band.indices, self.spectrum.width)?.is_some())
+        Ok(time_reversal_error(&self.band.problem, &self.band.indices, self.spectrum.width)?.is_some())
     }
 
     pub fn has_pinches(&self) -> bool {
@@ -135,7 +135,7 @@ impl<'a> Gaps<'a> {
 
     pub fn flux(&self) -> Result<Flux> {
         let own = [Isolated { bands: self.band.indices.clone(), pinches: self.pinches() }];
-        fluxes(&*self.band.operator, &own, Patience::Long, &|_| Ok(()))?[0].ok_or_else(|| {
+        fluxes(&self.band.problem, &own, Patience::Long, &|_| Ok(()))?[0].ok_or_else(|| {
             let (gap, k) = self.narrowest().map(|gap| (gap.value, gap.k)).unwrap_or_default();
             Error::NotConverged(format!(
                 "the states of {} turn too fast to find their Chern number: the gap falls to {:.1e} at \

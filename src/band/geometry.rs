@@ -4,7 +4,7 @@ use ndarray::{Array2, Axis};
 
 use super::Band;
 use super::inner_mesh::InnerMesh;
-use super::solved::Wanted;
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::numerics::pages::{flat_mut, zeros};
 use crate::numerics::threads;
@@ -21,7 +21,7 @@ pub struct Geometry {
 impl Geometry {
     pub fn sample(band: &Band, mesh: &InnerMesh) -> Result<Self> {
         let [down, along] = &mesh.axes;
-        let rows = band.operator.rows(band.indices.clone(), &along.points, Wanted::Geometry);
+        let rows = band.problem.rows(band.indices.clone(), &along.points, Wanted::Geometry);
         let strip = rows.strip();
         let [mut curvature, mut metric, mut gaps]: [Array2<f64>; 3] = [(); 3].map(|()| zeros(mesh.size()));
         let [first, second, third] =

@@ -1,39 +1,38 @@
 //! A model's bands in k space: energies, gaps, Chern numbers, and the geometry of their states.
 //!
-//! Each kind of model has a folder with its [`Operator`]. The other files do not know which kind they have.
+//! A [`Band`] joins a model's [`Operator`] with an eigensolver. The other files do not know which kind of either they have.
 
 pub mod berry_phase;
 pub mod chern;
 pub mod current;
+mod cutoff;
 pub mod gaps;
 pub mod geometry;
-pub mod hoppings;
 pub mod inner_mesh;
-mod interpolated;
-pub mod line;
-pub mod operator;
-pub mod outline;
-mod plane_waves;
-pub mod position;
-pub mod solved;
+pub mod level_shift;
 pub mod spectrum;
 pub mod states;
 pub mod wilson;
 pub mod wilson_flow;
 pub mod z2;
 
-use std::any::Any;
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::hoppings::Hoppings;
-use self::hoppings::bloch::Bloch;
-use self::operator::Operator;
-use self::outline::Outline;
-use self::plane_waves::PlaneWaveOperator;
+use ndarray::Array3;
+use num_complex::Complex64;
+
+use self::cutoff::truncated_operator;
+use crate::eigensolver::cpu::CpuEigensolver;
+use crate::eigensolver::interface::{Eigenproblem, Eigensolver};
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::operator::hoppings::Hoppings;
+use crate::operator::hoppings::bloch::Bloch;
+use crate::operator::interface::{BlochMatrices, Operator};
+use crate::operator::interpolated::Interpolated;
+use crate::operator::outline::Outline;
 
 /// The tolerance of a study that has no option for it, and the default of the others.
 pub const TOLERANCE: f64 = 1e-10;
@@ -41,7 +40,7 @@ pub const TOLERANCE: f64 = 1e-10;
 /// One band of a Hamiltonian, or a group of neighbouring ones.
 #[derive(Clone)]
 pub struct Band {
-    pub operator: Arc<dyn Operator>,
+    pub problem: Eigenproblem,
     /// Among the operator's levels.
     pub indices: Range<usize>,
     /// The smallest direct gap to a neighbouring band, in the model's unit, once it is known.
@@ -62,34 +61,53 @@ impl Band {
             return Err(Error::Input(format!("the tolerance must lie between 0 and 1, not {tolerance:?}")));
         }
         let operator: Arc<dyn Operator> = match &model.plane_waves {
-            Some(waves) => Arc::new(PlaneWaveOperator::new(*model.lattice(), waves, numbers, tolerance)?),
+            Some(waves) => Arc::new(truncated_operator(*model.lattice(), waves, numbers, tolerance)?),
             None => Arc::new(Hoppings::new(model)),
         };
-        Ok(Self { indices: operator.outline().levels.indices(numbers)?, operator, gap: None })
+        let indices = operator.outline().levels.indices(numbers)?;
+        Ok(Self { problem: Eigenproblem { operator, solver: Arc::new(CpuEigensolver) }, indices, gap: None })
+    }
+
+    /// The same bands, for another eigensolver to solve. At first they have the CPU's.
+    pub fn solved_by(&self, solver: Arc<dyn Eigensolver>) -> Self {
+        Self { problem: Eigenproblem { solver, ..self.problem.clone() }, ..self.clone() }
+    }
+
+    /// The flat band through some `states` on a mesh through Γ. They are on this band's sites, by row, site and column.
+    pub fn interpolating(&self, states: &Array3<Complex64>) -> Result<Self> {
+        let operator = Interpolated::through(self.outline(), states)?;
+        Ok(Self { indices: 0..1, gap: None, ..self.with(Box::new(operator)) })
     }
 
     /// The same band of another form of its operator.
     pub fn with(&self, operator: Box<dyn Operator>) -> Self {
-        Self { operator: operator.into(), indices: self.indices.clone(), gap: self.gap }
+        Self { problem: Eigenproblem { operator: operator.into(), ..self.problem.clone() }, ..self.clone() }
     }
 
     /// In the basis of [`Operator::compact`].
     pub fn compact(&self) -> Result<Self> {
-        Ok(self.with(self.operator.compact()?))
+        Ok(self.with(self.operator().compact()?))
     }
 
     /// In that of [`Operator::finer`].
     pub fn finer(&self) -> Option<Self> {
-        self.operator.finer().map(|operator| self.with(operator))
+        self.operator().finer().map(|operator| self.with(operator))
     }
 
     pub fn outline(&self) -> &Outline {
-        self.operator.outline()
+        self.operator().outline()
     }
 
-    /// For a back end that has kernels for hoppings.
-    pub fn hoppings(&self) -> Option<&Bloch> {
-        (&*self.operator as &dyn Any).downcast_ref::<Hoppings>().map(|hoppings| &hoppings.bloch)
+    pub fn operator(&self) -> &dyn Operator {
+        &*self.problem.operator
+    }
+
+    /// H(k) as a Fourier series, if the model has orbitals.
+    pub fn dense_matrices(&self) -> Option<&Bloch> {
+        match self.operator().matrices() {
+            BlochMatrices::Dense { bloch, .. } => Some(bloch),
+            BlochMatrices::Sparse(_) | BlochMatrices::Projector(_) => None,
+        }
     }
 
     /// That of a single band.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use ndarray::{Array2, Array3, Axis, s};
 
-use super::operator::{Operator, Points};
-use super::solved::Wanted;
+use crate::eigensolver::interface::{Eigenproblem, PointSolver};
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::limits;
 use crate::numerics::grading::uniform;
@@ -20,7 +20,7 @@ pub const ISOLATION: f64 = 1e-6;
 
 /// Some of an operator's eigenvalues on a mesh that resolves it.
 pub struct Spectrum<'a> {
-    operator: &'a dyn Operator,
+    problem: &'a Eigenproblem,
     bands: Range<usize>,
     /// Indexed by k1, k2 and band.
     energies: Array3<f64>,
@@ -64,37 +64,33 @@ impl Measure {
         }
     }
 
-    fn at(self, solver: &mut dyn Points, k: Reduced) -> Result<f64> {
+    fn at(self, solver: &mut dyn PointSolver, k: Reduced) -> Result<f64> {
         Ok(self.at_each(solver, &[k])?[0])
     }
 
-    fn at_each(self, solver: &mut dyn Points, points: &[Reduced]) -> Result<Vec<f64>> {
+    fn at_each(self, solver: &mut dyn PointSolver, points: &[Reduced]) -> Result<Vec<f64>> {
         let energies = solver.solve(points, Wanted::Energies)?.energies;
         Ok(energies.outer_iter().map(|energies| self.of(flat(energies))).collect())
     }
 }
 
 /// The energies of some `bands` at each of the `points`, in the model's unit.
-pub fn energies_at(
-    operator: &dyn Operator,
-    bands: Range<usize>,
-    points: &[Reduced],
-) -> Result<Vec<Vec<f64>>> {
-    let scale = operator.outline().scale;
+pub fn energies_at(problem: &Eigenproblem, bands: Range<usize>, points: &[Reduced]) -> Result<Vec<Vec<f64>>> {
+    let scale = problem.outline().scale;
     let centred: Vec<Reduced> = points.iter().map(|k| k.centred()).collect();
-    let solved = operator.points(bands).solve(&centred, Wanted::Energies)?;
+    let solved = problem.points(bands).solve(&centred, Wanted::Energies)?;
     Ok(solved.energies.outer_iter().map(|levels| levels.iter().map(|&e| scale.energy(e)).collect()).collect())
 }
 
 /// The same on the grid of each `k1` and `k2`, by point and band.
 pub fn energies_on(
-    operator: &dyn Operator,
+    problem: &Eigenproblem,
     bands: &Range<usize>,
     k1: &[f64],
     k2: &[f64],
 ) -> Result<Array2<f64>> {
-    let scale = operator.outline().scale;
-    let levels = on_grid(operator, bands, k1, k2, &|_| Ok(()))?;
+    let scale = problem.outline().scale;
+    let levels = on_grid(problem, bands, k1, k2, &|_| Ok(()))?;
     let energy =
         |(point, band): (usize, usize)| scale.energy(levels[[point / k2.len(), point % k2.len(), band]]);
     Ok(Array2::from_shape_fn([k1.len() * k2.len(), bands.len()], energy))
@@ -102,23 +98,23 @@ pub fn energies_on(
 
 /// The eigenvalues of some `bands` on a uniform mesh, by k1, k2 and band.
 pub fn eigenvalues(
-    operator: &dyn Operator,
+    problem: &Eigenproblem,
     bands: &Range<usize>,
     size: [usize; 2],
     watcher: Watcher,
 ) -> Result<Array3<f64>> {
     let [k1, k2]: [Vec<f64>; 2] = size.map(|side| uniform(side).collect());
-    on_grid(operator, bands, &k1, &k2, watcher)
+    on_grid(problem, bands, &k1, &k2, watcher)
 }
 
 fn on_grid(
-    operator: &dyn Operator,
+    problem: &Eigenproblem,
     bands: &Range<usize>,
     k1: &[f64],
     k2: &[f64],
     watcher: Watcher,
 ) -> Result<Array3<f64>> {
-    let rows = operator.rows(bands.clone(), k2, Wanted::Energies);
+    let rows = problem.rows(bands.clone(), k2, Wanted::Energies);
     let strips: Vec<&[f64]> = k1.chunks(rows.strip()).collect();
     let found = map_watched(&strips, watcher, |k1| Ok(rows.solve(k1)?.energies))?;
     let mut energies = Array3::zeros([k1.len(), k2.len(), bands.len()]);
@@ -128,8 +124,8 @@ fn on_grid(
 
 impl<'a> Spectrum<'a> {
     /// It has the `chosen` bands and their neighbours, or all if the spectrum has an end.
-    pub fn new(operator: &'a dyn Operator, chosen: &Range<usize>, watcher: Watcher) -> Result<Self> {
-        let outline = operator.outline();
+    pub fn new(problem: &'a Eigenproblem, chosen: &Range<usize>, watcher: Watcher) -> Result<Self> {
+        let outline = problem.outline();
         let levels = outline.levels;
         let bands = if levels.is_whole { 0..levels.count } else { levels.around(chosen) };
         let [rows, columns] = outline.survey;
@@ -137,12 +133,12 @@ impl<'a> Spectrum<'a> {
             8 * rows * columns * (2 * bands.len() + 1) + outline.cost.bytes * rayon::current_num_threads();
         limits::check_memory(bytes as f64, "surveying the bands", "shorten the hoppings")?;
 
-        let energies = eigenvalues(operator, &bands, outline.survey, watcher)?;
+        let energies = eigenvalues(problem, &bands, outline.survey, watcher)?;
         let (low, high) =
             energies.fold((f64::MAX, f64::MIN), |(low, high), &e: &f64| (low.min(e), high.max(e)));
         // An endless spectrum has no width, and its unit stands in for one.
         let width = if levels.is_whole { high - low } else { 1.0 };
-        Ok(Self { operator, bands, energies, width, closed: outline.scale.rounding.max(ISOLATION * width) })
+        Ok(Self { problem, bands, energies, width, closed: outline.scale.rounding.max(ISOLATION * width) })
     }
 
     /// Whether a gap is wide enough to isolate the bands on its two sides.
@@ -155,7 +151,7 @@ impl<'a> Spectrum<'a> {
         if self.bands.contains(&lower) && self.bands.contains(&(lower + 1)) {
             return self.minimum(Measure::Gap(lower));
         }
-        Self::new(self.operator, &(lower..lower + 1), &|_| Ok(()))?.minimum(Measure::Gap(lower))
+        Self::new(self.problem, &(lower..lower + 1), &|_| Ok(()))?.minimum(Measure::Gap(lower))
     }
 
     /// The local minimum of that gap near `start`.
@@ -165,14 +161,14 @@ impl<'a> Spectrum<'a> {
 
     pub fn gap_at(&self, lower: usize, k: Reduced) -> Result<f64> {
         let measure = Measure::Gap(lower);
-        measure.at(&mut *self.operator.points(measure.bands()), k)
+        measure.at(&mut *self.problem.points(measure.bands()), k)
     }
 
     /// The widths of the spot at a local minimum `k` of that gap. Those that are not narrow are not measured, but infinite.
     pub fn widths(&self, lower: usize, k: Reduced) -> Result<[f64; 2]> {
         let gap = |k: Reduced| self.gap_at(lower, k);
         let least = gap(k)?;
-        let narrow = self.operator.outline().cost.narrow;
+        let narrow = self.problem.outline().cost.narrow;
         let width = |direction: [f64; 2]| {
             let mut distance = narrow;
             loop {
@@ -194,7 +190,7 @@ impl<'a> Spectrum<'a> {
             || self.minimum(Measure::Level(bands.start, 1.0)),
             || self.minimum(Measure::Level(bands.end - 1, -1.0)),
         );
-        let ends = [lowest?.value, -highest?.value].map(|e| self.operator.outline().scale.energy(e));
+        let ends = [lowest?.value, -highest?.value].map(|e| self.problem.outline().scale.energy(e));
         Ok([ends[0].min(ends[1]), ends[0].max(ends[1])])
     }
 
@@ -205,7 +201,7 @@ impl<'a> Spectrum<'a> {
         step: f64,
         enough: &dyn Fn(f64, f64) -> bool,
     ) -> Result<(f64, Reduced)> {
-        let mut solver = self.operator.points(measure.bands());
+        let mut solver = self.problem.points(measure.bands());
         descend(|k| measure.at(&mut *solver, k), start, step, enough)
     }
 
@@ -217,7 +213,7 @@ impl<'a> Spectrum<'a> {
         step: f64,
         enough: &dyn Fn(f64, f64) -> bool,
     ) -> Result<(f64, Reduced)> {
-        let noise = self.operator.outline().scale.noise;
+        let noise = self.problem.outline().scale.noise;
         let mut start = (dip.value, dip.point);
         let mut step = step;
         if matches!(measure, Measure::Gap(_)) && dip.rise > dip.value {
@@ -229,7 +225,7 @@ impl<'a> Spectrum<'a> {
             // About the width of the tip.
             step *= (start.0 / dip.rise).max(1e-6);
         }
-        let mut solver = self.operator.points(measure.bands());
+        let mut solver = self.problem.points(measure.bands());
         let polished = polish(&mut |points| measure.at_each(&mut *solver, points), start.1, step, noise)?;
         let polished = polished.filter(|(value, _)| *value <= start.0 + noise);
         polished.map_or_else(|| descend(|k| measure.at(&mut *solver, k), start.1, step, enough), Ok)
@@ -238,7 +234,7 @@ impl<'a> Spectrum<'a> {
     /// The global minimum, or the first local one at which a gap is closed. Only a gap has pinches.
     fn minimum(&self, measure: Measure) -> Result<Minimum> {
         const MOST_DESCENTS: usize = 64;
-        let noise = self.operator.outline().scale.noise;
+        let noise = self.problem.outline().scale.noise;
         let closed = if matches!(measure, Measure::Gap(_)) { self.closed } else { f64::MIN };
         let own = self.energies.slice(s![.., .., measure.bands().start - self.bands.start..]);
         let samples: Array2<f64> = own.map_axis(Axis(2), |energies| measure.of(flat(energies)));
@@ -249,7 +245,7 @@ impl<'a> Spectrum<'a> {
 
         let mut best = Minimum { value: f64::INFINITY, k: Reduced::default(), pinches: Vec::new() };
         // What a cone that is just narrow gains in a step.
-        let steep = (step / self.operator.outline().cost.narrow).hypot(1.0) - 1.0;
+        let steep = (step / self.problem.outline().cost.narrow).hypot(1.0) - 1.0;
         let is_sharp = |value: f64, rise: f64| closed >= 0.0 && rise > steep * value + noise;
         // Dips that are equal to rounding are images under a symmetry, and one descent serves for all.
         dips.dedup_by(|a, b| {

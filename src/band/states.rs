@@ -4,7 +4,7 @@ use ndarray::{Array3, Array4, Axis, s};
 use num_complex::Complex64;
 
 use super::Band;
-use super::solved::Wanted;
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
@@ -22,7 +22,7 @@ pub fn states_at(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Array3<Complex64
     let sites = band.outline().positions.len();
     let columns = k2.len();
     let trial = trial_vector(sites);
-    let rows = band.operator.rows(band.indices.clone(), k2, Wanted::States);
+    let rows = band.problem.rows(band.indices.clone(), k2, Wanted::States);
     let mut states: Array3<Complex64> = zeros([k1.len(), sites, columns]);
     let strips = states.axis_chunks_iter_mut(Axis(0), rows.strip()).zip(k1.chunks(rows.strip()));
     threads::try_map(strips, |(mut strip, k1)| {
@@ -48,7 +48,7 @@ pub fn eigenstates(band: &Band, k1: &[f64], k2: &[f64]) -> Result<Eigenstates> {
     let sites = band.outline().positions.len();
     let mut energies = Array3::zeros([k1.len(), k2.len(), bands]);
     let mut states: Array4<Complex64> = zeros([k1.len(), k2.len(), bands, sites]);
-    let rows = band.operator.rows(band.indices.clone(), k2, Wanted::States);
+    let rows = band.problem.rows(band.indices.clone(), k2, Wanted::States);
     let strip = rows.strip();
     let strips =
         energies.axis_chunks_iter_mut(Axis(0), strip).zip(states.axis_chunks_iter_mut(Axis(0), strip));

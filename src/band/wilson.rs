@@ -6,13 +6,13 @@ use std::ops::Range;
 use num_complex::Complex64;
 
 use super::berry_phase::eigenphases;
-use super::operator::Operator;
-use super::position::PositionOperator;
-use super::solved::Wanted;
+use crate::eigensolver::interface::Eigenproblem;
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::numerics::grading::uniform;
-use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::hermitian::{DenseEigen, braket};
 use crate::numerics::matrices::{adjoint_product, identity, map_singular_values, product};
+use crate::operator::position::PositionOperator;
 use crate::vector::Reduced;
 
 /// A loop that needs more points has met a gap that is all but closed.
@@ -21,7 +21,7 @@ const MOST_POINTS: usize = 5000;
 /// The loops of some isolated bands.
 #[derive(Clone)]
 pub struct Loops<'a> {
-    pub operator: &'a dyn Operator,
+    pub problem: &'a Eigenproblem,
     pub bands: Range<usize>,
     /// Where their gaps are so narrow that a turn of the states could hide within a link.
     pub pinches: &'a [Reduced],
@@ -36,7 +36,7 @@ impl Loops<'_> {
     pub fn centres(&self, k1: f64) -> Result<Option<Vec<f64>>> {
         let count = self.bands.len();
         let Some(links) = self.links(k1)? else { return Ok(None) };
-        let mut solver = Eigensolver::new(count);
+        let mut solver = DenseEigen::new(count);
         let mut whole = identity(count);
         for mut link in links {
             map_singular_values(&mut link, &mut solver, |_| 1.0)?;
@@ -51,8 +51,8 @@ impl Loops<'_> {
 
     /// M for each link in turn. The points lie alike at k2 and −k2, so that they break no symmetry.
     fn links(&self, k1: f64) -> Result<Option<Vec<Vec<Complex64>>>> {
-        let outline = self.operator.outline();
-        let mut solver = self.operator.points(self.bands.clone());
+        let outline = self.problem.outline();
+        let mut solver = self.problem.points(self.bands.clone());
         let mut new: Vec<f64> = uniform(outline.survey[1].max(24)).collect();
         new.extend(
             self.pinches.iter().flat_map(|pinch| [pinch.0[1], -pinch.0[1]].map(|k2| k2.rem_euclid(1.0))),
@@ -92,7 +92,7 @@ impl Loops<'_> {
 
     /// exp(−i e·A) times the `states` at the end of a step e.
     fn carried(&self, k1: f64, [from, to]: [f64; 2], states: &[Complex64]) -> Vec<Complex64> {
-        let outline = self.operator.outline();
+        let outline = self.problem.outline();
         let step = Reduced([0.0, to - from]);
         let angles: Vec<f64> = outline.positions.iter().map(|&tau| step.phase(tau)).collect();
         if let Some(position) = self.position {

@@ -7,9 +7,9 @@
 use std::ops::Range;
 
 use super::chern::Flux;
-use super::operator::Operator;
-use super::solved::Wanted;
 use super::wilson::Loops;
+use crate::eigensolver::interface::Eigenproblem;
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::numerics::largest::{larger, largest};
 use crate::numerics::threads;
@@ -23,14 +23,14 @@ const GENERAL: [[f64; 2]; 4] = [[0.31, 0.36], [0.34, -0.29], [0.13, 0.41], [-0.2
 
 /// How far the energies of some `bands` are from Kramers pairs with E(k) = E(−k), if that is little against the `width` of the
 /// spectrum, and against the gaps beside them.
-pub fn time_reversal_error(operator: &dyn Operator, bands: &Range<usize>, width: f64) -> Result<Option<f64>> {
+pub fn time_reversal_error(problem: &Eigenproblem, bands: &Range<usize>, width: f64) -> Result<Option<f64>> {
     if !bands.len().is_multiple_of(2) {
         return Ok(None);
     }
-    let around = operator.outline().levels.around(bands);
+    let around = problem.outline().levels.around(bands);
     let general = GENERAL.into_iter().map(Reduced).flat_map(|k| [k, -k]);
     let points: Vec<Reduced> = INVARIANT.into_iter().map(Reduced).chain(general).collect();
-    let energies = operator.points(around.clone()).solve(&points, Wanted::Energies)?.energies;
+    let energies = problem.points(around.clone()).solve(&points, Wanted::Energies)?.energies;
     let energy = |point: usize, band: usize| energies[[point, band - around.start]];
     // The partner of a state, under time reversal.
     let error = |point: usize, band: usize| {
@@ -57,7 +57,7 @@ pub fn time_reversal_error(operator: &dyn Operator, bands: &Range<usize>, width:
 
 /// The invariant of `bands` that have this `flux`, if their states have time reversal too.
 pub fn z2(
-    operator: &dyn Operator,
+    problem: &Eigenproblem,
     bands: &Range<usize>,
     pinches: &[Reduced],
     flux: Flux,
@@ -69,7 +69,7 @@ pub fn z2(
     if flux.chern != 0 {
         return Ok(None);
     }
-    let loops = Loops { operator, bands: bands.clone(), pinches, position: None, loss: 0.05 };
+    let loops = Loops { problem, bands: bands.clone(), pinches, position: None, loss: 0.05 };
     let found = threads::try_map([0.0, 0.5, 0.23, -0.23], |k1| loops.centres(k1))?;
     let [Some(first), Some(second), Some(forth), Some(back)] = &found[..] else { return Ok(None) };
     let (first, first_splitting) = paired_sum(first);

@@ -13,7 +13,7 @@ use super::potential::{Jet, Potential};
 use crate::error::Result;
 use crate::model::Lattice;
 use crate::numerics::fft::fast_length;
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::minimise::dips;
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
@@ -161,7 +161,7 @@ impl Energy<'_> {
     /// The nearest local minimum, by Newton's method with a line search.
     fn descend(&self, mut vortices: Vec<Cartesian>) -> Result<(f64, Vec<Cartesian>)> {
         const MOST_STEPS: usize = 200;
-        let mut solver = Eigensolver::new(2 * vortices.len());
+        let mut solver = DenseEigen::new(2 * vortices.len());
         let mut here = self.expand(&vortices);
         for _ in 0..MOST_STEPS {
             let step = here.step(&mut solver)?;
@@ -191,7 +191,7 @@ impl Energy<'_> {
 
 impl Expansion {
     /// Newton's step along each principal axis that curves upwards, and a fixed one down any that does not.
-    fn step(&self, solver: &mut Eigensolver) -> Result<Vec<f64>> {
+    fn step(&self, solver: &mut DenseEigen) -> Result<Vec<f64>> {
         const LONGEST: f64 = 0.1;
         solver.matrix.copy_from_slice(&self.hessian);
         solver.solve()?;

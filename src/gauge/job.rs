@@ -50,7 +50,7 @@ pub struct Job<'a> {
 impl Job<'_> {
     pub fn states<B: Backend>(&self, backend: &B) -> Result<B::States> {
         match self.source {
-            Source::Band(band) => backend.diagonalise(&self.mesh, band),
+            Source::Band(band) => backend.diagonalise(&self.mesh, &band.solved_by(backend.eigensolver())),
             Source::States(states) => backend.load_states(&self.mesh, states),
         }
     }
@@ -69,7 +69,7 @@ impl Job<'_> {
         };
         let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
         let states = match self.source {
-            Source::Band(band) => &states_at(band, &k1, &k2)?,
+            Source::Band(band) => &states_at(&band.solved_by(backend.eigensolver()), &k1, &k2)?,
             Source::States(states) => states,
         };
         self.lap(backend, "diagonalise")?;

@@ -1,5 +1,7 @@
 //! A back end as the studies see it, with its array types hidden.
 
+use std::sync::Arc;
+
 use ndarray::Array3;
 use num_complex::Complex64;
 
@@ -8,6 +10,7 @@ use super::modified_variance::modified_variances;
 use super::scanner::{Scanner, scanner};
 use super::solve::{Solution, solve};
 use crate::backend::Backend;
+use crate::eigensolver::interface::Eigensolver;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairSum;
@@ -15,6 +18,7 @@ use crate::method::BackendInfo;
 
 pub trait Solver: Sync {
     fn describe(&self) -> BackendInfo;
+    fn eigensolver(&self) -> Arc<dyn Eigensolver>;
     fn bytes(&self, mesh: &Mesh, sum: PairSum) -> f64;
     fn solve(&self, job: &Job) -> Result<Solution>;
     fn modified_variances(
@@ -29,6 +33,10 @@ pub trait Solver: Sync {
 impl<B: Backend> Solver for B {
     fn describe(&self) -> BackendInfo {
         self.info()
+    }
+
+    fn eigensolver(&self) -> Arc<dyn Eigensolver> {
+        Backend::eigensolver(self)
     }
 
     fn bytes(&self, mesh: &Mesh, sum: PairSum) -> f64 {

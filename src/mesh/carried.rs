@@ -7,10 +7,10 @@ use num_complex::Complex64;
 
 use super::spread::Invariants;
 use super::{Mesh, Site};
-use crate::band::position::PositionOperator;
 use crate::numerics::largest::largest;
 use crate::numerics::matrices::adjoint_product;
 use crate::numerics::threads;
+use crate::operator::position::PositionOperator;
 
 /// M between the states of each site's `frame`. It is by row, and within that by column, link and entry.
 pub fn overlaps(

@@ -17,12 +17,12 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use crate::band::outline::Outline;
-use crate::band::position::PositionOperator;
 use crate::error::Result;
 use crate::limits;
 use crate::model::{Lattice, mean_position};
 use crate::numerics::around;
+use crate::operator::outline::Outline;
+use crate::operator::position::PositionOperator;
 use crate::vector::{Cartesian, Reduced};
 
 /// The indices (i, j) of a mesh point.

@@ -10,7 +10,7 @@ use num_complex::Complex64;
 use super::lattice::Lattice;
 use super::plane_waves::{Counting, PlaneWaves};
 use crate::error::{Error, Result};
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::vector::Reduced;
 
 /// In units of the zone's size. The highest powers rule there, and rounding still leaves the next ones.
@@ -52,7 +52,7 @@ impl PlaneWaves {
         let size = FAR * lattice.reciprocal().area().sqrt();
         let is_uniform = self.terms.iter().all(|term| term.wave == [0, 0] || term.amplitude.degree() == 0);
         let side = if is_uniform { 1 } else { 4 };
-        let mut solver = Eigensolver::new(components.len());
+        let mut solver = DenseEigen::new(components.len());
         let mut found = None;
         for (direction, i, j) in ndarray::indices([DIRECTIONS, side, side]) {
             let r = Reduced([i, j].map(|index| index as f64 / side as f64));
@@ -77,7 +77,7 @@ impl PlaneWaves {
         components: &[usize],
         p: Complex64,
         r: Reduced,
-        solver: &mut Eigensolver,
+        solver: &mut DenseEigen,
     ) -> Result<Vec<f64>> {
         let count = components.len();
         solver.matrix.fill(Complex64::ZERO);

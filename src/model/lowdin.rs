@@ -10,7 +10,7 @@ use super::{Hopping, Model, Orbital};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::numerics::fft::{Fft, FftDirection, Forward, Inverse};
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::largest::largest;
 use crate::numerics::pages::flat_mut;
 use crate::numerics::threads;
@@ -161,7 +161,7 @@ fn sandwich(hamiltonians: &mut Array3<Complex64>, overlaps: &Array3<Complex64>) 
     let (rows, columns, entries) = overlaps.dim();
     let n = entries.isqrt();
     let found = threads::try_map(hamiltonians.outer_iter_mut().enumerate(), |(i, mut row)| {
-        let mut solver = Eigensolver::new(n);
+        let mut solver = DenseEigen::new(n);
         let mut found = Vec::new();
         for (j, hamiltonian) in row.outer_iter_mut().enumerate() {
             // The solver takes a matrix row by row.

@@ -22,11 +22,11 @@ use std::sync::Arc;
 
 use self::coefficients::{Coefficients, Key};
 pub use self::lattice::Lattice;
-pub(crate) use self::parts::{BOHR, HoppingRegister, Units, check_orbital, check_orbital_count};
 pub use self::parts::{Hopping, Orbital};
 pub use self::plane_waves::Component;
 use self::plane_waves::PlaneWaves;
 use crate::error::{Error, Result, unknown};
+pub(crate) use crate::model::parts::{BOHR, HoppingRegister, Units, check_orbital, check_orbital_count};
 use crate::vector::Reduced;
 
 /// Named real values, in the order of their definition.

@@ -10,7 +10,7 @@ use num_complex::Complex64;
 use crate::error::{Error, Result};
 
 /// Fill [`Self::matrix`], solve, and read the results.
-pub struct Eigensolver {
+pub struct DenseEigen {
     size: usize,
     /// The matrix, row by row.
     pub matrix: Vec<Complex64>,
@@ -21,7 +21,7 @@ pub struct Eigensolver {
     scratch: MemBuffer,
 }
 
-impl Eigensolver {
+impl DenseEigen {
     pub fn new(size: usize) -> Self {
         let scratch = self_adjoint_evd_scratch::<Complex64>(
             size,
@@ -101,12 +101,12 @@ impl Eigensolver {
     }
 }
 
-/// One eigenvector of a matrix that is given row by row, with no shortcut for any size.
-pub fn plain_eigenvector(matrix: &[Complex64], index: usize) -> Result<Vec<Complex64>> {
+/// Some eigenvalues of a matrix that is given row by row, each with its eigenvector. It takes no shortcut for any size.
+pub fn plain_eigenpairs(matrix: &[Complex64], indices: Range<usize>) -> Result<Vec<(f64, Vec<Complex64>)>> {
     let size = matrix.len().isqrt();
     let eigen = MatRef::from_row_major_slice(matrix, size, size).self_adjoint_eigen(faer::Side::Lower);
     let eigen = eigen.map_err(|fault| Error::NotConverged(format!("diagonalising H failed: {fault:?}")))?;
-    Ok(eigen.U().col(index).iter().copied().collect())
+    Ok(indices.map(|n| (eigen.S()[n].re, eigen.U().col(n).iter().copied().collect())).collect())
 }
 
 /// The lower eigenvector of ((z, h), (h*, −z)), whose eigenvalues are ±`size`. Of its two closed forms
@@ -130,7 +130,7 @@ mod tests {
     fn eigenpairs_satisfy_their_equation_for_dense_sparse_and_zero_matrices() {
         let mut random = fastrand::Rng::with_seed(3);
         for n in (1..=9).chain([40]) {
-            let mut solver = Eigensolver::new(n);
+            let mut solver = DenseEigen::new(n);
             for density in [1.0, 0.5, 0.2, 0.0].repeat(10) {
                 for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                     let value =

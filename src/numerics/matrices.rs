@@ -4,7 +4,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
 
-use super::hermitian::{Eigensolver, braket};
+use super::hermitian::{DenseEigen, braket};
 use super::small_products::{LEAST_ROWS, brakets, project_out, short_brakets, short_product, tiled_product};
 use crate::error::Result;
 
@@ -154,7 +154,7 @@ pub fn determinant_value(matrix: &mut [Complex64], size: usize) -> Complex64 {
 /// constant 1, that leaves the nearest unitary matrix.
 pub fn map_singular_values(
     matrix: &mut [Complex64],
-    solver: &mut Eigensolver,
+    solver: &mut DenseEigen,
     new: impl Fn(f64) -> f64,
 ) -> Result<()> {
     let size = solver.values.len();
@@ -242,7 +242,7 @@ mod tests {
                 assert_unitary(&matrix, size);
             }
             let mut nearest = dense;
-            map_singular_values(&mut nearest, &mut Eigensolver::new(size), |_| 1.0).unwrap();
+            map_singular_values(&mut nearest, &mut DenseEigen::new(size), |_| 1.0).unwrap();
             assert_unitary(&nearest, size);
         }
     }

@@ -17,7 +17,7 @@ pub const HALFWAY: [[f64; 2]; 3] = [[0.5, 0.0], [0.0, 0.5], [0.5, 0.5]];
 pub fn energies_at_points(bands: &Band, mesh: &Mesh, shift: [f64; 2]) -> Result<Array2<f64>> {
     let moved = Mesh { origin: mesh.k(shift), ..mesh.clone() };
     let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| moved.coordinates(axis).collect());
-    energies_on(&*bands.operator, &bands.indices, &k1, &k2)
+    energies_on(&bands.problem, &bands.indices, &k1, &k2)
 }
 
 pub fn all_bands(model: &Model) -> Result<Band> {
@@ -35,7 +35,7 @@ pub struct Samples<'a> {
 
 impl<'a> Samples<'a> {
     pub fn new(bands: &Band, mesh: Option<&'a Mesh>, vortices: &'a [Reduced]) -> Result<Self> {
-        let mut energies = energies_at(&*bands.operator, bands.indices.clone(), vortices)?.concat();
+        let mut energies = energies_at(&bands.problem, bands.indices.clone(), vortices)?.concat();
         for (mesh, shift) in mesh.into_iter().flat_map(|mesh| HALFWAY.map(|shift| (mesh, shift))) {
             energies.extend(energies_at_points(bands, mesh, shift)?);
         }

@@ -3,7 +3,6 @@
 use ndarray::Axis;
 use num_complex::Complex64;
 
-use crate::band::outline::Outline;
 use crate::band::spectrum::eigenvalues;
 use crate::band::{Band, TOLERANCE};
 use crate::error::Result;
@@ -11,6 +10,7 @@ use crate::limits;
 use crate::model::{Hopping, Model, Orbital};
 use crate::numerics::fft::{Forward, fast_length, frequency};
 use crate::numerics::fourier::transform;
+use crate::operator::outline::Outline;
 use crate::vector::Reduced;
 
 /// The series is long enough once the outer fifth of it adds up to less than this, in units of the largest hopping.
@@ -29,7 +29,7 @@ pub fn lattice_model(model: &Model, band: usize, centre: Reduced) -> Result<Mode
     let &Outline { scale, survey, cost, .. } = compact.outline();
     let mut size = survey.map(fast_length);
     let (terms, tail) = loop {
-        let energies = eigenvalues(&*compact.operator, &compact.indices, size, &|_| Ok(()))?;
+        let energies = eigenvalues(&compact.problem, &compact.indices, size, &|_| Ok(()))?;
         let mut series = energies.remove_axis(Axis(2)).mapv(Complex64::from);
         transform(&mut series, Forward);
         let mut terms = Vec::new();

@@ -163,7 +163,7 @@ pub fn bench_with(
         let functions = faces.as_ref().map_or(1, Vec::len);
         // That estimate leaves out the whole spectra of plane waves, which the reference takes.
         let quick = method.backend == BackendChoice::Auto
-            && setup.band.hoppings().is_some()
+            && setup.band.dense_matrices().is_some()
             && Workload::new(method, &job.mesh, functions).core_seconds < REFERENCE_SECONDS;
         let mut solvers: Vec<(&dyn Solver, Option<&Gpu>)> = vec![(&Cpu, None)];
         solvers.extend(gpu.as_ref().map(|gpu| (gpu as _, Some(gpu))));

@@ -5,15 +5,15 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::band::outline::Levels;
 use crate::error::Result;
 use crate::formats::wannier90::overlap_run::OverlapRun;
 use crate::gauge::group::chern_on_mesh;
 use crate::model::Units;
 use crate::model::subject::Subject;
-use crate::study::provenance::Provenance;
+use crate::operator::outline::Levels;
 use crate::subspace::overlaps::plane::Plane;
 use crate::vector::Reduced;
 

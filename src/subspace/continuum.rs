@@ -8,7 +8,6 @@ use serde::Serialize;
 use super::peaks::{Peak, peaks};
 use super::symmetry::{Stationary, Symmetry};
 use crate::band::Band;
-use crate::band::outline::PlaneWaveBasis;
 use crate::electrostatics::continuum::Continuum;
 use crate::electrostatics::density::Grid;
 use crate::electrostatics::optimum::optimum;
@@ -18,6 +17,7 @@ use crate::gauge::vortices::given_vortices;
 use crate::limits;
 use crate::model::{Lattice, mean_position};
 use crate::numerics::largest::largest;
+use crate::operator::outline::PlaneWaveBasis;
 use crate::vector::{Cartesian, Reduced};
 
 /// Results that belong to the band, whatever the mesh.

@@ -20,7 +20,7 @@ const MATTERS: f64 = 0.05;
 /// The same bands with the whole position operator, if a model has one that it does not use.
 fn with_the_rest(model: &Model, band: &Band) -> Option<Band> {
     let is_dropped =
-        model.notes.off_diagonal.is_some() && !model.has_full_position() && band.hoppings().is_some();
+        model.notes.off_diagonal.is_some() && !model.has_full_position() && band.dense_matrices().is_some();
     let full = is_dropped.then(|| model.with_full_position().ok()).flatten()?;
     Band::new(&full, band.numbers(), TOLERANCE).ok()
 }

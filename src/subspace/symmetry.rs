@@ -12,7 +12,7 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use crate::band::Band;
-use crate::band::solved::Wanted;
+use crate::eigensolver::solved::Wanted;
 use crate::electrostatics::continuum::{Continuum, pairs};
 use crate::electrostatics::optimum::{key, tie_for};
 use crate::electrostatics::stationary::{is_saddle, stationary_points};
@@ -200,7 +200,7 @@ impl Symmetry<'_> {
     /// u = exp(−i k·τ) c at each point.
     fn states(&self, points: &[Cartesian]) -> Result<Vec<Vec<Complex64>>> {
         let points: Vec<Reduced> = points.iter().map(|&k| self.zone().reduced(k)).collect();
-        let solved = self.band.operator.points(self.band.indices.clone()).solve(&points, Wanted::States)?;
+        let solved = self.band.problem.points(self.band.indices.clone()).solve(&points, Wanted::States)?;
         let twisted = |(index, k): (usize, &Reduced)| {
             let sites = self.band.outline().positions.iter().cycle();
             solved

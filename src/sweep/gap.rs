@@ -4,6 +4,7 @@
 //! gaps at its ends add up to more than H can undo on its way across, and is halved until it is.
 
 use super::Path;
+use crate::band::level_shift::largest_shift;
 use crate::electrostatics::refine::gap;
 use crate::error::{Error, Result};
 use crate::model::coefficients::{Coefficients, add_change};
@@ -68,7 +69,7 @@ fn length(path: &Path, from: f64, to: f64) -> Result<f64> {
         let mut change = Coefficients::new();
         add_change(&mut change, 1.0, &last, &next);
         last = next;
-        length += band.operator.largest_shift(&beside_the_gaps, &change)?;
+        length += largest_shift(band.operator(), &beside_the_gaps, &change)?;
     }
     Ok(MARGIN * length)
 }

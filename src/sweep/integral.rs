@@ -6,12 +6,12 @@ use crate::band::Band;
 use crate::band::current::current;
 use crate::band::gaps::Gaps;
 use crate::band::inner_mesh::{InnerMesh, gradings};
-use crate::band::outline::Outline;
 use crate::error::Result;
 use crate::model::Model;
 use crate::model::coefficients::{Coefficients, Rate, add_change};
 use crate::numerics::chebyshev::{node, slope_factor, weight};
 use crate::numerics::largest::larger;
+use crate::operator::outline::Outline;
 use crate::vector::{Cartesian, Reduced};
 
 /// A panel has this many intervals. ∂H/∂λ comes from all its points, and the current from as many as it needs.
@@ -85,7 +85,7 @@ impl<'a> Integrator<'a> {
                 if currents[index].is_none() {
                     let band = Band::new(&models[index], self.bands, 0.25 * tolerance)?;
                     let rate = rate(&models, &tables, positions.as_deref(), index);
-                    let moving = band.with(band.operator.moving(&rate)?).compact()?;
+                    let moving = band.with(band.operator().moving(&rate)?).compact()?;
                     let (current, error) = self.current(&moving, 0.25 * tolerance)?;
                     currents[index] = Some(models[index].lattice().reduced(current));
                     noise = larger(noise, error);

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::model::Model;
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::vector::Cartesian;
 
 /// One wave number of one ribbon, through a sweep.
@@ -28,7 +28,7 @@ pub fn follow(models: &[Model], bands: usize, width: usize, k2: f64) -> Result<F
     let orbitals = models[0].orbitals().len();
     let size = orbitals * width;
     let count = bands * width;
-    let mut solver = Eigensolver::new(size);
+    let mut solver = DenseEigen::new(size);
     let mut filled = None::<Mat<Complex64>>;
     let mut followed = Followed { dipoles: Vec::new(), clarity: 1.0 };
     for model in models {

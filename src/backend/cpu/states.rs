@@ -5,15 +5,15 @@ use ndarray::{Array3, Axis};
 use num_complex::Complex64;
 
 use crate::band::Band;
-use crate::band::hoppings::pauli::{PauliRow, Waves};
-use crate::band::line::Line;
 use crate::band::states::{states_at, trial_vector, unit_phase};
+use crate::eigensolver::pauli::{PauliRow, Waves};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::hermitian::lower_eigenvector;
 use crate::numerics::lanes::{Complexes, Reals, WIDTH};
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
+use crate::operator::line::Line;
 
 #[derive(Clone)]
 pub enum States {
@@ -44,7 +44,7 @@ pub struct StateRow {
 impl States {
     pub fn new(mesh: &Mesh, band: &Band) -> Result<Self> {
         let closed_form =
-            band.hoppings().and_then(|bloch| Some((bloch, bloch.lowering_sign(&band.indices)?)));
+            band.dense_matrices().and_then(|bloch| Some((bloch, bloch.lowering_sign(&band.indices)?)));
         let Some((bloch, lowering_sign)) = closed_form else {
             let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
             return states_at(band, &k1, &k2).map(Self::Stored);

@@ -10,14 +10,14 @@ use super::field::{COMPLEX, Field, REAL, number};
 use super::shader::Shader;
 use super::words::words;
 use crate::band::Band;
-use crate::band::hoppings::bloch::Bloch;
-use crate::band::hoppings::pauli::coefficients;
 use crate::band::states::{states_at, trial_vector};
+use crate::eigensolver::pauli::coefficients;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::around;
 use crate::numerics::largest::largest;
 use crate::numerics::pages::flat;
+use crate::operator::hoppings::bloch::Bloch;
 use crate::vector::Reduced;
 
 /// The numbers of orbitals whose matrix fits in a thread's registers.
@@ -61,7 +61,7 @@ impl States {
 
 pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<States> {
     let serves = |bloch: &&Bloch| ORBITALS.contains(&mesh.orbitals()) && is_resolved(mesh, bloch, band.gap);
-    let Some(bloch) = band.hoppings().filter(serves) else {
+    let Some(bloch) = band.dense_matrices().filter(serves) else {
         return from_the_cpu(gpu, mesh, band).map(States::from);
     };
     let field = on_the_device(gpu, mesh, bloch, band)?;

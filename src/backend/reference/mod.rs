@@ -8,6 +8,8 @@ mod real_space;
 
 use std::f64::consts::TAU;
 
+use std::sync::Arc;
+
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
 
@@ -15,6 +17,9 @@ use self::points::{Vectors, on_mesh, sites};
 use super::Backend;
 use crate::band::Band;
 use crate::band::states::trial_vector;
+use crate::eigensolver::interface::Eigensolver;
+use crate::eigensolver::reference::ReferenceEigensolver;
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Windings;
@@ -49,6 +54,10 @@ impl Backend for Reference {
         }
     }
 
+    fn eigensolver(&self) -> Arc<dyn Eigensolver> {
+        Arc::new(ReferenceEigensolver)
+    }
+
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
         let copies = if sum.uses > 1 { 1 + self.side_by_side(mesh) } else { 1 };
         (copies * mesh.points() * (96 * mesh.orbitals() + 128)) as f64
@@ -57,8 +66,10 @@ impl Backend for Reference {
     fn diagonalise(&self, mesh: &Mesh, band: &Band) -> Result<Vectors> {
         let trial = trial_vector(mesh.orbitals());
         let mut states = on_mesh(mesh, |_| Vec::new());
+        let mut solver = band.problem.points(band.indices.clone());
         for site in sites(mesh) {
-            let state = band.operator.plain_state(mesh.k(site.map(|index| index as f64)), band.index())?;
+            let k = mesh.k(site.map(|index| index as f64));
+            let state = solver.solve(&[k], Wanted::States)?.states_at(0).to_vec();
             let phase = Complex64::cis(-braket(&trial, &state).arg());
             states[site] = state.iter().map(|c| c * phase).collect();
         }

@@ -15,7 +15,7 @@ use super::transport::{coarsened, refined, restricted};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
-use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::hermitian::{DenseEigen, braket};
 use crate::numerics::matrices::{identity, orthonormalise, product};
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::threads;
@@ -217,7 +217,7 @@ pub fn core_direction(group: &GroupOverlaps, gauge: &MatrixList, face: Face) -> 
     let mesh = &group.mesh;
     let bands = group.bands();
     let functions = Spreads::new(group, gauge).functions;
-    let mut solver = Eigensolver::new(bands);
+    let mut solver = DenseEigen::new(bands);
     let mut image = identity(bands);
     for side in &mesh.boundaries()[face.kind] {
         let point = mesh.point(mesh.neighbour(face.site, side.offset));

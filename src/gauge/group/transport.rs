@@ -6,7 +6,7 @@ use super::overlaps::GroupOverlaps;
 use crate::error::Result;
 use crate::mesh::{Mesh, Site};
 use crate::model::lattice::cell_in;
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::matrices::{
     adjoint, adjoint_product, identity, map_singular_values, orthonormalise, product,
 };
@@ -33,7 +33,7 @@ pub fn coarsened(fine: &GroupOverlaps, size: [usize; 2]) -> Result<GroupOverlaps
         let (mut matrix, steps) =
             along(fine, from.map(|n| n as usize), [0, 1].map(|axis| to[axis] - from[axis]));
         // Each of n steps loses g h²/2 of the overlap, and one long step loses g (n h)²/2.
-        map_singular_values(&mut matrix, &mut Eigensolver::new(fine.bands()), |s| s.min(1.0).powi(steps))?;
+        map_singular_values(&mut matrix, &mut DenseEigen::new(fine.bands()), |s| s.min(1.0).powi(steps))?;
         Ok(matrix)
     };
     let in_plane: Vec<Vec<Complex64>> = threads::try_map(0..mesh.points() * mesh.links.len(), overlap)?;

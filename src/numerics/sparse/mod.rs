@@ -17,7 +17,7 @@ mod tests {
     use super::matrix::{Place, Sparse};
     use super::pattern::Pattern;
     use super::slicer::Slicer;
-    use crate::numerics::hermitian::Eigensolver;
+    use crate::numerics::hermitian::DenseEigen;
     use crate::numerics::lanes::{Complexes, WIDTH};
 
     const SIZE: usize = 40;
@@ -38,7 +38,7 @@ mod tests {
     #[test]
     fn eigenpairs_and_their_changes_are_those_of_the_whole_matrix() {
         let mut random = fastrand::Rng::with_seed(22);
-        let mut dense = Eigensolver::new(SIZE);
+        let mut dense = DenseEigen::new(SIZE);
         let mut perturbation = dense.matrix.clone();
         for case in 0..48 {
             let copies = 1 + case / 4 % 2;

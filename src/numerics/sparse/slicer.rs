@@ -11,7 +11,7 @@ use super::matrix::Sparse;
 use super::pattern::Pattern;
 use super::search::{CLEARANCE, Estimate, Search};
 use crate::error::{Error, Result};
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::lanes::{Complexes, Reals, WIDTH, braket};
 
 /// Bisection alone would need half as many. A lane that is still lost then is diagonalised whole.
@@ -163,7 +163,7 @@ impl<'a> Slicer<'a> {
     }
 
     fn diagonalise(&mut self, matrix: &Sparse, lane: usize) -> Result<()> {
-        let mut solver = Eigensolver::new(self.trial.len());
+        let mut solver = DenseEigen::new(self.trial.len());
         matrix.write_dense(lane, &mut solver.matrix);
         solver.solve()?;
         self.values

@@ -173,7 +173,8 @@ pub fn interpolated(
 ) -> Result<Figure> {
     let lattice = lattice_model.lattice();
     let mesh = &subspace.hamiltonian.mesh;
-    let path = Path::new(lattice, hamiltonian.and_then(Band::hoppings).map_or(0, |bloch| bloch.orbitals()))?;
+    let path =
+        Path::new(lattice, hamiltonian.and_then(Band::dense_matrices).map_or(0, |bloch| bloch.orbitals()))?;
     let mut marks = Vec::new();
     if let Some(all) = hamiltonian {
         let entering = Band { indices: all.outline().levels.indices(subspace.bands)?, ..all.clone() };

@@ -51,7 +51,7 @@ impl Path {
     pub fn curves(&self, bands: &Band) -> Result<Vec<Vec<Point>>> {
         let energies = threads::try_map(self.points.chunks(self.steps), |part| {
             let points: Vec<_> = part.iter().map(|&(_, k)| k).collect();
-            energies_at(&*bands.operator, bands.indices.clone(), &points)
+            energies_at(&bands.problem, bands.indices.clone(), &points)
         })?
         .concat();
         let curve = |band: usize| {

@@ -14,12 +14,12 @@ use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::chern::Patience;
-use crate::band::outline::PlaneWaveBasis;
 use crate::band::spectrum::{Minimum, Spectrum, energies_at};
 use crate::band::{Band, TOLERANCE};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::numerics::watched::map_watched;
+use crate::operator::outline::PlaneWaveBasis;
 use crate::run::Control;
 use crate::vector::Reduced;
 
@@ -147,11 +147,11 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let given = Band::new(model, options.bands.unwrap_or([1, last_by_default]), TOLERANCE)?;
     let levels = given.outline().levels;
     let listed = levels.unnumbered..if levels.is_whole { levels.count } else { given.indices.end };
-    let energies = energies_at(&*given.operator, listed, &options.at)?;
+    let energies = energies_at(&given.problem, listed, &options.at)?;
 
-    let Band { operator, indices: chosen, .. } = given.compact()?;
-    let outline = operator.outline();
-    let spectrum = Spectrum::new(&*operator, &chosen, &|done| control.report(0.1 * done))?;
+    let Band { problem, indices: chosen, .. } = given.compact()?;
+    let outline = problem.outline();
+    let spectrum = Spectrum::new(&problem, &chosen, &|done| control.report(0.1 * done))?;
     let edges: Vec<usize> = (chosen.start.max(1)..=chosen.end.min(levels.count - 1)).collect();
     let minima =
         map_watched(&edges, &|done| control.report(0.1 + 0.2 * done), |edge| spectrum.gap_above(edge - 1))?;
@@ -169,8 +169,8 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let has_floor =
         levels.unnumbered == 0 || open.first().is_some_and(|(edge, _)| *edge == levels.unnumbered);
     let patience = if options.bands.is_some() { Patience::Long } else { Patience::Short };
-    let below = flux_below(&*operator, &open, patience, &|done| control.report(0.5 + 0.3 * done))?;
-    let z2 = z2_below(&*operator, spectrum.width, &open, &below)?;
+    let below = flux_below(&problem, &open, patience, &|done| control.report(0.5 + 0.3 * done))?;
+    let z2 = z2_below(&problem, spectrum.width, &open, &below)?;
     control.report(0.85)?;
     let in_given_basis = |k: Reduced| {
         model.lattice().reciprocal().reduced(outline.lattice.reciprocal().cartesian(k)).wrapped()

@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::band::Band;
 use crate::band::chern::{Flux, Isolated, Patience, fluxes};
-use crate::band::operator::Operator;
-use crate::band::outline::Levels;
 use crate::band::spectrum::Minimum;
 use crate::band::wilson::Loops;
 use crate::band::wilson_flow::Flow;
 use crate::band::z2::{time_reversal_error, z2};
+use crate::eigensolver::interface::Eigenproblem;
 use crate::error::Result;
 use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
+use crate::operator::outline::Levels;
 use crate::vector::Reduced;
 
 /// The spectrum of the Wilson loop along b2, against k1.
@@ -34,12 +34,12 @@ pub struct WilsonSpectrum {
 /// The flux of the lowest n bands for each n, from the `open` gaps with their n. Each is counted from the last
 /// wide gap, or from the top if that is nearer. So groups stay small, and a doubtful gap spoils no other.
 pub fn flux_below(
-    operator: &dyn Operator,
+    problem: &Eigenproblem,
     open: &[(usize, &Minimum)],
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<Flux>>> {
-    let Levels { count, unnumbered, is_whole } = operator.outline().levels;
+    let Levels { count, unnumbered, is_whole } = problem.outline().levels;
     // Without a lowest band, the first open gap takes its place.
     let (floor, open) = open.split_at(usize::from(unnumbered > 0).min(open.len()));
     let mut wide = floor.first().map_or(0, |(edge, _)| *edge);
@@ -53,7 +53,7 @@ pub fn flux_below(
         Isolated { pinches: gap.pinches.iter().chain(beneath).copied().collect(), bands }
     };
     let groups: Vec<Isolated> = open.iter().map(group).collect();
-    for (Isolated { bands, .. }, flux) in groups.iter().zip(fluxes(operator, &groups, patience, watcher)?) {
+    for (Isolated { bands, .. }, flux) in groups.iter().zip(fluxes(problem, &groups, patience, watcher)?) {
         if bands.end == count {
             below[bands.start] = flux.map(|flux| Flux::default().and(-1, flux));
         } else {
@@ -65,19 +65,19 @@ pub fn flux_below(
 
 /// For those n that have one, the Z2 invariant of the lowest n bands, and the error of their time reversal.
 pub fn z2_below(
-    operator: &dyn Operator,
+    problem: &Eigenproblem,
     width: f64,
     open: &[(usize, &Minimum)],
     below: &[Option<Flux>],
 ) -> Result<BTreeMap<usize, (u8, f64)>> {
-    let Levels { count, unnumbered, is_whole } = operator.outline().levels;
+    let Levels { count, unnumbered, is_whole } = problem.outline().levels;
     let floor = open.first().filter(|(edge, _)| *edge == unnumbered);
     let found =
         threads::try_map(open.iter().filter(|_| unnumbered == 0 || floor.is_some()), |&(edge, gap)| {
             let Some(flux) = below[edge].filter(|flux| flux.chern == 0 && edge > unnumbered) else {
                 return Ok(None);
             };
-            let Some(error) = time_reversal_error(operator, &(unnumbered..edge), width)? else {
+            let Some(error) = time_reversal_error(problem, &(unnumbered..edge), width)? else {
                 return Ok(None);
             };
             // All bands together are trivial, so those above have the same invariant.
@@ -89,7 +89,7 @@ pub fn z2_below(
             };
             let pinches: Vec<Reduced> =
                 gap.pinches.iter().chain(floor.iter().flat_map(|(_, gap)| &gap.pinches)).copied().collect();
-            Ok(z2(operator, &bands, &pinches, flux)?.map(|z2| (edge, (z2, error))))
+            Ok(z2(problem, &bands, &pinches, flux)?.map(|z2| (edge, (z2, error))))
         })?;
     Ok(found.into_iter().flatten().collect())
 }
@@ -102,7 +102,7 @@ pub fn wilson_spectrum(
     is_odd: bool,
 ) -> Result<Option<WilsonSpectrum>> {
     let loops = Loops {
-        operator: &*band.operator,
+        problem: &band.problem,
         bands: band.indices.clone(),
         pinches,
         position: band.outline().off_diagonal.as_deref(),

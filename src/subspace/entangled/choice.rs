@@ -13,7 +13,7 @@ use crate::gauge::group::GroupGauge;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::matrices::product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
@@ -169,7 +169,7 @@ fn tip_warning(
 
 /// The eigenstates and the energies of the Hamiltonian within each frame.
 fn diagonalised(frames: &MatrixList, energies: ArrayView2<f64>) -> Result<(MatrixList, Vec<Vec<f64>>)> {
-    let solve = |solver: &mut Eigensolver, point: usize| {
+    let solve = |solver: &mut DenseEigen, point: usize| {
         in_basis(flat(energies.row(point)), frames.at(point), &mut solver.matrix);
         // The solver reads row by row, and the transpose of a Hermitian matrix is its conjugate.
         solver.matrix.iter_mut().for_each(|entry| *entry = entry.conj());
@@ -178,7 +178,7 @@ fn diagonalised(frames: &MatrixList, energies: ArrayView2<f64>) -> Result<(Matri
         product(&mut states, frames.at(point), solver.vectors(), frames.size);
         Ok((states, solver.values.clone()))
     };
-    let solved = threads::map_with(0..frames.count(), 16, || Eigensolver::new(frames.columns), solve);
+    let solved = threads::map_with(0..frames.count(), 16, || DenseEigen::new(frames.columns), solve);
     let (states, levels): (Vec<Vec<Complex64>>, _) = solved.into_iter().collect::<Result<_>>()?;
     Ok((MatrixList { entries: states.concat(), ..*frames }, levels))
 }

@@ -9,7 +9,7 @@ use super::windows::Role;
 use crate::error::Result;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::group::transport::{coarsened, fine_point};
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::matrices::{adjoint_product, orthonormalise, product};
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
@@ -95,7 +95,7 @@ impl Candidates {
             return Ok(frame);
         }
         let free: Vec<usize> = self.with_role(point, Role::Free).collect();
-        let mut solver = Eigensolver::new(free.len());
+        let mut solver = DenseEigen::new(free.len());
         for (entry, (m, n)) in solver.matrix.iter_mut().zip(ndarray::indices([free.len(); 2])) {
             *entry = vectors.chunks_exact(bands).map(|x| x[free[m]] * x[free[n]].conj()).sum();
         }

@@ -57,7 +57,7 @@ impl Case {
 fn line_and_diagonalise() {
     for_each_case(|gpu, case @ Case { mesh, band, .. }| {
         // The phase is ill-conditioned beside a vortex, where the projection that sets it is about 1/N.
-        let states = diagonalise::on_the_device(gpu, mesh, band.hoppings().unwrap(), band).unwrap();
+        let states = diagonalise::on_the_device(gpu, mesh, band.dense_matrices().unwrap(), band).unwrap();
         gpu.assert_holds(&states, &case.states(), 1e-4);
     });
 }

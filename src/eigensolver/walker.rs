@@ -1,63 +1,16 @@
-//! H between the plane waves of one basis, and its eigenvectors along eight paths through the zone.
+//! The eigenvectors of a plane-wave Hamiltonian along eight paths through the zone, one in each SIMD lane.
 
-use std::collections::HashMap;
 use std::f64::consts::TAU;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::PoisonError;
 
-use super::basis::Basis;
-use super::field::Field;
-use super::table::Table;
 use crate::error::Result;
 use crate::model::Lattice;
-use crate::model::plane_waves::Counting;
-use crate::numerics::lanes::{Complexes, Reals, WIDTH};
+use crate::numerics::lanes::{Reals, WIDTH};
 use crate::numerics::sparse::matrix::Sparse;
-use crate::numerics::sparse::pattern::Pattern;
 use crate::numerics::sparse::slicer::Slicer;
+use crate::operator::plane_waves::truncated::Truncated;
 use crate::vector::{Cartesian, Reduced};
-
-pub struct Truncated {
-    pub zone: Lattice,
-    pub basis: Basis,
-    pub hamiltonian: Table,
-    pub pattern: Pattern,
-    /// The eigenvalues below the operator's first level.
-    pub skipped: usize,
-    /// The states at the [`Self::starts`], for each range of levels that has been asked for.
-    at_starts: Mutex<HashMap<Range<usize>, Vec<Complexes>>>,
-}
-
-impl Truncated {
-    pub fn new(field: &Field, radius: f64) -> Result<Self> {
-        let basis = Basis::new(field, radius)?;
-        let hamiltonian = Table::new(&field.model.terms, &basis);
-        let skipped = match field.model.counting {
-            // The first level is the unnumbered band below band 1.
-            Counting::BelowNeutrality(bands) => (basis.waves.len() / 2).saturating_sub(bands + 1),
-            Counting::Up | Counting::Down => 0,
-        };
-        let pattern = Pattern::new(&basis.ends_pair, &hamiltonian.places());
-        Ok(Self {
-            zone: field.lattice.reciprocal(),
-            basis,
-            hamiltonian,
-            pattern,
-            skipped,
-            at_starts: Mutex::default(),
-        })
-    }
-
-    /// The middle of the first zone, and a ring within it.
-    fn starts(&self) -> [Reduced; WIDTH] {
-        let radius = 0.35 * self.zone.area().sqrt();
-        std::array::from_fn(|lane| {
-            let (sine, cosine) = (TAU * lane as f64 / (WIDTH - 1) as f64).sin_cos();
-            let k = self.zone.reduced(Cartesian([cosine, sine]) * if lane == 0 { 0.0 } else { radius });
-            k - Reduced::of_cell(self.zone.nearest_cell(k))
-        })
-    }
-}
 
 /// Each lane starts from the states of its last point.
 pub struct Walker<'a> {
@@ -98,9 +51,9 @@ impl<'a> Walker<'a> {
     }
 
     fn start_near(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
-        let Truncated { zone, at_starts, .. } = self.truncated;
-        let starts = self.truncated.starts();
-        let mut known = at_starts.lock().unwrap_or_else(PoisonError::into_inner);
+        let Truncated { zone, warm_starts, .. } = self.truncated;
+        let starts = starts(zone);
+        let mut known = warm_starts.lock().unwrap_or_else(PoisonError::into_inner);
         if !known.contains_key(&self.levels) {
             let mut scout = Self::new(self.truncated, &self.levels);
             scout.go_to(starts)?;
@@ -163,4 +116,14 @@ impl<'a> Walker<'a> {
 fn part_of(step: Reduced, last: Reduced) -> f64 {
     let part = step.largest() / last.largest();
     if part < 2.0 && (step - last * part).largest() < 0.1 * step.largest() { part } else { 0.0 }
+}
+
+/// The points from whose states a walk can set out: the middle of the first zone, and a ring within it.
+fn starts(zone: &Lattice) -> [Reduced; WIDTH] {
+    let radius = 0.35 * zone.area().sqrt();
+    std::array::from_fn(|lane| {
+        let (sine, cosine) = (TAU * lane as f64 / (WIDTH - 1) as f64).sin_cos();
+        let k = zone.reduced(Cartesian([cosine, sine]) * if lane == 0 { 0.0 } else { radius });
+        k - Reduced::of_cell(zone.nearest_cell(k))
+    })
 }

@@ -9,12 +9,12 @@ use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
-use crate::band::line::{Line, add_multiple};
-use crate::band::outline::{Cost, Levels, Outline, Scale};
-use crate::band::position::PositionOperator;
 use crate::model::{Hopping, Lattice, Model};
 use crate::numerics::largest::largest;
 use crate::numerics::simd::cis;
+use crate::operator::line::{Line, add_multiple};
+use crate::operator::outline::{Cost, Levels, Outline, Scale};
+use crate::operator::position::PositionOperator;
 use crate::vector::{Cartesian, Reduced};
 
 /// H, shifted and scaled to be of order one whatever the unit of energy.

@@ -1,17 +1,17 @@
 //! The states of a model with several orbitals, and how they change, at eight k points at a time.
 
-mod dense;
 mod group;
+mod matrices;
 mod one_band;
 
 use std::ops::Range;
 
-pub use self::dense::column_phases;
 use self::group::Group;
+pub use self::matrices::column_phases;
 use self::one_band::OneBand;
-use crate::band::line::Line;
 use crate::error::Result;
 use crate::numerics::lanes::{Complexes, Reals};
+use crate::operator::line::Line;
 
 pub enum Batch {
     OneBand(OneBand),

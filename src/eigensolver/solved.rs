@@ -36,7 +36,7 @@ pub struct Solved {
 }
 
 /// d_x, d_y and d_λ at eight points, in any one orthonormal basis.
-pub type Changes = [Vec<Complexes>; 3];
+pub type CovariantDerivatives = [Vec<Complexes>; 3];
 
 impl Solved {
     pub fn new(wanted: Wanted, points: usize, bands: usize, sites: usize) -> Self {
@@ -73,7 +73,7 @@ impl Solved {
     }
 
     /// Likewise.
-    pub fn set_geometry(&mut self, points: &[usize], [dx, dy, _]: &Changes, gaps: Reals) {
+    pub fn set_geometry(&mut self, points: &[usize], [dx, dy, _]: &CovariantDerivatives, gaps: Reals) {
         let mixed = braket(dx, dy).im;
         let metric = braket(dx, dx).re + braket(dy, dy).re;
         for (lane, &point) in points.iter().enumerate() {
@@ -84,7 +84,7 @@ impl Solved {
     }
 
     /// Likewise. The changes d_λ are to be multiplied by `factor`.
-    pub fn set_currents(&mut self, points: &[usize], [dx, dy, rate]: &Changes, factor: f64) {
+    pub fn set_currents(&mut self, points: &[usize], [dx, dy, rate]: &CovariantDerivatives, factor: f64) {
         let mixed = [dx, dy].map(|along| braket(rate, along).im);
         for (lane, &point) in points.iter().enumerate() {
             self.currents[point] = Cartesian(mixed.map(|along| -2.0 * factor * along.0[lane]));

@@ -2,54 +2,45 @@
 
 use std::ops::Range;
 
-use super::grid::Grid;
-use super::table::Table;
-use super::truncated::{Truncated, Walker};
-use crate::band::operator::{Points, Rows};
-use crate::band::solved::{Changes, Solved, Wanted};
+use super::interface::{GridSolver, PointSolver};
+use super::solved::{CovariantDerivatives, Solved, Wanted};
+use super::walker::Walker;
 use crate::error::Result;
 use crate::numerics::lanes::{Complexes, WIDTH};
 use crate::numerics::threads;
+use crate::operator::plane_waves::matrices::SparseMatrices;
+use crate::operator::plane_waves::table::Table;
 use crate::vector::Reduced;
 
-/// All that solvers share.
-pub struct Tables {
-    pub truncated: Truncated,
-    pub grid: Grid,
-    /// ∂H/∂kx, ∂H/∂ky, and ∂H/∂λ along a sweep.
-    pub perturbations: Vec<Table>,
-    pub sites: usize,
-}
-
-pub struct Solver<'a> {
-    tables: &'a Tables,
+pub struct SparsePoints<'a> {
+    matrices: &'a SparseMatrices,
     walker: Walker<'a>,
 }
 
-pub struct Strips<'a> {
-    pub tables: &'a Tables,
+pub struct SparseRows<'a> {
+    pub matrices: &'a SparseMatrices,
     pub levels: Range<usize>,
     pub k2: &'a [f64],
     pub wanted: Wanted,
 }
 
-impl<'a> Solver<'a> {
-    pub fn new(tables: &'a Tables, levels: &Range<usize>) -> Self {
-        Self { tables, walker: Walker::new(&tables.truncated, levels) }
+impl<'a> SparsePoints<'a> {
+    pub fn new(matrices: &'a SparseMatrices, levels: &Range<usize>) -> Self {
+        Self { matrices, walker: Walker::new(&matrices.truncated, levels) }
     }
 
     /// Each lane takes an eighth of a `path` through the points.
     fn follow(&mut self, points: &[Reduced], path: &[usize], wanted: Wanted) -> Result<Solved> {
-        let Self { tables, walker } = self;
+        let Self { matrices, walker } = self;
         let bands = walker.slicer.values.len();
-        let mut solved = Solved::new(wanted, points.len(), bands, tables.sites);
+        let mut solved = Solved::new(wanted, points.len(), bands, matrices.sites);
         let needed = match wanted {
             Wanted::Energies | Wanted::States => 0,
             Wanted::Geometry => 2,
             Wanted::Current => 3,
         };
-        let mut perturbations: Vec<_> = tables.perturbations[..needed].iter().map(Table::blank).collect();
-        let mut changes = Changes::default();
+        let mut perturbations: Vec<_> = matrices.perturbations[..needed].iter().map(Table::blank).collect();
+        let mut changes = CovariantDerivatives::default();
         let mut states = vec![Complexes::default(); solved.states.nrows()];
         let length = path.len().div_ceil(WIDTH);
         for step in 0..length {
@@ -58,15 +49,15 @@ impl<'a> Solver<'a> {
                 std::array::from_fn(|lane| path[(lane * length + step).min(path.len() - 1)]);
             walker.walk_to(own.map(|point| points[point]))?;
             if needed == 0 {
-                let vectors = walker.slicer.vectors.chunks_exact(tables.truncated.pattern.size());
-                for (vector, state) in vectors.zip(states.chunks_exact_mut(tables.sites)) {
-                    tables.grid.sample(walker.reduced, vector, state);
+                let vectors = walker.slicer.vectors.chunks_exact(matrices.truncated.pattern.size());
+                for (vector, state) in vectors.zip(states.chunks_exact_mut(matrices.sites)) {
+                    matrices.grid.sample(walker.reduced, vector, state);
                 }
                 solved.set_energies(&own, &walker.slicer.values);
                 solved.set_states(&own, &states);
                 continue;
             }
-            for (table, matrix) in tables.perturbations.iter().zip(&mut perturbations) {
+            for (table, matrix) in matrices.perturbations.iter().zip(&mut perturbations) {
                 table.write(walker.cartesian, matrix);
             }
             let gaps = walker.slicer.respond(&walker.matrix, &perturbations, &mut changes[..needed])?;
@@ -80,13 +71,13 @@ impl<'a> Solver<'a> {
     }
 }
 
-impl Points for Solver<'_> {
+impl PointSolver for SparsePoints<'_> {
     fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
         self.follow(points, &(0..points.len()).collect::<Vec<_>>(), wanted)
     }
 }
 
-impl Rows for Strips<'_> {
+impl GridSolver for SparseRows<'_> {
     /// A lane's first point costs as much as several others, so strips are long, as far as that leaves work for all threads.
     fn strip(&self) -> usize {
         let columns = self.k2.len().max(1);
@@ -105,6 +96,6 @@ impl Rows for Strips<'_> {
             (0..columns).map(move |j| i * columns + if i.is_multiple_of(2) { j } else { columns - 1 - j })
         };
         let path: Vec<usize> = (0..k1.len()).flat_map(along_row).collect();
-        Solver::new(self.tables, &self.levels).follow(&points, &path, self.wanted)
+        SparsePoints::new(self.matrices, &self.levels).follow(&points, &path, self.wanted)
     }
 }

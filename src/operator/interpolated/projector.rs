@@ -3,12 +3,12 @@
 use ndarray::{Array2, Array3, Array4, Axis, s};
 use num_complex::Complex64;
 
-use crate::band::outline::Outline;
 use crate::error::Result;
 use crate::limits;
 use crate::model::lattice::{Basis, cell_in};
 use crate::numerics::fourier::transform_filled;
 use crate::numerics::threads;
+use crate::operator::outline::Outline;
 use crate::vector::Reduced;
 
 /// With no more sites than this, every column is kept.

@@ -5,21 +5,21 @@ use std::ops::Range;
 use ndarray::aview1;
 use num_complex::Complex64;
 
-use super::bloch::Bloch;
-use super::motion::Motion;
+use super::interface::{GridSolver, PointSolver};
 use super::response::Response;
-use crate::band::operator::{Points, Rows};
-use crate::band::solved::{Changes, Solved, Wanted};
+use super::solved::{CovariantDerivatives, Solved, Wanted};
 use crate::error::Result;
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::lanes::{Complexes, Reals};
+use crate::operator::hoppings::bloch::Bloch;
+use crate::operator::hoppings::motion::Motion;
 use crate::vector::Reduced;
 
 /// For each column, and each R2.
 type Phases = Vec<Vec<Complex64>>;
 
 /// For a row of a grid.
-pub struct OneByOne<'a> {
+pub struct DenseRows<'a> {
     bloch: &'a Bloch,
     k2: &'a [f64],
     phases: Phases,
@@ -30,15 +30,15 @@ pub struct OneByOne<'a> {
 }
 
 /// For points anywhere.
-pub struct Scattered<'a> {
+pub struct DensePoints<'a> {
     bloch: &'a Bloch,
     bands: Range<usize>,
-    solver: Eigensolver,
+    solver: DenseEigen,
 }
 
 /// Solves the solver's matrix for the energies or the states at a `point`.
 fn solve_point(
-    solver: &mut Eigensolver,
+    solver: &mut DenseEigen,
     bands: &Range<usize>,
     point: usize,
     solved: &mut Solved,
@@ -53,7 +53,7 @@ fn solve_point(
     Ok(())
 }
 
-impl<'a> OneByOne<'a> {
+impl<'a> DenseRows<'a> {
     pub fn new(
         bloch: &'a Bloch,
         motion: Option<&'a Motion>,
@@ -67,7 +67,7 @@ impl<'a> OneByOne<'a> {
         Self { bloch, k2, phases: phases(bloch), motion, bands, wanted }
     }
 
-    fn states(&self, k1: f64, solver: &mut Eigensolver, solved: &mut Solved) -> Result<()> {
+    fn states(&self, k1: f64, solver: &mut DenseEigen, solved: &mut Solved) -> Result<()> {
         let line = self.bloch.line(k1);
         self.phases.iter().enumerate().try_for_each(|(point, phases)| {
             line.at(phases, &mut solver.matrix);
@@ -75,7 +75,7 @@ impl<'a> OneByOne<'a> {
         })
     }
 
-    fn changes(&self, k1: f64, solver: &mut Eigensolver, solved: &mut Solved) -> Result<()> {
+    fn changes(&self, k1: f64, solver: &mut DenseEigen, solved: &mut Solved) -> Result<()> {
         let [line, vx, vy] = self.bloch.lines(k1);
         let moving = self.motion.as_ref().map(|(motion, phases)| (motion, motion.rate.line(k1), phases));
         let position = self.bloch.outline.off_diagonal.as_ref().map(|position| position.line(k1));
@@ -84,7 +84,7 @@ impl<'a> OneByOne<'a> {
             .as_ref()
             .and_then(|(motion, _)| Some(motion.rate.outline.off_diagonal.as_ref()?.line(k1)));
         let mut response = Response::new(self.bloch.orbitals(), &self.bands);
-        let mut changes = Changes::default();
+        let mut changes = CovariantDerivatives::default();
         let mut change = Vec::new();
         let in_lanes = |change: &[Complex64], lanes: &mut Vec<Complexes>| {
             lanes.clear();
@@ -118,10 +118,10 @@ impl<'a> OneByOne<'a> {
     }
 }
 
-impl Rows for OneByOne<'_> {
+impl GridSolver for DenseRows<'_> {
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
         let orbitals = self.bloch.orbitals();
-        let mut solver = Eigensolver::new(orbitals);
+        let mut solver = DenseEigen::new(orbitals);
         let mut solved = Solved::new(self.wanted, self.phases.len(), self.bands.len(), orbitals);
         match self.wanted {
             Wanted::Energies | Wanted::States => self.states(k1[0], &mut solver, &mut solved)?,
@@ -131,13 +131,13 @@ impl Rows for OneByOne<'_> {
     }
 }
 
-impl<'a> Scattered<'a> {
+impl<'a> DensePoints<'a> {
     pub fn new(bloch: &'a Bloch, bands: Range<usize>) -> Self {
-        Self { bloch, bands, solver: Eigensolver::new(bloch.orbitals()) }
+        Self { bloch, bands, solver: DenseEigen::new(bloch.orbitals()) }
     }
 }
 
-impl Points for Scattered<'_> {
+impl PointSolver for DensePoints<'_> {
     fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
         let mut solved = Solved::new(wanted, points.len(), self.bands.len(), self.bloch.orbitals());
         for (point, &k) in points.iter().enumerate() {

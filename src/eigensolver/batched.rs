@@ -3,17 +3,17 @@
 use std::ops::Range;
 
 use super::batch::{Batch, column_phases};
-use super::bloch::Bloch;
-use super::motion::Motion;
-use crate::band::operator::Rows;
-use crate::band::solved::{Changes, Solved, Wanted};
+use super::interface::GridSolver;
+use super::solved::{CovariantDerivatives, Solved, Wanted};
 use crate::error::Result;
 use crate::numerics::lanes::{Complexes, WIDTH};
+use crate::operator::hoppings::bloch::Bloch;
+use crate::operator::hoppings::motion::Motion;
 
 /// For each eight columns, and each R2.
 type Phases = Vec<Vec<Complexes>>;
 
-pub struct SideBySide<'a> {
+pub struct BatchedRows<'a> {
     bloch: &'a Bloch,
     phases: Phases,
     /// If the current is wanted.
@@ -23,7 +23,7 @@ pub struct SideBySide<'a> {
     wanted: Wanted,
 }
 
-impl<'a> SideBySide<'a> {
+impl<'a> BatchedRows<'a> {
     pub fn new(
         bloch: &'a Bloch,
         motion: Option<&'a Motion>,
@@ -50,7 +50,7 @@ impl<'a> SideBySide<'a> {
     fn changes(&self, k1: f64, batch: &mut Batch, solved: &mut Solved) -> Result<()> {
         let [line, vx, vy] = self.bloch.lines(k1);
         let moving = self.motion.as_ref().map(|(motion, phases)| (motion, motion.rate.line(k1), phases));
-        let mut changes = Changes::default();
+        let mut changes = CovariantDerivatives::default();
         for (block, (points, phases)) in self.columns.chunks(WIDTH).zip(&self.phases).enumerate() {
             batch.solve(&line, phases)?;
             batch.response(&vx, phases, &mut changes[0]);
@@ -70,7 +70,7 @@ impl<'a> SideBySide<'a> {
     }
 }
 
-impl Rows for SideBySide<'_> {
+impl GridSolver for BatchedRows<'_> {
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
         let orbitals = self.bloch.orbitals();
         let mut batch = Batch::new(orbitals, &self.bands);

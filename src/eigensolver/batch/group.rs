@@ -5,14 +5,14 @@ use std::ops::Range;
 use multiversion::multiversion;
 use pulp::Simd;
 
-use super::dense::{hermitian, lower_triangle};
-use crate::band::line::Line;
+use super::matrices::{hermitian, lower_triangle};
 use crate::error::Result;
 use crate::numerics::householder::Householder;
 use crate::numerics::lanes::{Complexes, Reals, brakets};
 use crate::numerics::ql::Eigensystem;
 use crate::numerics::tridiagonal::Tridiagonal;
 use crate::numerics::vectors::WidestVectors;
+use crate::operator::line::Line;
 
 pub struct Group {
     bands: Range<usize>,

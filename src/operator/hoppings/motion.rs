@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::bloch::Bloch;
-use crate::band::position::PositionOperator;
 use crate::model::Hopping;
 use crate::model::coefficients::{Coefficients, Key, Rate};
+use crate::operator::position::PositionOperator;
 use crate::vector::Cartesian;
 
 pub struct Motion {

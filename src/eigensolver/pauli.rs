@@ -3,8 +3,8 @@
 use multiversion::multiversion;
 use num_complex::Complex64;
 
-use super::bloch::Bloch;
-use crate::band::line::Line;
+use crate::operator::hoppings::bloch::Bloch;
+use crate::operator::line::Line;
 
 /// So many columns are summed in registers.
 const RUN: usize = 32;

@@ -3,12 +3,12 @@
 use multiversion::multiversion;
 use pulp::Simd;
 
-use super::dense::{hermitian, lower_triangle};
-use crate::band::line::Line;
+use super::matrices::{hermitian, lower_triangle};
 use crate::numerics::householder::Householder;
 use crate::numerics::lanes::{Complexes, Reals, fused_braket};
 use crate::numerics::tridiagonal::Tridiagonal;
 use crate::numerics::vectors::WidestVectors;
+use crate::operator::line::Line;
 
 pub struct OneBand {
     index: usize,

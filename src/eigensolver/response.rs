@@ -6,9 +6,9 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
 
-use crate::band::line::Line;
-use crate::numerics::hermitian::Eigensolver;
+use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::matrices::{adjoint_product, view};
+use crate::operator::line::Line;
 
 pub struct Response {
     bands: Range<usize>,
@@ -29,7 +29,7 @@ impl Response {
         &mut self,
         perturbation: &Line,
         phases: &[Complex64],
-        solved: &Eigensolver,
+        solved: &DenseEigen,
         change: &mut Vec<Complex64>,
     ) {
         let orbitals = solved.values.len();
@@ -49,7 +49,7 @@ impl Response {
     }
 
     /// Turns a `change` ∇u into (∇ − iÃ) u, from the `images` Ãu of the group's states.
-    pub fn add_position(&mut self, images: &[Complex64], solved: &Eigensolver, change: &mut [Complex64]) {
+    pub fn add_position(&mut self, images: &[Complex64], solved: &DenseEigen, change: &mut [Complex64]) {
         let orbitals = solved.values.len();
         adjoint_product(&mut self.images, solved.vectors(), images, orbitals);
         let entries = change.iter_mut().zip(&self.images).zip((0..orbitals).cycle());
@@ -59,7 +59,7 @@ impl Response {
     }
 
     /// From the group to the nearer of the bands beside it.
-    pub fn gap(&self, solved: &Eigensolver) -> f64 {
+    pub fn gap(&self, solved: &DenseEigen) -> f64 {
         let below = |band: usize| Some(solved.values.get(band)? - solved.values[band.checked_sub(1)?]);
         [self.bands.start, self.bands.end].into_iter().filter_map(below).fold(f64::INFINITY, f64::min)
     }

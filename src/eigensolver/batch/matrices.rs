@@ -3,10 +3,10 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use crate::band::hoppings::bloch::Bloch;
-use crate::band::line::Line;
 use crate::numerics::lanes::{Complexes, WIDTH};
 use crate::numerics::vectors::WidestVectors;
+use crate::operator::hoppings::bloch::Bloch;
+use crate::operator::line::Line;
 
 /// [`Bloch::column_phases`] for each eight of the `k2`. The last repeats to fill its lanes.
 pub fn column_phases(bloch: &Bloch, k2: impl IntoIterator<Item = f64>) -> Vec<Vec<Complexes>> {

@@ -4,12 +4,12 @@
 
 use multiversion::multiversion;
 
-use super::bloch::Bloch;
-use super::motion::Motion;
+use super::interface::GridSolver;
 use super::pauli::{PauliRow, Waves};
-use crate::band::operator::Rows;
-use crate::band::solved::{Solved, Wanted};
+use super::solved::{Solved, Wanted};
 use crate::error::Result;
+use crate::operator::hoppings::bloch::Bloch;
+use crate::operator::hoppings::motion::Motion;
 use crate::vector::{Cartesian, cross, dot};
 
 pub struct TwoBands<'a> {
@@ -30,7 +30,7 @@ impl<'a> TwoBands<'a> {
     }
 }
 
-impl Rows for TwoBands<'_> {
+impl GridSolver for TwoBands<'_> {
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
         let mut operators = <[PauliRow; 3]>::default();
         for (line, operator) in self.bloch.lines(k1[0]).iter().zip(&mut operators) {

@@ -4,10 +4,11 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use crate::band::outline::Scale;
 use crate::model::Lattice;
+use crate::model::coefficients::Coefficients;
 use crate::model::plane_waves::{Counting, PlaneWaves, Term};
 use crate::numerics::largest::largest;
+use crate::operator::outline::Scale;
 use crate::vector::Reduced;
 
 /// Its eigenvalues are of order one near the first bands, and rise with the bands' numbers.
@@ -21,6 +22,11 @@ pub struct Field {
 }
 
 impl Field {
+    /// The terms that some `coefficients` of the model stand for, scaled as its own are.
+    pub fn terms_of(&self, coefficients: &Coefficients) -> Vec<Term> {
+        scaled(&self.model.terms_of(&self.lattice, coefficients), self.scale)
+    }
+
     pub fn new(lattice: Lattice, given: &PlaneWaves) -> Self {
         let mut model = given.clone();
         model.terms.retain(|term| term.amplitude.as_constant() != Some(Complex64::ZERO));
@@ -93,7 +99,7 @@ impl Field {
 }
 
 /// From the model's unit to the operator's.
-pub fn scaled(terms: &[Term], scale: Scale) -> Vec<Term> {
+fn scaled(terms: &[Term], scale: Scale) -> Vec<Term> {
     let factor = scale.direction / scale.unit;
     terms.iter().map(|term| Term { amplitude: term.amplitude.map(|c| c * factor), ..*term }).collect()
 }

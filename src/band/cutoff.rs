@@ -6,12 +6,17 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::field::Field;
-use super::truncated::{Truncated, Walker};
+use crate::eigensolver::walker::Walker;
 use crate::error::Result;
-use crate::model::plane_waves::Counting;
+use crate::limits;
+use crate::model::Lattice;
+use crate::model::plane_waves::{Counting, PlaneWaves};
 use crate::numerics::lanes::{Reals, WIDTH};
 use crate::numerics::largest::largest;
+use crate::operator::outline::Levels;
+use crate::operator::plane_waves::PlaneWaveOperator;
+use crate::operator::plane_waves::field::Field;
+use crate::operator::plane_waves::truncated::Truncated;
 use crate::vector::Reduced;
 
 /// The tail of a state at any tolerance, so that gaps and energies have seven digits.
@@ -39,8 +44,27 @@ pub fn probes(field: &Field) -> [Reduced; WIDTH] {
     PROBES.map(|k| zone.reduced(short.cartesian(Reduced(k))))
 }
 
+/// The operator of a plane-wave `model`, in a basis that should give the bands of these `numbers` to a `tolerance`.
+pub fn truncated_operator(
+    lattice: Lattice,
+    model: &PlaneWaves,
+    numbers: [usize; 2],
+    tolerance: f64,
+) -> Result<PlaneWaveOperator> {
+    /// So many levels beyond the chosen ones are searched for an open gap.
+    const FURTHER_LEVELS: usize = 16;
+    let mut field = Field::new(lattice, model);
+    let unnumbered = usize::from(matches!(model.counting, Counting::BelowNeutrality(_)));
+    let count = unnumbered + numbers[0].max(numbers[1]).min(limits::PLANE_WAVES) + FURTHER_LEVELS;
+    let levels = Levels { count, unnumbered, is_whole: false };
+    let (radius, tail) = least_radius(&field, &levels.around(&levels.indices(numbers)?), tolerance)?;
+    // Energies jump by about the tail where k is folded.
+    field.scale.noise = field.scale.noise.max(tail);
+    PlaneWaveOperator::with_radius(field, levels, radius)
+}
+
 /// The least radius that should serve some `levels` to a `tolerance`, and the tail that it leaves.
-pub fn least_radius(field: &Field, levels: &Range<usize>, tolerance: f64) -> Result<(f64, f64)> {
+fn least_radius(field: &Field, levels: &Range<usize>, tolerance: f64) -> Result<(f64, f64)> {
     let allowed = (MARGIN * tolerance).clamp(LEAST_TAIL, LARGEST_TAIL);
     let step = field.reach();
     // Free waves would fill a disc with the levels. Those of a cone go two to a wave.

@@ -4,24 +4,24 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::projector::Series;
-use crate::band::operator::{Points, Rows};
-use crate::band::outline::Outline;
-use crate::band::solved::{Solved, Wanted};
+use super::interface::{GridSolver, PointSolver};
+use super::solved::{Solved, Wanted};
 use crate::error::Result;
-use crate::numerics::hermitian::{Eigensolver, braket};
+use crate::numerics::hermitian::{DenseEigen, braket};
 use crate::numerics::matrices::{adjoint_product, product};
 use crate::numerics::pages::flat;
+use crate::operator::interpolated::projector::Series;
+use crate::operator::outline::Outline;
 use crate::vector::Reduced;
 
 #[derive(Clone, Copy)]
-pub struct Solver<'a> {
+pub struct ProjectorPoints<'a> {
     pub outline: &'a Outline,
     pub series: &'a Series,
 }
 
-pub struct Strips<'a> {
-    pub solver: Solver<'a>,
+pub struct ProjectorRows<'a> {
+    pub solver: ProjectorPoints<'a>,
     pub k2: &'a [f64],
     pub wanted: Wanted,
 }
@@ -33,7 +33,7 @@ struct Waves {
     times_cell: Vec<Complex64>,
 }
 
-impl Solver<'_> {
+impl ProjectorPoints<'_> {
     /// exp(i k R), and R times that, by `k` and cell along an `axis`.
     fn waves(self, axis: usize, k: &[f64]) -> Waves {
         let cells =
@@ -65,7 +65,7 @@ impl Solver<'_> {
         let values = self.sum(all, 0, &down.plain);
         let slopes = (wanted == Wanted::Geometry).then(|| self.sum(all, 0, &down.times_cell));
         let block = columns * sites;
-        let mut gram = Eigensolver::new(columns);
+        let mut gram = DenseEigen::new(columns);
         let mut along = Waves::default();
         for (index, (k1, k2, points)) in lines.iter().enumerate() {
             let position =
@@ -132,7 +132,7 @@ struct Singular<'a> {
 }
 
 impl<'a> Singular<'a> {
-    fn new(matrix: &'a [Complex64], sites: usize, gram: &mut Eigensolver) -> Result<Self> {
+    fn new(matrix: &'a [Complex64], sites: usize, gram: &mut DenseEigen) -> Result<Self> {
         let columns = || matrix.chunks_exact(sites);
         let overlaps = columns().flat_map(|bra| columns().map(move |ket| braket(bra, ket)));
         gram.matrix.iter_mut().zip(overlaps).for_each(|(entry, overlap)| *entry = overlap);
@@ -166,7 +166,7 @@ impl<'a> Singular<'a> {
     }
 }
 
-impl Points for Solver<'_> {
+impl PointSolver for ProjectorPoints<'_> {
     fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
         let mut lines = Vec::<(f64, Vec<f64>, Vec<usize>)>::new();
         for (index, &Reduced([k1, k2])) in points.iter().enumerate() {
@@ -182,7 +182,7 @@ impl Points for Solver<'_> {
     }
 }
 
-impl Rows for Strips<'_> {
+impl GridSolver for ProjectorRows<'_> {
     /// Each strip reads the whole series.
     fn strip(&self) -> usize {
         8

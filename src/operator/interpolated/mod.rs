@@ -1,39 +1,31 @@
 //! The flat band whose states are given on a mesh, as those of a group's Chern function are.
 
-mod projector;
-mod solver;
+pub mod projector;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use ndarray::Array3;
 use num_complex::Complex64;
 
 use self::projector::{Series, Term};
-use self::solver::{Solver, Strips};
-use super::Band;
-use super::operator::{Operator, Points, Rows};
+use super::interface::{BlochMatrices, Operator};
 use super::outline::{Cost, Levels, Outline, Scale};
-use super::solved::Wanted;
 use crate::error::{Error, Result};
-use crate::model::coefficients::{Coefficients, Rate};
+use crate::model::coefficients::Rate;
 use crate::vector::Reduced;
 
-struct Interpolated {
+pub struct Interpolated {
     outline: Outline,
     terms: Vec<Vec<Term>>,
     series: Series,
 }
 
-impl Band {
-    /// The band between the `states` on a mesh through Γ. They are on the sites of this one, by row, site and column.
-    pub fn interpolating(&self, states: &Array3<Complex64>) -> Result<Self> {
-        let operator = Interpolated::new(self.outline(), projector::terms(self.outline(), states))?;
-        Ok(Self { operator: Arc::new(operator), indices: 0..1, gap: None })
-    }
-}
-
 impl Interpolated {
+    /// The band through some `states` on a mesh through Γ. They are on the `sites` of an outline, by row, site and column.
+    pub fn through(sites: &Outline, states: &Array3<Complex64>) -> Result<Self> {
+        Self::new(sites, projector::terms(sites, states))
+    }
+
     /// On the lattice and the sites of another outline.
     fn new(sites: &Outline, terms: Vec<Vec<Term>>) -> Result<Self> {
         let series = Series::new(&terms, sites.positions.len())?;
@@ -50,13 +42,9 @@ impl Interpolated {
         let outline = Outline { levels: Levels::whole(1), scale, survey: [36; 2], cost, ..sites.clone() };
         Ok(Self { outline, terms, series })
     }
-
-    fn solver(&self) -> Solver<'_> {
-        Solver { outline: &self.outline, series: &self.series }
-    }
 }
 
-fn no_parameters() -> Error {
+pub fn no_parameters() -> Error {
     Error::Input("a band that is given by its states has no parameters to sweep".into())
 }
 
@@ -77,23 +65,11 @@ impl Operator for Interpolated {
         Ok(Box::new(Self::new(&sites, projector::rebased(&self.terms, basis, &homes))?))
     }
 
-    fn rows<'a>(&'a self, _: Range<usize>, k2: &'a [f64], wanted: Wanted) -> Box<dyn Rows + 'a> {
-        Box::new(Strips { solver: self.solver(), k2, wanted })
-    }
-
-    fn points(&self, _: Range<usize>) -> Box<dyn Points + '_> {
-        Box::new(self.solver())
-    }
-
-    fn plain_state(&self, k: Reduced, _: usize) -> Result<Vec<Complex64>> {
-        Ok(self.solver().solve(&[k], Wanted::States)?.states_at(0).to_vec())
+    fn matrices(&self) -> BlochMatrices<'_> {
+        BlochMatrices::Projector(&self.series)
     }
 
     fn moving(&self, _: &Rate) -> Result<Box<dyn Operator>> {
-        Err(no_parameters())
-    }
-
-    fn largest_shift(&self, _: &Range<usize>, _: &Coefficients) -> Result<f64> {
         Err(no_parameters())
     }
 }

@@ -1,0 +1,118 @@
+//! The CPU's eigensolver, which takes the quickest method for the form and the size of the matrices.
+
+use std::ops::{Range, RangeInclusive};
+
+use super::batched::BatchedRows;
+use super::dense::{DensePoints, DenseRows};
+use super::interface::{Eigensolver, GridSolver, PointSolver};
+use super::projector::{ProjectorPoints, ProjectorRows};
+use super::solved::Wanted;
+use super::sparse::{SparsePoints, SparseRows};
+use super::two_bands::TwoBands;
+use crate::operator::hoppings::bloch::Bloch;
+use crate::operator::hoppings::motion::Motion;
+use crate::operator::interface::{BlochMatrices, Operator};
+
+/// The numbers of orbitals for which eight points are solved at once, one in each SIMD lane. Eight larger matrices leave the
+/// cache, and a blocked solver for one matrix wins.
+const BAND_IN_LANES: RangeInclusive<usize> = 3..=96;
+/// The range is shorter for a group of bands, which keeps more matrices.
+const GROUP_IN_LANES: RangeInclusive<usize> = 3..=64;
+
+pub struct CpuEigensolver;
+
+impl Eigensolver for CpuEigensolver {
+    fn rows<'a>(
+        &'a self,
+        operator: &'a dyn Operator,
+        bands: Range<usize>,
+        k2: &'a [f64],
+        wanted: Wanted,
+    ) -> Box<dyn GridSolver + 'a> {
+        match operator.matrices() {
+            BlochMatrices::Dense { bloch, motion } => dense_rows(bloch, motion, bands, k2, wanted),
+            BlochMatrices::Sparse(matrices) => Box::new(SparseRows { matrices, levels: bands, k2, wanted }),
+            BlochMatrices::Projector(series) => Box::new(ProjectorRows {
+                solver: ProjectorPoints { outline: operator.outline(), series },
+                k2,
+                wanted,
+            }),
+        }
+    }
+
+    fn points<'a>(&'a self, operator: &'a dyn Operator, bands: Range<usize>) -> Box<dyn PointSolver + 'a> {
+        match operator.matrices() {
+            BlochMatrices::Dense { bloch, .. } => Box::new(DensePoints::new(bloch, bands)),
+            BlochMatrices::Sparse(matrices) => Box::new(SparsePoints::new(matrices, &bands)),
+            BlochMatrices::Projector(series) => {
+                Box::new(ProjectorPoints { outline: operator.outline(), series })
+            }
+        }
+    }
+}
+
+fn dense_rows<'a>(
+    bloch: &'a Bloch,
+    motion: Option<&'a Motion>,
+    bands: Range<usize>,
+    k2: &'a [f64],
+    wanted: Wanted,
+) -> Box<dyn GridSolver + 'a> {
+    let needs_derivatives = matches!(wanted, Wanted::Geometry | Wanted::Current);
+    let in_lanes = match bands.len() {
+        1 => BAND_IN_LANES.contains(&bloch.orbitals()),
+        _ => needs_derivatives && GROUP_IN_LANES.contains(&bloch.orbitals()),
+    };
+    if needs_derivatives && bloch.outline.off_diagonal.is_some() {
+        // Only this method adds the position operator's part to the derivatives.
+        Box::new(DenseRows::new(bloch, motion, bands, k2, wanted))
+    } else if let Some(sign) = bloch.lowering_sign(&bands).filter(|_| needs_derivatives) {
+        Box::new(TwoBands::new(bloch, motion, sign, k2, wanted))
+    } else if in_lanes {
+        Box::new(BatchedRows::new(bloch, motion, bands, k2, wanted))
+    } else {
+        Box::new(DenseRows::new(bloch, motion, bands, k2, wanted))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Model;
+    use crate::numerics::largest::largest;
+    use crate::operator::hoppings::Hoppings;
+
+    #[test]
+    fn the_closed_form_and_the_batches_equal_the_sum_over_bands() {
+        // Symmetry gives these matrices exact zeros, blocks that decouple, and degenerate bands elsewhere.
+        let models = [
+            ("haldane", vec![], vec![[1, 1], [2, 2]]),
+            ("kagome", vec![], vec![[1, 1], [2, 2], [3, 3], [1, 2], [2, 3]]),
+            ("kane_mele", vec![], vec![[1, 2], [3, 4]]),
+            ("hofstadter", vec![("q", 8.0)], vec![[1, 1], [2, 2], [3, 3], [4, 5], [1, 6]]),
+            ("hofstadter", vec![("p", 5.0), ("q", 13.0)], vec![[7, 7], [6, 8]]),
+        ];
+        let [k1, k2]: [Vec<f64>; 2] = [6, 12].map(|side| crate::numerics::grading::uniform(side).collect());
+        let apart = |a: &[f64], b: &[f64]| largest(a.iter().zip(b).map(|(a, b)| (a - b).abs()));
+        for (name, parameters, groups) in models {
+            let model = Model::load_with(name, &parameters).unwrap();
+            let (hoppings, bloch) = (Hoppings::new(&model), Bloch::new(&model));
+            for [first, last] in groups {
+                let bands = first - 1..last;
+                let quick = CpuEigensolver.rows(&hoppings, bands.clone(), &k2, Wanted::Geometry);
+                let summed = DenseRows::new(&bloch, None, bands, &k2, Wanted::Geometry);
+                let [quick, summed]: [Vec<_>; 2] =
+                    [&*quick, &summed].map(|rows| k1.iter().map(|&k1| rows.solve(&[k1]).unwrap()).collect());
+                // Rounding in the energies counts in proportion to the bandwidth over the gap.
+                let mean_metric = summed.iter().flat_map(|row| &row.metric).sum::<f64>() / 72.0;
+                let gap = summed.iter().flat_map(|row| &row.gaps).fold(1.0, |least, gap| gap.min(least));
+                let tolerance = 1e-12 * mean_metric / gap;
+                for (quick, summed) in quick.iter().zip(&summed) {
+                    assert!(apart(&quick.curvature, &summed.curvature) < tolerance, "{name} {first}-{last}");
+                    assert!(apart(&quick.metric, &summed.metric) < tolerance, "{name} {first}-{last}");
+                    assert!(apart(&quick.gaps, &summed.gaps) < 1e-14, "{name} {first}-{last}");
+                }
+            }
+        }
+    }
+}

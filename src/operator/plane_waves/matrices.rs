@@ -1,0 +1,19 @@
+//! What an eigensolver needs of a plane-wave model.
+
+use super::field::Field;
+use super::grid::Grid;
+use super::table::Table;
+use super::truncated::Truncated;
+
+pub struct SparseMatrices {
+    /// The model's terms, scaled to be of order one.
+    pub field: Field,
+    /// H in the basis of plane waves.
+    pub truncated: Truncated,
+    /// ∂H/∂kx, ∂H/∂ky, and along a sweep ∂H/∂λ.
+    pub perturbations: Vec<Table>,
+    /// The points of a cell at which the states are sampled.
+    pub grid: Grid,
+    /// The number of those points, in all components together.
+    pub sites: usize,
+}

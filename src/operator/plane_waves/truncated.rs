@@ -1,0 +1,46 @@
+//! H between the plane waves of one basis.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::basis::Basis;
+use super::field::Field;
+use super::table::Table;
+use crate::error::Result;
+use crate::model::Lattice;
+use crate::model::plane_waves::Counting;
+use crate::numerics::lanes::Complexes;
+use crate::numerics::sparse::pattern::Pattern;
+
+pub struct Truncated {
+    pub zone: Lattice,
+    pub basis: Basis,
+    pub hamiltonian: Table,
+    pub pattern: Pattern,
+    /// The eigenvalues below the operator's first level.
+    pub skipped: usize,
+    /// An eigensolver keeps the states at a few k points here, for each range of levels, to start its iterations from.
+    pub warm_starts: Mutex<HashMap<Range<usize>, Vec<Complexes>>>,
+}
+
+impl Truncated {
+    pub fn new(field: &Field, radius: f64) -> Result<Self> {
+        let basis = Basis::new(field, radius)?;
+        let hamiltonian = Table::new(&field.model.terms, &basis);
+        let skipped = match field.model.counting {
+            // The first level is the unnumbered band below band 1.
+            Counting::BelowNeutrality(bands) => (basis.waves.len() / 2).saturating_sub(bands + 1),
+            Counting::Up | Counting::Down => 0,
+        };
+        let pattern = Pattern::new(&basis.ends_pair, &hamiltonian.places());
+        Ok(Self {
+            zone: field.lattice.reciprocal(),
+            basis,
+            hamiltonian,
+            pattern,
+            skipped,
+            warm_starts: Mutex::default(),
+        })
+    }
+}
