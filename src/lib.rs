@@ -24,6 +24,7 @@
 
 mod backend;
 mod band;
+mod continuum;
 mod eigensolver;
 mod electrostatics;
 mod error;
@@ -39,7 +40,6 @@ mod observables;
 mod operator;
 mod paper;
 mod plot;
-mod released;
 mod report;
 mod run;
 mod study;
@@ -51,11 +51,15 @@ pub use ndarray;
 pub use num_complex::Complex64;
 
 pub use crate::backend::gpu::adapter::Device;
+pub use crate::continuum::peaks::Peak;
+pub use crate::continuum::result::ContinuumResult;
+pub use crate::continuum::symmetry::{Stationary, StationaryKind};
 pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::formats::elements::Matrices;
 pub use crate::formats::wannier90::overlaps_file;
 pub use crate::mesh::radial_profile::Ring;
+pub use crate::method::Align;
 pub use crate::method::{
     BackendChoice, BackendInfo, Ceilings, GaugeMethod, KernelTime, Method, Precision, SumMethod, Traffic,
 };
@@ -71,17 +75,6 @@ pub use crate::observables::interactions::{Interaction, InteractionOptions, Inte
 pub use crate::observables::lattice_model::lattice_model;
 pub use crate::operator::outline::PlaneWaveBasis;
 pub use crate::paper::values::{PaperResult, PaperValue, paper};
-pub use crate::released::converge::{
-    ConvergeResult, GroupConvergeResult, GroupLimit, converge, converge_group, converge_with,
-};
-pub use crate::released::overlaps::{
-    GroupOverlapOptions, GroupOverlapResult, OverlapOptions, OverlapResult, group_from_mmn,
-    group_from_overlaps, wannier_from_mmn, wannier_from_overlaps,
-};
-pub use crate::released::parts::{GroupContinuum, GroupMesh, MeshResult, OverlapSpread};
-pub use crate::released::wannier::{
-    GroupOptions, GroupResult, WannierResult, wannier, wannier_group, wannier_group_with,
-};
 pub use crate::report::Report;
 #[doc(hidden)]
 pub use crate::report::stored::Stored;
@@ -100,6 +93,7 @@ pub use crate::study::inspect::{
 };
 pub use crate::study::inspect_overlaps::{OverlapBand, OverlapGap, OverlapSurvey, inspect_mmn};
 pub use crate::study::limit::MeshLimit;
+pub use crate::study::on_mesh::summary::{GroupFunction, MeshSummary};
 pub use crate::study::polarization::options::{PolarizationOptions, Sweep};
 pub use crate::study::polarization::{
     PolarizationPoint, PolarizationResult, polarization, polarization_with,
@@ -109,16 +103,11 @@ pub use crate::study::scan::{ScanBest, ScanDeviation, ScanOptions, ScanResult, s
 pub use crate::study::sweep::point::{SweepContinuum, SweepPoint};
 pub use crate::study::sweep::{SweepOptions, SweepResult, Transition, sweep, sweep_with};
 pub use crate::study::wannier::{Localization, Source, WannierOptions, localize};
-pub use crate::subspace::continuum::ContinuumResult;
 pub use crate::subspace::entangled::choice::SubspaceSummary;
 pub use crate::subspace::entangled::options::Disentanglement;
-pub use crate::subspace::interface::Align;
 pub use crate::subspace::overlaps::Overlaps;
 pub use crate::subspace::overlaps::mesh::OverlapMesh;
 pub use crate::subspace::overlaps::seed::SeedInfo;
-pub use crate::subspace::peaks::Peak;
-pub use crate::subspace::summary::{GroupFunction, MeshSummary};
-pub use crate::subspace::symmetry::{Stationary, StationaryKind};
 pub use crate::vector::{Cartesian, Reduced};
 
 #[cfg(doctest)]

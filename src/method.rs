@@ -1,4 +1,4 @@
-//! How mesh results are computed. No choice here changes them by more than rounding.
+//! How mesh results are computed. Apart from where the mesh lies, no choice here changes them by more than rounding.
 
 use std::time::Duration;
 
@@ -58,6 +58,18 @@ pub enum SumMethod {
     Fft,
     /// The paper's way: the double sum over sites, in O(N⁴)
     Direct,
+}
+
+/// Where the mesh lies in the zone.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Align {
+    /// Through Γ, as in the paper and Wannier90
+    #[default]
+    Gamma,
+    /// Shifted so that the first vortex is at the centre of a face, where results converge smoothly
+    Vortex,
 }
 
 /// The back end that computed a result.

@@ -79,13 +79,13 @@ mod tests {
     use crate::backend::cpu::Cpu;
     use crate::backend::reference::Reference;
     use crate::band::Band;
+    use crate::continuum::setup::Setup;
     use crate::gauge::solver::Solver;
     use crate::mesh::pair_sum::rings::Rings;
     use crate::mesh::pair_sum::sites::SiteBox;
+    use crate::method::Align;
     use crate::method::{Method, Precision};
     use crate::model::{Hopping, Lattice, Model, Orbital};
-    use crate::subspace::interface::Align;
-    use crate::subspace::setup::Setup;
     use crate::vector::Reduced;
 
     /// The paper's model on another lattice, with its second orbital moved by whole cells.

@@ -5,13 +5,13 @@ use std::fmt;
 use super::values::PaperResult;
 use crate::error::Result;
 use crate::plot::{Colour, ColourBar, Figure};
-use crate::released::wannier::WannierResult;
 use crate::report::figures::view::{Region, View};
 use crate::report::figures::{lattice, zone};
 use crate::report::staging::Staging;
 use crate::report::text::{footer, k_point};
 use crate::report::{Report, sealed};
 use crate::study::provenance::Origin;
+use crate::study::wannier::Localization;
 use crate::vector::{Cartesian, Reduced, short};
 
 impl Report for PaperResult {
@@ -34,7 +34,7 @@ impl sealed::Contents for PaperResult {
         let mut polarization = self.polarization.figures()?.remove(0);
         polarization.caption = format!("At u = 0.5. {}", polarization.caption);
         let figures = [
-            ("Figure 1 of the paper. ", zone::fields(self.view(), &self.central.continuum)),
+            ("Figure 1 of the paper. ", zone::fields(self.view(), &self.central)),
             ("Figure 2. ", lattice::bonds(model)),
             ("Figure 3 (a, b). ", self.singular_gauge_figure()),
             ("Figure 3 (c, d). ", self.functions_figure()),
@@ -68,9 +68,14 @@ impl PaperResult {
     }
 
     fn functions_figure(&self) -> Figure {
-        let panel = |(title, result): (&str, &WannierResult)| {
-            let title = format!("{title}: {:.4}", result.mesh.modified_variance);
-            Some(lattice::core(&title, &self.provenance.model, result.function.as_ref()?, result.mesh.centre))
+        let panel = |(title, result): (&str, &Localization)| {
+            let title = format!("{title}: {:.4}", result.mesh.modified_variance?);
+            Some(lattice::core(
+                &title,
+                &self.provenance.model,
+                result.wannier_functions.first()?,
+                result.mesh.centre?,
+            ))
         };
         Figure {
             name: "functions".into(),
@@ -86,7 +91,7 @@ impl PaperResult {
 
     fn scan_figure(&self) -> Figure {
         let lattice = self.provenance.model.lattice();
-        let continuum = &self.optimal.continuum;
+        let continuum = &self.scan.continuum;
         let mut figure = zone::scan(self.view(), &self.scan);
         let potential = continuum.potential([87; 2]) * (-lattice.area() / std::f64::consts::PI);
         figure.panels.truncate(1);
@@ -119,9 +124,9 @@ impl fmt::Display for PaperResult {
             )?;
         }
         let limit = self.converge.limit;
-        let printed = self.optimal.mesh.modified_variance;
+        let printed = self.optimal.mesh.modified_variance.unwrap_or_default();
         writeln!(f, "\nNot in the paper")?;
-        for &vortex in &self.optimal.continuum.vortices {
+        for &vortex in &self.scan.continuum.vortices {
             writeln!(
                 f,
                 "  The optimal vortex is at {}.",

@@ -7,19 +7,20 @@ use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 use serde::Serialize;
 
+use crate::continuum::result::ContinuumResult;
 use crate::electrostatics::weierstrass::Weierstrass;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::numerics::largest::largest;
-use crate::released::converge::{ConvergeResult, converge};
-use crate::released::wannier::{WannierResult, wannier};
-use crate::study::converge::ConvergeOptions;
+use crate::run::Control;
+use crate::study::continuum::{ContinuumOptions, continuum};
+use crate::study::converge::{ConvergeOptions, Extrapolation, extrapolate};
 use crate::study::inspect::inspect;
 use crate::study::polarization::options::{PolarizationOptions, Sweep};
 use crate::study::polarization::{PolarizationResult, polarization};
 use crate::study::provenance::Provenance;
 use crate::study::scan::{ScanResult, scan};
-use crate::study::wannier::WannierOptions;
+use crate::study::wannier::{Localization, Source, WannierOptions, localize};
 use crate::vector::Reduced;
 
 /// The paper moves its vortex from the first of these to the second, as kₓ + ikᵧ.
@@ -51,18 +52,18 @@ pub struct PaperResult {
     /// The paper's values beside ours.
     pub values: Vec<PaperValue>,
     /// The optimal function at N = 87.
-    pub optimal: WannierResult,
+    pub optimal: Localization,
     /// The function with its vortex at (π/4, π/4).
-    pub poor: WannierResult,
+    pub poor: Localization,
     /// The scan of 441 positions.
     pub scan: ScanResult,
     /// The sweep of the staggered potential, with the ribbon.
     pub polarization: PolarizationResult,
     /// The infinite mesh, which the paper does not give.
-    pub converge: ConvergeResult,
-    /// The vortex at (π, π), for the figure of the fields.
+    pub converge: Extrapolation,
+    /// The continuum results with the vortex at (π, π), for the figure of the fields.
     #[serde(skip)]
-    pub(crate) central: WannierResult,
+    pub(crate) central: ContinuumResult,
     /// exp(iθ_s) at N = 29.
     #[serde(skip)]
     pub(crate) singular_gauge: Array2<Complex64>,
@@ -80,11 +81,14 @@ pub fn paper() -> Result<PaperResult> {
     let began = Instant::now();
     let model = Model::load("qwz")?;
     let with_vortices = |vortices: &[Reduced]| {
-        wannier(&model, &WannierOptions { vortices: vortices.to_vec(), ..Default::default() })
+        let options = WannierOptions { vortices: vortices.to_vec(), ..Default::default() };
+        localize(Source::Model(&model), &options, &Control::default())
     };
     let optimal = with_vortices(&[])?;
     let poor = with_vortices(&[Reduced([0.125; 2])])?;
-    let central = with_vortices(&[Reduced([0.5; 2])])?;
+    let central =
+        continuum(&model, &ContinuumOptions { vortices: vec![Reduced([0.5; 2])], ..Default::default() })?
+            .continuum;
     let staggered = model.with_parameter("u", 0.5)?;
     let sweep = PolarizationOptions {
         ribbon: Some([20, 30]),
@@ -96,11 +100,11 @@ pub fn paper() -> Result<PaperResult> {
         ..Default::default()
     };
     let scan = scan(&model, &Default::default())?;
-    let converge = converge(&model, &ladder)?;
-    optimal.continuum.check()?;
+    let converge = extrapolate(&model, &ladder, &Control::default())?;
+    scan.continuum.check()?;
     polarization.check_convergence()?;
 
-    let states = optimal.function.as_ref().map(|function| function.states()).unwrap_or_default();
+    let states = optimal.wannier_functions[0].states();
     let [before, after] =
         [Array2::ones([87; 2]), singular_gauge(&model, 87)].map(|gauge| connection(&states, &gauge));
     let [x_before, y_before] = peak(&before);
@@ -109,6 +113,7 @@ pub fn paper() -> Result<PaperResult> {
     let apart = polarization.points[1..]
         .iter()
         .filter_map(|point| Some((point.ribbon? / point.polarization.0[0] - 1.0).abs()));
+    let variance = |result: &Localization| result.mesh.modified_variance.unwrap_or(f64::MAX);
     let values = [
         ("Chern number at u = 1", 1.0, optimal.chern.into(), 0.0),
         ("Chern number at u = -1", -1.0, chern(&model, "u", -1.0)?.map_or(f64::MAX, f64::from), 0.0),
@@ -117,8 +122,8 @@ pub fn paper() -> Result<PaperResult> {
         ("ky/π of the vortex with the first entry real", 1.5, y_before, step),
         ("kx/π of the vortex after the singular phase", 1.0, x_after, step),
         ("ky/π of the vortex after the singular phase", 0.5, y_after, step),
-        ("modified variance, optimal vortex", 0.8461, optimal.mesh.modified_variance, 5e-5),
-        ("modified variance, vortex at (π/4, π/4)", 0.9758, poor.mesh.modified_variance, 5e-5),
+        ("modified variance, optimal vortex", 0.8461, variance(&optimal), 5e-5),
+        ("modified variance, vortex at (π/4, π/4)", 0.9758, variance(&poor), 5e-5),
         ("delta where the gap closes, at u = 0.5", 0.866, transition(&staggered)?, 5e-4),
         ("ribbon against bulk, largest difference in %", 0.17, 100.0 * largest(apart), 5e-3),
     ];

@@ -8,12 +8,12 @@ use super::figures::zone;
 use super::staging::Staging;
 use super::text::{band_heading, digits_within, footer, k_point, line, refined, significant};
 use super::{Report, sealed};
+use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::model::Lattice;
 use crate::plot::Figure;
 use crate::study::continuum::ContinuumReport;
 use crate::study::provenance::Origin;
-use crate::subspace::continuum::ContinuumResult;
 
 /// The side of the maps of the zone.
 const MAP: usize = 192;

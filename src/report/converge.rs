@@ -8,12 +8,12 @@ use super::text::{
     significant,
 };
 use super::{Report, figures, sealed};
+use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::converge::Extrapolation;
+use crate::study::on_mesh::summary::MeshSummary;
 use crate::study::provenance::Origin;
-use crate::subspace::continuum::ContinuumResult;
-use crate::subspace::summary::MeshSummary;
 
 impl Report for Extrapolation {
     fn check(&self) -> Result<()> {

@@ -9,6 +9,7 @@ use super::continuum::gap_and_width;
 use super::staging::Staging;
 use super::text::{band_heading, footer, k_point, line, significant};
 use super::{Report, figures, sealed};
+use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::model::Units;
 use crate::model::subject::Described;
@@ -18,7 +19,6 @@ use crate::observables::hubbard::shells::Shell;
 use crate::plot::{Figure, plain};
 use crate::study::hubbard::HubbardResult;
 use crate::study::provenance::Origin;
-use crate::subspace::continuum::ContinuumResult;
 use crate::vector::short;
 
 /// The most shells in the summary. The files have all.

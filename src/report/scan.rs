@@ -6,11 +6,11 @@ use super::figures::view::View;
 use super::staging::Staging;
 use super::text::{band_heading, digits, footer, k_point, line, significant};
 use super::{Report, figures, sealed};
+use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::provenance::Origin;
 use crate::study::scan::{ScanResult, position};
-use crate::subspace::continuum::ContinuumResult;
 
 impl Report for ScanResult {
     fn check(&self) -> Result<()> {

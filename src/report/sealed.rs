@@ -1,10 +1,10 @@
 //! What a result holds for [`Report::save`](super::Report::save). Other crates cannot name this trait.
 
 use super::staging::Staging;
+use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::plot::{Figure, Panel};
 use crate::study::provenance::Origin;
-use crate::subspace::continuum::ContinuumResult;
 
 pub trait Contents {
     fn provenance(&self) -> Option<&Origin> {

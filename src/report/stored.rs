@@ -12,12 +12,11 @@ use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::{Lattice, Model};
 use crate::observables::function::WannierFunction;
-use crate::observables::interpolation::between_functions;
-use crate::observables::lattice_model::lattice_model;
 use crate::operator::outline::PlaneWaveBasis;
 use crate::plot::Panel;
 use crate::study::inspect::path::corners;
-use crate::subspace::summary::{GroupFunction, MeshSummary};
+use crate::study::on_mesh::summary::{GroupFunction, MeshSummary};
+use crate::study::wannier::isolated_lattice_model;
 use crate::vector::Reduced;
 
 /// A result's JSON with its arrays and its model. It serves the Python package, and is no part of the API.
@@ -76,13 +75,10 @@ impl Stored {
     /// As [`Localization::lattice_model`](crate::Localization::lattice_model).
     pub fn lattice_model(&self) -> Result<Model> {
         let model = self.model.as_ref().ok_or_else(|| Error::Input("overlaps hold no Hamiltonian".into()))?;
-        let [first, last] = self.bands()?;
-        if first == last {
-            return lattice_model(model, first, self.field("/continuum/centre")?);
-        }
         let (band, functions) = self.functions(model)?;
-        let centres: Vec<Reduced> = self.summaries()?.iter().map(|function| function.centre).collect();
-        between_functions(model.name(), &band, &functions, &centres, &self.field::<Vec<_>>("/mesh/vortices")?)
+        let centre = self.field::<Option<Reduced>>("/continuum/centre")?.unwrap_or_default();
+        let vortices: Vec<Reduced> = self.field("/mesh/vortices")?;
+        isolated_lattice_model(model, &band, &functions, centre, &self.summaries()?, &vortices)
     }
 
     fn field<T: DeserializeOwned>(&self, pointer: &str) -> Result<T> {

@@ -5,6 +5,8 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::bands::chooses_bands;
+use super::on_mesh::chern_function::ChernFunction;
+use super::on_mesh::request::{check_size, check_vortex};
 use super::provenance::Provenance;
 use super::scan::{check_grid, distinct_faces, grid_faces};
 use crate::backend::cpu::Cpu;
@@ -12,19 +14,19 @@ use crate::backend::gpu::adapter::Acceptable;
 use crate::backend::gpu::context::Gpu;
 use crate::backend::reference::Reference;
 use crate::band::TOLERANCE;
+use crate::continuum::setup::Setup;
 use crate::error::{Error, Result};
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
 use crate::gauge::solver::Solver;
 use crate::gauge::stopwatch::Stopwatch;
 use crate::mesh::faces::Face;
+use crate::method::Align;
 use crate::method::{BackendChoice, BackendInfo, Ceilings, KernelTime, Method, Precision, Traffic};
 use crate::model::Model;
 use crate::numerics::largest::{larger, largest};
 use crate::run::workload::Workload;
-use crate::subspace::interface::Align;
 use crate::subspace::isolated::Isolated;
-use crate::subspace::setup::{Setup, check_size, check_vortex};
 
 /// Beyond this many seconds of one core, the reference takes too long to be worth the wait.
 const REFERENCE_SECONDS: f64 = 0.02;
@@ -156,9 +158,9 @@ pub fn bench_with(
 
     let mut runs = Vec::new();
     for &size in &options.meshes {
-        let states = isolated.last_states(size, method)?;
+        let of_group = ChernFunction::new(&isolated, &Cpu, size, method)?;
         let mut job = setup.job(size, Align::Gamma, 30.0, method)?;
-        job.source = states.as_ref().map_or(job.source, Source::States);
+        job.source = of_group.as_ref().map_or(job.source, |last| Source::States(&last.states));
         let faces = options.grid.map(|grid| scanned_faces(setup, &job, grid)).transpose()?;
         let functions = faces.as_ref().map_or(1, Vec::len);
         // That estimate leaves out the whole spectra of plane waves, which the reference takes.

@@ -9,10 +9,10 @@ use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::{Band, TOLERANCE};
+use crate::continuum::result::ContinuumResult;
+use crate::continuum::setup::Setup;
 use crate::error::Result;
 use crate::model::Model;
-use crate::subspace::continuum::ContinuumResult;
-use crate::subspace::setup::Setup;
 use crate::vector::Reduced;
 
 /// The options of [`continuum`].

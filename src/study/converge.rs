@@ -7,14 +7,21 @@ use serde::{Deserialize, Serialize};
 
 use super::bands::chooses_bands;
 use super::limit::{MeshLimit, limit, log_slope};
+use super::on_mesh::band::of_solution;
+use super::on_mesh::localize::localize_on_mesh;
+use super::on_mesh::localized::Localized;
+use super::on_mesh::request::Request;
+use super::on_mesh::summary::{GroupFunction, MeshSummary};
 use super::provenance::Provenance;
 use crate::band::TOLERANCE;
+use crate::continuum::result::ContinuumResult;
 use crate::error::{Error, Result};
 use crate::gauge::job::Keep;
 use crate::gauge::solve::Solution;
 use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
 use crate::mesh::radial_profile::{Ring, box_width};
+use crate::method::Align;
 use crate::method::Method;
 use crate::model::{Lattice, Model};
 use crate::observables::tail;
@@ -22,10 +29,8 @@ use crate::run::Control;
 use crate::run::identity::{identity, of_bands};
 use crate::run::tasks::{Stage, Tasks};
 use crate::run::workload::Workload;
-use crate::subspace::continuum::ContinuumResult;
-use crate::subspace::interface::{Align, Localized, Request, Subspace};
+use crate::subspace::interface::Subspace;
 use crate::subspace::isolated::Isolated;
-use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
 
 /// The options of [`extrapolate`].
@@ -156,23 +161,14 @@ enum Record {
 /// As [`localize`](crate::localize), and if the meshes are fewer than two or differ in shape, or the journal is another
 /// study's or cannot be written.
 pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) -> Result<Extrapolation> {
-    let bands = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
-    extrapolate_bands(model, &bands, options, control)
-}
-
-pub(crate) fn extrapolate_bands(
-    model: &Model,
-    bands: &Isolated,
-    options: &ConvergeOptions,
-    control: &Control,
-) -> Result<Extrapolation> {
     let began = Instant::now();
+    let bands = &Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
     let ConvergeOptions { method, cutoff, vortices, .. } = options;
     let ladder = ladder(bands, &options.meshes)?;
     let largest = &ladder[ladder.len() - 1];
     let request = |mesh: &Mesh| Request {
         size: mesh.size,
-        align: if bands.is_group && vortices.is_empty() { Align::Gamma } else { Align::Vortex },
+        align: if bands.shape().is_group && vortices.is_empty() { Align::Gamma } else { Align::Vortex },
         vortices,
         share_vortices: false,
         cutoff: *cutoff,
@@ -183,9 +179,10 @@ pub(crate) fn extrapolate_bands(
     let workload =
         ladder.iter().map(|mesh| Workload::new(method, mesh, 1)).fold(Workload::default(), Workload::and);
     let ((mut found, backend, damage), fallback) = method.run(workload, control.cluster, |solver| {
-        bands.check(solver, &request(largest))?;
+        request(largest).check(bands, solver)?;
         bands.setup()?;
-        let mut tasks = Tasks::open(control, &of_bands(identity("converge", model, options), bands.bands()))?;
+        let mut tasks =
+            Tasks::open(control, &of_bands(identity("converge", model, options), options.bands()))?;
         Ok((climb(solver, bands, &requests, &mut tasks)?, solver.describe(), tasks.warning()))
     })?;
 
@@ -197,12 +194,12 @@ pub(crate) fn extrapolate_bands(
     let OnOneMesh { functions, rings, .. } = found.swap_remove(found.len() - 1);
     let power_law = tail::power_law(largest, chern, &rings).filter(|_| chern != 0);
     // What is doubtful on any mesh is so on the smallest.
-    let mut warnings = [setup.warnings.clone(), bands.doubts(&requests[0])?, of_descents].concat();
+    let mut warnings = [setup.warnings.clone(), setup.warnings_of(&requests[0])?, of_descents].concat();
     warnings.extend([too_small(chern, largest, *cutoff), damage, fallback].into_iter().flatten());
     Ok(Extrapolation {
         options: options.clone(),
         band: options.band,
-        bands: bands.bands(),
+        bands: options.bands(),
         chern,
         continuum: setup.continuum.clone(),
         limit: limit(setup, &meshes, *cutoff, precision),
@@ -218,7 +215,7 @@ pub(crate) fn extrapolate_bands(
     })
 }
 
-fn ladder(bands: &Isolated, sizes: &[[usize; 2]]) -> Result<Vec<Mesh>> {
+fn ladder(bands: &dyn Subspace, sizes: &[[usize; 2]]) -> Result<Vec<Mesh>> {
     let mut meshes = sizes.iter().map(|&size| bands.mesh(size)).collect::<Result<Vec<Mesh>>>()?;
     meshes.sort_by_key(Mesh::points);
     meshes.dedup_by_key(|mesh| mesh.size);
@@ -246,10 +243,8 @@ fn climb(
     let keys: Vec<usize> = requests.iter().map(|request| request.size[0]).collect();
     let weight = |index: usize| requests[index].size.iter().product::<usize>() as u64;
     let solve = |&index: &usize| {
-        let Localized { mesh, functions, profile, mut warnings, .. } =
-            bands.localize(solver, &requests[index], &|_| Ok(()))?;
-        let doubts = bands.doubts(&requests[index])?;
-        warnings.retain(|warning| !doubts.contains(warning));
+        let Localized { mesh, functions, profile, warnings, .. } =
+            localize_on_mesh(bands, solver, &requests[index], &|_| Ok(()))?;
         // A journal must not keep a mesh that more iterations would mend.
         mesh.check()?;
         Ok(Record::Whole(OnOneMesh { rings: profile, mesh, functions, warnings }))
@@ -257,7 +252,8 @@ fn climb(
     let completed = |(record, request)| match record {
         Record::Whole(whole) => Ok(whole),
         Record::Solution { solution, rings } => {
-            let Localized { mesh, functions, .. } = bands.of_solution(request, solution)?;
+            let Localized { mesh, functions, .. } =
+                of_solution(&bands.setup()?.requested_job(request)?, solution);
             Ok(OnOneMesh { mesh, functions, rings, warnings: Vec::new() })
         }
     };

@@ -6,8 +6,10 @@ use serde::Serialize;
 
 use super::wannier::{Localization, Source, WannierOptions, localize};
 use crate::band::Band;
+use crate::continuum::mesh_symmetry::MeshSymmetry;
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
+use crate::method::Align;
 use crate::model::Model;
 use crate::observables::band_error::Samples;
 use crate::observables::hubbard::integral::{Channels, Integral};
@@ -17,8 +19,6 @@ use crate::observables::hubbard::shells::{Shell, shells};
 use crate::observables::hubbard::torus::{Torus, reach_of};
 use crate::observables::hubbard::{Job, check_memory};
 use crate::run::{Control, Progress};
-use crate::subspace::interface::Align;
-use crate::subspace::mesh_symmetry::MeshSymmetry;
 use crate::vector::Reduced;
 
 /// The options of [`hubbard`].

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::on_mesh::summary::MeshSummary;
+use crate::continuum::setup::Setup;
 use crate::mesh::radial_profile::box_width;
 use crate::method::Precision;
 use crate::model::Lattice;
 use crate::numerics::fit::{least_squares, weights_at_zero};
 use crate::numerics::largest::larger;
-use crate::subspace::setup::Setup;
-use crate::subspace::summary::MeshSummary;
 
 /// The functions on an infinite mesh.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -9,6 +9,7 @@ pub mod hubbard;
 pub mod inspect;
 pub mod inspect_overlaps;
 pub mod limit;
+pub mod on_mesh;
 pub mod polarization;
 pub mod provenance;
 pub mod scan;

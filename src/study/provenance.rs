@@ -59,21 +59,6 @@ impl<M> Provenance<M> {
             model: model.clone(),
         }
     }
-
-    /// The same, where the subject is known to be this `model`.
-    pub(crate) fn about(&self, model: &Model) -> Provenance {
-        let &Self { schema, version, command, seconds, .. } = self;
-        let backend = self.backend.clone();
-        Provenance {
-            schema,
-            version,
-            command,
-            backend,
-            warnings: self.warnings.clone(),
-            seconds,
-            model: model.clone(),
-        }
-    }
 }
 
 /// The same fields for a command that has no model and no back end, which are then null.

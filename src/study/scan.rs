@@ -8,8 +8,12 @@ use ndarray::{Array2, Zip};
 use serde::{Serialize, Serializer};
 
 use super::bands::chooses_bands;
+use super::on_mesh::chern_function::ChernFunction;
+use super::on_mesh::request::{check_size, check_vortex};
 use super::provenance::Provenance;
 use crate::band::TOLERANCE;
+use crate::continuum::result::ContinuumResult;
+use crate::continuum::setup::Setup;
 use crate::error::Result;
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
@@ -18,16 +22,15 @@ use crate::limits;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
 use crate::mesh::pair_sum::PairSum;
+use crate::method::Align;
 use crate::method::Method;
 use crate::model::Model;
 use crate::run::Control;
 use crate::run::identity::{identity, of_bands};
 use crate::run::tasks::{Stage, Tasks};
 use crate::run::workload::Workload;
-use crate::subspace::continuum::ContinuumResult;
-use crate::subspace::interface::{Align, Subspace};
+use crate::subspace::interface::Subspace;
 use crate::subspace::isolated::Isolated;
-use crate::subspace::setup::{Setup, check_size, check_vortex};
 use crate::vector::{Cartesian, Reduced};
 
 /// The options of [`scan`]. The default is the paper's scan.
@@ -172,10 +175,14 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
     let (mut result, fallback) = method.run(workload, control.cluster, |solver| {
         check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
         check_vortex(isolated.setup()?.chern, bands)?;
-        let chern_band = isolated.is_group.then(|| isolated.chern_band(mesh.size, method)).transpose()?;
-        let setup = chern_band.as_ref().map_or_else(|| isolated.setup(), |(_, setup)| Ok(setup))?;
+        let last_function = |size| ChernFunction::new(&isolated, solver, size, method);
+        let (of_group, own) = (last_function(mesh.size)?, isolated.setup()?);
+        let interpolated =
+            of_group.as_ref().map(|last| last.continuum(model, own, options.tolerance, last_function));
+        let interpolated = interpolated.transpose()?;
+        let setup = interpolated.as_ref().unwrap_or(own);
         let mut job = setup.job(mesh.size, Align::Gamma, *cutoff, method)?;
-        job.source = chern_band.as_ref().map_or(job.source, |(states, _)| Source::States(states));
+        job.source = of_group.as_ref().map_or(job.source, |last| Source::States(&last.states));
         let faces = grid_faces(&mesh, *grid);
         let mut tasks = Tasks::open(control, &of_bands(identity("scan", model, options), bands))?;
         let measured = measure(solver, setup, &job, &faces, &mut tasks)?;
@@ -185,7 +192,7 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
 
         let warnings = [
             setup.warnings.clone(),
-            setup.doubts(&job.mesh, &job.faces, *cutoff),
+            setup.mesh_warnings(&job.mesh, &job.faces, *cutoff),
             tasks.warning().into_iter().collect(),
         ]
         .concat();

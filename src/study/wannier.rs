@@ -1,5 +1,6 @@
 //! The optimally localized Wannier functions of a band or a group, on one mesh.
 
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use ndarray::{Array2, Array4, s};
@@ -8,11 +9,17 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::bands::chooses_bands;
+use super::on_mesh::localize::localize_on_mesh;
+use super::on_mesh::request::Request;
+use super::on_mesh::summary::{GroupFunction, MeshSummary};
 use super::provenance::Provenance;
 use crate::band::{Band, TOLERANCE};
+use crate::continuum::mesh_symmetry::MeshSymmetry;
+use crate::continuum::result::ContinuumResult;
 use crate::error::{Error, Result};
 use crate::gauge::job::Keep;
 use crate::mesh::Mesh;
+use crate::method::Align;
 use crate::method::Method;
 use crate::model::Model;
 use crate::model::subject::{Described, Subject};
@@ -22,17 +29,14 @@ use crate::observables::interpolation::{between_functions, near_a_vortex};
 use crate::observables::lattice_model::lattice_model;
 use crate::run::Control;
 use crate::run::workload::Workload;
-use crate::subspace::continuum::ContinuumResult;
 use crate::subspace::entangled::choice::{Disentangled, SubspaceSummary};
 use crate::subspace::entangled::model::Entangled;
 use crate::subspace::entangled::options::Disentanglement;
-use crate::subspace::interface::{Align, Request, Subspace};
+use crate::subspace::interface::Subspace;
 use crate::subspace::isolated::Isolated;
-use crate::subspace::mesh_symmetry::MeshSymmetry;
 use crate::subspace::overlaps::Overlaps;
 use crate::subspace::overlaps::entangled::EntangledRun;
 use crate::subspace::overlaps::seed::{Restart, SeedInfo};
-use crate::subspace::summary::{GroupFunction, MeshSummary};
 use crate::vector::Reduced;
 
 /// The only options that apply to overlaps, which bring their own mesh and bands, and have no Hamiltonian.
@@ -99,7 +103,7 @@ chooses_bands!(WannierOptions);
 
 impl WannierOptions {
     /// The bands of a `model` that they choose.
-    pub(crate) fn isolated<'a>(&'a self, model: &'a Model) -> Result<Isolated<'a>> {
+    fn isolated<'a>(&'a self, model: &'a Model) -> Result<Isolated<'a>> {
         let mut bands = Isolated::new(model, self.bands(), &self.vortices, self.tolerance)?;
         bands.rotation = self.rotation;
         Ok(bands)
@@ -172,6 +176,9 @@ pub struct Localization {
     pub(crate) hamiltonian: Option<Band>,
     #[serde(skip)]
     pub(crate) disentangled: Option<Disentangled>,
+    /// The hoppings of the lattice model, once they have been built.
+    #[serde(skip)]
+    hoppings: OnceLock<Model>,
 }
 
 impl Localization {
@@ -182,27 +189,30 @@ impl Localization {
     /// # Errors
     /// If overlaps were not disentangled, a group's functions were not kept, or their hoppings are too many for memory.
     pub fn lattice_model(&self) -> Result<Model> {
-        let mut model = self.hoppings()?;
+        let mut model = match self.hoppings.get() {
+            Some(built) => built.clone(),
+            None => {
+                let built = self.build_hoppings()?;
+                self.hoppings.get_or_init(|| built).clone()
+            }
+        };
         model.notes.units = self.provenance.model.units().cloned();
+        let is_inexact = self.disentangled.is_some() && self.chern != 0 && self.functions.len() > 1;
+        model.warnings.extend(is_inexact.then(|| near_a_vortex(None)));
         Ok(model)
     }
 
-    fn hoppings(&self) -> Result<Model> {
+    fn build_hoppings(&self) -> Result<Model> {
         if let Some(disentangled) = &self.disentangled {
-            let mut model = disentangled.hamiltonian.interpolated(self.provenance.model.name())?;
-            model.warnings.extend((self.chern != 0 && self.functions.len() > 1).then(|| near_a_vortex(None)));
-            return Ok(model);
+            return disentangled.hamiltonian.interpolated(self.provenance.model.name());
         }
         let (Some(model), Some(band), Some(continuum)) =
             (self.provenance.model.model(), &self.hamiltonian, &self.continuum)
         else {
             return Err(Error::Input("overlaps hold no Hamiltonian".into()));
         };
-        if !self.mesh.is_of_group() {
-            return lattice_model(model, self.band, continuum.centre);
-        }
-        let centres: Vec<Reduced> = self.functions.iter().map(|function| function.centre).collect();
-        between_functions(model.name(), band, &self.wannier_functions, &centres, &self.mesh.vortices)
+        let functions = &self.wannier_functions;
+        isolated_lattice_model(model, band, functions, continuum.centre, &self.functions, &self.mesh.vortices)
     }
 
     /// From a single band's overlaps: the optimal states are exp(iθ) times the given ones.
@@ -210,6 +220,23 @@ impl Localization {
         let gauge = self.gauge.as_ref().filter(|_| !self.mesh.is_of_group())?;
         Some(gauge.slice(s![.., .., 0, 0]).mapv(Complex64::arg))
     }
+}
+
+/// The Hamiltonian between the `functions` of a `model`'s isolated bands. A single `band` needs only its continuum `centre`. A group
+/// needs the functions themselves, their `summaries` and their `vortices`.
+pub(crate) fn isolated_lattice_model(
+    model: &Model,
+    band: &Band,
+    functions: &[WannierFunction],
+    centre: Reduced,
+    summaries: &[GroupFunction],
+    vortices: &[Reduced],
+) -> Result<Model> {
+    if band.is_single() {
+        return lattice_model(model, band.numbers()[0], centre);
+    }
+    let centres: Vec<Reduced> = summaries.iter().map(|function| function.centre).collect();
+    between_functions(model.name(), band, functions, &centres, vortices)
 }
 
 /// The Wannier functions of one band or of several neighbouring ones, which must be apart from all others. It needs no trial
@@ -257,14 +284,14 @@ pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> 
     }
 }
 
-pub(crate) fn localize_subspace(
+fn localize_subspace(
     subspace: &dyn Subspace,
     options: &WannierOptions,
     control: &Control,
 ) -> Result<Localization> {
     let began = Instant::now();
     let WannierOptions { method, interactions, .. } = options;
-    let bands = subspace.bands();
+    let bands = subspace.shape().bands;
     let mesh = subspace.mesh(options.mesh)?;
     if interactions.is_some() && (bands[0] != bands[1] || options.disentangle.is_some()) {
         return Err(Error::Input("--screening applies to a single band; leave it out".into()));
@@ -284,8 +311,8 @@ pub(crate) fn localize_subspace(
         },
     };
     let ((mut found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {
-        subspace.check(solver, &request)?;
-        Ok((subspace.localize(solver, &request, &|done| control.report(done))?, solver.describe()))
+        request.check(subspace, solver)?;
+        Ok((localize_on_mesh(subspace, solver, &request, &|done| control.report(done))?, solver.describe()))
     })?;
 
     for (summary, function) in found.functions.iter_mut().zip(&found.kept) {
@@ -295,9 +322,13 @@ pub(crate) fn localize_subspace(
     let facts = subspace.facts()?;
     let subject = subspace.subject();
     let mesh = Mesh { origin: found.mesh.origin, ..mesh };
-    let mesh_symmetry = facts.continuum.as_ref().and_then(|continuum| MeshSymmetry::new(&mesh, continuum));
+    let mesh_symmetry = facts.setup.and_then(|setup| MeshSymmetry::new(&mesh, &setup.continuum));
     let lopsided = interactions.and(mesh_symmetry.as_ref()).and_then(MeshSymmetry::unequal_bonds);
-    let warnings = [facts.warnings, found.warnings, fallback.into_iter().chain(lopsided).collect()].concat();
+    let mut warnings = Vec::new();
+    if let Some(setup) = facts.setup {
+        warnings = [setup.warnings.clone(), setup.warnings_of(&request)?].concat();
+    }
+    warnings.extend(found.warnings.into_iter().chain(fallback).chain(lopsided));
     let mut options_that_apply = json!(options);
     options_that_apply["bands"] = json!(bands);
     if let (None, Value::Object(fields)) = (subject.model(), &mut options_that_apply) {
@@ -314,8 +345,8 @@ pub(crate) fn localize_subspace(
         bands,
         chern: found.chern,
         gap: facts.gap,
-        bandwidth: facts.bandwidth,
-        continuum: facts.continuum,
+        bandwidth: facts.setup.map(|setup| setup.bandwidth),
+        continuum: facts.setup.map(|setup| setup.continuum.clone()),
         subspace: found.disentangled.as_ref().map(|disentangled| disentangled.summary.clone()),
         disentangled: found.disentangled,
         mesh: found.mesh,
@@ -328,6 +359,7 @@ pub(crate) fn localize_subspace(
         curvature: found.landscape.as_ref().map(|landscape| landscape.curvature.clone()),
         spreads: found.landscape.and_then(|landscape| landscape.spreads),
         restart: found.restart,
-        hamiltonian: facts.band,
+        hamiltonian: facts.bands.cloned(),
+        hoppings: found.lattice_model.map_or_else(OnceLock::new, OnceLock::from),
     })
 }

@@ -1,137 +1,106 @@
 //! All that the studies ask of a subspace.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use ndarray::Array4;
 use num_complex::Complex64;
-use serde::Serialize;
 
-use super::continuum::ContinuumResult;
-use super::entangled::choice::Disentangled;
+use super::entangled::choice::Chosen;
 use super::overlaps::seed::{Restart, SeedInfo};
-use super::summary::{GroupFunction, MeshSummary};
 use crate::band::Band;
-use crate::error::{Error, Result};
-use crate::gauge::group::GroupChoices;
-use crate::gauge::job::Keep;
-use crate::gauge::overlaps::Landscape;
-use crate::gauge::solver::Solver;
+use crate::continuum::setup::Setup;
+use crate::eigensolver::interface::Eigensolver;
+use crate::error::Result;
+use crate::gauge::group::chern_by_the_mesh;
+use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::mesh::Mesh;
-use crate::mesh::pair_sum::PairSum;
-use crate::mesh::radial_profile::Ring;
-use crate::method::Method;
 use crate::model::subject::Subject;
 use crate::numerics::watched::Watcher;
-use crate::observables::function::WannierFunction;
-use crate::vector::Reduced;
 
 /// J states at each k, which are apart from all others.
 pub trait Subspace {
+    /// The model or the run that the states are from.
     fn subject(&self) -> Subject;
 
-    /// The first and the last, counted from 1.
-    fn bands(&self) -> [usize; 2];
+    fn shape(&self) -> Shape;
 
-    /// The mesh that a request for this `size` would be solved on, as far as is known before any work.
+    /// The mesh through Γ for a wanted `size`. A subspace that is known on only one mesh gives that one.
     fn mesh(&self, size: [usize; 2]) -> Result<Mesh>;
 
-    /// Refuses a request that makes no sense or is too large for memory, before any work.
-    fn check(&self, solver: &dyn Solver, request: &Request) -> Result<()>;
+    /// The states on such a mesh. If the subspace [has states](Shape::has_states), the mesh may be shifted.
+    fn states(&self, mesh: &Mesh, means: Means) -> Result<States<'_>>;
 
-    /// The optimal gauge on one mesh.
-    fn localize(&self, solver: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized>;
-
-    fn facts(&self) -> Result<Facts>;
+    fn facts(&self) -> Result<Facts<'_>>;
 }
 
-/// Where the mesh lies in the zone.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Align {
-    /// Through Γ, as in the paper and Wannier90
-    #[default]
-    Gamma,
-    /// Shifted so that the first vortex is at the centre of a face, where results converge smoothly
-    Vortex,
-}
-
+/// What a subspace will supply, as far as is known before any work.
 #[derive(Clone, Copy)]
-pub struct Request<'a> {
-    pub size: [usize; 2],
-    pub align: Align,
-    /// One for each of the |C| vortices, or none for the best.
-    pub vortices: &'a [Reduced],
-    pub share_vortices: bool,
-    pub cutoff: f64,
-    pub method: &'a Method,
-    pub keep: Keep,
+pub struct Shape {
+    /// The first and the last band that its states are made of, counted from 1.
+    pub bands: [usize; 2],
+    /// J, the number of states at each k.
+    pub functions: usize,
+    /// Whether its gauge is a matrix U(k), which takes a descent, and not one phase. That is always so for J > 1.
+    pub is_group: bool,
+    /// Whether the states themselves are known, and not only their overlaps.
+    pub has_states: bool,
 }
 
-impl Request<'_> {
-    pub fn check_for_one_band(&self) -> Result<()> {
-        if !self.share_vortices {
-            return Ok(());
-        }
-        Err(Error::Input("--share-vortices applies to a group, such as --band 1-2; leave it out".into()))
-    }
-
-    /// That of one function.
-    pub fn pair_sum(&self) -> PairSum {
-        PairSum { cutoff: self.cutoff, uses: 1, method: self.method.sum }
-    }
-
-    pub fn choices(&self) -> GroupChoices<'_> {
-        let most_evaluations = self.method.max_iterations;
-        GroupChoices { vortices: self.vortices, share_vortices: self.share_vortices, most_evaluations }
-    }
+/// What a subspace may use to find its states.
+pub struct Means<'a> {
+    pub eigensolver: Arc<dyn Eigensolver>,
+    /// The most evaluations of the invariant spread in a disentanglement.
+    pub most_evaluations: Option<usize>,
+    pub watcher: Watcher<'a>,
 }
 
-/// What belongs to the functions on one mesh.
-pub struct Localized {
+/// A subspace's states on one mesh.
+#[expect(clippy::large_enum_variant, reason = "a study holds one at a time")]
+pub enum States<'a> {
+    /// One band of a model. The back end diagonalises it, so that its states need never be stored or moved.
+    Band(&'a Setup),
+    /// One band that is known only by its overlaps.
+    BandOverlaps(&'a GroupOverlaps, Option<&'a Restart>),
+    Group(GroupStates<'a>),
+}
+
+/// A group's states on a mesh that holds its Chern number.
+pub struct GroupStates<'a> {
+    pub overlaps: Cow<'a, GroupOverlaps>,
     pub chern: i32,
-    pub mesh: MeshSummary,
-    pub functions: Vec<GroupFunction>,
-    /// Those that were to be kept, if the states are known.
-    pub kept: Vec<WannierFunction>,
-    /// The radial profile of the last function, if it was asked for.
-    pub profile: Vec<Ring>,
-    /// U(k), if the states are the caller's.
-    pub gauge: Option<Array4<Complex64>>,
-    /// That of a single band, likewise.
-    pub landscape: Option<Landscape>,
+    /// The coefficients c by row, column, state and site, if they are known.
+    pub coefficients: Option<Array4<Complex64>>,
+    /// How the states were chosen among entangled bands, if they were.
+    pub disentangled: Option<Chosen>,
+    /// What Wannier90 needs to start from the final gauge, if the overlaps are from one of its runs.
     pub restart: Option<Restart>,
-    pub disentangled: Option<Disentangled>,
     pub warnings: Vec<String>,
 }
 
-impl Localized {
-    pub fn new(
-        chern: i32,
-        (mesh, functions): (MeshSummary, Vec<GroupFunction>),
-        warnings: Vec<String>,
-    ) -> Self {
-        Self {
+impl<'a> GroupStates<'a> {
+    /// The states of a group that has no continuum results, so that only the mesh can tell its Chern number.
+    pub fn of_overlaps(overlaps: Cow<'a, GroupOverlaps>) -> Result<Self> {
+        let (chern, coarse) = chern_by_the_mesh(&overlaps)?;
+        Ok(Self {
+            overlaps,
             chern,
-            mesh,
-            functions,
-            kept: Vec::new(),
-            profile: Vec::new(),
-            gauge: None,
-            landscape: None,
-            restart: None,
+            coefficients: None,
             disentangled: None,
-            warnings,
-        }
+            restart: None,
+            warnings: Vec::from_iter(coarse),
+        })
     }
 }
 
-/// What belongs to the subspace, whatever the mesh.
+/// What belongs to a subspace, whatever the mesh.
 #[derive(Default)]
-pub struct Facts {
+pub struct Facts<'a> {
+    /// The smallest direct gap to another band.
     pub gap: Option<f64>,
-    pub bandwidth: Option<f64>,
-    pub continuum: Option<ContinuumResult>,
-    /// Its Hamiltonian.
-    pub band: Option<Band>,
+    /// The continuum results, which only the isolated bands of a model have.
+    pub setup: Option<&'a Setup>,
+    /// The bands of the model that the states are made of.
+    pub bands: Option<&'a Band>,
     pub seed: Option<SeedInfo>,
-    pub warnings: Vec<String>,
 }

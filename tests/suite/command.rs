@@ -39,7 +39,7 @@ fn out_holds_the_document_and_arrays_that_agree_with_it() {
     let directory = scratch.path().join("a/b");
     assert_eq!(fs::read(directory.join("result.json")).unwrap(), output.stdout);
 
-    let function = solve(&model("haldane", &[]), &options([12, 9], &[])).function.unwrap();
+    let function = solve(&model("haldane", &[]), &options([12, 9], &[])).wannier_functions[0].clone();
     let read = |name: &str| -> Array3<Complex64> { read_npy(directory.join(name)).unwrap() };
     assert_eq!(read("wannier.npy").dim(), (12, 9, 2));
     assert_eq!(

@@ -3,9 +3,7 @@
 use std::f64::consts::TAU;
 
 use approx::assert_abs_diff_eq;
-use chernier::{
-    Align, Error, Hopping, InspectOptions, Lattice, Model, Orbital, Reduced, Report, inspect, wannier,
-};
+use chernier::{Align, Error, Hopping, InspectOptions, Lattice, Model, Orbital, Reduced, Report, inspect};
 use proptest::prelude::*;
 
 use crate::support::*;
@@ -16,12 +14,12 @@ proptest! {
     #[test]
     fn no_other_vortices_beat_the_optimum(seed: u64, nudge in [-1e-3..1e-3, -1e-3..1e-3]) {
         let Case { model, mut options, .. } = random_case(seed);
-        let elsewhere = solve(&model, &options).continuum.finite_spread;
+        let elsewhere = solve(&model, &options).continuum.as_ref().unwrap().finite_spread;
         options.vortices.clear();
-        let best = solve(&model, &options).continuum;
+        let best = solve(&model, &options).continuum.unwrap();
         options.vortices.clone_from(&best.vortices);
         options.vortices.iter_mut().take(1).for_each(|k| *k = *k + Reduced(nudge));
-        assert!(best.finite_spread <= elsewhere.min(solve(&model, &options).continuum.finite_spread));
+        assert!(best.finite_spread <= elsewhere.min(solve(&model, &options).continuum.as_ref().unwrap().finite_spread));
     }
 
     #[test]
@@ -31,8 +29,8 @@ proptest! {
         options.vortices = solve(&model, &options).mesh.vortices;
         let result = solve(&model, &options);
         // The errors fall as 1/N², and N is about 250.
-        assert_abs_diff_eq!(result.mesh.invariant_spread, result.continuum.quantum_metric, epsilon = 5e-4);
-        assert_same_modulo_lattice(result.mesh.centre, result.continuum.centre, 1e-4);
+        assert_abs_diff_eq!(result.mesh.invariant_spread, result.continuum.as_ref().unwrap().quantum_metric, epsilon = 5e-4);
+        assert_same_modulo_lattice(result.mesh.centre.unwrap(), result.continuum.as_ref().unwrap().centre, 1e-4);
     }
 }
 
@@ -43,7 +41,11 @@ fn the_spread_is_the_finite_spread_plus_the_square_lattices_logarithm() {
     options.align = Align::Vortex;
     let result = solve(&model("qwz", &[]), &options);
     let core = TAU / 400.0 * (-0.577_215_664_901_532_9_f64).exp() / 8.0_f64.sqrt();
-    assert_abs_diff_eq!(result.mesh.spread, result.continuum.finite_spread - core.ln() / TAU, epsilon = 2e-5);
+    assert_abs_diff_eq!(
+        result.mesh.spread,
+        result.continuum.as_ref().unwrap().finite_spread - core.ln() / TAU,
+        epsilon = 2e-5
+    );
 }
 
 #[test]
@@ -52,10 +54,10 @@ fn a_dimer_has_the_spread_of_two_points_and_one_orbital_has_none() {
     let sites = vec![Orbital::new("a", [0.1, 0.2], 0.0), Orbital::new("b", [0.7, 0.2], 0.0)];
     let dimer = Model::new("dimer", square, sites.clone(), vec![Hopping::new(0, 1, [-1, 0], -1.0)]).unwrap();
     let result = solve(&dimer, &options([9, 7], &[]));
-    assert_abs_diff_eq!(result.continuum.finite_spread, 0.4 * 0.4, epsilon = 1e-14);
-    assert_same_modulo_lattice(result.continuum.centre, Reduced([-0.1, 0.2]), 1e-14);
+    assert_abs_diff_eq!(result.continuum.as_ref().unwrap().finite_spread, 0.4 * 0.4, epsilon = 1e-14);
+    assert_same_modulo_lattice(result.continuum.as_ref().unwrap().centre, Reduced([-0.1, 0.2]), 1e-14);
     assert_abs_diff_eq!(
-        result.mesh.modified_variance,
+        result.mesh.modified_variance.unwrap(),
         0.5 * 30.0 * (30.0_f64.hypot(0.8) - 30.0),
         epsilon = 1e-12
     );
@@ -63,7 +65,10 @@ fn a_dimer_has_the_spread_of_two_points_and_one_orbital_has_none() {
     let single =
         Model::new("one", square, sites[..1].to_vec(), vec![Hopping::new(0, 0, [1, 0], 1.0)]).unwrap();
     let result = solve(&single, &options([1, 1], &[]));
-    assert_eq!((result.gap, result.continuum.finite_spread, result.mesh.spread), (None, 0.0, 0.0));
+    assert_eq!(
+        (result.gap, result.continuum.as_ref().unwrap().finite_spread, result.mesh.spread),
+        (None, 0.0, 0.0)
+    );
 }
 
 #[test]
@@ -101,7 +106,7 @@ fn a_touching_between_mesh_points_is_found_and_a_narrow_gap_beside_it_is_not_one
             [([0, 0], -1.37), ([-1, 0], -1.0), ([0, -1], -0.81)].map(|(cell, t)| Hopping::new(0, 1, cell, t));
         Model::new("strained", *model("haldane", &[]).lattice(), sites, bonds.to_vec()).unwrap()
     };
-    let Err(Error::GapClosed { k, .. }) = wannier(&strained(0.0), &options([50; 2], &[])) else {
+    let Err(Error::GapClosed { k, .. }) = try_solve(&strained(0.0), &options([50; 2], &[])) else {
         panic!("no touching")
     };
     let wave = |x: f64| chernier::Complex64::cis(TAU * x);
@@ -124,12 +129,15 @@ fn the_chern_number_is_right_on_both_sides_of_a_transition() {
 fn the_reported_error_bounds_the_true_one() {
     let model = model("qwz", &[("u", 0.5), ("delta", 0.6)]);
     let mut options = options([30; 2], &[[0.4, 0.15]]);
-    let exact = solve(&model, &options).continuum;
+    let exact = solve(&model, &options).continuum.unwrap();
     for tolerance in [1e-2, 1e-4, 1e-6] {
         options.tolerance = tolerance;
         let result = solve(&model, &options);
         result.check().unwrap();
-        assert!(result.continuum.inner_mesh[0] < exact.inner_mesh[0]);
-        assert!((result.continuum.finite_spread - exact.finite_spread).abs() < result.continuum.error);
+        assert!(result.continuum.as_ref().unwrap().inner_mesh[0] < exact.inner_mesh[0]);
+        assert!(
+            (result.continuum.as_ref().unwrap().finite_spread - exact.finite_spread).abs()
+                < result.continuum.as_ref().unwrap().error
+        );
     }
 }

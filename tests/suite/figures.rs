@@ -61,9 +61,9 @@ fn the_drawn_connection_is_that_of_the_states() {
     let mut options = options([side; 2], &[]);
     options.vortices = solve(&model, &options).mesh.vortices;
     let result = solve(&model, &options);
-    let states = result.function.unwrap().states();
-    let field = result.continuum.electric_field([2 * side; 2]);
-    let centre = model.lattice().cartesian(result.mesh.centre).0;
+    let states = result.wannier_functions[0].states();
+    let field = result.continuum.as_ref().unwrap().electric_field([2 * side; 2]);
+    let centre = model.lattice().cartesian(result.mesh.centre.unwrap()).0;
     let step = model.lattice().reciprocal().vectors()[0].0;
     for (i, j) in [(20, 30), (70, 160), (180, 110)] {
         let twist = |orbital: usize| {

@@ -104,9 +104,10 @@ fn wide_spectra_narrow_gaps_far_orbitals_and_extreme_units_keep_five_digits() {
         let expected = solve(&model, &options).mesh;
         options.method.backend = BackendChoice::Gpu;
         let found = solve(&model, &options).mesh;
-        for (found, expected) in
-            [(found.spread, expected.spread), (found.modified_variance, expected.modified_variance)]
-        {
+        for (found, expected) in [
+            (found.spread, expected.spread),
+            (found.modified_variance.unwrap(), expected.modified_variance.unwrap()),
+        ] {
             let error = (found - expected).abs() / expected.max(model.lattice().area());
             assert!(error < 5e-6, "seed {seed}: {error:.1e}");
         }

@@ -5,7 +5,6 @@ use std::fs;
 use approx::assert_abs_diff_eq;
 use chernier::{
     Complex64, ContinuumOptions, Control, ConvergeOptions, Hopping, Model, Orbital, Report, ScanOptions,
-    wannier_group,
 };
 
 use crate::groups::group_options;
@@ -28,8 +27,9 @@ fn smooth_limit(model: &Model, last_band: usize, sides: &[usize]) -> [f64; 2] {
     let mut options = ConvergeOptions::default();
     options.meshes = sides.iter().map(|&side| [side; 2]).collect();
     options.cutoff = 3.0;
-    let limit = chernier::converge_group(model, &options, last_band, &Control::default()).unwrap().limit;
-    [limit.smooth_spread, limit.smooth_spread_error]
+    options.set_bands([1, last_band]);
+    let limit = chernier::extrapolate(model, &options, &Control::default()).unwrap().limit;
+    [limit.smooth_spread, limit.smooth_spread_error].map(Option::unwrap)
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn the_error_of_a_smooth_spread_covers_the_true_one_on_random_ladders() {
 #[test]
 fn a_narrow_gap_gets_a_warning_though_its_curvature_cancels() {
     let model = side_by_side(&[("mass", 0.785)], &[("mass", -0.785), ("t2", -0.15)]);
-    let result = wannier_group(&model, &group_options([1, 2], [20, 20])).unwrap();
+    let result = try_solve(&model, &group_options([1, 2], [20, 20])).unwrap();
     assert_mentions(&result.warnings().concat(), &["steps over"]);
 }
 
@@ -127,7 +127,7 @@ fn a_mesh_without_a_minimum_gets_the_other_spreads_and_a_finer_one_has_it() {
     let mut warned = 0;
     for seed in 0..12 {
         let model = nearly_touching(seed);
-        let has_no_minimum = |side: usize| match wannier_group(&model, &group_options([1, 2], [side; 2])) {
+        let has_no_minimum = |side: usize| match try_solve(&model, &group_options([1, 2], [side; 2])) {
             Ok(result) => {
                 result.check().unwrap();
                 Some(result.warnings().concat().contains("has no minimum"))

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use approx::assert_abs_diff_eq;
 use chernier::ndarray::{Array3, Array5, indices};
-use chernier::{Complex64, Control, GroupOptions, GroupOverlapOptions, Model, OverlapMesh, Reduced};
+use chernier::{Complex64, Model, OverlapMesh, Overlaps, Reduced, WannierOptions};
 use proptest::prelude::*;
 
 use crate::groups::{group_options, random_group};
@@ -15,12 +15,12 @@ use crate::support::*;
 struct Scrambled {
     model: Model,
     states: Vec<Array3<Complex64>>,
-    expected: chernier::GroupResult,
+    expected: chernier::Localization,
 }
 
 impl Scrambled {
-    fn new(model: Model, options: &GroupOptions) -> Self {
-        let expected = chernier::wannier_group(&model, options).unwrap();
+    fn new(model: Model, options: &WannierOptions) -> Self {
+        let expected = try_solve(&model, options).unwrap();
         let mut random = fastrand::Rng::with_seed(4);
         let mut states: Vec<_> =
             expected.wannier_functions.iter().map(|function| function.states()).collect();
@@ -91,12 +91,11 @@ proptest! {
         let scratch = tempfile::tempdir().unwrap();
         let links = group.mesh().links();
         let bands = group.states.len();
-        let control = Control::default();
         let shape = [options.mesh[0], options.mesh[1], links.len(), bands, bands];
         let overlaps = Array5::from_shape_fn(shape, |(i, j, link, m, n)| group.overlap((i, j), links[link], m, n));
-        let given = chernier::group_from_overlaps(&group.mesh(), overlaps.view(), &Default::default(), &control).unwrap();
+        let given = solve_overlaps(Overlaps::new(&group.mesh(), overlaps.view()), &[]);
         group.write(&scratch.path().join("run"));
-        let read = chernier::group_from_mmn(scratch.path().join("run.mmn"), [1, bands], |_| GroupOverlapOptions::default(), &control).unwrap();
+        let read = solve_overlaps(Overlaps::read(scratch.path().join("run.mmn"), [1, bands]), &[]);
         for found in [given, read] {
             assert_eq!(found.chern, chern);
             assert_abs_diff_eq!(found.mesh.smooth_spread.unwrap(), group.expected.mesh.smooth_spread.unwrap(), epsilon = 1e-8);

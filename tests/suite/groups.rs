@@ -5,15 +5,15 @@ use std::f64::consts::TAU;
 use approx::assert_abs_diff_eq;
 use chernier::ndarray::{Array2, Array3, indices};
 use chernier::{
-    BackendChoice, Complex64, Control, ConvergeOptions, GroupOptions, GroupResult, Model,
-    PolarizationOptions, Reduced, Report, ScanOptions, Sweep, wannier_group,
+    BackendChoice, Complex64, Control, ConvergeOptions, Localization, Model, PolarizationOptions, Reduced,
+    Report, ScanOptions, Sweep, WannierOptions,
 };
 use proptest::prelude::*;
 
 use crate::support::*;
 
 /// A random band that is folded two or three times, with on-site energies that mix its parts.
-pub fn random_group(seed: u64) -> (Model, i32, GroupOptions) {
+pub fn random_group(seed: u64) -> (Model, i32, WannierOptions) {
     let Case { model, chern, .. } = random_case(seed);
     let mut random = fastrand::Rng::with_seed(!seed);
     let cells = [[2, 1], [1, 2], [3, 1]][random.usize(..3)];
@@ -23,14 +23,14 @@ pub fn random_group(seed: u64) -> (Model, i32, GroupOptions) {
     (mixed, chern, group_options([1, cells[0] * cells[1]], cells.map(|cells| random.usize(24..30) / cells)))
 }
 
-pub fn group_options([first, last]: [usize; 2], mesh: [usize; 2]) -> GroupOptions {
-    let mut options = GroupOptions::new(first, last);
-    options.mesh = mesh;
+pub fn group_options([first, last]: [usize; 2], mesh: [usize; 2]) -> WannierOptions {
+    let mut options = options(mesh, &[]);
+    options.set_bands([first, last]);
     options
 }
 
-fn solve_group(model: &Model, options: &GroupOptions) -> GroupResult {
-    let result = wannier_group(model, options).unwrap();
+fn solve_group(model: &Model, options: &WannierOptions) -> Localization {
+    let result = try_solve(model, options).unwrap();
     result.check().unwrap();
     result
 }
@@ -50,8 +50,12 @@ fn windings(model: &Model, states: &Array3<Complex64>, centre: Reduced) -> Vec<i
 }
 
 /// What does not depend on which images of the functions are taken.
-fn totals(result: &GroupResult) -> [f64; 3] {
-    [result.continuum.quantum_metric, result.mesh.invariant_spread, result.mesh.smooth_spread.unwrap()]
+fn totals(result: &Localization) -> [f64; 3] {
+    [
+        result.continuum.as_ref().unwrap().quantum_metric,
+        result.mesh.invariant_spread,
+        result.mesh.smooth_spread.unwrap(),
+    ]
 }
 
 proptest! {
@@ -130,7 +134,7 @@ proptest! {
         let folded = solve_group(&model.supercell([2, 1]).unwrap(), &group_options([1, 2], [12, 24]));
         assert_eq!(folded.chern, chern);
         assert_abs_diff_eq!(folded.mesh.invariant_spread, 2.0 * unfolded.mesh.invariant_spread, epsilon = 1e-11);
-        assert_abs_diff_eq!(folded.continuum.quantum_metric, 2.0 * unfolded.continuum.quantum_metric, epsilon = 1e-9);
+        assert_abs_diff_eq!(folded.continuum.as_ref().unwrap().quantum_metric, 2.0 * unfolded.continuum.as_ref().unwrap().quantum_metric, epsilon = 1e-9);
         // The unfolded function and its translate are one gauge of the group. Its spread is theirs to order 1/N².
         assert!(chern != 0 || folded.mesh.spread < 2.0 * unfolded.mesh.spread * (1.0 + 1.0 / 576.0));
     }
@@ -184,8 +188,8 @@ fn sharing_the_vortex_of_a_folded_band_unfolds_it() {
     let apart = solve_group(&model, &options);
     options.share_vortices = true;
     let shared = solve_group(&model, &options);
-    assert_abs_diff_eq!(apart.mesh.stengel_spaldin_spread, 2.994, epsilon = 1e-3);
-    assert_abs_diff_eq!(shared.mesh.stengel_spaldin_spread, 2.454, epsilon = 1e-3);
+    assert_abs_diff_eq!(apart.mesh.stengel_spaldin_spread.unwrap(), 2.994, epsilon = 1e-3);
+    assert_abs_diff_eq!(shared.mesh.stengel_spaldin_spread.unwrap(), 2.454, epsilon = 1e-3);
     assert!(
         shared.functions.iter().all(|function| (function.vortex_share - 0.25).abs() < 0.01),
         "{:?}",
@@ -213,10 +217,13 @@ fn a_scan_of_a_group_moves_the_chern_functions_vortex() {
 fn a_ladder_gives_the_smooth_spread_within_its_error() {
     let mut options = ConvergeOptions::default();
     options.meshes = [16, 24, 36, 48].map(|side| [side; 2]).to_vec();
-    let limit =
-        chernier::converge_group(&model("kane_mele", &[]), &options, 2, &Control::default()).unwrap().limit;
-    assert!((limit.smooth_spread - 0.700_489_083_388).abs() < limit.smooth_spread_error, "{limit:?}");
-    assert!(limit.smooth_spread_error < 1e-4);
+    options.set_bands([1, 2]);
+    let limit = chernier::extrapolate(&model("kane_mele", &[]), &options, &Control::default()).unwrap().limit;
+    assert!(
+        (limit.smooth_spread.unwrap() - 0.700_489_083_388).abs() < limit.smooth_spread_error.unwrap(),
+        "{limit:?}"
+    );
+    assert!(limit.smooth_spread_error.unwrap() < 1e-4);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use approx::assert_abs_diff_eq;
 use chernier::ndarray::{Array2, Array3, indices};
-use chernier::{Align, BackendChoice, Complex64, Model, Reduced, WannierResult};
+use chernier::{Align, BackendChoice, Complex64, Localization, Model, Reduced};
 use proptest::prelude::*;
 
 use crate::support::*;
@@ -12,15 +12,15 @@ use crate::support::*;
 /// Continuum results are refined to 1e-10, and pair sums cancel to about 1e-12.
 const TOLERANCE: f64 = 1e-10;
 
-fn spreads(result: &WannierResult) -> [f64; 5] {
-    let continuum = &result.continuum;
+fn spreads(result: &Localization) -> [f64; 5] {
+    let continuum = result.continuum.as_ref().unwrap();
     let mesh = &result.mesh;
     [
         continuum.quantum_metric,
         continuum.finite_spread,
         mesh.invariant_spread,
         mesh.spread,
-        mesh.modified_variance,
+        mesh.modified_variance.unwrap(),
     ]
 }
 
@@ -44,15 +44,15 @@ proptest! {
         let reference = solve(&model, &options);
         assert_eq!(cpu.chern, chern);
         assert_abs_diff_eq!(spreads(&cpu)[..], spreads(&reference)[..], epsilon = TOLERANCE);
-        assert_abs_diff_eq!(cpu.mesh.centre.0[..], reference.mesh.centre.0[..], epsilon = 1e-12);
-        let difference = &cpu.function.unwrap().amplitudes() - &reference.function.unwrap().amplitudes();
+        assert_abs_diff_eq!(cpu.mesh.centre.unwrap().0[..], reference.mesh.centre.unwrap().0[..], epsilon = 1e-12);
+        let difference = &cpu.wannier_functions[0].amplitudes() - &reference.wannier_functions[0].amplitudes();
         assert!(difference.iter().all(|error| error.norm() < 1e-12));
     }
 
     #[test]
     fn translates_are_orthonormal(seed: u64) {
         let Case { model, options, .. } = random_case(seed);
-        let function = solve(&model, &options).function.unwrap();
+        let function = solve(&model, &options).wannier_functions[0].clone();
         let w = function.amplitudes();
         for step in [[0, 0], [1, 0], [0, 1], [-2, 3], [5, 5]] {
             let overlap: Complex64 = w.indexed_iter().map(|((i, j, orbital), here)| {
@@ -68,7 +68,7 @@ proptest! {
         let Case { model, mut options, .. } = random_case(seed);
         options.align = Align::Vortex;
         let result = solve(&model, &options);
-        let function = result.function.unwrap();
+        let function = result.wannier_functions[0].clone();
         let size = options.mesh;
         let states = function.states();
         let wave = |(i, j): (usize, usize), cell: [i32; 2]| {
@@ -98,7 +98,7 @@ proptest! {
         let Case { model, mut options, .. } = random_case(seed);
         options.mesh = options.mesh.map(|side| 3 * side);
         let result = solve(&model, &options);
-        let states = result.function.unwrap().states();
+        let states = result.wannier_functions[0].states();
         let links = links(&model, options.mesh);
         let total: f64 = links.iter().map(|(_, weight)| weight).sum();
         let phases = links.map(|(step, _)| link_phases(&model, &states, step));
@@ -120,8 +120,8 @@ proptest! {
         let before = solve(&model, &options);
         let after = solve(&regauged, &options);
         assert_abs_diff_eq!(spreads(&before)[..], spreads(&after)[..], epsilon = TOLERANCE);
-        assert_abs_diff_eq!(before.mesh.centre.0[..], after.mesh.centre.0[..], epsilon = 1e-12);
-        assert_same_modulo_lattice(before.continuum.centre, after.continuum.centre, TOLERANCE);
+        assert_abs_diff_eq!(before.mesh.centre.unwrap().0[..], after.mesh.centre.unwrap().0[..], epsilon = 1e-12);
+        assert_same_modulo_lattice(before.continuum.as_ref().unwrap().centre, after.continuum.as_ref().unwrap().centre, TOLERANCE);
     }
 
     #[test]
@@ -131,8 +131,8 @@ proptest! {
         let before = solve(&model, &options);
         let after = solve(&moved, &options);
         assert_abs_diff_eq!(spreads(&before)[..], spreads(&after)[..], epsilon = TOLERANCE);
-        assert_abs_diff_eq!((before.mesh.centre + Reduced(shift)).0[..], after.mesh.centre.0[..], epsilon = 1e-11);
-        assert_same_modulo_lattice(before.continuum.centre + Reduced(shift), after.continuum.centre, TOLERANCE);
+        assert_abs_diff_eq!((before.mesh.centre.unwrap() + Reduced(shift)).0[..], after.mesh.centre.unwrap().0[..], epsilon = 1e-11);
+        assert_same_modulo_lattice(before.continuum.as_ref().unwrap().centre + Reduced(shift), after.continuum.as_ref().unwrap().centre, TOLERANCE);
     }
 
     #[test]
@@ -174,7 +174,7 @@ proptest! {
         assert_eq!(before.chern, after.chern);
         // The modified variance is left out: its box follows the basis.
         assert_abs_diff_eq!(spreads(&before)[..4], spreads(&after)[..4], epsilon = TOLERANCE);
-        assert_same_modulo_lattice(Reduced(rebase(before.continuum.centre.0)), after.continuum.centre, 1e-8);
-        assert_same_modulo_lattice(Reduced(rebase(before.mesh.centre.0)), after.mesh.centre, 1e-11);
+        assert_same_modulo_lattice(Reduced(rebase(before.continuum.as_ref().unwrap().centre.0)), after.continuum.as_ref().unwrap().centre, 1e-8);
+        assert_same_modulo_lattice(Reduced(rebase(before.mesh.centre.unwrap().0)), after.mesh.centre.unwrap(), 1e-11);
     }
 }

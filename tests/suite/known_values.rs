@@ -11,23 +11,35 @@ fn the_papers_optimum_is_at_pi_0_with_the_modified_variance_0_8461() {
         let mut options = options([87; 2], &[]);
         options.method.backend = backend;
         let result = solve(&model("qwz", &[]), &options);
-        assert_eq!((result.chern, result.continuum.optima), (1, Some(1)));
+        assert_eq!((result.chern, result.continuum.as_ref().unwrap().optima), (1, Some(1)));
         assert_abs_diff_eq!(result.gap.unwrap(), 2.0, epsilon = 1e-12);
-        assert_same_modulo_lattice(result.continuum.vortices[0], Reduced([0.5, 0.0]), 1e-12);
-        assert_same_modulo_lattice(result.continuum.centre, Reduced([0.75, 0.0]), 1e-12);
-        assert_abs_diff_eq!(result.continuum.quantum_metric, 0.18152763353, epsilon = 1e-10);
-        assert_abs_diff_eq!(result.continuum.finite_spread, 0.199937144525, epsilon = 1e-10);
+        assert_same_modulo_lattice(
+            result.continuum.as_ref().unwrap().vortices[0],
+            Reduced([0.5, 0.0]),
+            1e-12,
+        );
+        assert_same_modulo_lattice(result.continuum.as_ref().unwrap().centre, Reduced([0.75, 0.0]), 1e-12);
+        assert_abs_diff_eq!(
+            result.continuum.as_ref().unwrap().quantum_metric,
+            0.18152763353,
+            epsilon = 1e-10
+        );
+        assert_abs_diff_eq!(
+            result.continuum.as_ref().unwrap().finite_spread,
+            0.199937144525,
+            epsilon = 1e-10
+        );
         assert_abs_diff_eq!(result.mesh.invariant_spread, 0.181415613986, epsilon = 1e-10);
         assert_abs_diff_eq!(result.mesh.spread, 0.875397024504, epsilon = 1e-10);
-        assert_abs_diff_eq!(result.mesh.modified_variance, 0.846122400763, epsilon = 1e-10);
+        assert_abs_diff_eq!(result.mesh.modified_variance.unwrap(), 0.846122400763, epsilon = 1e-10);
     }
 }
 
 #[test]
 fn the_papers_poor_vortex_gives_0_9758() {
     let result = solve(&model("qwz", &[]), &options([87; 2], &[[0.125, 0.125]]));
-    assert_abs_diff_eq!(result.mesh.modified_variance, 0.975824056319, epsilon = 1e-10);
-    assert_abs_diff_eq!(result.continuum.finite_spread, 0.328669762667, epsilon = 1e-10);
+    assert_abs_diff_eq!(result.mesh.modified_variance.unwrap(), 0.975824056319, epsilon = 1e-10);
+    assert_abs_diff_eq!(result.continuum.as_ref().unwrap().finite_spread, 0.328669762667, epsilon = 1e-10);
 }
 
 #[test]
@@ -35,9 +47,9 @@ fn a_centre_half_a_cell_away_is_translated_by_the_higher_lattice_vector() {
     let mut options = options([128; 2], &[]);
     options.align = Align::Vortex;
     let mesh = solve(&model("qwz", &[]), &options).mesh;
-    assert_abs_diff_eq!(mesh.centre.0[0], -0.25, epsilon = 1e-12);
+    assert_abs_diff_eq!(mesh.centre.unwrap().0[0], -0.25, epsilon = 1e-12);
     // The other translation gives 0.881657.
-    assert_abs_diff_eq!(mesh.modified_variance, 0.881643, epsilon = 5e-7);
+    assert_abs_diff_eq!(mesh.modified_variance.unwrap(), 0.881643, epsilon = 5e-7);
 }
 
 #[test]
@@ -59,7 +71,11 @@ fn other_chern_numbers_and_lattices() {
     ];
     for (model, options, chern, expected) in cases {
         let result = solve(&model, &options);
-        let found = [result.continuum.finite_spread, result.mesh.spread, result.mesh.modified_variance];
+        let found = [
+            result.continuum.as_ref().unwrap().finite_spread,
+            result.mesh.spread,
+            result.mesh.modified_variance.unwrap(),
+        ];
         assert_eq!(result.chern, chern);
         assert_abs_diff_eq!(found[..], expected[..], epsilon = 1e-10);
     }
@@ -74,10 +90,14 @@ fn tied_optima_are_counted_and_the_first_is_taken() {
     ];
     for (model, ties, finite_spread) in cases {
         let result = solve(&model, &options([12; 2], &[]));
-        assert_eq!(result.continuum.optima, Some(ties));
+        assert_eq!(result.continuum.as_ref().unwrap().optima, Some(ties));
         assert_mentions(&result.provenance.warnings.concat(), &["tie"]);
-        assert_abs_diff_eq!(result.continuum.finite_spread, finite_spread, epsilon = 1e-10);
+        assert_abs_diff_eq!(result.continuum.as_ref().unwrap().finite_spread, finite_spread, epsilon = 1e-10);
     }
     let kagome = solve(&model("kagome", &[]), &options([12; 2], &[]));
-    assert_same_modulo_lattice(kagome.continuum.vortices[0], Reduced([1. / 3., 2. / 3.]), 1e-10);
+    assert_same_modulo_lattice(
+        kagome.continuum.as_ref().unwrap().vortices[0],
+        Reduced([1. / 3., 2. / 3.]),
+        1e-10,
+    );
 }

@@ -75,7 +75,7 @@ proptest! {
     fn interactions_equal_the_plain_sums(seed: u64) {
         let Case { model, mut options, .. } = random_case(seed);
         options.mesh = options.mesh.map(|side| side.min(13));
-        let function = solve(&model, &options).function.unwrap();
+        let function = solve(&model, &options).wannier_functions[0].clone();
         let mut wanted = InteractionOptions::default();
         wanted.screening = Some(2.0);
         wanted.site_radius = Some(0.45);
@@ -106,7 +106,7 @@ proptest! {
 
 #[test]
 fn leaving_out_the_far_tail_changes_no_interaction() {
-    let function = solve(&model("qwz", &[]), &options([220, 220], &[])).function.unwrap();
+    let function = solve(&model("qwz", &[]), &options([220, 220], &[])).wannier_functions[0].clone();
     let mut wanted = InteractionOptions::default();
     wanted.screening = Some(0.5);
     wanted.range = 0;

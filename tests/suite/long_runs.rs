@@ -133,7 +133,7 @@ fn a_caller_hears_of_progress_and_can_stop_it() {
     control.directory = Some(&directory);
     options.meshes = vec![[10, 10], [20, 20]];
     control.progress = Some(&listen);
-    let study = || chernier::converge_with(&model("qwz", &[]), &options, &control);
+    let study = || chernier::extrapolate(&model("qwz", &[]), &options, &control);
     assert!(matches!(study(), Err(chernier::Error::Interrupted)) && study().is_ok());
     assert_eq!(heard.take(), [[0, 0, 500], [0, 100, 500], [100, 100, 500], [100, 500, 500]]);
 }

@@ -152,10 +152,8 @@ fn a_gap_that_is_narrow_along_a_curve_has_a_chern_number_and_no_other_digit() {
 #[test]
 fn a_refusal_of_a_coarse_mesh_names_one_that_does_and_the_command_that_needs_none() {
     let model = near_a_transition(5, -1e-4);
-    let refusal = (40..60)
-        .find_map(|side| chernier::wannier(&model, &options([side; 2], &[])).err())
-        .unwrap()
-        .to_string();
+    let refusal =
+        (40..60).find_map(|side| try_solve(&model, &options([side; 2], &[])).err()).unwrap().to_string();
     assert_mentions(&refusal, &["too coarse", "chernier continuum"]);
     let sides: Vec<usize> = refusal
         .split("--mesh ")

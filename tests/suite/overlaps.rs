@@ -6,9 +6,7 @@ use std::path::Path;
 
 use approx::assert_abs_diff_eq;
 use chernier::ndarray::{Array3, indices};
-use chernier::{
-    Complex64, Model, OverlapMesh, OverlapOptions, Reduced, wannier_from_mmn, wannier_from_overlaps,
-};
+use chernier::{Complex64, Model, OverlapMesh, Overlaps, Reduced};
 use proptest::prelude::*;
 
 use crate::support::*;
@@ -25,7 +23,7 @@ impl States {
     fn new(model: &Model, options: &chernier::WannierOptions) -> Self {
         let result = solve(model, options);
         let mut random = fastrand::Rng::with_seed(11);
-        let mut values = result.function.unwrap().states();
+        let mut values = result.wannier_functions[0].states();
         for mut state in values.rows_mut() {
             state *= Complex64::cis(TAU * random.f64());
         }
@@ -109,21 +107,21 @@ proptest! {
         options.align = chernier::Align::Vortex;
         let mut states = States::new(&model, &options);
         let expected = solve(&model, &options);
-        let mut given = OverlapOptions::default();
-        given.vortices.clone_from(&expected.mesh.vortices);
-        let found = wannier_from_overlaps(&states.mesh(), states.overlaps().view(), &given).unwrap();
+        let given = &expected.mesh.vortices;
+        let found = solve_overlaps(Overlaps::of_band(&states.mesh(), states.overlaps().view()), given);
         prop_assert_eq!(found.chern, chern);
         assert_abs_diff_eq!(found.mesh.spread, expected.mesh.spread, epsilon = 1e-11);
-        assert_same_modulo_lattice(found.mesh.centre, expected.mesh.centre, 1e-11);
+        assert_same_modulo_lattice(found.mesh.centre.unwrap(), expected.mesh.centre.unwrap(), 1e-11);
 
         let scratch = tempfile::tempdir().unwrap();
         states.write_all_links(&scratch.path().join("run"));
-        let read = wannier_from_mmn(scratch.path().join("run.mmn"), 2, |_| given.clone()).unwrap();
+        let read = solve_overlaps(Overlaps::read(scratch.path().join("run.mmn"), [2, 2]), given);
         assert_abs_diff_eq!(read.mesh.spread, expected.mesh.spread, epsilon = 1e-9);
 
         // With the phases put on the states, only a constant phase is left to find.
-        states.values.indexed_iter_mut().for_each(|((i, j, _), c)| *c *= Complex64::cis(found.phases[[i, j]]));
-        let again = wannier_from_overlaps(&states.mesh(), states.overlaps().view(), &given).unwrap().phases;
+        let phases = found.phases().unwrap();
+        states.values.indexed_iter_mut().for_each(|((i, j, _), c)| *c *= Complex64::cis(phases[[i, j]]));
+        let again = solve_overlaps(Overlaps::of_band(&states.mesh(), states.overlaps().view()), given).phases().unwrap();
         prop_assert!(again.iter().all(|phase| (Complex64::cis(phase - again[[0, 0]]) - 1.0).norm() < 1e-10));
     }
 }
@@ -131,18 +129,15 @@ proptest! {
 #[test]
 fn the_best_faces_beat_every_other_choice() {
     let d_wave = Model::load(repository("examples/d_wave.toml")).unwrap();
-    let fits = |case: &Case| chernier::wannier(&case.model, &options([6, 7], &[])).is_ok();
+    let fits = |case: &Case| try_solve(&case.model, &options([6, 7], &[])).is_ok();
     let oblique = (0..).map(random_case).filter(|case| case.chern.abs() == 2 && fits(case)).take(5);
     let oblique = oblique.map(|case| (case.model, [6, 7]));
     for (model, size) in [(model("haldane", &[]), [7, 8]), (d_wave, [6, 5])].into_iter().chain(oblique) {
         let states = States::new(&model, &options(size, &[]));
         let mesh = states.mesh();
         let overlaps = states.overlaps();
-        let with = |vortices: &[Reduced]| {
-            let mut options = OverlapOptions::default();
-            options.vortices = vortices.to_vec();
-            wannier_from_overlaps(&mesh, overlaps.view(), &options).unwrap().mesh
-        };
+        let with =
+            |vortices: &[Reduced]| solve_overlaps(Overlaps::of_band(&mesh, overlaps.view()), vortices).mesh;
         // All these lattices have triangular faces, and two vortices may share one.
         let best = with(&[]);
         let apart = Reduced([1e-6; 2]);

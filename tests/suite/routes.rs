@@ -17,14 +17,17 @@ pub fn assert_routes_agree(seed: u64, backend: BackendChoice, tolerance: f64) {
         let found = solve(&model, &options);
         assert_abs_diff_eq!(found.mesh.spread, expected.mesh.spread, epsilon = tolerance);
         assert_abs_diff_eq!(
-            found.mesh.modified_variance,
-            expected.mesh.modified_variance,
+            found.mesh.modified_variance.unwrap(),
+            expected.mesh.modified_variance.unwrap(),
             epsilon = tolerance
         );
-        assert_abs_diff_eq!(found.mesh.centre.0[..], expected.mesh.centre.0[..], epsilon = tolerance);
+        assert_abs_diff_eq!(
+            found.mesh.centre.unwrap().0[..],
+            expected.mesh.centre.unwrap().0[..],
+            epsilon = tolerance
+        );
         assert_eq!(found.mesh.iterations > 0, gauge == GaugeMethod::Relax);
-        let [found, expected] =
-            [&found, &expected].map(|result| result.function.as_ref().unwrap().amplitudes());
+        let [found, expected] = [&found, &expected].map(|result| result.wannier_functions[0].amplitudes());
         assert!((&found - &expected).iter().all(|error| error.norm() < tolerance));
     }
 }

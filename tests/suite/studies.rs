@@ -1,9 +1,7 @@
 //! Scans and ladders of meshes.
 
 use approx::{assert_abs_diff_eq, assert_relative_eq};
-use chernier::{
-    BackendChoice, ConvergeOptions, GaugeMethod, Method, Reduced, ScanOptions, SumMethod, converge, scan,
-};
+use chernier::{BackendChoice, ConvergeOptions, GaugeMethod, Method, Reduced, ScanOptions, SumMethod, scan};
 use proptest::prelude::*;
 
 use crate::support::*;
@@ -20,9 +18,13 @@ pub fn assert_scan_matches_single_runs(seed: u64, method: &Method, tolerance: f6
     for ((i, j), &measured) in found.modified_variance.indexed_iter() {
         single.vortices[0] = Reduced([(i as f64 + 0.5) / 3.0, (j as f64 + 0.5) / 2.0]);
         let expected = solve(&model, &single);
-        assert_abs_diff_eq!(measured, expected.mesh.modified_variance, epsilon = tolerance);
+        assert_abs_diff_eq!(measured, expected.mesh.modified_variance.unwrap(), epsilon = tolerance);
         assert_abs_diff_eq!(found.spread[[i, j]], expected.mesh.spread, epsilon = tolerance);
-        assert_abs_diff_eq!(found.finite_spread[[i, j]], expected.continuum.finite_spread, epsilon = 1e-11);
+        assert_abs_diff_eq!(
+            found.finite_spread[[i, j]],
+            expected.continuum.as_ref().unwrap().finite_spread,
+            epsilon = 1e-11
+        );
     }
 }
 
@@ -74,6 +76,13 @@ fn a_position_on_the_fixed_vortex_has_no_finite_spread_and_spoils_nothing() {
     chernier::Report::save(&found, &chernier::OutputDir::new(scratch.path()).unwrap()).unwrap();
 }
 
+fn converged(
+    model: &chernier::Model,
+    options: &ConvergeOptions,
+) -> chernier::Result<chernier::Extrapolation> {
+    chernier::extrapolate(model, options, &Default::default())
+}
+
 fn ladder(sides: &[usize]) -> ConvergeOptions {
     let mut options = ConvergeOptions::default();
     options.meshes = sides.iter().map(|&side| [side; 2]).collect();
@@ -82,14 +91,14 @@ fn ladder(sides: &[usize]) -> ConvergeOptions {
 
 #[test]
 fn the_ladder_gives_the_infinite_mesh_and_theorys_asymptotics() {
-    let found = converge(&model("qwz", &[]), &ladder(&[512, 128, 1024, 256])).unwrap();
+    let found = converged(&model("qwz", &[]), &ladder(&[512, 128, 1024, 256])).unwrap();
     let variances: Vec<String> =
-        found.meshes.iter().map(|mesh| format!("{:.6}", mesh.modified_variance)).collect();
+        found.meshes.iter().map(|mesh| format!("{:.6}", mesh.modified_variance.unwrap())).collect();
     assert_eq!(variances, ["0.881643", "0.925050", "0.948825", "0.961107"]);
     assert_eq!(format!("{:.4}", found.limit.modified_variance), "0.9736");
     assert!(found.limit.error < 2e-4 && found.provenance.warnings.is_empty() && found.decay_length.is_none());
 
-    for found in [found, converge(&haldane_with_chern_two(), &ConvergeOptions::default()).unwrap()] {
+    for found in [found, converged(&haldane_with_chern_two(), &ConvergeOptions::default()).unwrap()] {
         assert_relative_eq!(found.log_slope, found.theory.log_slope, max_relative = 1e-4);
         assert_abs_diff_eq!(found.tail_exponent.unwrap(), -2.0, epsilon = 0.01);
         assert_abs_diff_eq!(found.tail_ratio.unwrap(), 1.0, epsilon = 0.01);
@@ -100,7 +109,7 @@ fn the_ladder_gives_the_infinite_mesh_and_theorys_asymptotics() {
 fn a_trivial_band_decays_as_its_branch_point_says() {
     // The gap closes at the imaginary k = ln(u − 1) along either axis.
     for u in [2.5, 3.0, 5.0] {
-        let found = converge(&model("qwz", &[("u", u)]), &ladder(&[100, 200])).unwrap();
+        let found = converged(&model("qwz", &[("u", u)]), &ladder(&[100, 200])).unwrap();
         assert_relative_eq!(found.decay_length.unwrap(), 1.0 / (u - 1.0_f64).ln(), max_relative = 0.05);
         assert!(found.tail_exponent.is_none() && found.limit.error < 1e-7);
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use chernier::ndarray::Array3;
-use chernier::{Complex64, Hopping, Lattice, Model, Orbital, Reduced, WannierOptions, WannierResult};
+use chernier::{Complex64, Hopping, Lattice, Localization, Model, Orbital, Reduced, WannierOptions};
 use proptest::test_runner::{Config, RngSeed};
 
 /// A path that Cargo gives to a test when it runs. `benches/node.py` gives the same ones on a machine without Cargo.
@@ -45,8 +45,18 @@ pub fn options(mesh: [usize; 2], vortices: &[[f64; 2]]) -> WannierOptions {
     options
 }
 
-pub fn solve(model: &Model, options: &WannierOptions) -> WannierResult {
-    chernier::wannier(model, options).unwrap()
+pub fn try_solve(model: &Model, options: &WannierOptions) -> chernier::Result<Localization> {
+    chernier::localize(chernier::Source::Model(model), options, &Default::default())
+}
+
+pub fn solve_overlaps(overlaps: chernier::Result<chernier::Overlaps>, vortices: &[Reduced]) -> Localization {
+    let mut options = WannierOptions::default();
+    options.vortices = vortices.to_vec();
+    chernier::localize(chernier::Source::Overlaps(&overlaps.unwrap()), &options, &Default::default()).unwrap()
+}
+
+pub fn solve(model: &Model, options: &WannierOptions) -> Localization {
+    try_solve(model, options).unwrap()
 }
 
 /// Runs the command in `directory`, with arguments split at spaces.

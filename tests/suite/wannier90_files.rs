@@ -126,8 +126,16 @@ pub fn assert_same_band(first: &Model, second: &Model) {
     let [first, second] = [first, second].map(|model| solve(model, &options([13, 14], &[])));
     assert_eq!(first.chern, second.chern);
     assert_abs_diff_eq!(first.gap.unwrap(), second.gap.unwrap(), epsilon = 1e-11);
-    assert_abs_diff_eq!(first.continuum.finite_spread, second.continuum.finite_spread, epsilon = 1e-10);
-    assert_same_modulo_lattice(first.continuum.centre, second.continuum.centre, 1e-9);
+    assert_abs_diff_eq!(
+        first.continuum.as_ref().unwrap().finite_spread,
+        second.continuum.as_ref().unwrap().finite_spread,
+        epsilon = 1e-10
+    );
+    assert_same_modulo_lattice(
+        first.continuum.as_ref().unwrap().centre,
+        second.continuum.as_ref().unwrap().centre,
+        1e-9,
+    );
 }
 
 proptest! {

@@ -138,6 +138,7 @@ mod tests {
     use crate::backend::cpu::Cpu;
     use crate::backend::reference::Reference;
     use crate::band::Band;
+    use crate::continuum::setup::Setup;
     use crate::gauge::coulomb::coulomb_gauge;
     use crate::gauge::job::Job;
     use crate::gauge::solve::starting_gauge;
@@ -145,11 +146,10 @@ mod tests {
     use crate::gauge::vortices::on_faces;
     use crate::mesh::faces::Face;
     use crate::mesh::lattice_vortex::START;
+    use crate::method::Align;
     use crate::method::Method;
     use crate::model::Model;
     use crate::numerics::lanes::{Reals, WIDTH};
-    use crate::subspace::interface::Align;
-    use crate::subspace::setup::Setup;
 
     /// The Coulomb gauge with the first vortex on the starting face.
     fn starting_phase(job: &Job) -> Array2<f64> {

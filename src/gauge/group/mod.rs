@@ -21,7 +21,7 @@ use self::overlaps::GroupOverlaps;
 use self::shared::{core_direction, share};
 use self::smooth::smooth_functions;
 use self::spread::{Function, Functional, Spreads};
-use super::vortices::{ambiguity, given_vortices};
+use super::vortices::{ambiguity, coarseness, given_vortices};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::mesh::Mesh;
@@ -75,6 +75,18 @@ pub fn memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> f64 {
 pub fn chern_on_mesh(group: &GroupOverlaps) -> Result<Result<i32, &'static str>> {
     let (overlaps, windings) = group.determinant_band()?;
     Ok(ambiguity(overlaps, &windings).map_or(Ok(windings.chern()), Err))
+}
+
+/// The Chern number of a group that is known on its mesh alone, and a warning if the mesh may have missed some of the flux.
+pub fn chern_by_the_mesh(group: &GroupOverlaps) -> Result<(i32, Option<String>)> {
+    let [rows, columns] = group.mesh.size;
+    let (invariants, windings) = group.determinant_band()?;
+    if let Some(fault) = ambiguity(invariants, &windings) {
+        return Err(Error::MeshTooCoarse(format!(
+            "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"
+        )));
+    }
+    Ok((windings.chern(), coarseness(invariants, windings.largest_flux)))
 }
 
 /// For a group whose mesh holds the Chern number `chern`.

@@ -7,8 +7,8 @@ use crate::observables::tail::far_weight;
 use crate::plot::{Colour, Figure, Mark, Panel, Point};
 use crate::study::bench::BenchResult;
 use crate::study::limit::MeshLimit;
+use crate::study::on_mesh::summary::MeshSummary;
 use crate::study::polarization::PolarizationPoint;
-use crate::subspace::summary::MeshSummary;
 use crate::vector::{Cartesian, short};
 
 /// A result against a power of 1/N, on its way to a `limit`.

@@ -8,7 +8,7 @@ use crate::model::brillouin::Brillouin;
 use crate::model::{Component, Lattice, Model};
 use crate::observables::field::Field;
 use crate::plot::{Colour, ColourBar, Mark, Panel};
-use crate::subspace::summary::GroupFunction;
+use crate::study::on_mesh::summary::GroupFunction;
 use crate::vector::Cartesian;
 
 const PIXELS: usize = 121;

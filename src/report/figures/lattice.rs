@@ -12,7 +12,7 @@ use super::{field, frame};
 use crate::model::{Lattice, Model};
 use crate::observables::function::WannierFunction;
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
-use crate::subspace::summary::GroupFunction;
+use crate::study::on_mesh::summary::GroupFunction;
 use crate::vector::Reduced;
 
 /// Orbitals that a reader could not tell apart, in the home cell.

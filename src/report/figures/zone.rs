@@ -3,14 +3,14 @@
 use ndarray::Array2;
 
 use super::view::View;
+use crate::continuum::peaks::Peak;
+use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::model::Lattice;
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
+use crate::study::on_mesh::summary::MeshSummary;
 use crate::study::scan::ScanResult;
-use crate::subspace::continuum::ContinuumResult;
-use crate::subspace::peaks::Peak;
-use crate::subspace::summary::MeshSummary;
 use crate::vector::{Cartesian, Reduced};
 
 /// The side of a map of a smooth function.

@@ -9,13 +9,13 @@ use super::continuum::{maps, write_maps};
 use super::staging::Staging;
 use super::text::cell_text;
 use super::{Report, figures, sealed};
+use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::model::Model;
 use crate::observables::function::WannierFunction;
 use crate::plot::{Figure, Panel, plain};
 use crate::study::provenance::Origin;
 use crate::study::wannier::Localization;
-use crate::subspace::continuum::ContinuumResult;
 use crate::subspace::entangled::choice::SubspaceSummary;
 use crate::vector::Reduced;
 

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Formatter};
 
+use crate::continuum::mesh_symmetry::MeshSymmetry;
 use crate::error::name_bands;
 use crate::plot::plain;
 use crate::report::continuum::{continuum_summary, gap_and_width};
@@ -11,7 +12,6 @@ use crate::report::text::{
 };
 use crate::study::wannier::Localization;
 use crate::subspace::entangled::choice::SubspaceSummary;
-use crate::subspace::mesh_symmetry::MeshSymmetry;
 use crate::vector::short;
 
 impl fmt::Display for Localization {

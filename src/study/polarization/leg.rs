@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::options::PolarizationOptions;
+use crate::continuum::result::ContinuumResult;
+use crate::continuum::setup::Setup;
 use crate::electrostatics::refine::refine;
 use crate::error::Result;
 use crate::model::Lattice;
 use crate::numerics::largest::larger;
-use crate::subspace::continuum::ContinuumResult;
-use crate::subspace::setup::Setup;
 use crate::sweep::Path;
 use crate::sweep::gap::stations;
 use crate::sweep::integral::{Integrator, Piece};

@@ -14,12 +14,12 @@ use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::Band;
+use crate::continuum::position_operator::dropped_along_a_sweep;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::run::Control;
 use crate::run::identity::{fingerprint, identity, of_bands};
 use crate::run::tasks::{Outcome, Stage, Tasks};
-use crate::subspace::position_operator::dropped_along_a_sweep;
 use crate::sweep::gap::between;
 use crate::sweep::{Path, states_in_a_cell};
 

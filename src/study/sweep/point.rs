@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::band::Band;
+use crate::continuum::result::ContinuumResult;
 use crate::electrostatics::refine::{Refined, refine_with};
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::subspace::continuum::ContinuumResult;
 use crate::sweep::transition::Phase;
 use crate::vector::Reduced;
 

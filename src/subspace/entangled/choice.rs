@@ -1,6 +1,6 @@
 //! From the overlaps and the energies of the bands in a window to the subspace, its energies and its doubts.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, Array4, ArrayView2};
 use num_complex::Complex64;
 use serde::Serialize;
 
@@ -63,14 +63,14 @@ pub struct InWindow {
     pub trial: Option<MatrixList>,
 }
 
+/// A subspace that was chosen among entangled bands.
 pub struct Chosen {
     pub summary: SubspaceSummary,
     /// The eigenstates of the Hamiltonian within the subspace, in the basis of the bands.
     pub frames: MatrixList,
-    /// The overlaps of those.
-    pub group: GroupOverlaps,
+    pub windows: Windows,
     pub warnings: Vec<String>,
-    /// Their energies, for each point.
+    /// The energies of the subspace's eigenstates, for each point.
     levels: Vec<Vec<f64>>,
     bands: [usize; 2],
     energies: Array2<f64>,
@@ -97,13 +97,14 @@ pub fn check_memory(mesh: &Mesh, [bands, functions]: [usize; 2], other_bytes: us
 }
 
 impl InWindow {
+    /// The subspace of least invariant spread, and the overlaps of its eigenstates.
     pub fn choose(
         self,
         windows: Windows,
         functions: usize,
         most_evaluations: Option<usize>,
         watcher: Watcher,
-    ) -> Result<Chosen> {
+    ) -> Result<(Chosen, GroupOverlaps)> {
         let Self { overlaps, energies, first, trial } = self;
         let mut candidates = Candidates { bands: overlaps, roles: windows.roles(energies.view()), functions };
         let found = least_subspace(&candidates, trial.as_ref(), most_evaluations, watcher)?;
@@ -124,18 +125,32 @@ impl InWindow {
         };
         let group = candidates.bands.in_gauge(&frames, 0);
         let bands = [first, first + energies.ncols() - 1];
-        Ok(Chosen { summary, frames, group, warnings, levels, bands, energies })
+        Ok((Chosen { summary, frames, windows, warnings, levels, bands, energies }, group))
     }
 }
 
 impl Chosen {
-    /// With the Hamiltonian between the functions of a gauge that was `found` for the group.
-    pub fn in_gauge(self, found: &GroupGauge) -> Disentangled {
-        let mesh = &self.group.mesh;
-        let matrices = MatrixList::from_fn(mesh.points(), self.group.bands(), |point, matrix, _| {
+    /// Pads some `matrices`, whose rows are the bands that enter the window, with zeros for the others of `all` bands. The result
+    /// is indexed by row, column, band and function.
+    pub fn among_bands(&self, mesh: &Mesh, matrices: &MatrixList, all: [usize; 2]) -> Array4<Complex64> {
+        let [rows, columns] = mesh.size;
+        Array4::from_shape_fn([rows, columns, all[1] + 1 - all[0], matrices.columns], |(i, j, band, n)| {
+            let column = matrices.column(mesh.point([i, j]), n);
+            (all[0] + band)
+                .checked_sub(self.bands[0])
+                .and_then(|row| column.get(row))
+                .copied()
+                .unwrap_or_default()
+        })
+    }
+
+    /// The subspace with its Hamiltonian between the functions of a gauge that was `found` for its `group` of overlaps.
+    pub fn in_gauge(self, group: &GroupOverlaps, found: &GroupGauge) -> Disentangled {
+        let mesh = &group.mesh;
+        let matrices = MatrixList::from_fn(mesh.points(), group.bands(), |point, matrix, _| {
             in_basis(&self.levels[point], found.gauge.at(point), matrix)
         });
-        let centres = found.functions.iter().map(|function| function.place(&self.group)).collect();
+        let centres = found.functions.iter().map(|function| function.place(group)).collect();
         let hamiltonian = MeshHamiltonian { mesh: mesh.clone(), centres, matrices };
         Disentangled { summary: self.summary, bands: self.bands, energies: self.energies, hamiltonian }
     }

@@ -6,6 +6,7 @@
 pub mod choice;
 mod descent;
 mod frames;
+pub mod frozen_error;
 pub mod model;
 pub mod options;
 mod search;

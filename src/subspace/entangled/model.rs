@@ -1,31 +1,26 @@
 //! A subspace of a model's entangled bands.
 
-use std::ops::Range;
+use std::borrow::Cow;
 
-use ndarray::{Array4, ArrayView2, s};
+use ndarray::{Array4, s};
 use num_complex::Complex64;
 
 use super::choice::{Chosen, InWindow, check_memory};
 use super::options::Disentanglement;
-use super::windows::{Role, Windows};
+use super::windows::Windows;
 use crate::band::Band;
 use crate::band::states::eigenstates;
+use crate::continuum::position_operator::dropped_on_mesh;
 use crate::error::{Error, Result};
 use crate::gauge::group::overlaps::GroupOverlaps;
-use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
 use crate::model::Model;
 use crate::model::subject::Subject;
-use crate::numerics::largest::{larger, largest};
 use crate::numerics::matrices::product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
-use crate::numerics::watched::Watcher;
-use crate::observables::band_error::{HALFWAY, all_bands, energies_at_points};
-use crate::observables::function::WannierFunction;
-use crate::subspace::group::{OnMesh, aligned, check_request};
-use crate::subspace::interface::{Facts, Localized, Request, Subspace};
-use crate::subspace::position_operator::dropped_on_mesh;
+use crate::observables::band_error::energies_at_points;
+use crate::subspace::interface::{Facts, GroupStates, Means, Shape, States, Subspace};
 
 pub struct Entangled<'a> {
     model: &'a Model,
@@ -53,13 +48,14 @@ impl<'a> Entangled<'a> {
         Ok(Self { model, wanted, windows, bands })
     }
 
-    /// The bands that enter the window on a mesh, with their states by row, column, band and site.
-    fn in_window(&self, mesh: &Mesh) -> Result<(InWindow, Array4<Complex64>)> {
+    /// The `bands` that enter the window on a mesh, with their states by row, column, band and site.
+    fn in_window(&self, mesh: &Mesh, bands: &Band) -> Result<(InWindow, Array4<Complex64>)> {
         let functions = self.wanted.functions;
-        let energies = energies_at_points(&self.bands, mesh, [0.0; 2])?;
+        let energies = energies_at_points(bands, mesh, [0.0; 2])?;
         let within = self.windows.bands(mesh, energies.view(), functions)?;
         check_memory(mesh, [within.len(), functions], 16 * within.len() * mesh.orbitals())?;
-        let band = self.some_bands(&within);
+        let start = bands.indices.start;
+        let band = Band { indices: start + within.start..start + within.end, ..bands.clone() };
         let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
         let states = eigenstates(&band, &k1, &k2)?.states;
 
@@ -80,38 +76,6 @@ impl<'a> Entangled<'a> {
         };
         Ok((in_window, states))
     }
-
-    fn some_bands(&self, within: &Range<usize>) -> Band {
-        let start = self.bands.indices.start;
-        Band { indices: start + within.start..start + within.end, ..self.bands.clone() }
-    }
-
-    /// How far a `lattice_model` is from the frozen bands, at the middles of the mesh's links and cells.
-    fn frozen_error(&self, mesh: &Mesh, lattice_model: &Model) -> Result<f64> {
-        let interpolated = all_bands(lattice_model)?;
-        let mut error = 0.0;
-        for shift in HALFWAY {
-            let exact = energies_at_points(&self.bands, mesh, shift)?;
-            let levels = energies_at_points(&interpolated, mesh, shift)?;
-            error = larger(error, mismatch(self.windows, exact.view(), levels.view()));
-        }
-        Ok(error)
-    }
-}
-
-/// The largest distance between the frozen ones of the `exact` energies, and the run of ascending `levels` that fits them best.
-fn mismatch(windows: Windows, exact: ArrayView2<f64>, levels: ArrayView2<f64>) -> f64 {
-    let at_point = |point: usize| {
-        let mut frozen: Vec<f64> = exact.row(point).to_vec();
-        frozen.retain(|&energy| windows.role(energy) == Role::Frozen);
-        frozen.sort_by(f64::total_cmp);
-        let levels = flat(levels.row(point));
-        let (fewer, more) =
-            if frozen.len() <= levels.len() { (&frozen[..], levels) } else { (levels, &frozen[..]) };
-        let from = |start: usize| largest(fewer.iter().zip(&more[start..]).map(|(a, b)| (a - b).abs()));
-        (0..=more.len() - fewer.len()).map(from).min_by(f64::total_cmp).unwrap_or(0.0)
-    };
-    largest((0..exact.nrows()).map(at_point))
 }
 
 /// The bands of an endless spectrum, up to one that is past the window everywhere.
@@ -162,46 +126,37 @@ impl Subspace for Entangled<'_> {
         Subject::of_model(self.model)
     }
 
-    fn bands(&self) -> [usize; 2] {
-        self.bands.numbers()
+    fn shape(&self) -> Shape {
+        let functions = self.wanted.functions.min(self.bands.indices.len());
+        Shape { bands: self.bands.numbers(), functions, is_group: true, has_states: true }
     }
 
     fn mesh(&self, size: [usize; 2]) -> Result<Mesh> {
         Mesh::of_sites(self.bands.outline(), size)
     }
 
-    fn check(&self, solver: &dyn Solver, request: &Request) -> Result<()> {
-        let functions = self.wanted.functions.min(self.bands.indices.len());
-        check_request(solver, &self.mesh(request.size)?, functions, request)
+    fn states(&self, mesh: &Mesh, means: Means) -> Result<States<'_>> {
+        let (in_window, eigenstates) = self.in_window(mesh, &self.bands.solved_by(means.eigensolver))?;
+        let (mut chosen, overlaps) =
+            in_window.choose(self.windows, self.wanted.functions, means.most_evaluations, means.watcher)?;
+        let coefficients = states_of(&chosen, &eigenstates);
+        let invariant_spread = chosen.summary.invariant_spread;
+        chosen.warnings.extend(dropped_on_mesh(
+            self.model,
+            &self.bands,
+            mesh,
+            &coefficients,
+            invariant_spread,
+        ));
+        let states = GroupStates::of_overlaps(Cow::Owned(overlaps))?;
+        Ok(States::Group(GroupStates {
+            coefficients: Some(coefficients),
+            disentangled: Some(chosen),
+            ..states
+        }))
     }
 
-    fn localize(&self, solver: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized> {
-        let mesh = aligned(self.mesh(request.size)?, request.align, request.vortices)?;
-        let (in_window, states) = self.in_window(&mesh)?;
-        let most_evaluations = request.method.max_iterations;
-        let chosen = in_window
-            .choose(self.windows, self.wanted.functions, most_evaluations, &|done| watcher(0.6 * done))?;
-        let states = states_of(&chosen, &states);
-        let dropped =
-            dropped_on_mesh(self.model, &self.bands, &mesh, &states, chosen.summary.invariant_spread);
-        let solved =
-            OnMesh::of_states(chosen.group.clone(), states, request, &|done| watcher(0.6 + 0.4 * done))?;
-        let mut localized = solved.localized(solver, request)?;
-        localized.warnings.splice(0..0, chosen.warnings.iter().cloned().chain(dropped));
-
-        let mut disentangled = chosen.in_gauge(&solved.found);
-        if localized.kept.len() == self.wanted.functions {
-            let phases: Vec<Complex64> = localized.kept.iter().map(WannierFunction::phase).collect();
-            disentangled.hamiltonian.rephase(&phases);
-        }
-        if self.windows.frozen.is_some() {
-            let lattice_model = disentangled.hamiltonian.interpolated(self.model.name())?;
-            disentangled.summary.frozen_error = Some(self.frozen_error(&mesh, &lattice_model)?);
-        }
-        Ok(Localized { disentangled: Some(disentangled), ..localized })
-    }
-
-    fn facts(&self) -> Result<Facts> {
-        Ok(Facts { band: Some(self.bands.clone()), ..Facts::default() })
+    fn facts(&self) -> Result<Facts<'_>> {
+        Ok(Facts { bands: Some(&self.bands), ..Facts::default() })
     }
 }

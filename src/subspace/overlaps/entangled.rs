@@ -1,21 +1,19 @@
 //! A subspace of the entangled bands of a Wannier90 run.
 
-use ndarray::{Array2, Array4, s};
-use num_complex::Complex64;
+use std::borrow::Cow;
+
+use ndarray::{Array2, s};
 
 use super::Overlaps;
 use super::seed::{Restart, RestartSubspace};
 use crate::error::{Error, Result};
-use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
 use crate::model::subject::Subject;
-use crate::numerics::matrices::product;
 use crate::numerics::matrix_list::MatrixList;
-use crate::numerics::watched::Watcher;
 use crate::subspace::entangled::choice::{InWindow, check_memory};
 use crate::subspace::entangled::options::Disentanglement;
 use crate::subspace::entangled::windows::{Windows, span};
-use crate::subspace::interface::{Facts, Localized, Request, Subspace};
+use crate::subspace::interface::{Facts, GroupStates, Means, Shape, States, Subspace};
 
 pub struct EntangledRun<'a> {
     overlaps: &'a Overlaps,
@@ -67,15 +65,6 @@ impl<'a> EntangledRun<'a> {
             }
         })))
     }
-
-    /// The `matrices` of some bands after so many `skipped` ones, by row, column, band among all, and function.
-    fn padded(&self, matrices: &MatrixList, skipped: usize) -> Array4<Complex64> {
-        let [rows, columns] = self.overlaps.group.mesh.size;
-        Array4::from_shape_fn([rows, columns, self.energies.ncols(), matrices.columns], |(i, j, band, n)| {
-            let column = matrices.column(i * columns + j, n);
-            band.checked_sub(skipped).and_then(|row| column.get(row)).copied().unwrap_or_default()
-        })
-    }
 }
 
 impl Subspace for EntangledRun<'_> {
@@ -83,52 +72,39 @@ impl Subspace for EntangledRun<'_> {
         self.overlaps.subject()
     }
 
-    fn bands(&self) -> [usize; 2] {
-        self.overlaps.bands()
+    fn shape(&self) -> Shape {
+        let all = self.overlaps.shape();
+        Shape { functions: self.wanted.functions.min(all.functions), is_group: true, ..all }
     }
 
     fn mesh(&self, size: [usize; 2]) -> Result<Mesh> {
         self.overlaps.mesh(size)
     }
 
-    fn check(&self, _: &dyn Solver, request: &Request) -> Result<()> {
+    fn states(&self, mesh: &Mesh, means: Means) -> Result<States<'_>> {
         let all = &self.overlaps.group;
-        let functions = self.wanted.functions.min(all.bands());
-        check_memory(&all.mesh, [all.bands(), functions], 0)?;
-        super::check_memory(&all.mesh, functions, request.share_vortices)
-    }
-
-    fn localize(&self, _: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized> {
-        let all = &self.overlaps.group;
-        let mesh = &all.mesh;
         let functions = self.wanted.functions;
+        check_memory(mesh, [all.bands(), self.shape().functions], 0)?;
         let within = self.windows.bands(mesh, self.energies.view(), functions)?;
         let overlaps = all.among(within.clone());
-        let first = self.bands()[0] + within.start;
+        let first = self.shape().bands[0] + within.start;
         let energies = self.energies.slice(s![.., within.clone()]).as_standard_layout().into_owned();
         let in_window = InWindow { overlaps, energies, first, trial: self.trial(first, within.len())? };
-        let chosen = in_window
-            .choose(self.windows, functions, request.method.max_iterations, &|done| watcher(0.6 * done))?;
+        let (chosen, overlaps) =
+            in_window.choose(self.windows, functions, means.most_evaluations, means.watcher)?;
 
-        let (found, mut localized) =
-            self.overlaps.localize_group(&chosen.group, request, &|done| watcher(0.6 + 0.4 * done))?;
-        let gauge = MatrixList::of_shape(mesh.points(), [within.len(), functions], &|point, matrix, _| {
-            product(matrix, chosen.frames.at(point), found.gauge.at(point), within.len())
-        });
         let [lowest, highest] = span(&self.energies);
         let Windows { outer, frozen } = self.windows.within([lowest - 1.0, highest + 1.0]);
-        let subspace =
-            RestartSubspace { window: outer, frozen, frames: self.padded(&chosen.frames, within.start) };
-        localized.warnings.splice(0..0, chosen.warnings.clone());
-        Ok(Localized {
-            gauge: Some(self.padded(&gauge, within.start)),
-            restart: localized.restart.take().map(|restart| Restart { subspace: Some(subspace), ..restart }),
-            disentangled: Some(chosen.in_gauge(&found)),
-            ..localized
-        })
+        let frames = chosen.among_bands(mesh, &chosen.frames, self.shape().bands);
+        let restart = Restart {
+            subspace: Some(RestartSubspace { window: outer, frozen, frames }),
+            ..self.restart.clone()
+        };
+        let states = GroupStates::of_overlaps(Cow::Owned(overlaps))?;
+        Ok(States::Group(GroupStates { disentangled: Some(chosen), restart: Some(restart), ..states }))
     }
 
-    fn facts(&self) -> Result<Facts> {
+    fn facts(&self) -> Result<Facts<'_>> {
         let mut seed = self.overlaps.facts()?.seed;
         seed.iter_mut().for_each(|seed| seed.files.extend(self.restart.run.projections_file()));
         Ok(Facts { seed, ..Facts::default() })

@@ -5,33 +5,26 @@ pub mod mesh;
 pub mod plane;
 pub mod seed;
 
-use std::f64::consts::PI;
+use std::borrow::Cow;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use ndarray::{Array4, ArrayView3, ArrayView5, ArrayViewD, Axis, Dimension};
+use ndarray::{ArrayView3, ArrayView5, ArrayViewD, Axis, Dimension};
 use num_complex::Complex64;
 
 use self::mesh::OverlapMesh;
 use self::plane::Plane;
 use self::seed::{Restart, SeedInfo, out_of_plane_spread};
-use super::group::{coarseness, gauge_by_the_mesh};
-use super::interface::{Facts, Localized, Request, Subspace};
-use super::summary::MeshSummary;
-use crate::backend::cpu::Cpu;
+use super::interface::{Facts, GroupStates, Means, Shape, States, Subspace};
 use crate::error::{Error, Result};
 use crate::formats::wannier90::overlap_run::OverlapRun;
+use crate::gauge::group::memory;
 use crate::gauge::group::overlaps::GroupOverlaps;
-use crate::gauge::group::{GroupGauge, memory};
-use crate::gauge::overlaps::{landscape, optimal_gauge};
-use crate::gauge::solve::Solution;
-use crate::gauge::solver::Solver;
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::model::subject::Subject;
 use crate::model::{Lattice, Units};
-use crate::numerics::watched::Watcher;
 
 /// The overlaps of a band or a group on a mesh, for [`localize`](crate::localize).
 pub struct Overlaps {
@@ -39,7 +32,7 @@ pub struct Overlaps {
     gap: Option<f64>,
     restart: Option<Restart>,
     /// Whether the bands take the descent over U(J). Several must.
-    pub(crate) is_group: bool,
+    is_group: bool,
 }
 
 impl Overlaps {
@@ -118,55 +111,6 @@ impl Overlaps {
     pub fn lattice(&self) -> &Lattice {
         &self.group.mesh.lattice
     }
-
-    fn localize_band(&self, request: &Request) -> Result<Localized> {
-        let Self { group, .. } = self;
-        let overlaps = group.one_band(|point, link| group.at(point, link)[0]);
-        let found = optimal_gauge(&Cpu, &group.mesh, &overlaps, request.vortices)?;
-        let branch = (found.largest_phase > PI).then(|| {
-            "some link phases exceed π, so a program that takes their principal values, as Wannier90 does, finds another spread".into()
-        });
-        let landscape = landscape(&Cpu, &group.mesh, &overlaps, &found)?;
-        let tie = (request.vortices.is_empty() && landscape.ties > 1).then(|| {
-            format!("{} faces of the mesh tie for the optimal vortex; this is the first. Choose another with --vortex", landscape.ties)
-        });
-        let warnings =
-            coarseness(found.overlaps, found.largest_flux).into_iter().chain(branch).chain(tie).collect();
-        let solution = Solution {
-            centre: found.centre,
-            invariant_spread: found.overlaps.invariant_spread,
-            spread: found.spread(),
-            residual: found.residual,
-            ..Solution::default()
-        };
-        let summary = MeshSummary::of_band(&group.mesh, &found.faces, &solution, None);
-        Ok(Localized {
-            gauge: Some(found.phases.mapv(Complex64::cis).insert_axis(Axis(2)).insert_axis(Axis(3))),
-            restart: self.restart.clone(),
-            landscape: Some(landscape),
-            ..Localized::new(found.chern, summary, warnings)
-        })
-    }
-
-    /// For the `group` of these overlaps, or for a subspace of it.
-    fn localize_group(
-        &self,
-        group: &GroupOverlaps,
-        request: &Request,
-        watcher: Watcher,
-    ) -> Result<(GroupGauge, Localized)> {
-        let [rows, columns] = group.mesh.size;
-        let bands = group.bands();
-        let found = gauge_by_the_mesh(group, request, watcher)?;
-        let entry = |(i, j, m, n)| found.gauge.column(group.mesh.point([i, j]), n)[m];
-        let centres = found.functions.iter().map(|function| (function.place(group), function.centre[2]));
-        let localized = Localized {
-            gauge: Some(Array4::from_shape_fn([rows, columns, bands, bands], entry)),
-            restart: self.restart.as_ref().map(|restart| restart.with_centres(centres)),
-            ..Localized::new(found.chern, MeshSummary::of_group(group, &found), found.warnings.clone())
-        };
-        Ok((found, localized))
-    }
 }
 
 impl Subspace for Overlaps {
@@ -179,31 +123,25 @@ impl Subspace for Overlaps {
         }
     }
 
-    fn bands(&self) -> [usize; 2] {
-        self.restart.as_ref().map_or([1, self.group.bands()], |restart| restart.run.bands)
+    fn shape(&self) -> Shape {
+        let functions = self.group.bands();
+        let bands = self.restart.as_ref().map_or([1, functions], |restart| restart.run.bands);
+        Shape { bands, functions, is_group: self.is_group, has_states: false }
     }
 
     fn mesh(&self, _size: [usize; 2]) -> Result<Mesh> {
         Ok(self.group.mesh.clone())
     }
 
-    fn check(&self, _: &dyn Solver, request: &Request) -> Result<()> {
-        if self.is_group {
-            check_memory(&self.group.mesh, self.group.bands(), request.share_vortices)
-        } else {
-            request.check_for_one_band()
+    fn states(&self, _: &Mesh, _: Means) -> Result<States<'_>> {
+        if !self.is_group {
+            return Ok(States::BandOverlaps(&self.group, self.restart.as_ref()));
         }
+        let states = GroupStates::of_overlaps(Cow::Borrowed(&self.group))?;
+        Ok(States::Group(GroupStates { restart: self.restart.clone(), ..states }))
     }
 
-    fn localize(&self, _: &dyn Solver, request: &Request, watcher: Watcher) -> Result<Localized> {
-        if self.is_group {
-            Ok(self.localize_group(&self.group, request, watcher)?.1)
-        } else {
-            self.localize_band(request)
-        }
-    }
-
-    fn facts(&self) -> Result<Facts> {
+    fn facts(&self) -> Result<Facts<'_>> {
         let across = if self.is_group { None } else { out_of_plane_spread(&self.group) };
         let seed = self.restart.as_ref().map(|restart| SeedInfo::new(&restart.run, across));
         Ok(Facts { gap: self.gap, seed, ..Facts::default() })
@@ -214,13 +152,13 @@ impl fmt::Debug for Overlaps {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("Overlaps")
             .field("mesh", &self.group.mesh.size)
-            .field("bands", &self.bands())
+            .field("bands", &self.shape().bands)
             .finish_non_exhaustive()
     }
 }
 
-/// That of a single band is allowed for by its [`OverlapMesh`].
-fn check_memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> Result<()> {
+/// Refuses a group whose descent is too large for memory. A single band is allowed for by its [`OverlapMesh`].
+pub(crate) fn check_memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> Result<()> {
     let bytes = if bands > 1 { memory(mesh, bands, share_vortices) } else { 0.0 };
     limits::check_memory(bytes, &format!("a group of {bands} bands on this mesh"), "choose fewer bands")
 }

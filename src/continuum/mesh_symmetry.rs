@@ -1,6 +1,6 @@
 //! What a mesh does to the symmetry of a function.
 
-use super::continuum::ContinuumResult;
+use super::result::ContinuumResult;
 use super::symmetry::kept_by_mesh;
 use crate::mesh::Mesh;
 

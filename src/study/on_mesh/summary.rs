@@ -66,7 +66,7 @@ pub struct MeshSummary {
 
 impl MeshSummary {
     /// That of a single band, whose vortices are on these `faces`. Without a `cutoff`, it has no modified variance.
-    pub(super) fn of_band(
+    pub(crate) fn of_band(
         mesh: &Mesh,
         faces: &[Face],
         solution: &Solution,
@@ -104,7 +104,7 @@ impl MeshSummary {
     }
 
     /// All that k space says of a group.
-    pub(super) fn of_group(group: &GroupOverlaps, found: &GroupGauge) -> (Self, Vec<GroupFunction>) {
+    pub(crate) fn of_group(group: &GroupOverlaps, found: &GroupGauge) -> (Self, Vec<GroupFunction>) {
         let total = |count: usize, part: fn(&Function) -> f64| {
             found.functions[..count].iter().map(part).sum::<f64>().max(0.0)
         };

@@ -1,0 +1,45 @@
+//! From any subspace to its optimal functions on one mesh.
+
+use super::band;
+use super::group::GaugedGroup;
+use super::localized::Localized;
+use super::request::Request;
+use crate::error::Result;
+use crate::gauge::solver::Solver;
+use crate::numerics::watched::Watcher;
+use crate::subspace::interface::{Means, States, Subspace};
+
+/// The part of the progress bar that a disentanglement takes.
+const DISENTANGLING: f64 = 0.6;
+
+/// The results leave out the warnings that follow from the continuum results alone.
+pub fn localize_on_mesh(
+    subspace: &dyn Subspace,
+    solver: &dyn Solver,
+    request: &Request,
+    watcher: Watcher,
+) -> Result<Localized> {
+    match supplied_states(subspace, solver, request, &|done| watcher(DISENTANGLING * done))? {
+        States::Band(setup) => band::of_model(setup, solver, request),
+        States::BandOverlaps(overlaps, restart) => {
+            Ok(Localized { restart: restart.cloned(), ..band::of_overlaps(overlaps, request)? })
+        }
+        States::Group(states) => {
+            let before = if states.disentangled.is_some() { DISENTANGLING } else { 0.0 };
+            GaugedGroup::new(states, request, &|done| watcher(before + (1.0 - before) * done))?
+                .localized(subspace, solver, request)
+        }
+    }
+}
+
+/// The states of a `subspace` on the request's mesh, by the eigensolver of a back end.
+pub fn supplied_states<'a>(
+    subspace: &'a dyn Subspace,
+    solver: &dyn Solver,
+    request: &Request,
+    watcher: Watcher,
+) -> Result<States<'a>> {
+    let means =
+        Means { eigensolver: solver.eigensolver(), most_evaluations: request.method.max_iterations, watcher };
+    subspace.states(&request.mesh(subspace)?, means)
+}

@@ -1,0 +1,118 @@
+//! What a study asks for on one mesh, and the checks that it gets before any work.
+
+use crate::error::{Error, Result, name_bands};
+use crate::gauge::group::{GroupChoices, memory};
+use crate::gauge::job::Keep;
+use crate::gauge::solver::Solver;
+use crate::limits;
+use crate::mesh::Mesh;
+use crate::mesh::pair_sum::PairSum;
+use crate::method::{Align, Method};
+use crate::subspace::interface::{Shape, Subspace};
+use crate::subspace::overlaps;
+use crate::vector::Reduced;
+
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub size: [usize; 2],
+    pub align: Align,
+    /// One for each of the |C| vortices, or none for the best.
+    pub vortices: &'a [Reduced],
+    pub share_vortices: bool,
+    pub cutoff: f64,
+    pub method: &'a Method,
+    pub keep: Keep,
+}
+
+impl Request<'_> {
+    /// The mesh on which a `subspace` is to supply its states. A model's single band is aligned later, on its optimal vortex.
+    pub fn mesh(&self, subspace: &dyn Subspace) -> Result<Mesh> {
+        let Shape { is_group, has_states, .. } = subspace.shape();
+        let mesh = subspace.mesh(self.size)?;
+        if self.align == Align::Gamma || !(is_group && has_states) {
+            return Ok(mesh);
+        }
+        match self.vortices.first() {
+            Some(&first) => Ok(mesh.aligned_on(first).0),
+            None => Err(Error::Input(
+                "a group's best vortices are found on the mesh, so --align vortex needs their positions; give them with --vortex".into(),
+            )),
+        }
+    }
+
+    /// Refuses a request that makes no sense for a `subspace`, or is too large for memory.
+    pub fn check(&self, subspace: &dyn Subspace, solver: &dyn Solver) -> Result<()> {
+        let Shape { functions, is_group, has_states, .. } = subspace.shape();
+        let mesh = self.mesh(subspace)?;
+        if self.share_vortices && !is_group {
+            return Err(Error::Input(
+                "--share-vortices applies to a group, such as --band 1-2; leave it out".into(),
+            ));
+        }
+        if !has_states {
+            return overlaps::check_memory(&mesh, functions, self.share_vortices);
+        }
+        // A function that is kept is copied out of the back end, and again when it is written.
+        let kept_copies = if self.keep == Keep::Functions { 2 } else { 0 };
+        if is_group {
+            check_group_memory(&mesh, functions, self.share_vortices, 1 + kept_copies)?;
+        }
+        let states_beside = if is_group { functions } else { kept_copies };
+        let pair_sum = PairSum { cutoff: self.cutoff, uses: 1, method: self.method.sum };
+        check_size(solver, &mesh, pair_sum, 16 * states_beside * mesh.orbitals())
+    }
+
+    pub fn choices(&self) -> GroupChoices<'_> {
+        let most_evaluations = self.method.max_iterations;
+        GroupChoices { vortices: self.vortices, share_vortices: self.share_vortices, most_evaluations }
+    }
+}
+
+/// Refuses a mesh that is too large for memory. The study keeps so many `copies` of the states.
+pub fn check_group_memory(mesh: &Mesh, bands: usize, share_vortices: bool, copies: usize) -> Result<()> {
+    let states = (16 * copies * bands * mesh.orbitals() * mesh.points()) as f64;
+    let job = format!(
+        "a mesh of {} x {} for {bands} bands of {} orbitals",
+        mesh.size[0],
+        mesh.size[1],
+        mesh.orbitals()
+    );
+    limits::check_memory(states + memory(mesh, bands, share_vortices), &job, "choose a smaller mesh")
+}
+
+/// Refuses a bad cutoff, or a mesh too large for memory, before any work is done. `extra` counts the bytes
+/// per point that the study itself needs.
+pub fn check_size(solver: &dyn Solver, mesh: &Mesh, sum: PairSum, extra: usize) -> Result<()> {
+    if !(1.0 / limits::MAGNITUDE..limits::MAGNITUDE).contains(&sum.cutoff) {
+        return Err(Error::Input(format!(
+            "the cutoff must be a positive length below 1e60, not {:?}",
+            sum.cutoff
+        )));
+    }
+    // The host then holds the states and their overlaps too.
+    let extra = extra + mesh.off_diagonal.as_ref().map_or(0, |_| 16 * (mesh.orbitals() + mesh.links.len()));
+    let job = format!("a mesh of {} x {} with {} orbitals", mesh.size[0], mesh.size[1], mesh.orbitals());
+    limits::check_memory(
+        solver.bytes(mesh, sum) + (extra * mesh.points()) as f64,
+        &job,
+        "choose a smaller mesh",
+    )
+}
+
+/// Refuses to scan bands that have no vortex.
+pub fn check_vortex(chern: i32, bands: [usize; 2]) -> Result<()> {
+    if chern != 0 {
+        return Ok(());
+    }
+    Err(Error::Input(if bands[0] == bands[1] {
+        format!(
+            "band {} has the Chern number 0, so it has no vortex to scan; `wannier` gives its function",
+            bands[0]
+        )
+    } else {
+        format!(
+            "{} have the Chern number 0, so they have no vortex to scan; `wannier` gives their functions",
+            name_bands(bands)
+        )
+    }))
+}
