@@ -26,7 +26,7 @@ struct Args {
 @group(0) @binding(4) var<storage, read> stencils: array<f32>;
 @group(0) @binding(5) var<storage, read_write> nodes: array<f32>;
 
-var<workgroup> taps: array<f32, MOST_TAPS>;
+var<workgroup> taps: array<f32, TAPS>;
 
 fn density(site: vec2u, layer: u32) -> f32 {
     let part = part_of(layer, args.places);
@@ -37,7 +37,7 @@ fn density(site: vec2u, layer: u32) -> f32 {
 
 fn work(thread: Thread) {
     let place = thread.layer % args.places;
-    for (var m = thread.lane; m < ORDER * args.spacing; m += WORKGROUP) {
+    for (var m = thread.lane; m < TAPS; m += WORKGROUP) {
         taps[m] = stencils[entry(1u, m + 1u, place)];
     }
     workgroupBarrier();

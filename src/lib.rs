@@ -25,6 +25,7 @@
 mod backend;
 mod band;
 mod continuum;
+pub mod defaults;
 mod eigensolver;
 mod electrostatics;
 mod error;

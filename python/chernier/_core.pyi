@@ -19,6 +19,13 @@ _Parts: TypeAlias = tuple[
 _Elements: TypeAlias = Sequence[tuple[Sequence[int], int, int, complex]]
 
 VERSION: str
+DEFAULT_MESH: int
+DEFAULT_HUBBARD_MESH: int
+DEFAULT_GRID: int
+DEFAULT_LADDER: Sequence[int]
+DEFAULT_CUTOFF: float
+DEFAULT_TOLERANCE: float
+DEFAULT_RANGE: int
 
 @final
 class Model:

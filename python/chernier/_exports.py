@@ -1,15 +1,23 @@
 """Tight-binding models as those of other programs, which are imported only then."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from .model import Model
+import numpy as np
+from numpy.typing import NDArray
 
 
-def to_pythtb(model: Model) -> Any:
+class TightBinding(NamedTuple):
+    """The numbers of a model with orbitals. Each hopping is (amplitude, bra, ket, cell)."""
+
+    lattice: NDArray[np.float64]
+    positions: NDArray[np.float64]
+    energies: NDArray[np.float64]
+    hoppings: Sequence[tuple[complex, int, int, Sequence[int]]]
+
+
+def to_pythtb(model: TightBinding) -> Any:
     pythtb = import_module("pythtb")
     if hasattr(pythtb, "TBModel"):
         theirs = pythtb.TBModel(pythtb.Lattice(model.lattice, model.positions, periodic_dirs=[0, 1]))
@@ -21,7 +29,7 @@ def to_pythtb(model: Model) -> Any:
     return theirs
 
 
-def to_tbmodels(model: Model) -> Any:
+def to_tbmodels(model: TightBinding) -> Any:
     # Given at the start, the hoppings follow the orbitals that TBmodels moves into the home cell.
     return import_module("tbmodels").Model.from_hop_list(
         hop_list=model.hoppings,

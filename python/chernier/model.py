@@ -227,10 +227,10 @@ class Model:
         """As a model of TBmodels."""
         return _exports.to_tbmodels(self._with_hoppings())
 
-    def _with_hoppings(self) -> Model:
+    def _with_hoppings(self) -> _exports.TightBinding:
         if self.components:
             raise InputError("a plane-wave model has no hoppings; a result's lattice_model() has")
-        return self
+        return _exports.TightBinding(self.lattice, self.positions, self.energies, self.hoppings)
 
     def __repr__(self) -> str:
         name, _, orbitals, hoppings = self._inner.parts()

@@ -43,15 +43,15 @@ def _inner(model: Any) -> _core.Model:
 
 @overload
 def wannier(
-    model: Model, mesh: Size = 87, *, functions: int, **options: Any
+    model: Model, mesh: Size = _core.DEFAULT_MESH, *, functions: int, **options: Any
 ) -> WannierResult | GroupResult: ...
 @overload
-def wannier(model: Model, mesh: Size = 87, *, band_index: int = 0, **options: Any) -> WannierResult: ...
+def wannier(model: Model, mesh: Size = _core.DEFAULT_MESH, *, band_index: int = 0, **options: Any) -> WannierResult: ...
 @overload
-def wannier(model: Model, mesh: Size = 87, *, band_index: Sequence[int], **options: Any) -> GroupResult: ...
+def wannier(model: Model, mesh: Size = _core.DEFAULT_MESH, *, band_index: Sequence[int], **options: Any) -> GroupResult: ...
 def wannier(  # type: ignore[misc]
     model: Model,
-    mesh: Size = 87,
+    mesh: Size = _core.DEFAULT_MESH,
     *,
     band_index: Bands | None = None,
     functions: int | None = None,
@@ -62,11 +62,11 @@ def wannier(  # type: ignore[misc]
     rotation: int | None = None,
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] = "gamma",
-    cutoff: float = 30.0,
-    tolerance: float = 1e-10,
+    cutoff: float = _core.DEFAULT_CUTOFF,
+    tolerance: float = _core.DEFAULT_TOLERANCE,
     screening: float | None = None,
     site_radius: float | None = None,
-    interaction_range: int = 2,
+    interaction_range: int = _core.DEFAULT_RANGE,
     backend: Backend = None,
     device: str | int | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
@@ -119,7 +119,7 @@ def wannier(  # type: ignore[misc]
 
 def hubbard(
     model: Model,
-    mesh: Size = 48,
+    mesh: Size = _core.DEFAULT_HUBBARD_MESH,
     *,
     on_site: float | None = None,
     neighbours: Sequence[float] = (),
@@ -128,7 +128,7 @@ def hubbard(
     epsilon: float | None = None,
     v_of_r: _potentials.Potential | None = None,
     v_of_q: _potentials.Potential | None = None,
-    range: float = 2,
+    range: float = _core.DEFAULT_RANGE,
     threshold: float | None = None,
     band_index: Bands | None = None,
     functions: int | None = None,
@@ -139,8 +139,8 @@ def hubbard(
     rotation: int | None = None,
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] | None = None,
-    cutoff: float = 30.0,
-    tolerance: float = 1e-10,
+    cutoff: float = _core.DEFAULT_CUTOFF,
+    tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
@@ -178,7 +178,7 @@ def continuum(
     band_index: Bands = 0,
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
-    tolerance: float = 1e-10,
+    tolerance: float = _core.DEFAULT_TOLERANCE,
     threads: int | None = None,
     out: Folder = None,
     force: bool = False,
@@ -190,12 +190,12 @@ def continuum(
 
 def scan(
     model: Model,
-    mesh: Size = 87,
-    grid: Size = 21,
+    mesh: Size = _core.DEFAULT_MESH,
+    grid: Size = _core.DEFAULT_GRID,
     *,
     band_index: Bands = 0,
-    cutoff: float = 30.0,
-    tolerance: float = 1e-10,
+    cutoff: float = _core.DEFAULT_CUTOFF,
+    tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
@@ -224,12 +224,12 @@ def converge(
 ) -> GroupConvergeResult: ...
 def converge(  # type: ignore[misc]
     model: Model,
-    meshes: Sequence[Size] = (64, 128, 256, 512),
+    meshes: Sequence[Size] = _core.DEFAULT_LADDER,
     *,
     band_index: Bands = 0,
     vortices: ArrayLike | None = None,
-    cutoff: float = 30.0,
-    tolerance: float = 1e-10,
+    cutoff: float = _core.DEFAULT_CUTOFF,
+    tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
@@ -260,7 +260,7 @@ def polarization(
     *,
     band_index: Bands = 0,
     ribbon: Sequence[int] | None = None,
-    tolerance: float = 1e-10,
+    tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     threads: int | None = None,
     out: Folder = None,
@@ -284,7 +284,7 @@ def sweep(
     ranges: Mapping[str, tuple[float, float, int]],
     *,
     band_index: Bands = 0,
-    tolerance: float = 1e-10,
+    tolerance: float = _core.DEFAULT_TOLERANCE,
     threads: int | None = None,
     out: Folder = None,
     resume: bool = False,

@@ -34,9 +34,6 @@ use crate::operator::interface::{BlochMatrices, Operator};
 use crate::operator::interpolated::Interpolated;
 use crate::operator::outline::Outline;
 
-/// The tolerance of a study that has no option for it, and the default of the others.
-pub const TOLERANCE: f64 = 1e-10;
-
 /// One band of a Hamiltonian, or a group of neighbouring ones.
 #[derive(Clone)]
 pub struct Band {

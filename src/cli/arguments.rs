@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use chernier::{Align, BackendChoice, Cartesian, GaugeMethod, Reduced, SumMethod, Sweep};
+use chernier::{Align, BackendChoice, Cartesian, GaugeMethod, Reduced, SumMethod, Sweep, defaults};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::values;
@@ -14,6 +14,11 @@ Exit status:
   1  the machine failed: I/O, no adapter, a lost device
   2  bad input or usage, or past a limit
   3  the physics has no answer: the gap closes, the mesh is too coarse, or no convergence";
+
+/// A default as a user would type it. clap keeps the text until the process ends.
+fn spelled<const N: usize>(values: [impl std::fmt::Debug; N]) -> &'static str {
+    values.map(|value| format!("{value:?}")).join(",").leak()
+}
 
 /// Optimally localized Wannier functions of 2D Chern insulators
 #[derive(Parser)]
@@ -72,7 +77,7 @@ pub struct Wannier {
 }
 
 #[derive(Args)]
-#[command(mut_arg("mesh", |mesh| mesh.default_value("48")), mut_arg("disentangle", |flag| flag.hide(true)))]
+#[command(mut_arg("mesh", |mesh| mesh.default_value(spelled([defaults::HUBBARD_MESH]))), mut_arg("disentangle", |flag| flag.hide(true)))]
 pub struct Hubbard {
     #[command(flatten)]
     pub functions: Functions,
@@ -104,7 +109,7 @@ pub struct Interaction {
     #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = values::real)]
     pub epsilon: Option<f64>,
     /// The most cells between any two of an integral's four functions
-    #[arg(long, value_name = "CELLS", default_value = "2", allow_hyphen_values = true, value_parser = values::real)]
+    #[arg(long, value_name = "CELLS", default_value_t = defaults::RANGE as f64, allow_hyphen_values = true, value_parser = values::real)]
     pub range: f64,
     /// Leave out smaller integrals [default: 1e-4 of the largest between densities]
     #[arg(long, value_name = "ENERGY", allow_hyphen_values = true, value_parser = values::real)]
@@ -117,7 +122,7 @@ pub struct Functions {
     #[command(flatten)]
     pub model: ModelSource,
     /// The k mesh: N or N1xN2
-    #[arg(long, value_name = "N", default_value = "87", value_parser = values::size)]
+    #[arg(long, value_name = "N", default_value = spelled([defaults::MESH]), value_parser = values::size)]
     pub mesh: [usize; 2],
     #[command(flatten)]
     pub vortices: Vortices,
@@ -196,10 +201,10 @@ pub struct Scan {
     #[command(flatten)]
     pub model: ModelSource,
     /// The k mesh: N or N1xN2
-    #[arg(long, value_name = "N", default_value = "87", value_parser = values::size)]
+    #[arg(long, value_name = "N", default_value = spelled([defaults::MESH]), value_parser = values::size)]
     pub mesh: [usize; 2],
     /// The vortex positions: G or G1xG2
-    #[arg(long, value_name = "G", default_value = "21", value_parser = values::size)]
+    #[arg(long, value_name = "G", default_value = spelled([defaults::GRID]), value_parser = values::size)]
     pub grid: [usize; 2],
     #[command(flatten)]
     pub study: MeshStudy,
@@ -212,7 +217,7 @@ pub struct Converge {
     #[command(flatten)]
     pub model: ModelSource,
     /// Two or more meshes of one shape: N or N1xN2 each
-    #[arg(long, value_name = "N,…", default_value = "64,128,256,512", value_delimiter = ',', value_parser = values::size)]
+    #[arg(long, value_name = "N,…", default_value = spelled(defaults::LADDER), value_delimiter = ',', value_parser = values::size)]
     pub meshes: Vec<[usize; 2]>,
     #[command(flatten)]
     pub vortices: Vortices,
@@ -266,13 +271,13 @@ pub struct Bench {
     #[arg(long, visible_alias = "bands", value_name = "B", default_value = "1", value_parser = values::bands)]
     pub band: [usize; 2],
     /// The meshes: N or N1xN2 each
-    #[arg(long, value_name = "N,…", default_value = "87,256,512,1024", value_delimiter = ',', value_parser = values::size)]
+    #[arg(long, value_name = "N,…", default_value = spelled(defaults::BENCH_MESHES), value_delimiter = ',', value_parser = values::size)]
     pub meshes: Vec<[usize; 2]>,
     /// Time a scan of these vortex positions, and not one function: G or G1xG2
     #[arg(long, value_name = "G", value_parser = values::size)]
     pub grid: Option<[usize; 2]>,
     /// Each job keeps its best time of this many
-    #[arg(long, value_name = "N", default_value_t = 3)]
+    #[arg(long, value_name = "N", default_value_t = defaults::BENCH_ROUNDS)]
     pub rounds: usize,
     /// Skip the GPU's extra run that counts its bytes
     #[arg(long)]
@@ -326,8 +331,8 @@ pub struct BandStudy {
     /// The band, counted from 1, or a group B1-B2
     #[arg(long, visible_alias = "bands", value_name = "B", default_value = "1", allow_negative_numbers = true, value_parser = values::bands)]
     pub band: [usize; 2],
-    /// How far continuum results are refined. Without it, 1e-5 will do where 1e-10 is out of reach
-    #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true, value_parser = values::real)]
+    /// How far continuum results are refined. Without it, 1e-5 will do where the default is out of reach
+    #[arg(long, value_name = "T", default_value = spelled([defaults::TOLERANCE]), allow_hyphen_values = true, value_parser = values::real)]
     pub tolerance: f64,
 }
 
@@ -337,7 +342,7 @@ pub struct MeshStudy {
     #[command(flatten)]
     pub band: BandStudy,
     /// The R of the modified variance, in the model's unit of length
-    #[arg(long, value_name = "R", default_value = "30", allow_hyphen_values = true, value_parser = values::real)]
+    #[arg(long, value_name = "R", default_value_t = defaults::CUTOFF, allow_hyphen_values = true, value_parser = values::real)]
     pub cutoff: f64,
     /// What computes the mesh results [default: cpu, or gpu if a device is named]
     #[arg(long, value_enum)]

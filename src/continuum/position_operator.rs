@@ -3,9 +3,10 @@
 use ndarray::Array4;
 use num_complex::Complex64;
 
+use crate::band::Band;
 use crate::band::geometry::Geometry;
 use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
-use crate::band::{Band, TOLERANCE};
+use crate::defaults::TOLERANCE;
 use crate::electrostatics::continuum::Continuum;
 use crate::electrostatics::refine::refine;
 use crate::error::Result;

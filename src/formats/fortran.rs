@@ -8,19 +8,29 @@ pub fn uncommented(line: &str) -> &str {
     &line[..line.bytes().position(|byte| byte == b'!' || byte == b'#').unwrap_or(line.len())]
 }
 
+/// The real number that some `text` starts with, and its length. This is the one parser of a Fortran file's real numbers.
+#[inline(always)]
+fn leading_real(text: &[u8]) -> Option<(f64, usize)> {
+    let (value, length) = fast_float2::parse_partial::<f64, _>(text).ok()?;
+    let exponent = match text.get(length) {
+        Some(b'd' | b'D') => &text[length + 1..],
+        Some(_) if is_bare_exponent(text, length) => &text[length..],
+        _ => return Some((value, length)),
+    };
+    // The number is spelled again with the letter e, since a power of ten would round it twice.
+    let digits = exponent.iter().take_while(|byte| !byte.is_ascii_whitespace());
+    let spelled: Vec<u8> = text[..length].iter().chain(b"e").chain(digits).copied().collect();
+    let (value, whole) = fast_float2::parse_partial::<f64, _>(&spelled).ok()?;
+    (whole > length).then(|| (value, text.len() - exponent.len() + whole - length - 1))
+}
+
 /// A finite real number, such as `1.5`, `1.d0` or `0.123-100`.
 pub fn real(field: &str) -> Result<f64, String> {
-    let parsed = field.parse::<f64>().or_else(|_| {
-        let mut spelled = field.replace(['d', 'D'], "e");
-        if let Some(sign) = (1..spelled.len()).find(|&at| is_bare_exponent(spelled.as_bytes(), at)) {
-            spelled.insert(sign, 'e');
-        }
-        spelled.parse()
-    });
+    let parsed = leading_real(field.as_bytes()).filter(|(_, length)| *length == field.len());
     match parsed {
-        Ok(value) if value.is_finite() => Ok(value),
-        Ok(_) => Err(format!("'{field}' is not a finite number; the run that wrote this file failed")),
-        Err(_) => Err(not_a("number", field)),
+        Some((value, _)) if value.is_finite() => Ok(value),
+        Some(_) => Err(format!("'{field}' is not a finite number; the run that wrote this file failed")),
+        None => Err(not_a("number", field)),
     }
 }
 
@@ -91,7 +101,7 @@ fn plain_number(text: &[u8]) -> Option<(f64, &[u8])> {
     let text = &text[indent(text)..];
     let minus = usize::from(*text.first()? == b'-');
     let digits = Some(&text[minus..]).filter(|rest| rest.first().is_some_and(u8::is_ascii_digit))?;
-    let (size, length) = fast_float2::parse_partial::<f64, _>(digits).ok()?;
+    let (size, length) = leading_real(digits)?;
     size.is_finite().then(|| (size * [1.0, -1.0][minus], &digits[length..]))
 }
 
@@ -137,6 +147,7 @@ impl Digits {
 }
 
 /// A cursor over the rows of a file, which passes over blank lines and comments.
+#[derive(Clone)]
 pub struct Rows<'a> {
     text: &'a Text,
     /// The text after the current line.
@@ -163,6 +174,33 @@ impl<'a> Rows<'a> {
         let first = text.lines().find(|(_, line)| !line.trim().is_empty());
         let in_words = |line: &str| line.split_whitespace().next().is_some_and(|word| real(word).is_err());
         Self::new(text, first.filter(|(_, line)| in_words(line)).map_or(1, |(number, _)| number))
+    }
+
+    /// Cuts the rest of the text into pieces of about so many `bytes`, for threads to read. Each starts with a row that
+    /// `starts_record`, and comes with the number of bytes that follow it. A piece's cursor can still go on past its end, so that a
+    /// broken record gets the same message wherever it lies.
+    pub fn pieces(&self, bytes: usize, starts_record: impl Fn(&str) -> bool) -> Vec<(Self, usize)> {
+        let mut pieces = Vec::new();
+        let mut start = self.clone();
+        while !start.at_end() {
+            let least = start.rest.ceil_char_boundary(bytes);
+            let lines = start.rest[least..].split_inclusive('\n').enumerate();
+            let before_record = lines.take_while(|(n, line)| *n == 0 || !starts_record(uncommented(line)));
+            let (own, rest) =
+                start.rest.split_at(least + before_record.map(|(_, line)| line.len()).sum::<usize>());
+            let next = Self {
+                rest,
+                line: start.line + memchr::memchr_iter(b'\n', own.as_bytes()).count(),
+                ..self.clone()
+            };
+            pieces.push((std::mem::replace(&mut start, next), rest.len()));
+        }
+        pieces
+    }
+
+    /// Whether the next row starts before the last so many `bytes` of the text.
+    pub fn is_before(&self, bytes: usize) -> bool {
+        self.next_row().is_some_and(|(_, _, rest)| rest.len() >= bytes)
     }
 
     /// The next row's number, that row, and the text after it.

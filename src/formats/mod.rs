@@ -4,7 +4,6 @@ mod atoms;
 mod built_in;
 pub mod elements;
 mod fortran;
-mod pieces;
 mod poscar;
 mod text;
 mod toml_model;
@@ -62,7 +61,7 @@ impl Model {
     /// From the text of a model file. It serves the Python package's pickles, and is no part of the API.
     #[doc(hidden)]
     pub fn from_text(text: &str) -> Result<Self> {
-        let text = Text::decode(Path::new("model.toml"), text.as_bytes().to_vec())?;
+        let text = Text::decode(Path::new("model.toml"), text.as_bytes())?;
         Self::of_family(Arc::new(TomlModel::new(text)?), Vec::new())
     }
 }
@@ -73,7 +72,7 @@ fn family(source: &Path) -> Result<Arc<dyn Family>> {
         return Ok(Arc::new(Hofstadter));
     }
     if let Some((_, content)) = built_in::FILES.iter().find(|(known, _)| *known == name) {
-        return Ok(Arc::new(TomlModel::new(Text::decode(source, content.as_bytes().to_vec())?)?));
+        return Ok(Arc::new(TomlModel::new(Text::decode(source, content.as_bytes())?)?));
     }
     let ends_with = |extension: &str| source.extension().is_some_and(|e| e.eq_ignore_ascii_case(extension));
     if ends_with("toml") {

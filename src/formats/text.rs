@@ -4,8 +4,6 @@ use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -13,12 +11,10 @@ use crate::limits;
 pub struct Text {
     pub path: PathBuf,
     pub content: String,
-    /// Whether it was neither UTF-8 nor UTF-16, and so was taken for Latin-1.
-    pub guessed: bool,
 }
 
 impl Text {
-    /// Reads a file, which may be gzipped, in UTF-8, UTF-16 or Latin-1.
+    /// Reads a file, which may be gzipped.
     pub fn read(path: &Path) -> Result<Self> {
         let mut bytes = read_all(open(path)?).map_err(Error::io(path))?;
         if bytes.starts_with(&[0x1f, 0x8b]) {
@@ -35,24 +31,13 @@ impl Text {
             bytes = read_all(unpacked()).map_err(damaged)?;
         }
         check_size(path, bytes.len() as u64)?;
-        Self::decode(path, bytes)
+        Self::decode(path, &bytes)
     }
 
-    pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
-        let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding).or(match bytes[..] {
-            [1..=255, 0, ..] => Some(UTF_16LE),
-            [0, 1..=255, ..] => Some(UTF_16BE),
-            _ => None,
-        });
-        let mut guessed = false;
-        let mut content = match marked {
-            Some(encoding) => encoding.decode(&bytes).0.into_owned(),
-            // Numbers and keywords are ASCII, so a wrong code page can only garble comments and names.
-            None => String::from_utf8(bytes).unwrap_or_else(|fault| {
-                guessed = true;
-                WINDOWS_1252.decode(fault.as_bytes()).0.into_owned()
-            }),
-        };
+    /// Decodes UTF-8, or UTF-16 with its byte order mark. Any other byte becomes U+FFFD, which does no harm in a comment and is
+    /// refused in a number or a keyword.
+    pub fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let mut content = encoding_rs::UTF_8.decode(bytes).0.into_owned();
         if memchr::memchr(0, content.as_bytes()).is_some() {
             return Err(Error::file(path, None, "this is not a text file; save it as UTF-8"));
         }
@@ -64,7 +49,7 @@ impl Text {
         }
         // Old DOS tools end a file with Ctrl-Z.
         content.truncate(content.trim_end_matches('\u{1a}').len());
-        Ok(Self { path: path.to_owned(), content, guessed })
+        Ok(Self { path: path.to_owned(), content })
     }
 
     /// The lines with their numbers, counted from 1.

@@ -106,10 +106,10 @@ impl Family for TomlModel {
             .map(|orbital| orbital.name.as_str())
             .chain(model.components().iter().map(|component| component.name.as_str()))
             .chain(root.get("name").map(|_| name));
-        if self.text.guessed && names.any(|name| !name.is_ascii()) {
+        if names.any(|name| name.contains(char::REPLACEMENT_CHARACTER)) {
             let path = self.text.path.display();
             model.warnings.push(format!(
-                "{path} is not UTF-8, so its names were read as Latin-1; if they look wrong, save it as UTF-8"
+                "{path} is not UTF-8, so some letters of its names are lost; save it as UTF-8"
             ));
         }
         model.parameters.retain(|(name, _)| setting(&values, name).is_none());

@@ -1,88 +1,105 @@
 //! A model as the text of a model file without parameters.
 
-use std::fmt::Write;
+use serde::Serialize;
 
-use super::text::lines;
-use crate::model::plane_waves::{Counting, PlaneWaves};
-use crate::model::{Component, Hopping, Model, Orbital};
+use crate::model::plane_waves::{Counting, PlaneWaves, Term};
+use crate::model::{Component, Hopping, Model, Orbital, Units};
 
-/// A JSON string is a TOML string, apart from one character.
-fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007f")
+/// The keys of a model file. A model has either orbitals and hoppings, or components and terms.
+#[derive(Default, Serialize)]
+struct ModelFile<'a> {
+    format: u32,
+    name: &'a str,
+    lattice: [[f64; 2]; 2],
+    count: Option<&'a str>,
+    below_neutrality: Option<usize>,
+    units: Option<&'a Units>,
+    orbital: Option<Vec<Orbital>>,
+    hopping: Option<Vec<HoppingEntry>>,
+    component: Option<&'a [Component]>,
+    term: Option<Vec<TermEntry<'a>>>,
+}
+
+#[derive(Serialize)]
+struct HoppingEntry {
+    bra: String,
+    ket: String,
+    cell: [i32; 2],
+    amplitude: [f64; 2],
+}
+
+#[derive(Serialize)]
+struct TermEntry<'a> {
+    bra: &'a str,
+    ket: &'a str,
+    wave: [i32; 2],
+    amplitude: String,
 }
 
 impl Model {
     /// The text of a model file with the model's numbers, to all their digits. It holds no position operator beside the centres.
     pub fn to_toml(&self) -> String {
-        let notes = lines(self.warnings().iter(), |text, warning| {
-            writeln!(text, "# {}", warning.replace(char::is_control, " "))
-        });
-        let body = self.plane_waves.as_deref().map_or_else(|| self.lattice_text(), plane_wave_text);
-        format!("# Written by chernier {}\n{notes}{}{body}", env!("CARGO_PKG_VERSION"), self.heading())
-    }
-
-    /// The same for a plane-wave model alone, without comments. It serves the Python package's pickles, and is no part of the API.
-    #[doc(hidden)]
-    pub fn plane_wave_text(&self) -> Option<String> {
-        Some(self.heading() + &plane_wave_text(self.plane_waves.as_deref()?))
-    }
-
-    fn heading(&self) -> String {
-        let lattice = self.lattice().vectors().map(|vector| vector.0);
-        let units = self.notes.units.as_ref().map(|units| {
-            format!("units = {{ length = {}, energy = {} }}\n", quoted(&units.length), quoted(&units.energy))
-        });
+        let notes =
+            self.warnings().iter().map(|warning| format!("# {}\n", warning.replace(char::is_control, " ")));
         format!(
-            "format = 1\nname = {}\nlattice = {lattice:?}\n{}",
-            quoted(self.name()),
-            units.unwrap_or_default()
+            "# Written by chernier {}\n{}{}",
+            env!("CARGO_PKG_VERSION"),
+            String::from_iter(notes),
+            self.text()
         )
     }
 
-    fn lattice_text(&self) -> String {
-        let orbitals = self.orbitals();
-        let are_distinct =
-            (1..orbitals.len()).all(|n| orbitals[..n].iter().all(|other| other.name != orbitals[n].name));
-        let names: Vec<String> = (1..)
-            .zip(orbitals)
-            .map(|(n, orbital)| if are_distinct { quoted(&orbital.name) } else { format!("\"{n}\"") })
-            .collect();
-        let orbitals =
-            lines(orbitals.iter().zip(&names), |text, (Orbital { position, energy, .. }, name)| {
-                writeln!(text, "  {{ name = {name}, position = {:?}, energy = {energy:?} }},", position.0)
-            });
-        let hoppings = lines(self.hoppings().iter(), |text, &Hopping { bra, ket, cell, amplitude }| {
-            let parts = [amplitude.re, amplitude.im];
-            writeln!(
-                text,
-                "  {{ bra = {}, ket = {}, cell = {cell:?}, amplitude = {parts:?} }},",
-                names[bra], names[ket]
-            )
-        });
-        format!("\norbital = [\n{orbitals}]\n\nhopping = [\n{hoppings}]\n")
+    /// The text of a plane-wave model, without comments. It serves the Python package's pickles, and is no part of the API.
+    #[doc(hidden)]
+    pub fn plane_wave_text(&self) -> Option<String> {
+        self.plane_waves.is_some().then(|| self.text())
+    }
+
+    fn text(&self) -> String {
+        let file = ModelFile {
+            format: 1,
+            name: self.name(),
+            lattice: self.lattice().vectors().map(|vector| vector.0),
+            units: self.notes.units.as_ref(),
+            ..self.plane_waves.as_deref().map_or_else(|| self.lattice_keys(), plane_wave_keys)
+        };
+        toml::to_string(&file).expect("a model file holds only numbers, strings, lists and tables")
+    }
+
+    /// Hoppings name their orbitals, so orbitals that share a name are all numbered instead.
+    fn lattice_keys(&self) -> ModelFile<'_> {
+        let mut orbitals = self.orbitals().to_vec();
+        if (1..orbitals.len()).any(|n| orbitals[..n].iter().any(|other| other.name == orbitals[n].name)) {
+            (1..).zip(&mut orbitals).for_each(|(n, orbital)| orbital.name = n.to_string());
+        }
+        let entry = |&Hopping { bra, ket, cell, amplitude }: &Hopping| {
+            let [bra, ket] = [bra, ket].map(|n| orbitals[n].name.clone());
+            HoppingEntry { bra, ket, cell, amplitude: [amplitude.re, amplitude.im] }
+        };
+        let hopping = Some(self.hoppings().iter().map(entry).collect());
+        ModelFile { orbital: Some(orbitals), hopping, ..ModelFile::default() }
     }
 }
 
-fn plane_wave_text(PlaneWaves { components, terms, counting }: &PlaneWaves) -> String {
-    let mut text = match counting {
-        Counting::Up => String::new(),
-        Counting::Down => "count = \"down\"\n".into(),
-        Counting::BelowNeutrality(bands) => format!("below_neutrality = {bands}\n"),
-    };
-    for Component { name, momentum } in components {
-        text += &format!("[[component]]\nname = {}\nmomentum = {:?}\n", quoted(name), momentum.0);
-    }
-    for term in terms {
-        let [bra, ket] = [term.bra, term.ket].map(|component| quoted(&components[component].name));
+fn plane_wave_keys(PlaneWaves { components, terms, counting }: &PlaneWaves) -> ModelFile<'_> {
+    let entry = |term: &Term| {
+        let [bra, ket] = [term.bra, term.ket].map(|n| components[n].name.as_str());
         let monomials = term
             .amplitude
             .monomials()
             .map(|([m, n], c)| format!(" + ({:?} + i * ({:?})) * px^{m} * py^{n}", c.re, c.im));
-        let amplitude: String = monomials.collect();
-        text += &format!(
-            "[[term]]\nbra = {bra}\nket = {ket}\nwave = {:?}\namplitude = \"0{amplitude}\"\n",
-            term.wave
-        );
+        TermEntry { bra, ket, wave: term.wave, amplitude: format!("0{}", String::from_iter(monomials)) }
+    };
+    let (count, below_neutrality) = match *counting {
+        Counting::Up => (None, None),
+        Counting::Down => (Some("down"), None),
+        Counting::BelowNeutrality(bands) => (None, Some(bands)),
+    };
+    ModelFile {
+        count,
+        below_neutrality,
+        component: Some(components),
+        term: Some(terms.iter().map(entry).collect()),
+        ..ModelFile::default()
     }
-    text
 }

@@ -6,7 +6,6 @@ use pulp::Simd;
 
 use super::fft::{Inverse, roots};
 use super::lanes::Slot;
-use super::quartets::Quartets;
 use super::slots::{
     add, add_scaled, even_and_odd, groups, plus_scaled, scaled, sum_and_difference, times, turned, vectors,
 };
@@ -31,8 +30,6 @@ struct Pass {
     twiddles: Vec<Complex64>,
     /// The radix's root to the power q·r, for q and r from 1 to radix/2.
     powers: Vec<Complex64>,
-    /// The quicker way of a radix 4h + 1 past 5.
-    quartets: Option<Quartets>,
 }
 
 /// The odd primes of a length, and its power of two as fours and at most one two.
@@ -68,7 +65,6 @@ impl Passes {
                 span,
                 twiddles: twiddles.map(|n| roots[n]).collect(),
                 powers: powers.map(|n| roots[n * (length / radix)]).collect(),
-                quartets: (radix > 5).then(|| Quartets::new(radix)).flatten(),
             });
             frequencies =
                 frequencies.iter().flat_map(|low| (0..radix).map(move |q| low + q * done)).collect();
@@ -96,13 +92,12 @@ fn run_passes(passes: &[Pass], slots: &mut [Slot], room: &mut Vec<Slot>) {
 #[inline(always)]
 fn butterflies_in<S: Simd>(simd: S, pass: &Pass, slots: &mut [Slot], room: &mut Vec<Slot>) {
     let transforms = slots.chunks_exact_mut(pass.span);
-    match (pass.radix, &pass.quartets) {
-        (2, _) => radix_2(simd, pass, transforms),
-        (4, _) => radix_4(simd, pass, transforms),
-        (3, _) => radix_3(simd, pass, transforms),
-        (5, _) => radix_5(simd, pass, transforms),
-        (_, Some(quartets)) => by_quartets(simd, pass, quartets, transforms, room),
-        (_, None) => odd_radix(simd, pass, transforms, room),
+    match pass.radix {
+        2 => radix_2(simd, pass, transforms),
+        4 => radix_4(simd, pass, transforms),
+        3 => radix_3(simd, pass, transforms),
+        5 => radix_5(simd, pass, transforms),
+        _ => odd_radix(simd, pass, transforms, room),
     }
 }
 
@@ -230,27 +225,6 @@ fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
                 }
                 a[v] = simd.add_c64s(a[v], simd.add_c64s(sums[0], sums[1]));
                 [b[v], c[v], d[v], e[v]] = rest;
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn by_quartets<S: Simd>(
-    simd: S,
-    pass: &Pass,
-    quartets: &Quartets,
-    transforms: Transforms,
-    room: &mut Vec<Slot>,
-) {
-    let stride = pass.span / pass.radix;
-    for transform in transforms {
-        for (n, twiddles) in pass.twiddles.chunks_exact(pass.radix - 1).enumerate() {
-            quartets.butterfly(simd, &mut transform[n..], stride, room);
-            if n > 0 {
-                for (point, &twiddle) in transform[n + stride..].iter_mut().step_by(stride).zip(twiddles) {
-                    *point = times(simd, twiddle, *point);
-                }
             }
         }
     }

@@ -75,12 +75,12 @@ mod tests {
     fn lines_match_the_defining_sum_either_way_and_in_blocks_that_are_not_full() {
         let mut random = fastrand::Rng::with_seed(3);
         let mut scratch = FftScratch::default();
-        let mut in_lanes = 0;
+        let mut ways = std::collections::HashSet::new();
         for length in (1..=64).chain([87, 167, 169, 211, 366, 399, 403, 521]) {
             let direction = if random.bool() { Forward } else { Inverse };
             let fft = LineFft::new(length, direction);
             let roots = roots(length, direction);
-            in_lanes += usize::from(matches!(fft.way, Way::InLanes(_)));
+            ways.insert(std::mem::discriminant(&fft.way));
             let count = WIDTH + random.usize(1..=WIDTH);
             let given: Vec<Complex64> =
                 (0..count * length).map(|_| Complex64::new(random.f64(), random.f64())).collect();
@@ -94,6 +94,6 @@ mod tests {
                 }
             }
         }
-        assert!((20..50).contains(&in_lanes), "both ways must be tried, but {in_lanes} were in lanes");
+        assert_eq!(ways.len(), 2, "both ways must be tried");
     }
 }

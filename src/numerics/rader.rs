@@ -4,7 +4,8 @@
 //!
 //! X(g^q) = x(0) + Σ_r x(g^r) exp(2πi g^(r + q)/p),
 //!
-//! which takes two FFTs of length p − 1. Whole jobs on prime meshes are 1.3 to 1.8 times as fast as with RustFFT.
+//! which takes two FFTs of length p − 1. With RustFFT in its place, `scan qwz --mesh 1009 --grid 20` takes 1.27 times as
+//! long as its 1.5 s on two Zen 3 cores.
 
 use num_complex::Complex64;
 use pulp::Simd;

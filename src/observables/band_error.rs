@@ -2,8 +2,9 @@
 
 use ndarray::Array2;
 
+use crate::band::Band;
 use crate::band::spectrum::{energies_at, energies_on};
-use crate::band::{Band, TOLERANCE};
+use crate::defaults::TOLERANCE;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::model::Model;

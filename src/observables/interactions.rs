@@ -1,20 +1,22 @@
-//! The direct and the exchange integrals between a Wannier function and its translates, by FFT:
+//! The direct and the exchange integrals between a Wannier function and its translates, by the kernels of `hubbard`:
 //!
 //! U(R) = Σ |w(r)|² V(r − r') |w(r' − R)|² and J(R) = Σ w*(r) w(r − R) V(r − r') w*(r' − R) w(r').
 
-use ndarray::{Array2, ArrayView3, Zip};
+use ndarray::ArrayView3;
 use num_complex::Complex64;
 use serde::Serialize;
 
+use super::hubbard::kernel::{Kernel, Spectrum, at_each_distance};
+use super::hubbard::radial::site_radius;
+use crate::defaults;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::mesh::pair_sum::sites::{Place, places};
 use crate::numerics::around;
-use crate::numerics::fft::{Forward, fast_length, frequency};
-use crate::numerics::fourier::transform;
+use crate::numerics::fft::fast_length;
+use crate::numerics::hermitian::braket;
+use crate::numerics::pages::flat;
 use crate::numerics::threads;
-use crate::vector::Reduced;
 
 /// The options of [`WannierFunction::interactions`](crate::WannierFunction::interactions). Lengths are in the
 /// model's unit.
@@ -30,14 +32,9 @@ pub struct InteractionOptions {
     pub range: usize,
 }
 
-/// Orbitals that are closer than this are on one site, unless a user says otherwise.
-pub(crate) fn site_radius(mesh: &Mesh) -> f64 {
-    0.25 * mesh.lattice.area().sqrt() / (mesh.orbitals() as f64).sqrt()
-}
-
 impl Default for InteractionOptions {
     fn default() -> Self {
-        Self { screening: None, site_radius: None, range: 2 }
+        Self { screening: None, site_radius: None, range: defaults::RANGE }
     }
 }
 
@@ -94,7 +91,6 @@ pub fn interactions(
 ) -> Result<Interactions> {
     let [screening, site_radius] = options.lengths(mesh)?;
     let range = options.range as i32;
-    let places = places(mesh);
     let cells: Vec<[i32; 2]> = (0..=range)
         .flat_map(|r1| (-range..=range).map(move |r2| [r1, r2]))
         .filter(|&cell| cell >= [0, 0])
@@ -107,92 +103,48 @@ pub fn interactions(
             + f64::from(range)
     };
     let window = [0, 1].map(|axis| (2.0 * reach(axis) + 1.0).min(mesh.size[axis] as f64) as usize);
-    let padded = window.map(|side| fast_length(2 * (side + options.range)));
-    let bytes = 16.0 * (cells.len() * places.len() + 4) as f64 * (padded[0] * padded[1]) as f64;
+    let torus = Mesh { size: window.map(|side| fast_length(2 * (side + options.range))), ..mesh.clone() };
+    let [spectrum, kernel] = Kernel::bytes(&torus);
+    let bytes = 2.0 * kernel + 3.0 * (rayon::current_num_threads() + 1) as f64 * spectrum;
     limits::check_memory(bytes, "the interactions", "shorten the screening length or the range")?;
 
-    let spectra = |&cell: &[i32; 2]| {
-        places.iter().map(|place| pair_spectrum(w, place, cell, window, padded)).collect::<Vec<_>>()
-    };
-    let spectra: Vec<Vec<Array2<Complex64>>> = cells.iter().map(spectra).collect();
-    let on_site = |r: f64| f64::from(r < site_radius);
-    let coulomb = |r: f64| if r < site_radius { 0.0 } else { (-r / screening).exp() / r };
-    let [on_site, coulomb] = [&on_site as &(dyn Fn(f64) -> f64 + Sync), &coulomb]
-        .map(|potential| integrals(mesh, &places, &cells, &spectra, potential));
-    let term = |((&cell, [on_site_direct, on_site_exchange]), [coulomb_direct, coulomb_exchange]): (
-        (&[i32; 2], [f64; 2]),
-        [f64; 2],
-    )| {
-        Interaction { cell, on_site_direct, on_site_exchange, coulomb_direct, coulomb_exchange }
-    };
-    Ok(Interactions {
-        screening,
-        site_radius,
-        terms: cells.iter().zip(on_site).zip(coulomb).map(term).collect(),
-    })
+    let on_site = Kernel::without_images(&torus, |r| f64::from(r < site_radius))?;
+    let coulomb =
+        Kernel::without_images(&torus, |r| if r < site_radius { 0.0 } else { (-r / screening).exp() / r })?;
+    let kernels = [&on_site, &coulomb];
+    let pair_spectrum =
+        |cell| on_site.spectrum(mesh.orbitals(), |i, j, site| pair_density(w, window, cell, [i, j, site]));
+    let density = pair_spectrum([0, 0]);
+    let direct = kernels.map(|kernel| at_each_distance(&density, &kernel.potential_of(density.clone())));
+    let terms = threads::map(cells, |cell| {
+        let pair: Spectrum = pair_spectrum(cell);
+        let exchange =
+            |kernel: &Kernel| braket(flat(pair.view()), flat(kernel.potential_of(pair.clone()).view())).re;
+        let site = [0, 1].map(|axis| around(0, cell[axis], torus.size[axis]));
+        Interaction {
+            cell,
+            on_site_direct: direct[0][site].re,
+            on_site_exchange: exchange(&on_site),
+            coulomb_direct: direct[1][site].re,
+            coulomb_exchange: exchange(&coulomb),
+        }
+    });
+    Ok(Interactions { screening, site_radius, terms })
 }
 
-/// The transform of w*(r) w(r − R) at one place, over the middle `window` of the box.
-fn pair_spectrum(
+/// w*(r) w(r − R) for the `cell` R, at a site whose row and column count from the corner of the box's middle `window`. It is zero
+/// outside that window.
+fn pair_density(
     w: ArrayView3<Complex64>,
-    place: &Place,
-    cell: [i32; 2],
     window: [usize; 2],
-    padded: [usize; 2],
-) -> Array2<Complex64> {
-    let mut pair = Array2::<Complex64>::zeros(padded);
-    for (i, j) in ndarray::indices(window) {
-        let here = [(i, 0), (j, 1)].map(|(index, axis)| index + w.shape()[axis] / 2 - window[axis] / 2);
-        let there = [0, 1].map(|axis| here[axis].wrapping_add_signed(-cell[axis] as isize));
-        let product = |&orbital: &usize| {
-            Some(w[[here[0], here[1], orbital]].conj() * w.get([there[0], there[1], orbital])?)
-        };
-        pair[[i, j]] = place.orbitals.iter().filter_map(product).sum::<Complex64>();
+    cell: [i32; 2],
+    [i, j, site]: [usize; 3],
+) -> Complex64 {
+    if i >= window[0] || j >= window[1] {
+        return Complex64::ZERO;
     }
-    transform(&mut pair, Forward);
-    pair
-}
-
-/// U and J for each cell. The first cell is the origin, whose pair spectra are the density's.
-fn integrals(
-    mesh: &Mesh,
-    places: &[Place],
-    cells: &[[i32; 2]],
-    spectra: &[Vec<Array2<Complex64>>],
-    potential: &(dyn Fn(f64) -> f64 + Sync),
-) -> Vec<[f64; 2]> {
-    let (rows, columns) = spectra[0][0].dim();
-    let mut direct = Array2::<Complex64>::zeros([rows, columns]);
-    let mut exchange = vec![0.0; cells.len()];
-    for (a, b) in ndarray::indices([places.len(); 2]) {
-        let mut kernel = Array2::<Complex64>::zeros([rows, columns]);
-        threads::each_entry(kernel.view_mut(), |(i, j), value| {
-            let apart = Reduced::of_cell([frequency(i, rows), frequency(j, columns)]) + places[a].position
-                - places[b].position;
-            value.re = potential(mesh.lattice.cartesian(apart).norm()) / (rows * columns) as f64;
-        });
-        if kernel.iter().all(|value| value.re == 0.0) {
-            continue;
-        }
-        transform(&mut kernel, Forward);
-        Zip::from(&mut direct)
-            .and(&kernel)
-            .and(&spectra[0][a])
-            .and(&spectra[0][b])
-            .for_each(|sum, v, a, b| *sum += v * a.conj() * b);
-        for (sum, pairs) in exchange.iter_mut().zip(spectra) {
-            *sum += Zip::from(&kernel)
-                .and(&pairs[a])
-                .and(&pairs[b])
-                .fold(0.0, |sum, v, a, b| sum + (v * a.conj() * b).re);
-        }
-    }
-    transform(&mut direct, Forward);
-    cells
-        .iter()
-        .zip(exchange)
-        .map(|(cell, exchange)| {
-            [direct[[around(0, cell[0], rows), around(0, cell[1], columns)]].re, exchange]
-        })
-        .collect()
+    let here = [0, 1].map(|axis| [i, j][axis] + w.shape()[axis] / 2 - window[axis] / 2);
+    let there = [0, 1].map(|axis| here[axis].wrapping_add_signed(-cell[axis] as isize));
+    w.get([there[0], there[1], site])
+        .map_or(Complex64::ZERO, |other| w[[here[0], here[1], site]].conj() * other)
 }

@@ -3,8 +3,9 @@
 use ndarray::Axis;
 use num_complex::Complex64;
 
+use crate::band::Band;
 use crate::band::spectrum::eigenvalues;
-use crate::band::{Band, TOLERANCE};
+use crate::defaults::TOLERANCE;
 use crate::error::Result;
 use crate::limits;
 use crate::model::{Hopping, Model, Orbital};

@@ -67,18 +67,16 @@ impl Workload {
 }
 
 #[test]
-fn a_gpu_is_for_long_jobs_and_a_slow_one_only_against_few_cores() {
+fn a_gpu_gains_on_long_jobs_and_more_cores_or_a_slower_card_never_favour_it() {
     let card = |bytes_per_second| Ceilings { bytes_per_second, ..FASTEST_CARD };
-    let [integrated, desktop] = [card(4e10), card(4e11)];
-    let job = |model, side, functions| {
-        let mesh = Mesh::new(&crate::model::Model::load(model).unwrap(), [side; 2]).unwrap();
-        Workload::new(&Method::default(), &mesh, functions)
-    };
-    assert!(!job("qwz", 87, 441).gains_from(&FASTEST_CARD, 1, 1));
-    assert!(!job("tmote2", 96, 16).gains_from(&FASTEST_CARD, 1, 2));
-    for long_scan in [job("qwz", 2048, 100_000), job("tmote2", 96, 4096)] {
-        assert!(long_scan.gains_from(&desktop, 1, 16) && !long_scan.gains_from(&integrated, 1, 16));
+    for model in ["qwz", "tmote2"] {
+        let mesh = Mesh::new(&crate::model::Model::load(model).unwrap(), [96; 2]).unwrap();
+        let job = |functions| Workload::new(&Method::default(), &mesh, functions);
+        assert!(!job(1).gains_from(&FASTEST_CARD, 1, 16) && job(1 << 24).gains_from(&FASTEST_CARD, 1, 16));
+        assert!(!job(1 << 24).gains_from(&card(1e6), 1, 1));
+        for job in [1 << 8, 1 << 16, 1 << 24].map(job) {
+            assert!([1024, 64, 4, 1].map(|cores| job.gains_from(&card(4e11), 1, cores)).is_sorted());
+            assert!([1e9, 1e10, 1e11, 1e12].map(|speed| job.gains_from(&card(speed), 1, 16)).is_sorted());
+        }
     }
-    let scan = job("qwz", 1024, 100_000);
-    assert!(scan.gains_from(&FASTEST_CARD, 1, 128) && !scan.gains_from(&desktop, 1, 128));
 }

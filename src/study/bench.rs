@@ -13,8 +13,8 @@ use crate::backend::cpu::Cpu;
 use crate::backend::gpu::adapter::Acceptable;
 use crate::backend::gpu::context::Gpu;
 use crate::backend::reference::Reference;
-use crate::band::TOLERANCE;
 use crate::continuum::setup::Setup;
+use crate::defaults::{self, TOLERANCE};
 use crate::error::{Error, Result};
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
@@ -59,9 +59,9 @@ impl Default for BenchOptions {
         Self {
             band: 1,
             last_band: None,
-            meshes: [87, 256, 512, 1024].map(|side| [side; 2]).to_vec(),
+            meshes: defaults::BENCH_MESHES.map(|side| [side; 2]).to_vec(),
             grid: None,
-            rounds: 3,
+            rounds: defaults::BENCH_ROUNDS,
             count_bytes: true,
             method,
         }
@@ -159,7 +159,7 @@ pub fn bench_with(
     let mut runs = Vec::new();
     for &size in &options.meshes {
         let of_group = ChernFunction::new(&isolated, &Cpu, size, method)?;
-        let mut job = setup.job(size, Align::Gamma, 30.0, method)?;
+        let mut job = setup.job(size, Align::Gamma, defaults::CUTOFF, method)?;
         job.source = of_group.as_ref().map_or(job.source, |last| Source::States(&last.states));
         let faces = options.grid.map(|grid| scanned_faces(setup, &job, grid)).transpose()?;
         let functions = faces.as_ref().map_or(1, Vec::len);

@@ -13,8 +13,8 @@ use super::on_mesh::localized::Localized;
 use super::on_mesh::request::Request;
 use super::on_mesh::summary::{GroupFunction, MeshSummary};
 use super::provenance::Provenance;
-use crate::band::TOLERANCE;
 use crate::continuum::result::ContinuumResult;
+use crate::defaults::{self, TOLERANCE};
 use crate::error::{Error, Result};
 use crate::gauge::job::Keep;
 use crate::gauge::solve::Solution;
@@ -57,13 +57,13 @@ pub struct ConvergeOptions {
 
 impl Default for ConvergeOptions {
     fn default() -> Self {
-        let meshes = [64, 128, 256, 512].map(|side| [side; 2]).to_vec();
+        let meshes = defaults::LADDER.map(|side| [side; 2]).to_vec();
         Self {
             band: 1,
             last_band: None,
             meshes,
             vortices: Vec::new(),
-            cutoff: 30.0,
+            cutoff: defaults::CUTOFF,
             tolerance: TOLERANCE,
             method: Method::default(),
         }

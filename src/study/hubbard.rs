@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::wannier::{Localization, Source, WannierOptions, localize};
 use crate::band::Band;
 use crate::continuum::mesh_symmetry::MeshSymmetry;
+use crate::defaults;
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::method::Align;
@@ -41,8 +42,8 @@ pub struct HubbardOptions {
 impl HubbardOptions {
     /// For the lowest band, up to two cells apart.
     pub fn new(potential: Potential) -> Self {
-        let wannier = WannierOptions { mesh: [48; 2], ..WannierOptions::default() };
-        Self { wannier, align: None, potential, range: 2.0, threshold: None }
+        let wannier = WannierOptions { mesh: [defaults::HUBBARD_MESH; 2], ..WannierOptions::default() };
+        Self { wannier, align: None, potential, range: defaults::RANGE as f64, threshold: None }
     }
 }
 

@@ -11,9 +11,9 @@ use super::bands::chooses_bands;
 use super::on_mesh::chern_function::ChernFunction;
 use super::on_mesh::request::{check_size, check_vortex};
 use super::provenance::Provenance;
-use crate::band::TOLERANCE;
 use crate::continuum::result::ContinuumResult;
 use crate::continuum::setup::Setup;
+use crate::defaults::{self, TOLERANCE};
 use crate::error::Result;
 use crate::gauge::job::{Job, Source};
 use crate::gauge::scanner::Spreads;
@@ -60,9 +60,9 @@ impl Default for ScanOptions {
         Self {
             band: 1,
             last_band: None,
-            mesh: [87; 2],
-            grid: [21; 2],
-            cutoff: 30.0,
+            mesh: [defaults::MESH; 2],
+            grid: [defaults::GRID; 2],
+            cutoff: defaults::CUTOFF,
             tolerance: TOLERANCE,
             method: Method::default(),
         }

@@ -13,9 +13,10 @@ use super::on_mesh::localize::localize_on_mesh;
 use super::on_mesh::request::Request;
 use super::on_mesh::summary::{GroupFunction, MeshSummary};
 use super::provenance::Provenance;
-use crate::band::{Band, TOLERANCE};
+use crate::band::Band;
 use crate::continuum::mesh_symmetry::MeshSymmetry;
 use crate::continuum::result::ContinuumResult;
+use crate::defaults::{self, TOLERANCE};
 use crate::error::{Error, Result};
 use crate::gauge::job::Keep;
 use crate::mesh::Mesh;
@@ -86,11 +87,11 @@ impl Default for WannierOptions {
             last_band: None,
             disentangle: None,
             share_vortices: false,
-            mesh: [87; 2],
+            mesh: [defaults::MESH; 2],
             vortices: Vec::new(),
             rotation: None,
             align: Align::default(),
-            cutoff: 30.0,
+            cutoff: defaults::CUTOFF,
             tolerance: TOLERANCE,
             method: Method::default(),
             interactions: None,

@@ -53,7 +53,7 @@ proptest! {
         let few = hubbard(&model, &options);
         let is_kept = |integral: &&Integral| few.integrals.iter().any(|kept| kept.cells == integral.cells);
         let largest = all.integrals.iter().filter(|integral| !is_kept(integral)).map(|integral| integral.value.norm());
-        assert_abs_diff_eq!(largest.fold(0.0, f64::max), few.largest_left_out, epsilon = 1e-12);
+        assert_abs_diff_eq!(largest.max_by(f64::total_cmp).unwrap(), few.largest_left_out, epsilon = 1e-12);
     }
 }
 

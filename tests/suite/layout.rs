@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::support::repository;
 
 /// From the ground up. A file may import from its own floor, and from those before it.
-const FLOORS: &str = "vector error limits launcher method numerics model formats operator eigensolver band electrostatics sweep mesh \
+const FLOORS: &str = "vector defaults error limits launcher method numerics model formats operator eigensolver band electrostatics sweep mesh \
                       backend gauge observables continuum subspace run study plot report paper";
 
 type Module = Vec<String>;

@@ -44,7 +44,7 @@ fn however_it_was_saved_a_file_gives_the_same_model() {
         DIMER.replace('-', "\u{2212}").replace(" = ", "\u{a0}=\t").trim_end().as_bytes().to_vec(),
         [b"# in \xc5ngstr\xf6m\n", DIMER.as_bytes()].concat(),
         utf16(&format!("\u{feff}{DIMER}"), u16::to_le_bytes),
-        utf16(DIMER, u16::to_be_bytes),
+        utf16(&format!("\u{feff}{DIMER}"), u16::to_be_bytes),
     ];
     let clean = load_text(DIMER).unwrap();
     for bytes in variants {
@@ -52,10 +52,12 @@ fn however_it_was_saved_a_file_gives_the_same_model() {
         assert_eq!((model.orbitals(), model.hoppings()), (clean.orbitals(), clean.hoppings()));
         assert!(model.warnings().is_empty());
     }
+    let unmarked = load_text(utf16(DIMER, u16::to_le_bytes)).unwrap_err();
+    assert_mentions(&unmarked.to_string(), &["save it as UTF-8"]);
 }
 
 #[test]
-fn paths_may_have_spaces_and_accents_and_a_guessed_code_page_is_owned_up_to() {
+fn paths_may_have_spaces_and_accents_and_a_name_in_another_code_page_is_warned_of() {
     let scratch = tempfile::tempdir().unwrap();
     let path = scratch.path().join("modèle à deux sites.toml");
     std::fs::write(&path, DIMER).unwrap();
@@ -64,8 +66,8 @@ fn paths_may_have_spaces_and_accents_and_a_guessed_code_page_is_owned_up_to() {
     let latin =
         load_text(b"name = 'r\xe9seau'\nlattice = [[1, 0], [0, 1]]\norbital = [{ position = [0, 0] }]")
             .unwrap();
-    assert_eq!(latin.name(), "réseau");
-    assert_mentions(&latin.warnings()[0], &["Latin-1", "UTF-8"]);
+    assert_eq!(latin.name(), "r\u{fffd}seau");
+    assert_mentions(&latin.warnings()[0], &["letters", "UTF-8"]);
 }
 
 #[test]

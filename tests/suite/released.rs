@@ -6,13 +6,15 @@ use crate::support::*;
 
 /// Every field of `old` is in `new`, with the same type, and with the same value where it is a result.
 pub fn assert_honours(new: &Value, old: &Value, path: &str) {
-    const MAY_VARY: [&str; 10] = [
+    // Timings, the work that was done, and estimates of errors are no results.
+    const MAY_VARY: [&str; 11] = [
         "peaks",
         "version",
         "device",
         "seconds",
         "residual",
         "error",
+        "smooth_spread_error",
         "inner_mesh",
         "warnings",
         "iterations",
@@ -20,7 +22,7 @@ pub fn assert_honours(new: &Value, old: &Value, path: &str) {
     ];
     assert_eq!(std::mem::discriminant(new), std::mem::discriminant(old), "{path}");
     match old {
-        _ if MAY_VARY.iter().any(|name| path.ends_with(name)) => {}
+        _ if path.rsplit_once('.').is_some_and(|(_, field)| MAY_VARY.contains(&field)) => {}
         Value::Object(fields) => {
             fields.iter().for_each(|(key, old)| assert_honours(&new[key], old, &format!("{path}.{key}")))
         }

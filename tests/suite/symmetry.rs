@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use approx::assert_abs_diff_eq;
+use chernier::ndarray::{Array2, indices};
 use chernier::{Complex64, Localization, Model, Reduced, Source, StationaryKind, WannierOptions};
 use proptest::prelude::*;
 
@@ -105,14 +106,44 @@ fn a_plane_wave_function_keeps_its_rotation() {
     assert!(found[0].max(found[1]).max(found[3]) < 1e-5 && found[2] > 1e-3, "{found:?}");
 }
 
-/// On a torus there are as many saddles as minima and maxima.
+/// The cells of a fine grid around which the gradient of the `potential` winds, each with whether it holds a saddle.
+fn zeros_of_the_gradient(potential: &Array2<f64>) -> Vec<(Reduced, bool)> {
+    let size = [potential.nrows(), potential.ncols()];
+    let gradient = |site: [usize; 2]| {
+        let slope = |step: [i32; 2]| {
+            potential[shifted(site.into(), step, size)]
+                - potential[shifted(site.into(), step.map(|n| -n), size)]
+        };
+        Complex64::new(slope([1, 0]), slope([0, 1]))
+    };
+    let zero_in = |cell @ (i, j): (usize, usize)| {
+        let around = [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]].map(|step| gradient(shifted(cell, step, size)));
+        let winding = around.windows(2).map(|ends| (ends[1] / ends[0]).arg()).sum::<f64>() / TAU;
+        let middle = Reduced([(i as f64 + 0.5) / size[0] as f64, (j as f64 + 0.5) / size[1] as f64]);
+        (winding.abs() > 0.5).then_some((middle, winding < 0.0))
+    };
+    indices(size).into_iter().filter_map(zero_in).collect()
+}
+
+/// With one vortex, the finite spread is stationary where the smooth potential is.
 #[test]
-fn no_stationary_vortex_is_missed() {
+fn the_stationary_vortices_are_the_zeros_of_the_potentials_gradient() {
+    const SIDE: usize = 200;
     for case in (0..12).map(random_case).filter(|case| case.chern.abs() == 1) {
         let found =
             chernier::continuum(&case.model, &chernier::ContinuumOptions::default()).unwrap().continuum;
-        let saddles = found.stationary.iter().filter(|point| point.kind == StationaryKind::Saddle).count();
-        assert!(saddles >= 2 && 2 * saddles == found.stationary.len(), "{:?}", found.stationary);
+        let zeros = zeros_of_the_gradient(&found.potential([SIDE; 2]));
+        assert_eq!(found.stationary.len(), zeros.len(), "{:?} against {zeros:?}", found.stationary);
+        for (k, is_saddle) in zeros {
+            let is_beside =
+                |vortex: Reduced| (vortex - k).0.iter().all(|x| (x - x.round()).abs() < 2.0 / SIDE as f64);
+            let mut beside = found.stationary.iter().filter(|point| is_beside(point.vortex));
+            assert!(
+                beside.any(|point| (point.kind == StationaryKind::Saddle) == is_saddle),
+                "{k:?} in {:?}",
+                found.stationary
+            );
+        }
         assert_abs_diff_eq!(found.stationary[0].finite_spread, found.finite_spread, epsilon = 1e-9);
         assert_eq!(found.rotation, Some(1));
     }

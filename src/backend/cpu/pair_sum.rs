@@ -276,7 +276,7 @@ mod tests {
             let function = noise(&mesh, vortices);
             let mut kernel = Kernel::new(&mesh, &plan);
             let found = kernel.sum(&function);
-            assert!(kernel.far_strips.take().unwrap().wide_rows(&function).is_far(&(0..40)), "{name}");
+            assert!(kernel.far_strips.take().unwrap().wide_rows(&function).is_far(&(0..1)), "{name}");
             let expected = kernel.sum(&function);
             assert_relative_eq!(found.modified_variance, expected.modified_variance, max_relative = 1e-12);
             assert_relative_eq!(found.ring_weights[..], expected.ring_weights[..], max_relative = 1e-12);

@@ -7,7 +7,7 @@ use super::shader::Shader;
 use super::window::Window;
 use super::words::words;
 use crate::error::Result;
-use crate::mesh::pair_sum::two_level::{MOST_TAPS, Split};
+use crate::mesh::pair_sum::two_level::Split;
 
 /// The nodes that one thread finishes. It also loads the sites of about as many as the order before them.
 const SEGMENT: usize = 64;
@@ -90,7 +90,7 @@ impl Coarsening {
             ("AXIS", axis),
             ("ORDER", self.split.grid.order),
             ("SEGMENT", SEGMENT),
-            ("MOST_TAPS", MOST_TAPS),
+            ("TAPS", self.split.grid.order * self.split.grid.spacing[axis]),
         ];
         let shader = Shader::new(&["coarsen", "include/window"]).with(&constants);
         gpu.launch(shader, shape, operands).cost(3 * SEGMENT * self.stencils[axis].shape[2])

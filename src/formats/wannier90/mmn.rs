@@ -6,10 +6,10 @@ use std::path::Path;
 use num_complex::Complex64;
 
 use crate::error::Result;
-use crate::formats::fortran::{Rows, fields, uncommented};
-use crate::formats::pieces::Pieces;
+use crate::formats::fortran::{Rows, fields};
 use crate::formats::text::Text;
 use crate::limits;
+use crate::numerics::threads;
 
 /// ⟨u(k)|u(k' + G)⟩ of the chosen bands, between k points that are counted from 0.
 pub struct Overlap {
@@ -29,34 +29,36 @@ pub struct Mmn {
 /// After a title and the counts, each block is "k k' G1 G2 G3" and a matrix, one entry to a row. Only the
 /// entries between the first and the last `chosen` band, counted from 1, are kept.
 pub fn read(file: &Path, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
-    read_in_pieces(file, chosen, k_points)
-        .map_or_else(|| read_whole(&Text::read(file)?, chosen, k_points), Ok)
-}
-
-fn read_whole(text: &Text, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
-    let mut rows = Rows::after_title(text);
+    /// A file can have millions of rows, so all threads read pieces of this size.
+    const PIECE_BYTES: usize = 100_000;
+    let text = Text::read(file)?;
+    let mut rows = Rows::after_title(&text);
     let layout = Layout::read(&mut rows, text.content.len(), chosen, k_points)?;
-    let overlaps = (0..layout.blocks).map(|_| layout.read_block(&mut rows)).collect::<Result<_>>()?;
-    rows.finish()?;
-    Ok(Mmn { bands: layout.bands, overlaps })
-}
-
-fn read_in_pieces(file: &Path, chosen: Option<[usize; 2]>, k_points: usize) -> Option<Mmn> {
-    let starts_block = |line: &[u8]| {
-        !line.contains(&b'.') && str::from_utf8(line).is_ok_and(|line| fields(uncommented(line)).len() == 5)
-    };
-    let (pieces, head) = Pieces::new(file, starts_block)?;
-    let mut rows = Rows::after_title(&head);
-    let layout = Layout::read(&mut rows, pieces.length(), chosen, k_points).ok().filter(|_| rows.at_end())?;
-    let overlaps = pieces.read(layout.blocks, |text| {
-        let mut rows = Rows::new(text, 0);
-        let mut overlaps = Vec::new();
-        while !rows.at_end() {
-            overlaps.push(layout.read_block(&mut rows).ok()?);
+    let starts_block = |row: &str| !row.contains('.') && fields(row).len() == 5;
+    let pieces = threads::try_map(rows.pieces(PIECE_BYTES, starts_block), |(mut rows, bytes_after)| {
+        let mut blocks = Vec::new();
+        while rows.is_before(bytes_after) {
+            let first_line = rows.line + 1;
+            blocks.push((first_line, layout.read_block(&mut rows)?));
         }
-        rows.finish().ok().map(|()| overlaps)
+        if rows.at_end() {
+            rows.finish()?;
+        }
+        Ok(blocks)
     })?;
-    Some(Mmn { bands: layout.bands, overlaps })
+    let (lines, overlaps): (Vec<usize>, Vec<Overlap>) = pieces.into_iter().flatten().unzip();
+    if let Some(&line) = lines.get(layout.blocks) {
+        return Err(text.error(line, "there are more rows than the counts at the top of the file allow for"));
+    }
+    if overlaps.len() < layout.blocks {
+        let fault = format!(
+            "the file is cut short after {} of its {} matrices; copy or write it again",
+            overlaps.len(),
+            layout.blocks
+        );
+        return Err(text.error(text.lines().count(), fault));
+    }
+    Ok(Mmn { bands: layout.bands, overlaps })
 }
 
 struct Layout {
@@ -159,7 +161,7 @@ pub fn index(rows: &Rows, field: usize, what: &str, count: usize) -> Result<usiz
 }
 
 #[test]
-fn a_long_file_is_read_in_pieces_as_it_is_whole_and_its_faults_keep_their_lines() {
+fn a_long_file_is_read_however_it_is_laid_out_and_its_faults_keep_their_lines() {
     const POINTS: usize = 9000;
     let blocks = (1..=POINTS).map(|k| format!("{k} {k} 0 0 0\n{}", format!(" 0.{k:04} -0.25\n").repeat(4)));
     let plain = format!("title\n2 {POINTS} 1\n{}", blocks.collect::<String>());
@@ -173,7 +175,7 @@ fn a_long_file_is_read_in_pieces_as_it_is_whole_and_its_faults_keep_their_lines(
     for content in
         [&plain, &spaced, &plain.replace('\n', "\r\n"), &plain.replace("25\n", "25d0\n"), plain.trim_end()]
     {
-        assert_eq!(last_entries(read_in_pieces(file(content), None, POINTS).unwrap()), expected);
+        assert_eq!(last_entries(read(file(content), None, POINTS).unwrap()), expected);
     }
     assert_eq!(last_entries(read(file(&plain.replace('\n', "\r")), None, POINTS).unwrap()), expected);
 

@@ -8,6 +8,7 @@ use super::spread::Functional;
 use crate::error::Result;
 use crate::numerics::lbfgs::{Landscape, Sample, minimise};
 use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::multistart::LocalMinimum;
 use crate::numerics::simd::largest_magnitude;
 use crate::numerics::watched::Watcher;
 use crate::vector::Vector3;
@@ -41,6 +42,12 @@ pub struct Descent {
     /// than at any minimum, since the phase of that link is then free.
     pub is_trapped: bool,
     pub evaluations: usize,
+}
+
+impl LocalMinimum for Descent {
+    fn cost(&self) -> f64 {
+        self.cost
+    }
 }
 
 /// The size of a total spread.

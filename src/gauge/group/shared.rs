@@ -18,6 +18,7 @@ use crate::mesh::faces::Face;
 use crate::numerics::hermitian::{DenseEigen, braket};
 use crate::numerics::matrices::{identity, orthonormalise, product};
 use crate::numerics::matrix_list::MatrixList;
+use crate::numerics::multistart::{LocalMinimum, Selection, Starts, coarse_to_fine};
 use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 use crate::vector::{Reduced, dot};
@@ -53,27 +54,35 @@ pub fn share(
     })
 }
 
-fn search(own: &Level, gauge: &MatrixList, watcher: Watcher) -> Result<Option<Shared>> {
-    let fine = own.group.in_gauge(gauge, 0);
-    let chern = own.chern;
-    let Some(mut coarse) = ladder(&fine, chern).next().transpose()? else { return Ok(None) };
-    let mut best = Level { group: &coarse, chern }.survey()?;
-    loop {
-        let Some(start) = best else { return Ok(None) };
-        let mut found = Level { group: &coarse, chern }.settle(start)?;
-        watcher(coarse.mesh.points() as f64 / fine.mesh.points() as f64)?;
-        if coarse.mesh.size == fine.mesh.size {
-            found.descent.gauge = composed(gauge, &found.descent.gauge);
-            return Ok(Some(found));
-        }
-        bring_home(&coarse, &mut found.descent.gauge);
-        let on_fine = refined(&fine, coarse.mesh.size, &found.descent.gauge);
-        let doubled = [0, 1].map(|axis| fine.mesh.size[axis].min(2 * coarse.mesh.size[axis]));
-        let is_last = 2 * doubled[0] * doubled[1] > fine.mesh.points();
-        coarse = if is_last { fine.clone() } else { coarsened(&fine, doubled)? };
-        best = Level { group: &coarse, chern }
-            .relaxed(restricted(&fine.mesh, coarse.mesh.size, &on_fine), f64::INFINITY)?;
+impl LocalMinimum for Shared {
+    fn cost(&self) -> f64 {
+        self.descent.cost
     }
+}
+
+/// The best faces, from a coarse mesh through ones that are each twice as fine. There are none if the vortices multiply.
+fn search(own: &Level, gauge: &MatrixList, watcher: Watcher) -> Result<Option<Shared>> {
+    let whole = own.group.in_gauge(gauge, 0);
+    let chern = own.chern;
+    let mut meshes = Vec::from_iter(ladder(&whole, chern).next().transpose()?);
+    while let Some(coarse) = meshes.last().filter(|last| last.mesh.size != whole.mesh.size) {
+        let doubled = [0, 1].map(|axis| whole.mesh.size[axis].min(2 * coarse.mesh.size[axis]));
+        let is_last = 2 * doubled[0] * doubled[1] > whole.mesh.points();
+        meshes.push(if is_last { whole.clone() } else { coarsened(&whole, doubled)? });
+    }
+    let coarsest = Level { group: &meshes[0], chern };
+    let first = coarsest.survey()?.map(|start| coarsest.settle(start)).transpose()?;
+    let refine = |coarse: &GroupOverlaps, fine: &GroupOverlaps, mut found: Shared| {
+        bring_home(coarse, &mut found.descent.gauge);
+        let on_whole = refined(&whole, coarse.mesh.size, &found.descent.gauge);
+        let level = Level { group: fine, chern };
+        let start = level.relaxed(restricted(&whole.mesh, fine.mesh.size, &on_whole), f64::INFINITY)?;
+        start.map(|start| level.settle(start)).transpose()
+    };
+    let only_the_best = |_: &GroupOverlaps| Selection { same: 0.0, ratio: 1.0, most: 1 };
+    let mut best = coarse_to_fine(&meshes, Vec::from_iter(first), only_the_best, refine, watcher)?.pop();
+    best.iter_mut().for_each(|found| found.descent.gauge = composed(gauge, &found.descent.gauge));
+    Ok(best)
 }
 
 /// The group on one mesh.
@@ -113,7 +122,8 @@ impl Level<'_> {
         const STARTS: u64 = 16;
         let mesh = &self.group.mesh;
         let one = identity(self.group.bands());
-        let start = |seed: u64| {
+        let start = |seed: usize| {
+            let seed = seed as u64;
             let mut random = fastrand::Rng::with_seed(seed);
             let first = Reduced([seed / 4, seed % 4].map(|index| (index as f64 + 0.3) / 4.0));
             let places = std::iter::once(first)
@@ -127,7 +137,11 @@ impl Level<'_> {
                 other => other.and_then(|_| self.relaxed(stirred(&gauge, seed), f64::INFINITY)),
             }
         };
-        Ok(lowest(threads::try_map(0..=STARTS, start)?))
+        Ok(lowest(Starts { batch: STARTS as usize + 1, most_batches: 1 }.search(
+            start,
+            |_, _| true,
+            &|_| Ok(()),
+        )?))
     }
 
     /// Moves each vortex to the best face beside it, until none gains.
@@ -151,7 +165,7 @@ impl Level<'_> {
             let moved = |&to: &Face| {
                 self.relaxed(self.moved(&best.descent.gauge, &direction, best.faces[vortex], to), to_beat)
             };
-            let found = lowest(threads::try_map(targets.iter(), moved)?);
+            let found = lowest(threads::try_map(targets.iter(), moved)?.into_iter().flatten().collect());
             evaluations += found.as_ref().map_or(0, |found| found.descent.evaluations);
             match found {
                 Some(better) => (best, settled) = (better, 0),
@@ -187,9 +201,9 @@ impl Level<'_> {
 }
 
 /// The lowest, with the evaluations of all.
-fn lowest(found: Vec<Option<Shared>>) -> Option<Shared> {
-    let evaluations = found.iter().flatten().map(|found| found.descent.evaluations).sum();
-    let mut best = found.into_iter().flatten().min_by(|a, b| a.descent.cost.total_cmp(&b.descent.cost))?;
+fn lowest(found: Vec<Shared>) -> Option<Shared> {
+    let evaluations = found.iter().map(|found| found.descent.evaluations).sum();
+    let mut best = found.into_iter().min_by(|a, b| a.descent.cost.total_cmp(&b.descent.cost))?;
     best.descent.evaluations = evaluations;
     Some(best)
 }

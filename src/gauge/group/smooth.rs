@@ -3,6 +3,8 @@
 //! There are local minima, so several seeded starts descend on a coarse mesh, and the best is carried to the fine one.
 //! Minima that the coarse mesh cannot rank are compared again on one in between.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use num_complex::Complex64;
 
 use super::columns::{bring_home, gauge_last, is_smooth, scattered};
@@ -15,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::gauge::vortices::ambiguity;
 use crate::mesh::Mesh;
 use crate::numerics::matrix_list::MatrixList;
-use crate::numerics::threads;
+use crate::numerics::multistart::{Selection, Starts};
 use crate::numerics::watched::Watcher;
 
 /// Starts run so many at a time, whatever the number of threads.
@@ -194,35 +196,26 @@ fn lowest_minima(
     watcher: Watcher,
 ) -> Result<(Vec<Descent>, usize)> {
     const WORK: usize = 1 << 26;
-    let batches = (WORK / (BATCH * group.mesh.points() * (group.bands().pow(3) + 300))).clamp(1, 8);
-    let mut minima = Vec::<Descent>::new();
-    let mut evaluations = 0;
-    let same = SAME * spread_scale(group);
-    for batch in 0..batches {
-        watcher(batch as f64 / batches as f64)?;
-        let seeds = batch * BATCH..(batch + 1) * BATCH;
-        for (found, smooth) in
-            threads::try_map(seeds, |seed| from_seed(group, chern, count, seed))?.into_iter().flatten()
-        {
-            evaluations += found.evaluations;
-            minima.extend(smooth.then_some(found));
-        }
-        minima.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        // The more different minima there are, the likelier it is that one has been missed.
-        let different = minima.chunk_by(|a, b| b.cost <= a.cost + same).count();
-        let confirmed =
-            minima.get(CONFIRMATIONS - 1).is_some_and(|found| found.cost <= minima[0].cost + same);
+    let most_batches = (WORK / (BATCH * group.mesh.points() * (group.bands().pow(3) + 300))).clamp(1, 8);
+    let selection =
+        Selection { same: SAME * spread_scale(group), ratio: 1.0 + 0.25 * loss(group), most: FINALISTS };
+    let evaluations = AtomicUsize::new(0);
+    let if_smooth = |(found, smooth): (Descent, bool)| {
+        evaluations.fetch_add(found.evaluations, Ordering::Relaxed);
+        smooth.then_some(found)
+    };
+    let is_enough = |minima: &[Descent], batches: usize| {
         let all_trapped = minima.len() >= 2 * BATCH && minima.iter().all(|found| found.is_trapped);
-        if all_trapped || confirmed && batch + 2 >= 2 * different {
-            break;
-        }
-    }
-    minima.dedup_by(|next, kept| next.cost <= kept.cost + same);
-    let highest = minima.first().map_or(0.0, |best| best.cost * (1.0 + 0.25 * loss(group)));
-    minima.retain(|found| found.cost <= highest + same);
-    minima.truncate(FINALISTS);
+        // The more different minima there are, the likelier it is that one has been missed.
+        all_trapped
+            || selection.confirmations(minima) >= CONFIRMATIONS
+                && batches + 1 >= 2 * selection.different(minima)
+    };
+    let descend = |seed| Ok(from_seed(group, chern, count, seed)?.and_then(if_smooth));
+    let mut minima =
+        selection.finalists(Starts { batch: BATCH, most_batches }.search(descend, is_enough, watcher)?);
     minima.iter_mut().for_each(|found| bring_home(group, &mut found.gauge));
-    Ok((minima, evaluations))
+    Ok((minima, evaluations.into_inner()))
 }
 
 /// Where one start ends, and whether that is smooth. The first functional cannot be trapped by a rough start.

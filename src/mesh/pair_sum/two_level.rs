@@ -15,8 +15,8 @@ use super::rings::Rings;
 use super::sites::SiteBox;
 use crate::method::{Precision, SumMethod};
 
-/// The most sites along one axis that reach a node, which a GPU's workgroup holds the weights of.
-pub const MOST_TAPS: usize = 128;
+/// The most sites along one axis that reach a node. On a long cell, this ends the search for ever coarser grids.
+const WIDEST_STENCIL: usize = 128;
 /// A plan allows for a tail this much heavier than it expects, so that it serves all functions of a scan.
 const MARGIN: f64 = 2.0;
 
@@ -150,7 +150,7 @@ fn grids(sites: &SiteBox) -> impl Iterator<Item = CoarseGrid> {
     let all = [2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0, 16.0]
         .into_iter()
         .flat_map(move |cells| [6, 8, 10, 12].map(|order| CoarseGrid { spacing: spacing(cells), order }));
-    all.filter(|grid| grid.spacing.iter().all(|cells| cells * grid.order <= MOST_TAPS))
+    all.filter(|grid| grid.spacing.iter().all(|cells| cells * grid.order <= WIDEST_STENCIL))
 }
 
 impl Split {

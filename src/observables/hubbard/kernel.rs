@@ -8,9 +8,9 @@ use super::radial::Radial;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::sites::{Place, places};
-use crate::numerics::fft::Forward;
+use crate::numerics::fft::{Forward, frequency};
 use crate::numerics::fourier::transform;
-use crate::numerics::matrices::product;
+use crate::numerics::matrices::{adjoint_product, product};
 use crate::numerics::pages::{flat, flat_mut};
 use crate::numerics::threads;
 use crate::vector::Reduced;
@@ -32,7 +32,7 @@ enum Kind {
 }
 
 /// The layers of a spectrum.
-pub fn layers(mesh: &Mesh) -> usize {
+fn layers(mesh: &Mesh) -> usize {
     mesh.grid.map_or_else(|| places(mesh).len(), |[rows, columns]| rows * columns)
 }
 
@@ -41,12 +41,43 @@ impl Kernel {
     pub fn new(mesh: &Mesh, potential: &Potential, strength: f64) -> Result<Self> {
         let kind = match mesh.grid {
             Some(sides) => Kind::Field(sides, of_field(mesh, sides, potential, strength)?),
-            None => Kind::Sites(places(mesh), of_sites(mesh, potential, strength)?),
+            None => {
+                let positions: Vec<Reduced> = places(mesh).iter().map(|place| place.position).collect();
+                let radial = Radial::new(potential, strength, mesh, &positions)?;
+                Kind::Sites(places(mesh), of_sites(mesh, |apart| radial.on_torus(apart, mesh.size))?)
+            }
         };
         Ok(Self { size: mesh.size, kind })
     }
 
-    /// That of a `density(i, j, site)`.
+    /// The kernel of a `potential` V(r) that acts only between nearest images. On a torus that is twice as wide as some
+    /// densities, it gives their integrals in the infinite plane.
+    pub fn without_images(mesh: &Mesh, potential: impl Fn(f64) -> f64 + Sync) -> Result<Self> {
+        let sampled = |sides: [usize; 2], apart: Reduced| {
+            let size = [0, 1].map(|axis| mesh.size[axis] * sides[axis]);
+            Array2::from_shape_fn(size, |(i, j)| {
+                let cells =
+                    [0, 1].map(|axis| f64::from(frequency([i, j][axis], size[axis])) / sides[axis] as f64);
+                potential(mesh.lattice.cartesian(Reduced(cells) + apart).norm())
+            })
+        };
+        let kind = match mesh.grid {
+            Some(sides) => {
+                let plane = normalised_transform(&sampled(sides, Reduced::default()));
+                Kind::Field(sides, by_reciprocal_vector(mesh.size, &plane).mapv(|value| value.re))
+            }
+            None => Kind::Sites(places(mesh), of_sites(mesh, |apart| Ok(sampled([1, 1], apart)))?),
+        };
+        Ok(Self { size: mesh.size, kind })
+    }
+
+    /// The bytes of a spectrum on a mesh, and those that it takes to make a kernel.
+    pub fn bytes(mesh: &Mesh) -> [f64; 2] {
+        let spectrum = (16 * mesh.points() * layers(mesh)) as f64;
+        [spectrum, if mesh.grid.is_some() { spectrum } else { 1.5 * spectrum * layers(mesh) as f64 }]
+    }
+
+    /// The spectrum of a `density(i, j, site)`.
     pub fn spectrum(&self, sites: usize, density: impl Fn(usize, usize, usize) -> Complex64) -> Spectrum {
         let [rows, columns] = self.size;
         match &self.kind {
@@ -68,18 +99,16 @@ impl Kernel {
                     line.iter_mut().enumerate().for_each(|(j, sum)| *sum += density(i, j, site));
                 }
                 transform(&mut plane, Forward);
-                Spectrum::from_shape_fn([rows, columns, down * along], |(i, j, layer)| {
-                    plane[[i + rows * (layer / along), j + columns * (layer % along)]]
-                })
+                by_reciprocal_vector(self.size, &plane)
             }
         }
     }
 
     /// Turns the spectrum of a density into that of its potential.
-    pub fn apply(&self, spectrum: &mut Spectrum) {
+    pub fn potential_of(&self, mut spectrum: Spectrum) -> Spectrum {
         match &self.kind {
             Kind::Field(_, values) => {
-                Zip::from(spectrum).and(values).for_each(|entry, value| *entry *= value)
+                Zip::from(&mut spectrum).and(values).for_each(|entry, value| *entry *= value)
             }
             Kind::Sites(places, matrices) => {
                 let count = places.len();
@@ -91,19 +120,34 @@ impl Kernel {
                 }
             }
         }
+        spectrum
     }
 }
 
-fn of_sites(mesh: &Mesh, potential: &Potential, strength: f64) -> Result<Array3<Complex64>> {
+/// The transform of a whole `plane` of a field's grid points, with the wave q + G at the q of a mesh of this `size` and the layer G.
+fn by_reciprocal_vector([rows, columns]: [usize; 2], plane: &Array2<Complex64>) -> Spectrum {
+    let along = plane.ncols() / columns;
+    Spectrum::from_shape_fn([rows, columns, plane.len() / (rows * columns)], |(i, j, layer)| {
+        plane[[i + rows * (layer / along), j + columns * (layer % along)]]
+    })
+}
+
+fn normalised_transform(values: &Array2<f64>) -> Array2<Complex64> {
+    let mut plane = values.mapv(|value| Complex64::from(value / values.len() as f64));
+    transform(&mut plane, Forward);
+    plane
+}
+
+/// The matrices between the places. `on_torus` gives V for two places that are so far apart, in each cell of the torus.
+fn of_sites(
+    mesh: &Mesh,
+    on_torus: impl Fn(Reduced) -> Result<Array2<f64>> + Sync,
+) -> Result<Array3<Complex64>> {
     let positions: Vec<Reduced> = places(mesh).iter().map(|place| place.position).collect();
     let count = positions.len();
-    let radial = Radial::new(potential, strength, mesh, &positions)?;
     let pairs: Vec<(usize, usize)> = (0..count).flat_map(|to| (0..=to).map(move |from| (to, from))).collect();
     let planes = threads::try_map(pairs.iter(), |&(to, from)| {
-        let sums = radial.on_torus(positions[to] - positions[from], mesh.size)?;
-        let mut plane = sums.mapv(|sum| Complex64::from(sum / mesh.points() as f64));
-        transform(&mut plane, Forward);
-        Ok(plane)
+        Ok(normalised_transform(&on_torus(positions[to] - positions[from])?))
     })?;
     let mut matrices = Array3::zeros([mesh.size[0], mesh.size[1], count * count]);
     for (&(to, from), plane) in pairs.iter().zip(planes) {
@@ -137,4 +181,16 @@ fn of_field(mesh: &Mesh, sides: [usize; 2], potential: &Potential, strength: f64
         *q = (strength * potential.coulomb_transform(*q) + others) / area;
     }
     Ok(values)
+}
+
+/// The integral of the conjugate of a `density` in a `potential` that is moved by each cell of the torus.
+pub fn at_each_distance(density: &Spectrum, potential: &Spectrum) -> Array2<Complex64> {
+    let (rows, columns, layers) = density.dim();
+    let mut values = Array2::zeros([rows, columns]);
+    let by_q = flat(density.view()).chunks_exact(layers).zip(flat(potential.view()).chunks_exact(layers));
+    for (value, (density, potential)) in flat_mut(values.view_mut()).chunks_exact_mut(1).zip(by_q) {
+        adjoint_product(value, density, potential, layers);
+    }
+    transform(&mut values, Forward);
+    values
 }

@@ -16,17 +16,13 @@ use ndarray::Array2;
 use num_complex::Complex64;
 
 use self::integral::{Channel, Channels, Integral, Letter};
-use self::kernel::{Kernel, Spectrum, layers};
+use self::kernel::{Kernel, Spectrum, at_each_distance};
 use self::torus::{Pair, Torus, cell_length};
 use super::function::WannierFunction;
 use crate::error::Result;
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::numerics::fft::Forward;
-use crate::numerics::fourier::transform;
 use crate::numerics::largest::{larger, largest};
-use crate::numerics::matrices::adjoint_product;
-use crate::numerics::pages::{flat, flat_mut};
 use crate::numerics::threads;
 use crate::numerics::watched::{Watcher, map_watched};
 use crate::vector::Reduced;
@@ -51,8 +47,7 @@ pub struct Found {
 pub fn check_memory(mesh: &Mesh, functions: usize, reach: f64) -> Result<()> {
     let cells = (1.0 + PI * reach * reach / mesh.lattice.area()).min(mesh.points() as f64);
     let pairs = cells * (functions * functions) as f64;
-    let spectrum = (16 * mesh.points() * layers(mesh)) as f64;
-    let kernel = if mesh.grid.is_some() { spectrum } else { 1.5 * spectrum * layers(mesh) as f64 };
+    let [spectrum, kernel] = Kernel::bytes(mesh);
     let torus = (48 * functions * functions * mesh.points()) as f64;
     // Each stands for four forms.
     let integrals = 0.25 * pairs * pairs * cells * size_of::<Integral>() as f64;
@@ -77,7 +72,7 @@ impl Job<'_> {
         let densities = &spectra[..self.functions.len()];
         let among_densities =
             |own: &Spectrum| {
-                let potential = self.potential_of(own.clone());
+                let potential = self.kernel.potential_of(own.clone());
                 largest(densities.iter().map(|other| {
                     largest(at_each_distance(other, &potential).iter().map(|value| value.norm()))
                 }))
@@ -88,7 +83,7 @@ impl Job<'_> {
             (0..further).filter(|&number| number < near || number <= torus.reversed(number)).collect();
         let parts = map_watched(&seconds, watcher, |&second| {
             let mut found = Found { threshold, ..Found::default() };
-            let potential = self.potential_of(self.spectrum(&torus.pairs[second], false));
+            let potential = self.kernel.potential_of(self.spectrum(&torus.pairs[second], false));
             let is_needed = |&first: &usize| {
                 second >= near || forms(torus, [first, second]).iter().all(|&form| [first, second] <= form)
             };
@@ -153,11 +148,6 @@ impl Job<'_> {
         })
     }
 
-    fn potential_of(&self, mut density: Spectrum) -> Spectrum {
-        self.kernel.apply(&mut density);
-        density
-    }
-
     /// Takes the `values` of two pairs that are within the range, which is that of the first `near` pairs.
     fn sort_out(&self, numbers: [usize; 2], near: usize, mut values: Array2<Complex64>, found: &mut Found) {
         let torus = self.torus;
@@ -206,16 +196,4 @@ impl Job<'_> {
 fn forms(torus: &Torus, [first, second]: [usize; 2]) -> [[usize; 2]; 3] {
     let [back, forth] = [first, second].map(|number| torus.reversed(number));
     [[second, first], [back, forth], [forth, back]]
-}
-
-/// The integral of the conjugate of a `density` in a `potential` that is moved by each cell of the torus.
-fn at_each_distance(density: &Spectrum, potential: &Spectrum) -> Array2<Complex64> {
-    let (rows, columns, layers) = density.dim();
-    let mut values = Array2::zeros([rows, columns]);
-    let by_q = flat(density.view()).chunks_exact(layers).zip(flat(potential.view()).chunks_exact(layers));
-    for (value, (density, potential)) in flat_mut(values.view_mut()).chunks_exact_mut(1).zip(by_q) {
-        adjoint_product(value, density, potential, layers);
-    }
-    transform(&mut values, Forward);
-    values
 }

@@ -7,7 +7,6 @@ use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::Lattice;
 use crate::numerics::largest::largest;
-use crate::observables::interactions::site_radius;
 use crate::vector::Reduced;
 
 /// Distances that differ by less than this part are one shell of neighbours.
@@ -111,4 +110,9 @@ impl<'a> Radial<'a> {
         shell.map_or(0.0, |shell| self.potential.neighbours[shell])
             + self.strength * self.potential.coulomb(r)
     }
+}
+
+/// Orbitals that are closer than this are on one site, unless a user says otherwise.
+pub fn site_radius(mesh: &Mesh) -> f64 {
+    0.25 * mesh.lattice.area().sqrt() / (mesh.orbitals() as f64).sqrt()
 }

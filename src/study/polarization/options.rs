@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::band::TOLERANCE;
+use crate::defaults::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::study::bands::chooses_bands;

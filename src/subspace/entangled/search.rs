@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::gauge::group::transport::restricted;
 use crate::numerics::matrices::adjoint_product;
 use crate::numerics::matrix_list::MatrixList;
-use crate::numerics::threads;
+use crate::numerics::multistart::{LocalMinimum, Selection, Starts, coarse_to_fine};
 use crate::numerics::watched::Watcher;
 
 /// The functions' spreads are of first order in the subspace's error, and so are right to about the root of this.
@@ -34,46 +34,45 @@ pub fn least_subspace(
 ) -> Result<Lowered> {
     let [rows, columns] = candidates.bands.mesh.size;
     let most_evaluations = most_evaluations.unwrap_or(3000 + 30 * rows.max(columns));
-    let best = rough_minima(candidates, trial, &|done| watcher(0.3 * done))?.remove(0);
-    descend(candidates, best, TOLERANCE, most_evaluations, &|done| watcher(0.3 + 0.7 * done))
+    // Ever coarser meshes, and the trial states on the last of them.
+    let (mut coarser, mut trial) = (Vec::<Candidates>::new(), trial.cloned());
+    loop {
+        let fine = coarser.last().unwrap_or(candidates);
+        let mesh = &fine.bands.mesh;
+        let halved = mesh.size.map(|side| if side >= 2 * LEAST_SIDE { side.div_ceil(2) } else { side });
+        if halved == mesh.size {
+            break;
+        }
+        trial = trial.map(|trial| restricted(mesh, halved, &trial));
+        coarser.push(fine.coarsened(halved)?);
+    }
+    let meshes: Vec<&Candidates> = coarser.iter().rev().chain([candidates]).collect();
+
+    let minima = match &trial {
+        Some(trial) => from_trial(meshes[0], trial, &|done| watcher(0.1 * done))?,
+        None => from_own_starts(meshes[0], &|done| watcher(0.1 * done))?,
+    };
+    let refine = |coarse: &&Candidates, fine: &&Candidates, found: Lowered| {
+        roughly(fine, fine.refined(coarse.bands.mesh.size, &found.frames)?).map(Some)
+    };
+    let best =
+        coarse_to_fine(&meshes, minima, |mesh| selection(mesh), refine, &|done| watcher(0.1 + 0.2 * done))?
+            .remove(0);
+    descend(candidates, best.frames, TOLERANCE, most_evaluations, &|done| watcher(0.3 + 0.7 * done))
 }
 
-/// Subspaces near the minima that could be the lowest on a finer mesh, from the lowest.
-fn rough_minima(
-    candidates: &Candidates,
-    trial: Option<&MatrixList>,
-    watcher: Watcher,
-) -> Result<Vec<MatrixList>> {
-    let mesh = &candidates.bands.mesh;
-    let halved = mesh.size.map(|side| if side >= 2 * LEAST_SIDE { side.div_ceil(2) } else { side });
-    let minima = if halved != mesh.size {
-        let trial = trial.map(|trial| restricted(mesh, halved, trial));
-        let coarse =
-            rough_minima(&candidates.coarsened(halved)?, trial.as_ref(), &|done| watcher(0.5 * done))?;
-        threads::try_map(coarse, |frames| roughly(candidates, candidates.refined(halved, &frames)?))?
-    } else if let Some(trial) = trial {
-        from_trial(candidates, trial, watcher)?
-    } else {
-        from_own_starts(candidates, watcher)?
-    };
-    watcher(1.0)?;
-    Ok(finalists(candidates, minima))
+impl LocalMinimum for Lowered {
+    fn cost(&self) -> f64 {
+        self.invariant_spread
+    }
+}
+
+fn selection(candidates: &Candidates) -> Selection {
+    Selection { same: SAME * spread_scale(candidates), ratio: 1.2, most: 3 }
 }
 
 fn roughly(candidates: &Candidates, frames: MatrixList) -> Result<Lowered> {
     descend(candidates, frames, ROUGH, ROUGH_EVALUATIONS, &|_| Ok(()))
-}
-
-fn finalists(candidates: &Candidates, mut minima: Vec<Lowered>) -> Vec<MatrixList> {
-    const MOST: usize = 3;
-    /// A finer mesh seldom reverses a larger ratio.
-    const WITHIN: f64 = 1.2;
-    let same = SAME * spread_scale(candidates);
-    minima.sort_by(|a, b| a.invariant_spread.total_cmp(&b.invariant_spread));
-    minima.dedup_by(|next, kept| next.invariant_spread <= kept.invariant_spread + same);
-    let highest = WITHIN * minima[0].invariant_spread;
-    let close = minima.into_iter().take(MOST).filter(|found| found.invariant_spread <= highest);
-    close.map(|found| found.frames).collect()
 }
 
 /// Trial states say which functions are wanted, though others may have less spread. But poor ones lead to a minimum that is
@@ -106,20 +105,10 @@ fn states_exchanged(first: &MatrixList, second: &MatrixList) -> f64 {
 
 /// Runs batches of starts, until half of them have found the lowest minimum.
 fn from_own_starts(candidates: &Candidates, watcher: Watcher) -> Result<Vec<Lowered>> {
-    const BATCH: usize = 6;
-    const MOST_BATCHES: usize = 4;
-    let mut minima = Vec::new();
-    for batch in 0..MOST_BATCHES {
-        watcher(batch as f64 / MOST_BATCHES as f64)?;
-        let seeds = batch * BATCH..(batch + 1) * BATCH;
-        minima.extend(threads::try_map(seeds, |seed| roughly(candidates, start(candidates, seed)?))?);
-        let spreads = || minima.iter().map(|found| found.invariant_spread);
-        let same = spreads().fold(f64::INFINITY, f64::min) + SAME * spread_scale(candidates);
-        if 2 * spreads().filter(|&spread| spread <= same).count() > minima.len() {
-            break;
-        }
-    }
-    Ok(minima)
+    let selection = selection(candidates);
+    let from_seed = |seed| roughly(candidates, start(candidates, seed)?).map(Some);
+    let is_enough = |minima: &[Lowered], _| 2 * selection.confirmations(minima) > minima.len();
+    Starts { batch: 6, most_batches: 4 }.search(from_seed, is_enough, watcher)
 }
 
 /// The first two take the lowest and the highest free bands everywhere. Each of the others takes some bands at one point,

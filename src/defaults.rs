@@ -1,0 +1,20 @@
+//! The defaults of the options. The library, the command and the Python package all take them from here.
+
+/// N of the N x N mesh, as in the paper.
+pub const MESH: usize = 87;
+/// N of the mesh of a Hubbard model.
+pub const HUBBARD_MESH: usize = 48;
+/// G of a scan's G x G positions, as in the paper.
+pub const GRID: usize = 21;
+/// The meshes of a ladder.
+pub const LADDER: [usize; 4] = [64, 128, 256, 512];
+/// The meshes of a benchmark.
+pub const BENCH_MESHES: [usize; 4] = [MESH, 256, 512, 1024];
+/// How often a benchmark repeats each job.
+pub const BENCH_ROUNDS: usize = 3;
+/// The cutoff R of the modified variance, in the model's unit of length.
+pub const CUTOFF: f64 = 30.0;
+/// How far continuum results are refined.
+pub const TOLERANCE: f64 = 1e-10;
+/// The most cells between two functions of an interaction integral.
+pub const RANGE: usize = 2;
