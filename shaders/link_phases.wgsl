@@ -3,12 +3,12 @@
 
 @group(0) @binding(1) var<uniform> mesh: Mesh;
 @group(0) @binding(3) var<storage, read> states: array<vec2f>;
-@group(0) @binding(4) var<storage, read> twists: array<vec2f>;
+@group(0) @binding(4) var<storage, read> orbital_phases: array<vec2f>;
 @group(0) @binding(5) var<storage, read_write> links: array<f32>;
 
-// One orbital on the tile, where most threads find their neighbours, and its twist along each link.
+// One orbital on the tile, where most threads find their neighbours, and its phase exp(−i e·τ) along each link.
 var<workgroup> tile: array<vec2f, WORKGROUP>;
-var<workgroup> twist: array<vec2f, 3>;
+var<workgroup> phase: array<vec2f, 3>;
 
 fn state(thread: Thread, site: vec2u, orbital: u32) -> vec2f {
     let on_tile = site - thread.corner;
@@ -24,12 +24,12 @@ fn work(thread: Thread) {
     var distance: array<f32, 3>;
     for (var orbital = 0u; orbital < mesh.orbitals; orbital++) {
         if inside(site) { tile[thread.lane] = states[at(0u, site, orbital)]; }
-        if thread.lane < mesh.link_count { twist[thread.lane] = twists[entry(1u, orbital, thread.lane)]; }
+        if thread.lane < mesh.link_count { phase[thread.lane] = orbital_phases[entry(1u, orbital, thread.lane)]; }
         workgroupBarrier();
         for /*unroll*/ (var link = 0u; link < 3u; link++) {
             if inside(site) && link < mesh.link_count {
                 let u = tile[thread.lane];
-                let delta = times(twist[link], state(thread, ahead(site, mesh.links[link].step, mesh.size), orbital)) - u;
+                let delta = times(phase[link], state(thread, ahead(site, mesh.links[link].step, mesh.size), orbital)) - u;
                 along[link] += times(conj(u), delta);
                 distance[link] += dot(delta, delta);
             }

@@ -128,7 +128,7 @@ impl Cartesian {
     }
 
     /// ẑ × self.
-    pub(crate) fn turned(self) -> Self {
+    pub(crate) fn perpendicular(self) -> Self {
         Self([-self.0[1], self.0[0]])
     }
 

@@ -7,15 +7,15 @@ fn butterfly_2(x: array<vec2f, 2>) -> array<vec2f, 2> {
 fn butterfly_4(x: array<vec2f, 4>) -> array<vec2f, 4> {
     let even = butterfly_2(array(x[0], x[2]));
     let odd = butterfly_2(array(x[1], x[3]));
-    return array(even[0] + odd[0], even[1] + turned(odd[1]), even[0] - odd[0], even[1] - turned(odd[1]));
+    return array(even[0] + odd[0], even[1] + times_i(odd[1]), even[0] - odd[0], even[1] - times_i(odd[1]));
 }
 
 fn butterfly_8(x: array<vec2f, 8>) -> array<vec2f, 8> {
     let even = butterfly_4(array(x[0], x[2], x[4], x[6]));
     var odd = butterfly_4(array(x[1], x[3], x[5], x[7]));
-    odd[1] = sqrt(0.5) * (turned(odd[1]) + odd[1]);
-    odd[2] = turned(odd[2]);
-    odd[3] = sqrt(0.5) * (turned(odd[3]) - odd[3]);
+    odd[1] = sqrt(0.5) * (times_i(odd[1]) + odd[1]);
+    odd[2] = times_i(odd[2]);
+    odd[3] = sqrt(0.5) * (times_i(odd[3]) - odd[3]);
     return array(
         even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3],
         even[0] - odd[0], even[1] - odd[1], even[2] - odd[2], even[3] - odd[3],

@@ -12,5 +12,5 @@ fn half_spectrum(row: u32, m: u32, layer: u32) -> vec2f {
 }
 
 fn load(pair: vec2u, layer: u32) -> vec2f {
-    return half_spectrum(2u * pair.x, pair.y, layer) + turned(half_spectrum(2u * pair.x + 1u, pair.y, layer));
+    return half_spectrum(2u * pair.x, pair.y, layer) + times_i(half_spectrum(2u * pair.x + 1u, pair.y, layer));
 }

@@ -8,5 +8,5 @@ fn load(site: vec2u, layer: u32) -> vec2f {
     let m = site.y % row_length;
     let forth = pairs[at(0u, vec2u(site.x / 2u, m), layer)];
     let back = conj(pairs[at(0u, vec2u(site.x / 2u, select(row_length - m, 0u, m == 0u)), layer)]);
-    return 0.5 * select(turned(back - forth), forth + back, site.x % 2u == 0u);
+    return 0.5 * select(times_i(back - forth), forth + back, site.x % 2u == 0u);
 }

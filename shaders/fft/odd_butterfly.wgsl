@@ -6,7 +6,7 @@ fn butterfly_RADIX(x: array<vec2f, RADIX>) -> array<vec2f, RADIX> {
     var results: array<vec2f, RADIX>;
     results[0] = x[0];
     for /*unroll*/ (var r = 1u; r < RADIX / 2 + 1; r++) {
-        pairs[r] = vec4f(x[r] + x[RADIX - r], turned(x[r] - x[RADIX - r]));
+        pairs[r] = vec4f(x[r] + x[RADIX - r], times_i(x[r] - x[RADIX - r]));
         results[0] += pairs[r].xy;
     }
     for /*unroll*/ (var q = 1u; q < RADIX / 2 + 1; q++) {

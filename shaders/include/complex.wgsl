@@ -18,7 +18,7 @@ fn over(a: vec2f, b: vec2f) -> vec2f {
 }
 
 // i z.
-fn turned(z: vec2f) -> vec2f {
+fn times_i(z: vec2f) -> vec2f {
     return vec2f(-z.y, z.x);
 }
 

@@ -180,7 +180,7 @@ pub trait Backend: Sync {
 
     /// Lets a device get ready for a job, and refuse one that is too large for it. It goes through the `stages` without
     /// doing them, and all their numbers are zero. A `scan` keeps its states beside what those need.
-    fn rehearse(&self, _mesh: &Mesh, _scan: bool, _stages: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
+    fn dry_run(&self, _mesh: &Mesh, _scan: bool, _stages: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         Ok(())
     }
 

@@ -35,7 +35,7 @@ const BEYOND: [[i64; 2]; 4] = [[0, -1], [1, 0], [0, 1], [-1, 0]];
 pub struct Isolated {
     pub bands: Range<usize>,
     /// Where their gaps are so narrow that a turn of the states could hide within a square.
-    pub pinches: Vec<Reduced>,
+    pub sharp_minima: Vec<Reduced>,
 }
 
 /// How long to follow a gap that is narrow along a curve.
@@ -235,7 +235,7 @@ impl Survey<'_> {
                 states[(3 * i + j) as usize]
             };
             for &group in groups {
-                let Isolated { bands, pinches } = &self.groups[group];
+                let Isolated { bands, sharp_minima } = &self.groups[group];
                 let own = (bands.start - lowest) * orbitals..(bands.end - lowest) * orbitals;
                 let mut matrix = vec![Complex64::ZERO; bands.len().pow(2)];
                 let mut link = |from: &[Complex64], to: &[Complex64]| {
@@ -250,7 +250,7 @@ impl Survey<'_> {
                     *links = [0, 1, 2, 3].map(|side| link(states[side], states[(side + 1) % 4]));
                     split.fluxes[corner] = -links.iter().product::<Complex64>().arg();
                     split.far[corner] = links.map(|link| link.norm_sqr() < CLOSE);
-                    for &pinch in pinches.iter().filter(|&&pinch| self.holds(quarter, pinch)) {
+                    for &pinch in sharp_minima.iter().filter(|&&pinch| self.holds(quarter, pinch)) {
                         split.pinched[corner] |=
                             link(states[0], &self.states(&mut *solver, &[pinch])?[0]).norm_sqr() < CLOSE;
                     }
@@ -270,8 +270,13 @@ impl Survey<'_> {
         let solved = solver.solve(points, Wanted::States)?;
         let positions = &self.problem.outline().positions;
         let twisted = |(point, k): (usize, &Reduced)| {
-            let twists: Vec<_> = positions.iter().map(|&tau| simd::cis(-k.phase(tau))).collect();
-            solved.states_at(point).iter().zip(twists.iter().cycle()).map(|(c, twist)| c * twist).collect()
+            let orbital_phases: Vec<_> = positions.iter().map(|&tau| simd::cis(-k.phase(tau))).collect();
+            solved
+                .states_at(point)
+                .iter()
+                .zip(orbital_phases.iter().cycle())
+                .map(|(c, twist)| c * twist)
+                .collect()
         };
         Ok(points.iter().enumerate().map(twisted).collect())
     }
@@ -290,7 +295,7 @@ mod tests {
             .unwrap();
         let survey = Survey {
             problem: &band.problem,
-            groups: &[Isolated { bands: 0..1, pinches: vec![] }],
+            groups: &[Isolated { bands: 0..1, sharp_minima: vec![] }],
             size: [9, 9],
         };
         let mut squares: Vec<Square> = (0..81).map(|n| Square { depth: 0, place: [n / 9, n % 9] }).collect();

@@ -15,7 +15,7 @@ use crate::numerics::lanes::{Reals, WIDTH};
 use crate::numerics::largest::largest;
 use crate::operator::outline::Levels;
 use crate::operator::plane_waves::PlaneWaveOperator;
-use crate::operator::plane_waves::field::Field;
+use crate::operator::plane_waves::scaled::ScaledModel;
 use crate::operator::plane_waves::truncated::Truncated;
 use crate::vector::Reduced;
 
@@ -38,8 +38,8 @@ const PROBES: [[f64; 2]; WIDTH] = [
     [0.67, 0.65],
 ];
 
-pub fn probes(field: &Field) -> [Reduced; WIDTH] {
-    let zone = field.lattice.reciprocal();
+pub fn probes(scaled: &ScaledModel) -> [Reduced; WIDTH] {
+    let zone = scaled.lattice.reciprocal();
     let short = zone.rebased(zone.short_basis());
     PROBES.map(|k| zone.reduced(short.cartesian(Reduced(k))))
 }
@@ -53,32 +53,32 @@ pub fn truncated_operator(
 ) -> Result<PlaneWaveOperator> {
     /// So many levels beyond the chosen ones are searched for an open gap.
     const FURTHER_LEVELS: usize = 16;
-    let mut field = Field::new(lattice, model);
+    let mut scaled = ScaledModel::new(lattice, model);
     let unnumbered = usize::from(matches!(model.counting, Counting::BelowNeutrality(_)));
     let count = unnumbered + numbers[0].max(numbers[1]).min(limits::PLANE_WAVES) + FURTHER_LEVELS;
     let levels = Levels { count, unnumbered, is_whole: false };
-    let (radius, tail) = least_radius(&field, &levels.around(&levels.indices(numbers)?), tolerance)?;
+    let (radius, tail) = least_radius(&scaled, &levels.around(&levels.indices(numbers)?), tolerance)?;
     // Energies jump by about the tail where k is folded.
-    field.scale.noise = field.scale.noise.max(tail);
-    PlaneWaveOperator::with_radius(field, levels, radius)
+    scaled.scale.noise = scaled.scale.noise.max(tail);
+    PlaneWaveOperator::with_radius(scaled, levels, radius)
 }
 
 /// The least radius that should serve some `levels` to a `tolerance`, and the tail that it leaves.
-fn least_radius(field: &Field, levels: &Range<usize>, tolerance: f64) -> Result<(f64, f64)> {
+fn least_radius(scaled: &ScaledModel, levels: &Range<usize>, tolerance: f64) -> Result<(f64, f64)> {
     let allowed = (MARGIN * tolerance).clamp(LEAST_TAIL, LARGEST_TAIL);
-    let step = field.reach();
+    let step = scaled.reach();
     // Free waves would fill a disc with the levels. Those of a cone go two to a wave.
-    let filled = match field.model.counting {
+    let filled = match scaled.model.counting {
         Counting::BelowNeutrality(below) => 2 * (below + 1).max(levels.end.saturating_sub(below + 1)),
         Counting::Up | Counting::Down => levels.end,
     };
-    let zone = field.lattice.reciprocal().area();
-    let inner = (filled as f64 / field.model.components.len() as f64 * zone / PI).sqrt() + zone.sqrt();
+    let zone = scaled.lattice.reciprocal().area();
+    let inner = (filled as f64 / scaled.model.components.len() as f64 * zone / PI).sqrt() + zone.sqrt();
     let mut truncated =
-        Truncated::new(field, inner + 2.0 * step).or_else(|_| Truncated::new(field, inner + step))?;
+        Truncated::new(scaled, inner + 2.0 * step).or_else(|_| Truncated::new(scaled, inner + step))?;
     loop {
         let radius = truncated.basis.radius;
-        let tails = tails(field, &truncated, levels)?;
+        let tails = tails(scaled, &truncated, levels)?;
         let within = |allowed: f64| {
             let shells = tails.iter().filter(|&&(shell, tail)| tail <= allowed && shell <= radius - step);
             shells.copied().min_by(|a, b| a.0.total_cmp(&b.0)).map(|(shell, tail)| (shell.max(inner), tail))
@@ -86,7 +86,7 @@ fn least_radius(field: &Field, levels: &Range<usize>, tolerance: f64) -> Result<
         if let Some(found) = within(allowed) {
             return Ok(found);
         }
-        truncated = match Truncated::new(field, radius + step.max(0.2 * radius)) {
+        truncated = match Truncated::new(scaled, radius + step.max(0.2 * radius)) {
             Ok(larger) => larger,
             // The best that the limit allows has its error measured, as any other.
             Err(limit) => return within(LARGEST_TAIL).ok_or(limit),
@@ -95,12 +95,12 @@ fn least_radius(field: &Field, levels: &Range<usize>, tolerance: f64) -> Result<
 }
 
 /// For the radius of each plane wave: the largest tail beyond it, among the levels and the probes.
-fn tails(field: &Field, truncated: &Truncated, levels: &Range<usize>) -> Result<Vec<(f64, f64)>> {
+fn tails(scaled: &ScaledModel, truncated: &Truncated, levels: &Range<usize>) -> Result<Vec<(f64, f64)>> {
     let basis = &truncated.basis;
     let mut walker = Walker::new(truncated, levels);
-    walker.go_to(probes(field))?;
+    walker.go_to(probes(scaled))?;
     let energy = |index: usize| {
-        let terms = field
+        let terms = scaled
             .model
             .terms
             .iter()

@@ -4,12 +4,12 @@ use ndarray::Array2;
 
 use super::Band;
 use super::chern::{Flux, Isolated, Patience, fluxes};
-use super::inner_mesh::{InnerMesh, Spot};
+use super::inner_mesh::{GapMinimum, InnerMesh};
 use super::spectrum::{Minimum, Spectrum};
 use super::z2::{time_reversal_error, z2};
 use crate::error::{Error, Result, name_bands};
 use crate::model::Lattice;
-use crate::numerics::minimise::dips;
+use crate::numerics::minimise::grid_minima;
 use crate::numerics::threads;
 use crate::operator::outline::{Cost, Outline};
 use crate::vector::Reduced;
@@ -22,7 +22,7 @@ pub struct Gaps<'a> {
     /// Each with the band below it.
     gaps: Vec<(usize, Minimum)>,
     /// The local minima that are known, narrow or not, likewise. Both gaps may have one at the same k.
-    spots: Vec<(usize, Spot)>,
+    gap_minima: Vec<(usize, GapMinimum)>,
 }
 
 impl<'a> Gaps<'a> {
@@ -33,7 +33,7 @@ impl<'a> Gaps<'a> {
         let edges =
             [band.indices.start, band.indices.end].into_iter().filter(|edge| inner_edges.contains(edge));
         let gaps = threads::try_map(edges, |edge| Ok((edge - 1, spectrum.gap_above(edge - 1)?)))?;
-        let gaps = Self { band, spectrum, given, gaps, spots: Vec::new() };
+        let gaps = Self { band, spectrum, given, gaps, gap_minima: Vec::new() };
         gaps.check().map(|()| gaps)
     }
 
@@ -117,7 +117,7 @@ impl<'a> Gaps<'a> {
         if flux.chern != 0 || !self.has_time_reversal()? {
             return Ok(None);
         }
-        z2(&self.band.problem, &self.band.indices, &self.pinches(), flux)
+        z2(&self.band.problem, &self.band.indices, &self.sharp_minima(), flux)
     }
 
     /// As far as the energies tell.
@@ -125,16 +125,16 @@ impl<'a> Gaps<'a> {
         Ok(time_reversal_error(&self.band.problem, &self.band.indices, self.spectrum.width)?.is_some())
     }
 
-    pub fn has_pinches(&self) -> bool {
-        !self.pinches().is_empty()
+    pub fn has_sharp_minima(&self) -> bool {
+        !self.sharp_minima().is_empty()
     }
 
-    fn pinches(&self) -> Vec<Reduced> {
-        self.gaps.iter().flat_map(|(_, gap)| gap.pinches.iter().copied()).collect()
+    fn sharp_minima(&self) -> Vec<Reduced> {
+        self.gaps.iter().flat_map(|(_, gap)| gap.sharp_minima.iter().copied()).collect()
     }
 
     pub fn flux(&self) -> Result<Flux> {
-        let own = [Isolated { bands: self.band.indices.clone(), pinches: self.pinches() }];
+        let own = [Isolated { bands: self.band.indices.clone(), sharp_minima: self.sharp_minima() }];
         fluxes(&self.band.problem, &own, Patience::Long, &|_| Ok(()))?[0].ok_or_else(|| {
             let (gap, k) = self.narrowest().map(|gap| (gap.value, gap.k)).unwrap_or_default();
             Error::NotConverged(format!(
@@ -148,21 +148,27 @@ impl<'a> Gaps<'a> {
     }
 
     /// The spots for which a mesh is worth grading. Where points are cheap, a finer uniform one is often quicker.
-    pub fn narrow_spots(&mut self) -> Result<Vec<Spot>> {
-        let pinches = self.gaps.iter().flat_map(|(lower, gap)| gap.pinches.iter().map(|&k| (*lower, k)));
-        for (lower, k) in pinches.collect::<Vec<_>>() {
+    pub fn narrow_minima(&mut self) -> Result<Vec<GapMinimum>> {
+        let sharp_minima =
+            self.gaps.iter().flat_map(|(lower, gap)| gap.sharp_minima.iter().map(|&k| (*lower, k)));
+        for (lower, k) in sharp_minima.collect::<Vec<_>>() {
             self.note(lower, k)?;
         }
         let Cost { geometry, narrow, .. } = self.band.outline().cost;
         let enough = if geometry < 100.0 { 0.4 * narrow } else { narrow };
-        let spots = || self.spots.iter().map(|&(_, spot)| spot);
-        let is_worth_it = spots().any(|spot| spot.width() < enough);
-        Ok(spots().filter(|spot| is_worth_it && spot.width() < narrow).collect())
+        let gap_minima = || self.gap_minima.iter().map(|&(_, gap_minimum)| gap_minimum);
+        let is_worth_it = gap_minima().any(|gap_minimum| gap_minimum.width() < enough);
+        Ok(gap_minima().filter(|gap_minimum| is_worth_it && gap_minimum.width() < narrow).collect())
     }
 
     fn note(&mut self, lower: usize, k: Reduced) -> Result<()> {
-        if !self.spots.iter().any(|(band, spot)| *band == lower && spot.k.coincides_with(k)) {
-            self.spots.push((lower, Spot { k: k.wrapped(), widths: self.spectrum.widths(lower, k)? }));
+        if !self
+            .gap_minima
+            .iter()
+            .any(|(band, gap_minimum)| *band == lower && gap_minimum.k.coincides_with(k))
+        {
+            self.gap_minima
+                .push((lower, GapMinimum { k: k.wrapped(), widths: self.spectrum.widths(lower, k)? }));
         }
         Ok(())
     }
@@ -172,16 +178,19 @@ impl<'a> Gaps<'a> {
     pub fn reconsider(&mut self, mesh: &InnerMesh, gaps: &Array2<f64>) -> Result<bool> {
         const MOST_DESCENTS: usize = 4;
         let Some(known) = self.narrowest().map(|gap| gap.value - 1e-12) else { return Ok(false) };
-        let mut dips = dips(gaps.view());
-        dips.retain(|dip| dip.value < known || dip.rise > dip.value);
-        dips.sort_by(|a, b| a.value.total_cmp(&b.value));
-        let is_near = |site: [usize; 2], spot: &Spot| {
-            (0..2).all(|axis| (mesh.k(site) - spot.k).centred().0[axis].abs() < 2.0 * mesh.steps(site)[axis])
+        let mut grid_minima = grid_minima(gaps.view());
+        grid_minima.retain(|minimum| minimum.value < known || minimum.rise > minimum.value);
+        grid_minima.sort_by(|a, b| a.value.total_cmp(&b.value));
+        let is_near = |site: [usize; 2], gap_minimum: &GapMinimum| {
+            (0..2).all(|axis| {
+                (mesh.k(site) - gap_minimum.k).centred().0[axis].abs() < 2.0 * mesh.steps(site)[axis]
+            })
         };
-        let new = dips
-            .iter()
-            .filter(|dip| dip.value < known || !self.spots.iter().any(|(_, spot)| is_near(dip.site, spot)));
-        for site in new.take(MOST_DESCENTS).map(|dip| dip.site).collect::<Vec<_>>() {
+        let new = grid_minima.iter().filter(|minimum| {
+            minimum.value < known
+                || !self.gap_minima.iter().any(|(_, gap_minimum)| is_near(minimum.site, gap_minimum))
+        });
+        for site in new.take(MOST_DESCENTS).map(|minimum| minimum.site).collect::<Vec<_>>() {
             let start = mesh.k(site);
             let [first, second] = mesh.steps(site);
             let widths = self.gaps.iter().map(|(lower, _)| self.spectrum.gap_at(*lower, start));
@@ -197,6 +206,6 @@ impl<'a> Gaps<'a> {
             self.check()?;
             self.note(lower, k)?;
         }
-        Ok(dips.iter().any(|dip| dip.rise > dip.value))
+        Ok(grid_minima.iter().any(|minimum| minimum.rise > minimum.value))
     }
 }

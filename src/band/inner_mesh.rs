@@ -12,7 +12,7 @@ use crate::vector::Reduced;
 
 /// A local minimum of a gap, around which the states turn fast.
 #[derive(Debug, Clone, Copy)]
-pub struct Spot {
+pub struct GapMinimum {
     pub k: Reduced,
     /// How far along each reduced axis the gap grows by √2. That of a cone is gap/(2 |⟨m|∂H|n⟩|). It is infinite if it needs
     /// no grading.
@@ -25,18 +25,18 @@ pub struct InnerMesh {
     pub axes: [Nodes; 2],
 }
 
-impl Spot {
+impl GapMinimum {
     pub fn width(&self) -> f64 {
         self.widths[0].min(self.widths[1])
     }
 }
 
-pub fn gradings(spots: &[Spot]) -> [Grading; 2] {
+pub fn gradings(gap_minima: &[GapMinimum]) -> [Grading; 2] {
     [0, 1].map(|axis| {
         Grading::new(
-            spots
+            gap_minima
                 .iter()
-                .map(|spot| (spot.k.0[axis], spot.widths[axis]))
+                .map(|gap_minimum| (gap_minimum.k.0[axis], gap_minimum.widths[axis]))
                 .filter(|(_, width)| width.is_finite()),
         )
     })

@@ -38,14 +38,14 @@ fn of_hoppings(orbitals: usize, change: &Coefficients) -> f64 {
 /// The change of a plane-wave model has no norm, since it grows with the momentum. It moves a level by no more than |ΔH ψ|, which
 /// is taken at a few k points, with a margin for the rest of the zone.
 fn of_plane_waves(
-    SparseMatrices { field, truncated, .. }: &SparseMatrices,
+    SparseMatrices { scaled, truncated, .. }: &SparseMatrices,
     bands: &Range<usize>,
     change: &Coefficients,
 ) -> Result<f64> {
     const MARGIN: f64 = 1.5;
     let mut walker = Walker::new(truncated, bands);
-    walker.go_to(probes(field))?;
-    let table = Table::new(&field.terms_of(change), &truncated.basis);
+    walker.go_to(probes(scaled))?;
+    let table = Table::new(&scaled.terms_of(change), &truncated.basis);
     let mut matrix = table.blank();
     table.write(walker.cartesian, &mut matrix);
     let mut image = vec![Complexes::default(); truncated.pattern.size()];
@@ -57,5 +57,5 @@ fn of_plane_waves(
         image.iter_mut().zip(state).for_each(|(image, &entry)| *image -= entry * shift);
         most = larger(most, largest(braket(&image, &image).re.sqrt().0));
     }
-    Ok(MARGIN * most * field.scale.unit)
+    Ok(MARGIN * most * scaled.scale.unit)
 }

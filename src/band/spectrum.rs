@@ -9,7 +9,7 @@ use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::limits;
 use crate::numerics::grading::uniform;
-use crate::numerics::minimise::{Dip, descend, dips, polish};
+use crate::numerics::minimise::{GridMinimum, descend, grid_minima, polish};
 use crate::numerics::pages::flat;
 use crate::numerics::threads;
 use crate::numerics::watched::{Watcher, map_watched};
@@ -36,7 +36,7 @@ pub struct Minimum {
     pub value: f64,
     pub k: Reduced,
     /// Where a gap narrows sharply, and so the states turn fast.
-    pub pinches: Vec<Reduced>,
+    pub sharp_minima: Vec<Reduced>,
 }
 
 /// A function of the eigenvalues of some neighbouring bands.
@@ -205,25 +205,26 @@ impl<'a> Spectrum<'a> {
         descend(|k| measure.at(&mut *solver, k), start, step, enough)
     }
 
-    /// The local minimum at a `dip`. A simplex finds the tip of a cone, and Newton's method finishes where it is smooth.
+    /// The local minimum at a `minimum`. A simplex finds the tip of a cone, and Newton's method finishes where it is smooth.
     fn follow(
         &self,
         measure: Measure,
-        dip: &Dip,
+        minimum: &GridMinimum,
         step: f64,
         enough: &dyn Fn(f64, f64) -> bool,
     ) -> Result<(f64, Reduced)> {
         let noise = self.problem.outline().scale.noise;
-        let mut start = (dip.value, dip.point);
+        let mut start = (minimum.value, minimum.point);
         let mut step = step;
-        if matches!(measure, Measure::Gap(_)) && dip.rise > dip.value {
-            start = self
-                .descend(measure, dip.point, step, &|gap, doubt| doubt < 0.01 * gap || enough(gap, doubt))?;
+        if matches!(measure, Measure::Gap(_)) && minimum.rise > minimum.value {
+            start = self.descend(measure, minimum.point, step, &|gap, uncertainty| {
+                uncertainty < 0.01 * gap || enough(gap, uncertainty)
+            })?;
             if enough(start.0, 0.009 * start.0) {
                 return Ok(start);
             }
             // About the width of the tip.
-            step *= (start.0 / dip.rise).max(1e-6);
+            step *= (start.0 / minimum.rise).max(1e-6);
         }
         let mut solver = self.problem.points(measure.bands());
         let polished = polish(&mut |points| measure.at_each(&mut *solver, points), start.1, step, noise)?;
@@ -239,27 +240,28 @@ impl<'a> Spectrum<'a> {
         let own = self.energies.slice(s![.., .., measure.bands().start - self.bands.start..]);
         let samples: Array2<f64> = own.map_axis(Axis(2), |energies| measure.of(flat(energies)));
         let step = 1.0 / samples.nrows().max(samples.ncols()) as f64;
-        let mut dips = dips(samples.view());
+        let mut grid_minima = grid_minima(samples.view());
         // Of minima that tie, the first on the mesh is reported, however a processor rounds.
-        dips.sort_by_key(|dip| ((dip.value - dip.rise) / (1e3 * noise)).round() as i64);
+        grid_minima.sort_by_key(|minimum| ((minimum.value - minimum.rise) / (1e3 * noise)).round() as i64);
 
-        let mut best = Minimum { value: f64::INFINITY, k: Reduced::default(), pinches: Vec::new() };
+        let mut best = Minimum { value: f64::INFINITY, k: Reduced::default(), sharp_minima: Vec::new() };
         // What a cone that is just narrow gains in a step.
         let steep = (step / self.problem.outline().cost.narrow).hypot(1.0) - 1.0;
         let is_sharp = |value: f64, rise: f64| closed >= 0.0 && rise > steep * value + noise;
         // Dips that are equal to rounding are images under a symmetry, and one descent serves for all.
-        dips.dedup_by(|a, b| {
+        grid_minima.dedup_by(|a, b| {
             !is_sharp(a.value, a.rise) && (a.value - b.value).abs() + (a.rise - b.rise).abs() < noise
         });
-        for dip in dips.into_iter().take(MOST_DESCENTS) {
-            let sharp = is_sharp(dip.value, dip.rise);
-            if best.value > closed && (sharp || dip.value - dip.rise < best.value - noise) {
+        for minimum in grid_minima.into_iter().take(MOST_DESCENTS) {
+            let sharp = is_sharp(minimum.value, minimum.rise);
+            if best.value > closed && (sharp || minimum.value - minimum.rise < best.value - noise) {
                 // Going a little below `closed` pins down where a gap closes. A pinch is needed to a part of its width.
-                let enough = |value: f64, doubt: f64| {
-                    value < 0.01 * closed || (value - doubt > best.value && (!sharp || doubt < 0.01 * value))
+                let enough = |value: f64, uncertainty: f64| {
+                    value < 0.01 * closed
+                        || (value - uncertainty > best.value && (!sharp || uncertainty < 0.01 * value))
                 };
-                let (value, k) = self.follow(measure, &dip, step, &enough)?;
-                best.pinches.extend(sharp.then(|| k.wrapped()));
+                let (value, k) = self.follow(measure, &minimum, step, &enough)?;
+                best.sharp_minima.extend(sharp.then(|| k.wrapped()));
                 best.k = if value < best.value - noise { k } else { best.k };
                 best.value = best.value.min(value);
             }

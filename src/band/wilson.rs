@@ -24,7 +24,7 @@ pub struct Loops<'a> {
     pub problem: &'a Eigenproblem,
     pub bands: Range<usize>,
     /// Where their gaps are so narrow that a turn of the states could hide within a link.
-    pub pinches: &'a [Reduced],
+    pub sharp_minima: &'a [Reduced],
     /// Without it, the sites count as points.
     pub position: Option<&'a PositionOperator>,
     /// A link is halved while it loses more than this of the states' weight, J − ‖M‖².
@@ -55,7 +55,7 @@ impl Loops<'_> {
         let mut solver = self.problem.points(self.bands.clone());
         let mut new: Vec<f64> = uniform(outline.survey[1].max(24)).collect();
         new.extend(
-            self.pinches.iter().flat_map(|pinch| [pinch.0[1], -pinch.0[1]].map(|k2| k2.rem_euclid(1.0))),
+            self.sharp_minima.iter().flat_map(|pinch| [pinch.0[1], -pinch.0[1]].map(|k2| k2.rem_euclid(1.0))),
         );
         // Each point's k2 and states, and the link from it to the next if that is short enough.
         let mut points: Vec<(f64, Vec<Complex64>, Option<Vec<Complex64>>)> = Vec::new();
@@ -99,7 +99,7 @@ impl Loops<'_> {
             let along = position.component(k1, outline.lattice.reciprocal().cartesian(step));
             return along.carry(0.5 * (from + to), &angles, states.to_vec());
         }
-        let twists: Vec<Complex64> = angles.iter().map(|angle| Complex64::cis(-angle)).collect();
-        states.iter().zip(twists.iter().cycle()).map(|(c, twist)| c * twist).collect()
+        let orbital_phases: Vec<Complex64> = angles.iter().map(|angle| Complex64::cis(-angle)).collect();
+        states.iter().zip(orbital_phases.iter().cycle()).map(|(c, twist)| c * twist).collect()
     }
 }

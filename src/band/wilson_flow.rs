@@ -34,7 +34,7 @@ impl Flow {
     /// Loops are added where the centres move fast. There is none if the states turn too fast to follow.
     pub fn new(loops: &Loops) -> Result<Option<Self>> {
         let mut new: Vec<f64> =
-            uniform(24).chain([1.0]).chain(loops.pinches.iter().map(|pinch| pinch.0[0])).collect();
+            uniform(24).chain([1.0]).chain(loops.sharp_minima.iter().map(|pinch| pinch.0[0])).collect();
         let mut flow = Vec::new();
         while !new.is_empty() && flow.len() < MOST_LOOPS {
             let found =

@@ -59,7 +59,7 @@ pub fn time_reversal_error(problem: &Eigenproblem, bands: &Range<usize>, width: 
 pub fn z2(
     problem: &Eigenproblem,
     bands: &Range<usize>,
-    pinches: &[Reduced],
+    sharp_minima: &[Reduced],
     flux: Flux,
 ) -> Result<Option<u8>> {
     /// In cells. The errors of long links and of first-principles fits are far below it.
@@ -69,7 +69,7 @@ pub fn z2(
     if flux.chern != 0 {
         return Ok(None);
     }
-    let loops = Loops { problem, bands: bands.clone(), pinches, position: None, loss: 0.05 };
+    let loops = Loops { problem, bands: bands.clone(), sharp_minima, position: None, loss: 0.05 };
     let found = threads::try_map([0.0, 0.5, 0.23, -0.23], |k1| loops.centres(k1))?;
     let [Some(first), Some(second), Some(forth), Some(back)] = &found[..] else { return Ok(None) };
     let (first, first_splitting) = paired_sum(first);

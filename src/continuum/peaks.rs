@@ -4,7 +4,7 @@ use std::cell::LazyCell;
 
 use serde::{Deserialize, Serialize};
 
-use crate::band::inner_mesh::Spot;
+use crate::band::inner_mesh::GapMinimum;
 use crate::electrostatics::refine::Refined;
 use crate::mesh::Mesh;
 use crate::model::Lattice;
@@ -28,26 +28,27 @@ pub struct Peak {
 }
 
 /// In the basis of `lattice`, from the narrowest.
-pub fn peaks(Refined { continuum, spots, .. }: &Refined, lattice: &Lattice) -> Vec<Peak> {
+pub fn peaks(Refined { continuum, gap_minima, .. }: &Refined, lattice: &Lattice) -> Vec<Peak> {
     let potential = &continuum.potential;
     let zone = continuum.potential.lattice.reciprocal();
-    let width = |spot: &Spot| {
-        (spot.widths[0] * zone.vectors()[0].norm()).min(spot.widths[1] * zone.vectors()[1].norm())
+    let width = |gap_minimum: &GapMinimum| {
+        (gap_minimum.widths[0] * zone.vectors()[0].norm())
+            .min(gap_minimum.widths[1] * zone.vectors()[1].norm())
     };
     let metric = LazyCell::new(|| continuum.metric_density());
-    let mut spots = spots.clone();
+    let mut gap_minima = gap_minima.clone();
     let mut peaks = Vec::<Peak>::new();
-    spots.sort_by(|a, b| width(a).total_cmp(&width(b)));
-    for spot in &spots {
-        let place = zone.cartesian(spot.k);
+    gap_minima.sort_by(|a, b| width(a).total_cmp(&width(b)));
+    for gap_minimum in &gap_minima {
+        let place = zone.cartesian(gap_minimum.k);
         let k = lattice.reciprocal().reduced(place).wrapped();
         if peaks
             .iter()
-            .all(|peak| lattice.reciprocal().cartesian((k - peak.k).centred()).norm() > width(spot))
+            .all(|peak| lattice.reciprocal().cartesian((k - peak.k).centred()).norm() > width(gap_minimum))
         {
             peaks.push(Peak {
                 k,
-                width: width(spot),
+                width: width(gap_minimum),
                 curvature: potential.charge.at(place),
                 metric: metric.at(place),
                 potential: potential.at(place).value,

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 use crate::band::Band;
 use crate::band::geometry::Geometry;
-use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
+use crate::band::inner_mesh::{GapMinimum, InnerMesh, gradings};
 use crate::defaults::TOLERANCE;
 use crate::electrostatics::continuum::Continuum;
 use crate::electrostatics::refine::refine;
@@ -26,17 +26,17 @@ fn with_the_rest(model: &Model, band: &Band) -> Option<Band> {
     Band::new(&full, band.numbers(), TOLERANCE).ok()
 }
 
-/// A warning, if the rest matters to a band that has these `spots`. A single band's `vortices` give it a finite spread, and
+/// A warning, if the rest matters to a band that has these `gap_minima`. A single band's `vortices` give it a finite spread, and
 /// without them the quantum metric is compared. A coarse mesh will do, since its errors cancel between the two results.
 pub fn dropped_positions(
     model: &Model,
     band: &Band,
-    spots: &[Spot],
+    gap_minima: &[GapMinimum],
     chern: i32,
     vortices: Option<&[Reduced]>,
 ) -> Result<Option<String>> {
     let Some(full) = with_the_rest(model, band) else { return Ok(None) };
-    let mesh = InnerMesh::first(&gradings(spots), band.outline().survey.map(|side| side.min(48)));
+    let mesh = InnerMesh::first(&gradings(gap_minima), band.outline().survey.map(|side| side.min(48)));
     let results = |band: &Band| {
         let band = band.compact()?;
         Continuum::new(&band, Some(chern), &mesh, Geometry::sample(&band, &mesh)?)
@@ -66,7 +66,7 @@ pub fn dropped_along_a_sweep(model: &Model, band: &Band) -> Result<Option<String
         return Ok(None);
     }
     let rough = refine(band, 1e-3)?;
-    dropped_positions(model, band, &rough.spots, rough.continuum.chern, None)
+    dropped_positions(model, band, &rough.gap_minima, rough.continuum.chern, None)
 }
 
 /// The same for a subspace of some `bands` that has these `states` on a mesh, and whose spread was found to be `invariant`.

@@ -149,13 +149,13 @@ impl ContinuumResult {
         self.stationary = self.stationary_of(band)?;
         let best =
             rotation.map(|order| self.symmetry(band).best_with(order, &self.stationary)).transpose()?;
-        let (vortex, doubt) = best.unwrap_or((self.vortices[0], None));
+        let (vortex, warning) = best.unwrap_or((self.vortices[0], None));
         if !vortex.coincides_with(self.vortices[0]) {
             self.place(vec![vortex]);
             self.optima = None;
         }
         self.rotation = Some(self.symmetry(band).rotation(vortex)?);
-        Ok(doubt)
+        Ok(warning)
     }
 
     /// The smooth potential φ_s at the reduced k points (i/N1, j/N2), for a `size` of N1 and N2.

@@ -53,9 +53,9 @@ impl Setup {
         let bandwidth = refined.bandwidth;
         let chern = refined.continuum.chern;
         let gap = refined.gap;
-        let spots = refined.spots.clone();
+        let gap_minima = refined.gap_minima.clone();
         let mut continuum = ContinuumResult::new(refined, vortices, tolerance)?;
-        let doubt = finish(&mut continuum, &band)?;
+        let warning = finish(&mut continuum, &band)?;
         let tie = continuum.optima.filter(|&ties| ties > 1 && band.is_single()).map(|ties| {
             format!(
                 "at least {ties} arrangements of the vortices tie for the optimum; this is the one with the \
@@ -63,14 +63,14 @@ impl Setup {
             )
         });
         let own_vortices = band.is_single().then_some(&continuum.vortices[..]);
-        let dropped = dropped_positions(model, &band, &spots, chern, own_vortices)?;
+        let dropped = dropped_positions(model, &band, &gap_minima, chern, own_vortices)?;
         Ok(Self {
             band,
             chern,
             gap,
             bandwidth,
             continuum,
-            warnings: tie.into_iter().chain(doubt).chain(dropped).collect(),
+            warnings: tie.into_iter().chain(warning).chain(dropped).collect(),
         })
     }
 

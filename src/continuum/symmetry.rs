@@ -147,10 +147,10 @@ impl Symmetry<'_> {
         for own in all {
             let breaking = self.breaking(own.vortex, order, NEARLY_KEPT)?;
             if breaking <= NEARLY_KEPT {
-                let doubt = format!(
+                let warning = format!(
                     "the band has a {order}-fold rotation only to {breaking:.0e}, and so has the function"
                 );
-                return Ok((own.vortex, Some(doubt)));
+                return Ok((own.vortex, Some(warning)));
             }
         }
         let remedy = match all.iter().map(|own| own.rotation).max() {

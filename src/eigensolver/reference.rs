@@ -74,12 +74,12 @@ fn of_plane_waves(
     k: Reduced,
     bands: &Range<usize>,
 ) -> Result<Eigenpairs> {
-    let SparseMatrices { field, truncated, .. } = matrices;
+    let SparseMatrices { scaled, truncated, .. } = matrices;
     let (zone, basis) = (&truncated.zone, &truncated.basis);
     let k = k - Reduced::of_cell(zone.nearest_cell(k));
     let size = basis.waves.len();
     let mut hamiltonian = vec![Complex64::ZERO; size * size];
-    for term in &field.model.terms {
+    for term in &scaled.model.terms {
         for (bra, ket, momentum) in basis.elements(term) {
             let element = term.amplitude.at((zone.cartesian(k) + momentum).0);
             hamiltonian[bra * size + ket] += element;
@@ -88,7 +88,7 @@ fn of_plane_waves(
             }
         }
     }
-    let points = sites.len() / field.model.components.len();
+    let points = sites.len() / scaled.model.components.len();
     let on_sites = |(energy, state): (f64, Vec<Complex64>)| {
         let at = |(site, &tau): (usize, &Reduced)| {
             let own = basis.waves.iter().zip(&state).filter(|(wave, _)| wave.component == site / points);

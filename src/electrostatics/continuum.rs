@@ -131,8 +131,8 @@ impl Continuum {
 
     /// r̄ = ⟨A⟩, up to a lattice vector. Moving a vortex by Δk moves it by s (V_c/2π) ẑ × Δk.
     pub fn centre(&self, vortices: &[Cartesian]) -> Cartesian {
-        let moved =
-            vortices.iter().copied().sum::<Cartesian>().turned() * (self.sign() * self.cell_area() / TAU);
+        let moved = vortices.iter().copied().sum::<Cartesian>().perpendicular()
+            * (self.sign() * self.cell_area() / TAU);
         self.potential.lattice.cartesian(self.centre_at_gamma) + moved
     }
 

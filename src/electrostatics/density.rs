@@ -5,7 +5,7 @@ use ndarray::{Array2, Zip};
 use crate::band::inner_mesh::InnerMesh;
 use crate::model::Lattice;
 use crate::model::lattice::Basis;
-use crate::numerics::grading::{Grading, Place};
+use crate::numerics::grading::{Grading, MappedPoint};
 use crate::numerics::series::Series;
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
@@ -52,7 +52,7 @@ impl Density {
         Self { lattice: self.lattice, gradings: self.gradings.clone(), series: self.series.truncated(reach) }
     }
 
-    pub fn places(&self, k: Cartesian) -> [Place; 2] {
+    pub fn places(&self, k: Cartesian) -> [MappedPoint; 2] {
         let Reduced(reduced) = self.lattice.reciprocal().reduced(k);
         [0, 1].map(|axis| self.gradings[axis].at(reduced[axis]))
     }

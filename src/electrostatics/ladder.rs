@@ -6,7 +6,7 @@ use super::continuum::Continuum;
 use crate::band::Band;
 use crate::band::gaps::Gaps;
 use crate::band::geometry::Geometry;
-use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
+use crate::band::inner_mesh::{GapMinimum, InnerMesh, gradings};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::numerics::largest::larger;
@@ -46,7 +46,7 @@ pub struct Rung {
     /// Whether it only confirmed a mesh that should have been enough.
     confirms: bool,
     /// Whether the gap has a dip that its mesh does not resolve.
-    has_sharp_dip: bool,
+    has_sharp_minimum: bool,
 }
 
 /// Where to go from a rung.
@@ -63,7 +63,7 @@ enum Step {
 impl Rung {
     /// The error of a last rung that is short of the tolerance. While nothing converges, one change can be small by chance.
     fn honest_error(&self) -> f64 {
-        if self.has_sharp_dip {
+        if self.has_sharp_minimum {
             larger(self.error, 1.0)
         } else if self.error > UNSETTLED && self.earlier_error.is_finite() {
             larger(self.error, self.earlier_error)
@@ -79,12 +79,12 @@ impl Rung {
 
 impl Ladder<'_> {
     /// The last rung, and the spots that were found.
-    pub fn climb(&mut self) -> Result<(Vec<Spot>, Rung)> {
-        let mut spots = self.gaps.narrow_spots()?;
-        let mut rung = self.first(&spots)?;
+    pub fn climb(&mut self) -> Result<(Vec<GapMinimum>, Rung)> {
+        let mut gap_minima = self.gaps.narrow_minima()?;
+        let mut rung = self.first(&gap_minima)?;
         let mut restarts_left = MOST_RESTARTS;
-        while rung.error > self.tolerance && !rung.has_stalled(self.least_error(&spots)) {
-            let (size, confirms) = match self.next_step(&rung, &spots) {
+        while rung.error > self.tolerance && !rung.has_stalled(self.least_error(&gap_minima)) {
+            let (size, confirms) = match self.next_step(&rung, &gap_minima) {
                 Step::Finer { size, confirms } => (size, confirms),
                 Step::Uniform => {
                     rung = self.first(&[])?;
@@ -98,32 +98,32 @@ impl Ladder<'_> {
             };
             let mesh = InnerMesh::new(&rung.mesh.gradings, size);
             let geometry = Geometry::sample(self.band, &mesh)?;
-            let has_sharp_dip = self.gaps.reconsider(&mesh, &geometry.gaps)?;
-            let found = self.gaps.narrow_spots()?;
+            let has_sharp_minimum = self.gaps.reconsider(&mesh, &geometry.gaps)?;
+            let found = self.gaps.narrow_minima()?;
             if restarts_left > 0 && gradings(&found) != mesh.gradings {
-                spots = found;
-                rung = self.first(&spots)?;
+                gap_minima = found;
+                rung = self.first(&gap_minima)?;
                 restarts_left -= 1;
                 continue;
             }
             let continuum = Continuum::new(self.band, self.chern, &mesh, geometry)?;
-            let error = larger(continuum.change_from(&rung.continuum), self.least_error(&spots));
+            let error = larger(continuum.change_from(&rung.continuum), self.least_error(&gap_minima));
             if error.is_nan() {
                 return Err(Error::NotConverged(
                     "the band's geometry is not finite, as when its gap closes at a point; widen the gap"
                         .into(),
                 ));
             }
-            rung = Rung { mesh, continuum, error, earlier_error: rung.error, confirms, has_sharp_dip };
+            rung = Rung { mesh, continuum, error, earlier_error: rung.error, confirms, has_sharp_minimum };
         }
-        Ok((spots, rung))
+        Ok((gap_minima, rung))
     }
 
-    fn next_step(&self, rung: &Rung, spots: &[Spot]) -> Step {
+    fn next_step(&self, rung: &Rung, gap_minima: &[GapMinimum]) -> Step {
         let is_first = rung.error.is_infinite();
         let size = rung.mesh.size();
         let enough = self.enough(rung);
-        if !is_first && self.uniform_is_better(&rung.mesh, enough, spots) {
+        if !is_first && self.uniform_is_better(&rung.mesh, enough, gap_minima) {
             return Step::Uniform;
         }
         if is_hopeless(rung, enough) {
@@ -142,12 +142,15 @@ impl Ladder<'_> {
     }
 
     /// Rounding in the energies counts in proportion to the bandwidth over the gap.
-    fn least_error(&self, spots: &[Spot]) -> f64 {
-        spots.iter().map(|spot| 0.03 * ROUNDING / spot.width()).fold(ROUNDING.max(self.floor), f64::max)
+    fn least_error(&self, gap_minima: &[GapMinimum]) -> f64 {
+        gap_minima
+            .iter()
+            .map(|gap_minimum| 0.03 * ROUNDING / gap_minimum.width())
+            .fold(ROUNDING.max(self.floor), f64::max)
     }
 
-    fn first(&self, spots: &[Spot]) -> Result<Rung> {
-        let mesh = InnerMesh::first(&gradings(spots), self.band.outline().survey);
+    fn first(&self, gap_minima: &[GapMinimum]) -> Result<Rung> {
+        let mesh = InnerMesh::first(&gradings(gap_minima), self.band.outline().survey);
         let continuum = Continuum::new(self.band, self.chern, &mesh, Geometry::sample(self.band, &mesh)?)?;
         Ok(Rung {
             mesh,
@@ -155,7 +158,7 @@ impl Ladder<'_> {
             error: f64::INFINITY,
             earlier_error: f64::INFINITY,
             confirms: false,
-            has_sharp_dip: false,
+            has_sharp_minimum: false,
         })
     }
 
@@ -175,9 +178,9 @@ impl Ladder<'_> {
     }
 
     /// Grading does not help where a gap is narrow all along a curve. A uniform mesh may, if it can resolve the spots.
-    fn uniform_is_better(&self, mesh: &InnerMesh, enough: [usize; 2], spots: &[Spot]) -> bool {
+    fn uniform_is_better(&self, mesh: &InnerMesh, enough: [usize; 2], gap_minima: &[GapMinimum]) -> bool {
         let cost = self.band.outline().cost;
-        let narrowest = spots.iter().map(Spot::width).fold(1.0, f64::min);
+        let narrowest = gap_minima.iter().map(GapMinimum::width).fold(1.0, f64::min);
         let graded = enough[0].max(enough[1]) as f64;
         let uniform = -self.tolerance.ln() / (3.0 * narrowest);
         !mesh.is_uniform()
@@ -204,6 +207,6 @@ impl Ladder<'_> {
 /// Whether three graded meshes have shown that no affordable one will be `enough`.
 fn is_hopeless(rung: &Rung, enough: [usize; 2]) -> bool {
     let is_out_of_reach = enough[0].max(enough[1]) > 3 * LONGEST_GRADED;
-    let is_wild = rung.has_sharp_dip && rung.error > WILD;
+    let is_wild = rung.has_sharp_minimum && rung.error > WILD;
     !rung.mesh.is_uniform() && rung.earlier_error.is_finite() && (is_out_of_reach || is_wild)
 }

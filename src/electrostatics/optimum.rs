@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::model::Lattice;
 use crate::numerics::fft::fast_length;
 use crate::numerics::hermitian::DenseEigen;
-use crate::numerics::minimise::dips;
+use crate::numerics::minimise::grid_minima;
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
@@ -92,7 +92,7 @@ fn starts(continuum: &Continuum, sketch: &Potential) -> Vec<Vec<Cartesian>> {
     let zone = sketch.lattice.reciprocal();
     let size = sketch.series.reach().map(|reach| fast_length(3 * reach).max(2));
     let depth = sketch.series.on_mesh([[1, 0], [0, 1]], size, Reduced::default()) * -continuum.sign();
-    let mut wells = dips(depth.view());
+    let mut wells = grid_minima(depth.view());
     wells.sort_by(|a, b| a.value.total_cmp(&b.value));
     wells.truncate(MOST_WELLS);
     for well in &mut wells {

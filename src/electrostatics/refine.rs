@@ -4,7 +4,7 @@ use super::continuum::Continuum;
 use super::ladder::{Ladder, Rung};
 use crate::band::Band;
 use crate::band::gaps::Gaps;
-use crate::band::inner_mesh::{InnerMesh, Spot, gradings};
+use crate::band::inner_mesh::{GapMinimum, InnerMesh, gradings};
 use crate::error::{Error, Result};
 use crate::numerics::threads;
 
@@ -23,7 +23,7 @@ pub struct Refined {
     /// The last change, as [`Continuum::change_from`] measures it, under a finer mesh or a larger basis. It is 1 or more if no digit is known.
     pub error: f64,
     /// Where the gap is narrow, in the same basis.
-    pub spots: Vec<Spot>,
+    pub gap_minima: Vec<GapMinimum>,
 }
 
 /// A larger basis leaves an error too, so a change counts twice.
@@ -43,16 +43,17 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
 pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refined> {
     let mut given = given.clone();
     let mut last_cut = f64::INFINITY;
-    let mut is_doubted = tolerance > TELLS_CHERN;
+    let mut checks_chern = tolerance > TELLS_CHERN;
     loop {
         let band = given.compact()?;
         let mut gaps = Gaps::new(&band, given.outline().lattice)?;
-        let spots = gaps.narrow_spots()?;
+        let gap_minima = gaps.narrow_minima()?;
         let finer = given.finer();
-        let cut =
-            || finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &spots)).transpose();
+        let cut = || {
+            finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &gap_minima)).transpose()
+        };
         // A gap without pinches leaves the Chern number to the curvature's integral, which has to converge anyway.
-        let needs_flux = is_doubted || gaps.has_pinches() || (with_z2 && gaps.has_time_reversal()?);
+        let needs_flux = checks_chern || gaps.has_sharp_minima() || (with_z2 && gaps.has_time_reversal()?);
         let flux = || needs_flux.then(|| gaps.flux()).transpose();
         let ((flux, bandwidth), cut) = threads::join(|| (flux(), gaps.bandwidth()), cut);
         // At the limit of the basis, the last change stands.
@@ -66,12 +67,12 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
         let z2 = flux.filter(|_| with_z2).map(|flux| gaps.z2(flux)).transpose()?.flatten();
         let mut ladder =
             Ladder { band: &band, chern: flux.map(|flux| flux.chern), gaps, tolerance, floor: cut };
-        let (spots, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
+        let (gap_minima, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
         if !needs_flux
-            && (error > TELLS_CHERN || !spots.is_empty())
+            && (error > TELLS_CHERN || !gap_minima.is_empty())
             && ladder.gaps.chern_number()? != continuum.chern
         {
-            is_doubted = true;
+            checks_chern = true;
             continue;
         }
         let gap = ladder.gaps.gap();
@@ -83,14 +84,14 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
             z2,
             size: mesh.size(),
             error,
-            spots,
+            gap_minima,
         });
     }
 }
 
 /// How much a `finer` basis changes the results. A very coarse mesh shows that as well as any.
-fn truncation_error(band: &Band, finer: &Band, spots: &[Spot]) -> Result<f64> {
-    let mesh = InnerMesh::new(&gradings(spots), [8; 2]);
+fn truncation_error(band: &Band, finer: &Band, gap_minima: &[GapMinimum]) -> Result<f64> {
+    let mesh = InnerMesh::new(&gradings(gap_minima), [8; 2]);
     let results = |band: &Band| Continuum::for_comparison(band, &mesh);
     let (coarse, fine) = threads::join(|| results(band), || results(finer));
     Ok(BASIS_MARGIN * fine?.distance(&coarse?))

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::optimum::SKETCH;
 use super::potential::{Jet, Potential};
 use crate::numerics::fft::fast_length;
-use crate::numerics::minimise::dips;
+use crate::numerics::minimise::grid_minima;
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
@@ -35,12 +35,12 @@ pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cart
     let strength = Zip::from(&first)
         .and(&second)
         .map_collect(|a, b| ((a / first_size).powi(2) + (b / second_size).powi(2)).sqrt());
-    let mut weakest = dips(strength.view());
-    weakest.retain(|dip| dip.value < dip.rise);
+    let mut weakest = grid_minima(strength.view());
+    weakest.retain(|minimum| minimum.value < minimum.rise);
     let place = |s: Reduced| {
         zone.cartesian(Reduced([0, 1].map(|axis| potential.charge.gradings[axis].inverse(s.0[axis]))))
     };
-    let starts = weakest.iter().take(MOST_STARTS).map(|dip| place(dip.point));
+    let starts = weakest.iter().take(MOST_STARTS).map(|minimum| place(minimum.point));
 
     let mut found = known.to_vec();
     add_new(potential, starts.collect(), &mut found);

@@ -93,10 +93,10 @@ fn of_structure(root: Node, path: &Path, run: &Run) -> Result<Crystal> {
     let name = file_name(path);
     let plane = geometry::plane(&run.hamiltonian, cell, atoms::centres(&atoms, spins))
         .map_err(|fault| fault.in_file(path, None))?;
-    let doubt = atoms::misfit(&run.hamiltonian, cell, &atoms, spins, &name)?
+    let warning = atoms::misfit(&run.hamiltonian, cell, &atoms, spins, &name)?
         .or_else(|| misplaced_orbital(&run.hamiltonian, &plane, &name));
     let mut crystal = geometry::crystal("", run, Some(cell), plane);
-    crystal.warnings.extend(doubt);
+    crystal.warnings.extend(warning);
     crystal.notes.units = Some(Units::of_wannier90());
     Ok(crystal)
 }

@@ -16,7 +16,7 @@ use crate::method::Method;
 
 /// Where a job's states come from.
 #[derive(Clone, Copy)]
-pub enum Source<'a> {
+pub enum StateSource<'a> {
     Band(&'a Band),
     /// What is left of a group, indexed by row, orbital and column.
     States(&'a Array3<Complex64>),
@@ -35,7 +35,7 @@ pub enum Keep {
 /// A band on a mesh, with its vortices on chosen faces.
 #[derive(Clone)]
 pub struct Job<'a> {
-    pub source: Source<'a>,
+    pub source: StateSource<'a>,
     pub chern: i32,
     pub mesh: Mesh,
     /// One for each of the |C| vortices.
@@ -50,8 +50,10 @@ pub struct Job<'a> {
 impl Job<'_> {
     pub fn states<B: Backend>(&self, backend: &B) -> Result<B::States> {
         match self.source {
-            Source::Band(band) => backend.diagonalise(&self.mesh, &band.solved_by(backend.eigensolver())),
-            Source::States(states) => backend.load_states(&self.mesh, states),
+            StateSource::Band(band) => {
+                backend.diagonalise(&self.mesh, &band.solved_by(backend.eigensolver()))
+            }
+            StateSource::States(states) => backend.load_states(&self.mesh, states),
         }
     }
 
@@ -69,8 +71,8 @@ impl Job<'_> {
         };
         let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
         let states = match self.source {
-            Source::Band(band) => &states_at(&band.solved_by(backend.eigensolver()), &k1, &k2)?,
-            Source::States(states) => states,
+            StateSource::Band(band) => &states_at(&band.solved_by(backend.eigensolver()), &k1, &k2)?,
+            StateSource::States(states) => states,
         };
         self.lap(backend, "diagonalise")?;
         let (links, overlaps) = carried::link_phases(mesh, position, states);

@@ -4,6 +4,7 @@
 //! function, [`overlaps`] gives it those of a file, and [`scanner`] moves its vortex. [`group`] reduces several
 //! bands to smooth functions and at most one such band.
 
+pub mod any_backend;
 pub mod best_faces;
 pub mod coulomb;
 pub mod group;
@@ -12,7 +13,6 @@ pub mod modified_variance;
 pub mod overlaps;
 pub mod scanner;
 pub mod solve;
-pub mod solver;
 pub mod spread_map;
 pub mod stopwatch;
 pub mod unit_vortex;

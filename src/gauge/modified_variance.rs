@@ -80,7 +80,7 @@ mod tests {
     use crate::backend::reference::Reference;
     use crate::band::Band;
     use crate::continuum::setup::Setup;
-    use crate::gauge::solver::Solver;
+    use crate::gauge::any_backend::AnyBackend;
     use crate::mesh::pair_sum::rings::Rings;
     use crate::mesh::pair_sum::sites::SiteBox;
     use crate::method::Align;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::coulomb::{CoulombGauge, coulomb_gauge};
 use super::job::Job;
 use super::modified_variance::PreparedSum;
-use super::solve::{Solution, StartingGauge, rehearse, solve_batch, starting_gauge};
+use super::solve::{Solution, StartingGauge, dry_run, solve_batch, starting_gauge};
 use super::spread_map::SpreadMap;
 use super::unit_vortex::unit_vortex;
 use super::vortices::on_faces;
@@ -72,10 +72,10 @@ pub fn scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -
 /// The paper's own way: each position has its singular phase and its relaxation.
 fn relaxing_scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -> Scanner<'a> {
     let batch = backend.side_by_side(&job.mesh).min(positions);
-    let mut rehearsed = false;
+    let mut has_had_dry_run = false;
     let measure = move |faces: &[Face]| {
-        if !std::mem::replace(&mut rehearsed, true) {
-            rehearse(backend, job, batch, batch)?;
+        if !std::mem::replace(&mut has_had_dry_run, true) {
+            dry_run(backend, job, batch, batch)?;
         }
         let faces: Vec<Vec<Face>> = faces.iter().map(|&face| with_first_on(job, face)).collect();
         let solutions = solve_batch(backend, job, &faces)?.into_iter();
@@ -101,7 +101,7 @@ struct TranslatedVortex<B: Backend> {
 impl<B: Backend> TranslatedVortex<B> {
     fn new(backend: &B, job: &Job, positions: usize) -> Result<Self> {
         let mesh = &job.mesh;
-        rehearse(backend, job, 1, positions)?;
+        dry_run(backend, job, 1, positions)?;
         let gauge = || {
             let StartingGauge { states, links, overlaps, vortices } = starting_gauge(backend, job)?;
             let wanted = [on_faces(&with_first_on(job, START), job.chern)];

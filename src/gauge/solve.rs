@@ -34,7 +34,7 @@ pub struct Solution {
 }
 
 pub fn solve<B: Backend>(backend: &B, job: &Job) -> Result<Solution> {
-    rehearse(backend, job, 1, 1)?;
+    dry_run(backend, job, 1, 1)?;
     job.lap(backend, "start")?;
     Ok(solve_batch(backend, job, std::slice::from_ref(&job.faces))?.remove(0))
 }
@@ -99,9 +99,9 @@ fn functions<B: Backend>(
 }
 
 /// Shows a back end what a `batch` of gauges will ask of it, with a pair sum that is planned for so many `uses`.
-pub fn rehearse<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) -> Result<()> {
+pub fn dry_run<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) -> Result<()> {
     let job = &Job { stopwatch: None, ..job.clone() };
-    backend.rehearse(&job.mesh, uses > batch, |stand_in| {
+    backend.dry_run(&job.mesh, uses > batch, |stand_in| {
         let states = job.states(stand_in)?;
         let (links, overlaps) = stand_in.link_phases(&job.mesh, &states)?;
         let vortices = stand_in.windings(&job.mesh, &links)?.remove(0).faces;

@@ -93,7 +93,7 @@ impl Mesh {
         let v = self.links[1].vector;
         let side = [u, v][face.kind];
         let diagonal = u + v;
-        (diagonal.turned() * side.norm_sqr() - side.turned() * diagonal.norm_sqr())
+        (diagonal.perpendicular() * side.norm_sqr() - side.perpendicular() * diagonal.norm_sqr())
             * (0.5 / diagonal.cross(side))
     }
 

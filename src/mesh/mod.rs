@@ -136,7 +136,7 @@ impl Mesh {
     }
 
     /// exp(−i e·τ) for each orbital. If those are points, ⟨u(k)|u(k + e)⟩ is the sum of these times c*(k) c(k + e).
-    pub fn twists(&self, link: &Link) -> Vec<Complex64> {
+    pub fn orbital_phases(&self, link: &Link) -> Vec<Complex64> {
         let anchor = self.anchor();
         self.positions
             .iter()
@@ -145,7 +145,7 @@ impl Mesh {
     }
 
     /// The eigenvalue of minus the Laplacian on the wave with indices (m, n): Σ 4 share sin²(q·e/2).
-    pub fn stiffness(&self, wave: Site) -> f64 {
+    pub fn laplacian_eigenvalue(&self, wave: Site) -> f64 {
         let angle =
             |link: &Link, a: usize| TAU * wave[a] as f64 * f64::from(link.step[a]) / self.size[a] as f64;
         self.links

@@ -78,5 +78,5 @@ fn softest(mesh: &Mesh) -> f64 {
         .into_iter()
         .chain([[1, 0], [0, 1]])
         .map(|cell| [0, 1].map(|a| around(0, cell[a], mesh.size[a])));
-    waves.filter(|wave| *wave != [0, 0]).map(|wave| mesh.stiffness(wave)).fold(1.0, f64::min)
+    waves.filter(|wave| *wave != [0, 0]).map(|wave| mesh.laplacian_eigenvalue(wave)).fold(1.0, f64::min)
 }

@@ -55,14 +55,14 @@ impl BondFit {
     pub fn least(&self) -> f64 {
         // A faint spring to the origin holds what would otherwise float.
         let faint = 1e-10 * largest(self.pairs.values().map(|pair| pair.weight)).max(1e-200);
-        let mut stiffness = Mat::<f64>::identity(self.orbitals, self.orbitals) * faint;
+        let mut graph_laplacian = Mat::<f64>::identity(self.orbitals, self.orbitals) * faint;
         let mut forces = Mat::<f64>::zeros(self.orbitals, 2);
         for (&(bra, ket), pair) in self.pairs.iter().filter(|((bra, ket), _)| bra != ket) {
-            stiffness[(bra, bra)] += pair.weight;
-            stiffness[(bra, ket)] -= pair.weight;
+            graph_laplacian[(bra, bra)] += pair.weight;
+            graph_laplacian[(bra, ket)] -= pair.weight;
             (0..2).for_each(|axis| forces[(bra, axis)] += pair.pull.0[axis]);
         }
-        let places = stiffness.partial_piv_lu().solve(&forces);
+        let places = graph_laplacian.partial_piv_lu().solve(&forces);
         self.moment_at(&|orbital| Cartesian([places[(orbital, 0)], places[(orbital, 1)]]))
     }
 

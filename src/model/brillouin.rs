@@ -24,7 +24,7 @@ impl Brillouin {
         let angle = |b: &Cartesian| (b.complex().arg() + 0.6).rem_euclid(std::f64::consts::TAU);
         neighbours.sort_by(|a, b| angle(a).total_cmp(&angle(b)));
         let corner = |(a, b): (&Cartesian, &Cartesian)| {
-            (a.turned() * b.norm_sqr() - b.turned() * a.norm_sqr()) * (0.5 / a.cross(*b))
+            (a.perpendicular() * b.norm_sqr() - b.perpendicular() * a.norm_sqr()) * (0.5 / a.cross(*b))
         };
         let corners: Vec<Cartesian> =
             neighbours.iter().zip(neighbours.iter().cycle().skip(1)).map(corner).collect();

@@ -50,7 +50,7 @@ impl Lattice {
     /// The reciprocal lattice, with bᵢ·aⱼ = 2π δᵢⱼ.
     pub fn reciprocal(&self) -> Self {
         let [a1, a2] = self.0;
-        Self([-a2.turned(), a1.turned()].map(|b| b * (TAU / self.signed_area())))
+        Self([-a2.perpendicular(), a1.perpendicular()].map(|b| b * (TAU / self.signed_area())))
     }
 
     /// The point with the given reduced coordinates.

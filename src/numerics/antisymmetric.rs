@@ -24,8 +24,8 @@ pub struct Planes {
 pub fn planes(mut matrix: Mat<f64>) -> Result<Planes> {
     let size = matrix.nrows();
     let block = recommended_block_size::<f64>(size - 1, size - 1);
-    let room = hessenberg_in_place_scratch::<f64>(size, block, Par::Seq, Default::default());
-    let mut scratch = MemBuffer::new(room.or(reflect_scratch::<f64>(size - 1, block, size)));
+    let workspace = hessenberg_in_place_scratch::<f64>(size, block, Par::Seq, Default::default());
+    let mut scratch = MemBuffer::new(workspace.or(reflect_scratch::<f64>(size - 1, block, size)));
     let mut factors = Mat::zeros(block, size - 1);
     let stack = MemStack::new(&mut scratch);
     hessenberg_in_place(matrix.as_mut(), factors.as_mut(), Par::Seq, stack, Default::default());

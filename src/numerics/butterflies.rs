@@ -5,9 +5,9 @@ use num_complex::Complex64;
 use pulp::Simd;
 
 use super::fft::{Inverse, roots};
-use super::lanes::Slot;
-use super::slots::{
-    add, add_scaled, even_and_odd, groups, plus_scaled, scaled, sum_and_difference, times, turned, vectors,
+use super::lanes::Pack;
+use super::packs::{
+    add, add_scaled, even_and_odd, groups, plus_scaled, scaled, sum_and_difference, times, times_i, vectors,
 };
 use super::vectors::WidestVectors;
 
@@ -72,36 +72,38 @@ impl Passes {
         Some(Self { frequencies, passes })
     }
 
-    /// A large radix keeps its terms in the `room`.
-    pub fn run(&self, slots: &mut [Slot], room: &mut Vec<Slot>) {
-        run_passes(&self.passes, slots, room);
+    /// A large radix keeps its terms in the `workspace`.
+    pub fn run(&self, packs: &mut [Pack], workspace: &mut Vec<Pack>) {
+        run_passes(&self.passes, packs, workspace);
     }
 }
 
-fn run_passes(passes: &[Pass], slots: &mut [Slot], room: &mut Vec<Slot>) {
+fn run_passes(passes: &[Pass], packs: &mut [Pack], workspace: &mut Vec<Pack>) {
     match passes {
-        [first, rest @ ..] if slots.len() > IN_CACHE => {
-            butterflies(first, slots, room);
-            slots.chunks_exact_mut(first.span / first.radix).for_each(|part| run_passes(rest, part, room));
+        [first, rest @ ..] if packs.len() > IN_CACHE => {
+            butterflies(first, packs, workspace);
+            packs
+                .chunks_exact_mut(first.span / first.radix)
+                .for_each(|part| run_passes(rest, part, workspace));
         }
-        _ => passes.iter().for_each(|pass| butterflies(pass, slots, room)),
+        _ => passes.iter().for_each(|pass| butterflies(pass, packs, workspace)),
     }
 }
 
 #[pulp::with_simd(butterflies = WidestVectors)]
 #[inline(always)]
-fn butterflies_in<S: Simd>(simd: S, pass: &Pass, slots: &mut [Slot], room: &mut Vec<Slot>) {
-    let transforms = slots.chunks_exact_mut(pass.span);
+fn butterflies_in<S: Simd>(simd: S, pass: &Pass, packs: &mut [Pack], workspace: &mut Vec<Pack>) {
+    let transforms = packs.chunks_exact_mut(pass.span);
     match pass.radix {
         2 => radix_2(simd, pass, transforms),
         4 => radix_4(simd, pass, transforms),
         3 => radix_3(simd, pass, transforms),
         5 => radix_5(simd, pass, transforms),
-        _ => odd_radix(simd, pass, transforms, room),
+        _ => odd_radix(simd, pass, transforms, workspace),
     }
 }
 
-type Transforms<'a> = std::slice::ChunksExactMut<'a, Slot>;
+type Transforms<'a> = std::slice::ChunksExactMut<'a, Pack>;
 
 #[inline(always)]
 fn radix_2<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
@@ -130,7 +132,7 @@ fn radix_3<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
             let factors = [simd.splat_c64s(twiddles[0]), simd.splat_c64s(twiddles[1])];
             for v in 0..a.len() {
                 let sum = simd.add_c64s(b[v], c[v]);
-                let difference = turned(simd, simd.sub_c64s(b[v], c[v]));
+                let difference = times_i(simd, simd.sub_c64s(b[v], c[v]));
                 let even = plus_scaled(simd, a[v], root.re, sum);
                 let odd = scaled(simd, root.im, difference);
                 let mut rest = [simd.add_c64s(even, odd), simd.sub_c64s(even, odd)];
@@ -164,7 +166,7 @@ fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
                 let even_sum = simd.add_c64s(a[v], c[v]);
                 let even_difference = simd.sub_c64s(a[v], c[v]);
                 let odd_sum = simd.add_c64s(b[v], d[v]);
-                let odd_difference = turned(simd, simd.sub_c64s(b[v], d[v]));
+                let odd_difference = times_i(simd, simd.sub_c64s(b[v], d[v]));
                 let mut rest = [
                     simd.add_c64s(even_difference, odd_difference),
                     simd.sub_c64s(even_sum, odd_sum),
@@ -203,7 +205,7 @@ fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
             for v in 0..a.len() {
                 let sums = [simd.add_c64s(b[v], e[v]), simd.add_c64s(c[v], d[v])];
                 let differences =
-                    [turned(simd, simd.sub_c64s(b[v], e[v])), turned(simd, simd.sub_c64s(c[v], d[v]))];
+                    [times_i(simd, simd.sub_c64s(b[v], e[v])), times_i(simd, simd.sub_c64s(c[v], d[v]))];
                 let even = [
                     plus_scaled(simd, plus_scaled(simd, a[v], near.re, sums[0]), far.re, sums[1]),
                     plus_scaled(simd, plus_scaled(simd, a[v], far.re, sums[0]), near.re, sums[1]),
@@ -232,10 +234,10 @@ fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
 
 /// Terms r and radix − r have the same cosine and opposite sines, and so do the results q and radix − q.
 #[inline(always)]
-fn odd_radix<S: Simd>(simd: S, pass: &Pass, transforms: Transforms, room: &mut Vec<Slot>) {
+fn odd_radix<S: Simd>(simd: S, pass: &Pass, transforms: Transforms, workspace: &mut Vec<Pack>) {
     let radix = pass.radix;
     let stride = pass.span / radix;
-    let pairs: &mut [[Slot; 2]] = groups(room, radix / 2);
+    let pairs: &mut [[Pack; 2]] = groups(workspace, radix / 2);
     for transform in transforms {
         for n in 0..stride {
             let points = &mut transform[n..];
@@ -250,7 +252,7 @@ fn odd_radix<S: Simd>(simd: S, pass: &Pass, transforms: Transforms, room: &mut V
             points[0] = total;
             for q in 1..=radix / 2 {
                 let mut even = first;
-                let mut odd = Slot::default();
+                let mut odd = Pack::default();
                 for (&[sum, difference], power) in pairs.iter().zip(&pass.powers[(q - 1) * pairs.len()..]) {
                     even = add_scaled(simd, even, power.re, sum);
                     odd = add_scaled(simd, odd, power.im, difference);

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::fft::{FftDirection, Inverse};
 use super::lane_fft::LaneFft;
-use super::lanes::{Slot, WIDTH};
+use super::lanes::{Pack, WIDTH};
 use super::line_fft::{FftScratch, LineFft};
 use super::pages::{flat, flat_mut};
 use super::threads;
@@ -16,11 +16,11 @@ pub fn grain(values: usize) -> usize {
     (1_usize << 16).div_ceil(values.max(1))
 }
 
-/// Transforms the lines of which each row has one or more. `fill(room, i, row)` prepares row i while it is in cache.
-pub fn transform_rows<Room: Default>(
+/// Transforms the lines of which each row has one or more. `fill(workspace, i, row)` prepares row i while it is in cache.
+pub fn transform_rows<Workspace: Default>(
     mut array: ArrayViewMut2<Complex64>,
     fft: &LineFft,
-    fill: impl Fn(&mut Room, usize, &mut [Complex64]) + Sync,
+    fill: impl Fn(&mut Workspace, usize, &mut [Complex64]) + Sync,
 ) {
     let length = array.ncols();
     let together = fft.lines_at_once().div_ceil(length / fft.length);
@@ -28,11 +28,11 @@ pub fn transform_rows<Room: Default>(
     threads::map_with(
         chunks,
         grain(together * length),
-        <(Room, FftScratch)>::default,
-        |(room, scratch), (number, chunk)| {
+        <(Workspace, FftScratch)>::default,
+        |(workspace, scratch), (number, chunk)| {
             let chunk = flat_mut(chunk);
             for (i, row) in (number * together..).zip(chunk.chunks_mut(length)) {
-                fill(room, i, row);
+                fill(workspace, i, row);
             }
             fft.run(chunk, scratch);
         },
@@ -40,39 +40,39 @@ pub fn transform_rows<Room: Default>(
 }
 
 #[inline(always)]
-fn copy_to_slot(values: &[Complex64], slot: &mut Slot) {
+fn copy_to_pack(values: &[Complex64], pack: &mut Pack) {
     match values.first_chunk() {
-        Some(full) => slot.0 = *full,
-        None => slot.0 = std::array::from_fn(|lane| values.get(lane).copied().unwrap_or_default()),
+        Some(full) => pack.0 = *full,
+        None => pack.0 = std::array::from_fn(|lane| values.get(lane).copied().unwrap_or_default()),
     }
 }
 
-/// Transforms eight columns at a time. `prepare(room, first, scratch)` can work on each strip's slots before that.
-pub fn map_columns<Room: Default>(
+/// Transforms eight columns at a time. `prepare(workspace, first, scratch)` can work on each strip's slots before that.
+pub fn map_columns<Workspace: Default>(
     mut array: ArrayViewMut2<Complex64>,
     fft: &LaneFft,
-    prepare: impl Fn(&mut Room, usize, &mut FftScratch) + Sync,
+    prepare: impl Fn(&mut Workspace, usize, &mut FftScratch) + Sync,
 ) {
     let least = grain(WIDTH * array.nrows());
     let strips = array.axis_chunks_iter_mut(Axis(1), WIDTH).enumerate();
     threads::map_with(
         strips,
         least,
-        <(Room, FftScratch)>::default,
-        |(room, scratch), (number, mut strip)| {
-            scratch.slots.resize(strip.nrows(), Slot::default());
+        <(Workspace, FftScratch)>::default,
+        |(workspace, scratch), (number, mut strip)| {
+            scratch.packs.resize(strip.nrows(), Pack::default());
             scratch
-                .slots
+                .packs
                 .iter_mut()
                 .zip(strip.outer_iter())
-                .for_each(|(slot, row)| copy_to_slot(flat(row), slot));
-            prepare(room, number * WIDTH, scratch);
-            fft.run(&mut scratch.slots, &mut scratch.lanes);
-            for (slot, &m) in scratch.slots.iter().zip(&fft.frequencies) {
+                .for_each(|(pack, row)| copy_to_pack(flat(row), pack));
+            prepare(workspace, number * WIDTH, scratch);
+            fft.run(&mut scratch.packs, &mut scratch.lanes);
+            for (pack, &m) in scratch.packs.iter().zip(&fft.frequencies) {
                 let row = flat_mut(strip.row_mut(m));
                 match row.first_chunk_mut() {
-                    Some(full) => *full = slot.0,
-                    None => row.copy_from_slice(&slot.0[..row.len()]),
+                    Some(full) => *full = pack.0,
+                    None => row.copy_from_slice(&pack.0[..row.len()]),
                 }
             }
         },

@@ -11,11 +11,11 @@ const STRENGTH: f64 = 0.25;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Grading {
-    spots: Vec<Spot>,
+    singularities: Vec<Singularity>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-struct Spot {
+struct Singularity {
     x: f64,
     /// πδ.
     core: f64,
@@ -26,7 +26,7 @@ struct Spot {
 
 /// s, ds/dx and d²s/dx² at a point.
 #[derive(Debug, Clone, Copy)]
-pub struct Place {
+pub struct MappedPoint {
     pub s: f64,
     pub slope: f64,
     pub bend: f64,
@@ -54,16 +54,16 @@ fn carlson(mut arguments: [f64; 3]) -> f64 {
     }
 }
 
-impl Spot {
+impl Singularity {
     fn new(x: f64, width: f64) -> Self {
         let core = PI * width;
-        let spot = Self {
+        let singularity = Self {
             x,
             core,
             whole: 2.0 * STRENGTH * carlson([0.0, core * core + 1.0, core * core]),
             to_origin: 0.0,
         };
-        Self { to_origin: spot.integral(0.0), ..spot }
+        Self { to_origin: singularity.integral(0.0), ..singularity }
     }
 
     /// Of its density, from itself to `x`.
@@ -85,39 +85,42 @@ impl Spot {
 
 impl Grading {
     /// From the position and the width of each spot. One that lies within a wider one's width serves for both.
-    pub fn new(spots: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        let mut wanted: Vec<_> = spots.into_iter().collect();
-        let mut spots: Vec<Spot> = Vec::new();
+    pub fn new(singularities: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let mut wanted: Vec<_> = singularities.into_iter().collect();
+        let mut singularities: Vec<Singularity> = Vec::new();
         wanted.sort_by(|a, b| a.1.total_cmp(&b.1));
         for (x, width) in wanted {
-            if spots.iter().all(|spot| (x - spot.x - (x - spot.x).round()).abs() > width) {
-                spots.push(Spot::new(x, width));
+            if singularities
+                .iter()
+                .all(|singularity| (x - singularity.x - (x - singularity.x).round()).abs() > width)
+            {
+                singularities.push(Singularity::new(x, width));
             }
         }
-        Self { spots }
+        Self { singularities }
     }
 
     pub fn is_uniform(&self) -> bool {
-        self.spots.is_empty()
+        self.singularities.is_empty()
     }
 
     /// The integral of the density, to which the number of nodes that it needs is proportional.
     pub fn mass(&self) -> f64 {
-        1.0 + self.spots.iter().map(|spot| spot.whole).sum::<f64>()
+        1.0 + self.singularities.iter().map(|singularity| singularity.whole).sum::<f64>()
     }
 
-    pub fn at(&self, x: f64) -> Place {
-        let mut place = Place { s: x, slope: 1.0, bend: 0.0 };
+    pub fn at(&self, x: f64) -> MappedPoint {
+        let mut place = MappedPoint { s: x, slope: 1.0, bend: 0.0 };
         let mass = self.mass();
-        for spot in &self.spots {
-            let [slope, bend] = spot.density(x);
-            place = Place {
-                s: place.s + (spot.integral(x) - spot.to_origin),
+        for singularity in &self.singularities {
+            let [slope, bend] = singularity.density(x);
+            place = MappedPoint {
+                s: place.s + (singularity.integral(x) - singularity.to_origin),
                 slope: place.slope + slope,
                 bend: place.bend + bend,
             };
         }
-        Place { s: place.s / mass, slope: place.slope / mass, bend: place.bend / mass }
+        MappedPoint { s: place.s / mass, slope: place.slope / mass, bend: place.bend / mass }
     }
 
     /// x(s) for 0 ≤ s < 1, by Newton's method within a shrinking bracket.

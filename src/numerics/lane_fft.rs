@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 use super::butterflies::{LARGEST_RADIX, Passes, radices};
 use super::fft::{Fft, FftDirection, Forward, Inverse};
-use super::lanes::{Slot, WIDTH};
+use super::lanes::{Pack, WIDTH};
 use super::pages::aligned;
 use super::rader::Rader;
 
@@ -25,8 +25,8 @@ enum Way {
 
 #[derive(Default)]
 pub struct LaneScratch {
-    terms: Vec<Slot>,
-    spectrum: Vec<Slot>,
+    terms: Vec<Pack>,
+    spectrum: Vec<Pack>,
     lines: [Vec<Complex64>; 2],
 }
 
@@ -64,24 +64,24 @@ impl LaneFft {
         }
     }
 
-    pub fn run(&self, slots: &mut [Slot], scratch: &mut LaneScratch) {
+    pub fn run(&self, packs: &mut [Pack], scratch: &mut LaneScratch) {
         match &self.way {
-            Way::Passes(passes) => passes.run(slots, &mut scratch.terms),
-            Way::Prime(rader) => rader.run(slots, &mut scratch.spectrum, &mut scratch.terms),
-            Way::OneByOne(fft) => one_by_one(fft, slots, &mut scratch.lines),
+            Way::Passes(passes) => passes.run(packs, &mut scratch.terms),
+            Way::Prime(rader) => rader.run(packs, &mut scratch.spectrum, &mut scratch.terms),
+            Way::OneByOne(fft) => one_by_one(fft, packs, &mut scratch.lines),
         }
     }
 }
 
-fn one_by_one(fft: &Fft, slots: &mut [Slot], [lines, scratch]: &mut [Vec<Complex64>; 2]) {
-    let length = slots.len();
+fn one_by_one(fft: &Fft, packs: &mut [Pack], [lines, scratch]: &mut [Vec<Complex64>; 2]) {
+    let length = packs.len();
     let lines = aligned(lines, WIDTH * length);
-    for (index, slot) in slots.iter().enumerate() {
-        (0..WIDTH).for_each(|lane| lines[lane * length + index] = slot.0[lane]);
+    for (index, pack) in packs.iter().enumerate() {
+        (0..WIDTH).for_each(|lane| lines[lane * length + index] = pack.0[lane]);
     }
     fft.run(lines, scratch);
-    for (index, slot) in slots.iter_mut().enumerate() {
-        (0..WIDTH).for_each(|lane| slot.0[lane] = lines[lane * length + index]);
+    for (index, pack) in packs.iter_mut().enumerate() {
+        (0..WIDTH).for_each(|lane| pack.0[lane] = lines[lane * length + index]);
     }
 }
 
@@ -97,8 +97,8 @@ mod tests {
             let direction = if random.bool() { Forward } else { Inverse };
             let fft = LaneFft::new(length, direction);
             let roots = roots(length, direction);
-            let mut lanes = || Slot([(); WIDTH].map(|()| Complex64::new(random.f64(), random.f64())));
-            let given: Vec<Slot> = (0..length).map(|_| lanes()).collect();
+            let mut lanes = || Pack([(); WIDTH].map(|()| Complex64::new(random.f64(), random.f64())));
+            let given: Vec<Pack> = (0..length).map(|_| lanes()).collect();
             let mut found = given.clone();
             fft.run(&mut found, &mut Default::default());
             assert!((0..length).all(|m| fft.frequencies.contains(&m)));

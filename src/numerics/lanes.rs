@@ -23,14 +23,14 @@ pub struct Complexes {
 /// Eight complex numbers as they lie in a row of an array.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
-pub struct Slot(pub [Complex64; WIDTH]);
+pub struct Pack(pub [Complex64; WIDTH]);
 
 impl Reals {
     #[inline(always)]
     pub fn from_fn(value: impl Fn(usize) -> f64) -> Self {
         let mut lanes = [0.0; WIDTH];
-        for (lane, slot) in lanes.iter_mut().enumerate() {
-            *slot = value(lane);
+        for (lane, pack) in lanes.iter_mut().enumerate() {
+            *pack = value(lane);
         }
         Self(lanes)
     }

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::fft::{Fft, FftDirection};
 use super::lane_fft::{LaneFft, LaneScratch};
-use super::lanes::{Slot, WIDTH};
+use super::lanes::{Pack, WIDTH};
 
 /// The quickest way to transform the rows of an array.
 pub struct LineFft {
@@ -20,7 +20,7 @@ enum Way {
 /// What one thread's transforms need beside their data.
 #[derive(Default)]
 pub struct FftScratch {
-    pub slots: Vec<Slot>,
+    pub packs: Vec<Pack>,
     pub lanes: LaneScratch,
     line: Vec<Complex64>,
 }
@@ -53,16 +53,16 @@ impl LineFft {
 
 fn in_lanes(fft: &LaneFft, lines: &mut [Complex64], scratch: &mut FftScratch) {
     let length = fft.frequencies.len();
-    scratch.slots.resize(length, Slot::default());
+    scratch.packs.resize(length, Pack::default());
     // Where lines are lacking, the last one fills the other lanes.
     let starts: [usize; WIDTH] = std::array::from_fn(|lane| (lane * length).min(lines.len() - length));
     let rows = starts.map(|start| &lines[start..][..length]);
-    for (j, slot) in scratch.slots[..length].iter_mut().enumerate() {
-        (0..WIDTH).for_each(|lane| slot.0[lane] = rows[lane][j]);
+    for (j, pack) in scratch.packs[..length].iter_mut().enumerate() {
+        (0..WIDTH).for_each(|lane| pack.0[lane] = rows[lane][j]);
     }
-    fft.run(&mut scratch.slots, &mut scratch.lanes);
-    for (slot, &m) in scratch.slots.iter().zip(&fft.frequencies) {
-        (0..WIDTH).for_each(|lane| lines[starts[lane] + m] = slot.0[lane]);
+    fft.run(&mut scratch.packs, &mut scratch.lanes);
+    for (pack, &m) in scratch.packs.iter().zip(&fft.frequencies) {
+        (0..WIDTH).for_each(|lane| lines[starts[lane] + m] = pack.0[lane]);
     }
 }
 

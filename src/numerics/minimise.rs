@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::vector::Reduced;
 
 /// A grid point that none of its eight neighbours undercuts.
-pub struct Dip {
+pub struct GridMinimum {
     pub site: [usize; 2],
     pub point: Reduced,
     pub value: f64,
@@ -16,27 +16,27 @@ pub struct Dip {
 }
 
 /// The local minima of a function sampled at (i/N1, j/N2), in the grid's order.
-pub fn dips(samples: ArrayView2<f64>) -> Vec<Dip> {
+pub fn grid_minima(samples: ArrayView2<f64>) -> Vec<GridMinimum> {
     let (rows, columns) = samples.dim();
-    let dip = |((i, j), &value): ((usize, usize), &f64)| {
+    let minimum = |((i, j), &value): ((usize, usize), &f64)| {
         let steps = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)];
         let rise = steps.into_iter().try_fold(0.0, |most: f64, (di, dj)| {
             let rise = samples[[around(i, di, rows), around(j, dj, columns)]] - value;
             (rise >= 0.0).then_some(most.max(rise))
         })?;
-        Some(Dip {
+        Some(GridMinimum {
             site: [i, j],
             point: Reduced([i as f64 / rows as f64, j as f64 / columns as f64]),
             value,
             rise,
         })
     };
-    samples.indexed_iter().filter_map(dip).collect()
+    samples.indexed_iter().filter_map(minimum).collect()
 }
 
 /// The minimum near `start` of a function of order one, by the Nelder–Mead simplex. That needs no
 /// derivatives, and so finds the tip of a Dirac cone as well as the bottom of a smooth valley. It stops
-/// early once `enough(value, doubt)`, where the doubt is how much lower the minimum may still be.
+/// early once `enough(value, uncertainty)`, where the doubt is how much lower the minimum may still be.
 pub fn descend(
     mut function: impl FnMut(Reduced) -> Result<f64>,
     start: Reduced,
@@ -56,8 +56,8 @@ pub fn descend(
             .flat_map(|corner| (corner.1 - best.1).0)
             .fold(0.0, |s: f64, d| s.max(d.abs()));
         // A simplex that has shrunk is on the minimum, and no longer on its way there.
-        let doubt = if size < step / 16.0 { 10.0 * (worst.0 - best.0) } else { f64::INFINITY };
-        if enough(best.0, doubt) || size < 1e-12 || (size < 1e-4 && worst.0 - best.0 < 1e-14) {
+        let uncertainty = if size < step / 16.0 { 10.0 * (worst.0 - best.0) } else { f64::INFINITY };
+        if enough(best.0, uncertainty) || size < 1e-12 || (size < 1e-4 && worst.0 - best.0 < 1e-14) {
             break;
         }
         let centre = (best.1 + middle.1) * 0.5;

@@ -71,15 +71,15 @@ impl Eigensystem {
         for row in (top..size - 1).rev() {
             let link = links[row + 1].abs().if_below(negligible, zero, links[row + 1]);
             let on = diagonal[row] - shift;
-            let turned_link = cos * link;
-            let turned_pivot = cos * pivot;
+            let rotated_link = cos * link;
+            let rotated_pivot = cos * pivot;
             pivot = nonzero(pivot);
             let length = (pivot * pivot + link * link).sqrt();
             links[row + 2] = sin * length;
             cos = pivot / length;
             sin = link / length;
-            pivot = cos * on - sin * turned_link;
-            diagonal[row + 1] = shift + turned_pivot + sin * (cos * turned_link + sin * on);
+            pivot = cos * on - sin * rotated_link;
+            diagonal[row + 1] = shift + rotated_pivot + sin * (cos * rotated_link + sin * on);
 
             let (first, second) = self.rotated[row * size..][..2 * size].split_at_mut(size);
             rotate(&cos, &sin, first, second);

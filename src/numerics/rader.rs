@@ -12,8 +12,8 @@ use pulp::Simd;
 
 use super::butterflies::{Passes, radices};
 use super::fft::{Fft, Forward, primitive_powers, root};
-use super::lanes::Slot;
-use super::slots::{add, times};
+use super::lanes::Pack;
+use super::packs::{add, times};
 use super::vectors::WidestVectors;
 
 pub struct Rader {
@@ -48,22 +48,22 @@ impl Rader {
         [0].into_iter().chain(self.passes.frequencies.iter().map(|&q| self.powers[q])).collect()
     }
 
-    pub fn run(&self, slots: &mut [Slot], spectrum: &mut Vec<Slot>, room: &mut Vec<Slot>) {
+    pub fn run(&self, packs: &mut [Pack], spectrum: &mut Vec<Pack>, workspace: &mut Vec<Pack>) {
         spectrum.clear();
-        spectrum.extend(self.powers.iter().map(|&power| slots[power]));
-        self.passes.run(spectrum, room);
-        correlate(self, spectrum, slots);
-        self.passes.run(&mut slots[1..], room);
+        spectrum.extend(self.powers.iter().map(|&power| packs[power]));
+        self.passes.run(spectrum, workspace);
+        correlate(self, spectrum, packs);
+        self.passes.run(&mut packs[1..], workspace);
     }
 }
 
 /// Leaves X(0) in the first slot, and in the others the spectrum of the X(g^q).
 #[pulp::with_simd(correlate = WidestVectors)]
 #[inline(always)]
-fn correlate_in<S: Simd>(simd: S, rader: &Rader, spectrum: &[Slot], slots: &mut [Slot]) {
-    for (&slot, &m) in spectrum.iter().zip(&rader.passes.frequencies) {
-        slots[1 + m] = times(simd, rader.kernel[m], slot);
+fn correlate_in<S: Simd>(simd: S, rader: &Rader, spectrum: &[Pack], packs: &mut [Pack]) {
+    for (&pack, &m) in spectrum.iter().zip(&rader.passes.frequencies) {
+        packs[1 + m] = times(simd, rader.kernel[m], pack);
     }
-    let plus_first = |slot: Slot| add(simd, slot, slots[0]);
-    (slots[0], slots[1]) = (plus_first(spectrum[0]), plus_first(slots[1]));
+    let plus_first = |pack: Pack| add(simd, pack, packs[0]);
+    (packs[0], packs[1]) = (plus_first(spectrum[0]), plus_first(packs[1]));
 }

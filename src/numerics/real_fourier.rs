@@ -52,8 +52,8 @@ impl HalfSpectra {
 
 fn invert_even_rows(parts: &mut Array2<f64>, length: usize) {
     let fft = REAL_PLANS.lock().unwrap_or_else(PoisonError::into_inner).plan_fft_inverse(length);
-    let room = || (fft.make_input_vec(), fft.make_scratch_vec());
-    threads::map_with(parts.outer_iter_mut(), 1, room, |(waves, scratch), row| {
+    let workspace = || (fft.make_input_vec(), fft.make_scratch_vec());
+    threads::map_with(parts.outer_iter_mut(), 1, workspace, |(waves, scratch), row| {
         let row = flat_mut(row);
         waves.copy_from_slice(bytemuck::cast_slice(row));
         // Rounding leaves imaginary parts on the frequencies that are their own negatives.
@@ -102,11 +102,11 @@ fn write_odd_rows(
     let stride = spectra.ncols();
     let together = 2 * fft.lines_at_once();
     let blocks = spectra.axis_chunks_iter_mut(Axis(0), together).enumerate();
-    let room = || ([(); 2].map(|()| vec![0.0; length]), Vec::new(), FftScratch::default());
+    let workspace = || ([(); 2].map(|()| vec![0.0; length]), Vec::new(), FftScratch::default());
     threads::map_with(
         blocks,
         grain(together * length),
-        room,
+        workspace,
         |([first, second], lines, scratch), (number, block)| {
             let rows = number * together..number * together + block.nrows();
             let lines = aligned(lines, rows.len().div_ceil(2) * length);

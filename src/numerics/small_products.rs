@@ -91,9 +91,9 @@ fn tile<S: Simd, const VECTORS: usize, const COLUMNS: usize>(
     }
     for n in 0..COLUMNS {
         for v in 0..VECTORS {
-            let turned = simd.swap_re_im_c64s(simd.conj_c64s(cast(of_imaginary[n][v])));
-            let slot = &mut out[columns[n] * rows + tops[v]..][..S::C64_LANES];
-            S::as_mut_simd_c64s(slot).0[0] = simd.add_c64s(cast(of_real[n][v]), turned);
+            let times_i = simd.swap_re_im_c64s(simd.conj_c64s(cast(of_imaginary[n][v])));
+            let pack = &mut out[columns[n] * rows + tops[v]..][..S::C64_LANES];
+            S::as_mut_simd_c64s(pack).0[0] = simd.add_c64s(cast(of_real[n][v]), times_i);
         }
     }
 }
@@ -158,12 +158,12 @@ fn brakets_of<S: Simd, const KETS: usize>(
         let bra = &a[m * rows..][..rows];
         // Taken as real vectors, the bra times the ket is the real part, and i times the bra gives the imaginary part.
         let mut sums = [[simd.splat_f64s(0.0); 2]; KETS];
-        let parts = with_turned(simd, simd.mul_f64s(mask, vector_at::<S>(bra, last)));
+        let parts = with_times_i(simd, simd.mul_f64s(mask, vector_at::<S>(bra, last)));
         for n in 0..KETS {
             add_products(simd, &mut sums[n], parts, vector_at::<S>(kets[n], last));
         }
         for (index, &bra) in S::as_simd_c64s(&bra[..last + repeated]).0.iter().enumerate() {
-            let parts = with_turned(simd, cast(bra));
+            let parts = with_times_i(simd, cast(bra));
             for n in 0..KETS {
                 add_products(simd, &mut sums[n], parts, cast(whole_kets[n][index]));
             }
@@ -179,7 +179,7 @@ fn brakets_of<S: Simd, const KETS: usize>(
 
 /// z and i z.
 #[inline(always)]
-fn with_turned<S: Simd>(simd: S, z: S::f64s) -> [S::f64s; 2] {
+fn with_times_i<S: Simd>(simd: S, z: S::f64s) -> [S::f64s; 2] {
     [z, cast(simd.swap_re_im_c64s(simd.conj_c64s(cast(z))))]
 }
 

@@ -53,12 +53,12 @@ pub fn try_map<T, R: Send>(
     map(tasks, work).into_iter().collect()
 }
 
-/// The same where each thread has a `room` to work in, and takes at `least` so many neighbouring tasks at a time.
-pub fn map_with<T, Room, R: Send>(
+/// The same where each thread has a `workspace` to work in, and takes at `least` so many neighbouring tasks at a time.
+pub fn map_with<T, Workspace, R: Send>(
     tasks: impl IntoIterator<Item = T, IntoIter: Send>,
     least: usize,
-    room: impl Fn() -> Room + Sync,
-    work: impl Fn(&mut Room, T) -> R + Sync,
+    workspace: impl Fn() -> Workspace + Sync,
+    work: impl Fn(&mut Workspace, T) -> R + Sync,
 ) -> Vec<R> {
     let tasks = tasks.into_iter();
     let count = tasks.size_hint().1.expect("the tasks have an end");
@@ -70,17 +70,17 @@ pub fn map_with<T, Room, R: Send>(
     let done = Mutex::new(Vec::new());
     locked(&done).resize_with(pieces, Vec::new);
     run_workers(pieces.min(threads), &|| {
-        let mut own_room = None;
+        let mut own_workspace = None;
         let mut taken = Vec::with_capacity(piece.min(count));
         loop {
             let number = take(&mut locked(&queue), piece, &mut taken);
             if taken.is_empty() {
                 return;
             }
-            let own_room = own_room.get_or_insert_with(&room);
+            let own_workspace = own_workspace.get_or_insert_with(&workspace);
             let mut results = Vec::with_capacity(taken.len());
             for task in taken.drain(..) {
-                results.push(work(own_room, task));
+                results.push(work(own_workspace, task));
             }
             locked(&done)[number] = results;
         }

@@ -131,7 +131,7 @@ impl Component {
             .step_by(self.orbitals + 1)
             .zip(angles)
             .for_each(|(entry, angle)| *entry += angle);
-        turned(&generator, states, self.orbitals)
+        rotated(&generator, states, self.orbitals)
     }
 
     /// Its expectation, summed over the `states`.
@@ -154,7 +154,7 @@ impl PositionLine {
 }
 
 /// exp(−iG) times some `states`, by Taylor's series. It takes so many steps that none turns by more than one radian.
-fn turned(generator: &[Complex64], mut states: Vec<Complex64>, orbitals: usize) -> Vec<Complex64> {
+fn rotated(generator: &[Complex64], mut states: Vec<Complex64>, orbitals: usize) -> Vec<Complex64> {
     let norm =
         largest(generator.chunks_exact(orbitals).map(|column| column.iter().map(Complex64::l1_norm).sum()));
     let steps = norm.ceil().max(1.0);

@@ -68,7 +68,7 @@ impl Mark {
                     arrows.iter().map(|&(middle, vector)| (Cartesian(middle), Cartesian(vector)))
                 {
                     let tip = middle + vector * 0.5;
-                    let barb = |side: f64| tip - vector * 0.3 + vector.turned() * side;
+                    let barb = |side: f64| tip - vector * 0.3 + vector.perpendicular() * side;
                     self.trace(
                         canvas,
                         frame.pixels(&[tip - vector, tip, barb(0.18), tip, barb(-0.18)].map(|r| r.0)),

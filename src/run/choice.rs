@@ -8,7 +8,7 @@ use crate::backend::gpu::context::Gpu;
 use crate::backend::gpu::fault::Fault;
 use crate::backend::reference::Reference;
 use crate::error::{Error, Result};
-use crate::gauge::solver::Solver;
+use crate::gauge::any_backend::AnyBackend;
 use crate::method::{BackendChoice, Ceilings, Method};
 
 impl Method {
@@ -18,7 +18,7 @@ impl Method {
         &self,
         workload: Workload,
         cluster: Option<&Cluster>,
-        mut work: impl FnMut(&dyn Solver) -> Result<T>,
+        mut work: impl FnMut(&dyn AnyBackend) -> Result<T>,
     ) -> Result<(T, Option<String>)> {
         let cluster = cluster.filter(|cluster| cluster.size() > 1);
         // Ranks may differ in their threads, and must not differ in their choice. So each counts as one core.
@@ -64,7 +64,7 @@ pub fn if_fast_enough(gpu: Gpu, gains: impl Fn(&Ceilings) -> bool) -> Result<Gpu
 pub fn on_gpu_or_cpu<T>(
     gpu: Result<Gpu, Fault>,
     cluster: Option<&Cluster>,
-    mut work: impl FnMut(&dyn Solver) -> Result<T>,
+    mut work: impl FnMut(&dyn AnyBackend) -> Result<T>,
 ) -> Result<(T, Option<String>)> {
     let (mut attempt, fault, warning) = match gpu {
         Ok(gpu) => (work(&gpu), gpu.fault(), gpu.warning.clone()),

@@ -16,9 +16,9 @@ use crate::backend::reference::Reference;
 use crate::continuum::setup::Setup;
 use crate::defaults::{self, TOLERANCE};
 use crate::error::{Error, Result};
-use crate::gauge::job::{Job, Source};
+use crate::gauge::any_backend::AnyBackend;
+use crate::gauge::job::{Job, StateSource};
 use crate::gauge::scanner::Spreads;
-use crate::gauge::solver::Solver;
 use crate::gauge::stopwatch::Stopwatch;
 use crate::mesh::faces::Face;
 use crate::method::Align;
@@ -160,14 +160,14 @@ pub fn bench_with(
     for &size in &options.meshes {
         let of_group = ChernFunction::new(&isolated, &Cpu, size, method)?;
         let mut job = setup.job(size, Align::Gamma, defaults::CUTOFF, method)?;
-        job.source = of_group.as_ref().map_or(job.source, |last| Source::States(&last.states));
+        job.source = of_group.as_ref().map_or(job.source, |last| StateSource::States(&last.states));
         let faces = options.grid.map(|grid| scanned_faces(setup, &job, grid)).transpose()?;
         let functions = faces.as_ref().map_or(1, Vec::len);
         // That estimate leaves out the whole spectra of plane waves, which the reference takes.
         let quick = method.backend == BackendChoice::Auto
             && setup.band.dense_matrices().is_some()
             && Workload::new(method, &job.mesh, functions).core_seconds < REFERENCE_SECONDS;
-        let mut solvers: Vec<(&dyn Solver, Option<&Gpu>)> = vec![(&Cpu, None)];
+        let mut solvers: Vec<(&dyn AnyBackend, Option<&Gpu>)> = vec![(&Cpu, None)];
         solvers.extend(gpu.as_ref().map(|gpu| (gpu as _, Some(gpu))));
         if quick || method.backend == BackendChoice::Reference {
             solvers.push((&Reference, None));
@@ -201,7 +201,7 @@ fn scanned_faces(setup: &Setup, job: &Job, grid: [usize; 2]) -> Result<Vec<Face>
 
 /// One function, or a scan of some faces, on one back end.
 struct Trial<'a> {
-    solver: &'a dyn Solver,
+    solver: &'a dyn AnyBackend,
     /// The same back end, if it is a GPU.
     gpu: Option<&'a Gpu>,
     job: &'a Job<'a>,

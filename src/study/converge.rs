@@ -16,9 +16,9 @@ use super::provenance::Provenance;
 use crate::continuum::result::ContinuumResult;
 use crate::defaults::{self, TOLERANCE};
 use crate::error::{Error, Result};
+use crate::gauge::any_backend::AnyBackend;
 use crate::gauge::job::Keep;
 use crate::gauge::solve::Solution;
-use crate::gauge::solver::Solver;
 use crate::mesh::Mesh;
 use crate::mesh::radial_profile::{Ring, box_width};
 use crate::method::Align;
@@ -178,12 +178,12 @@ pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) 
     let requests: Vec<Request> = ladder.iter().map(request).collect();
     let workload =
         ladder.iter().map(|mesh| Workload::new(method, mesh, 1)).fold(Workload::default(), Workload::and);
-    let ((mut found, backend, damage), fallback) = method.run(workload, control.cluster, |solver| {
-        request(largest).check(bands, solver)?;
+    let ((mut found, backend, damage), fallback) = method.run(workload, control.cluster, |backend| {
+        request(largest).check(bands, backend)?;
         bands.setup()?;
         let mut tasks =
             Tasks::open(control, &of_bands(identity("converge", model, options), options.bands()))?;
-        Ok((climb(solver, bands, &requests, &mut tasks)?, solver.describe(), tasks.warning()))
+        Ok((climb(backend, bands, &requests, &mut tasks)?, backend.describe(), tasks.warning()))
     })?;
 
     let setup = bands.setup()?;
@@ -235,7 +235,7 @@ fn ladder(bands: &dyn Subspace, sizes: &[[usize; 2]]) -> Result<Vec<Mesh>> {
 }
 
 fn climb(
-    solver: &dyn Solver,
+    backend: &dyn AnyBackend,
     bands: &Isolated,
     requests: &[Request],
     tasks: &mut Tasks,
@@ -244,7 +244,7 @@ fn climb(
     let weight = |index: usize| requests[index].size.iter().product::<usize>() as u64;
     let solve = |&index: &usize| {
         let Localized { mesh, functions, profile, warnings, .. } =
-            localize_on_mesh(bands, solver, &requests[index], &|_| Ok(()))?;
+            localize_on_mesh(bands, backend, &requests[index], &|_| Ok(()))?;
         // A journal must not keep a mesh that more iterations would mend.
         mesh.check()?;
         Ok(Record::Whole(OnOneMesh { rings: profile, mesh, functions, warnings }))
@@ -257,7 +257,7 @@ fn climb(
             Ok(OnOneMesh { mesh, functions, rings, warnings: Vec::new() })
         }
     };
-    let stage = Stage { name: solver.describe().precision.name(), keys: &keys, batch: 1, weight: &weight };
+    let stage = Stage { name: backend.describe().precision.name(), keys: &keys, batch: 1, weight: &weight };
     let records = tasks.run(&stage, |some| some.iter().map(solve).collect()).complete()?;
     records.into_iter().zip(requests).map(completed).collect()
 }

@@ -140,17 +140,17 @@ fn extrapolate(
         let meshes = &meshes[meshes.len() - count..];
         let places: Vec<f64> = meshes.iter().map(|mesh| cutoff / box_width(lattice, mesh.size)).collect();
         let mut sum = 0.0;
-        let mut doubt = vortices * lattice.area() * places.iter().product::<f64>();
+        let mut uncertainty = vortices * lattice.area() * places.iter().product::<f64>();
         for (weight, mesh) in weights_at_zero(&places).into_iter().zip(meshes) {
             sum += weight * mesh.value;
-            doubt += weight.abs() * noise(mesh);
+            uncertainty += weight.abs() * noise(mesh);
         }
-        (sum, doubt)
+        (sum, uncertainty)
     };
     let estimate = |count: usize| {
-        let (modified_variance, doubt) = through(count);
+        let (modified_variance, uncertainty) = through(count);
         let (without, _) = through(count - 1);
-        MeshLimit::new(modified_variance, (modified_variance - without).abs() + doubt)
+        MeshLimit::new(modified_variance, (modified_variance - without).abs() + uncertainty)
     };
     (3..=meshes.len().min(MOST_MESHES))
         .map(estimate)

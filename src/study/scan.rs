@@ -15,9 +15,9 @@ use crate::continuum::result::ContinuumResult;
 use crate::continuum::setup::Setup;
 use crate::defaults::{self, TOLERANCE};
 use crate::error::Result;
-use crate::gauge::job::{Job, Source};
+use crate::gauge::any_backend::AnyBackend;
+use crate::gauge::job::{Job, StateSource};
 use crate::gauge::scanner::Spreads;
-use crate::gauge::solver::Solver;
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
@@ -172,20 +172,20 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
     let positions = grid[0] * grid[1];
 
     let workload = Workload::new(method, &mesh, positions.min(mesh.boundaries().len() * mesh.points()));
-    let (mut result, fallback) = method.run(workload, control.cluster, |solver| {
-        check_size(solver, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
+    let (mut result, fallback) = method.run(workload, control.cluster, |backend| {
+        check_size(backend, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
         check_vortex(isolated.setup()?.chern, bands)?;
-        let last_function = |size| ChernFunction::new(&isolated, solver, size, method);
+        let last_function = |size| ChernFunction::new(&isolated, backend, size, method);
         let (of_group, own) = (last_function(mesh.size)?, isolated.setup()?);
         let interpolated =
             of_group.as_ref().map(|last| last.continuum(model, own, options.tolerance, last_function));
         let interpolated = interpolated.transpose()?;
         let setup = interpolated.as_ref().unwrap_or(own);
         let mut job = setup.job(mesh.size, Align::Gamma, *cutoff, method)?;
-        job.source = of_group.as_ref().map_or(job.source, |last| Source::States(&last.states));
+        job.source = of_group.as_ref().map_or(job.source, |last| StateSource::States(&last.states));
         let faces = grid_faces(&mesh, *grid);
         let mut tasks = Tasks::open(control, &of_bands(identity("scan", model, options), bands))?;
-        let measured = measure(solver, setup, &job, &faces, &mut tasks)?;
+        let measured = measure(backend, setup, &job, &faces, &mut tasks)?;
         let spread = faces.map(|face| measured[face].spread);
         let modified_variance = faces.map(|face| measured[face].modified_variance);
         let finite_spread = at_points(setup, *grid);
@@ -209,7 +209,7 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
             spread,
             finite_spread,
             continuum: setup.continuum.clone(),
-            provenance: Provenance::new("scan", model, solver.describe(), warnings, began),
+            provenance: Provenance::new("scan", model, backend.describe(), warnings, began),
         })
     })?;
     result.provenance.warnings.extend(fallback);
@@ -241,7 +241,7 @@ pub(super) fn distinct_faces(faces: &Array2<Face>) -> Vec<Face> {
 
 /// The spread and the modified variance of each different face.
 fn measure(
-    solver: &dyn Solver,
+    backend: &dyn AnyBackend,
     setup: &Setup,
     job: &Job,
     faces: &Array2<Face>,
@@ -250,9 +250,13 @@ fn measure(
     let distinct = distinct_faces(faces);
     let keys: Vec<usize> =
         distinct.iter().map(|Face { site: [i, j], kind }| 2 * (i * job.mesh.size[1] + j) + kind).collect();
-    let mut scanner = solver.scanner(job, distinct.len());
-    let stage =
-        Stage { name: solver.describe().precision.name(), keys: &keys, batch: scanner.batch, weight: &|_| 1 };
+    let mut scanner = backend.scanner(job, distinct.len());
+    let stage = Stage {
+        name: backend.describe().precision.name(),
+        keys: &keys,
+        batch: scanner.batch,
+        weight: &|_| 1,
+    };
     let found = tasks.run(&stage, |some| {
         let faces: Vec<Face> = some.iter().map(|&index| distinct[index]).collect();
         (scanner.measure)(&faces).map_err(|error| setup.suggest_mesh(error, job, Align::Gamma))

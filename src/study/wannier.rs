@@ -311,9 +311,9 @@ fn localize_subspace(
             Keep::Nothing
         },
     };
-    let ((mut found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |solver| {
-        request.check(subspace, solver)?;
-        Ok((localize_on_mesh(subspace, solver, &request, &|done| control.report(done))?, solver.describe()))
+    let ((mut found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |backend| {
+        request.check(subspace, backend)?;
+        Ok((localize_on_mesh(subspace, backend, &request, &|done| control.report(done))?, backend.describe()))
     })?;
 
     for (summary, function) in found.functions.iter_mut().zip(&found.kept) {

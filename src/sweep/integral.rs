@@ -106,9 +106,9 @@ impl<'a> Integrator<'a> {
     fn current(&mut self, moving: &Band, tolerance: f64) -> Result<(Cartesian, f64)> {
         const LARGE: usize = 128;
         let &Outline { lattice, survey, cost, scale, .. } = moving.outline();
-        let spots = || Gaps::new(moving, lattice)?.narrow_spots();
+        let gap_minima = || Gaps::new(moving, lattice)?.narrow_minima();
         let searched = self.graded;
-        let known = if searched { spots()? } else { Vec::new() };
+        let known = if searched { gap_minima()? } else { Vec::new() };
         let first = InnerMesh::first(&gradings(&known), survey);
         let mut mesh = InnerMesh::new(
             &first.gradings,
@@ -118,7 +118,7 @@ impl<'a> Integrator<'a> {
         let noise = |current: Cartesian| {
             known
                 .iter()
-                .map(|spot| 1e-16 * lattice.reduced(current).largest() / spot.width())
+                .map(|gap_minimum| 1e-16 * lattice.reduced(current).largest() / gap_minimum.width())
                 .fold(1e-2 * scale.noise, f64::max)
         };
         let mut last = current(moving, &mesh)?;
@@ -134,7 +134,7 @@ impl<'a> Integrator<'a> {
                 let cut = truncation_error(moving, &first)?;
                 return Ok((next, larger(change, cut)));
             }
-            if rows.max(columns) > LARGE && std::mem::take(&mut may_search) && !spots()?.is_empty() {
+            if rows.max(columns) > LARGE && std::mem::take(&mut may_search) && !gap_minima()?.is_empty() {
                 self.size = [0; 2];
                 self.graded = true;
                 return self.current(moving, tolerance);

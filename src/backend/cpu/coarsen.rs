@@ -87,10 +87,10 @@ impl Coarsening {
         &self,
         strips: &[Reals],
         first: usize,
-        room: &mut [Vec<Reals>; 2],
+        workspace: &mut [Vec<Reals>; 2],
         line: &mut [Column],
     ) {
-        let [buffer, nodes] = room;
+        let [buffer, nodes] = workspace;
         for (half, first) in (first..self.nodes[0]).step_by(WIDTH).take(2).enumerate() {
             nodes.clear();
             nodes.resize(self.nodes[1].next_multiple_of(SUMS_AT_ONCE), Reals::default());

@@ -27,9 +27,9 @@ pub fn direct_sum(sites: &SiteBox, cutoff: f64, density: &Array3<f64>) -> f64 {
     let densities: Vec<Mat<f64>> = (0..places.len()).map(by_column).collect();
     let tiles: Vec<Range<usize>> =
         (0..columns).step_by(TILE).map(|start| start..columns.min(start + TILE)).collect();
-    let room = || (Mat::zeros(TILE.min(columns), TILE.min(columns)), vec![0.0; TILE.min(columns)]);
+    let workspace = || (Mat::zeros(TILE.min(columns), TILE.min(columns)), vec![0.0; TILE.min(columns)]);
 
-    let by_offset = threads::map_with(0..rows, 1, room, |(products, scratch), apart| {
+    let by_offset = threads::map_with(0..rows, 1, workspace, |(products, scratch), apart| {
         let mut sum = 0.0;
         for (a, b) in (0..places.len()).flat_map(|a| (0..places.len()).map(move |b| (a, b))) {
             // Entry n is for j − j' = n − (columns − 1).

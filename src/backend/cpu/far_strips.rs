@@ -10,11 +10,11 @@ use multiversion::multiversion;
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::halfway::Halfway;
+use super::partial_transform::PartialTransform;
 use crate::mesh::pair_sum::two_level::{PairPlan, Split};
 use crate::mesh::scan::far_strips::{Responses, Run, WideRows};
 use crate::mesh::scan::reach::nth_largest;
-use crate::numerics::lanes::{Complexes, Reals, Slot, WIDTH, braket};
+use crate::numerics::lanes::{Complexes, Pack, Reals, WIDTH, braket};
 use crate::numerics::vectors::WidestVectors;
 
 /// So many results are summed side by side, which fills twelve registers.
@@ -47,7 +47,7 @@ struct Table {
 pub struct Series {
     runs: Vec<Run>,
     /// Those rows of one orbital, run after run.
-    slots: Vec<Slot>,
+    packs: Vec<Pack>,
     amplitudes: Vec<Complexes>,
     /// Ascending.
     frequencies: Vec<usize>,
@@ -78,7 +78,7 @@ impl FarStrips {
         }
     }
 
-    pub fn wide_rows(&self, function: &Halfway) -> WideRows {
+    pub fn wide_rows(&self, function: &PartialTransform) -> WideRows {
         let near = nth_largest(function.widths().to_vec(), self.most_rows.min(self.tables.len() - 1));
         WideRows::new(function.widths(), self.columns, near)
     }
@@ -169,13 +169,13 @@ impl Series {
     }
 
     /// Finds the terms of Σ |w|² over some `orbitals`.
-    pub fn find(&mut self, function: &Halfway, orbitals: &[usize], first: usize) {
+    pub fn find(&mut self, function: &PartialTransform, orbitals: &[usize], first: usize) {
         self.terms.clear();
         self.terms.resize(self.frequencies.len(), Complexes::default());
         for &orbital in orbitals {
-            function.gather_runs(&self.runs, orbital, first, &mut self.slots);
+            function.gather_runs(&self.runs, orbital, first, &mut self.packs);
             self.amplitudes.clear();
-            self.amplitudes.extend(self.slots.iter().map(|slot| Complexes::from_fn(|lane| slot.0[lane])));
+            self.amplitudes.extend(self.packs.iter().map(|pack| Complexes::from_fn(|lane| pack.0[lane])));
             let mut rest = &self.amplitudes[..];
             let rows: Vec<&[Complexes]> =
                 self.runs.iter().filter_map(|run| rest.split_off(..run.len())).collect();

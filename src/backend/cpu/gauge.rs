@@ -10,7 +10,7 @@ use crate::mesh::Mesh;
 use crate::mesh::spread::Moments;
 use crate::numerics::fft::{Forward, Inverse, frequency, root};
 use crate::numerics::lane_fft::LaneFft;
-use crate::numerics::lanes::{Complexes, Reals, Slot};
+use crate::numerics::lanes::{Complexes, Pack, Reals};
 use crate::numerics::largest::largest;
 use crate::numerics::pages::{flat, flat_mut};
 use crate::numerics::real_fourier::HalfSpectra;
@@ -31,10 +31,10 @@ pub fn poisson(mesh: &Mesh, links: &Array3<f64>) -> Array2<f64> {
     let mut spectrum = HalfSpectra::of_rows(mesh.size, |i, row| divergence(mesh, links, i, row));
     let [forward, inverse] = [Forward, Inverse].map(|direction| LaneFft::new(mesh.size[0], direction));
     let [rows, columns] = [0, 1].map(|axis| half_angles(mesh, axis));
-    fourier::map_columns(spectrum.waves(), &inverse, |waves: &mut Vec<Slot>, first, scratch| {
-        std::mem::swap(waves, &mut scratch.slots);
+    fourier::map_columns(spectrum.waves(), &inverse, |waves: &mut Vec<Pack>, first, scratch| {
+        std::mem::swap(waves, &mut scratch.packs);
         forward.run(waves, &mut scratch.lanes);
-        scratch.slots.resize(waves.len(), Slot::default());
+        scratch.packs.resize(waves.len(), Pack::default());
         let columns =
             columns.each_ref().map(|angles| Complexes::from_fn(|lane| angles[(first + lane) % angles.len()]));
         inverse_laplacian(
@@ -43,7 +43,7 @@ pub fn poisson(mesh: &Mesh, links: &Array3<f64>) -> Array2<f64> {
             &rows,
             &columns,
             mesh.points() as f64,
-            &mut scratch.slots,
+            &mut scratch.packs,
         );
     });
     spectrum.into_rows()
@@ -66,22 +66,22 @@ pub fn half_angles(mesh: &Mesh, axis: usize) -> [Vec<Complex64>; 3] {
 /// of their `frequencies`. The uniform wave has no stiffness, and is dropped.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn inverse_laplacian(
-    waves: &[Slot],
+    waves: &[Pack],
     frequencies: &[usize],
     rows: &[Vec<Complex64>; 3],
     columns: &[Complexes; 3],
     norm: f64,
-    out: &mut [Slot],
+    out: &mut [Pack],
 ) {
     for (&wave, &m) in waves.iter().zip(frequencies) {
-        let mut stiffness = Reals::default();
+        let mut eigenvalue = Reals::default();
         for (row, &column) in rows.iter().zip(columns) {
             let sine = (Complexes::splat(row[m]) * column).im;
-            stiffness = stiffness + sine * sine;
+            eigenvalue = eigenvalue + sine * sine;
         }
-        let factor = Reals::splat(-1.0 / norm) / stiffness;
-        let factor = stiffness.if_below(Reals::splat(1e-100), Reals::default(), factor);
-        out[m] = Slot(std::array::from_fn(|lane| wave.0[lane] * factor.0[lane]));
+        let factor = Reals::splat(-1.0 / norm) / eigenvalue;
+        let factor = eigenvalue.if_below(Reals::splat(1e-100), Reals::default(), factor);
+        out[m] = Pack(std::array::from_fn(|lane| wave.0[lane] * factor.0[lane]));
     }
 }
 
@@ -102,8 +102,9 @@ pub fn subtract_gradient(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f6
 /// The moments of a − Δθ, which is never stored.
 pub fn moments(mesh: &Mesh, links: &Array3<f64>, phase: &Array2<f64>) -> Moments {
     let rows = 0..mesh.size[0];
-    let by_row: Vec<Moments> =
-        threads::map_with(rows, 1, Default::default, |room, i| row_sums(mesh, links, phase, i, room));
+    let by_row: Vec<Moments> = threads::map_with(rows, 1, Default::default, |workspace, i| {
+        row_sums(mesh, links, phase, i, workspace)
+    });
     let mean = |sum: &dyn Fn(&Moments) -> f64| by_row.iter().map(sum).sum::<f64>() / mesh.points() as f64;
     Moments {
         means: (0..mesh.links.len()).map(|link| mean(&|row| row.means[link])).collect(),
@@ -118,9 +119,9 @@ fn row_sums(
     links: &Array3<f64>,
     phase: &Array2<f64>,
     i: usize,
-    room: &mut [Vec<f64>; 5],
+    workspace: &mut [Vec<f64>; 5],
 ) -> Moments {
-    let [regauged, residuals, first, second, third] = room;
+    let [regauged, residuals, first, second, third] = workspace;
     let mut sums = Moments { means: Vec::new(), mean_square: 0.0, residual: 0.0 };
     residuals.clear();
     [&mut *regauged, &mut *residuals].into_iter().for_each(|row| row.resize(mesh.size[1], 0.0));

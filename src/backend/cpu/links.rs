@@ -19,14 +19,14 @@ use crate::numerics::{principal, simd};
 
 /// One thread's arrays.
 #[derive(Default)]
-struct Room {
+struct LinkWorkspace {
     /// The last few rows of states, each with its index.
     rows: Vec<(usize, StateRow)>,
     /// The real and the imaginary parts of M, and 1 − |M|², along a row.
     overlaps: [Vec<[f64; WIDTH]>; 3],
 }
 
-impl Room {
+impl LinkWorkspace {
     /// Reads the `wanted` rows that it lacks, over those that it no longer needs.
     fn hold(&mut self, states: &States, wanted: &[usize]) {
         self.rows.resize_with(wanted.len(), || (usize::MAX, StateRow::default()));
@@ -43,24 +43,32 @@ impl Room {
 
 pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Invariants) {
     let [rows, columns] = mesh.size;
-    let twists: Vec<Vec<Complex64>> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
+    let orbital_phases: Vec<Vec<Complex64>> =
+        mesh.links.iter().map(|link| mesh.orbital_phases(link)).collect();
     let mut links: Array3<f64> = zeros([rows, mesh.links.len(), columns]);
     let by_row = links.outer_iter_mut().enumerate();
-    let by_row = threads::map_with(by_row, 8, Room::default, |room, (i, mut row)| {
+    let by_row = threads::map_with(by_row, 8, LinkWorkspace::default, |workspace, (i, mut row)| {
         let neighbours: Vec<Site> = mesh.links.iter().map(|link| mesh.neighbour([i, 0], link.step)).collect();
         let mut wanted: Vec<usize> = neighbours.iter().map(|site| site[0]).chain([i]).collect();
         wanted.sort();
         wanted.dedup();
-        room.hold(states, &wanted);
+        workspace.hold(states, &wanted);
         let held =
-            |i: usize| &room.rows.iter().find(|(held, _)| *held == i).expect("the row was just read").1;
+            |i: usize| &workspace.rows.iter().find(|(held, _)| *held == i).expect("the row was just read").1;
 
         let mut spread = 0.0;
         let mut worst = 0.0_f64;
         for (index, phases) in row.outer_iter_mut().enumerate() {
             let [other_row, turn] = neighbours[index];
-            overlaps(held(i), held(other_row), turn, &twists[index], columns, &mut room.overlaps);
-            let (sum, largest) = phases_and_deficits(&room.overlaps, flat_mut(phases));
+            overlaps(
+                held(i),
+                held(other_row),
+                turn,
+                &orbital_phases[index],
+                columns,
+                &mut workspace.overlaps,
+            );
+            let (sum, largest) = phases_and_deficits(&workspace.overlaps, flat_mut(phases));
             spread += mesh.links[index].weight * sum;
             worst = worst.max(largest);
         }
@@ -78,7 +86,7 @@ fn overlaps(
     here: &StateRow,
     there: &StateRow,
     turn: usize,
-    twists: &[Complex64],
+    orbital_phases: &[Complex64],
     columns: usize,
     out: &mut [Vec<[f64; WIDTH]>; 3],
 ) {
@@ -88,9 +96,9 @@ fn overlaps(
         let turned = if j + turn < columns { j + turn } else { j + turn - columns };
         let mut along = Complexes::default();
         let mut length = Reals::default();
-        for (orbital, &twist) in twists.iter().enumerate() {
+        for (orbital, &orbital_phase) in orbital_phases.iter().enumerate() {
             let u = here.lanes(orbital, j);
-            let delta = Complexes::splat(twist) * there.lanes(orbital, turned) - u;
+            let delta = Complexes::splat(orbital_phase) * there.lanes(orbital, turned) - u;
             along += u.conj() * delta;
             length = length + delta.norm_sqr();
         }

@@ -9,11 +9,11 @@ pub mod coarsen;
 pub mod direct_sum;
 mod far_strips;
 pub mod gauge;
-pub mod halfway;
 pub mod links;
 pub mod move_vortex;
 pub mod pair_sum;
 pub mod parseval_sum;
+pub mod partial_transform;
 pub mod relax;
 mod ring_weights;
 mod rows;
@@ -25,9 +25,9 @@ mod wannier_transform;
 use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 
-use self::halfway::Halfway;
 use self::pair_sum::Kernel;
 use self::parseval_sum::ParsevalSum;
+use self::partial_transform::PartialTransform;
 use self::states::States;
 use self::wannier_transform::wannier_transform;
 use super::Backend;
@@ -54,7 +54,7 @@ impl Backend for Cpu {
     type States = States;
     type Links = Vec<Array3<f64>>;
     type Phase = Vec<Array2<f64>>;
-    type Function = Vec<Halfway>;
+    type Function = Vec<PartialTransform>;
     type Kernel = Kernel;
     type Scan = move_vortex::Scan;
 

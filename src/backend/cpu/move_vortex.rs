@@ -7,7 +7,7 @@ use ndarray::Array2;
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::halfway::Halfway;
+use super::partial_transform::PartialTransform;
 use super::smooth_states::{Sampling, SmoothStates};
 use super::states::States;
 use super::vortex_rows::{Column, KeptRow, Wanted};
@@ -25,7 +25,7 @@ pub struct Scan {
 
 /// A thread's function, and what it keeps of the last one's vortex.
 struct Builder {
-    function: Halfway,
+    function: PartialTransform,
     column: Option<Column>,
     rows: Vec<KeptRow>,
 }
@@ -41,7 +41,7 @@ impl Scan {
         let smooth = SmoothStates::new(mesh, states, phase, vortex);
         let widths: Vec<usize> = smooth.samplings.iter().map(Sampling::width).collect();
         let builder = |_| Builder {
-            function: Halfway::new(mesh, &widths),
+            function: PartialTransform::new(mesh, &widths),
             column: None,
             rows: vec![KeptRow::default(); mesh.size[0]],
         };
@@ -53,7 +53,7 @@ impl Scan {
         &mut self,
         mesh: &Mesh,
         placements: &[Placement],
-        measure: impl Fn(&Halfway) -> T + Sync,
+        measure: impl Fn(&PartialTransform) -> T + Sync,
     ) -> Vec<T> {
         let smooth = &self.smooth;
         let workers = self.builders.len();
@@ -98,11 +98,11 @@ impl Builder {
         self.function.fill(
             &smooth.reach.widths(to),
             &mut self.rows,
-            |room, kept, vortex_row, sampling, out| {
+            |workspace, kept, vortex_row, sampling, out| {
                 let past_the_seam = vortex_row + t1 >= rows;
                 let i = if past_the_seam { vortex_row + t1 - rows } else { vortex_row + t1 };
                 let factors =
-                    column.factors(smooth, Wanted { vortex_row, sampling, past_the_seam }, kept, room);
+                    column.factors(smooth, Wanted { vortex_row, sampling, past_the_seam }, kept, workspace);
                 multiply_orbitals(factors, &states[sampling][i * out.len()..], out);
             },
         );
@@ -160,7 +160,7 @@ mod tests {
     }
 
     /// The norm of |w| − |w'|.
-    fn distance(function: &Halfway, expected: &[Array2<Complex64>]) -> f64 {
+    fn distance(function: &PartialTransform, expected: &[Array2<Complex64>]) -> f64 {
         let (rows, columns) = expected[0].dim();
         let mut squares = 0.0;
         let mut strip = vec![Reals::default(); rows];

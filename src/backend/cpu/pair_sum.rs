@@ -6,8 +6,8 @@ use ndarray::{Array3, Axis, s};
 use super::coarsen::Coarsening;
 use super::direct_sum::direct_sum;
 use super::far_strips::{FarStrips, Series};
-use super::halfway::Halfway;
 use super::parseval_sum::ParsevalSum;
+use super::partial_transform::PartialTransform;
 use super::ring_weights::RingLines;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairTotal;
@@ -41,7 +41,7 @@ struct CoarseSum {
 
 /// One thread's arrays.
 #[derive(Default)]
-struct Room {
+struct StripWorkspace {
     line: Vec<Reals>,
     series: Series,
     by_ring: Vec<Reals>,
@@ -77,7 +77,7 @@ impl Kernel {
         }
     }
 
-    pub fn sum(&self, function: &Halfway) -> PairTotal {
+    pub fn sum(&self, function: &PartialTransform) -> PairTotal {
         let Some(((whole, first_core), further)) = self.coarse.split_first() else {
             let modified_variance = self.exact_sum(&stored(&self.plan.sites, &self.places, function));
             return PairTotal { modified_variance, ring_weights: Vec::new() };
@@ -104,36 +104,36 @@ impl Kernel {
         &self,
         whole: &CoarseSum,
         core: [usize; 2],
-        function: &Halfway,
+        function: &PartialTransform,
     ) -> (f64, Array3<f64>, Vec<f64>) {
         let [top, left] = whole.sites.corner_of(core);
         let coarsening = &whole.coarsening;
         let far_strips = self.far_strips.as_ref().map(|far| (far, far.wide_rows(function)));
-        let (sum, notes) = whole.sum_of_strips(|room, first, nodes| {
+        let (sum, notes) = whole.sum_of_strips(|workspace, first, nodes| {
             let in_core = first + WIDTH > left && first < left + core[1];
             let far =
                 far_strips.as_ref().filter(|(_, wide)| !in_core && wide.is_far(&(first..first + WIDTH)));
             if let Some((_, wide)) = far {
-                room.series.start(wide, first);
+                workspace.series.start(wide, first);
             }
             let mut core_rows = Vec::with_capacity(if in_core { self.places.len() * core[0] } else { 0 });
-            self.rings.clear(&mut room.by_ring);
+            self.rings.clear(&mut workspace.by_ring);
             for (place, Place { orbitals, .. }) in self.places.iter().enumerate() {
                 let nodes = coarsening.nodes_of(place, nodes);
                 if let Some((far, _)) = far {
-                    room.series.find(function, orbitals, first);
-                    far.add(&mut room.series, place, nodes, &mut room.by_ring);
+                    workspace.series.find(function, orbitals, first);
+                    far.add(&mut workspace.series, place, nodes, &mut workspace.by_ring);
                 } else {
-                    let line = coarsening.line(0, &mut room.line);
-                    function.density(orbitals, first, &mut room.fft, line);
-                    self.rings.add_rows(line, &mut room.by_ring);
+                    let line = coarsening.line(0, &mut workspace.line);
+                    function.density(orbitals, first, &mut workspace.fft, line);
+                    self.rings.add_rows(line, &mut workspace.by_ring);
                     if in_core {
                         core_rows.extend(line[top..][..core[0]].iter().map(|row| row.0));
                     }
-                    coarsening.spread_line(0, place, &room.line, nodes);
+                    coarsening.spread_line(0, place, &workspace.line, nodes);
                 }
             }
-            StripNotes { ring_weights: self.rings.weights(first, &room.by_ring), core_rows }
+            StripNotes { ring_weights: self.rings.weights(first, &workspace.by_ring), core_rows }
         });
         let weight = |ring: usize| notes.iter().map(|notes| notes.ring_weights[ring]).sum();
         (sum, self.join_core(&notes, left, core), (0..self.plan.rings.cores.len()).map(weight).collect())
@@ -157,23 +157,25 @@ impl Kernel {
 }
 
 impl CoarseSum {
-    /// S_h, and what `spread(room, first, nodes)` returns for each strip. That adds the density in the eight columns from
+    /// S_h, and what `spread(workspace, first, nodes)` returns for each strip. That adds the density in the eight columns from
     /// `first` on to the strip's nodes along the columns.
     fn sum_of_strips<Notes: Send>(
         &self,
-        spread: impl Fn(&mut Room, usize, &mut [Reals]) -> Notes + Sync,
+        spread: impl Fn(&mut StripWorkspace, usize, &mut [Reals]) -> Notes + Sync,
     ) -> (f64, Vec<Notes>) {
         let [rows, columns] = self.sites.size;
         let places = self.sites.offsets.len();
         let mut nodes = vec![Reals::default(); columns.div_ceil(WIDTH) * self.coarsening.strip_length()];
         let strips = nodes.chunks_mut(self.coarsening.strip_length()).enumerate();
-        let notes =
-            threads::map_with(strips, grain(WIDTH * rows * places), Room::default, |room, (strip, nodes)| {
-                spread(room, strip * WIDTH, nodes)
-            });
+        let notes = threads::map_with(
+            strips,
+            grain(WIDTH * rows * places),
+            StripWorkspace::default,
+            |workspace, (strip, nodes)| spread(workspace, strip * WIDTH, nodes),
+        );
         let sum = self
             .parseval
-            .of_rows(|room, _, first, line| self.coarsening.spread_rows(&nodes, first, room, line));
+            .of_rows(|workspace, _, first, line| self.coarsening.spread_rows(&nodes, first, workspace, line));
         (sum, notes)
     }
 
@@ -181,9 +183,9 @@ impl CoarseSum {
     fn of(&self, density: &Array3<f64>) -> f64 {
         let (_, places, columns) = density.dim();
         let values = flat(density.view());
-        let spread = |room: &mut Room, first: usize, nodes: &mut [Reals]| {
+        let spread = |workspace: &mut StripWorkspace, first: usize, nodes: &mut [Reals]| {
             for place in 0..places {
-                let line = self.coarsening.line(0, &mut room.line);
+                let line = self.coarsening.line(0, &mut workspace.line);
                 for (out, row) in line.iter_mut().zip(values.chunks_exact(places * columns)) {
                     let rest = &row[place * columns..][first..columns];
                     *out = if rest.len() >= WIDTH {
@@ -192,7 +194,12 @@ impl CoarseSum {
                         Reals::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0))
                     };
                 }
-                self.coarsening.spread_line(0, place, &room.line, self.coarsening.nodes_of(place, nodes));
+                self.coarsening.spread_line(
+                    0,
+                    place,
+                    &workspace.line,
+                    self.coarsening.nodes_of(place, nodes),
+                );
             }
         };
         self.sum_of_strips(spread).0
@@ -206,7 +213,7 @@ fn window(density: &Array3<f64>, sites: &SiteBox, core: [usize; 2]) -> Array3<f6
 }
 
 /// A whole density, indexed by row, place and column.
-fn stored(sites: &SiteBox, places: &[Place], function: &Halfway) -> Array3<f64> {
+fn stored(sites: &SiteBox, places: &[Place], function: &PartialTransform) -> Array3<f64> {
     let [rows, columns] = sites.size;
     let mut all: Array3<f64> = zeros([rows, places.len(), columns]);
     // One place after another, so that neighbouring strips find its rows in cache.
@@ -218,16 +225,21 @@ fn stored(sites: &SiteBox, places: &[Place], function: &Halfway) -> Array3<f64> 
             plane = rest;
         }
     }
-    let room = || (vec![Reals::default(); rows], FftScratch::default());
-    threads::map_with(strips, grain(WIDTH * rows), room, |(line, scratch), (place, first, mut strip)| {
-        function.density(&place.orbitals, first, scratch, line);
-        for (out, lanes) in strip.outer_iter_mut().map(flat_mut).zip(&*line) {
-            match out.first_chunk_mut() {
-                Some(whole) => *whole = lanes.0,
-                None => out.copy_from_slice(&lanes.0[..out.len()]),
+    let workspace = || (vec![Reals::default(); rows], FftScratch::default());
+    threads::map_with(
+        strips,
+        grain(WIDTH * rows),
+        workspace,
+        |(line, scratch), (place, first, mut strip)| {
+            function.density(&place.orbitals, first, scratch, line);
+            for (out, lanes) in strip.outer_iter_mut().map(flat_mut).zip(&*line) {
+                match out.first_chunk_mut() {
+                    Some(whole) => *whole = lanes.0,
+                    None => out.copy_from_slice(&lanes.0[..out.len()]),
+                }
             }
-        }
-    });
+        },
+    );
     all
 }
 
@@ -243,9 +255,9 @@ mod tests {
     use crate::numerics::fft::{Fft, Forward};
 
     /// Noise, whose rows narrow as 1/distance from the `vortices`' rows. Unlike a function's, its far strips are not faint.
-    fn noise(mesh: &Mesh, vortices: &[usize]) -> Halfway {
+    fn noise(mesh: &Mesh, vortices: &[usize]) -> PartialTransform {
         let [rows, columns] = mesh.size;
-        let mut function = Halfway::new(mesh, &[24, 45, 96, columns]);
+        let mut function = PartialTransform::new(mesh, &[24, 45, 96, columns]);
         let distance =
             |i: usize| vortices.iter().map(|&v| i.abs_diff(v).min(rows - i.abs_diff(v))).min().unwrap();
         let widths: Vec<usize> = (0..rows).map(|i| 3 * columns / (1 + distance(i))).collect();

@@ -11,7 +11,7 @@ use crate::mesh::pair_sum::parseval::{PairKernel, ParsevalPlan, Term};
 use crate::numerics::fft::Forward;
 use crate::numerics::fourier::grain;
 use crate::numerics::lane_fft::{LaneFft, LaneScratch};
-use crate::numerics::lanes::{Reals, Slot, WIDTH};
+use crate::numerics::lanes::{Pack, Reals, WIDTH};
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 use crate::numerics::vectors::WidestVectors;
@@ -37,14 +37,14 @@ pub struct ParsevalSum {
     /// Where a transformed column has each of the first modes.
     column_modes: Vec<usize>,
     /// K by block of eight second modes, and first mode. Those of a sampled spectrum are as the transform leaves them.
-    tables: Vec<Array2<Slot>>,
+    tables: Vec<Array2<Pack>>,
 }
 
 /// One thread's arrays.
 #[derive(Default)]
-struct Room {
-    line: Vec<Slot>,
-    sums: Vec<Slot>,
+struct ParsevalWorkspace {
+    line: Vec<Pack>,
+    sums: Vec<Pack>,
     lanes: LaneScratch,
 }
 
@@ -93,31 +93,33 @@ impl ParsevalSum {
         })
     }
 
-    /// `write(room, place, first, line)` puts the density of the rows from `first` on in a line of zeros.
+    /// `write(workspace, place, first, line)` puts the density of the rows from `first` on in a line of zeros.
     pub fn of_rows<Own: Default>(&self, write: impl Fn(&mut Own, usize, usize, &mut [Column]) + Sync) -> f64 {
         let [rows, columns] = self.plan.sites.size;
         let sets = self.merged_places.len();
         let blocks = self.row_modes.len().div_ceil(WIDTH);
         // By bundle of rows, set, block of modes, and row.
-        let mut halfway: Array4<Slot> = zeros([rows.div_ceil(ROWS_AT_ONCE), sets, blocks, ROWS_AT_ONCE]);
+        let mut partial_transform: Array4<Pack> =
+            zeros([rows.div_ceil(ROWS_AT_ONCE), sets, blocks, ROWS_AT_ONCE]);
         threads::map_with(
-            flat_mut(halfway.view_mut()).chunks_exact_mut(blocks * ROWS_AT_ONCE).enumerate(),
+            flat_mut(partial_transform.view_mut()).chunks_exact_mut(blocks * ROWS_AT_ONCE).enumerate(),
             grain(ROWS_AT_ONCE * columns),
-            <(Own, Room)>::default,
-            |(own, room), (number, out)| {
+            <(Own, ParsevalWorkspace)>::default,
+            |(own, workspace), (number, out)| {
                 let first = number / sets * ROWS_AT_ONCE;
                 self.transform_rows(
                     number % sets,
                     &mut |place, line| write(own, place, first, line),
-                    room,
+                    workspace,
                     out,
                 );
             },
         );
         let least = grain(WIDTH * sets * self.plan.padded[0]);
-        let sum_block =
-            |room: &mut Room, block: usize| self.transform_and_sum_columns(flat(halfway.view()), block, room);
-        threads::map_with(0..blocks, least, Room::default, sum_block).iter().sum()
+        let sum_block = |workspace: &mut ParsevalWorkspace, block: usize| {
+            self.transform_and_sum_columns(flat(partial_transform.view()), block, workspace)
+        };
+        threads::map_with(0..blocks, least, ParsevalWorkspace::default, sum_block).iter().sum()
     }
 
     /// Leaves twice the transforms of a bundle of rows, summed over a `set` of merged places.
@@ -125,11 +127,11 @@ impl ParsevalSum {
         &self,
         set: usize,
         write: &mut dyn FnMut(usize, &mut [Column]),
-        room: &mut Room,
-        out: &mut [Slot],
+        workspace: &mut ParsevalWorkspace,
+        out: &mut [Pack],
     ) {
-        let Room { line, sums, lanes } = room;
-        let mut transform = |place: usize, line: &mut Vec<Slot>| {
+        let ParsevalWorkspace { line, sums, lanes } = workspace;
+        let mut transform = |place: usize, line: &mut Vec<Pack>| {
             clear(line, self.plan.padded[1]);
             write(place, cast_slice_mut(&mut line[..self.plan.sites.size[1]]));
             self.ffts[1].run(line, lanes);
@@ -148,12 +150,17 @@ impl ParsevalSum {
     }
 
     /// What a `block` of second modes adds to the sum.
-    fn transform_and_sum_columns(&self, halfway: &[Slot], block: usize, room: &mut Room) -> f64 {
-        let Room { line, sums: spectra, lanes } = room;
+    fn transform_and_sum_columns(
+        &self,
+        partial_transform: &[Pack],
+        block: usize,
+        workspace: &mut ParsevalWorkspace,
+    ) -> f64 {
+        let ParsevalWorkspace { line, sums: spectra, lanes } = workspace;
         let sets = self.merged_places.len();
         let kept = self.column_modes.len();
-        let mut transform = |set: usize, line: &mut [Slot]| {
-            let bundles = halfway
+        let mut transform = |set: usize, line: &mut [Pack]| {
+            let bundles = partial_transform
                 .chunks_exact(self.row_modes.len().div_ceil(WIDTH) * ROWS_AT_ONCE)
                 .skip(set)
                 .step_by(sets);
@@ -181,8 +188,8 @@ impl ParsevalSum {
 }
 
 /// A kernel's `table`, with its first modes in this `order`.
-fn in_lanes(table: &Array2<Complex64>, order: &[usize]) -> Array2<Slot> {
-    let mut turned: Array2<Slot> = zeros([table.nrows().div_ceil(WIDTH), order.len()]);
+fn in_lanes(table: &Array2<Complex64>, order: &[usize]) -> Array2<Pack> {
+    let mut turned: Array2<Pack> = zeros([table.nrows().div_ceil(WIDTH), order.len()]);
     let blocks = flat_mut(turned.view_mut())
         .chunks_exact_mut(order.len())
         .zip(flat(table.view()).chunks(WIDTH * order.len()));
@@ -190,9 +197,9 @@ fn in_lanes(table: &Array2<Complex64>, order: &[usize]) -> Array2<Slot> {
         blocks,
         grain(WIDTH * order.len()),
         || (),
-        |(), (slots, rows)| {
-            for (slot, &first) in slots.iter_mut().zip(order) {
-                slot.0
+        |(), (packs, rows)| {
+            for (pack, &first) in packs.iter_mut().zip(order) {
+                pack.0
                     .iter_mut()
                     .zip(rows[first..].iter().step_by(order.len()))
                     .for_each(|(out, entry)| *out = *entry);
@@ -202,15 +209,15 @@ fn in_lanes(table: &Array2<Complex64>, order: &[usize]) -> Array2<Slot> {
     turned
 }
 
-fn clear(slots: &mut Vec<Slot>, length: usize) {
-    slots.clear();
-    slots.resize(length, Slot::default());
+fn clear(packs: &mut Vec<Pack>, length: usize) {
+    packs.clear();
+    packs.resize(length, Pack::default());
 }
 
 /// From the `spectra` of pairs of real rows, which have each mode and its opposite at the given `indices`, writes twice those of
 /// the single rows. A slot then holds eight modes of one row.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn unpack(spectra: &[Slot], indices: &[[usize; 2]], out: &mut [Slot]) {
+fn unpack(spectra: &[Pack], indices: &[[usize; 2]], out: &mut [Pack]) {
     for (indices, rows) in indices.chunks(WIDTH).zip(out.as_chunks_mut::<ROWS_AT_ONCE>().0) {
         for (lane, &[ahead, behind]) in (0..WIDTH).zip(indices) {
             for pair in 0..WIDTH {
@@ -226,7 +233,7 @@ fn unpack(spectra: &[Slot], indices: &[[usize; 2]], out: &mut [Slot]) {
 /// Adds the entries of a `line` that are at some `indices`, times `phases`.
 #[pulp::with_simd(add_modes = WidestVectors)]
 #[inline(always)]
-fn add_modes_in<S: Simd>(simd: S, sums: &mut [Slot], line: &[Slot], indices: &[usize], phases: &[Complex64]) {
+fn add_modes_in<S: Simd>(simd: S, sums: &mut [Pack], line: &[Pack], indices: &[usize], phases: &[Complex64]) {
     for ((sums, &index), &phase) in sums.iter_mut().zip(indices).zip(phases) {
         let sums: &mut [S::c64s] = cast_slice_mut(std::slice::from_mut(sums));
         for (sum, &value) in sums.iter_mut().zip(cast_slice(std::slice::from_ref(&line[index]))) {
@@ -238,8 +245,8 @@ fn add_modes_in<S: Simd>(simd: S, sums: &mut [Slot], line: &[Slot], indices: &[u
 /// Σ Re(K a* b), as the sum over real and imaginary parts of (K b) a.
 #[pulp::with_simd(contract = WidestVectors)]
 #[inline(always)]
-fn contract_in<S: Simd>(simd: S, kernel: &[Slot], a: &[Slot], b: &[Slot]) -> f64 {
-    let mut total = Slot::default();
+fn contract_in<S: Simd>(simd: S, kernel: &[Pack], a: &[Pack], b: &[Pack]) -> f64 {
+    let mut total = Pack::default();
     let sums: &mut [S::f64s] = cast_slice_mut(std::slice::from_mut(&mut total));
     for ((kernel, a), b) in kernel.iter().zip(a).zip(b) {
         let kernel: &[S::c64s] = cast_slice(std::slice::from_ref(kernel));

@@ -67,7 +67,9 @@ impl SmoothStates {
         let tabulated = (columns <= LONG_ROW || widths.is_empty()).then(|| {
             let mut states: Array3<Complex64> = zeros([mesh.size[0], mesh.orbitals(), columns]);
             let rows = states.outer_iter_mut().enumerate();
-            threads::map_with(rows, 1, Default::default, |room, (i, out)| write_row(room, i, flat_mut(out)));
+            threads::map_with(rows, 1, Default::default, |workspace, (i, out)| {
+                write_row(workspace, i, flat_mut(out))
+            });
             Sampling { states, vortex: Vortex::Tables(vortex.phases.iter().map(phase_table).collect()) }
         });
         let sign = vortex.sign;

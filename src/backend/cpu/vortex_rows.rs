@@ -83,15 +83,15 @@ impl Column {
         shared(&self.first) == shared(to)
     }
 
-    /// The `wanted` factors, which are made unless they are `kept`. The `room` is a thread's.
+    /// The `wanted` factors, which are made unless they are `kept`. The `workspace` is a thread's.
     pub fn factors<'a>(
         &self,
         smooth: &SmoothStates,
         wanted: Wanted,
         kept: &'a mut KeptRow,
-        room: &'a mut [Vec<Complex64>; 2],
+        workspace: &'a mut [Vec<Complex64>; 2],
     ) -> &'a [Complex64] {
-        let [long_row, scratch] = room;
+        let [long_row, scratch] = workspace;
         let width = smooth.samplings[wanted.sampling].width();
         let is_long = width > LONGEST_KEPT;
         let factors = aligned(if is_long { long_row } else { &mut kept.factors }, width);
@@ -114,7 +114,7 @@ impl Column {
         let kind = self.first.face.kind;
         match &smooth.samplings[sampling].vortex {
             Vortex::Tables(tables) => {
-                turned_product(row_factor, ramp, flat(tables[kind].row(vortex_row)), *start, factors);
+                shifted_product(row_factor, ramp, flat(tables[kind].row(vortex_row)), *start, factors);
             }
             Vortex::FromSeries(to_points) => {
                 let series = &smooth.vortex_series[kind];
@@ -125,7 +125,7 @@ impl Column {
                 for (x, term) in [(0, first), (series.columns - first, 0)] {
                     let count = ramp.len().saturating_sub(x).min(terms.len().saturating_sub(term));
                     if count > 0 {
-                        turned_product(
+                        shifted_product(
                             row_factor,
                             &ramp[x..][..count],
                             terms,
@@ -170,9 +170,9 @@ fn translation(
 }
 
 /// out[x] = row · ramp[x] · table[start + x], around the table.
-#[pulp::with_simd(turned_product = WidestVectors)]
+#[pulp::with_simd(shifted_product = WidestVectors)]
 #[inline(always)]
-fn turned_product_in<S: Simd>(
+fn shifted_product_in<S: Simd>(
     simd: S,
     row: Complex64,
     ramp: &[Complex64],

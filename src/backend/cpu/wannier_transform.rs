@@ -6,7 +6,7 @@ use multiversion::multiversion;
 use ndarray::Array2;
 use num_complex::Complex64;
 
-use super::halfway::Halfway;
+use super::partial_transform::PartialTransform;
 use super::states::{StateRow, States};
 use crate::mesh::Mesh;
 use crate::numerics::fft::frequency;
@@ -26,10 +26,15 @@ pub fn ramps(mesh: &Mesh, home: [i32; 2]) -> [Vec<f64>; 2] {
     })
 }
 
-pub fn wannier_transform(mesh: &Mesh, states: States, phase: &Array2<f64>, home: [i32; 2]) -> Halfway {
+pub fn wannier_transform(
+    mesh: &Mesh,
+    states: States,
+    phase: &Array2<f64>,
+    home: [i32; 2],
+) -> PartialTransform {
     let (mut function, closed_form) = match states {
-        States::Stored(states) => (Halfway::in_place_of(states), None),
-        States::TwoBands(bands) => (Halfway::new(mesh, &[mesh.size[1]]), Some(bands)),
+        States::Stored(states) => (PartialTransform::in_place_of(states), None),
+        States::TwoBands(bands) => (PartialTransform::new(mesh, &[mesh.size[1]]), Some(bands)),
     };
     let [mut rows, columns] = ramps(mesh, home);
     let all_columns = vec![mesh.size[1]; mesh.size[0]];

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::context::Gpu;
-use super::field::{Field, pieces};
+use super::field::{DeviceArray, pieces};
 use super::shader::Shader;
 use super::words::words;
 use crate::error::Result;
@@ -23,8 +23,8 @@ impl Gpu {
         if let Some(ceilings) = self.ceilings.get() {
             return Ok(*ceilings);
         }
-        let room = self.limits.memory.map_or(usize::MAX, |bytes| bytes as usize / 8);
-        let vectors = ARRAY_BYTES.min(self.limits.buffer_bytes).min(room) / (4 * VECTOR);
+        let spare_bytes = self.limits.memory.map_or(usize::MAX, |bytes| bytes as usize / 8);
+        let vectors = ARRAY_BYTES.min(self.limits.buffer_bytes).min(spare_bytes) / (4 * VECTOR);
         let array = self.field([1, 1, vectors], VECTOR)?;
         let peak = |precision| -> Result<f64> {
             let work = |threads: usize| multiply_adds(self, precision, &array, threads, ROUNDS);
@@ -44,14 +44,14 @@ impl Gpu {
 }
 
 /// The bytes that a copy of the `array` loads and stores in a second.
-fn bandwidth(gpu: &Gpu, array: &Field) -> Result<f64> {
+fn bandwidth(gpu: &Gpu, array: &DeviceArray) -> Result<f64> {
     multiply_adds(gpu, Precision::F32, array, array.shape[2], 0)?;
     let target = gpu.field(array.shape, VECTOR)?;
     let copies = rate(gpu, 1, |count| (0..count).try_for_each(|_| copy(gpu, array, &target)))?;
     Ok(2.0 * array.row_bytes() as f64 * copies)
 }
 
-pub fn copy(gpu: &Gpu, array: &Field, target: &Field) -> Result<()> {
+pub fn copy(gpu: &Gpu, array: &DeviceArray, target: &DeviceArray) -> Result<()> {
     gpu.launch(Shader::new(&["ceilings/copy"]), array.shape, &[array.rows(), target.rows()])
         .tile([1, 4 * gpu.limits.workgroup])
         .run()
@@ -61,7 +61,7 @@ pub fn copy(gpu: &Gpu, array: &Field, target: &Field) -> Result<()> {
 pub fn multiply_adds(
     gpu: &Gpu,
     precision: Precision,
-    results: &Field,
+    results: &DeviceArray,
     threads: usize,
     rounds: usize,
 ) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Spreading the tail and the core of a density on a coarse grid.
 
 use super::context::Gpu;
-use super::field::{Field, Operand, REAL, overlap};
+use super::field::{DeviceArray, Operand, REAL, overlap};
 use super::launch::Launch;
 use super::shader::Shader;
 use super::window::Window;
@@ -16,7 +16,7 @@ pub struct Coarsening {
     split: Split,
     nodes: [usize; 2],
     /// For each axis.
-    stencils: [Field; 2],
+    stencils: [DeviceArray; 2],
 }
 
 impl Coarsening {
@@ -36,7 +36,7 @@ impl Coarsening {
 
     /// Spreads a density along its columns. The result has the box's columns, and a layer for each function, part and place.
     /// It leaves out any columns that the density lacks, and in the core's layers those that the core lacks.
-    pub fn down_columns(&self, gpu: &Gpu, density: &Field) -> Result<Field> {
+    pub fn down_columns(&self, gpu: &Gpu, density: &DeviceArray) -> Result<DeviceArray> {
         let layers = 2 * density.layers();
         let [rows, columns] = self.split.sites.size;
         let held = [rows, columns.min(density.size()[1])];
@@ -44,12 +44,12 @@ impl Coarsening {
         let core = Window::centred(self.split.core.size, density.size());
         let first_column = Window::centred(held, [rows, columns]).corner()[1];
 
-        let halfway = gpu.field([self.nodes[0], layers, columns], REAL)?;
+        let spread_down = gpu.field([self.nodes[0], layers, columns], REAL)?;
         let slabs = density.ranges().map(|slab| overlap(&slab, &sites.0[0])).filter(|rows| !rows.is_empty());
         for (index, rows) in slabs.enumerate() {
-            for nodes in halfway.ranges() {
+            for nodes in spread_down.ranges() {
                 let operands =
-                    [density.fixed(rows.clone()), self.stencils[0].whole(), halfway.fixed(nodes.clone())];
+                    [density.fixed(rows.clone()), self.stencils[0].whole(), spread_down.fixed(nodes.clone())];
                 let in_slab = Window([rows.clone(), sites.0[1].clone()]);
                 let shape = [nodes.len().div_ceil(SEGMENT), layers, held[1]];
                 let args =
@@ -57,16 +57,16 @@ impl Coarsening {
                 self.launch(gpu, 0, shape, &operands).tile([1, gpu.limits.workgroup]).args(args).run()?;
             }
         }
-        Ok(halfway)
+        Ok(spread_down)
     }
 
     /// Spreads that along its rows, which gives the nodes' weights.
-    pub fn along_rows(&self, gpu: &Gpu, halfway: &Field) -> Result<Field> {
-        let [rows, layers, columns] = halfway.shape;
+    pub fn along_rows(&self, gpu: &Gpu, spread_down: &DeviceArray) -> Result<DeviceArray> {
+        let [rows, layers, columns] = spread_down.shape;
         let grid = gpu.field([rows, layers, self.nodes[1]], REAL)?;
         let all = Window([0..rows, 0..columns]);
         let core = Window::centred([rows, self.split.core.size[1]], [rows, columns]);
-        let operands = [halfway.rows(), self.stencils[1].whole(), grid.rows()];
+        let operands = [spread_down.rows(), self.stencils[1].whole(), grid.rows()];
         self.launch(gpu, 1, [rows, layers, self.nodes[1].div_ceil(SEGMENT)], &operands)
             .tile([gpu.limits.workgroup, 1])
             .args(words![all, core, all.corner(), 0..self.nodes[1], self.steps(1), false, 0])

@@ -125,7 +125,7 @@ impl Gpu {
         self.health.reported.get().cloned()
     }
 
-    pub(super) fn rehearses(&self) -> bool {
+    pub(super) fn is_dry_run(&self) -> bool {
         self.queue.is_none()
     }
 
@@ -257,7 +257,7 @@ impl Gpu {
 
 impl Drop for Gpu {
     fn drop(&mut self) {
-        if !self.rehearses() {
+        if !self.is_dry_run() {
             self.health.settle();
             self.pipelines.finish();
         }

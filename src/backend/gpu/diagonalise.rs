@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::context::Gpu;
 use super::fault::Fault;
-use super::field::{COMPLEX, Field, REAL, number};
+use super::field::{COMPLEX, DeviceArray, REAL, number};
 use super::shader::Shader;
 use super::words::words;
 use crate::band::Band;
@@ -24,20 +24,20 @@ use crate::vector::Reduced;
 pub const ORBITALS: std::ops::RangeInclusive<usize> = 2..=8;
 
 pub struct States {
-    pub field: Field,
+    pub field: DeviceArray,
     /// If the device made them: its first row in f64, by orbital and column.
     known: Option<Array2<Complex64>>,
 }
 
-impl From<Field> for States {
-    fn from(field: Field) -> Self {
+impl From<DeviceArray> for States {
+    fn from(field: DeviceArray) -> Self {
         Self { field, known: None }
     }
 }
 
 impl States {
     /// The field whose first row is to be read back and [checked](Self::check).
-    pub fn to_check(&self) -> Option<&Field> {
+    pub fn to_check(&self) -> Option<&DeviceArray> {
         self.known.as_ref().map(|_| &self.field)
     }
 
@@ -65,7 +65,7 @@ pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<States> {
         return from_the_cpu(gpu, mesh, band).map(States::from);
     };
     let field = on_the_device(gpu, mesh, bloch, band)?;
-    if gpu.rehearses() {
+    if gpu.is_dry_run() {
         return Ok(field.into());
     }
     let k2: Vec<f64> = mesh.coordinates(1).collect();
@@ -85,7 +85,7 @@ fn is_resolved(mesh: &Mesh, bloch: &Bloch, gap: Option<f64>) -> bool {
         .is_some_and(|angle| angle + angle * angle * mesh.total_weight() / mesh.lattice.area() <= ALLOWED)
 }
 
-pub fn on_the_device(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch, band: &Band) -> Result<Field> {
+pub fn on_the_device(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch, band: &Band) -> Result<DeviceArray> {
     let [rows, columns] = mesh.size;
     let orbitals = mesh.orbitals();
     let lines = line(gpu, mesh, bloch)?;
@@ -113,7 +113,7 @@ pub fn entries(matrix: &[Complex64]) -> Vec<Complex64> {
 }
 
 /// For each k1 and R2: that R2, and then the Fourier coefficient of each of the [`entries`].
-pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<Field> {
+pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
     let n = mesh.orbitals();
     let rows = mesh.size[0];
     let mut terms = Vec::new();
@@ -142,7 +142,7 @@ pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<Field> {
 }
 
 /// All cores diagonalise some rows while the last ones go up.
-fn from_the_cpu(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<Field> {
+fn from_the_cpu(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<DeviceArray> {
     const PIECE_BYTES: usize = 16 << 20;
     let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
     let most_rows = (PIECE_BYTES / (8 * mesh.orbitals() * k2.len())).max(4 * rayon::current_num_threads());

@@ -1,7 +1,7 @@
 //! The paper's double sum.
 
 use super::context::Gpu;
-use super::field::{Field, overlap, pieces};
+use super::field::{DeviceArray, overlap, pieces};
 use super::launch::LONGEST_LOOP;
 use super::shader::Shader;
 use super::totals::{SUM, Totals};
@@ -14,7 +14,7 @@ use crate::mesh::pair_sum::sites::SiteBox;
 /// model's fit in an f32.
 pub struct DirectSum {
     size: [usize; 2],
-    offsets: Field,
+    offsets: DeviceArray,
     lattice: [[f64; 2]; 2],
     /// Ṽ is `scale` r²/(√(c² + d²r²) + c). These are c and d², neither of them above 1.
     potential: [f64; 2],
@@ -37,7 +37,7 @@ impl DirectSum {
     }
 
     /// The sum over the box in the middle of a `density`, for each function.
-    pub fn of(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
+    pub fn of(&self, gpu: &Gpu, density: &DeviceArray) -> Result<Totals> {
         let Window([rows, columns]) = Window::centred(self.size, density.size());
         let places = self.offsets.shape[2];
         let side = gpu.limits.workgroup.isqrt();

@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use num_complex::Complex64;
 
 use super::context::Gpu;
-use super::field::{COMPLEX, Field, REAL};
+use super::field::{COMPLEX, DeviceArray, REAL};
 use super::narrow_rows::NarrowRows;
 use super::shader::Shader;
 use super::totals::{SUM, Totals};
@@ -26,8 +26,8 @@ const MOST_RUNS: usize = 8;
 
 /// The tables of `far_strips.wgsl`, for one plan of the pair sum.
 pub struct FarStrips {
-    responses: Field,
-    members: Field,
+    responses: DeviceArray,
+    members: DeviceArray,
     /// Where the cores' widths start among the members.
     cores: usize,
     nodes: usize,
@@ -67,11 +67,11 @@ impl FarStrips {
         ];
         let span = gpu.limits.workgroup.isqrt();
         // Four numbers for each thread are staged, and a few more for each line and run.
-        let room = gpu
+        let spare_bytes = gpu
             .limits
             .workgroup_bytes
             .saturating_sub(32 * gpu.limits.workgroup + 16 * (span + MOST_RUNS + 1));
-        let most_rows = (room / (8 * span)).min(MOST_ROWS);
+        let most_rows = (spare_bytes / (8 * span)).min(MOST_ROWS);
         if most_rows < 2 * span || 8 * shape[1] * shape[2] > gpu.limits.buffer_bytes {
             return Ok(None);
         }
@@ -180,7 +180,7 @@ fn response_table(responses: &Responses, places: usize, highest: usize) -> Vec<C
 
 impl Batch<'_> {
     /// Writes the far columns of the tails' `nodes`, and returns each function's weight there in each ring.
-    pub fn spread(&self, gpu: &Gpu, nodes: &Field) -> Result<Totals> {
+    pub fn spread(&self, gpu: &Gpu, nodes: &DeviceArray) -> Result<Totals> {
         let tables = self.tables;
         let count = self.placements.len();
         let places = tables.responses.layers();

@@ -16,7 +16,7 @@ pub const REAL: usize = 1;
 pub const COMPLEX: usize = 2;
 
 /// Indexed by row, layer and column, like the CPU's arrays.
-pub struct Field {
+pub struct DeviceArray {
     pub shape: [usize; 3],
     pub width: usize,
     /// The first layer and the first column, which are not 0 in a strip of a larger array.
@@ -30,12 +30,12 @@ pub struct Field {
 /// fixed ones.
 #[derive(Clone)]
 pub struct Operand<'a> {
-    pub field: &'a Field,
-    pub rows: Rows,
+    pub field: &'a DeviceArray,
+    pub rows: UsedRows,
 }
 
 #[derive(Clone)]
-pub enum Rows {
+pub enum UsedRows {
     /// For a row of the grid: those that it stands for, moved by `shift`, and all within `halo` of them.
     Following { pairing: Pairing, shift: i64, halo: usize },
     /// The same for the whole grid.
@@ -52,7 +52,7 @@ pub enum Pairing {
     InField,
 }
 
-impl Field {
+impl DeviceArray {
     pub fn size(&self) -> [usize; 2] {
         [self.shape[0], self.shape[2]]
     }
@@ -84,15 +84,15 @@ impl Field {
     }
 
     pub fn paired(&self, pairing: Pairing, halo: usize) -> Operand<'_> {
-        Operand { field: self, rows: Rows::Following { pairing, shift: 0, halo } }
+        Operand { field: self, rows: UsedRows::Following { pairing, shift: 0, halo } }
     }
 
     pub fn shifted(&self, shift: i64) -> Operand<'_> {
-        Operand { field: self, rows: Rows::Following { pairing: Pairing::None, shift, halo: 0 } }
+        Operand { field: self, rows: UsedRows::Following { pairing: Pairing::None, shift, halo: 0 } }
     }
 
     pub fn fixed(&self, rows: Range<usize>) -> Operand<'_> {
-        Operand { field: self, rows: Rows::Fixed(rows) }
+        Operand { field: self, rows: UsedRows::Fixed(rows) }
     }
 
     pub fn whole(&self) -> Operand<'_> {
@@ -104,8 +104,8 @@ impl Operand<'_> {
     /// The first row that some rows of the grid use, and how many they use.
     fn used_by(&self, grid: &Range<usize>) -> (i64, usize) {
         match self.rows {
-            Rows::Fixed(ref rows) => (rows.start as i64, rows.len()),
-            Rows::Following { pairing, shift, halo } => {
+            UsedRows::Fixed(ref rows) => (rows.start as i64, rows.len()),
+            UsedRows::Following { pairing, shift, halo } => {
                 let own = match pairing {
                     Pairing::None => grid.clone(),
                     Pairing::InGrid => 2 * grid.start..self.field.shape[0].min(2 * grid.end),
@@ -119,7 +119,7 @@ impl Operand<'_> {
     /// How many rows of the grid, from `start` on, one dispatch can take. The rows at a slab's edge go apart from the
     /// rest, so that only they are copied together with their halo.
     pub fn rows_in_reach(&self, start: usize) -> usize {
-        let (&Rows::Following { pairing, halo, .. }, true) = (&self.rows, self.field.is_split()) else {
+        let (&UsedRows::Following { pairing, halo, .. }, true) = (&self.rows, self.field.is_split()) else {
             return usize::MAX;
         };
         let rows = self.field.shape[0];
@@ -158,7 +158,7 @@ pub struct HeldRows {
 }
 
 impl Gpu {
-    fn allocate(&self, shape: [usize; 3], width: usize, for_upload: bool) -> Result<Field> {
+    fn allocate(&self, shape: [usize; 3], width: usize, for_upload: bool) -> Result<DeviceArray> {
         let row_bytes = (4 * width * shape[1] * shape[2]).max(4);
         let slab_rows = match self.limits.buffer_bytes / row_bytes {
             0 => return Err(self.too_small(format_args!("one row of an array takes {row_bytes} bytes"))),
@@ -167,11 +167,11 @@ impl Gpu {
         };
         let slabs = pieces(0..shape[0], slab_rows)
             .map(|rows| self.lease(rows.len() * row_bytes, for_upload).map(Arc::new));
-        Ok(Field { shape, width, origin: [0, 0], slab_rows, slabs: slabs.collect::<Result<_>>()? })
+        Ok(DeviceArray { shape, width, origin: [0, 0], slab_rows, slabs: slabs.collect::<Result<_>>()? })
     }
 
     /// A field whose contents are left over from earlier work.
-    pub fn field(&self, shape: [usize; 3], width: usize) -> Result<Field> {
+    pub fn field(&self, shape: [usize; 3], width: usize) -> Result<DeviceArray> {
         self.allocate(shape, width, false)
     }
 
@@ -181,7 +181,7 @@ impl Gpu {
         shape: [usize; 3],
         width: usize,
         value: impl Fn([usize; 3]) -> T,
-    ) -> Result<Field> {
+    ) -> Result<DeviceArray> {
         self.upload_in_pieces(shape, width, usize::MAX, |rows| {
             let mut words = Vec::with_capacity(rows.len() * shape[1] * shape[2] * width);
             for (i, layer, j) in ndarray::indices([rows.len(), shape[1], shape[2]]) {
@@ -198,9 +198,9 @@ impl Gpu {
         width: usize,
         most_rows: usize,
         words: impl Fn(Range<usize>) -> Result<Vec<u32>>,
-    ) -> Result<Field> {
+    ) -> Result<DeviceArray> {
         let field = self.allocate(shape, width, true)?;
-        for (slab, all) in field.slabs.iter().zip(field.ranges()).filter(|_| !self.rehearses()) {
+        for (slab, all) in field.slabs.iter().zip(field.ranges()).filter(|_| !self.is_dry_run()) {
             for rows in pieces(all.clone(), most_rows) {
                 self.write(slab, (rows.start - all.start) * field.row_bytes(), &words(rows.clone())?);
                 if most_rows < shape[0] {
@@ -212,12 +212,12 @@ impl Gpu {
     }
 
     /// A field of one row and one layer, for a kernel to read as it likes. Its elements have `width` words.
-    pub fn table(&self, words: &[u32], width: usize) -> Result<Field> {
+    pub fn table(&self, words: &[u32], width: usize) -> Result<DeviceArray> {
         self.upload_in_pieces([1, 1, words.len() / width], width, 1, |_| Ok(words.to_vec()))
     }
 
     /// Reads a field back. `element` makes each from its words.
-    pub fn download<T>(&self, field: &Field, element: impl Fn(&[u32]) -> T) -> Result<Array3<T>> {
+    pub fn download<T>(&self, field: &DeviceArray, element: impl Fn(&[u32]) -> T) -> Result<Array3<T>> {
         let mut values = Vec::with_capacity(field.shape.iter().product());
         for (slab, rows) in field.slabs.iter().zip(field.ranges()) {
             let words = self.read(&[(slab, rows.len() * field.row_bytes())])?;

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::context::Gpu;
 use super::fft_passes::{Pass, passes};
-use super::field::{COMPLEX, Field, Operand, Pairing, pieces};
+use super::field::{COMPLEX, DeviceArray, Operand, Pairing, pieces};
 use super::shader::Shader;
 use super::words::words;
 use crate::error::Result;
@@ -30,19 +30,19 @@ pub struct Store<'a> {
 }
 
 impl<'a> Load<'a> {
-    pub fn complex(field: &'a Field) -> Self {
+    pub fn complex(field: &'a DeviceArray) -> Self {
         Self { shader: Shader::new(&["fft/load_complex"]), args: Vec::new(), operands: vec![field.rows()] }
     }
 
     /// The spectra of single real rows, from the transforms of their `pairs`.
-    pub fn separated(pairs: &'a Field) -> Self {
+    pub fn separated(pairs: &'a DeviceArray) -> Self {
         let operands = vec![pairs.paired(Pairing::InField, 0)];
         Self { shader: Shader::new(&["fft/load_separated"]), args: words![pairs.shape[2]], operands }
     }
 }
 
 impl<'a> Store<'a> {
-    pub fn complex(field: &'a Field) -> Self {
+    pub fn complex(field: &'a DeviceArray) -> Self {
         Self { file: "fft/store_complex", args: Vec::new(), operand: field.rows() }
     }
 }
@@ -111,9 +111,9 @@ impl Transform {
             };
             let strip = || {
                 gpu.field(shape, COMPLEX)
-                    .map(|field| Field { origin: [layers.start, columns.start], ..field })
+                    .map(|field| DeviceArray { origin: [layers.start, columns.start], ..field })
             };
-            let mut input: Option<Field> = None;
+            let mut input: Option<DeviceArray> = None;
             for (index, &pass) in passes.iter().enumerate() {
                 let output = (index + 1 < passes.len()).then(strip).transpose()?;
                 let load = match (&input, response.as_ref().filter(|_| pass.filtered)) {
@@ -170,7 +170,7 @@ impl Transform {
     }
 
     /// The spectrum of the conjugate chirp on a `padded` line, over that line's norm. It is made in f64.
-    fn chirp_response(&self, gpu: &Gpu, padded: usize) -> Result<Field> {
+    fn chirp_response(&self, gpu: &Gpu, padded: usize) -> Result<DeviceArray> {
         let length = self.length();
         let roots = roots(2 * self.length(), self.direction);
         let chirp = |n: usize| {

@@ -1,7 +1,7 @@
 //! The Coulomb gauge by FFT, and what a gauge transformation does to links.
 
 use super::context::Gpu;
-use super::field::{COMPLEX, Field, Pairing, REAL};
+use super::field::{COMPLEX, DeviceArray, Pairing, REAL};
 use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::links::{one_per_gauge, reach};
 use super::shader::Shader;
@@ -13,7 +13,7 @@ use crate::mesh::spread::Moments;
 use crate::numerics::fft::{Forward, Inverse};
 
 /// Four transforms of half the size, since the source and the solution are real.
-pub fn poisson(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Field> {
+pub fn poisson(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArray> {
     let [rows, gauges, columns] = one_per_gauge(mesh, links);
     let paired = [rows.div_ceil(2), gauges, columns];
     let halved = [rows, gauges, columns / 2 + 1];
@@ -48,12 +48,12 @@ pub fn poisson(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Field> {
     Ok(phase)
 }
 
-pub fn subtract_gradient(gpu: &Gpu, mesh: &Mesh, links: &Field, phase: &Field) -> Result<()> {
+pub fn subtract_gradient(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray, phase: &DeviceArray) -> Result<()> {
     let operands = [phase.near(reach(mesh)[0]), links.rows()];
     gpu.launch(Shader::new(&["subtract_gradient"]), links.shape, &operands).args(words![mesh]).run()
 }
 
-pub fn moments(gpu: &Gpu, mesh: &Mesh, links: &Field, phase: &Field) -> Result<Vec<Moments>> {
+pub fn moments(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray, phase: &DeviceArray) -> Result<Vec<Moments>> {
     let halo = reach(mesh)[0];
     let points = mesh.points() as f64;
     let launch = gpu.launch(Shader::new(&["moments"]), phase.shape, &[links.near(halo), phase.near(halo)]);

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 use super::context::{COUNTERS, Gpu};
-use super::field::{Field, HeldRows, Operand, REAL, pieces};
+use super::field::{DeviceArray, HeldRows, Operand, REAL, pieces};
 use super::queue::{Command, Dispatch};
 use super::shader::Shader;
 use super::totals::{Part, Reduction, Totals};
@@ -55,7 +55,7 @@ impl Gpu {
     }
 
     /// The totals of each layer of a field that has one row of `partials`.
-    pub fn join_columns(&self, partials: &Field, reduction: Reduction) -> Result<Totals> {
+    pub fn join_columns(&self, partials: &DeviceArray, reduction: Reduction) -> Result<Totals> {
         let [_, layers, columns] = partials.shape;
         self.launch(Shader::new(&["reduce"]), [1, layers / reduction.totals, columns], &[partials.whole()])
             .tile([1, PARTIALS_EACH * self.limits.workgroup])
@@ -208,7 +208,7 @@ impl<'a> Launch<'a> {
 }
 
 /// The `Operand` of `grid.wgsl`.
-fn describe(field: &Field, window: &HeldRows) -> Vec<u32> {
+fn describe(field: &DeviceArray, window: &HeldRows) -> Vec<u32> {
     let [rows, layers, columns] = field.shape;
     let [first_layer, first_column] = field.origin;
     let row_stride = layers * columns;

@@ -2,7 +2,7 @@
 
 use super::context::Gpu;
 use super::diagonalise::States;
-use super::field::{COMPLEX, Field, REAL};
+use super::field::{COMPLEX, DeviceArray, REAL};
 use super::shader::Shader;
 use super::totals::{MAXIMUM, Reduction};
 use super::words::words;
@@ -19,17 +19,19 @@ pub fn reach(mesh: &Mesh) -> [usize; 2] {
 }
 
 /// The shape of a field with one value at each point, for each gauge of some `links`.
-pub fn one_per_gauge(mesh: &Mesh, links: &Field) -> [usize; 3] {
+pub fn one_per_gauge(mesh: &Mesh, links: &DeviceArray) -> [usize; 3] {
     [mesh.size[0], links.layers() / mesh.links.len(), mesh.size[1]]
 }
 
-pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &States) -> Result<(Field, Invariants)> {
+pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &States) -> Result<(DeviceArray, Invariants)> {
     let [rows, columns] = mesh.size;
-    let twists: Vec<_> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
-    let twists =
-        gpu.upload([1, twists.len(), mesh.orbitals()], COMPLEX, |[_, link, orbital]| twists[link][orbital])?;
+    let orbital_phases: Vec<_> = mesh.links.iter().map(|link| mesh.orbital_phases(link)).collect();
+    let orbital_phases =
+        gpu.upload([1, orbital_phases.len(), mesh.orbitals()], COMPLEX, |[_, link, orbital]| {
+            orbital_phases[link][orbital]
+        })?;
     let links = gpu.field([rows, mesh.links.len(), columns], REAL)?;
-    let operands = [states.field.near(reach(mesh)[0]), twists.whole(), links.rows()];
+    let operands = [states.field.near(reach(mesh)[0]), orbital_phases.whole(), links.rows()];
     let launch = gpu.launch(Shader::new(&["link_phases"]), [rows, 1, columns], &operands);
     let (deficits, first_row) = launch
         .args(words![mesh])
@@ -41,7 +43,7 @@ pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &States) -> Result<(Field, In
     Ok((links, Invariants { invariant_spread, weakest: 1.0 - deficits[0] }))
 }
 
-pub fn repeat(gpu: &Gpu, links: Field, count: usize) -> Result<Field> {
+pub fn repeat(gpu: &Gpu, links: DeviceArray, count: usize) -> Result<DeviceArray> {
     let [rows, layers, columns] = links.shape;
     if count == 1 {
         return Ok(links);
@@ -53,7 +55,7 @@ pub fn repeat(gpu: &Gpu, links: Field, count: usize) -> Result<Field> {
     Ok(copies)
 }
 
-pub fn windings(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Vec<Windings>> {
+pub fn windings(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<Vec<Windings>> {
     let boundaries = mesh.boundaries();
     let shape = one_per_gauge(mesh, links);
     let mut sides = Vec::new();
@@ -91,7 +93,7 @@ pub fn windings(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Vec<Windings>> 
     }
 }
 
-pub fn add_jumps(gpu: &Gpu, mesh: &Mesh, links: &Field, jumps: &[Vec<Jump>]) -> Result<()> {
+pub fn add_jumps(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray, jumps: &[Vec<Jump>]) -> Result<()> {
     for rows in links.ranges() {
         let mut list = Vec::new();
         for (gauge, jumps) in jumps.iter().enumerate() {

@@ -50,7 +50,7 @@ use num_complex::Complex64;
 use self::adapter::Device;
 use self::context::Gpu;
 use self::diagonalise::States;
-use self::field::{COMPLEX, Field, REAL, number};
+use self::field::{COMPLEX, DeviceArray, REAL, number};
 use self::pair_sum::{Kernel, Sums};
 use self::scan::Scan;
 use super::Backend;
@@ -76,9 +76,9 @@ const BATCHES_PER_CALL: usize = 8;
 
 impl Backend for Gpu {
     type States = States;
-    type Links = Field;
-    type Phase = Field;
-    type Function = Field;
+    type Links = DeviceArray;
+    type Phase = DeviceArray;
+    type Function = DeviceArray;
     type Kernel = Kernel;
     type Scan = Scan;
 
@@ -104,56 +104,68 @@ impl Backend for Gpu {
         self.upload(states.dim().into(), COMPLEX, |index| states[index]).map(States::from)
     }
 
-    fn link_phases(&self, mesh: &Mesh, states: &States) -> Result<(Field, Invariants)> {
+    fn link_phases(&self, mesh: &Mesh, states: &States) -> Result<(DeviceArray, Invariants)> {
         links::link_phases(self, mesh, states)
     }
 
-    fn load_links(&self, links: Array3<f64>) -> Result<Field> {
+    fn load_links(&self, links: Array3<f64>) -> Result<DeviceArray> {
         self.upload(links.dim().into(), REAL, |index| links[index])
     }
 
-    fn repeat(&self, links: Field, count: usize) -> Result<Field> {
+    fn repeat(&self, links: DeviceArray, count: usize) -> Result<DeviceArray> {
         links::repeat(self, links, count)
     }
 
-    fn windings(&self, mesh: &Mesh, links: &Field) -> Result<Vec<Windings>> {
+    fn windings(&self, mesh: &Mesh, links: &DeviceArray) -> Result<Vec<Windings>> {
         links::windings(self, mesh, links)
     }
 
-    fn add_jumps(&self, mesh: &Mesh, links: &mut Field, jumps: &[Vec<Jump>]) -> Result<()> {
+    fn add_jumps(&self, mesh: &Mesh, links: &mut DeviceArray, jumps: &[Vec<Jump>]) -> Result<()> {
         links::add_jumps(self, mesh, links, jumps)
     }
 
-    fn poisson(&self, mesh: &Mesh, links: &Field) -> Result<Field> {
+    fn poisson(&self, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArray> {
         gauge::poisson(self, mesh, links)
     }
 
-    fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Field> {
+    fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
         singular_phase::sigma_phase(self, mesh, singularities)
     }
 
-    fn zeta_field(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Field> {
+    fn zeta_field(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
         singular_phase::zeta_field(self, mesh, singularities)
     }
 
-    fn follow_branch(&self, mesh: &Mesh, links: &mut Field, phase: &Field, field: Field) -> Result<()> {
+    fn follow_branch(
+        &self,
+        mesh: &Mesh,
+        links: &mut DeviceArray,
+        phase: &DeviceArray,
+        field: DeviceArray,
+    ) -> Result<()> {
         singular_phase::follow_branch(self, mesh, links, phase, &field)
     }
 
-    fn relax(&self, mesh: &Mesh, links: &Field, start: Field, schedule: &Schedule) -> Result<(Field, usize)> {
+    fn relax(
+        &self,
+        mesh: &Mesh,
+        links: &DeviceArray,
+        start: DeviceArray,
+        schedule: &Schedule,
+    ) -> Result<(DeviceArray, usize)> {
         relax::relax(self, mesh, links, start, schedule)
     }
 
-    fn moments(&self, mesh: &Mesh, links: &Field, phase: &Field) -> Result<Vec<Moments>> {
+    fn moments(&self, mesh: &Mesh, links: &DeviceArray, phase: &DeviceArray) -> Result<Vec<Moments>> {
         gauge::moments(self, mesh, links, phase)
     }
 
-    fn connection(&self, mesh: &Mesh, links: Field, phase: &Field) -> Result<Array3<f64>> {
+    fn connection(&self, mesh: &Mesh, links: DeviceArray, phase: &DeviceArray) -> Result<Array3<f64>> {
         gauge::subtract_gradient(self, mesh, &links, phase)?;
         self.download(&links, |words| number(words).re)
     }
 
-    fn angles(&self, phase: Field) -> Result<Array2<f64>> {
+    fn angles(&self, phase: DeviceArray) -> Result<Array2<f64>> {
         Ok(self.download(&phase, |words| number(words).re)?.remove_axis(Axis(1)))
     }
 
@@ -161,9 +173,9 @@ impl Backend for Gpu {
         &self,
         mesh: &Mesh,
         states: States,
-        phase: Field,
+        phase: DeviceArray,
         homes: &[[i32; 2]],
-    ) -> Result<Field> {
+    ) -> Result<DeviceArray> {
         wannier_transform::wannier_transform(self, mesh, &states.field, &phase, homes)
     }
 
@@ -176,23 +188,29 @@ impl Backend for Gpu {
         Kernel::new(self, mesh, plan)
     }
 
-    fn pair_sum(&self, _: &Mesh, kernel: &Kernel, function: &Field) -> Result<Vec<PairTotal>> {
+    fn pair_sum(&self, _: &Mesh, kernel: &Kernel, function: &DeviceArray) -> Result<Vec<PairTotal>> {
         let density = kernel.density(self, function)?;
         let mut sums = Sums::default();
         kernel.queue(self, &density, None, &mut sums)?;
         kernel.read(self, sums, |n| kernel.on_the_host(self, &density, n))
     }
 
-    fn amplitudes(&self, function: Field) -> Result<Array3<Complex64>> {
+    fn amplitudes(&self, function: DeviceArray) -> Result<Array3<Complex64>> {
         let amplitudes = wannier_transform::amplitudes(self, &function)?;
-        if self.rehearses() { Ok(Array3::zeros([0; 3])) } else { self.download(&amplitudes, number) }
+        if self.is_dry_run() { Ok(Array3::zeros([0; 3])) } else { self.download(&amplitudes, number) }
     }
 
-    fn radial_profile(&self, mesh: &Mesh, function: Field, centre: Reduced) -> Result<Vec<Ring>> {
+    fn radial_profile(&self, mesh: &Mesh, function: DeviceArray, centre: Reduced) -> Result<Vec<Ring>> {
         radial_profile::radial_profile(self, mesh, &wannier_transform::density(self, &function)?, centre)
     }
 
-    fn start_scan(&self, _: &Mesh, states: States, phase: Field, vortex: LatticeVortex) -> Result<Scan> {
+    fn start_scan(
+        &self,
+        _: &Mesh,
+        states: States,
+        phase: DeviceArray,
+        vortex: LatticeVortex,
+    ) -> Result<Scan> {
         Scan::new(self, states.field, &phase, vortex)
     }
 
@@ -216,7 +234,7 @@ impl Backend for Gpu {
     }
 
     /// Starts to compile all the job's kernels, and gives up the idle buffers that it has no use for.
-    fn rehearse(&self, mesh: &Mesh, scan: bool, stages: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
+    fn dry_run(&self, mesh: &Mesh, scan: bool, stages: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         let stand_in = self.stand_in();
         stages(&stand_in)?;
         let kept = if scan { 8 * (mesh.orbitals() + 1) * mesh.points() } else { 0 };

@@ -1,7 +1,7 @@
 //! A scan's functions by its [`ScanPlan`]: all rows in the columns near the middle, and the few wide ones in the far strips.
 
 use super::context::Gpu;
-use super::field::{COMPLEX, Field, REAL, number};
+use super::field::{COMPLEX, DeviceArray, REAL, number};
 use super::launch::{LONGEST_LOOP, Launch};
 use super::shader::Shader;
 use super::wannier_transform::{MOST_FUNCTIONS, packed};
@@ -19,15 +19,15 @@ use crate::numerics::around;
 /// The tables of `convolution.wgsl`.
 pub struct NarrowRows {
     pub reach: Reach,
-    terms: Field,
-    series: Field,
+    terms: DeviceArray,
+    series: DeviceArray,
     middle: usize,
     sign: f64,
 }
 
 impl NarrowRows {
     /// From the smooth `states`. There are none if the series are so long that whole transforms are quicker.
-    pub fn new(gpu: &Gpu, mesh: &Mesh, states: &Field, vortex: &LatticeVortex) -> Result<Option<Self>> {
+    pub fn new(gpu: &Gpu, mesh: &Mesh, states: &DeviceArray, vortex: &LatticeVortex) -> Result<Option<Self>> {
         let states = gpu.download(states, |words| [words[0], words[1]])?;
         let plan = ScanPlan::new(mesh, vortex, Precision::F32, |(): &mut (), i, row| {
             let given = states.index_axis(ndarray::Axis(0), i);
@@ -65,7 +65,7 @@ impl NarrowRows {
         mesh: &Mesh,
         near: usize,
         placements: &[Placement],
-    ) -> Result<Field> {
+    ) -> Result<DeviceArray> {
         let functions = gpu.field([mesh.size[0], placements.len() * mesh.orbitals(), near], COMPLEX)?;
         let span = gpu.limits.workgroup.min(64);
         let constants = [

@@ -13,7 +13,7 @@ use super::context::Gpu;
 use super::direct_sum::DirectSum;
 use super::far_strips::{self, FarStrips};
 use super::fault::Fault;
-use super::field::{Field, REAL, number};
+use super::field::{DeviceArray, REAL, number};
 use super::parseval_sum::ParsevalSum;
 use super::places::{Places, members};
 use super::rounding::Rounding;
@@ -116,19 +116,21 @@ impl Kernel {
     pub fn queue(
         &self,
         gpu: &Gpu,
-        density: &Field,
+        density: &DeviceArray,
         far: Option<&far_strips::Batch>,
         sums: &mut Sums,
     ) -> Result<()> {
         let count = density.layers() / self.places;
         let first = sums.batches.iter().sum::<usize>() * (1 + self.rings.len());
         for (index, (coarsening, parseval)) in self.coarse.iter().enumerate() {
-            let halfway = coarsening.down_columns(gpu, density)?;
+            let spread_down = coarsening.down_columns(gpu, density)?;
             if let Some(far) = far.filter(|_| index == 0) {
-                sums.totals.join(first + count, far.spread(gpu, &halfway)?);
+                sums.totals.join(first + count, far.spread(gpu, &spread_down)?);
             }
-            sums.totals
-                .join(first, parseval.with_tail(gpu, &coarsening.along_rows(gpu, &halfway)?, self.places)?);
+            sums.totals.join(
+                first,
+                parseval.with_tail(gpu, &coarsening.along_rows(gpu, &spread_down)?, self.places)?,
+            );
         }
         sums.totals.join(first, self.exact_sums(gpu, density)?);
         sums.totals.join(first + count, self.ring_weights(gpu, density)?);
@@ -151,7 +153,7 @@ impl Kernel {
             rest = later;
             for (&sum, weights) in batch.iter().zip(batch[count..].chunks(self.rings.len())) {
                 check_norm(gpu, weights.iter().sum())?;
-                totals.push(if gpu.rehearses() || self.rounding.allows(sum, weights) {
+                totals.push(if gpu.is_dry_run() || self.rounding.allows(sum, weights) {
                     PairTotal {
                         modified_variance: sum,
                         ring_weights: weights[..self.plan.rings.cores.len()].to_vec(),
@@ -165,7 +167,7 @@ impl Kernel {
     }
 
     /// The sum of one `function` of a `density`, in double precision.
-    pub fn on_the_host(&self, gpu: &Gpu, density: &Field, function: usize) -> Result<f64> {
+    pub fn on_the_host(&self, gpu: &Gpu, density: &DeviceArray, function: usize) -> Result<f64> {
         let PairPlan { sites, sum, .. } = &self.plan;
         let exact = || cpu::parseval_sum::ParsevalSum::new(self.plan.parseval(sites), sum.cutoff);
         let all = gpu.download(density, |words| number(words).re)?;
@@ -174,11 +176,11 @@ impl Kernel {
     }
 
     /// |w|², with a layer for each function and place.
-    pub fn density(&self, gpu: &Gpu, functions: &Field) -> Result<Field> {
+    pub fn density(&self, gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
         self.to_places.gather(gpu, density(gpu, functions)?)
     }
 
-    fn exact_sums(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
+    fn exact_sums(&self, gpu: &Gpu, density: &DeviceArray) -> Result<Totals> {
         let mut totals = self.last.of(gpu, density)?;
         for ExactLevel { size, core, parseval } in &self.exact {
             totals
@@ -187,7 +189,7 @@ impl Kernel {
         Ok(totals)
     }
 
-    fn ring_weights(&self, gpu: &Gpu, density: &Field) -> Result<Totals> {
+    fn ring_weights(&self, gpu: &Gpu, density: &DeviceArray) -> Result<Totals> {
         let [rows, layers, columns] = density.shape;
         let held = |core: &[usize; 2]| Window::centred([core[0], core[1].min(columns)], [rows, columns]);
         let mut cores: Vec<Window> = [[0, 0]].iter().chain(&self.rings).map(held).collect();
@@ -207,7 +209,7 @@ impl Kernel {
 fn check_norm(gpu: &Gpu, norm_squared: f64) -> Result<()> {
     const ALLOWED: f64 = 1e-5;
     let error = (norm_squared - 1.0).abs();
-    if error <= ALLOWED || gpu.rehearses() {
+    if error <= ALLOWED || gpu.is_dry_run() {
         return Ok(());
     }
     Err(gpu.health.report(Fault::Imprecise(format!("a function's norm is off by {error:.0e}"))))
@@ -216,11 +218,11 @@ fn check_norm(gpu: &Gpu, norm_squared: f64) -> Result<()> {
 /// The tail and the `core` of the box in the middle of a `density`, with a layer for each function, part and place.
 pub fn split_core(
     gpu: &Gpu,
-    density: &Field,
+    density: &DeviceArray,
     size: [usize; 2],
     core: [usize; 2],
     places: usize,
-) -> Result<Field> {
+) -> Result<DeviceArray> {
     let corner = Window::centred(size, density.size()).corner();
     let parts = gpu.field([size[0], 2 * density.layers(), size[1]], REAL)?;
     gpu.launch(

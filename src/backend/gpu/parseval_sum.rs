@@ -5,7 +5,7 @@ use std::cell::LazyCell;
 use num_complex::Complex64;
 
 use super::context::Gpu;
-use super::field::{COMPLEX, Field, Pairing, REAL, pieces};
+use super::field::{COMPLEX, DeviceArray, Pairing, REAL, pieces};
 use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::launch::LONGEST_LOOP;
 use super::shader::Shader;
@@ -23,10 +23,10 @@ pub struct ParsevalSum {
     plan: ParsevalPlan,
     /// The first frequency of row 0 on the first lap.
     lowest: i32,
-    terms: Field,
-    offsets: Field,
+    terms: DeviceArray,
+    offsets: DeviceArray,
     /// Divided by `scale`, so that any model's fit in an f32.
-    tables: Field,
+    tables: DeviceArray,
     scale: f64,
 }
 
@@ -64,7 +64,7 @@ impl ParsevalSum {
     }
 
     /// The sum for each function. The `parts` have a layer for each function, part and place, or so many `merged` ones.
-    pub fn with_tail(&self, gpu: &Gpu, parts: &Field, merged: usize) -> Result<Totals> {
+    pub fn with_tail(&self, gpu: &Gpu, parts: &DeviceArray, merged: usize) -> Result<Totals> {
         let [rows, columns] = parts.size();
         let [padded_rows, padded_columns] = self.plan.padded;
         let layers = parts.layers() / merged;

@@ -1,7 +1,7 @@
 //! From the density of each orbital to that of each place of a [`SiteBox`](crate::mesh::pair_sum::sites::SiteBox).
 
 use super::context::Gpu;
-use super::field::{Field, REAL};
+use super::field::{DeviceArray, REAL};
 use super::shader::Shader;
 use super::words::words;
 use crate::error::Result;
@@ -17,7 +17,7 @@ enum Way {
     /// Each orbital has a place of its own.
     Kept,
     /// By the table of [`members`].
-    Merged { members: Field, places: usize },
+    Merged { members: DeviceArray, places: usize },
     /// A field's sites, with these sides in each cell, make a fine lattice of one place.
     Unfolded([usize; 2]),
 }
@@ -42,7 +42,7 @@ impl Places {
     }
 
     /// The result has a layer for each function and place.
-    pub fn gather(&self, gpu: &Gpu, by_orbital: Field) -> Result<Field> {
+    pub fn gather(&self, gpu: &Gpu, by_orbital: DeviceArray) -> Result<DeviceArray> {
         let [rows, layers, columns] = by_orbital.shape;
         let functions = layers / self.orbitals;
         match &self.way {
@@ -64,7 +64,7 @@ impl Places {
                     .cost(20 * components)
                     .run()?;
                 let shape = [sides[0] * rows, functions, sides[1] * columns];
-                Ok(Field { shape, slab_rows: sides[0] * fine.slab_rows, ..fine })
+                Ok(DeviceArray { shape, slab_rows: sides[0] * fine.slab_rows, ..fine })
             }
         }
     }

@@ -1,7 +1,7 @@
 //! The [radial profile](crate::mesh::radial_profile) of a function, which so need not leave the device.
 
 use super::context::Gpu;
-use super::field::{Field, REAL};
+use super::field::{DeviceArray, REAL};
 use super::launch::LONGEST_LOOP;
 use super::shader::Shader;
 use super::totals::Reduction;
@@ -12,7 +12,7 @@ use crate::mesh::radial_profile::{RadialBins, Ring};
 use crate::vector::Reduced;
 
 /// The `density` is that of one function, with a layer for each orbital.
-pub fn radial_profile(gpu: &Gpu, mesh: &Mesh, density: &Field, centre: Reduced) -> Result<Vec<Ring>> {
+pub fn radial_profile(gpu: &Gpu, mesh: &Mesh, density: &DeviceArray, centre: Reduced) -> Result<Vec<Ring>> {
     let [rows, orbitals, columns] = density.shape;
     let bins = RadialBins::new(mesh, centre);
     let edges = gpu.table(&words![bins.edges], REAL)?;

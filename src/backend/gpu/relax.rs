@@ -1,7 +1,7 @@
 //! The paper's relaxation, with several steps in each dispatch.
 
 use super::context::Gpu;
-use super::field::{Field, REAL, pieces};
+use super::field::{DeviceArray, REAL, pieces};
 use super::links::reach;
 use super::shader::Shader;
 use super::totals::MAXIMUM;
@@ -66,7 +66,7 @@ impl Stepper {
 }
 
 /// div a for each gauge.
-pub fn source(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Field> {
+pub fn source(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArray> {
     let source = gpu.field(super::links::one_per_gauge(mesh, links), REAL)?;
     let operands = [links.near(reach(mesh)[0]), source.rows()];
     gpu.launch(Shader::new(&["source", "include/divergence"]), source.shape, &operands)
@@ -79,10 +79,10 @@ pub fn source(gpu: &Gpu, mesh: &Mesh, links: &Field) -> Result<Field> {
 pub fn relax(
     gpu: &Gpu,
     mesh: &Mesh,
-    links: &Field,
-    start: Field,
+    links: &DeviceArray,
+    start: DeviceArray,
     schedule: &Schedule,
-) -> Result<(Field, usize)> {
+) -> Result<(DeviceArray, usize)> {
     let source = source(gpu, mesh, links)?;
     let shape = start.shape;
     let stepper = Stepper::new(gpu, mesh, source.is_split().then_some(source.slab_rows));

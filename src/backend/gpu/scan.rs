@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use super::context::Gpu;
-use super::field::{Field, REAL};
+use super::field::{DeviceArray, REAL};
 use super::narrow_rows::NarrowRows;
 use super::pair_sum::{Kernel, Sums};
 use super::shader::Shader;
@@ -15,16 +15,16 @@ use crate::mesh::pair_sum::PairTotal;
 
 /// The gauge with the starting vortex taken out, and what puts one back in.
 pub struct Scan {
-    states: Field,
+    states: DeviceArray,
     /// χ, with a layer for each kind of face.
-    phases: Field,
+    phases: DeviceArray,
     vortex: LatticeVortex,
     /// Made when a pair sum first has far strips.
     narrow: OnceCell<Option<NarrowRows>>,
 }
 
 impl Scan {
-    pub fn new(gpu: &Gpu, states: Field, phase: &Field, vortex: LatticeVortex) -> Result<Self> {
+    pub fn new(gpu: &Gpu, states: DeviceArray, phase: &DeviceArray, vortex: LatticeVortex) -> Result<Self> {
         let [rows, _, columns] = states.shape;
         let phases = gpu
             .upload([rows, vortex.phases.len(), columns], REAL, |[i, kind, j]| vortex.phases[kind][[i, j]])?;
@@ -90,7 +90,7 @@ impl Scan {
         mesh: &Mesh,
         kernel: &Kernel,
         placements: &[Placement],
-    ) -> Result<Field> {
+    ) -> Result<DeviceArray> {
         let words = |to: &Placement| placement(mesh, to.face.site, to.home, to.face.kind, self.vortex.sign);
         let words: Vec<Vec<u32>> = placements.iter().map(words).collect();
         let shift = placements[0].face.site[0];

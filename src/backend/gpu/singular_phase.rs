@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::context::Gpu;
-use super::field::{Field, REAL, pieces};
+use super::field::{DeviceArray, REAL, pieces};
 use super::launch::LONGEST_LOOP;
 use super::links::reach;
 use super::shader::Shader;
@@ -13,11 +13,11 @@ use crate::mesh::Mesh;
 use crate::mesh::singular_phase::{Singularities, complex_k};
 use crate::vector::Reduced;
 
-pub fn sigma_phase(gpu: &Gpu, mesh: &Mesh, singularities: &[Singularities]) -> Result<Field> {
+pub fn sigma_phase(gpu: &Gpu, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
     superpose(gpu, "sigma_phase", 1, mesh, singularities)
 }
 
-pub fn zeta_field(gpu: &Gpu, mesh: &Mesh, singularities: &[Singularities]) -> Result<Field> {
+pub fn zeta_field(gpu: &Gpu, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
     superpose(gpu, "zeta_field", mesh.links.len(), mesh, singularities)
 }
 
@@ -28,7 +28,7 @@ fn superpose(
     layers: usize,
     mesh: &Mesh,
     singularities: &[Singularities],
-) -> Result<Field> {
+) -> Result<DeviceArray> {
     const OPERATIONS_EACH: usize = 600;
     let green = &singularities[0].functions.green;
     let step = |index: usize| {
@@ -55,7 +55,13 @@ fn superpose(
     Ok(sum)
 }
 
-pub fn follow_branch(gpu: &Gpu, mesh: &Mesh, links: &Field, phase: &Field, field: &Field) -> Result<()> {
+pub fn follow_branch(
+    gpu: &Gpu,
+    mesh: &Mesh,
+    links: &DeviceArray,
+    phase: &DeviceArray,
+    field: &DeviceArray,
+) -> Result<()> {
     let operands = [phase.near(reach(mesh)[0]), field.rows(), links.rows()];
     gpu.launch(Shader::new(&["follow_branch"]), links.shape, &operands).args(words![mesh]).run()
 }

@@ -3,7 +3,7 @@
 
 use super::context::Gpu;
 use super::fault::Fault;
-use super::field::Field;
+use super::field::DeviceArray;
 use crate::error::Result;
 
 /// The `TOTALS` and `MAXIMA` of `reduction.wgsl`.
@@ -22,7 +22,7 @@ pub struct Totals(pub(super) Vec<Part>);
 
 /// A field with a layer for each of some totals, whose columns are yet to be joined.
 pub struct Part {
-    pub field: Field,
+    pub field: DeviceArray,
     pub reduction: Reduction,
     /// The place of its first layer in the list.
     pub first: usize,
@@ -46,7 +46,7 @@ impl Totals {
     }
 
     /// The same, and in the same trip the words of some `tables`.
-    pub fn read_with(self, gpu: &Gpu, tables: &[&Field]) -> Result<(Vec<f64>, Vec<u32>)> {
+    pub fn read_with(self, gpu: &Gpu, tables: &[&DeviceArray]) -> Result<(Vec<f64>, Vec<u32>)> {
         let fields = self.0.iter().map(|part| &part.field).chain(tables.iter().copied());
         let mut words =
             gpu.read(&fields.map(|field| (&*field.slabs[0], field.row_bytes())).collect::<Vec<_>>())?;

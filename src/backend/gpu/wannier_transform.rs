@@ -2,7 +2,7 @@
 //! transformed, and has a layer for each orbital. Its columns are transformed when it is read.
 
 use super::context::Gpu;
-use super::field::{COMPLEX, Field, REAL};
+use super::field::{COMPLEX, DeviceArray, REAL};
 use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::shader::Shader;
 use super::words::words;
@@ -43,11 +43,11 @@ pub fn placement(mesh: &Mesh, vortex: Site, home: [i32; 2], phase_layer: usize, 
 pub fn transform_rows(
     gpu: &Gpu,
     mesh: &Mesh,
-    states: &Field,
-    phase: &Field,
+    states: &DeviceArray,
+    phase: &DeviceArray,
     shift: usize,
     placements: &[Vec<u32>],
-) -> Result<Field> {
+) -> Result<DeviceArray> {
     let [rows, orbitals, columns] = states.shape;
     let constants =
         [("ROWS", rows), ("COLUMNS", columns), ("ORBITALS", orbitals), ("MOST_FUNCTIONS", MOST_FUNCTIONS)];
@@ -63,16 +63,16 @@ pub fn transform_rows(
 pub fn wannier_transform(
     gpu: &Gpu,
     mesh: &Mesh,
-    states: &Field,
-    phase: &Field,
+    states: &DeviceArray,
+    phase: &DeviceArray,
     homes: &[[i32; 2]],
-) -> Result<Field> {
+) -> Result<DeviceArray> {
     let placements: Vec<_> =
         homes.iter().enumerate().map(|(gauge, &home)| placement(mesh, [0, 0], home, gauge, 0.0)).collect();
     transform_rows(gpu, mesh, states, phase, 0, &placements)
 }
 
-pub fn amplitudes(gpu: &Gpu, functions: &Field) -> Result<Field> {
+pub fn amplitudes(gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
     let amplitudes = gpu.field(functions.shape, COMPLEX)?;
     Transform::new(functions.shape, DOWN_COLUMNS, Inverse).run(
         gpu,
@@ -83,7 +83,7 @@ pub fn amplitudes(gpu: &Gpu, functions: &Field) -> Result<Field> {
 }
 
 /// |w|² for each orbital.
-pub fn density(gpu: &Gpu, functions: &Field) -> Result<Field> {
+pub fn density(gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
     let density = gpu.field(functions.shape, REAL)?;
     let squared = Store { file: "fft/store_density", args: Vec::new(), operand: density.rows() };
     Transform::new(functions.shape, DOWN_COLUMNS, Inverse).run(gpu, Load::complex(functions), squared)?;

@@ -20,11 +20,11 @@ pub fn link_phases(mesh: &Mesh, c: &Vectors) -> (Vec<Array2<f64>>, Invariants) {
     let mut overlaps = Invariants { invariant_spread: 0.0, weakest: 1.0 };
     let mut phases = Vec::new();
     for link in &mesh.links {
-        let twists = mesh.twists(link);
+        let orbital_phases = mesh.orbital_phases(link);
         let m: Array2<Complex64> = on_mesh(mesh, |k| {
             let next = mesh.neighbour(k, link.step);
             (0..mesh.orbitals())
-                .map(|orbital| c[k][orbital].conj() * twists[orbital] * c[next][orbital])
+                .map(|orbital| c[k][orbital].conj() * orbital_phases[orbital] * c[next][orbital])
                 .sum()
         });
         overlaps.invariant_spread += link.weight * mean(&m.mapv(|m| 1.0 - m.norm_sqr()));
@@ -84,11 +84,9 @@ pub fn regauged(mesh: &Mesh, a: &[Array2<f64>], theta: &Array2<f64>) -> Vec<Arra
 pub fn poisson(mesh: &Mesh, a: &[Array2<f64>]) -> Array2<f64> {
     let mut source = divergence(mesh, a).mapv(Complex64::from);
     fourier::transform(&mut source, Forward);
-    let mut theta =
-        on_mesh(
-            mesh,
-            |wave| if wave == [0, 0] { Complex64::ZERO } else { -source[wave] / mesh.stiffness(wave) },
-        );
+    let mut theta = on_mesh(mesh, |wave| {
+        if wave == [0, 0] { Complex64::ZERO } else { -source[wave] / mesh.laplacian_eigenvalue(wave) }
+    });
     fourier::transform(&mut theta, Inverse);
     theta.mapv(|theta| theta.re / mesh.points() as f64)
 }

@@ -20,7 +20,7 @@ const AGREEMENT: f64 = 0.05;
 const NEAR_ITS_ATOM: f64 = 1.2;
 
 /// What one file says, or why it cannot be used. Lengths are in Å.
-pub struct Source<T> {
+pub struct FileReading<T> {
     pub path: PathBuf,
     pub value: Result<T>,
 }
@@ -28,8 +28,8 @@ pub struct Source<T> {
 /// The best first.
 #[derive(Default)]
 pub struct Sources {
-    pub cells: Vec<Source<[Vector3; 3]>>,
-    pub centres: Vec<Source<Vec<Vector3>>>,
+    pub cells: Vec<FileReading<[Vector3; 3]>>,
+    pub centres: Vec<FileReading<Vec<Vector3>>>,
     /// Whether the first centres are only the atoms' positions.
     pub are_atoms: bool,
     /// The warning that those get, unless another file has better ones.
@@ -37,18 +37,18 @@ pub struct Sources {
 }
 
 /// Adds to a list what a file has, if anything.
-fn add<T>(list: &mut Vec<Source<T>>, path: &Path, value: Result<Option<T>>) {
-    list.extend(value.transpose().map(|value| Source { path: path.to_owned(), value }));
+fn add<T>(list: &mut Vec<FileReading<T>>, path: &Path, value: Result<Option<T>>) {
+    list.extend(value.transpose().map(|value| FileReading { path: path.to_owned(), value }));
 }
 
 impl Sources {
     pub fn of_run(seed: &Seed, run: &Run) -> Self {
         let mut sources = Self::default();
         add(&mut sources.cells, &seed.file, Ok(run.cell));
-        let diagonal = run
-            .positions
-            .as_ref()
-            .map(|positions| Source { path: positions.path.clone(), value: Ok(positions.centres.clone()) });
+        let diagonal = run.positions.as_ref().map(|positions| FileReading {
+            path: positions.path.clone(),
+            value: Ok(positions.centres.clone()),
+        });
         let (own, beside) = if run.form == Form::Tb { (diagonal, None) } else { (None, diagonal) };
         sources.centres.extend(own);
         if let Some(win) = &run.win {
@@ -130,7 +130,7 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
         warnings.push(format!("{used} and {other} have different lattices; that of {used} is used, so check that they are of one run"));
     }
 
-    let in_plane = |Source { path, value }: Source<Vec<Vector3>>| {
+    let in_plane = |FileReading { path, value }: FileReading<Vec<Vector3>>| {
         let centres = value?;
         if centres.len() != hamiltonian.orbitals() {
             return Err(Error::file(

@@ -29,13 +29,13 @@ impl<'a> Cards<'a> {
         let unit = if label.to_uppercase().contains("ANG") { 1.0 } else { BOHR };
         let cell =
             [lattice.vector()?, lattice.vector()?, lattice.vector()?].map(|vector| vector.map(|x| x * unit));
-        let doubt = (unit != 1.0 && !label.eq_ignore_ascii_case("bohr")).then(|| {
+        let warning = (unit != 1.0 && !label.eq_ignore_ascii_case("bohr")).then(|| {
             format!(
                 "{} gives its lattice in '{label}', which is taken for Bohr, as in WannierTools since version 2.6; write Angstrom or Bohr",
                 file_name(&input.text.path)
             )
         });
-        Ok(Self { input, cell, unit, warnings: doubt.into_iter().collect() })
+        Ok(Self { input, cell, unit, warnings: warning.into_iter().collect() })
     }
 
     /// Those of `WANNIER_CENTRES`, if the card is there.

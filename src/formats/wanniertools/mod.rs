@@ -9,7 +9,7 @@ use self::cards::Cards;
 use self::input::Input;
 use super::atoms::{self, Spins};
 use super::text::{Text, existing, file_name};
-use super::wannier90::geometry::{Source, Sources, assemble, plane};
+use super::wannier90::geometry::{FileReading, Sources, assemble, plane};
 use super::wannier90::run::Run;
 use super::wannier90::seed::{Form, Seed};
 use crate::error::{Error, Result};
@@ -121,7 +121,7 @@ pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
     let in_blocks = listed.unwrap_or_else(|| atoms::centres(atoms.iter().flatten(), in_blocks));
 
     let is_ordered = expected != Spins::None && orbitals.is_multiple_of(2) && (atoms.is_some() || alternates);
-    let (mut spins, mut doubt) = if is_ordered {
+    let (mut spins, mut warning) = if is_ordered {
         order_spins(&run, cell, &in_blocks, expected).map_err(in_input)?
     } else {
         (Spins::None, None)
@@ -132,17 +132,19 @@ pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
     };
     let mut contradiction = misfit(spins)?;
     // With the wrong atoms, the bonds say nothing of the spins.
-    if contradiction.is_some() && doubt.take().is_some() {
+    if contradiction.is_some() && warning.take().is_some() {
         spins = expected;
         contradiction = misfit(spins)?;
     }
     run.warnings.extend(doubts(input)?.into_iter().chain(cards.warnings));
-    run.warnings.extend(doubt.map(|doubt| format!("{own} has Package = {package}: {doubt}")));
+    run.warnings.extend(warning.map(|warning| format!("{own} has Package = {package}: {warning}")));
 
     let mut sources = Sources { are_atoms: atoms.is_some(), contradiction, ..Sources::of_run(seed, &run) };
-    sources.cells.insert(0, Source { path: input.text.path.clone(), value: Ok(cell) });
+    sources.cells.insert(0, FileReading { path: input.text.path.clone(), value: Ok(cell) });
     sources.centres.retain(|source| source.value.is_ok());
-    sources.centres.insert(0, Source { path: input.text.path.clone(), value: Ok(spins.ordered(&in_blocks)) });
+    sources
+        .centres
+        .insert(0, FileReading { path: input.text.path.clone(), value: Ok(spins.ordered(&in_blocks)) });
     let is_in_hartree = run.form == Form::Sparse && package == "OPENMX";
     let mut crystal = assemble(seed, run, sources)?;
     crystal.notes.units.take_if(|_| is_in_hartree);
@@ -181,14 +183,14 @@ fn order_spins(
     Ok(if !matters || own < CLEARLY * others {
         (expected, None)
     } else if others < CLEARLY * own {
-        let doubt = format!(
+        let warning = format!(
             "that implies {implied}, but {other} make the strong bonds much shorter, and are used; check Package"
         );
-        (expected.other(), Some(doubt).filter(|_| !is_pasted))
+        (expected.other(), Some(warning).filter(|_| !is_pasted))
     } else {
-        let doubt = format!(
+        let warning = format!(
             "the order of the spins is ambiguous, since the bonds fit {other} about as well; {implied} are assumed, as in WannierTools"
         );
-        (expected, Some(doubt))
+        (expected, Some(warning))
     })
 }

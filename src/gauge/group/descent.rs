@@ -1,6 +1,6 @@
 //! Downhill from one gauge, by steps U → U exp(W).
 
-use super::gradient::{Turned, turn};
+use super::gradient::{RotatedOverlaps, retract};
 use super::overlaps::GroupOverlaps;
 use super::partners::{Aim, rotated};
 use super::preconditioner::Preconditioner;
@@ -61,7 +61,7 @@ pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Wa
     let mut landscape = Gauges {
         group,
         goal,
-        turned: Turned::new(group),
+        rotated: RotatedOverlaps::new(group),
         samples: 0,
         near_trap: 0,
         preconditioner,
@@ -86,7 +86,7 @@ struct Gauges<'a> {
     group: &'a GroupOverlaps,
     goal: Goal,
     /// To the last of so many `samples`.
-    turned: Turned<'a>,
+    rotated: RotatedOverlaps<'a>,
     samples: usize,
     /// How many of those, in a row up to the last, had an overlap that all but vanishes.
     near_trap: usize,
@@ -112,13 +112,13 @@ impl Gauges<'_> {
 
     fn sample(&mut self, gauge: MatrixList) -> Sample<Point> {
         let Goal { functional, count, .. } = self.goal;
-        let spreads = self.turned.turn_to(&gauge);
+        let spreads = self.rotated.rotate_to(&gauge);
         self.samples += 1;
         let is_near = functional == Functional::MarzariVanderbilt && spreads.weakest(count).0 < VANISHING;
         self.near_trap = if is_near { self.near_trap + 1 } else { 0 };
         Sample {
             cost: spreads.total(functional, count),
-            gradient: self.turned.gradient(&spreads, functional, count),
+            gradient: self.rotated.gradient(&spreads, functional, count),
             point: Point {
                 gauge,
                 number: self.samples,
@@ -135,7 +135,7 @@ impl Landscape for Gauges<'_> {
         let bands = self.group.bands();
         self.sample(MatrixList::from_fn(self.group.mesh.points(), bands, |point, matrix, scratch| {
             let real = &direction[point * bands * bands..][..bands * bands];
-            turn(matrix, from.gauge.at(point), real, length, scratch);
+            retract(matrix, from.gauge.at(point), real, length, scratch);
         }))
     }
 
@@ -150,7 +150,7 @@ impl Landscape for Gauges<'_> {
             least_gain: 0.01 * tolerance * self.scale,
             noise: self.noise(),
         };
-        let (gauge, gain) = rotated(&self.turned, &from.gauge, &from.centres[..count], aim)?;
+        let (gauge, gain) = rotated(&self.rotated, &from.gauge, &from.centres[..count], aim)?;
         Ok((gain > least_gain.max(aim.noise)).then(|| self.sample(gauge)))
     }
 

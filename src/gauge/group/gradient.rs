@@ -19,7 +19,7 @@ use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 
 /// The overlaps M̃ in one gauge after another.
-pub struct Turned<'a> {
+pub struct RotatedOverlaps<'a> {
     pub group: &'a GroupOverlaps,
     /// A row has those of one point.
     matrices: Array2<Complex64>,
@@ -27,7 +27,7 @@ pub struct Turned<'a> {
     diagonals: Array2<Complex64>,
 }
 
-impl<'a> Turned<'a> {
+impl<'a> RotatedOverlaps<'a> {
     pub fn new(group: &'a GroupOverlaps) -> Self {
         let points = group.mesh.points();
         let columns = group.steps.len() * group.bands();
@@ -39,7 +39,7 @@ impl<'a> Turned<'a> {
     }
 
     /// Takes up another `gauge`.
-    pub fn turn_to(&mut self, gauge: &MatrixList) -> Spreads {
+    pub fn rotate_to(&mut self, gauge: &MatrixList) -> Spreads {
         let group = self.group;
         let bands = group.bands();
         let entries = bands * bands;
@@ -47,16 +47,21 @@ impl<'a> Turned<'a> {
         let matrices = flat_mut(self.matrices.view_mut()).chunks_exact_mut(steps * entries);
         let points =
             matrices.zip(flat_mut(self.diagonals.view_mut()).chunks_exact_mut(steps * bands)).enumerate();
-        let room = || [(); 2].map(|()| vec![Complex64::ZERO; entries]);
-        threads::map_with(points, grain(bands), room, |[bras, image], (point, (matrices, diagonals))| {
-            adjoint(bras, gauge.at(point), bands);
-            for step in 0..steps {
-                let matrix = &mut matrices[step * entries..][..entries];
-                product(image, group.at(point, step), gauge.at(group.ahead(point, step)), bands);
-                product(matrix, bras, image, bands);
-                (0..bands).for_each(|n| diagonals[step * bands + n] = matrix[n * bands + n]);
-            }
-        });
+        let workspace = || [(); 2].map(|()| vec![Complex64::ZERO; entries]);
+        threads::map_with(
+            points,
+            grain(bands),
+            workspace,
+            |[bras, image], (point, (matrices, diagonals))| {
+                adjoint(bras, gauge.at(point), bands);
+                for step in 0..steps {
+                    let matrix = &mut matrices[step * entries..][..entries];
+                    product(image, group.at(point, step), gauge.at(group.ahead(point, step)), bands);
+                    product(matrix, bras, image, bands);
+                    (0..bands).for_each(|n| diagonals[step * bands + n] = matrix[n * bands + n]);
+                }
+            },
+        );
         Spreads::of_diagonals(group, flat(self.diagonals.view()))
     }
 
@@ -79,9 +84,9 @@ impl<'a> Turned<'a> {
         );
         let forces: Vec<&[Complex64]> = forces.iter().map(|forces| flat(forces.view())).collect();
         let mut gradient = vec![0.0; points * entries];
-        let room = || [entries, bands, bands].map(|length| vec![Complex64::ZERO; length]);
+        let workspace = || [entries, bands, bands].map(|length| vec![Complex64::ZERO; length]);
         let slopes = gradient.chunks_exact_mut(entries).enumerate();
-        threads::map_with(slopes, grain(bands), room, |[sum, outgoing, incoming], (point, slope)| {
+        threads::map_with(slopes, grain(bands), workspace, |[sum, outgoing, incoming], (point, slope)| {
             sum.fill(Complex64::ZERO);
             for step in 0..group.steps.len() {
                 let behind = group.behind(point, step);
@@ -136,7 +141,7 @@ pub fn real_slope(derivative: &[Complex64], bands: usize, slope: &mut [f64]) {
 
 /// `out` = U (1 + W) made unitary, where W is `length` times that of a `real` matrix. This is U exp(W) to first order, and
 /// gathers no rounding from step to step.
-pub fn turn(out: &mut [Complex64], u: &[Complex64], real: &[f64], length: f64, scratch: &mut [Complex64]) {
+pub fn retract(out: &mut [Complex64], u: &[Complex64], real: &[f64], length: f64, scratch: &mut [Complex64]) {
     let bands = u.len().isqrt();
     for (n, column) in scratch.chunks_exact_mut(bands).enumerate() {
         column.iter_mut().enumerate().for_each(|(m, w)| *w = length * generator(real, bands, m, n));

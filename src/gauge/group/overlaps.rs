@@ -86,11 +86,12 @@ impl GroupOverlaps {
                 );
             });
         }
-        let twists: Vec<Vec<Complex64>> = mesh.links.iter().map(|link| mesh.twists(link)).collect();
+        let orbital_phases: Vec<Vec<Complex64>> =
+            mesh.links.iter().map(|link| mesh.orbital_phases(link)).collect();
         Self::new(mesh, None, bands, |site, link, matrix| {
             let ahead = at(mesh.neighbour(site, mesh.links[link].step));
             let twisted: Vec<Complex64> =
-                ahead.iter().zip(twists[link].iter().cycle()).map(|(c, t)| c * t).collect();
+                ahead.iter().zip(orbital_phases[link].iter().cycle()).map(|(c, t)| c * t).collect();
             adjoint_product(matrix, at(site), &twisted, orbitals);
         })
     }

@@ -7,7 +7,7 @@
 use ndarray::Array2;
 use num_complex::Complex64;
 
-use super::gradient::{Turned, real_slope, turn};
+use super::gradient::{RotatedOverlaps, real_slope, retract};
 use super::overlaps::GroupOverlaps;
 use super::spread::{Function, Functional};
 use crate::error::Result;
@@ -41,17 +41,17 @@ pub struct Aim {
     pub noise: f64,
 }
 
-/// The `gauge` that was last `turned` to, with the partners among the functions at some `centres` rotated, and what that gains.
+/// The `gauge` that was last `rotated` to, with the partners among the functions at some `centres` rotated, and what that gains.
 pub fn rotated(
-    turned: &Turned,
+    rotated: &RotatedOverlaps,
     gauge: &MatrixList,
     centres: &[Vector3],
     aim: Aim,
 ) -> Result<(MatrixList, f64)> {
-    let group = turned.group;
+    let group = rotated.group;
     let bands = group.bands();
     let sets = partners(group, centres, TOGETHER * aim.scale / bands as f64);
-    let found = threads::try_map(&sets, |set| Rotations::new(turned, set, aim).best())?;
+    let found = threads::try_map(&sets, |set| Rotations::new(rotated, set, aim).best())?;
     let gauge = MatrixList::from_fn(gauge.count(), bands, |point, matrix, scratch| {
         matrix.copy_from_slice(gauge.at(point));
         for (set, (rotation, _)) in sets.iter().zip(&found) {
@@ -113,15 +113,15 @@ struct Rotation {
 }
 
 impl<'a> Rotations<'a> {
-    fn new(turned: &Turned<'a>, set: &[Partner], aim: Aim) -> Self {
-        let group = turned.group;
+    fn new(rotated: &RotatedOverlaps<'a>, set: &[Partner], aim: Aim) -> Self {
+        let group = rotated.group;
         let points = group.mesh.points();
         let shifts: Vec<Vec<Complex64>> = set
             .iter()
             .map(|partner| (0..points).map(|point| translation(group, point, partner)).collect())
             .collect();
         let entry = |(b, a, step, point): (usize, usize, usize, usize)| {
-            let overlap = turned.at(point, step)[set[b].number * group.bands() + set[a].number];
+            let overlap = rotated.at(point, step)[set[b].number * group.bands() + set[a].number];
             shifts[a][point].conj() * overlap * shifts[b][group.ahead(point, step)]
         };
         let size = set.len();
@@ -182,7 +182,7 @@ impl Landscape for Rotations<'_> {
 
     fn step(&mut self, from: &Rotation, direction: &[f64], length: f64) -> Sample<Rotation> {
         let mut matrix = from.matrix.clone();
-        turn(&mut matrix, &from.matrix, direction, length, &mut from.matrix.clone());
+        retract(&mut matrix, &from.matrix, direction, length, &mut from.matrix.clone());
         let sample = self.sample(matrix);
         let bend = dot(direction, &sample.gradient) - dot(direction, &from.gradient);
         if bend > 0.0 {

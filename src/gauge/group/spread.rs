@@ -138,7 +138,8 @@ fn phase_forces(overlaps: &[Complex64], deviations: &[f64], factor: f64, out: &m
 /// The r with e·r = −arg⟨M̃_nn⟩ for the first two links, and across the sheet.
 pub fn rough_centre(group: &GroupOverlaps, means: &[Complex64]) -> Vector3 {
     let [u, v] = [0, 1].map(|link| group.mesh.links[link].vector);
-    let Cartesian([x, y]) = (v.turned() * means[0].arg() - u.turned() * means[1].arg()) * (1.0 / u.cross(v));
+    let Cartesian([x, y]) =
+        (v.perpendicular() * means[0].arg() - u.perpendicular() * means[1].arg()) * (1.0 / u.cross(v));
     [x, y, group.across.map_or(0.0, |b| -means[group.mesh.links.len()].arg() / b)]
 }
 

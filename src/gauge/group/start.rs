@@ -23,18 +23,18 @@ pub fn random_start(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Matrix
     for found in 0..bands - 1 {
         let state = smooth_state(&rest, random);
         let rank = rest.bands();
-        let mirrors: Vec<Mirror> = state.chunks_exact(rank).map(Mirror::to_first_axis).collect();
-        for (u, mirror) in gauge.entries.chunks_exact_mut(bands * bands).zip(&mirrors) {
-            mirror.reflect_rows(&mut u[found * bands..], bands);
+        let reflectors: Vec<Householder> = state.chunks_exact(rank).map(Householder::to_first_axis).collect();
+        for (u, reflector) in gauge.entries.chunks_exact_mut(bands * bands).zip(&reflectors) {
+            reflector.reflect_rows(&mut u[found * bands..], bands);
         }
         rest = GroupOverlaps::new(&group.mesh, group.across, rank - 1, |site, step, matrix| {
             let point = group.mesh.point(site);
-            let mut turned = rest.at(point, step).to_vec();
-            mirrors[rest.ahead(point, step)].reflect_rows(&mut turned, rank);
+            let mut rotated = rest.at(point, step).to_vec();
+            reflectors[rest.ahead(point, step)].reflect_rows(&mut rotated, rank);
             for (column, whole) in
-                matrix.chunks_exact_mut(rank - 1).zip(turned.chunks_exact_mut(rank).skip(1))
+                matrix.chunks_exact_mut(rank - 1).zip(rotated.chunks_exact_mut(rank).skip(1))
             {
-                mirrors[point].reflect(whole);
+                reflectors[point].reflect(whole);
                 column.copy_from_slice(&whole[1..]);
             }
         });
@@ -89,12 +89,12 @@ fn smooth_state(group: &GroupOverlaps, random: &mut fastrand::Rng) -> Vec<Comple
 }
 
 /// The unitary matrix P = (1 − v v†) diag(phase, 1, …), which is Householder's but for the phase of its first column.
-struct Mirror {
+struct Householder {
     normal: Vec<Complex64>,
     phase: Complex64,
 }
 
-impl Mirror {
+impl Householder {
     /// The one whose first column is a unit `vector`.
     fn to_first_axis(vector: &[Complex64]) -> Self {
         let phase = -Complex64::cis(vector[0].arg());

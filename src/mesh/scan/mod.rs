@@ -28,12 +28,12 @@ pub struct ScanPlan {
 }
 
 impl ScanPlan {
-    /// `write_states(room, i, row)` leaves a row of those states, orbital after orbital.
-    pub fn new<Room: Default>(
+    /// `write_states(workspace, i, row)` leaves a row of those states, orbital after orbital.
+    pub fn new<Workspace: Default>(
         mesh: &Mesh,
         vortex: &LatticeVortex,
         precision: Precision,
-        write_states: impl Fn(&mut Room, usize, &mut [Complex64]) + Sync,
+        write_states: impl Fn(&mut Workspace, usize, &mut [Complex64]) + Sync,
     ) -> Self {
         // The norm that a row of norm 1 may have beyond its reach. What is lost oscillates against the function, so the
         // modified variance moves some tens of times less or better, in units of the cell's area.

@@ -19,21 +19,21 @@ pub struct RowSeries {
 }
 
 /// Leaves a row's values, layer after layer.
-type WriteRow<'a, Room> = dyn Fn(&mut Room, usize, &mut [Complex64]) + Sync + 'a;
+type WriteRow<'a, Workspace> = dyn Fn(&mut Workspace, usize, &mut [Complex64]) + Sync + 'a;
 
 /// One thread's way from a row's number to its whole series.
 #[derive(Default)]
-struct Transformer<Room> {
-    room: Room,
+struct Transformer<Workspace> {
+    workspace: Workspace,
     terms: Vec<Complex64>,
     scratch: FftScratch,
 }
 
-impl<Room> Transformer<Room> {
+impl<Workspace> Transformer<Workspace> {
     /// Returns the weight in each cell, summed over the layers.
-    fn transform(&mut self, fft: &LineFft, layers: usize, i: usize, write: &WriteRow<Room>) -> Vec<f64> {
+    fn transform(&mut self, fft: &LineFft, layers: usize, i: usize, write: &WriteRow<Workspace>) -> Vec<f64> {
         self.terms.resize(layers * fft.length, Complex64::ZERO);
-        write(&mut self.room, i, &mut self.terms);
+        write(&mut self.workspace, i, &mut self.terms);
         fft.run(&mut self.terms, &mut self.scratch);
         let norm = 1.0 / fft.length as f64;
         self.terms.iter_mut().for_each(|term| *term *= norm);
@@ -42,7 +42,10 @@ impl<Room> Transformer<Room> {
 }
 
 /// Where the series of a few rows have most weight. The `shape` counts rows, layers and columns.
-pub fn heaviest_cell<Room: Default>([rows, layers, columns]: [usize; 3], write: &WriteRow<Room>) -> usize {
+pub fn heaviest_cell<Workspace: Default>(
+    [rows, layers, columns]: [usize; 3],
+    write: &WriteRow<Workspace>,
+) -> usize {
     const SAMPLES: usize = 4;
     let fft = LineFft::new(columns, Inverse);
     let mut transformer = Transformer::default();
@@ -56,10 +59,15 @@ pub fn heaviest_cell<Room: Default>([rows, layers, columns]: [usize; 3], write: 
 
 impl RowSeries {
     /// Each row has the norm 1, of which at most `lost` is cut off.
-    pub fn new<Room: Default>(shape: [usize; 3], middle: usize, lost: f64, write: &WriteRow<Room>) -> Self {
+    pub fn new<Workspace: Default>(
+        shape: [usize; 3],
+        middle: usize,
+        lost: f64,
+        write: &WriteRow<Workspace>,
+    ) -> Self {
         let [rows, layers, columns] = shape;
         let fft = LineFft::new(columns, Inverse);
-        let cut = |transformer: &mut Transformer<Room>, i: usize| {
+        let cut = |transformer: &mut Transformer<Workspace>, i: usize| {
             let weights = by_distance(&transformer.transform(&fft, layers, i, write), middle);
             let furthest = norms_from(&weights).partition_point(|&norm| norm > lost).saturating_sub(1);
             let length = (2 * furthest + 1).min(columns);

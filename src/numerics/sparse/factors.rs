@@ -8,7 +8,7 @@ use std::array::from_fn;
 
 use pulp::Simd;
 
-use super::matrix::{Place, Sparse};
+use super::matrix::{EntryIndex, Sparse};
 use super::pattern::Pattern;
 use crate::numerics::lanes::{Complexes, Reals, WIDTH};
 use crate::numerics::vectors::WidestVectors;
@@ -49,7 +49,7 @@ impl<'a> Factors<'a> {
 
     /// Adds an entry of T, where the matrix is T + T†. The diagonal waits in `inverse`.
     #[inline(always)]
-    fn add(&mut self, [row, column]: Place, home: u32, value: Complexes) {
+    fn add(&mut self, [row, column]: EntryIndex, home: u32, value: Complexes) {
         if row == column {
             self.inverse[row as usize] = self.inverse[row as usize] + value.re + value.re;
         } else {

@@ -7,13 +7,13 @@ use crate::numerics::lanes::Complexes;
 use crate::numerics::vectors::WidestVectors;
 
 /// A row and a column that is not beyond it.
-pub type Place = [u32; 2];
+pub type EntryIndex = [u32; 2];
 
 /// It is T + T†, where T has these entries. Those of one place add up.
 pub struct Sparse<'a> {
     /// The same in every lane.
-    pub shared: &'a [(Place, Complex64)],
-    pub places: &'a [Place],
+    pub shared: &'a [(EntryIndex, Complex64)],
+    pub places: &'a [EntryIndex],
     /// For each of the places.
     pub values: Vec<Complexes>,
 }
@@ -52,7 +52,7 @@ fn apply_in<S: Simd>(simd: S, matrix: &Sparse<'_>, vector: &[Complexes], image: 
 #[inline(always)]
 fn add_pair<S: Simd>(
     simd: S,
-    [row, column]: Place,
+    [row, column]: EntryIndex,
     value: Complexes,
     vector: &[Complexes],
     image: &mut [Complexes],

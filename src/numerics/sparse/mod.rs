@@ -14,7 +14,7 @@ pub mod slicer;
 mod tests {
     use num_complex::Complex64;
 
-    use super::matrix::{Place, Sparse};
+    use super::matrix::{EntryIndex, Sparse};
     use super::pattern::Pattern;
     use super::slicer::Slicer;
     use crate::numerics::hermitian::DenseEigen;
@@ -23,7 +23,7 @@ mod tests {
     const SIZE: usize = 40;
 
     /// The matrices may be `chiral`, with exact zero modes and no diagonal, and may be two equal `copies`.
-    fn places(random: &mut fastrand::Rng, chiral: bool, copies: usize) -> Vec<Place> {
+    fn places(random: &mut fastrand::Rng, chiral: bool, copies: usize) -> Vec<EntryIndex> {
         let mut places = Vec::new();
         for row in 0..(SIZE / copies) as u32 {
             let columns = (row.saturating_sub(5)..=row).filter(|column| !chiral || (row + column) % 2 == 1);

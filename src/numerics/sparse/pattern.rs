@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::matrix::Place;
+use super::matrix::EntryIndex;
 
 /// The two columns of a pair have the same rows, and no entry between them.
 pub struct Pattern {
@@ -20,7 +20,7 @@ pub struct Pattern {
 
 impl Pattern {
     /// For a matrix with entries at these `places`, in their order. Each row says whether it `ends_pair`.
-    pub fn new(ends_pair: &[bool], places: &[Place]) -> Self {
+    pub fn new(ends_pair: &[bool], places: &[EntryIndex]) -> Self {
         let size = ends_pair.len();
         let block = |index: u32| {
             let first = index - u32::from(ends_pair[index as usize]);
@@ -52,7 +52,7 @@ impl Pattern {
             }
             starts.push(rows.len());
         }
-        let home = |&[row, column]: &Place| {
+        let home = |&[row, column]: &EntryIndex| {
             let entries = &across[row as usize];
             let found = entries.binary_search_by_key(&column, |entry| entry[0]);
             found.map_or(rows.len() as u32 + row, |index| entries[index][1])

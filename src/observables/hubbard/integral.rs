@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::torus::Torus;
 
 /// A function, counted from 0, and its cell.
-pub type Letter = (usize, [i32; 2]);
+pub type WannierIndex = (usize, [i32; 2]);
 
 /// What an integral does to two particles.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -74,8 +74,8 @@ impl Channel {
         Self::TwoHoppings,
     ];
 
-    pub(super) fn of(torus: &Torus, letters: [Letter; 4]) -> Self {
-        let [a, b, c, d] = letters.map(|(function, cell)| (function, torus.site(cell)));
+    pub(super) fn of(torus: &Torus, indices: [WannierIndex; 4]) -> Self {
+        let [a, b, c, d] = indices.map(|(function, cell)| (function, torus.site(cell)));
         match (a == b, c == d) {
             (true, true) if a == c => Self::OnSite,
             (true, true) => Self::Density,
@@ -121,7 +121,7 @@ impl Channels {
 }
 
 impl Integral {
-    pub(crate) fn letters(&self) -> [Letter; 4] {
+    pub(crate) fn indices(&self) -> [WannierIndex; 4] {
         [0, 1, 2, 3].map(|at| (self.functions[at], self.cells[at]))
     }
 }

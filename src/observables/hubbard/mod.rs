@@ -15,7 +15,7 @@ use std::f64::consts::PI;
 use ndarray::Array2;
 use num_complex::Complex64;
 
-use self::integral::{Channel, Channels, Integral, Letter};
+use self::integral::{Channel, Channels, Integral, WannierIndex};
 use self::kernel::{Kernel, Spectrum, at_each_distance};
 use self::torus::{Pair, Torus, cell_length};
 use super::function::WannierFunction;
@@ -156,7 +156,7 @@ impl Job<'_> {
             torus.pairs[..near].iter().filter(|shift| (shift.from, shift.to) == (first.from, second.from));
         for shift in shifts.filter(|_| numbers[1] < near) {
             let far_end = [0, 1].map(|axis| shift.cell[axis] + second.cell[axis]);
-            let letters @ [a, b, c, d]: [Letter; 4] = [
+            let indices @ [a, b, c, d]: [WannierIndex; 4] = [
                 (first.from, [0, 0]),
                 (first.to, first.cell),
                 (second.from, shift.cell),
@@ -171,11 +171,11 @@ impl Job<'_> {
             if keys.iter().any(|key| *key < keys[0]) {
                 continue;
             }
-            let channel = Channel::of(torus, letters);
+            let channel = Channel::of(torus, indices);
             let copies = 4 / keys.iter().filter(|key| **key == keys[0]).count() as u8;
             let integral = Integral {
-                functions: letters.map(|own| own.0),
-                cells: letters.map(|own| own.1),
+                functions: indices.map(|own| own.0),
+                cells: indices.map(|own| own.1),
                 value,
                 channel,
                 copies,

@@ -46,8 +46,8 @@ fn phase_of(hopping: Complex64) -> f64 {
 
 /// The number of the pair that has all of an integral's letters, if there is one. Of its two directions, this is the first.
 pub fn bond_of(torus: &Torus, integral: &Integral) -> Option<usize> {
-    let letters = integral.letters();
-    let numbers = letters.map(|letter| torus.number(letters[0], letter));
+    let indices = integral.indices();
+    let numbers = indices.map(|letter| torus.number(indices[0], letter));
     let other = numbers.into_iter().max()?;
     numbers
         .iter()

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::f64::consts::{PI, TAU};
 
-use super::field::Field;
+use super::scaled::ScaledModel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::plane_waves::Term;
@@ -34,9 +34,9 @@ impl Wave {
 }
 
 impl Basis {
-    pub fn new(field: &Field, radius: f64) -> Result<Self> {
-        let zone = field.lattice.reciprocal();
-        let components = &field.model.components;
+    pub fn new(scaled: &ScaledModel, radius: f64) -> Result<Self> {
+        let zone = scaled.lattice.reciprocal();
+        let components = &scaled.model.components;
         let count = PI * radius * radius / zone.area() * components.len() as f64;
         if count > limits::PLANE_WAVES as f64 {
             return Err(Error::Limit(format!(
@@ -47,16 +47,16 @@ impl Basis {
         }
         // Each node of the graph is one G of a pivot's components.
         let mut nodes: Vec<Vec<Wave>> = Vec::new();
-        for pivot in field.pivots() {
+        for pivot in scaled.pivots() {
             let at = |g| pivot.iter().map(|&component| Wave { component, g }).collect();
-            nodes.extend(disc(field, components[pivot[0]].momentum, radius).map(at));
+            nodes.extend(disc(scaled, components[pivot[0]].momentum, radius).map(at));
         }
         let momentum =
             |wave: &Wave| zone.cartesian(Reduced::of_cell(wave.g) - components[wave.component].momentum);
         // Fast waves have large pivots. Those of the slowest can vanish, and so wait for their neighbours' self-energy.
         nodes.sort_by(|a, b| momentum(&b[0]).norm().total_cmp(&momentum(&a[0]).norm()));
         let slow = nodes.partition_point(|node| momentum(&node[0]).norm() > zone.area().sqrt());
-        let order = minimum_degree(&neighbours(&nodes, &field.model.terms), slow);
+        let order = minimum_degree(&neighbours(&nodes, &scaled.model.terms), slow);
         let waves: Vec<Wave> = order.iter().flat_map(|&node| nodes[node].iter().copied()).collect();
         Ok(Self {
             radius,
@@ -85,9 +85,9 @@ impl Basis {
 }
 
 /// The G within a `radius` of a `centre`. Those on the rim are in, whatever the rounding.
-fn disc(field: &Field, centre: Reduced, radius: f64) -> impl Iterator<Item = [i32; 2]> {
+fn disc(scaled: &ScaledModel, centre: Reduced, radius: f64) -> impl Iterator<Item = [i32; 2]> {
     let radius = radius * (1.0 + 1e-9);
-    let given = field.lattice.reciprocal();
+    let given = scaled.lattice.reciprocal();
     let [u, v] = given.short_basis();
     let zone = given.rebased([u, v]);
     let Reduced(middle) = zone.reduced(given.cartesian(centre));

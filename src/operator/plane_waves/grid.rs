@@ -93,18 +93,19 @@ impl Grid {
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn sample(grid: &Grid, k: [Reals; 2], state: &[Complexes], out: &mut [Complexes]) {
     let [rows, columns] = grid.sides;
-    let mut twists = [Vec::new(), Vec::new()];
+    let mut orbital_phases = [Vec::new(), Vec::new()];
     for axis in 0..2 {
         let norm = (grid.sides[axis] as f64).sqrt().recip();
         for tau in coordinates(grid.sides[axis]) {
-            twists[axis].push(Complexes::from_fn(|lane| simd::cis(TAU * k[axis].0[lane] * tau) * norm));
+            orbital_phases[axis]
+                .push(Complexes::from_fn(|lane| simd::cis(TAU * k[axis].0[lane] * tau) * norm));
         }
     }
     let mut halfway = Vec::new();
     for (sheet, out) in grid.components.iter().zip(out.chunks_exact_mut(rows * columns)) {
         // The sum over G2 comes first, and is kept by column and G1.
         halfway.clear();
-        for (j, &twist) in twists[1].iter().enumerate() {
+        for (j, &twist) in orbital_phases[1].iter().enumerate() {
             for row in &sheet.rows {
                 let mut sum = Complexes::default();
                 for &(index, second) in row {
@@ -113,7 +114,7 @@ fn sample(grid: &Grid, k: [Reals; 2], state: &[Complexes], out: &mut [Complexes]
                 halfway.push(sum * twist);
             }
         }
-        for (i, (out, &twist)) in out.chunks_exact_mut(columns).zip(&twists[0]).enumerate() {
+        for (i, (out, &twist)) in out.chunks_exact_mut(columns).zip(&orbital_phases[0]).enumerate() {
             for (out, column) in out.iter_mut().zip(halfway.chunks_exact(sheet.rows.len())) {
                 let mut sum = Complexes::default();
                 for (&part, phases) in column.iter().zip(sheet.phases[0].chunks_exact(rows)) {

@@ -1,13 +1,13 @@
 //! What an eigensolver needs of a plane-wave model.
 
-use super::field::Field;
 use super::grid::Grid;
+use super::scaled::ScaledModel;
 use super::table::Table;
 use super::truncated::Truncated;
 
 pub struct SparseMatrices {
     /// The model's terms, scaled to be of order one.
-    pub field: Field,
+    pub scaled: ScaledModel,
     /// H in the basis of plane waves.
     pub truncated: Truncated,
     /// ∂H/∂kx, ∂H/∂ky, and along a sweep ∂H/∂λ.

@@ -1,17 +1,17 @@
 //! The Bloch operator of a plane-wave model. Its sites are the points of a grid, once for each component.
 
 pub mod basis;
-pub mod field;
 pub mod grid;
 pub mod matrices;
+pub mod scaled;
 pub mod table;
 pub mod truncated;
 
 use std::sync::Arc;
 
-use self::field::Field;
 use self::grid::Grid;
 use self::matrices::SparseMatrices;
+use self::scaled::ScaledModel;
 use self::table::Table;
 use self::truncated::Truncated;
 use super::interface::{BlochMatrices, Operator};
@@ -28,10 +28,10 @@ pub struct PlaneWaveOperator {
 
 impl PlaneWaveOperator {
     /// The operator in the basis of the plane waves within a `radius` of each component's momentum.
-    pub fn with_radius(field: Field, mut levels: Levels, radius: f64) -> Result<Self> {
-        let truncated = Truncated::new(&field, radius)?;
+    pub fn with_radius(scaled: ScaledModel, mut levels: Levels, radius: f64) -> Result<Self> {
+        let truncated = Truncated::new(&scaled, radius)?;
         let Truncated { basis, pattern, skipped, .. } = &truncated;
-        let components = field.model.components.len();
+        let components = scaled.model.components.len();
         let grid = Grid::new(&truncated.zone, basis, components);
         let sides = grid.sides;
         let sites = components * sides[0] * sides[1];
@@ -42,8 +42,8 @@ impl PlaneWaveOperator {
             ));
         }
         let mut perturbations: Vec<Table> =
-            (0..2).map(|axis| Table::velocity(&field.model.terms, basis, axis)).collect();
-        perturbations.extend(field.rate.iter().map(|terms| Table::new(terms, basis)));
+            (0..2).map(|axis| Table::velocity(&scaled.model.terms, basis, axis)).collect();
+        perturbations.extend(scaled.rate.iter().map(|terms| Table::new(terms, basis)));
         levels.count = levels.count.min(basis.waves.len() - skipped);
         let nanoseconds = pattern.products() + 15 * (pattern.entries() + pattern.size());
         let cost = Cost {
@@ -54,23 +54,23 @@ impl PlaneWaveOperator {
             narrow: 0.1,
         };
         let outline = Outline {
-            lattice: field.lattice,
+            lattice: scaled.lattice,
             positions: grid.positions(),
             off_diagonal: None,
             levels,
-            scale: field.scale,
+            scale: scaled.scale,
             survey: [18; 2],
             cost,
             basis: Some(PlaneWaveBasis { plane_waves: basis.waves.len(), cutoff: radius, grid: sides }),
         };
         Ok(Self {
             outline,
-            matrices: Arc::new(SparseMatrices { field, truncated, grid, perturbations, sites }),
+            matrices: Arc::new(SparseMatrices { scaled, truncated, grid, perturbations, sites }),
         })
     }
 
-    fn with_field(&self, field: Field) -> Result<Box<dyn Operator>> {
-        Ok(Box::new(Self::with_radius(field, self.outline.levels, self.matrices.truncated.basis.radius)?))
+    fn with_field(&self, scaled: ScaledModel) -> Result<Box<dyn Operator>> {
+        Ok(Box::new(Self::with_radius(scaled, self.outline.levels, self.matrices.truncated.basis.radius)?))
     }
 }
 
@@ -84,22 +84,22 @@ impl Operator for PlaneWaveOperator {
     }
 
     fn compact(&self) -> Result<Box<dyn Operator>> {
-        let lattice = self.matrices.field.lattice;
+        let lattice = self.matrices.scaled.lattice;
         match lattice.short_basis() {
             [[1, 0], [0, 1]] => Ok(Box::new(self.clone())),
-            basis => self.with_field(self.matrices.field.rebased(lattice.rebased(basis))),
+            basis => self.with_field(self.matrices.scaled.rebased(lattice.rebased(basis))),
         }
     }
 
     fn finer(&self) -> Option<Box<dyn Operator>> {
-        let radius = self.matrices.truncated.basis.radius + self.matrices.field.reach();
-        Some(Box::new(Self::with_radius(self.matrices.field.clone(), self.outline.levels, radius).ok()?))
+        let radius = self.matrices.truncated.basis.radius + self.matrices.scaled.reach();
+        Some(Box::new(Self::with_radius(self.matrices.scaled.clone(), self.outline.levels, radius).ok()?))
     }
 
     fn moving(&self, rate: &Rate) -> Result<Box<dyn Operator>> {
-        self.with_field(Field {
-            rate: Some(self.matrices.field.terms_of(&rate.coefficients)),
-            ..self.matrices.field.clone()
+        self.with_field(ScaledModel {
+            rate: Some(self.matrices.scaled.terms_of(&rate.coefficients)),
+            ..self.matrices.scaled.clone()
         })
     }
 }

@@ -7,12 +7,12 @@ use super::basis::Basis;
 use crate::model::plane_waves::Term;
 use crate::model::polynomial::Powers;
 use crate::numerics::lanes::{Complexes, Reals};
-use crate::numerics::sparse::matrix::{Place, Sparse};
+use crate::numerics::sparse::matrix::{EntryIndex, Sparse};
 
 pub struct Table {
-    constants: Vec<(Place, Complex64)>,
+    constants: Vec<(EntryIndex, Complex64)>,
     /// Those of the entries that depend on k.
-    places: Vec<Place>,
+    places: Vec<EntryIndex>,
     /// The monomials in kx and ky.
     powers: Vec<Powers>,
     /// By place and monomial.
@@ -51,7 +51,7 @@ impl Table {
         Self::new(&terms.iter().map(slope).collect::<Vec<_>>(), basis)
     }
 
-    pub fn places(&self) -> Vec<Place> {
+    pub fn places(&self) -> Vec<EntryIndex> {
         self.constants.iter().map(|(place, _)| *place).chain(self.places.iter().copied()).collect()
     }
 

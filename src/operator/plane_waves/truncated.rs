@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::basis::Basis;
-use super::field::Field;
+use super::scaled::ScaledModel;
 use super::table::Table;
 use crate::error::Result;
 use crate::model::Lattice;
@@ -25,17 +25,17 @@ pub struct Truncated {
 }
 
 impl Truncated {
-    pub fn new(field: &Field, radius: f64) -> Result<Self> {
-        let basis = Basis::new(field, radius)?;
-        let hamiltonian = Table::new(&field.model.terms, &basis);
-        let skipped = match field.model.counting {
+    pub fn new(scaled: &ScaledModel, radius: f64) -> Result<Self> {
+        let basis = Basis::new(scaled, radius)?;
+        let hamiltonian = Table::new(&scaled.model.terms, &basis);
+        let skipped = match scaled.model.counting {
             // The first level is the unnumbered band below band 1.
             Counting::BelowNeutrality(bands) => (basis.waves.len() / 2).saturating_sub(bands + 1),
             Counting::Up | Counting::Down => 0,
         };
         let pattern = Pattern::new(&basis.ends_pair, &hamiltonian.places());
         Ok(Self {
-            zone: field.lattice.reciprocal(),
+            zone: scaled.lattice.reciprocal(),
             basis,
             hamiltonian,
             pattern,

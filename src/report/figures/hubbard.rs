@@ -66,7 +66,7 @@ pub fn terms(result: &HubbardResult) -> Figure {
         panel("Interactions", if is_in_energy { ENERGY } else { "energy over e²/4πε (1/length)" });
     for (index, channel) in Channel::ALL.into_iter().enumerate() {
         let sizes = result.integrals.iter().filter(|integral| integral.channel == channel).map(|integral| {
-            let places = integral.letters().map(|(function, cell)| {
+            let places = integral.indices().map(|(function, cell)| {
                 lattice.cartesian(functions[function].centre + Reduced::of_cell(cell))
             });
             let distances = places.iter().flat_map(|&a| places.iter().map(move |&b| (a - b).norm()));

@@ -117,7 +117,7 @@ pub fn fields(view: View, continuum: &ContinuumResult) -> Figure {
         let layers = [view.image(&sizes, 0.0), view.directions(field, Reduced::default(), 6, Colour::WHITE)];
         Panel { bar: Some(capped(label, &sizes)), ..view.panel(title, layers, &continuum.vortices) }
     };
-    let connection = electric.map(|field| centre + field.turned());
+    let connection = electric.map(|field| centre + field.perpendicular());
     Figure {
         name: "fields".into(),
         caption: "The Berry connection A in the Coulomb gauge, and the electric field E = ẑ × (⟨A⟩ − A), in which each vortex is \

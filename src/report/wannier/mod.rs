@@ -24,8 +24,8 @@ const CORE: i32 = 16;
 
 impl Report for Localization {
     fn warnings_of_files(&self) -> Vec<String> {
-        let is_doubtful = self.chern != 0 && self.functions.len() > 1;
-        is_doubtful.then(|| self.lattice_model().ok()).flatten().map_or(Vec::new(), |model| model.warnings)
+        let is_inexact = self.chern != 0 && self.functions.len() > 1;
+        is_inexact.then(|| self.lattice_model().ok()).flatten().map_or(Vec::new(), |model| model.warnings)
     }
 
     fn check(&self) -> Result<()> {

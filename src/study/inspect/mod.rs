@@ -202,8 +202,8 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
 
     let Range { start, end } = given.indices;
     let beside = edges.iter().zip(&minima).filter(|(edge, _)| [start, end].contains(edge));
-    let pinches: Vec<Reduced> =
-        beside.flat_map(|(_, gap)| &gap.pinches).map(|&k| in_given_basis(k)).collect();
+    let sharp_minima: Vec<Reduced> =
+        beside.flat_map(|(_, gap)| &gap.sharp_minima).map(|&k| in_given_basis(k)).collect();
     let own_chern = below[start]
         .zip(below[end])
         .filter(|_| options.bands.is_some())
@@ -213,11 +213,11 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     };
     let is_odd = z2_at(start).zip(z2_at(end)).is_some_and(|(below, above)| below != above);
     let wilson =
-        own_chern.map(|chern| wilson_spectrum(&given, &pinches, chern, is_odd)).transpose()?.flatten();
+        own_chern.map(|chern| wilson_spectrum(&given, &sharp_minima, chern, is_odd)).transpose()?.flatten();
     let doubts = gaps
         .iter()
         .filter(|gap| has_floor && gap.open && gap.chern_below.is_none())
-        .map(|gap| doubt(gap, patience));
+        .map(|gap| unknown_chern_warning(gap, patience));
     let provenance = Provenance::new("inspect", model, Cpu.info(), doubts.collect(), began);
     Ok(InspectResult {
         provenance,
@@ -244,7 +244,7 @@ fn check_window([low, high]: [f64; 2], bands: &[BandSummary]) -> Result<()> {
     )))
 }
 
-fn doubt(GapSummary { above, gap, .. }: &GapSummary, patience: Patience) -> String {
+fn unknown_chern_warning(GapSummary { above, gap, .. }: &GapSummary, patience: Patience) -> String {
     let remedy = match patience {
         Patience::Short => format!("; --band {above} searches longer"),
         Patience::Long => String::new(),

@@ -48,9 +48,10 @@ pub fn flux_below(
     below[count] = is_whole.then_some(Flux::default());
     let group = |&(edge, gap): &(usize, &Minimum)| {
         let bands = if is_whole && count - edge < edge - wide { edge..count } else { wide..edge };
-        wide = if gap.pinches.is_empty() { edge } else { wide };
-        let beneath = floor.iter().filter(|(edge, _)| *edge == bands.start).flat_map(|(_, gap)| &gap.pinches);
-        Isolated { pinches: gap.pinches.iter().chain(beneath).copied().collect(), bands }
+        wide = if gap.sharp_minima.is_empty() { edge } else { wide };
+        let beneath =
+            floor.iter().filter(|(edge, _)| *edge == bands.start).flat_map(|(_, gap)| &gap.sharp_minima);
+        Isolated { sharp_minima: gap.sharp_minima.iter().chain(beneath).copied().collect(), bands }
     };
     let groups: Vec<Isolated> = open.iter().map(group).collect();
     for (Isolated { bands, .. }, flux) in groups.iter().zip(fluxes(problem, &groups, patience, watcher)?) {
@@ -87,24 +88,28 @@ pub fn z2_below(
             } else {
                 (unnumbered..edge, flux)
             };
-            let pinches: Vec<Reduced> =
-                gap.pinches.iter().chain(floor.iter().flat_map(|(_, gap)| &gap.pinches)).copied().collect();
-            Ok(z2(problem, &bands, &pinches, flux)?.map(|z2| (edge, (z2, error))))
+            let sharp_minima: Vec<Reduced> = gap
+                .sharp_minima
+                .iter()
+                .chain(floor.iter().flat_map(|(_, gap)| &gap.sharp_minima))
+                .copied()
+                .collect();
+            Ok(z2(problem, &bands, &sharp_minima, flux)?.map(|z2| (edge, (z2, error))))
         })?;
     Ok(found.into_iter().flatten().collect())
 }
 
-/// That of isolated bands with these `pinches`. If their Z2 invariant `is_odd`, it winds even where a fit splits its crossings.
+/// That of isolated bands with these `sharp_minima`. If their Z2 invariant `is_odd`, it winds even where a fit splits its crossings.
 pub fn wilson_spectrum(
     band: &Band,
-    pinches: &[Reduced],
+    sharp_minima: &[Reduced],
     chern: i32,
     is_odd: bool,
 ) -> Result<Option<WilsonSpectrum>> {
     let loops = Loops {
         problem: &band.problem,
         bands: band.indices.clone(),
-        pinches,
+        sharp_minima,
         position: band.outline().off_diagonal.as_deref(),
         loss: 0.004 * band.indices.len() as f64,
     };

@@ -13,11 +13,11 @@ use crate::continuum::peaks::{finer_mesh, unresolved};
 use crate::continuum::setup::Setup;
 use crate::electrostatics::continuum::pairs;
 use crate::error::{Error, Result};
+use crate::gauge::any_backend::AnyBackend;
 use crate::gauge::group::overlaps::GroupOverlaps;
-use crate::gauge::job::{Job, Keep, Source};
+use crate::gauge::job::{Job, Keep, StateSource};
 use crate::gauge::overlaps::{landscape, optimal_gauge};
 use crate::gauge::solve::{Solution, starting_gauge};
-use crate::gauge::solver::Solver;
 use crate::gauge::vortices::coarseness;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
@@ -25,9 +25,9 @@ use crate::method::{Align, Method};
 use crate::observables::function::WannierFunction;
 
 /// The function of a model's band, which a back end builds from the Hamiltonian.
-pub fn of_model(setup: &Setup, solver: &dyn Solver, request: &Request) -> Result<Localized> {
+pub fn of_model(setup: &Setup, backend: &dyn AnyBackend, request: &Request) -> Result<Localized> {
     let job = setup.requested_job(request)?;
-    let solution = solver.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, request.align))?;
+    let solution = backend.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, request.align))?;
     Ok(of_solution(&job, solution))
 }
 
@@ -104,7 +104,7 @@ impl Setup {
         }
         faces.extend(self.continuum.vortices[faces.len()..].iter().map(|&k| mesh.face_of(k)));
         Ok(Job {
-            source: Source::Band(&self.band),
+            source: StateSource::Band(&self.band),
             chern: self.chern,
             mesh,
             faces,

@@ -11,8 +11,8 @@ use crate::continuum::peaks::unresolved;
 use crate::continuum::setup::Setup;
 use crate::electrostatics::refine::chern_number;
 use crate::error::{Error, Result};
+use crate::gauge::any_backend::AnyBackend;
 use crate::gauge::job::Keep;
-use crate::gauge::solver::Solver;
 use crate::method::{Align, Method};
 use crate::model::Model;
 use crate::subspace::interface::{States, Subspace};
@@ -28,7 +28,7 @@ impl ChernFunction {
     /// The last function of a `subspace` on the mesh of a `size`. There is none for a single band, or if only overlaps are known.
     pub fn new(
         subspace: &dyn Subspace,
-        solver: &dyn Solver,
+        backend: &dyn AnyBackend,
         size: [usize; 2],
         method: &Method,
     ) -> Result<Option<Self>> {
@@ -45,7 +45,7 @@ impl ChernFunction {
         if shape.is_group {
             check_group_memory(&subspace.mesh(size)?, shape.functions, false, 1)?;
         }
-        let States::Group(given) = supplied_states(subspace, solver, &request, &|_| Ok(()))? else {
+        let States::Group(given) = supplied_states(subspace, backend, &request, &|_| Ok(()))? else {
             return Ok(None);
         };
         let group = GaugedGroup::new(given, &request, &|_| Ok(()))?;

@@ -8,9 +8,9 @@ use super::request::Request;
 use super::summary::MeshSummary;
 use crate::band::Band;
 use crate::error::Result;
+use crate::gauge::any_backend::AnyBackend;
 use crate::gauge::group::{GroupGauge, group_gauge};
-use crate::gauge::job::{Job, Keep, Source};
-use crate::gauge::solver::Solver;
+use crate::gauge::job::{Job, Keep, StateSource};
 use crate::numerics::matrices::product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::{flat, zeros};
@@ -35,7 +35,7 @@ impl<'a> GaugedGroup<'a> {
     pub fn localized(
         self,
         subspace: &dyn Subspace,
-        solver: &dyn Solver,
+        backend: &dyn AnyBackend,
         request: &Request,
     ) -> Result<Localized> {
         let Self { given, found } = &self;
@@ -44,7 +44,7 @@ impl<'a> GaugedGroup<'a> {
         let mut localized =
             Localized::new(found.chern, MeshSummary::of_group(&given.overlaps, found), warnings);
         match &given.coefficients {
-            Some(coefficients) => self.measure(coefficients, solver, request, &mut localized)?,
+            Some(coefficients) => self.measure(coefficients, backend, request, &mut localized)?,
             None => localized.gauge = Some(self.gauge_of_bands(subspace.shape().bands)),
         }
         let centres =
@@ -88,7 +88,7 @@ impl<'a> GaugedGroup<'a> {
     fn measure(
         &self,
         coefficients: &Array4<Complex64>,
-        solver: &dyn Solver,
+        backend: &dyn AnyBackend,
         request: &Request,
         localized: &mut Localized,
     ) -> Result<()> {
@@ -98,7 +98,7 @@ impl<'a> GaugedGroup<'a> {
         let states = |n: usize| self.states(coefficients, n);
         let last = states(count - 1);
         let job = Job {
-            source: Source::States(&last),
+            source: StateSource::States(&last),
             chern: found.chern,
             mesh: mesh.clone(),
             faces: found.faces.clone(),
@@ -111,9 +111,9 @@ impl<'a> GaugedGroup<'a> {
         let as_they_are =
             Job { faces: if has_chern_function { Vec::new() } else { found.faces.clone() }, ..job.clone() };
         let mut variances =
-            solver.modified_variances(&as_they_are, count - usize::from(has_chern_function), &states)?;
+            backend.modified_variances(&as_they_are, count - usize::from(has_chern_function), &states)?;
         if has_chern_function {
-            variances.push(solver.solve(&job)?.modified_variance);
+            variances.push(backend.solve(&job)?.modified_variance);
         }
         localized.mesh.modified_variance = Some(variances.iter().sum());
         localized.mesh.cutoff = Some(request.cutoff);

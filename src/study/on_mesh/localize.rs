@@ -5,7 +5,7 @@ use super::group::GaugedGroup;
 use super::localized::Localized;
 use super::request::Request;
 use crate::error::Result;
-use crate::gauge::solver::Solver;
+use crate::gauge::any_backend::AnyBackend;
 use crate::numerics::watched::Watcher;
 use crate::subspace::interface::{Means, States, Subspace};
 
@@ -15,19 +15,19 @@ const DISENTANGLING: f64 = 0.6;
 /// The results leave out the warnings that follow from the continuum results alone.
 pub fn localize_on_mesh(
     subspace: &dyn Subspace,
-    solver: &dyn Solver,
+    backend: &dyn AnyBackend,
     request: &Request,
     watcher: Watcher,
 ) -> Result<Localized> {
-    match supplied_states(subspace, solver, request, &|done| watcher(DISENTANGLING * done))? {
-        States::Band(setup) => band::of_model(setup, solver, request),
+    match supplied_states(subspace, backend, request, &|done| watcher(DISENTANGLING * done))? {
+        States::Band(setup) => band::of_model(setup, backend, request),
         States::BandOverlaps(overlaps, restart) => {
             Ok(Localized { restart: restart.cloned(), ..band::of_overlaps(overlaps, request)? })
         }
         States::Group(states) => {
             let before = if states.disentangled.is_some() { DISENTANGLING } else { 0.0 };
             GaugedGroup::new(states, request, &|done| watcher(before + (1.0 - before) * done))?
-                .localized(subspace, solver, request)
+                .localized(subspace, backend, request)
         }
     }
 }
@@ -35,11 +35,14 @@ pub fn localize_on_mesh(
 /// The states of a `subspace` on the request's mesh, by the eigensolver of a back end.
 pub fn supplied_states<'a>(
     subspace: &'a dyn Subspace,
-    solver: &dyn Solver,
+    backend: &dyn AnyBackend,
     request: &Request,
     watcher: Watcher,
 ) -> Result<States<'a>> {
-    let means =
-        Means { eigensolver: solver.eigensolver(), most_evaluations: request.method.max_iterations, watcher };
+    let means = Means {
+        eigensolver: backend.eigensolver(),
+        most_evaluations: request.method.max_iterations,
+        watcher,
+    };
     subspace.states(&request.mesh(subspace)?, means)
 }

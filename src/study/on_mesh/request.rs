@@ -1,9 +1,9 @@
 //! What a study asks for on one mesh, and the checks that it gets before any work.
 
 use crate::error::{Error, Result, name_bands};
+use crate::gauge::any_backend::AnyBackend;
 use crate::gauge::group::{GroupChoices, memory};
 use crate::gauge::job::Keep;
-use crate::gauge::solver::Solver;
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairSum;
@@ -41,7 +41,7 @@ impl Request<'_> {
     }
 
     /// Refuses a request that makes no sense for a `subspace`, or is too large for memory.
-    pub fn check(&self, subspace: &dyn Subspace, solver: &dyn Solver) -> Result<()> {
+    pub fn check(&self, subspace: &dyn Subspace, backend: &dyn AnyBackend) -> Result<()> {
         let Shape { functions, is_group, has_states, .. } = subspace.shape();
         let mesh = self.mesh(subspace)?;
         if self.share_vortices && !is_group {
@@ -59,7 +59,7 @@ impl Request<'_> {
         }
         let states_beside = if is_group { functions } else { kept_copies };
         let pair_sum = PairSum { cutoff: self.cutoff, uses: 1, method: self.method.sum };
-        check_size(solver, &mesh, pair_sum, 16 * states_beside * mesh.orbitals())
+        check_size(backend, &mesh, pair_sum, 16 * states_beside * mesh.orbitals())
     }
 
     pub fn choices(&self) -> GroupChoices<'_> {
@@ -82,7 +82,7 @@ pub fn check_group_memory(mesh: &Mesh, bands: usize, share_vortices: bool, copie
 
 /// Refuses a bad cutoff, or a mesh too large for memory, before any work is done. `extra` counts the bytes
 /// per point that the study itself needs.
-pub fn check_size(solver: &dyn Solver, mesh: &Mesh, sum: PairSum, extra: usize) -> Result<()> {
+pub fn check_size(backend: &dyn AnyBackend, mesh: &Mesh, sum: PairSum, extra: usize) -> Result<()> {
     if !(1.0 / limits::MAGNITUDE..limits::MAGNITUDE).contains(&sum.cutoff) {
         return Err(Error::Input(format!(
             "the cutoff must be a positive length below 1e60, not {:?}",
@@ -93,7 +93,7 @@ pub fn check_size(solver: &dyn Solver, mesh: &Mesh, sum: PairSum, extra: usize) 
     let extra = extra + mesh.off_diagonal.as_ref().map_or(0, |_| 16 * (mesh.orbitals() + mesh.links.len()));
     let job = format!("a mesh of {} x {} with {} orbitals", mesh.size[0], mesh.size[1], mesh.orbitals());
     limits::check_memory(
-        solver.bytes(mesh, sum) + (extra * mesh.points()) as f64,
+        backend.bytes(mesh, sum) + (extra * mesh.points()) as f64,
         &job,
         "choose a smaller mesh",
     )

@@ -4,7 +4,7 @@ use ndarray::{Array2, Array4, ArrayView2};
 use num_complex::Complex64;
 use serde::Serialize;
 
-use super::descent::{Lowered, descend, spread_scale};
+use super::descent::{SubspaceMinimum, descend, spread_scale};
 use super::frames::Candidates;
 use super::search::{ROUGH_EVALUATIONS, least_subspace};
 use super::windows::{Trimmed, Windows, span, spelled};
@@ -159,7 +159,7 @@ impl Chosen {
 /// A band's tip is no trouble if the subspace holds it anyway. So this lets it go, and sees how far the spread falls.
 fn tip_warning(
     freed: &Candidates,
-    found: &Lowered,
+    found: &SubspaceMinimum,
     trimmed: &Trimmed,
     first: usize,
 ) -> Result<Option<String>> {

@@ -16,7 +16,7 @@ use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 
 /// Where a descent ended.
-pub struct Lowered {
+pub struct SubspaceMinimum {
     pub frames: MatrixList,
     pub invariant_spread: f64,
     pub converged: bool,
@@ -35,12 +35,12 @@ pub fn descend(
     tolerance: f64,
     most_evaluations: usize,
     watcher: Watcher,
-) -> Result<Lowered> {
+) -> Result<SubspaceMinimum> {
     let least_gain = tolerance * spread_scale(candidates);
     let mut landscape = Subspaces { candidates, least_gain, tolerance, watcher };
     let start = candidates.sample(frames);
     let found = minimise(&mut landscape, start, least_gain, most_evaluations.saturating_sub(1))?;
-    Ok(Lowered {
+    Ok(SubspaceMinimum {
         frames: found.sample.point,
         invariant_spread: found.sample.cost.max(0.0),
         converged: found.gain <= least_gain,
@@ -56,7 +56,7 @@ struct Subspaces<'a> {
 }
 
 /// One thread's matrices: X, X†V, and the part of Z V that is within the subspace.
-type Room = [Vec<Complex64>; 3];
+type PointWorkspace = [Vec<Complex64>; 3];
 
 impl Candidates {
     /// Σ w over both directions of every step.
@@ -68,15 +68,22 @@ impl Candidates {
         let [bands, functions] = self.shape();
         let mut gradient = vec![0.0; 2 * frames.entries.len()];
         let slopes = cast_slice_mut(&mut gradient).chunks_exact_mut(bands * functions).enumerate();
-        let losses = threads::map_with(slopes, grain(bands), Room::default, |room, (point, slope)| {
-            self.at_point(&frames, point, room, slope)
-        });
+        let losses =
+            threads::map_with(slopes, grain(bands), PointWorkspace::default, |workspace, (point, slope)| {
+                self.at_point(&frames, point, workspace, slope)
+            });
         Sample { cost: sum(&losses) / frames.count() as f64, gradient, point: frames }
     }
 
     /// Writes the gradient at a point, and returns half of what its links lose.
-    fn at_point(&self, frames: &MatrixList, point: usize, room: &mut Room, slope: &mut [Complex64]) -> f64 {
-        let [images, overlaps, within] = room;
+    fn at_point(
+        &self,
+        frames: &MatrixList,
+        point: usize,
+        workspace: &mut PointWorkspace,
+        slope: &mut [Complex64],
+    ) -> f64 {
+        let [images, overlaps, within] = workspace;
         let [bands, functions] = self.shape();
         let frame = frames.at(point);
         self.list_neighbours(point, |other| Some(frames.at(other)), images);

@@ -5,7 +5,7 @@
 
 use num_complex::Complex64;
 
-use super::descent::{Lowered, descend, spread_scale};
+use super::descent::{SubspaceMinimum, descend, spread_scale};
 use super::frames::Candidates;
 use super::windows::Role;
 use crate::error::Result;
@@ -31,7 +31,7 @@ pub fn least_subspace(
     trial: Option<&MatrixList>,
     most_evaluations: Option<usize>,
     watcher: Watcher,
-) -> Result<Lowered> {
+) -> Result<SubspaceMinimum> {
     let [rows, columns] = candidates.bands.mesh.size;
     let most_evaluations = most_evaluations.unwrap_or(3000 + 30 * rows.max(columns));
     // Ever coarser meshes, and the trial states on the last of them.
@@ -52,7 +52,7 @@ pub fn least_subspace(
         Some(trial) => from_trial(meshes[0], trial, &|done| watcher(0.1 * done))?,
         None => from_own_starts(meshes[0], &|done| watcher(0.1 * done))?,
     };
-    let refine = |coarse: &&Candidates, fine: &&Candidates, found: Lowered| {
+    let refine = |coarse: &&Candidates, fine: &&Candidates, found: SubspaceMinimum| {
         roughly(fine, fine.refined(coarse.bands.mesh.size, &found.frames)?).map(Some)
     };
     let best =
@@ -61,7 +61,7 @@ pub fn least_subspace(
     descend(candidates, best.frames, TOLERANCE, most_evaluations, &|done| watcher(0.3 + 0.7 * done))
 }
 
-impl LocalMinimum for Lowered {
+impl LocalMinimum for SubspaceMinimum {
     fn cost(&self) -> f64 {
         self.invariant_spread
     }
@@ -71,14 +71,14 @@ fn selection(candidates: &Candidates) -> Selection {
     Selection { same: SAME * spread_scale(candidates), ratio: 1.2, most: 3 }
 }
 
-fn roughly(candidates: &Candidates, frames: MatrixList) -> Result<Lowered> {
+fn roughly(candidates: &Candidates, frames: MatrixList) -> Result<SubspaceMinimum> {
     descend(candidates, frames, ROUGH, ROUGH_EVALUATIONS, &|_| Ok(()))
 }
 
 /// Trial states say which functions are wanted, though others may have less spread. But poor ones lead to a minimum that is
 /// flawed at some points, where its overlaps are weak. Our own minima then compete if they have the same functions, or if
 /// that one is torn.
-fn from_trial(candidates: &Candidates, trial: &MatrixList, watcher: Watcher) -> Result<Vec<Lowered>> {
+fn from_trial(candidates: &Candidates, trial: &MatrixList, watcher: Watcher) -> Result<Vec<SubspaceMinimum>> {
     const SOUND: f64 = 0.2;
     const TORN: f64 = 0.01;
     let given = roughly(candidates, candidates.nearest(trial)?)?;
@@ -104,10 +104,10 @@ fn states_exchanged(first: &MatrixList, second: &MatrixList) -> f64 {
 }
 
 /// Runs batches of starts, until half of them have found the lowest minimum.
-fn from_own_starts(candidates: &Candidates, watcher: Watcher) -> Result<Vec<Lowered>> {
+fn from_own_starts(candidates: &Candidates, watcher: Watcher) -> Result<Vec<SubspaceMinimum>> {
     let selection = selection(candidates);
     let from_seed = |seed| roughly(candidates, start(candidates, seed)?).map(Some);
-    let is_enough = |minima: &[Lowered], _| 2 * selection.confirmations(minima) > minima.len();
+    let is_enough = |minima: &[SubspaceMinimum], _| 2 * selection.confirmations(minima) > minima.len();
     Starts { batch: 6, most_batches: 4 }.search(from_seed, is_enough, watcher)
 }
 

@@ -7,7 +7,7 @@ use crate::backend::cpu::Cpu;
 use crate::backend::gpu::ceilings::multiply_adds;
 use crate::backend::gpu::fault::Fault;
 use crate::backend::reference::Reference;
-use crate::gauge::solver::Solver;
+use crate::gauge::any_backend::AnyBackend;
 use crate::method::{BackendChoice, GaugeMethod, Method, Precision, SumMethod};
 use crate::run::choice::{if_fast_enough, on_gpu_or_cpu};
 
@@ -206,7 +206,7 @@ fn a_function_that_fills_the_adapters_largest_buffer_agrees_with_the_cpu() {
     case.mesh = Mesh::of_sites(case.band.outline(), [rows, 2048]).unwrap();
     let method = Method::default();
     let job = job(&case, &method);
-    let [found, expected] = [&gpu as &dyn Solver, &Cpu].map(|solver| solver.solve(&job).unwrap());
+    let [found, expected] = [&gpu as &dyn AnyBackend, &Cpu].map(|solver| solver.solve(&job).unwrap());
     assert_abs_diff_eq!(found.spread, expected.spread, epsilon = 5e-6);
     assert_abs_diff_eq!(found.modified_variance, expected.modified_variance, epsilon = 5e-6);
 }

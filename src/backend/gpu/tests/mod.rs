@@ -14,7 +14,7 @@ use num_complex::Complex64;
 use crate::backend::Backend;
 use crate::backend::gpu::adapter::{Acceptable, Limits, adapters};
 use crate::backend::gpu::context::Gpu;
-use crate::backend::gpu::field::{COMPLEX, Field, REAL, number};
+use crate::backend::gpu::field::{COMPLEX, DeviceArray, REAL, number};
 use crate::backend::gpu::open_device::OpenDevice;
 use crate::band::Band;
 use crate::gauge::job::Job;
@@ -104,16 +104,21 @@ fn layered(plane: &Array2<f64>) -> Array3<f64> {
 }
 
 impl Gpu {
-    fn real(&self, array: &Array3<f64>) -> Field {
+    fn real(&self, array: &Array3<f64>) -> DeviceArray {
         self.upload(array.dim().into(), REAL, |index| array[index]).unwrap()
     }
 
-    fn complex(&self, array: &Array3<Complex64>) -> Field {
+    fn complex(&self, array: &Array3<Complex64>) -> DeviceArray {
         self.upload(array.dim().into(), COMPLEX, |index| array[index]).unwrap()
     }
 
     #[track_caller]
-    fn assert_holds<T: Copy + Into<Complex64>>(&self, field: &Field, expected: &Array3<T>, tolerance: f64) {
+    fn assert_holds<T: Copy + Into<Complex64>>(
+        &self,
+        field: &DeviceArray,
+        expected: &Array3<T>,
+        tolerance: f64,
+    ) {
         let found = self.download(field, number).unwrap();
         assert_eq!(found.dim(), expected.dim());
         let errors = found.iter().zip(expected).map(|(found, &expected)| (found - expected.into()).norm());
@@ -128,7 +133,7 @@ fn job<'a>(case: &'a Case, method: &'a Method) -> Job<'a> {
     let mesh = case.mesh.clone();
     let faces = places.map(|k| case.mesh.face_of(k)).collect();
     Job {
-        source: crate::gauge::job::Source::Band(&case.band),
+        source: crate::gauge::job::StateSource::Band(&case.band),
         chern: case.chern,
         mesh,
         faces,

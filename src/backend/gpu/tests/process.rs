@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::*;
 use crate::backend::gpu::kernel_cache::KernelCache;
-use crate::gauge::solver::Solver;
+use crate::gauge::any_backend::AnyBackend;
 
 #[test]
 #[ignore = "needs a GPU adapter"]

@@ -8,7 +8,7 @@ use crate::backend::cpu::Cpu;
 use crate::backend::gpu::ceilings;
 use crate::backend::gpu::shader::{FILES, Shader};
 use crate::gauge::modified_variance::PreparedSum;
-use crate::gauge::solve::rehearse;
+use crate::gauge::solve::dry_run;
 use crate::gauge::unit_vortex::unit_vortex;
 use crate::mesh::lattice_vortex::{Placement, START};
 use crate::mesh::strings::Jump;
@@ -53,8 +53,8 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     let cases = cases();
     let papers = Method { gauge: GaugeMethod::Relax, sum: SumMethod::Direct, ..Method::default() };
     let method = Method::default();
-    rehearse(&gpu, &job(&cases[0], &papers), 2, 2).unwrap();
-    rehearse(&gpu, &Job { keep: Keep::Profile, ..job(&cases[2], &method) }, 1, 1).unwrap();
+    dry_run(&gpu, &job(&cases[0], &papers), 2, 2).unwrap();
+    dry_run(&gpu, &Job { keep: Keep::Profile, ..job(&cases[2], &method) }, 1, 1).unwrap();
     let array = gpu.field([1, 1, 8], 4).unwrap();
     ceilings::copy(&gpu, &array, &array).unwrap();
     for precision in [Precision::F32, Precision::F64] {
@@ -62,13 +62,13 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     }
 
     let shared_place = Mesh { positions: vec![Reduced::default(); 2], ..cases[0].mesh.clone() };
-    rehearse(&gpu, &Job { mesh: shared_place, ..job(&cases[0], &method) }, 1, 1).unwrap();
+    dry_run(&gpu, &Job { mesh: shared_place, ..job(&cases[0], &method) }, 1, 1).unwrap();
     let field = Mesh { grid: Some([2, 1]), ..cases[0].mesh.clone() };
-    rehearse(&gpu, &Job { mesh: field, ..job(&cases[0], &method) }, 1, 1).unwrap();
+    dry_run(&gpu, &Job { mesh: field, ..job(&cases[0], &method) }, 1, 1).unwrap();
     // Its links reach too far for a window.
     let skewed = Lattice::new([[1.0, 0.0], [9.0, 1.0]]).unwrap();
     let skewed = Mesh::of_lattice(skewed, [87, 87], cases[0].mesh.positions.clone(), 1e-13).unwrap();
-    rehearse(&gpu, &Job { mesh: skewed, ..job(&cases[0], &papers) }, 1, 1).unwrap();
+    dry_run(&gpu, &Job { mesh: skewed, ..job(&cases[0], &papers) }, 1, 1).unwrap();
 
     let mesh = Mesh { size: [256, 257], ..cases[0].mesh.clone() };
     let scan = Job { faces: vec![START], mesh: mesh.clone(), ..job(&cases[0], &method) };

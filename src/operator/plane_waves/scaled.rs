@@ -13,7 +13,7 @@ use crate::vector::Reduced;
 
 /// Its eigenvalues are of order one near the first bands, and rise with the bands' numbers.
 #[derive(Clone)]
-pub struct Field {
+pub struct ScaledModel {
     pub lattice: Lattice,
     pub model: PlaneWaves,
     pub scale: Scale,
@@ -21,10 +21,10 @@ pub struct Field {
     pub rate: Option<Vec<Term>>,
 }
 
-impl Field {
+impl ScaledModel {
     /// The terms that some `coefficients` of the model stand for, scaled as its own are.
     pub fn terms_of(&self, coefficients: &Coefficients) -> Vec<Term> {
-        scaled(&self.model.terms_of(&self.lattice, coefficients), self.scale)
+        scaled_terms(&self.model.terms_of(&self.lattice, coefficients), self.scale)
     }
 
     pub fn new(lattice: Lattice, given: &PlaneWaves) -> Self {
@@ -51,7 +51,7 @@ impl Field {
         let unit = largest(model.terms.iter().map(size)).max(f64::MIN_POSITIVE);
         let direction = if model.counting == Counting::Down { -1.0 } else { 1.0 };
         let scale = Scale { offset, unit, direction, rounding: 0.0, noise: 1e-12 };
-        model.terms = scaled(&model.terms, scale);
+        model.terms = scaled_terms(&model.terms, scale);
         Self { lattice, model, scale, rate: None }
     }
 
@@ -99,7 +99,7 @@ impl Field {
 }
 
 /// From the model's unit to the operator's.
-fn scaled(terms: &[Term], scale: Scale) -> Vec<Term> {
+fn scaled_terms(terms: &[Term], scale: Scale) -> Vec<Term> {
     let factor = scale.direction / scale.unit;
     terms.iter().map(|term| Term { amplitude: term.amplitude.map(|c| c * factor), ..*term }).collect()
 }

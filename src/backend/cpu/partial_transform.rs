@@ -11,12 +11,12 @@ use crate::numerics::around;
 use crate::numerics::fft::Inverse;
 use crate::numerics::fourier::{grain, transform_columns};
 use crate::numerics::lane_fft::LaneFft;
-use crate::numerics::lanes::{Reals, Slot, WIDTH};
+use crate::numerics::lanes::{Pack, Reals, WIDTH};
 use crate::numerics::line_fft::{FftScratch, LineFft};
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 
-pub struct Halfway {
+pub struct PartialTransform {
     /// Room for each k1 to have all the box's columns for each orbital. A row may have padding at its end.
     values: Array2<Complex64>,
     rows: Vec<Row>,
@@ -36,7 +36,7 @@ struct Row {
     width: usize,
 }
 
-impl Halfway {
+impl PartialTransform {
     /// Its rows can have these rising `widths`, of which the last is the box's.
     pub fn new(mesh: &Mesh, widths: &[usize]) -> Self {
         let [rows, columns] = mesh.size;
@@ -67,14 +67,14 @@ impl Halfway {
         }
     }
 
-    /// Transforms the rows of states that `write(room, own, i, choice, row)` leaves, where `own` is the entry i of `for_rows`. The
+    /// Transforms the rows of states that `write(workspace, own, i, choice, row)` leaves, where `own` is the entry i of `for_rows`. The
     /// choice is the index of the row's width, which is at least `least_widths[i]`, or the box's. Beyond that least width its
     /// transform must be negligible.
-    pub fn fill<Room: Default, Own: Send>(
+    pub fn fill<Workspace: Default, Own: Send>(
         &mut self,
         least_widths: &[usize],
         for_rows: &mut [Own],
-        write: impl Fn(&mut Room, &mut Own, usize, usize, &mut [Complex64]) + Sync,
+        write: impl Fn(&mut Workspace, &mut Own, usize, usize, &mut [Complex64]) + Sync,
     ) {
         self.widths.copy_from_slice(least_widths);
         let lines = self.along_rows.iter().map(LineFft::lines_at_once).fold(1, usize::max);
@@ -86,8 +86,8 @@ impl Halfway {
         threads::map_with(
             blocks,
             grain(together * stride),
-            <(Room, FftScratch)>::default,
-            |(room, scratch), (number, ((values, rows), for_rows))| {
+            <(Workspace, FftScratch)>::default,
+            |(workspace, scratch), (number, ((values, rows), for_rows))| {
                 let first = number * together;
                 let needed = least_widths[first..][..rows.len()].iter().copied().fold(0, usize::max);
                 let choice = self.along_rows.partition_point(|fft| fft.length < needed.min(self.columns));
@@ -96,7 +96,7 @@ impl Halfway {
                 let values = &mut values[..rows.len() * length];
                 for (n, (row, out)) in rows.iter_mut().zip(values.chunks_exact_mut(length)).enumerate() {
                     *row = Row { start: first * stride + n * length, width: fft.length };
-                    write(room, &mut for_rows[n], first + n, choice, out);
+                    write(workspace, &mut for_rows[n], first + n, choice, out);
                 }
                 fft.run(values, scratch);
             },
@@ -109,23 +109,23 @@ impl Halfway {
 
     /// Writes Σ |w|² over some `orbitals` for each row of the eight columns from `first` on.
     pub fn density(&self, orbitals: &[usize], first: usize, scratch: &mut FftScratch, out: &mut [Reals]) {
-        scratch.slots.resize(self.rows.len(), Slot::default());
+        scratch.packs.resize(self.rows.len(), Pack::default());
         for (index, &orbital) in orbitals.iter().enumerate() {
-            gather(self, &self.rows, orbital, first, &mut scratch.slots);
-            self.along_columns.run(&mut scratch.slots, &mut scratch.lanes);
-            square(&scratch.slots, &self.along_columns.frequencies, index > 0, out);
+            gather(self, &self.rows, orbital, first, &mut scratch.packs);
+            self.along_columns.run(&mut scratch.packs, &mut scratch.lanes);
+            square(&scratch.packs, &self.along_columns.frequencies, index > 0, out);
         }
     }
 
     /// An orbital's eight columns from `first` on, in some `runs` of rows, one after another.
-    pub fn gather_runs(&self, runs: &[Run], orbital: usize, first: usize, slots: &mut Vec<Slot>) {
-        slots.resize(runs.iter().map(Run::len).sum(), Slot::default());
+    pub fn gather_runs(&self, runs: &[Run], orbital: usize, first: usize, packs: &mut Vec<Pack>) {
+        packs.resize(runs.iter().map(Run::len).sum(), Pack::default());
         let mut done = 0;
         for run in runs {
             let start = around(0, run.start, self.rows.len());
             let ahead = run.len().min(self.rows.len() - start);
             for rows in [&self.rows[start..][..ahead], &self.rows[..run.len() - ahead]] {
-                gather(self, rows, orbital, first, &mut slots[done..]);
+                gather(self, rows, orbital, first, &mut packs[done..]);
                 done += rows.len();
             }
         }
@@ -152,17 +152,17 @@ impl Halfway {
 
 /// Copies an orbital's eight columns, from `first` on, of some `rows`.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn gather(function: &Halfway, rows: &[Row], orbital: usize, first: usize, slots: &mut [Slot]) {
+fn gather(function: &PartialTransform, rows: &[Row], orbital: usize, first: usize, packs: &mut [Pack]) {
     let values = flat(function.values.view());
-    for (slot, row) in slots.iter_mut().zip(rows) {
+    for (pack, row) in packs.iter_mut().zip(rows) {
         let line = &values[row.start + orbital * row.width..][..row.width];
         // A column to the left of the line wraps around to an index far past its end.
         let index = first.wrapping_sub(middle_columns(function.columns, row.width).start);
         match line.get(index..).and_then(<[_]>::first_chunk) {
-            Some(whole) => slot.0 = *whole,
-            None if index.wrapping_add(WIDTH) >= row.width + WIDTH => *slot = Slot::default(),
+            Some(whole) => pack.0 = *whole,
+            None if index.wrapping_add(WIDTH) >= row.width + WIDTH => *pack = Pack::default(),
             None => {
-                for (lane, out) in slot.0.iter_mut().enumerate() {
+                for (lane, out) in pack.0.iter_mut().enumerate() {
                     *out = line.get(index.wrapping_add(lane)).copied().unwrap_or_default();
                 }
             }
@@ -171,7 +171,7 @@ fn gather(function: &Halfway, rows: &[Row], orbital: usize, first: usize, slots:
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn square(amplitudes: &[Slot], rows: &[usize], add: bool, out: &mut [Reals]) {
+fn square(amplitudes: &[Pack], rows: &[usize], add: bool, out: &mut [Reals]) {
     for (w, &row) in amplitudes.iter().zip(rows) {
         let weights = Reals::from_fn(|lane| w.0[lane].norm_sqr());
         out[row] = if add { out[row] + weights } else { weights };

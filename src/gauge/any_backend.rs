@@ -16,7 +16,7 @@ use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairSum;
 use crate::method::BackendInfo;
 
-pub trait Solver: Sync {
+pub trait AnyBackend: Sync {
     fn describe(&self) -> BackendInfo;
     fn eigensolver(&self) -> Arc<dyn Eigensolver>;
     fn bytes(&self, mesh: &Mesh, sum: PairSum) -> f64;
@@ -30,7 +30,7 @@ pub trait Solver: Sync {
     fn scanner<'a>(&'a self, job: &'a Job, positions: usize) -> Scanner<'a>;
 }
 
-impl<B: Backend> Solver for B {
+impl<B: Backend> AnyBackend for B {
     fn describe(&self) -> BackendInfo {
         self.info()
     }

@@ -1,27 +1,27 @@
-//! Arithmetic on the eight complex numbers of a [`Slot`], for the FFTs' kernels.
+//! Arithmetic on the eight complex numbers of a [`Pack`], for the FFTs' kernels.
 
 use bytemuck::{cast, cast_slice_mut};
 use num_complex::Complex64;
 use pulp::Simd;
 
-use super::lanes::Slot;
+use super::lanes::Pack;
 
 /// A slot as the processor's vectors.
 #[inline(always)]
-pub fn vectors<S: Simd>(slot: &mut Slot) -> &mut [S::c64s] {
-    cast_slice_mut(std::slice::from_mut(slot))
+pub fn vectors<S: Simd>(pack: &mut Pack) -> &mut [S::c64s] {
+    cast_slice_mut(std::slice::from_mut(pack))
 }
 
-/// So many groups of slots in a `room`, which grows if it must. They hold what an earlier use left.
+/// So many groups of slots in a `workspace`, which grows if it must. They hold what an earlier use left.
 #[inline(always)]
-pub fn groups<const SIZE: usize>(room: &mut Vec<Slot>, count: usize) -> &mut [[Slot; SIZE]] {
-    room.resize(room.len().max(SIZE * count), Slot::default());
-    &mut room.as_chunks_mut().0[..count]
+pub fn groups<const SIZE: usize>(workspace: &mut Vec<Pack>, count: usize) -> &mut [[Pack; SIZE]] {
+    workspace.resize(workspace.len().max(SIZE * count), Pack::default());
+    &mut workspace.as_chunks_mut().0[..count]
 }
 
 /// i z.
 #[inline(always)]
-pub fn turned<S: Simd>(simd: S, z: S::c64s) -> S::c64s {
+pub fn times_i<S: Simd>(simd: S, z: S::c64s) -> S::c64s {
     simd.swap_re_im_c64s(simd.conj_c64s(z))
 }
 
@@ -39,7 +39,7 @@ pub fn plus_scaled<S: Simd>(simd: S, a: S::c64s, factor: f64, b: S::c64s) -> S::
 
 /// The same for whole slots.
 #[inline(always)]
-pub fn add_scaled<S: Simd>(simd: S, mut a: Slot, factor: f64, mut b: Slot) -> Slot {
+pub fn add_scaled<S: Simd>(simd: S, mut a: Pack, factor: f64, mut b: Pack) -> Pack {
     for (a, b) in vectors::<S>(&mut a).iter_mut().zip(vectors::<S>(&mut b)) {
         *a = plus_scaled(simd, *a, factor, *b);
     }
@@ -47,23 +47,23 @@ pub fn add_scaled<S: Simd>(simd: S, mut a: Slot, factor: f64, mut b: Slot) -> Sl
 }
 
 #[inline(always)]
-pub fn add<S: Simd>(simd: S, a: Slot, b: Slot) -> Slot {
+pub fn add<S: Simd>(simd: S, a: Pack, b: Pack) -> Pack {
     sum_and_difference(simd, a, b).0
 }
 
 /// a + b and i (a − b), which the cosines and the sines of an odd radix act on.
 #[inline(always)]
-pub fn even_and_odd<S: Simd>(simd: S, a: Slot, b: Slot) -> [Slot; 2] {
+pub fn even_and_odd<S: Simd>(simd: S, a: Pack, b: Pack) -> [Pack; 2] {
     let (sum, mut difference) = sum_and_difference(simd, a, b);
     for z in vectors::<S>(&mut difference) {
-        *z = turned(simd, *z);
+        *z = times_i(simd, *z);
     }
     [sum, difference]
 }
 
 /// a + b and a − b.
 #[inline(always)]
-pub fn sum_and_difference<S: Simd>(simd: S, mut a: Slot, mut b: Slot) -> (Slot, Slot) {
+pub fn sum_and_difference<S: Simd>(simd: S, mut a: Pack, mut b: Pack) -> (Pack, Pack) {
     for (a, b) in vectors::<S>(&mut a).iter_mut().zip(vectors::<S>(&mut b)) {
         (*a, *b) = (simd.add_c64s(*a, *b), simd.sub_c64s(*a, *b));
     }
@@ -71,9 +71,9 @@ pub fn sum_and_difference<S: Simd>(simd: S, mut a: Slot, mut b: Slot) -> (Slot, 
 }
 
 #[inline(always)]
-pub fn times<S: Simd>(simd: S, factor: Complex64, mut slot: Slot) -> Slot {
-    for z in vectors::<S>(&mut slot) {
+pub fn times<S: Simd>(simd: S, factor: Complex64, mut pack: Pack) -> Pack {
+    for z in vectors::<S>(&mut pack) {
         *z = simd.mul_e_c64s(simd.splat_c64s(factor), *z);
     }
-    slot
+    pack
 }
