@@ -17,7 +17,7 @@ pub enum Error {
     Io {
         /// The file or directory.
         path: PathBuf,
-        /// What the operating system said.
+        /// The operating system's error.
         source: std::io::Error,
     },
 
@@ -33,11 +33,11 @@ pub enum Error {
     #[error("{}{}: {message}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
     #[non_exhaustive]
     File {
-        /// The file.
+        /// The file that is at fault.
         path: PathBuf,
         /// The line, counted from 1, if one line is to blame.
         line: Option<usize>,
-        /// What is wrong there.
+        /// What is wrong with the file.
         message: String,
     },
 
@@ -60,7 +60,7 @@ pub enum Error {
         lower_band: usize,
         /// The smallest gap found.
         gap: f64,
-        /// Where it is.
+        /// The k point of that gap.
         k: Reduced,
         /// How much the rounding of the model's file could change a gap, if that is more.
         rounding: Option<f64>,
@@ -108,7 +108,7 @@ impl Error {
     }
 }
 
-/// "band 3" or "bands 1-7".
+/// The bands' name in a message, such as "band 3" or "bands 1-7".
 pub(crate) fn name_bands([first, last]: [usize; 2]) -> String {
     if first == last { format!("band {first}") } else { format!("bands {first}-{last}") }
 }
@@ -120,7 +120,8 @@ pub(crate) fn check_band_order([first, last]: [usize; 2]) -> Result<()> {
     Err(Error::Input(format!("the range of bands {first}-{last} runs backwards; write {last}-{first}")))
 }
 
-/// "unknown key 'enrgy' (did you mean 'energy'?); the choices are name, position, energy".
+/// The message for a name that is not known, such as "unknown key 'enrgy' (did you mean 'energy'?); the choices are name,
+/// position, energy".
 pub(crate) fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const MOST_LISTED: usize = 20;
     let known: Vec<&str> = known.into_iter().collect();

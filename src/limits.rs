@@ -2,37 +2,37 @@
 
 use crate::error::{Error, Result};
 
-/// Bytes in one input file, after decompression.
+/// The most bytes in one input file, after decompression.
 pub const FILE_BYTES: u64 = 2 << 30;
-/// Orbitals in a cell.
+/// The most orbitals in a cell.
 pub const ORBITALS: usize = 2048;
-/// Atoms in a cell.
+/// The most atoms in a cell.
 pub const ATOMS: usize = 100 * ORBITALS;
-/// Cells that a hopping may span, and that an orbital may lie from the origin, along each lattice vector.
+/// The most cells that a hopping may span, and that an orbital may lie from the origin, along each lattice vector.
 pub const RANGE: i32 = 500;
-/// Points along one axis of the mesh on which overlapping orbitals are made orthogonal.
+/// The most points along one axis of the mesh on which overlapping orbitals are made orthogonal.
 pub const LOWDIN_SIDE: usize = 240;
-/// Components of a plane-wave model.
+/// The most components of a plane-wave model.
 pub const COMPONENTS: usize = 64;
-/// Plane waves of all components together.
+/// The most plane waves of all components together.
 pub const PLANE_WAVES: usize = 4096;
-/// The degree of an amplitude in the momentum.
+/// The highest degree of an amplitude in the momentum.
 pub const DEGREE: u8 = 8;
-/// Parameters of a model file.
+/// The most parameters of a model file.
 pub const PARAMETERS: usize = 1000;
-/// Nesting of an expression.
+/// The deepest nesting of an expression.
 pub const EXPRESSION_DEPTH: usize = 64;
-/// Points along one axis of a mesh.
+/// The most points along one axis of a mesh.
 pub const MESH_SIDE: usize = 65_536;
-/// Positions along one axis of a scan.
+/// The most positions along one axis of a scan.
 pub const GRID_SIDE: usize = 8192;
-/// Points of a sweep.
+/// The most points of a sweep.
 pub const SWEEP_POINTS: usize = 100_000;
-/// Orbitals across a ribbon.
+/// The most orbitals across a ribbon.
 pub const RIBBON_ORBITALS: usize = 8192;
-/// The magnitude of a Chern number whose vortices we place.
+/// The largest magnitude of a Chern number whose vortices we place.
 pub const CHERN: usize = 64;
-/// The size of an overlap. The approximations of a first-principles code take it a little above 1.
+/// The largest magnitude of an overlap. The approximations of a first-principles code take it a little above 1.
 pub const OVERLAP: f64 = 1.01;
 /// Lengths lie between this and its inverse, and energies below it, so that fourth powers fit in an f64.
 pub const MAGNITUDE: f64 = 1e60;

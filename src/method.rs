@@ -10,7 +10,7 @@ use serde::{Serialize, Serializer};
 pub struct Method {
     /// The back end.
     pub backend: BackendChoice,
-    /// For `gpu` and `auto`: the adapter's number in [`devices`](crate::devices), or a part of its name.
+    /// The adapter for `gpu` and `auto`: its number in [`devices`](crate::devices), or a part of its name.
     pub device: Option<String>,
     /// The way to the Coulomb gauge.
     pub gauge: GaugeMethod,
@@ -76,9 +76,9 @@ pub enum Align {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct BackendInfo {
-    /// Which one it was. It is never [`BackendChoice::Auto`].
+    /// The kind of back end. It is never [`BackendChoice::Auto`].
     pub kind: BackendChoice,
-    /// The hardware.
+    /// The name of the processor or the graphics adapter.
     pub device: String,
     /// The arithmetic of the mesh results. Continuum results are always f64.
     pub precision: Precision,
@@ -89,9 +89,9 @@ pub struct BackendInfo {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Precision {
-    /// Single.
+    /// Single precision.
     F32,
-    /// Double.
+    /// Double precision.
     F64,
 }
 
@@ -99,11 +99,11 @@ pub enum Precision {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Traffic {
-    /// Kernels launched.
+    /// The number of kernels launched.
     pub dispatches: u64,
-    /// Batches of commands handed to the queue.
+    /// The number of batches of commands handed to the queue.
     pub submissions: u64,
-    /// Times that the host waited for data.
+    /// The number of times that the host waited for data.
     pub read_backs: u64,
     /// Bytes sent to the device.
     pub bytes_up: u64,
@@ -137,7 +137,7 @@ pub struct Ceilings {
 pub struct KernelTime {
     /// The kernel's file in `shaders/`. An FFT has its length, its axis, and the steps that are fused into it.
     pub name: String,
-    /// How often it was launched.
+    /// How often the kernel was launched.
     pub dispatches: u64,
     /// The time of all its launches together.
     pub seconds: f64,

@@ -63,7 +63,7 @@ macro_rules! vector_space {
 vector_space!(Reduced);
 vector_space!(Cartesian);
 
-/// A number rounded to so many significant digits, which then prints without trailing zeros.
+/// A number rounded to this many significant `digits`, which then prints without trailing zeros.
 pub(crate) fn short(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
@@ -98,7 +98,7 @@ impl Reduced {
         (self - other).centred().largest() < 1e-9
     }
 
-    /// k·r, where one is a reduced k point and the other a reduced position.
+    /// The phase k·r, where one is a reduced k point and the other a reduced position.
     pub(crate) fn phase(self, other: Self) -> f64 {
         std::f64::consts::TAU * (self.0[0] * other.0[0] + self.0[1] * other.0[1])
     }
@@ -127,12 +127,12 @@ impl Cartesian {
         self.norm_sqr().sqrt()
     }
 
-    /// ẑ × self.
+    /// This vector turned by a right angle, ẑ × self.
     pub(crate) fn perpendicular(self) -> Self {
         Self([-self.0[1], self.0[0]])
     }
 
-    /// x + iy.
+    /// This vector as the complex number x + iy.
     pub(crate) fn complex(self) -> Complex64 {
         Complex64::new(self.0[0], self.0[1])
     }

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 #[derive(Clone)]
 pub struct Callback {
     function: Arc<Py<PyAny>>,
-    /// The first exception.
+    /// The first exception that the function raised.
     raised: Arc<OnceLock<PyErr>>,
 }
 
@@ -17,7 +17,7 @@ impl Callback {
         Self { function: Arc::new(function.unbind()), raised: Arc::default() }
     }
 
-    /// An exception interrupts the study.
+    /// Calls the function. An exception interrupts the study.
     pub fn call<T>(&self, call: impl FnOnce(&Bound<PyAny>) -> PyResult<T>) -> chernier::Result<T> {
         let called = Python::try_attach(|py| call(self.function.bind(py)));
         called.and_then(|value| value.map_err(|error| self.raised.set(error)).ok()).ok_or(Error::Interrupted)

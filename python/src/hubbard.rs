@@ -1,4 +1,4 @@
-//! `hubbard`.
+//! The Python binding of `hubbard`.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::keywords::Keywords;
 use crate::model::Model;
 use crate::wannier::{Found, arrays, model_options};
 
-/// The functions, their four cells, and the copies.
+/// An integral's indices: the functions, their four cells, and the copies.
 fn indices(integral: &Integral) -> [i64; 13] {
     let mut row = [i64::from(integral.copies); 13];
     row[..4].copy_from_slice(&integral.functions.map(|function| function as i64));
@@ -21,7 +21,7 @@ fn indices(integral: &Integral) -> [i64; 13] {
     row
 }
 
-/// The keyword `function` is None, or gives the potential for an array of distances or wave numbers.
+/// Runs `hubbard`. The keyword `function` is None, or gives the potential for an array of distances or wave numbers.
 #[pyfunction]
 pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     let py = keywords.0.py();

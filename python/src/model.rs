@@ -1,4 +1,4 @@
-//! Models.
+//! The Python binding of models.
 
 use std::path::PathBuf;
 
@@ -49,7 +49,7 @@ impl Model {
         self.0.to_toml()
     }
 
-    /// The numbers of a plane-wave model.
+    /// A plane-wave model as the text of a model file.
     fn text(&self) -> Option<String> {
         self.0.plane_wave_text()
     }

@@ -18,7 +18,7 @@ use crate::model::Model;
 
 type Maps<'py> = Vec<(&'static str, Bound<'py, PyArray2<f64>>)>;
 
-/// Each with its name.
+/// The maps of the zone, each with its name.
 pub fn maps(continuum: &ContinuumResult) -> Vec<(&'static str, Array2<f64>)> {
     const SIZE: [usize; 2] = [96; 2];
     vec![
@@ -28,7 +28,7 @@ pub fn maps(continuum: &ContinuumResult) -> Vec<(&'static str, Array2<f64>)> {
     ]
 }
 
-/// A study that has no arrays.
+/// Runs a study that has no arrays.
 fn texts<R: Report + 'static>(
     keywords: &Keywords,
     compute: impl FnOnce(&Control) -> chernier::Result<R> + Send + 'static,
@@ -100,7 +100,7 @@ pub fn polarization(family: Bound<PyAny>, keywords: Keywords) -> PyResult<Texts>
     Ok(family.function.or_raised(py, study(py, keywords.surroundings()?, compute, drop))?.0)
 }
 
-/// It returns its figure too.
+/// Runs `sweep`, and returns its figure too.
 #[pyfunction]
 pub fn sweep(family: Bound<PyAny>, keywords: Keywords) -> PyResult<(Texts, String)> {
     let py = keywords.0.py();

@@ -1,4 +1,4 @@
-//! `wannier`, for a model or for overlaps.
+//! The Python binding of `wannier`, for a model or for overlaps.
 
 use std::path::PathBuf;
 
@@ -22,10 +22,10 @@ type Points<'py> = Bound<'py, PyArray3<f64>>;
 
 #[derive(Default)]
 pub struct Arrays {
-    /// With an axis for the functions.
+    /// The complex arrays, each with its name and with an axis for the functions.
     complex: Vec<(&'static str, Array4<Complex64>)>,
     real: Vec<(&'static str, ArrayD<f64>)>,
-    /// What a result's other fields could not give again.
+    /// The figure as JSON, if the result's other fields could not give it again.
     pub figure: Option<String>,
     pub lattice_model: Option<chernier::Model>,
 }
@@ -81,7 +81,7 @@ pub fn arrays(result: Localization) -> Arrays {
     Arrays { complex, real, ..Arrays::default() }
 }
 
-/// So many `arrays` along a last axis.
+/// Stacks `count` arrays along a last axis.
 fn stacked(arrays: impl Iterator<Item = Array3<Complex64>>, count: usize) -> Array4<Complex64> {
     let mut all = None;
     for (n, array) in arrays.enumerate() {
@@ -120,7 +120,7 @@ fn disentanglement(keywords: &Keywords, run: Option<Disentanglement>) -> PyResul
     Ok(Some(wanted))
 }
 
-/// Those that choose a model's functions.
+/// The options that choose a model's functions.
 pub fn model_options(keywords: &Keywords) -> PyResult<WannierOptions> {
     let mut options = common_options(keywords)?;
     options.set_bands(keywords.get::<Option<_>>("bands")?.unwrap_or([1, 1]));
@@ -157,7 +157,7 @@ pub fn wannier<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     run(&keywords, options, move |options, control| localize(Source::Model(&model), options, control))
 }
 
-/// `overlaps` has three axes for a band, and five for a group.
+/// Runs `wannier` on `overlaps`, which has three axes for a band, and five for a group.
 #[pyfunction]
 pub fn wannier_from_overlaps<'py>(
     overlaps: PyReadonlyArrayDyn<Complex64>,

@@ -30,7 +30,7 @@ use crate::mesh::strings::Jump;
 use crate::method::BackendInfo;
 use crate::vector::Reduced;
 
-/// The stages. Arrays stay with the back end, in its own layout and precision.
+/// The stages of the method, as one processor runs them. Arrays stay with the back end, in its own layout and precision.
 ///
 /// Links, phases and functions come in batches: one or more gauges of the same states, which a GPU works on at once.
 /// Slices and lists have an entry for each. What goes to or from the host as an array is a batch of one.
@@ -43,7 +43,7 @@ pub trait Backend: Sync {
     type Phase: Send;
     /// The amplitudes w_α(R) on the open box.
     type Function: Send;
-    /// Whatever the pair sum can prepare once for many functions.
+    /// What the pair sum can prepare once for many functions.
     type Kernel: Send;
     /// States from which a scan builds its functions.
     type Scan;
@@ -75,7 +75,7 @@ pub trait Backend: Sync {
     /// Link phases from elsewhere, indexed by row, link and column.
     fn load_links(&self, links: Array3<f64>) -> Result<Self::Links>;
 
-    /// A batch of so many copies of one gauge's links.
+    /// A batch of `count` copies of one gauge's links.
     fn repeat(&self, links: Self::Links, count: usize) -> Result<Self::Links>;
 
     fn windings(&self, mesh: &Mesh, links: &Self::Links) -> Result<Vec<Windings>>;
@@ -88,7 +88,7 @@ pub trait Backend: Sync {
     /// The singular phase θ_s, modulo 2π.
     fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Phase>;
 
-    /// Its gradient, integrated along each link.
+    /// The gradient of the singular phase θ_s, integrated along each link.
     fn zeta_field(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Links>;
 
     /// Adds to each link the whole turns by which the step of a singular `phase` differs from its `field`,
@@ -110,13 +110,13 @@ pub trait Backend: Sync {
         schedule: &Schedule,
     ) -> Result<(Self::Phase, usize)>;
 
-    /// Those of a − Δθ.
+    /// The moments of the gauge-transformed connection a − Δθ.
     fn moments(&self, mesh: &Mesh, links: &Self::Links, phase: &Self::Phase) -> Result<Vec<Moments>>;
 
-    /// a − Δθ, indexed by row, link and column.
+    /// The gauge-transformed connection a − Δθ, indexed by row, link and column.
     fn connection(&self, mesh: &Mesh, links: Self::Links, phase: &Self::Phase) -> Result<Array3<f64>>;
 
-    /// θ, indexed by row and column.
+    /// The gauge transformation θ, indexed by row and column.
     fn angles(&self, phase: Self::Phase) -> Result<Array2<f64>>;
 
     /// w(R) = ⟨exp(i k·R) exp(iθ) c(k)⟩, with k counted from the mesh's origin, translated so that its cell of `homes`
@@ -161,7 +161,7 @@ pub trait Backend: Sync {
         vortex: LatticeVortex,
     ) -> Result<Self::Scan>;
 
-    /// The modified variance with that vortex at each of the `placements`.
+    /// The modified variance with the scan's vortex at each of the `placements`.
     fn scan_sums(
         &self,
         mesh: &Mesh,
@@ -179,7 +179,7 @@ pub trait Backend: Sync {
     }
 
     /// Lets a device get ready for a job, and refuse one that is too large for it. It goes through the `stages` without
-    /// doing them, and all their numbers are zero. A `scan` keeps its states beside what those need.
+    /// doing them, and all their numbers are zero. A `scan` keeps its states beside what the stages need.
     fn dry_run(&self, _mesh: &Mesh, _scan: bool, _stages: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         Ok(())
     }

@@ -56,7 +56,7 @@ pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     Ok((0..bands * orbitals).map(moment).sum::<f64>() + off_diagonal_phase(band, axis, nodes, &frames))
 }
 
-/// What the rest of the position operator adds: ∮ ⟨Ã⟩·dk/2π.
+/// The part of the Berry phase that the position operator's off-diagonal elements add: ∮ ⟨Ã⟩·dk/2π.
 fn off_diagonal_phase(band: &Band, axis: usize, nodes: &Nodes, frames: &[&mut [Complex64]]) -> f64 {
     let Some(position) = &band.outline().off_diagonal else { return 0.0 };
     let direction = band.outline().lattice.reciprocal().vectors()[axis] * (1.0 / TAU);
@@ -77,7 +77,8 @@ fn off_diagonal_phase(band: &Band, axis: usize, nodes: &Nodes, frames: &[&mut [C
         .sum()
 }
 
-/// The same from the overlaps of neighbouring `nodes`. It converges slowly, but does not depend on which sites hold the states.
+/// The Berry phase from the overlaps of neighbouring `nodes`. It converges slowly, but does not depend on which sites hold
+/// the states.
 pub fn wilson_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     let positions = &band.outline().positions;
     let states = along_loop(band, axis, nodes)?;

@@ -21,27 +21,27 @@ use crate::numerics::simd;
 use crate::numerics::watched::{Watcher, map_watched};
 use crate::vector::Reduced;
 
-/// Below this |⟨u|u'⟩|² a link is bisected. Above it, no square's flux comes near ±π.
+/// The overlap |⟨u|u'⟩|² below which a link is bisected. Above it, no square's flux comes near ±π.
 const CLOSE: f64 = 0.85;
 const DEEPEST: u32 = 40;
-/// Squares that share their corners' states.
+/// The number of squares in one task, which share their corners' states.
 const TASK: usize = 16;
-/// From a square's first corner to the others, anticlockwise. Side n runs from corner n to the next.
+/// The steps from a square's first corner to the others, anticlockwise. Side n runs from corner n to the next.
 const CORNERS: [[i64; 2]; 4] = [[0, 0], [1, 0], [1, 1], [0, 1]];
-/// From a square to the one beyond each side.
+/// The steps from a square to the one beyond each side.
 const BEYOND: [[i64; 2]; 4] = [[0, -1], [1, 0], [0, 1], [-1, 0]];
 
-/// Bands that are apart from all others.
+/// A group of bands that a gap separates from all others.
 pub struct Isolated {
     pub bands: Range<usize>,
-    /// Where their gaps are so narrow that a turn of the states could hide within a square.
+    /// The gap minima that are so sharp that a rotation of the states could hide within a square.
     pub sharp_minima: Vec<Reduced>,
 }
 
 /// How long to follow a gap that is narrow along a curve.
 #[derive(Clone, Copy)]
 pub enum Patience {
-    /// About a second, for a gap that nobody asked about.
+    /// Give up after about a second, for a gap that nobody asked about.
     Short,
     Long,
 }
@@ -53,36 +53,36 @@ struct Square {
     place: [i64; 2],
 }
 
-/// What the nine points of a split square show of one group.
+/// The Berry fluxes and link lengths of one group of bands, from the nine points of a square that is split in four.
 #[derive(Clone, Copy, Default)]
 struct Split {
-    /// Through each quarter, in the order of [`CORNERS`].
+    /// The flux through each quarter, in the order of [`CORNERS`].
     fluxes: [f64; 4],
-    /// Between each side and its two halves.
+    /// The flux through the sliver between each side and its two halves.
     slivers: [f64; 4],
     /// For each quarter, which of its sides are too long.
     far: [[bool; 4]; 4],
-    /// Whether it holds a pinch whose states are not those of its corner.
+    /// For each quarter, whether it holds a sharp gap minimum whose states differ from those at its corner.
     pinched: [bool; 4],
 }
 
 /// The Berry flux of some bands, in turns.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Flux {
-    /// Through the zone.
+    /// The flux through the whole zone, which is the Chern number.
     pub chern: i32,
-    /// Through its half 0 < k1 < ½, to a small part of a turn.
+    /// The flux through the half zone 0 < k1 < ½, to a small part of a turn.
     pub half: f64,
 }
 
 impl Flux {
-    /// With that of `other` bands, which are added or taken away by a `sign`.
+    /// Adds the flux of `other` bands, or subtracts it, according to the `sign`.
     pub fn and(self, sign: i32, other: Self) -> Self {
         Self { chern: self.chern + sign * other.chern, half: self.half + f64::from(sign) * other.half }
     }
 }
 
-/// That of each group of a right-handed `operator`, or `None` for one whose states turn too fast to follow.
+/// The Berry flux of each group of a right-handed `operator`, or `None` for one whose states turn too fast to follow.
 pub fn fluxes(
     problem: &Eigenproblem,
     groups: &[Isolated],
@@ -159,7 +159,7 @@ impl Square {
         Self { depth: self.depth + 1, place: [0, 1].map(|axis| 2 * self.place[axis] + CORNERS[corner][axis]) }
     }
 
-    /// The corners of its quarters, row by row.
+    /// The corners of this square's quarters, row by row.
     fn nine_points(self) -> [Self; 9] {
         let first = self.quarter(0);
         let [i, j] = first.place;
@@ -201,7 +201,7 @@ impl Survey<'_> {
         squares
     }
 
-    /// Through the part of the zone up to k1 = `end`, which is ½ or 1.
+    /// The Berry flux through the part of the zone up to k1 = `end`, which is ½ or 1.
     fn flux(&self, tree: &HashMap<Square, Split>, end: f64) -> f64 {
         let is_within = |square: Square| self.k(square).0[0] < end;
         let own = |(&square, split): (&Square, &Split)| {
@@ -265,7 +265,7 @@ impl Survey<'_> {
         Ok(found)
     }
 
-    /// u = exp(−i k·τ) c at each point, by band and site.
+    /// The cell-periodic states u = exp(−i k·τ) c at each point, by band and site.
     fn states(&self, solver: &mut dyn PointSolver, points: &[Reduced]) -> Result<Vec<Vec<Complex64>>> {
         let solved = solver.solve(points, Wanted::States)?;
         let positions = &self.problem.outline().positions;

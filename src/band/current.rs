@@ -10,7 +10,8 @@ use crate::error::Result;
 use crate::numerics::threads;
 use crate::vector::Cartesian;
 
-/// That of all bands of a [moving](crate::operator::interface::Operator::moving) operator together. They may touch each other.
+/// The adiabatic current of all bands of a [moving](crate::operator::interface::Operator::moving) operator together. They
+/// may touch each other.
 pub fn current(band: &Band, mesh: &InnerMesh) -> Result<Cartesian> {
     let [down, along] = &mesh.axes;
     let weighted = |currents: &[Cartesian], weights: &[f64]| -> Cartesian {

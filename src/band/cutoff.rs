@@ -19,14 +19,15 @@ use crate::operator::plane_waves::scaled::ScaledModel;
 use crate::operator::plane_waves::truncated::Truncated;
 use crate::vector::Reduced;
 
-/// The tail of a state at any tolerance, so that gaps and energies have seven digits.
+/// The largest weight that a state may have beyond the disc at any tolerance, so that gaps and energies have seven digits.
 const LARGEST_TAIL: f64 = 1e-8;
-/// A smaller tail is lost in rounding.
+/// The least weight beyond the disc that is worth asking for. A smaller one is lost in rounding.
 const LEAST_TAIL: f64 = 1e-16;
-/// The tail for a tolerance of one. Results change by about a tenth of their states' tail.
+/// The ratio of the allowed tail weight to the tolerance. Results change by about a tenth of their states' tail.
 const MARGIN: f64 = 1.0;
 
-/// Near the middle, the edges and the corners of a zone in its short basis, and on no line of symmetry.
+/// The k points at which tails are measured. They lie near the middle, the edges and the corners of a zone in its short
+/// basis, and on no line of symmetry.
 const PROBES: [[f64; 2]; WIDTH] = [
     [0.02, 0.01],
     [0.49, 0.02],
@@ -51,7 +52,7 @@ pub fn truncated_operator(
     numbers: [usize; 2],
     tolerance: f64,
 ) -> Result<PlaneWaveOperator> {
-    /// So many levels beyond the chosen ones are searched for an open gap.
+    /// The number of levels beyond the chosen ones that are searched for an open gap.
     const FURTHER_LEVELS: usize = 16;
     let mut scaled = ScaledModel::new(lattice, model);
     let unnumbered = usize::from(matches!(model.counting, Counting::BelowNeutrality(_)));

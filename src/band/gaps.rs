@@ -19,14 +19,15 @@ pub struct Gaps<'a> {
     spectrum: Spectrum<'a>,
     /// The lattice in whose basis messages give k.
     given: Lattice,
-    /// Each with the band below it.
+    /// The minimum of each gap, with the index of the band below it.
     gaps: Vec<(usize, Minimum)>,
-    /// The local minima that are known, narrow or not, likewise. Both gaps may have one at the same k.
+    /// The known local minima of the gaps, narrow or not, each with the index of the band below it. Both gaps may have one
+    /// at the same k.
     gap_minima: Vec<(usize, GapMinimum)>,
 }
 
 impl<'a> Gaps<'a> {
-    /// Refuses bands that are not isolated.
+    /// Finds the gaps around a `band`, and refuses it if it is not isolated.
     pub fn new(band: &'a Band, given: Lattice) -> Result<Self> {
         let spectrum = Spectrum::new(&band.problem, &band.indices, &|_| Ok(()))?;
         let inner_edges = 1..band.outline().levels.count;
@@ -41,12 +42,12 @@ impl<'a> Gaps<'a> {
         self.gaps.iter().map(|(_, gap)| gap).min_by(|a, b| a.value.total_cmp(&b.value))
     }
 
-    /// The smallest, in the model's unit.
+    /// The smallest direct gap, in the model's unit.
     pub fn gap(&self) -> Option<f64> {
         self.narrowest().map(|gap| gap.value * self.band.outline().scale.unit)
     }
 
-    /// From the lowest energy of the bands to their highest, in that unit.
+    /// The range from the lowest energy of the bands to their highest, in the model's unit.
     pub fn bandwidth(&self) -> Result<f64> {
         self.spectrum.range(&self.band.indices).map(|[lowest, highest]| highest - lowest)
     }
@@ -98,7 +99,7 @@ impl<'a> Gaps<'a> {
         Ok([first, last])
     }
 
-    /// Where the smallest is, in the given basis.
+    /// The k point of the smallest gap, in the given basis.
     pub fn place(&self) -> Option<Reduced> {
         self.narrowest().map(|gap| self.in_given_basis(gap.k))
     }
@@ -120,7 +121,7 @@ impl<'a> Gaps<'a> {
         z2(&self.band.problem, &self.band.indices, &self.sharp_minima(), flux)
     }
 
-    /// As far as the energies tell.
+    /// Whether the bands have time reversal, as far as their energies tell.
     pub fn has_time_reversal(&self) -> Result<bool> {
         Ok(time_reversal_error(&self.band.problem, &self.band.indices, self.spectrum.width)?.is_some())
     }
@@ -147,7 +148,7 @@ impl<'a> Gaps<'a> {
         })
     }
 
-    /// The spots for which a mesh is worth grading. Where points are cheap, a finer uniform one is often quicker.
+    /// The gap minima for which a mesh is worth grading. Where points are cheap, a finer uniform mesh is often quicker.
     pub fn narrow_minima(&mut self) -> Result<Vec<GapMinimum>> {
         let sharp_minima =
             self.gaps.iter().flat_map(|(lower, gap)| gap.sharp_minima.iter().map(|&k| (*lower, k)));
@@ -173,8 +174,8 @@ impl<'a> Gaps<'a> {
         Ok(())
     }
 
-    /// Follows up what the `gaps` at the points of a finer mesh show: a value below any found so far, or a dip that the
-    /// mesh does not resolve. Returns whether there is such a dip.
+    /// Follows up what the `gaps` at the points of a finer mesh show: a value below any found so far, or a minimum that the
+    /// mesh does not resolve. Returns whether there is such a minimum.
     pub fn reconsider(&mut self, mesh: &InnerMesh, gaps: &Array2<f64>) -> Result<bool> {
         const MOST_DESCENTS: usize = 4;
         let Some(known) = self.narrowest().map(|gap| gap.value - 1e-12) else { return Ok(false) };

@@ -10,9 +10,9 @@ use crate::numerics::pages::{flat_mut, zeros};
 use crate::numerics::threads;
 
 pub struct Geometry {
-    /// Ω at each point.
+    /// The Berry curvature Ω at each point.
     pub curvature: Array2<f64>,
-    /// tr g at each point.
+    /// The quantum metric's trace, tr g, at each point.
     pub metric: Array2<f64>,
     /// The gap to the nearer neighbouring band at each point.
     pub gaps: Array2<f64>,

@@ -1,5 +1,5 @@
-//! The mesh on which continuum results are integrated. It is graded around the spots where a gap is narrow, and is
-//! uniform if there are none.
+//! The mesh on which continuum results are integrated. It is graded around the narrow minima of the gaps, and is uniform if
+//! there are none.
 
 use ndarray::Array2;
 
@@ -10,12 +10,12 @@ use crate::numerics::pages::flat;
 use crate::numerics::{simd, threads};
 use crate::vector::Reduced;
 
-/// A local minimum of a gap, around which the states turn fast.
+/// A local minimum of a gap, around which the states change fast.
 #[derive(Debug, Clone, Copy)]
 pub struct GapMinimum {
     pub k: Reduced,
-    /// How far along each reduced axis the gap grows by √2. That of a cone is gap/(2 |⟨m|∂H|n⟩|). It is infinite if it needs
-    /// no grading.
+    /// How far along each reduced axis the gap grows by √2. A cone's width is gap/(2 |⟨m|∂H|n⟩|). A width is infinite if
+    /// the axis needs no grading.
     pub widths: [f64; 2],
 }
 
@@ -43,14 +43,14 @@ pub fn gradings(gap_minima: &[GapMinimum]) -> [Grading; 2] {
 }
 
 impl InnerMesh {
-    /// With at least so many points along each axis: an odd number if it is graded, and else one that an FFT likes.
+    /// A mesh with at least `least` points along each axis: an odd number if it is graded, and else one that an FFT likes.
     pub fn new(gradings: &[Grading; 2], least: [usize; 2]) -> Self {
         let uniform = gradings.iter().all(Grading::is_uniform);
         let size = least.map(|side| if uniform { fast_length(side) } else { side | 1 });
         Self { gradings: gradings.clone(), axes: [0, 1].map(|axis| gradings[axis].nodes(size[axis])) }
     }
 
-    /// The coarsest that is worth a try, for a Hamiltonian that a uniform mesh of this size would `survey`.
+    /// The coarsest mesh that is worth a try, for a Hamiltonian that a uniform mesh of this size would `survey`.
     pub fn first(gradings: &[Grading; 2], survey: [usize; 2]) -> Self {
         Self::new(
             gradings,
@@ -89,7 +89,7 @@ impl InnerMesh {
         simd::sum(&sums)
     }
 
-    /// The steps at a point, along each axis.
+    /// The mesh's spacing at a point, along each axis.
     pub fn steps(&self, site: [usize; 2]) -> [f64; 2] {
         [0, 1].map(|axis| self.axes[axis].weights[site[axis]])
     }

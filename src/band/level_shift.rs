@@ -23,7 +23,8 @@ pub fn largest_shift(operator: &dyn Operator, bands: &Range<usize>, change: &Coe
     }
 }
 
-/// By Weyl's inequality no level moves by more than the norm of the change. The largest sum along a row bounds that norm at any k.
+/// The largest shift of a tight-binding model's levels. By Weyl's inequality no level moves by more than the norm of the
+/// change. The largest sum along a row bounds that norm at any k.
 fn of_hoppings(orbitals: usize, change: &Coefficients) -> f64 {
     let on_site = |n: usize| change.get(&Key::of_hopping(n, n, [0, 0])).map_or(0.0, |e| e.re);
     let mean = (0..orbitals).map(on_site).sum::<f64>() / orbitals as f64;
@@ -35,8 +36,8 @@ fn of_hoppings(orbitals: usize, change: &Coefficients) -> f64 {
     largest(rows)
 }
 
-/// The change of a plane-wave model has no norm, since it grows with the momentum. It moves a level by no more than |ΔH ψ|, which
-/// is taken at a few k points, with a margin for the rest of the zone.
+/// The largest shift of a plane-wave model's levels. Its change has no norm, since it grows with the momentum. It moves a
+/// level by no more than |ΔH ψ|, which is taken at a few k points, with a margin for the rest of the zone.
 fn of_plane_waves(
     SparseMatrices { scaled, truncated, .. }: &SparseMatrices,
     bands: &Range<usize>,

@@ -38,7 +38,7 @@ use crate::operator::outline::Outline;
 #[derive(Clone)]
 pub struct Band {
     pub problem: Eigenproblem,
-    /// Among the operator's levels.
+    /// The bands' indices among the operator's levels, counted from 0.
     pub indices: Range<usize>,
     /// The smallest direct gap to a neighbouring band, in the model's unit, once it is known.
     pub gap: Option<f64>,
@@ -65,7 +65,7 @@ impl Band {
         Ok(Self { problem: Eigenproblem { operator, solver: Arc::new(CpuEigensolver) }, indices, gap: None })
     }
 
-    /// The same bands, for another eigensolver to solve. At first they have the CPU's.
+    /// These bands with another eigensolver. A new [`Band`] has the CPU's.
     pub fn solved_by(&self, solver: Arc<dyn Eigensolver>) -> Self {
         Self { problem: Eigenproblem { solver, ..self.problem.clone() }, ..self.clone() }
     }
@@ -76,17 +76,17 @@ impl Band {
         Ok(Self { indices: 0..1, gap: None, ..self.with(Box::new(operator)) })
     }
 
-    /// The same band of another form of its operator.
+    /// These bands of another form of their operator.
     pub fn with(&self, operator: Box<dyn Operator>) -> Self {
         Self { problem: Eigenproblem { operator: operator.into(), ..self.problem.clone() }, ..self.clone() }
     }
 
-    /// In the basis of [`Operator::compact`].
+    /// These bands in the basis of [`Operator::compact`].
     pub fn compact(&self) -> Result<Self> {
         Ok(self.with(self.operator().compact()?))
     }
 
-    /// In that of [`Operator::finer`].
+    /// These bands in the larger basis of [`Operator::finer`].
     pub fn finer(&self) -> Option<Self> {
         self.operator().finer().map(|operator| self.with(operator))
     }
@@ -107,7 +107,7 @@ impl Band {
         }
     }
 
-    /// That of a single band.
+    /// The index of a single band among the operator's levels.
     pub fn index(&self) -> usize {
         debug_assert!(self.is_single());
         self.indices.start
@@ -117,7 +117,7 @@ impl Band {
         self.indices.len() == 1
     }
 
-    /// The first and the last, counted from 1.
+    /// The numbers of the first and the last band, counted from 1.
     pub fn numbers(&self) -> [usize; 2] {
         self.outline().levels.numbers(&self.indices)
     }

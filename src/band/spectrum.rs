@@ -24,7 +24,7 @@ pub struct Spectrum<'a> {
     bands: Range<usize>,
     /// Indexed by k1, k2 and band.
     energies: Array3<f64>,
-    /// That of the whole spectrum.
+    /// The width of the whole spectrum.
     pub width: f64,
     /// The widest gap that counts as closed.
     pub closed: f64,
@@ -35,16 +35,16 @@ pub struct Spectrum<'a> {
 pub struct Minimum {
     pub value: f64,
     pub k: Reduced,
-    /// Where a gap narrows sharply, and so the states turn fast.
+    /// The points where a gap narrows sharply, and so the states change fast.
     pub sharp_minima: Vec<Reduced>,
 }
 
 /// A function of the eigenvalues of some neighbouring bands.
 #[derive(Clone, Copy)]
 enum Measure {
-    /// From this band to the next.
+    /// The gap from this band to the next.
     Gap(usize),
-    /// That of a band, times a sign.
+    /// The energy of a band, times a sign.
     Level(usize, f64),
 }
 
@@ -56,7 +56,7 @@ impl Measure {
         }
     }
 
-    /// From the `energies` of those bands.
+    /// The function's value, from the `energies` of the bands that it involves.
     fn of(self, energies: &[f64]) -> f64 {
         match self {
             Self::Gap(_) => energies[1] - energies[0],
@@ -82,7 +82,7 @@ pub fn energies_at(problem: &Eigenproblem, bands: Range<usize>, points: &[Reduce
     Ok(solved.energies.outer_iter().map(|levels| levels.iter().map(|&e| scale.energy(e)).collect()).collect())
 }
 
-/// The same on the grid of each `k1` and `k2`, by point and band.
+/// The energies of some bands on the grid of each `k1` and `k2`, by point and band.
 pub fn energies_on(
     problem: &Eigenproblem,
     bands: &Range<usize>,
@@ -123,7 +123,7 @@ fn on_grid(
 }
 
 impl<'a> Spectrum<'a> {
-    /// It has the `chosen` bands and their neighbours, or all if the spectrum has an end.
+    /// Surveys the `chosen` bands and their neighbours, or all bands if the spectrum has an end.
     pub fn new(problem: &'a Eigenproblem, chosen: &Range<usize>, watcher: Watcher) -> Result<Self> {
         let outline = problem.outline();
         let levels = outline.levels;
@@ -154,7 +154,7 @@ impl<'a> Spectrum<'a> {
         Self::new(self.problem, &(lower..lower + 1), &|_| Ok(()))?.minimum(Measure::Gap(lower))
     }
 
-    /// The local minimum of that gap near `start`.
+    /// The local minimum of the gap above the band `lower`, near `start`.
     pub fn gap_near(&self, lower: usize, start: Reduced, step: f64) -> Result<(f64, Reduced)> {
         self.descend(Measure::Gap(lower), start, step, &|gap, _| gap < 0.01 * self.closed)
     }
@@ -164,7 +164,8 @@ impl<'a> Spectrum<'a> {
         measure.at(&mut *self.problem.points(measure.bands()), k)
     }
 
-    /// The widths of the spot at a local minimum `k` of that gap. Those that are not narrow are not measured, but infinite.
+    /// The widths of the local minimum at `k` of the gap above the band `lower`. A width that is not narrow is not
+    /// measured, but infinite.
     pub fn widths(&self, lower: usize, k: Reduced) -> Result<[f64; 2]> {
         let gap = |k: Reduced| self.gap_at(lower, k);
         let least = gap(k)?;
@@ -205,7 +206,8 @@ impl<'a> Spectrum<'a> {
         descend(|k| measure.at(&mut *solver, k), start, step, enough)
     }
 
-    /// The local minimum at a `minimum`. A simplex finds the tip of a cone, and Newton's method finishes where it is smooth.
+    /// Refines a minimum on the grid into the true local minimum. A simplex finds the tip of a cone, and Newton's method
+    /// finishes where it is smooth.
     fn follow(
         &self,
         measure: Measure,
@@ -232,7 +234,7 @@ impl<'a> Spectrum<'a> {
         polished.map_or_else(|| descend(|k| measure.at(&mut *solver, k), start.1, step, enough), Ok)
     }
 
-    /// The global minimum, or the first local one at which a gap is closed. Only a gap has pinches.
+    /// The global minimum, or the first local one at which a gap is closed. Only a gap reports sharp minima.
     fn minimum(&self, measure: Measure) -> Result<Minimum> {
         const MOST_DESCENTS: usize = 64;
         let noise = self.problem.outline().scale.noise;
@@ -255,7 +257,8 @@ impl<'a> Spectrum<'a> {
         for minimum in grid_minima.into_iter().take(MOST_DESCENTS) {
             let sharp = is_sharp(minimum.value, minimum.rise);
             if best.value > closed && (sharp || minimum.value - minimum.rise < best.value - noise) {
-                // Going a little below `closed` pins down where a gap closes. A pinch is needed to a part of its width.
+                // Going a little below `closed` pins down where a gap closes. A sharp minimum must be located to a fraction
+                // of its width.
                 let enough = |value: f64, uncertainty: f64| {
                     value < 0.01 * closed
                         || (value - uncertainty > best.value && (!sharp || uncertainty < 0.01 * value))

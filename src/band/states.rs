@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 
-/// In any gauge.
+/// Energies and states on a grid, in an arbitrary gauge.
 pub struct Eigenstates {
     /// The operator's eigenvalues, by k1, k2 and band.
     pub energies: Array3<f64>,

@@ -18,21 +18,21 @@ use crate::vector::Reduced;
 /// A loop that needs more points has met a gap that is all but closed.
 const MOST_POINTS: usize = 5000;
 
-/// The loops of some isolated bands.
+/// The Wilson loops of some isolated bands.
 #[derive(Clone)]
 pub struct Loops<'a> {
     pub problem: &'a Eigenproblem,
     pub bands: Range<usize>,
-    /// Where their gaps are so narrow that a turn of the states could hide within a link.
+    /// The gap minima that are so sharp that a rotation of the states could hide within a link.
     pub sharp_minima: &'a [Reduced],
-    /// Without it, the sites count as points.
+    /// The position operator. Without it, the sites count as points.
     pub position: Option<&'a PositionOperator>,
     /// A link is halved while it loses more than this of the states' weight, J − ‖M‖².
     pub loss: f64,
 }
 
 impl Loops<'_> {
-    /// The centres at k1, ascending in [0, 1), unless the states turn too fast to follow.
+    /// The centres at k1, ascending in [0, 1), unless the states change too fast to follow.
     pub fn centres(&self, k1: f64) -> Result<Option<Vec<f64>>> {
         let count = self.bands.len();
         let Some(links) = self.links(k1)? else { return Ok(None) };
@@ -49,7 +49,7 @@ impl Loops<'_> {
         Ok(Some(centres))
     }
 
-    /// M for each link in turn. The points lie alike at k2 and −k2, so that they break no symmetry.
+    /// The overlap matrix M of each link in turn. The points lie alike at k2 and −k2, so that they break no symmetry.
     fn links(&self, k1: f64) -> Result<Option<Vec<Vec<Complex64>>>> {
         let outline = self.problem.outline();
         let mut solver = self.problem.points(self.bands.clone());

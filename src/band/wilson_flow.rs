@@ -12,7 +12,7 @@ const MOST_LOOPS: usize = 400;
 /// Centres that come this close, in cells, count as crossing.
 const CROSSING: f64 = 1e-3;
 
-/// Each k1 with its centres. They ascend, lie within one cell's length, and follow on from the loop before.
+/// Each k1 with its centres. The centres ascend, lie within one cell's length, and follow on from the loop before.
 pub struct Flow(pub Vec<(f64, Vec<f64>)>);
 
 /// The image of some `centres` whose sum is nearest to that of the centres `before`.
@@ -25,13 +25,14 @@ fn following(mut centres: Vec<f64>, before: &[f64]) -> Vec<f64> {
     centres.iter().map(|centre| centre + turns.div_euclid(count)).collect()
 }
 
-/// From centre n to the next, where the last is followed by the first in the next cell.
+/// The distance from centre n to the next, where the last is followed by the first in the next cell.
 fn gap(centres: &[f64], n: usize) -> f64 {
     centres.get(n + 1).unwrap_or(&(centres[0] + 1.0)) - centres[n]
 }
 
 impl Flow {
-    /// Loops are added where the centres move fast. There is none if the states turn too fast to follow.
+    /// Follows the centres from k1 = 0 to 1, adding loops where they move fast. Returns `None` if the states change too
+    /// fast to follow.
     pub fn new(loops: &Loops) -> Result<Option<Self>> {
         let mut new: Vec<f64> =
             uniform(24).chain([1.0]).chain(loops.sharp_minima.iter().map(|pinch| pinch.0[0])).collect();
@@ -68,7 +69,8 @@ impl Flow {
         Ok(true)
     }
 
-    /// Closes in on each dip of gap n, for as long as its sides are steep enough to meet at zero.
+    /// Whether gap n closes between two loops. It closes in on each minimum of that gap, for as long as its sides are steep
+    /// enough to meet at zero.
     fn closes_between_loops(&self, loops: &Loops, n: usize) -> Result<bool> {
         const MOST_HALVINGS: usize = 20;
         for three in self.0.windows(3) {

@@ -55,16 +55,18 @@ pub fn time_reversal_error(problem: &Eigenproblem, bands: &Range<usize>, width: 
     Ok(Some(worst).filter(|&worst| worst <= KEPT * width))
 }
 
-/// The invariant of `bands` that have this `flux`, if their states have time reversal too.
+/// The Z2 invariant of `bands` that have this `flux`, if their states have time reversal too.
 pub fn z2(
     problem: &Eigenproblem,
     bands: &Range<usize>,
     sharp_minima: &[Reduced],
     flux: Flux,
 ) -> Result<Option<u8>> {
-    /// In cells. The errors of long links and of first-principles fits are far below it.
+    /// How far the Wilson loop may miss what time reversal demands, in cells. The errors of long links and of
+    /// first-principles fits are far below it.
     const SLACK: f64 = 0.2;
-    /// Time reversal makes the loops at k1 and −k1 alike, where inversion alone would mirror them.
+    /// How far the loops at k1 and −k1 may differ, in cells. Time reversal makes them alike, where inversion alone would
+    /// mirror them.
     const ALIKE: f64 = 0.02;
     if flux.chern != 0 {
         return Ok(None);

@@ -18,7 +18,7 @@ impl ModelSource {
         self.load_at_start(&[])
     }
 
-    /// With the first value of each of some `sweeps`.
+    /// Loads the model with the first value of each of some `sweeps`.
     fn load_at_start(&self, sweeps: &[Sweep]) -> Result<Model> {
         let mut settings: Vec<(&str, f64)> =
             self.set.iter().map(|(name, value)| (name.as_str(), *value)).collect();
@@ -102,7 +102,8 @@ impl Functions {
         first == last && self.entangled.functions.is_none() && !self.entangled.disentangle
     }
 
-    /// Overlaps come with their mesh and have no Hamiltonian, so most flags cannot apply to them.
+    /// Refuses flags that a file of overlaps cannot use. Overlaps come with their mesh and have no Hamiltonian, so most
+    /// flags cannot apply to them.
     pub fn check_for_overlaps(&self, given: impl Fn(&str) -> bool) -> Result<()> {
         let others = [
             "set",
@@ -123,7 +124,7 @@ impl Functions {
 }
 
 impl Wannier {
-    /// For a model of so many `orbitals`.
+    /// The library's options, for a model with this many `orbitals`.
     pub fn options(
         &self,
         lattice: &Lattice,

@@ -1,6 +1,6 @@
 //! Keeps from standard error what graphics libraries print of conditions that chernier handles.
 
-/// To be called before any thread is started.
+/// Silences the graphics drivers. It must be called before any thread is started.
 pub fn drivers() {
     // wgpu panics when a device is lost, which the library catches and reports as an error.
     let report = std::panic::take_hook();

@@ -23,7 +23,7 @@ pub fn cartesian(text: &str) -> Parsed<Cartesian> {
     pair(text).map(Cartesian)
 }
 
-/// `N` or `N1xN2`.
+/// Parses a mesh size, `N` or `N1xN2`.
 pub fn size(text: &str) -> Parsed<[usize; 2]> {
     let (first, second) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
     match [first, second].map(|side| side.trim().parse()) {
@@ -32,7 +32,7 @@ pub fn size(text: &str) -> Parsed<[usize; 2]> {
     }
 }
 
-/// `B` or `B1-B2`.
+/// Parses a band or a range of bands, `B` or `B1-B2`.
 pub fn bands(text: &str) -> Parsed<[usize; 2]> {
     let (first, last) = text.split_once(['-', '–']).unwrap_or((text, text));
     match [first, last].map(|number| number.trim().parse()) {
@@ -41,7 +41,7 @@ pub fn bands(text: &str) -> Parsed<[usize; 2]> {
     }
 }
 
-/// `E1:E2`. An end that is left out is infinite.
+/// Parses an energy window, `E1:E2`. An end that is left out is infinite.
 pub fn window(text: &str) -> Parsed<[f64; 2]> {
     let (low, high) =
         text.split_once(':').ok_or("expected two energies with a colon between them, such as -2:1.5")?;
@@ -49,13 +49,13 @@ pub fn window(text: &str) -> Parsed<[f64; 2]> {
     Ok([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?])
 }
 
-/// `NAME=VALUE`.
+/// Parses a parameter's value, `NAME=VALUE`.
 pub fn setting(text: &str) -> Parsed<(String, f64)> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE, such as u=1/2")?;
     Ok((name.trim().to_owned(), real(value)?))
 }
 
-/// `NAME=START:STOP:COUNT`.
+/// Parses a sweep, `NAME=START:STOP:COUNT`.
 pub fn sweep(text: &str) -> Parsed<Sweep> {
     let form = "expected NAME=START:STOP:COUNT with a whole COUNT, such as delta=0:0.75:16";
     let (name, range) = text.split_once('=').ok_or(form)?;
@@ -67,7 +67,7 @@ pub fn sweep(text: &str) -> Parsed<Sweep> {
     }
 }
 
-/// `M1,M2`.
+/// Parses two widths, `M1,M2`.
 pub fn widths(text: &str) -> Parsed<[usize; 2]> {
     match text.split(',').map(|width| width.trim().parse()).collect::<Vec<_>>()[..] {
         [Ok(first), Ok(second)] => Ok([first, second]),
@@ -78,7 +78,7 @@ pub fn widths(text: &str) -> Parsed<[usize; 2]> {
 #[derive(Clone)]
 pub struct Path(pub Vec<PathPoint>);
 
-/// Points with colons or spaces between them. Names alone may have commas or hyphens instead.
+/// Parses a path of k points with colons or spaces between them. Names alone may have commas or hyphens instead.
 pub fn path(text: &str) -> Parsed<Path> {
     let has_numbers = text.split([':', ' ', ',', '-', '=']).any(|word| real(word).is_ok());
     let words = text.split(|c: char| c == ':' || c == ' ' || (!has_numbers && ",-".contains(c)));

@@ -4,21 +4,21 @@ use super::result::ContinuumResult;
 use super::symmetry::kept_by_mesh;
 use crate::mesh::Mesh;
 
-/// Orders of rotations.
+/// The orders of the rotations that a function keeps on this mesh and on better ones.
 #[derive(Debug, Clone)]
 pub struct MeshSymmetry {
-    /// That which this mesh keeps.
+    /// The order of the rotation that this mesh keeps.
     pub kept: u32,
-    /// If it were aligned on the vortex.
+    /// The order that the mesh would keep if it were aligned on the vortex.
     aligned: u32,
-    /// If it also had steps of equal length.
+    /// The order that an aligned mesh would keep if its steps also had equal lengths.
     best: u32,
-    /// The sides of that mesh.
+    /// The sides of the mesh with steps of equal length.
     even: [usize; 2],
 }
 
 impl MeshSymmetry {
-    /// There is none without a single vortex.
+    /// Compares a `mesh` with better ones. Returns `None` unless the function has a single vortex.
     pub fn new(mesh: &Mesh, continuum: &ContinuumResult) -> Option<Self> {
         let rotation = continuum.rotation?;
         let vortex = continuum.vortices[0];
@@ -28,12 +28,12 @@ impl MeshSymmetry {
         Some(Self { kept: kept_by_mesh(mesh, vortex, rotation), aligned: when_aligned(mesh), best, even })
     }
 
-    /// The warning for integrals on this mesh.
+    /// The warning that bonds which symmetry makes equal have unequal integrals on this mesh.
     pub fn unequal_bonds(&self) -> Option<String> {
         self.loss().map(|loss| format!("the integrals of equivalent bonds differ, since the mesh {loss}"))
     }
 
-    /// What it breaks that another mesh would keep, and the flags for that one.
+    /// A message that names the rotation which this mesh breaks, and the flags for a mesh that keeps it.
     pub fn loss(&self) -> Option<String> {
         let Self { kept, aligned, best, even: [side, _] } = *self;
         let (order, flags) =

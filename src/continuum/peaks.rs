@@ -14,20 +14,20 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Peak {
-    /// Where it is, to a small part of its width.
+    /// The peak's k point, to a small part of its width.
     pub k: Reduced,
     /// The distance in k, in inverse lengths, within which the gap grows by √2.
     pub width: f64,
-    /// Ω there.
+    /// The Berry curvature Ω at the peak.
     pub curvature: f64,
-    /// tr g there.
+    /// The quantum metric's trace, tr g, at the peak.
     #[serde(default)]
     pub metric: f64,
-    /// φ_s there.
+    /// The smooth potential φ_s at the peak.
     pub potential: f64,
 }
 
-/// In the basis of `lattice`, from the narrowest.
+/// The peaks of some continuum results, in the basis of `lattice`, from the narrowest.
 pub fn peaks(Refined { continuum, gap_minima, .. }: &Refined, lattice: &Lattice) -> Vec<Peak> {
     let potential = &continuum.potential;
     let zone = continuum.potential.lattice.reciprocal();
@@ -58,7 +58,7 @@ pub fn peaks(Refined { continuum, gap_minima, .. }: &Refined, lattice: &Lattice)
     peaks
 }
 
-/// The peaks that are much narrower than a step of the mesh, and in which the states turn.
+/// The peaks that are much narrower than a step of the mesh, and in which the states change fast.
 fn narrow<'a>(mesh: &Mesh, peaks: &'a [Peak]) -> impl Iterator<Item = &'a Peak> + use<'a> {
     let step = mesh.links[0].vector.norm().max(mesh.links[1].vector.norm());
     // A Dirac cone has tr g δ² = ½. Its curvature is as large, but that of two cones in a group can cancel.

@@ -18,7 +18,7 @@ use crate::vector::{Cartesian, Reduced};
 /// A change of more than this part of the quantum metric, or of a function's width, is worth a warning.
 const MATTERS: f64 = 0.05;
 
-/// The same bands with the whole position operator, if a model has one that it does not use.
+/// A model's bands with the whole position operator, if a model has one that it does not use.
 fn with_the_rest(model: &Model, band: &Band) -> Option<Band> {
     let is_dropped =
         model.notes.off_diagonal.is_some() && !model.has_full_position() && band.dense_matrices().is_some();
@@ -26,8 +26,9 @@ fn with_the_rest(model: &Model, band: &Band) -> Option<Band> {
     Band::new(&full, band.numbers(), TOLERANCE).ok()
 }
 
-/// A warning, if the rest matters to a band that has these `gap_minima`. A single band's `vortices` give it a finite spread, and
-/// without them the quantum metric is compared. A coarse mesh will do, since its errors cancel between the two results.
+/// A warning, if the unused part of the position operator matters to a band that has these `gap_minima`. A single band's
+/// `vortices` give it a finite spread, and without them the quantum metric is compared. A coarse mesh will do, since its
+/// errors cancel between the two results.
 pub fn dropped_positions(
     model: &Model,
     band: &Band,
@@ -60,7 +61,7 @@ pub fn dropped_positions(
     }))
 }
 
-/// The same for the first `model` of a sweep.
+/// A warning, if the unused part of the position operator matters to the first `model` of a sweep.
 pub fn dropped_along_a_sweep(model: &Model, band: &Band) -> Result<Option<String>> {
     if with_the_rest(model, band).is_none() {
         return Ok(None);
@@ -69,7 +70,8 @@ pub fn dropped_along_a_sweep(model: &Model, band: &Band) -> Result<Option<String
     dropped_positions(model, band, &rough.gap_minima, rough.continuum.chern, None)
 }
 
-/// The same for a subspace of some `bands` that has these `states` on a mesh, and whose spread was found to be `invariant`.
+/// A warning, if the unused part of the position operator matters to a subspace of some `bands` that has these `states` on
+/// a mesh, and whose spread was found to be `invariant`.
 pub fn dropped_on_mesh(
     model: &Model,
     bands: &Band,

@@ -29,23 +29,23 @@ use crate::vector::{Cartesian, Reduced};
 pub struct ContinuumResult {
     /// The |C| vortices, in [0, 1)².
     pub vortices: Vec<Reduced>,
-    /// The Wannier centre with those vortices. Of its images, this is the nearest to the orbitals.
+    /// The Wannier centre with these `vortices`. Of its images, this is the nearest to the orbitals.
     pub centre: Reduced,
     /// The zone's mean of tr g, the gauge-invariant part of the spread.
     pub quantum_metric: f64,
     /// The variance less its logarithmic divergence. For C = 0 it is the ordinary minimal spread.
     pub finite_spread: f64,
-    /// The same without a unit: F/V_c + (|C|/4π) ln V_c, where V_c is the cell's area.
+    /// The finite spread without a unit: F/V_c + (|C|/4π) ln V_c, where V_c is the cell's area.
     pub finite_spread_in_cells: f64,
-    /// (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
+    /// The excess over the trace condition, (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
     pub trace_excess: f64,
-    /// (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes if the curvature is uniform.
+    /// The Berry curvature's deviation from its mean, (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes if the curvature is uniform.
     pub curvature_deviation: f64,
     /// How many arrangements of the vortices were found to tie for the optimum, if that was sought.
     pub optima: Option<usize>,
     /// For a single band with |C| = 1: the order of the largest rotation that keeps the function's density.
     pub rotation: Option<u32>,
-    /// For such a band: every position where the vortex feels no force, from the least spread.
+    /// For a single band with |C| = 1: every position where the vortex feels no force, from the least spread.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub stationary: Vec<Stationary>,
     /// The last change under refinement: of spreads in units of the cell's area (or of the quantum metric,
@@ -55,9 +55,9 @@ pub struct ContinuumResult {
     pub converged: bool,
     /// The last inner mesh, along the two shortest lattice vectors.
     pub inner_mesh: [usize; 2],
-    /// That of a plane-wave model. What it cuts off is counted in `error`.
+    /// The truncated basis of a plane-wave model. What it cuts off is counted in `error`.
     pub basis: Option<PlaneWaveBasis>,
-    /// Where the gap is so narrow that the mesh was graded, from the narrowest.
+    /// The points where the gap is so narrow that the mesh was graded, from the narrowest.
     pub peaks: Vec<Peak>,
     #[serde(skip)]
     pub(crate) electrostatics: Continuum,
@@ -72,7 +72,7 @@ pub struct ContinuumResult {
 }
 
 impl ContinuumResult {
-    /// It has the optimal vortices, if `vortices` is empty.
+    /// Collects the results for some `vortices`, or for the optimal ones if that list is empty.
     pub(crate) fn new(refined: Refined, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
         let outline = refined.band.outline();
         let lattice = outline.lattice;
@@ -138,7 +138,8 @@ impl ContinuumResult {
         Symmetry { band, continuum: &self.electrostatics, error: self.error }
     }
 
-    /// Finds the symmetry of a single `band`, and moves its vortex to the best place that keeps a `rotation`. Returns any doubt.
+    /// Finds the symmetry of a single `band`, and moves its vortex to the best place that keeps a `rotation`. Returns any
+    /// warning.
     pub(crate) fn classify(&mut self, band: &Band, rotation: Option<u32>) -> Result<Option<String>> {
         let chern = self.electrostatics.chern;
         if chern.abs() != 1 || !band.is_single() {
@@ -167,7 +168,7 @@ impl ContinuumResult {
         }
     }
 
-    /// The Berry curvature Ω at the same points.
+    /// The Berry curvature Ω at the points of [`Self::potential`].
     pub fn curvature(&self, size: [usize; 2]) -> Array2<f64> {
         if size.contains(&0) {
             Array2::zeros(size)
@@ -176,7 +177,7 @@ impl ContinuumResult {
         }
     }
 
-    /// The trace of the quantum metric, tr g, at the same points.
+    /// The trace of the quantum metric, tr g, at the points of [`Self::potential`].
     pub fn metric(&self, size: [usize; 2]) -> Array2<f64> {
         if size.contains(&0) {
             Array2::zeros(size)
@@ -185,7 +186,7 @@ impl ContinuumResult {
         }
     }
 
-    /// The electric field E at the same points, which is infinite at a vortex. The Berry connection of the
+    /// The electric field E at the points of [`Self::potential`]. It is infinite at a vortex. The Berry connection of the
     /// Coulomb gauge is A = centre + ẑ × E.
     pub fn electric_field(&self, size: [usize; 2]) -> Array2<Cartesian> {
         if size.contains(&0) {

@@ -21,12 +21,13 @@ pub struct Setup {
 }
 
 impl Setup {
-    /// With the optimal vortices, if `vortices` is empty.
+    /// Isolates the bands and computes their continuum results, with the optimal vortices if `vortices` is empty.
     pub fn new(model: &Model, band: &Band, vortices: &[Reduced], tolerance: f64) -> Result<Self> {
         Self::finished_by(model, band, vortices, tolerance, |_, _| Ok(None))
     }
 
-    /// The same with the function's symmetry. If a `rotation` is given, it has the best vortex that keeps it.
+    /// As [`Self::new`], and also finds the function's symmetry. If a `rotation` is given, the result has the best vortex
+    /// that keeps it.
     pub fn with_symmetry(
         model: &Model,
         band: &Band,
@@ -40,7 +41,7 @@ impl Setup {
         })
     }
 
-    /// `finish` may change the continuum results, and returns any doubt.
+    /// As [`Self::new`], with a last step. `finish` may change the continuum results, and returns any warning.
     fn finished_by(
         model: &Model,
         band: &Band,

@@ -27,7 +27,7 @@ use crate::vector::{Cartesian, Reduced};
 const ORDERS: [u32; 4] = [6, 4, 3, 2];
 /// A rotation is kept if it changes no relative measure by more. Six printed digits pass.
 const KEPT: f64 = 1e-4;
-/// One that is asked for may be broken by so much, as a first-principles fit breaks it.
+/// How far a rotation that the user asks for may be broken, as a first-principles fit breaks it.
 const NEARLY_KEPT: f64 = 2e-2;
 /// Reduced steps from the vortex, which have no symmetry among them.
 const PROBES: [[f64; 2]; 4] = [[0.113, 0.047], [-0.219, 0.163], [0.071, -0.307], [0.337, 0.251]];
@@ -37,11 +37,11 @@ const PROBES: [[f64; 2]; 4] = [[0.113, 0.047], [-0.219, 0.163], [0.071, -0.307],
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum StationaryKind {
-    /// It rises in every direction.
+    /// The spread rises in every direction.
     Minimum,
-    /// It rises along one line, and falls along another.
+    /// The spread rises along one line, and falls along another.
     Saddle,
-    /// It falls in every direction.
+    /// The spread falls in every direction.
     Maximum,
 }
 
@@ -49,13 +49,13 @@ pub enum StationaryKind {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stationary {
-    /// In [0, 1)².
+    /// The vortex's position, in [0, 1)².
     pub vortex: Reduced,
-    /// That of the function with its vortex there.
+    /// The finite spread of the function with its vortex there.
     pub finite_spread: f64,
-    /// Its centre.
+    /// The Wannier centre of the function with its vortex there.
     pub centre: Reduced,
-    /// What kind of point it is.
+    /// Whether the position is a minimum, a saddle or a maximum of the spread.
     pub kind: StationaryKind,
     /// The order of the largest rotation that keeps the function's density: 1, 2, 3, 4 or 6.
     pub rotation: u32,
@@ -65,7 +65,7 @@ pub struct Stationary {
 pub struct Symmetry<'a> {
     pub band: &'a Band,
     pub continuum: &'a Continuum,
-    /// That of those results.
+    /// The error of the continuum results.
     pub error: f64,
 }
 
@@ -89,7 +89,7 @@ impl Symmetry<'_> {
         self.band.outline().lattice.reciprocal()
     }
 
-    /// All stationary positions, from the least spread. Those that are `known` are among them as they are. `centre` gives a
+    /// All stationary positions, from the least spread. The `known` positions are included unchanged. `centre` gives a
     /// function's centre.
     pub fn stationary(
         &self,
@@ -121,7 +121,7 @@ impl Symmetry<'_> {
             .map(describe)
             .collect::<Result<_>>()?;
         all.sort_by(|a, b| a.finite_spread.total_cmp(&b.finite_spread));
-        // Those that tie come in the order in which the optimum is chosen.
+        // Positions that tie come in the order in which the optimum is chosen.
         let tie = tie_for(self.error) / PI * self.band.outline().lattice.area();
         all.chunk_by_mut(|a, b| b.finite_spread - a.finite_spread < tie)
             .for_each(|tied| tied.sort_by_key(|own| key(&own.vortex)));
@@ -139,7 +139,7 @@ impl Symmetry<'_> {
         Ok(1)
     }
 
-    /// The best of `all` that keeps a rotation of this `order`, with a warning if it only nearly does.
+    /// The best of `all` stationary positions that keeps a rotation of this `order`, with a warning if it only nearly does.
     pub fn best_with(&self, order: u32, all: &[Stationary]) -> Result<(Reduced, Option<String>)> {
         if let Some(best) = all.iter().find(|own| own.rotation.is_multiple_of(order)) {
             return Ok((best.vortex, None));
@@ -197,7 +197,7 @@ impl Symmetry<'_> {
         ))
     }
 
-    /// u = exp(−i k·τ) c at each point.
+    /// The cell-periodic states u = exp(−i k·τ) c at each point.
     fn states(&self, points: &[Cartesian]) -> Result<Vec<Vec<Complex64>>> {
         let points: Vec<Reduced> = points.iter().map(|&k| self.zone().reduced(k)).collect();
         let solved = self.band.problem.points(self.band.indices.clone()).solve(&points, Wanted::States)?;

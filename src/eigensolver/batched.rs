@@ -10,13 +10,13 @@ use crate::numerics::lanes::{Complexes, WIDTH};
 use crate::operator::hoppings::bloch::Bloch;
 use crate::operator::hoppings::motion::Motion;
 
-/// For each eight columns, and each R2.
+/// The phase factors exp(2πi k2 R2), for each eight columns and each R2.
 type Phases = Vec<Vec<Complexes>>;
 
 pub struct BatchedRows<'a> {
     bloch: &'a Bloch,
     phases: Phases,
-    /// If the current is wanted.
+    /// The derivative ∂H/∂λ with its phase factors, if the adiabatic current is wanted.
     motion: Option<(&'a Motion, Phases)>,
     bands: Range<usize>,
     columns: Vec<usize>,

@@ -15,21 +15,21 @@ use crate::operator::hoppings::bloch::Bloch;
 use crate::operator::hoppings::motion::Motion;
 use crate::vector::Reduced;
 
-/// For each column, and each R2.
+/// The phase factors exp(2πi k2 R2), for each column and each R2.
 type Phases = Vec<Vec<Complex64>>;
 
-/// For a row of a grid.
+/// The dense eigensolver for the rows of a grid.
 pub struct DenseRows<'a> {
     bloch: &'a Bloch,
     k2: &'a [f64],
     phases: Phases,
-    /// If the current is wanted.
+    /// The derivative ∂H/∂λ with its phase factors, if the adiabatic current is wanted.
     motion: Option<(&'a Motion, Phases)>,
     bands: Range<usize>,
     wanted: Wanted,
 }
 
-/// For points anywhere.
+/// The dense eigensolver for scattered points.
 pub struct DensePoints<'a> {
     bloch: &'a Bloch,
     bands: Range<usize>,

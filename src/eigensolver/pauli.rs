@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use crate::operator::hoppings::bloch::Bloch;
 use crate::operator::line::Line;
 
-/// So many columns are summed in registers.
+/// The number of columns that are summed in registers at once.
 const RUN: usize = 32;
 
 /// The components x, y and z of d, each along a row.
@@ -50,7 +50,7 @@ pub fn coefficients(matrix: &[Complex64]) -> [Complex64; 3] {
     [matrix[1], Complex64::I * matrix[1], 0.5 * (matrix[0] - matrix[3])]
 }
 
-/// Σ factor · wave.
+/// Writes Σ factor · wave along a row.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn sum_waves(terms: &[(f64, &[f64])], out: &mut [f64]) {
     for (number, out) in out.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {

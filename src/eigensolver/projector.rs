@@ -34,7 +34,7 @@ struct Waves {
 }
 
 impl ProjectorPoints<'_> {
-    /// exp(i k R), and R times that, by `k` and cell along an `axis`.
+    /// The waves exp(i k R), and R times that, by `k` and cell along an `axis`.
     fn waves(self, axis: usize, k: &[f64]) -> Waves {
         let cells =
             || (self.series.first_cell[axis]..).take(self.series.amplitudes.shape()[axis]).map(f64::from);
@@ -52,7 +52,8 @@ impl ProjectorPoints<'_> {
         sums
     }
 
-    /// Each of the `lines` has its k1, and the k2 and the index of each of its points.
+    /// Solves the points of some `lines` of constant k1. Each line has its k1, and the k2 and the index of each of its
+    /// points.
     fn solve_lines(self, lines: &[(f64, Vec<f64>, Vec<usize>)], wanted: Wanted) -> Result<Solved> {
         let (_, cells, columns, sites) = self.series.amplitudes.dim();
         let mut solved = Solved::new(wanted, lines.iter().map(|line| line.1.len()).sum(), 1, sites);
@@ -108,7 +109,7 @@ impl ProjectorPoints<'_> {
         Ok(solved)
     }
 
-    /// i Σ (R − τ) A(R) exp(i k·R) along a Cartesian `axis`, from the sums with R1 and with R2.
+    /// The derivative ∂A/∂k = i Σ (R − τ) A(R) exp(i k·R) along a Cartesian `axis`, from the sums with R1 and with R2.
     fn slope(self, matrix: &[Complex64], [first, second]: [&[Complex64]; 2], axis: usize) -> Vec<Complex64> {
         let [a1, a2] = self.outline.lattice.vectors().map(|vector| vector.0[axis]);
         let entries = matrix.iter().zip(first).zip(second).zip(self.outline.positions.iter().cycle());
@@ -123,11 +124,11 @@ impl ProjectorPoints<'_> {
 /// The singular value decomposition of A.
 struct Singular<'a> {
     matrix: &'a [Complex64],
-    /// σ², in rising order.
+    /// The squared singular values σ², in rising order.
     squares: Vec<f64>,
-    /// σ times the left vector, for each.
+    /// Each singular value σ times its left singular vector.
     images: Vec<Complex64>,
-    /// The last left vector.
+    /// The left singular vector of the largest σ, which is the state.
     state: Vec<Complex64>,
 }
 
@@ -144,7 +145,7 @@ impl<'a> Singular<'a> {
         Ok(Self { matrix, squares: gram.values.clone(), images, state })
     }
 
-    /// That of the state, as an eigenvector of A A†, where A changes by a `slope`.
+    /// The first-order change of the state, as an eigenvector of A A†, when A changes by a `slope`.
     fn change(&self, slope: &[Complex64]) -> Vec<Complex64> {
         let sites = self.state.len();
         let mut source = vec![Complex64::ZERO; sites];
@@ -183,7 +184,7 @@ impl PointSolver for ProjectorPoints<'_> {
 }
 
 impl GridSolver for ProjectorRows<'_> {
-    /// Each strip reads the whole series.
+    /// The columns in one strip of a grid. Each strip reads the whole series, so strips are wide.
     fn strip(&self) -> usize {
         8
     }

@@ -58,7 +58,7 @@ impl Response {
         }
     }
 
-    /// From the group to the nearer of the bands beside it.
+    /// The gap from the group to the nearer of the bands beside it.
     pub fn gap(&self, solved: &DenseEigen) -> f64 {
         let below = |band: usize| Some(solved.values.get(band)? - solved.values[band.checked_sub(1)?]);
         [self.bands.start, self.bands.end].into_iter().filter_map(below).fold(f64::INFINITY, f64::min)

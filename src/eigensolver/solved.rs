@@ -14,28 +14,29 @@ use crate::vector::Cartesian;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Wanted {
     Energies,
-    /// With their energies.
+    /// The states, with their energies.
     States,
-    /// Ω, tr g and the gap.
+    /// The Berry curvature Ω, the quantum metric tr g and the gap.
     Geometry,
     Current,
 }
 
-/// What was not wanted is empty.
+/// An eigensolver's results at some k points. Whatever was not asked for is empty.
 #[derive(Default)]
 pub struct Solved {
-    /// By point and band.
+    /// The energies, by point and band.
     pub energies: Array2<f64>,
-    /// By band and site, and then by point. Each is normalised, and has any phase.
+    /// The states, by band and site, and then by point. Each is normalised, and has any phase.
     pub states: Array2<Complex64>,
     pub curvature: Vec<f64>,
     pub metric: Vec<f64>,
-    /// To the nearest band outside the group, or an upper bound that is as narrow where the states turn fast.
+    /// The gap at each point to the nearest band outside the group, or an upper bound on it that is as narrow where the
+    /// states change fast.
     pub gaps: Vec<f64>,
     pub currents: Vec<Cartesian>,
 }
 
-/// d_x, d_y and d_λ at eight points, in any one orthonormal basis.
+/// The covariant derivatives d_x, d_y and d_λ of the states at eight points, in any one orthonormal basis.
 pub type CovariantDerivatives = [Vec<Complexes>; 3];
 
 impl Solved {
@@ -53,26 +54,26 @@ impl Solved {
         }
     }
 
-    /// The states of one band after another.
+    /// The states at one `point`, of one band after another.
     pub fn states_at(&self, point: usize) -> ArrayView1<'_, Complex64> {
         self.states.column(point)
     }
 
-    /// Takes a lane for each of the `points`.
+    /// Stores the energies of some `points`, each of which has one SIMD lane.
     pub fn set_energies(&mut self, points: &[usize], energies: &[Reals]) {
         for (lane, &point) in points.iter().enumerate() {
             self.energies.row_mut(point).iter_mut().zip(energies).for_each(|(out, e)| *out = e.0[lane]);
         }
     }
 
-    /// Likewise.
+    /// Stores the states of some `points`, each of which has one SIMD lane.
     pub fn set_states(&mut self, points: &[usize], states: &[Complexes]) {
         for (mut row, state) in self.states.outer_iter_mut().zip(states) {
             points.iter().enumerate().for_each(|(lane, &point)| row[point] = state.lane(lane));
         }
     }
 
-    /// Likewise.
+    /// Stores Ω, tr g and the gap of some `points`, from the covariant derivatives in their SIMD lanes.
     pub fn set_geometry(&mut self, points: &[usize], [dx, dy, _]: &CovariantDerivatives, gaps: Reals) {
         let mixed = braket(dx, dy).im;
         let metric = braket(dx, dx).re + braket(dy, dy).re;
@@ -83,7 +84,8 @@ impl Solved {
         }
     }
 
-    /// Likewise. The changes d_λ are to be multiplied by `factor`.
+    /// Stores the adiabatic current of some `points`, from the covariant derivatives in their SIMD lanes. d_λ is multiplied
+    /// by `factor`.
     pub fn set_currents(&mut self, points: &[usize], [dx, dy, rate]: &CovariantDerivatives, factor: f64) {
         let mixed = [dx, dy].map(|along| braket(rate, along).im);
         for (lane, &point) in points.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! What the geometry asks for, at points that are shared out among eight walkers.
+//! The sparse eigensolver for plane waves. The k points are shared out among eight walkers, one in each SIMD lane.
 
 use std::ops::Range;
 
@@ -29,7 +29,7 @@ impl<'a> SparsePoints<'a> {
         Self { matrices, walker: Walker::new(&matrices.truncated, levels) }
     }
 
-    /// Each lane takes an eighth of a `path` through the points.
+    /// Solves the `points` in the order of a `path` through them. Each lane takes an eighth of it.
     fn follow(&mut self, points: &[Reduced], path: &[usize], wanted: Wanted) -> Result<Solved> {
         let Self { matrices, walker } = self;
         let bands = walker.slicer.values.len();
@@ -78,7 +78,8 @@ impl PointSolver for SparsePoints<'_> {
 }
 
 impl GridSolver for SparseRows<'_> {
-    /// A lane's first point costs as much as several others, so strips are long, as far as that leaves work for all threads.
+    /// The columns in one strip of a grid. A lane's first point costs as much as several others, so strips are long, as far
+    /// as that leaves work for all threads.
     fn strip(&self) -> usize {
         let columns = self.k2.len().max(1);
         if threads::is_alone() {

@@ -15,7 +15,7 @@ use crate::vector::{Cartesian, cross, dot};
 pub struct TwoBands<'a> {
     bloch: &'a Bloch,
     waves: Waves,
-    /// If the current is wanted.
+    /// The derivative ∂H/∂λ with its waves, if the adiabatic current is wanted.
     motion: Option<(&'a Motion, Waves)>,
     /// The factor on H that makes the band the lower one.
     sign: f64,

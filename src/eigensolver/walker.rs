@@ -12,7 +12,7 @@ use crate::numerics::sparse::slicer::Slicer;
 use crate::operator::plane_waves::truncated::Truncated;
 use crate::vector::{Cartesian, Reduced};
 
-/// Each lane starts from the states of its last point.
+/// An iterative eigensolver for eight k points. Each lane starts from the states of its last point.
 pub struct Walker<'a> {
     truncated: &'a Truncated,
     levels: Range<usize>,
@@ -21,9 +21,9 @@ pub struct Walker<'a> {
     /// The present points, folded into the first zone, where the disc serves best.
     pub reduced: [Reals; 2],
     pub cartesian: [Reals; 2],
-    /// What was taken from each to fold it.
+    /// The reciprocal lattice vector that was subtracted from each point to fold it.
     cells: [[i32; 2]; WIDTH],
-    /// The last step of each, or zero if that was folded.
+    /// The last step of each lane, or zero if the point was folded anew.
     steps: [Reduced; WIDTH],
 }
 
@@ -42,7 +42,8 @@ impl<'a> Walker<'a> {
         }
     }
 
-    /// As [`Self::go_to`]. A first point sets out from the states of the nearest start, since bisection from nothing is slow.
+    /// Solves at the next `points`, as [`Self::go_to`] does. A first point sets out from the states of the nearest start,
+    /// since bisection from nothing is slow.
     pub fn walk_to(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
         if !self.slicer.is_warm {
             self.start_near(points)?;

@@ -18,26 +18,27 @@ use crate::numerics::largest::{larger, largest};
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
-/// What one inner mesh says of a band. It is the same in every basis.
+/// A band's continuum quantities, as integrated on one inner mesh. They are the same in every basis of the lattice.
 #[derive(Debug, Clone)]
 pub struct Continuum {
     pub chern: i32,
-    /// ⟨tr g⟩.
+    /// The zone's mean of the quantum metric, ⟨tr g⟩.
     pub metric: f64,
     pub potential: Potential,
     pub green: Green,
-    /// ⟨Ω²⟩ − ⟨Ω⟩².
+    /// The variance of the Berry curvature, ⟨Ω²⟩ − ⟨Ω⟩².
     curvature_variance: f64,
-    /// tr g at the points of its mesh.
+    /// The quantum metric tr g at the points of the inner mesh.
     metric_samples: Arc<(InnerMesh, Array2<f64>)>,
-    /// ∫Ω/2π, which tends to the Chern number.
+    /// The Berry flux ∫Ω/2π, which tends to the Chern number.
     flux: f64,
     /// The centre when every vortex is at Γ, in the potential's basis.
     centre_at_gamma: Reduced,
 }
 
 impl Continuum {
-    /// From the geometry of a band in a right-handed basis. Without a `chern` number, it takes the nearest to its flux.
+    /// Solves the electrostatics, given the geometry of a band in a right-handed basis. Without a `chern` number, it takes
+    /// the integer nearest to the flux.
     pub fn new(band: &Band, chern: Option<i32>, mesh: &InnerMesh, geometry: Geometry) -> Result<Self> {
         let through_gamma =
             |axis: usize| berry_phase(band, axis, &mesh.gradings[axis].nodes(2 * mesh.size()[axis]));
@@ -50,7 +51,7 @@ impl Continuum {
         Self::with_loops(band, Some(0), mesh, Geometry::sample(band, mesh)?, &through_gamma)
     }
 
-    /// `through_gamma` gives the Berry phase along an axis.
+    /// As [`Self::new`], where `through_gamma` gives the Berry phase of the loop through Γ along an axis.
     fn with_loops(
         band: &Band,
         chern: Option<i32>,
@@ -88,7 +89,7 @@ impl Continuum {
         })
     }
 
-    /// s = sign(C).
+    /// The sign s of the Chern number.
     pub fn sign(&self) -> f64 {
         f64::from(self.chern.signum())
     }
@@ -101,12 +102,12 @@ impl Continuum {
         self.potential.lattice.area()
     }
 
-    /// (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
+    /// The excess over the trace condition, (V/2π) ⟨tr g⟩ − |C|, where V is the zone's area. It vanishes for an ideal band.
     pub fn trace_excess(&self) -> f64 {
         TAU / self.cell_area() * self.metric - f64::from(self.chern.unsigned_abs())
     }
 
-    /// (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes for a Landau level.
+    /// The Berry curvature's deviation from its mean, (V/2π) √(⟨Ω²⟩ − ⟨Ω⟩²). It vanishes for a Landau level.
     pub fn curvature_deviation(&self) -> f64 {
         TAU / self.cell_area() * self.curvature_variance.sqrt()
     }
@@ -120,7 +121,7 @@ impl Continuum {
         self.finite_spread_given(vortices, vortices.iter().map(|&k| self.potential.at(k).value).sum())
     }
 
-    /// The same, where Σ φ_s(k_v) is known.
+    /// The finite spread, where the sum of the smooth `potential` over the vortices, Σ φ_s(k_v), is known.
     pub fn finite_spread_given(&self, vortices: &[Cartesian], potential: f64) -> f64 {
         let mutual: f64 =
             pairs(vortices.len()).map(|(v, w)| self.green.at(vortices[v] - vortices[w]).value).sum();
@@ -129,31 +130,31 @@ impl Continuum {
             - self.cell_area() / TAU * (2.0 * self.sign() * potential + 2.0 * mutual + own)
     }
 
-    /// r̄ = ⟨A⟩, up to a lattice vector. Moving a vortex by Δk moves it by s (V_c/2π) ẑ × Δk.
+    /// The Wannier centre r̄ = ⟨A⟩, up to a lattice vector. Moving a vortex by Δk moves it by s (V_c/2π) ẑ × Δk.
     pub fn centre(&self, vortices: &[Cartesian]) -> Cartesian {
         let moved = vortices.iter().copied().sum::<Cartesian>().perpendicular()
             * (self.sign() * self.cell_area() / TAU);
         self.potential.lattice.cartesian(self.centre_at_gamma) + moved
     }
 
-    /// φ_s at the reduced k points `origin` + (i/N1, j/N2) of the model's lattice.
+    /// The smooth potential φ_s at the reduced k points `origin` + (i/N1, j/N2) of the model's lattice.
     pub fn potential_map(&self, lattice: &Lattice, size: [usize; 2], origin: Reduced) -> Array2<f64> {
         self.potential.map(Grid::new(lattice, size, origin))
     }
 
-    /// Ω at the reduced k points (i/N1, j/N2) of the model's lattice.
+    /// The Berry curvature Ω at the reduced k points (i/N1, j/N2) of the model's lattice.
     pub fn curvature_map(&self, lattice: &Lattice, size: [usize; 2]) -> Array2<f64> {
         self.potential.charge.map(Grid::new(lattice, size, Reduced::default()))
     }
 
-    /// tr g, to be taken anywhere.
+    /// The quantum metric tr g as a density that can be evaluated at any k.
     pub fn metric_density(&self) -> Density {
         let (mesh, samples) = &*self.metric_samples;
         Density::new(self.potential.lattice, mesh, samples, f64::EPSILON * self.metric)
     }
 
-    /// E = −∇(φ_s + s Σ G(k − k_v)) at the same points. At a vortex itself it has no direction, and is given as
-    /// infinite.
+    /// The electric field E = −∇(φ_s + s Σ G(k − k_v)) at the reduced k points (i/N1, j/N2). At a vortex itself it has no
+    /// direction, and is given as infinite.
     pub fn field_map(&self, lattice: &Lattice, size: [usize; 2], vortices: &[Reduced]) -> Array2<Cartesian> {
         let zone = lattice.reciprocal();
         let gradient = self.potential.gradient_map(Grid::new(lattice, size, Reduced::default()));
@@ -181,7 +182,8 @@ impl Continuum {
         largest(changes.map(f64::abs))
     }
 
-    /// The same from a `coarser` mesh, which counts what the flux lacks of the Chern number too.
+    /// The [`Self::distance`] from the results of a `coarser` mesh, or what the flux lacks of the Chern number if that is
+    /// more.
     pub fn change_from(&self, coarser: &Self) -> f64 {
         larger(self.distance(coarser), (self.flux - f64::from(self.chern)).abs())
     }

@@ -13,9 +13,9 @@ use crate::vector::{Cartesian, Reduced};
 #[derive(Debug, Clone)]
 pub struct Density {
     lattice: Lattice,
-    /// From reduced k to the variables s of the series.
+    /// The maps from reduced k to the variables s of the series.
     pub gradings: [Grading; 2],
-    /// That of the density times (dk1/ds1)(dk2/ds2), which has no peaks.
+    /// The Fourier series of the density times (dk1/ds1)(dk2/ds2), which has no peaks.
     pub series: Series,
 }
 
@@ -28,14 +28,14 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// For a density in the short basis of a model's `lattice`.
+    /// The grid of a mesh of this `size`, for a density in the short basis of a model's `lattice`.
     pub fn new(lattice: &Lattice, size: [usize; 2], origin: Reduced) -> Self {
         Self { basis: lattice.short_basis(), size, origin: lattice.reciprocal().cartesian(origin) }
     }
 }
 
 impl Density {
-    /// Components of the `values` below the `noise` are dropped.
+    /// Interpolates the `values` on a `mesh`. Fourier components of the `values` below the `noise` are dropped.
     pub fn new(lattice: Lattice, mesh: &InnerMesh, values: &Array2<f64>, noise: f64) -> Self {
         let stretch = |i, j| mesh.steps([i, j]).iter().product::<f64>() * values.len() as f64;
         let stretched = (!mesh.is_uniform())
@@ -47,7 +47,7 @@ impl Density {
         }
     }
 
-    /// Without the terms beyond `reach`.
+    /// This density without the Fourier terms beyond `reach`.
     pub fn truncated(&self, reach: [usize; 2]) -> Self {
         Self { lattice: self.lattice, gradings: self.gradings.clone(), series: self.series.truncated(reach) }
     }
@@ -66,7 +66,7 @@ impl Density {
         self.sample(&self.series, grid, &[0, 1])
     }
 
-    /// Any series in the same variables, times ds/dk along some `axes`.
+    /// Evaluates any series in this density's variables on a grid, times ds/dk along some `axes`.
     pub fn sample(&self, series: &Series, Grid { basis, size, origin }: Grid, axes: &[usize]) -> Array2<f64> {
         let origin = self.lattice.reciprocal().reduced(origin);
         if self.gradings.iter().all(Grading::is_uniform) {

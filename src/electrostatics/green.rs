@@ -19,9 +19,9 @@ const I: Complex64 = Complex64::I;
 pub struct Green {
     /// The shortest lattice vector b₁.
     pub period: Complex64,
-    /// T in a short basis, so Im T ≥ √3/2 and the products below converge in a few terms.
+    /// The lattice's period ratio T in a short basis, so Im T ≥ √3/2 and the products below converge in a few terms.
     pub shape: Complex64,
-    /// Q, Q², … with Q = exp(2πiT), for as long as they matter.
+    /// The powers Q, Q², … of the nome Q = exp(2πiT), for as long as they matter.
     pub nomes: Vec<Complex64>,
 }
 
@@ -34,7 +34,7 @@ impl Green {
         Self { period, shape, nomes: (1..=terms).map(|n| (I * TAU * shape * f64::from(n)).exp()).collect() }
     }
 
-    /// z = k/b₁ as z₀ + m + nT, with z₀ in the cell around the origin. Returns z₀ and (m, n).
+    /// Writes z = k/b₁ as z₀ + m + nT, with z₀ in the cell around the origin. Returns z₀ and (m, n).
     pub fn reduce(&self, k: Complex64) -> (Complex64, [f64; 2]) {
         let z = k / self.period;
         let n = (z.im / self.shape.im).round();
@@ -71,7 +71,7 @@ impl Green {
         [I * PI * (0.5 + self.shape / 6.0 - z) + product.ln(), -I * TAU * first, TAU * TAU * second]
     }
 
-    /// G with its gradient and Hessian.
+    /// The Green's function G at `k`, with its gradient and Hessian.
     pub fn at(&self, k: Cartesian) -> Jet {
         let (z, _) = self.reduce(k.complex());
         let [value, first, second] = self.log_theta(z);

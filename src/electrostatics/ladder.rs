@@ -13,25 +13,25 @@ use crate::numerics::largest::larger;
 
 /// No change below this can be told from rounding.
 const ROUNDING: f64 = 1e-15;
-/// The modes of a graded axis cost the cube of its length.
+/// The most points on a graded axis. The modes of a graded axis cost the cube of its length.
 const LONGEST_GRADED: usize = 1500;
-/// So often may the ladder start again for spots that it has come across.
+/// The most times that the refinement may start again because it has come across new gap minima.
 const MOST_RESTARTS: usize = 6;
 
 /// A change above this says that no digit has settled.
 const UNSETTLED: f64 = 1e-3;
-/// A change above this, with a dip of the gap that the mesh does not resolve, says that grading has missed the trouble.
+/// A change above this, with a minimum of the gap that the mesh does not resolve, says that grading has missed the trouble.
 const WILD: f64 = 1e-2;
 /// Within this factor of rounding, a change that no longer halves is rounding itself.
 const NEAR_ROUNDING: f64 = 1e3;
 
 pub struct Ladder<'a> {
     pub band: &'a Band,
-    /// Without it, each mesh takes the nearest to its own flux.
+    /// The band's Chern number. Without it, each mesh takes the integer nearest to its own flux.
     pub chern: Option<i32>,
     pub gaps: Gaps<'a>,
     pub tolerance: f64,
-    /// What a truncated basis leaves of any result, so that no finer mesh can do better.
+    /// The error that a truncated basis leaves in any result, below which no finer mesh can go.
     pub floor: f64,
 }
 
@@ -39,17 +39,17 @@ pub struct Ladder<'a> {
 pub struct Rung {
     pub mesh: InnerMesh,
     pub continuum: Continuum,
-    /// The change from the rung before. The first has none, and it is infinite.
+    /// The change of the results from the previous mesh. It is infinite for the first mesh.
     pub error: f64,
-    /// The same of the rung before.
+    /// The `error` of the previous mesh.
     earlier_error: f64,
-    /// Whether it only confirmed a mesh that should have been enough.
+    /// Whether this mesh only confirmed a mesh that should have been enough.
     confirms: bool,
-    /// Whether the gap has a dip that its mesh does not resolve.
+    /// Whether the gap has a minimum that this mesh does not resolve.
     has_sharp_minimum: bool,
 }
 
-/// Where to go from a rung.
+/// What the refinement does after one mesh.
 enum Step {
     Finer {
         size: [usize; 2],
@@ -78,7 +78,7 @@ impl Rung {
 }
 
 impl Ladder<'_> {
-    /// The last rung, and the spots that were found.
+    /// Refines until the results settle. Returns the gap minima that were found, and the results on the last mesh.
     pub fn climb(&mut self) -> Result<(Vec<GapMinimum>, Rung)> {
         let mut gap_minima = self.gaps.narrow_minima()?;
         let mut rung = self.first(&gap_minima)?;
@@ -141,7 +141,7 @@ impl Ladder<'_> {
         }
     }
 
-    /// Rounding in the energies counts in proportion to the bandwidth over the gap.
+    /// The error that rounding alone leaves. Rounding in the energies counts in proportion to the bandwidth over the gap.
     fn least_error(&self, gap_minima: &[GapMinimum]) -> f64 {
         gap_minima
             .iter()
@@ -177,7 +177,8 @@ impl Ladder<'_> {
         })
     }
 
-    /// Grading does not help where a gap is narrow all along a curve. A uniform mesh may, if it can resolve the spots.
+    /// Whether to go on with uniform meshes. Grading does not help where a gap is narrow all along a curve. A uniform mesh
+    /// may, if it can resolve the gap minima.
     fn uniform_is_better(&self, mesh: &InnerMesh, enough: [usize; 2], gap_minima: &[GapMinimum]) -> bool {
         let cost = self.band.outline().cost;
         let narrowest = gap_minima.iter().map(GapMinimum::width).fold(1.0, f64::min);

@@ -18,7 +18,7 @@ use crate::numerics::minimise::grid_minima;
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced};
 
-/// Energies this close count as tied. In the finite spread that is 1e-9 V_c/π.
+/// Electrostatic energies this close count as tied. In the finite spread that is 1e-9 V_c/π.
 const TIE: f64 = 1e-9;
 /// Slopes and curvatures below this are rounding.
 const FLAT: f64 = 1e-13;
@@ -26,13 +26,13 @@ const FLAT: f64 = 1e-13;
 pub const SKETCH: usize = 48;
 
 pub struct Optimum {
-    /// Reduced, in [0, 1)², and sorted.
+    /// The vortices' reduced positions, in [0, 1)² and sorted.
     pub vortices: Vec<Reduced>,
     /// How many different arrangements were found with this spread. Of them, this one sorts first.
     pub ties: usize,
 }
 
-/// Results with an `error` cannot part closer energies either. Past five digits, the lowest that was found stands.
+/// The margin within which energies tie, for results with this `error`. Past five digits, the lowest that was found stands.
 pub fn tie_for(error: f64) -> f64 {
     (PI * error.min(1e-5)).max(TIE)
 }
@@ -85,7 +85,8 @@ fn order(a: &[Reduced], b: &[Reduced]) -> Ordering {
     a.iter().map(key).cmp(b.iter().map(key))
 }
 
-/// For one vortex, the wells of the potential. For more, random places, half of them near wells.
+/// The starts of the search. For one vortex they are the wells of the potential. For more they are random places, half of
+/// them near wells.
 fn starts(continuum: &Continuum, sketch: &Potential) -> Vec<Vec<Cartesian>> {
     const MOST_WELLS: usize = 256;
     let count = continuum.vortex_count();

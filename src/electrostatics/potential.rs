@@ -25,15 +25,15 @@ pub struct Jet {
     pub hessian: [[f64; 2]; 2],
 }
 
-/// φ_s, which is dimensionless, with its charge.
+/// The smooth potential φ_s, which is dimensionless, with its charge.
 #[derive(Debug, Clone)]
 pub struct Potential {
     pub lattice: Lattice,
-    /// In the variables s of the charge.
+    /// The Fourier series of φ_s, in the variables s of the charge.
     pub series: Series,
-    /// Ω.
+    /// The smooth charge, which is the Berry curvature Ω.
     pub charge: Density,
-    /// ⟨E_s²⟩ = Σ_{R≠0} |Ω_R|²/R².
+    /// The smooth field's energy, ⟨E_s²⟩ = Σ_{R≠0} |Ω_R|²/R².
     pub field_energy: f64,
 }
 
@@ -42,7 +42,7 @@ fn inverse_square(lattice: &Lattice, frequencies: [f64; 2]) -> f64 {
     if frequencies == [0.0; 2] { 0.0 } else { 1.0 / lattice.cartesian(Reduced(frequencies)).norm_sqr() }
 }
 
-/// a b c, whose two halves are made side by side.
+/// The matrix product a b c, whose two halves are made side by side.
 fn triple_product(a: MatRef<f64>, b: MatRef<f64>, c: MatRef<f64>) -> Mat<f64> {
     let (top, bottom) = a.split_at_row(a.nrows() / 2);
     let (top, bottom) = threads::join(|| top * b * c, || bottom * b * c);
@@ -114,7 +114,7 @@ impl Potential {
         })
     }
 
-    /// Without the terms beyond `reach`.
+    /// This potential without the Fourier terms beyond `reach`.
     pub fn truncated(&self, reach: [usize; 2]) -> Self {
         let series = self.series.truncated(reach);
         let charge = self.charge.truncated(reach);
@@ -145,7 +145,7 @@ impl Potential {
             / TAU
     }
 
-    /// φ_s with its gradient and Hessian.
+    /// The potential φ_s at `k`, with its gradient and Hessian.
     pub fn at(&self, k: Cartesian) -> Jet {
         let places = self.charge.places(k);
         let vectors = self.lattice.vectors();

@@ -22,16 +22,18 @@ pub struct Refined {
     pub size: [usize; 2],
     /// The last change, as [`Continuum::change_from`] measures it, under a finer mesh or a larger basis. It is 1 or more if no digit is known.
     pub error: f64,
-    /// Where the gap is narrow, in the same basis.
+    /// The narrow minima of the gap, in the lattice's short basis.
     pub gap_minima: Vec<GapMinimum>,
 }
 
-/// A larger basis leaves an error too, so a change counts twice.
+/// The factor from a change under a larger basis to the error. The larger basis leaves an error too, so a change counts
+/// twice.
 const BASIS_MARGIN: f64 = 2.0;
-/// A smaller change is the rounding of the eigensolver.
+/// The least change that counts as a truncation error. A smaller change is the rounding of the eigensolver.
 const LEAST_CUT: f64 = 1e-12;
 
-/// A cone that a mesh misses keeps its results from settling this far.
+/// The error below which the curvature's integral is trusted for the Chern number. A cone that a mesh misses keeps its
+/// results from settling this far.
 const TELLS_CHERN: f64 = 1e-6;
 
 /// Refines to `tolerance`, or as far as the budget of k points, the limit of the basis and rounding allow.
@@ -39,7 +41,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
     refine_with(given, tolerance, false)
 }
 
-/// The same, and `with_z2` or without.
+/// As [`refine`], and also finds the Z2 invariant if `with_z2` is set.
 pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refined> {
     let mut given = given.clone();
     let mut last_cut = f64::INFINITY;
@@ -52,7 +54,7 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
         let cut = || {
             finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &gap_minima)).transpose()
         };
-        // A gap without pinches leaves the Chern number to the curvature's integral, which has to converge anyway.
+        // A gap without sharp minima leaves the Chern number to the curvature's integral, which has to converge anyway.
         let needs_flux = checks_chern || gaps.has_sharp_minima() || (with_z2 && gaps.has_time_reversal()?);
         let flux = || needs_flux.then(|| gaps.flux()).transpose();
         let ((flux, bandwidth), cut) = threads::join(|| (flux(), gaps.bandwidth()), cut);

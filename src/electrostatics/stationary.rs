@@ -16,7 +16,8 @@ const MOST_STARTS: usize = 1024;
 /// Places that are closer than this, in zones, are one.
 const SAME: f64 = 1e-6;
 
-/// Newton's method starts wherever a sketch of the field is weakest, and from some `known` places.
+/// All stationary points of the `potential`. Newton's method starts wherever a sketch of the field is weakest, and from
+/// some `known` places.
 pub fn stationary_points(potential: &Potential, known: &[Cartesian]) -> Vec<Cartesian> {
     let zone = potential.lattice.reciprocal();
     let sketch = potential.series.truncated([SKETCH; 2]);
@@ -59,7 +60,7 @@ pub fn is_saddle(jet: &Jet) -> bool {
     xx * yy < xy * xy
 }
 
-/// Points on some rings, in a zone of this `size`.
+/// Points on some rings around `k`, in a zone of this `size`.
 fn around(k: Cartesian, size: f64) -> impl Iterator<Item = Cartesian> {
     const DIRECTIONS: i32 = 8;
     [0.1, 0.03, 0.005].into_iter().flat_map(move |radius| {

@@ -29,7 +29,7 @@ pub struct Weierstrass {
     pub(crate) green: Green,
     half_periods: [Complex64; 2],
     area: f64,
-    /// With w = z/b₁, ln σ(z) = ln(θ₁(πw)/η) + `constant` + `quadratic` w².
+    /// The constant in ln σ. With w = z/b₁, ln σ(z) = ln(θ₁(πw)/η) + `constant` + `quadratic` w².
     constant: Complex64,
     quadratic: Complex64,
 }
@@ -89,12 +89,12 @@ impl Weierstrass {
         (slope + 2.0 * self.quadratic * z / self.green.period) / self.green.period
     }
 
-    /// E_v = Eₓ − iEᵧ = −ζ(z) − αz + πz*/V, at z from a vortex (the paper's section III C).
+    /// The vortex's field E_v = Eₓ − iEᵧ = −ζ(z) − αz + πz*/V, at z from a vortex (the paper's section III C).
     pub fn vortex_field(&self, z: Complex64) -> Complex64 {
         PI / self.area * z.conj() - self.zeta(z) - self.alpha() * z
     }
 
-    /// φ_v = ln|σ(z)| + Re(αz²)/2 − π|z|²/2V, at z from a vortex. Its gradient is −E_v.
+    /// The vortex's potential φ_v = ln|σ(z)| + Re(αz²)/2 − π|z|²/2V, at z from a vortex. Its gradient is −E_v.
     pub fn vortex_potential(&self, z: Complex64) -> f64 {
         self.ln_sigma(z).re + 0.5 * (self.alpha() * z * z).re - 0.5 * PI * z.norm_sqr() / self.area
     }

@@ -9,9 +9,9 @@ use crate::vector::Vector3;
 #[derive(Clone)]
 pub struct Atom {
     pub name: String,
-    /// In Å.
+    /// The atom's position, in Å.
     pub place: Vector3,
-    /// Those of one spin.
+    /// The number of the atom's orbitals of one spin.
     pub orbitals: usize,
 }
 
@@ -19,7 +19,7 @@ pub struct Atom {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Spins {
     None,
-    /// All of spin up, and then all of spin down.
+    /// All orbitals of spin up, and then all of spin down.
     Blocks,
     Alternating,
 }
@@ -45,7 +45,7 @@ impl Spins {
         }
     }
 
-    /// From a list in which spins come in blocks.
+    /// Puts a list in which the spins come in blocks into this order.
     pub fn ordered(self, in_blocks: &[Vector3]) -> Vec<Vector3> {
         let half = in_blocks.len() / 2;
         let source = |orbital: usize| {
@@ -63,7 +63,7 @@ pub fn miscount(atoms: &[Atom], spins: Spins, orbitals: usize) -> Option<String>
         .then(|| format!("there are {total} {with}, but the Hamiltonian has {orbitals} orbitals"))
 }
 
-/// Each orbital at its atom.
+/// The orbitals' centres, with each orbital at its atom.
 pub fn centres<'a>(atoms: impl IntoIterator<Item = &'a Atom>, spins: Spins) -> Vec<Vector3> {
     let one_spin = atoms.into_iter().flat_map(|atom| std::iter::repeat_n(atom.place, atom.orbitals));
     spins.ordered(&one_spin.collect::<Vec<_>>().repeat(spins.count()))
@@ -122,7 +122,7 @@ pub fn misfit(
     )))
 }
 
-/// The orders to try: all of a few atoms, or else all of their species.
+/// The orders of the atoms to try: all permutations if the atoms are few, or else all permutations of their species.
 fn orders(atoms: &[Atom]) -> Vec<Vec<usize>> {
     const MOST: usize = 6;
     let mut blocks: Vec<Vec<usize>> = Vec::new();

@@ -4,7 +4,7 @@ use std::path::Path;
 
 pub const HOFSTADTER: &str = "hofstadter";
 
-/// The name and the text of each that has a model file.
+/// The name and the text of each built-in model that has a model file.
 pub const FILES: [(&str, &str); 7] = [
     ("qwz", include_str!("../../models/qwz.toml")),
     ("haldane", include_str!("../../models/haldane.toml")),

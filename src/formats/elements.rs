@@ -24,16 +24,16 @@ pub struct Matrices {
     pub cell: [[f64; 3]; 3],
     /// The orbitals' reduced positions.
     pub positions: Vec<[f64; 3]>,
-    /// H.
+    /// The elements of the Hamiltonian H.
     pub hamiltonian: Elements,
-    /// S, if the orbitals overlap. They are then made orthonormal by Löwdin's method.
+    /// The overlaps S, if the orbitals overlap. They are then made orthonormal by Löwdin's method.
     pub overlaps: Option<Elements>,
     /// The Cartesian x, y and z of the position operator, with the `positions` on their diagonals. Results then use all of it.
     pub position_operator: Option<[Elements; 3]>,
 }
 
 impl Matrices {
-    /// Of orthonormal orbitals that are points.
+    /// The matrices of orthonormal orbitals that are points.
     pub fn new(cell: [[f64; 3]; 3], positions: Vec<[f64; 3]>, hamiltonian: Elements) -> Self {
         Self { cell, positions, hamiltonian, overlaps: None, position_operator: None }
     }
@@ -71,7 +71,8 @@ impl Matrices {
 
     /// The position `operator` less the `centres`. First-principles ones are only roughly Hermitian, so that is not checked.
     fn off_diagonal(&self, operator: &[Elements; 3], centres: &[Vector3]) -> Result<OffDiagonal> {
-        /// In lengths of the first lattice vector.
+        /// How far the position operator's diagonal may be from the orbitals' positions, in lengths of the first lattice
+        /// vector.
         const AGREEMENT: f64 = 0.02;
         let mut rest = OffDiagonal::new();
         for (axis, (symbol, part)) in ["x", "y", "z"].into_iter().zip(operator).enumerate() {
@@ -111,7 +112,7 @@ impl Model {
         Self::from_matrices(name, &Matrices::new(cell, positions.to_vec(), elements.into_iter().collect()))
     }
 
-    /// The same with overlaps or a position operator.
+    /// A model from its matrix elements, as in [`Self::from_elements`], with overlaps or a position operator.
     ///
     /// # Errors
     /// As [`Self::from_elements`], and if the overlap matrix is not positive or nearly singular, or if both are given.

@@ -105,7 +105,7 @@ fn plain_number(text: &[u8]) -> Option<(f64, &[u8])> {
     size.is_finite().then(|| (size * [1.0, -1.0][minus], &digits[length..]))
 }
 
-/// Two such numbers that fill the first line of some `text`, and its length.
+/// The two plain numbers that fill the first line of some `text`, and that line's length.
 #[inline(always)]
 fn plain_pair(text: &[u8]) -> Option<([f64; 2], usize)> {
     let (first, rest) = plain_number(text)?;
@@ -122,7 +122,7 @@ fn decimals(field: &str) -> usize {
 #[derive(Default)]
 pub struct Digits {
     decimals: i32,
-    /// The largest of a number that is not zero.
+    /// The largest decimal exponent of any number that is not zero.
     exponent: Option<i32>,
 }
 
@@ -176,9 +176,9 @@ impl<'a> Rows<'a> {
         Self::new(text, first.filter(|(_, line)| in_words(line)).map_or(1, |(number, _)| number))
     }
 
-    /// Cuts the rest of the text into pieces of about so many `bytes`, for threads to read. Each starts with a row that
-    /// `starts_record`, and comes with the number of bytes that follow it. A piece's cursor can still go on past its end, so that a
-    /// broken record gets the same message wherever it lies.
+    /// Cuts the rest of the text into pieces of about this many `bytes`, for threads to read. Each starts with a row that
+    /// `starts_record`, and comes with the number of bytes that follow it. A piece's cursor can still go on past its end,
+    /// so that a broken record gets the same message wherever it lies.
     pub fn pieces(&self, bytes: usize, starts_record: impl Fn(&str) -> bool) -> Vec<(Self, usize)> {
         let mut pieces = Vec::new();
         let mut start = self.clone();
@@ -198,7 +198,7 @@ impl<'a> Rows<'a> {
         pieces
     }
 
-    /// Whether the next row starts before the last so many `bytes` of the text.
+    /// Whether the next row starts before the text's last `bytes` bytes.
     pub fn is_before(&self, bytes: usize) -> bool {
         self.next_row().is_some_and(|(_, _, rest)| rest.len() >= bytes)
     }
@@ -252,7 +252,7 @@ impl<'a> Rows<'a> {
         self.fields.clear();
     }
 
-    /// Moves past at `most` so many rows of two plain numbers, for as long as `take` takes them. A file can have millions, so
+    /// Moves past up to `most` rows of two plain numbers, for as long as `take` takes them. A file can have millions, so
     /// these skip the search for comments and for fields that touch. Any other row is left to [`Self::expect`].
     pub fn take_plain_pairs(&mut self, most: usize, mut take: impl FnMut([f64; 2]) -> bool) {
         // Only an ended last line needs no comparison with the digits of the others.

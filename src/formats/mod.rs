@@ -58,7 +58,7 @@ impl Model {
         Self::of_family(family(source.as_ref())?, settings)
     }
 
-    /// From the text of a model file. It serves the Python package's pickles, and is no part of the API.
+    /// Builds a model from the text of a model file. It serves the Python package's pickles, and is no part of the API.
     #[doc(hidden)]
     pub fn from_text(text: &str) -> Result<Self> {
         let text = Text::decode(Path::new("model.toml"), text.as_bytes())?;

@@ -8,10 +8,10 @@ use crate::limits;
 use crate::model::crystal::position_in;
 use crate::vector::{Vector3, cross, dot};
 
-/// In Å.
+/// A crystal's cell and atoms, in Å.
 pub struct Structure {
     pub cell: [Vector3; 3],
-    /// Without orbitals.
+    /// The atoms, which have no orbitals yet.
     pub atoms: Vec<Atom>,
 }
 
@@ -53,7 +53,7 @@ pub fn read(text: &Text) -> Result<Structure> {
     Ok(Structure { cell, atoms: names.into_iter().map(atom).collect::<Result<_>>()? })
 }
 
-/// That of each atom. Files of VASP 4 name none, and theirs are numbered.
+/// The species of each atom. Files of VASP 4 name none, and theirs are numbered.
 fn species(rows: &mut Rows) -> Result<Vec<String>> {
     let mut names = Vec::new();
     if rows.peek().first().is_some_and(|first| integer(first).is_err()) {

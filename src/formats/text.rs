@@ -67,7 +67,7 @@ impl Text {
     }
 }
 
-/// A file that is not too long to read.
+/// Opens a file, unless it is too long to read.
 pub fn open(path: &Path) -> Result<File> {
     let file = File::open(path).map_err(|fault| match fault.kind() {
         ErrorKind::NotFound => Error::file(path, None, "no such file"),

@@ -14,7 +14,7 @@ use crate::model::{
 /// The newest version of the format.
 const FORMAT: i64 = 1;
 const KEYS: [&str; 5] = ["format", "name", "units", "lattice", "parameters"];
-/// Those of a tight-binding model.
+/// The keys that only a tight-binding model has.
 const LATTICE_KEYS: [&str; 4] = ["orbital", "hopping", "overlap", "hamiltonian"];
 
 pub struct TomlModel {
@@ -153,14 +153,14 @@ fn resolve(definitions: Vec<Node>, settings: &Parameters) -> Result<Parameters> 
         .collect())
 }
 
-/// A `model` whose orbitals have the norm 1, and the overlaps of this `list`.
+/// Orthogonalises a `model` whose orbitals have the norm 1 and the overlaps of this `list`.
 fn orthogonalised(model: &Model, list: Node, values: &Parameters) -> Result<Model> {
     let norms = model.orbitals().iter().map(|orbital| Orbital { energy: 1.0, ..orbital.clone() }).collect();
     let overlap = Model::new("", *model.lattice(), norms, bonds(Some(list), values, model.orbitals())?)?;
     model.orthogonalised(&overlap).map_err(|fault| list.blame(fault))
 }
 
-/// A `list` of hoppings or of overlaps.
+/// Reads a `list` of hoppings or of overlaps.
 fn bonds(list: Option<Node>, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec<Hopping>> {
     let index =
         |node: Node| node.index_among("orbital", orbitals.iter().map(|orbital| orbital.name.as_str()));

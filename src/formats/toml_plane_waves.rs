@@ -32,7 +32,7 @@ pub fn read(root: Node, values: &Parameters, lattice: &Lattice) -> Result<PlaneW
     Ok(model)
 }
 
-/// With the key that states it.
+/// How the model counts its bands, with the key that states it.
 fn counting(root: Node) -> Result<(Counting, Option<Node>)> {
     match (root.get("count"), root.get("below_neutrality")) {
         (None, None) => Ok((Counting::Up, None)),

@@ -16,18 +16,18 @@ use crate::model::crystal::{self, Crystal, Hamiltonian, Plane};
 use crate::model::{Orbital, Parameters, Units};
 use crate::vector::Vector3;
 
-/// Those that need a `hamiltonian`.
+/// The keys that need a `hamiltonian`.
 pub const KEYS: [&str; 3] = ["structure", "orbitals_per_atom", "spin"];
 
 pub struct TomlRun {
     pub run: Run,
     path: PathBuf,
-    /// The geometry, if it is that of a `structure`.
+    /// The geometry, if it comes from the atoms of a `structure`.
     of_atoms: Option<Crystal>,
 }
 
 impl TomlRun {
-    /// That of a model file at a `path`, if it has a `hamiltonian`.
+    /// Reads the run that the model file at a `path` names, if it has a `hamiltonian`.
     pub fn read(root: Node, path: &Path) -> Result<Option<Self>> {
         let given = |keys: &[&'static str]| keys.iter().find_map(|key| root.get(key));
         let Some(node) = root.get("hamiltonian") else {
@@ -101,7 +101,8 @@ fn of_structure(root: Node, path: &Path, run: &Run) -> Result<Crystal> {
     Ok(crystal)
 }
 
-/// The `counts` are a list with one for each atom, or a table by species in the order of the Hamiltonian.
+/// Gives each atom its number of orbitals. The `counts` are a list with one for each atom, or a table by species in the
+/// order of the Hamiltonian.
 fn with_orbitals(atoms: Vec<Atom>, counts: Node) -> Result<Vec<Atom>> {
     let count = |node: Node| {
         usize::try_from(node.integer()?).map_err(|_| node.error("a number of orbitals cannot be negative"))

@@ -11,20 +11,20 @@ use crate::mesh::faces::Face;
 use crate::mesh::spread::excess_product;
 use crate::numerics::threads;
 
-/// Energies are in units of the cell's area. Closer ones tie.
+/// The margin within which electrostatic energies tie, in units of the cell's area.
 const TIE: f64 = 1e-10;
 
 struct Energy<'a> {
     mesh: &'a Mesh,
     faces: Vec<Face>,
-    /// For each kind of face.
+    /// The energy of one vortex at each site, for each kind of face.
     potentials: Vec<Array2<f64>>,
-    /// For each two kinds, against the second's site less the first's.
+    /// The interaction of two vortices, for each two kinds of face, against the second's site less the first's.
     interactions: Vec<Vec<Array2<f64>>>,
 }
 
-/// `links` are those of the Coulomb gauge with all `count` vortices on the starting face, and `fields` are those of
-/// one lattice vortex on each kind of face.
+/// The faces of least spread for `count` vortices. `links` are those of the Coulomb gauge with all `count` vortices on the
+/// starting face, and `fields` are those of one lattice vortex on each kind of face.
 pub fn best_faces(mesh: &Mesh, count: usize, links: &Array3<f64>, fields: &[Array3<f64>]) -> Vec<Face> {
     let covariance = |f: &LinkSpectrum, h: &LinkSpectrum| {
         (f.covariance(mesh, h) + excess_product(mesh, &f.means, &h.means)) / mesh.lattice.area()
@@ -55,7 +55,7 @@ pub fn best_faces(mesh: &Mesh, count: usize, links: &Array3<f64>, fields: &[Arra
 }
 
 impl Energy<'_> {
-    /// What a vortex on `face` adds to the `others`.
+    /// The energy that a vortex on `face` adds to that of the `others`.
     fn of(&self, face: Face, others: &[Face]) -> f64 {
         let with = |other: &Face| {
             self.interactions[other.kind][face.kind]

@@ -9,13 +9,13 @@ use crate::mesh::singular_phase::Singularities;
 use crate::mesh::strings::{strings, surplus};
 use crate::method::{GaugeMethod, Method};
 
-/// The states exp(iθ) c have the link phases a − Δθ, whose divergence is zero.
+/// A batch of Coulomb gauges. The states exp(iθ) c have the link phases a − Δθ, whose divergence is zero.
 pub struct CoulombGauge<B: Backend> {
-    /// a, on the branches that put the vortices on their faces.
+    /// The link phases a, on the branches that put the vortices on their faces.
     pub links: B::Links,
-    /// θ.
+    /// The gauge transformation θ.
     pub phase: B::Phase,
-    /// The steps of relaxation.
+    /// The number of relaxation steps that were taken.
     pub iterations: usize,
 }
 
@@ -61,7 +61,8 @@ fn dirac_strings<B: Backend>(
     backend.add_jumps(mesh, links, &jumps)
 }
 
-/// The paper's singular gauge transformation θ_s, which does the same. The links follow its branch.
+/// The paper's singular gauge transformation θ_s, which moves the vortices as `dirac_strings` does. The links follow its
+/// branch.
 fn singular_phase<B: Backend>(
     backend: &B,
     mesh: &Mesh,

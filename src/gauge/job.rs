@@ -18,7 +18,7 @@ use crate::method::Method;
 #[derive(Clone, Copy)]
 pub enum StateSource<'a> {
     Band(&'a Band),
-    /// What is left of a group, indexed by row, orbital and column.
+    /// Given states, such as the last function of a group, indexed by row, orbital and column.
     States(&'a Array3<Complex64>),
 }
 
@@ -38,7 +38,7 @@ pub struct Job<'a> {
     pub source: StateSource<'a>,
     pub chern: i32,
     pub mesh: Mesh,
-    /// One for each of the |C| vortices.
+    /// The face of each of the |C| vortices.
     pub faces: Vec<Face>,
     pub cutoff: f64,
     pub method: &'a Method,

@@ -21,7 +21,7 @@ impl<B: Backend> PreparedSum<B> {
         Ok(Self { kernel: backend.pair_kernel(&job.mesh, &plan)?, plan })
     }
 
-    /// For so many functions with the tail that theory gives them.
+    /// The plan for `uses` functions that have the tail which theory predicts.
     pub fn expected(backend: &B, job: &Job, uses: usize) -> Result<Self> {
         let sites = backend.sites(&job.mesh);
         let precision = backend.info().precision;
@@ -54,7 +54,7 @@ impl<B: Backend> PreparedSum<B> {
     }
 }
 
-/// Those of `count` functions whose `states` are in their final gauge already, on the mesh of a job.
+/// The modified variances of `count` functions whose `states` are in their final gauge already, on the mesh of a job.
 pub fn modified_variances<B: Backend>(
     backend: &B,
     job: &Job,

@@ -24,7 +24,7 @@ use crate::vector::Reduced;
 pub struct Gauge {
     pub chern: i32,
     pub faces: Vec<Face>,
-    /// θ, which takes the given states to the optimal ones.
+    /// The gauge transformation θ, which takes the given states to the optimal ones.
     pub phases: Array2<f64>,
     pub centre: Reduced,
     pub variance: f64,
@@ -35,13 +35,14 @@ pub struct Gauge {
 }
 
 impl Gauge {
-    /// Marzari and Vanderbilt's.
+    /// Marzari and Vanderbilt's spread of the optimal function.
     pub fn spread(&self) -> f64 {
         self.overlaps.invariant_spread + self.variance
     }
 }
 
-/// `m` is indexed by row, link and column. Without `vortices`, they go on the faces that give the least spread.
+/// The Coulomb gauge of one band's overlaps `m`, which are indexed by row, link and column. Without `vortices`, they go on
+/// the faces that give the least spread.
 pub fn optimal_gauge<B: Backend>(
     backend: &B,
     mesh: &Mesh,
@@ -104,13 +105,13 @@ pub fn optimal_gauge<B: Backend>(
 pub struct Landscape {
     /// The flux through the parallelogram that the first two links span from the point, over its area.
     pub curvature: Array2<f64>,
-    /// The spread with the first vortex in that parallelogram, on the better of its faces. There is none for C = 0.
+    /// The spread with the first vortex in that parallelogram, on the better of its faces. It is `None` for C = 0.
     pub spreads: Option<Array2<f64>>,
     /// How many faces give the least of those spreads.
     pub ties: usize,
 }
 
-/// For the same `m` as a `gauge` was found from.
+/// The curvature and the spread at each point, from the overlaps `m` that a `gauge` was found from.
 pub fn landscape<B: Backend>(
     backend: &B,
     mesh: &Mesh,

@@ -53,7 +53,7 @@ pub struct Scanner<'a> {
     pub measure: Box<Measure<'a>>,
 }
 
-/// For a scan of `positions` faces in all. It does no work until it is first asked for a face.
+/// The scanner for a scan of `positions` faces in all. It does no work until it is first asked for a face.
 pub fn scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -> Scanner<'a> {
     if job.method.gauge == GaugeMethod::Relax {
         return relaxing_scanner(backend, job, positions);
@@ -69,7 +69,7 @@ pub fn scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -
     Scanner { batch: backend.scan_batch(&job.mesh, job.pair_sum(positions)), measure: Box::new(measure) }
 }
 
-/// The paper's own way: each position has its singular phase and its relaxation.
+/// A scanner that goes the paper's own way: each position has its singular phase and its relaxation.
 fn relaxing_scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -> Scanner<'a> {
     let batch = backend.side_by_side(&job.mesh).min(positions);
     let mut has_had_dry_run = false;
@@ -94,7 +94,7 @@ struct TranslatedVortex<B: Backend> {
     invariant_spread: f64,
     spreads: SpreadMap,
     pair_sum: PreparedSum<B>,
-    /// For the rare function that is too wide for the others' plan.
+    /// An exact pair sum, for the rare function that is too wide for the others' plan.
     exact_sum: Option<PreparedSum<B>>,
 }
 

@@ -15,17 +15,17 @@ use crate::mesh::spread::{Invariants, Moments, home_cell};
 use crate::numerics::threads;
 use crate::vector::Reduced;
 
-/// Journals hold these fields by name.
+/// One Wannier function's results on a mesh. Journals hold these fields by name.
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Solution {
-    /// After the translation to the home cell.
+    /// The Wannier centre, after the translation to the home cell.
     pub centre: Reduced,
     pub invariant_spread: f64,
     pub spread: f64,
     pub modified_variance: f64,
     pub residual: f64,
     pub iterations: usize,
-    /// As [`Backend::amplitudes`] gives them.
+    /// The function's amplitudes as [`Backend::amplitudes`] gives them, if the job keeps them.
     #[serde(skip)]
     pub amplitudes: Option<Array3<Complex64>>,
     /// The radial profile, if the job asked for it.
@@ -98,7 +98,7 @@ fn functions<B: Backend>(
     Ok((function, moments.iter().zip(homes).map(solution).collect()))
 }
 
-/// Shows a back end what a `batch` of gauges will ask of it, with a pair sum that is planned for so many `uses`.
+/// Makes a dry run of a `batch` of gauges on a back end, with a pair sum that is planned for this many `uses`.
 pub fn dry_run<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) -> Result<()> {
     let job = &Job { stopwatch: None, ..job.clone() };
     backend.dry_run(&job.mesh, uses > batch, |stand_in| {
@@ -120,7 +120,7 @@ pub struct StartingGauge<B: Backend> {
     pub vortices: Vec<Winding>,
 }
 
-/// Refuses a mesh that cannot hold the band's Chern number.
+/// Diagonalises the job's band and finds its vortices. It refuses a mesh that cannot hold the band's Chern number.
 pub fn starting_gauge<B: Backend>(backend: &B, job: &Job) -> Result<StartingGauge<B>> {
     let (states, links, overlaps) = job.linked_states(backend)?;
     let windings = backend.windings(&job.mesh, &links)?.remove(0);

@@ -21,7 +21,8 @@ pub struct SpreadMap {
 }
 
 impl SpreadMap {
-    /// From the `links` of a Coulomb gauge that has a vortex on the starting face, and that vortex's `fields`.
+    /// Builds the map from the `links` of a Coulomb gauge that has a vortex on the starting face, and that vortex's
+    /// `fields`.
     pub fn new(
         mesh: &Mesh,
         mut links: Array3<f64>,
@@ -40,7 +41,7 @@ impl SpreadMap {
         map
     }
 
-    /// ⟨a⟩ on each link.
+    /// The mean link phase ⟨a⟩ on each link, with the vortex on a `face`.
     fn means(&self, mesh: &Mesh, face: Face) -> Vec<f64> {
         let links = mesh.links.iter().zip(&self.means[face.kind]);
         links.map(|(link, mean)| mean + link_shift(mesh, self.sign, face.site, link)).collect()

@@ -11,7 +11,7 @@ use crate::mesh::faces::Face;
 use crate::mesh::lattice_vortex::{LatticeVortex, START, landau_gauge};
 use crate::method::Method;
 
-/// A vortex with the sign of `chern`, and its field g for each kind of face.
+/// A lattice vortex with the sign of `chern`, and its field g for each kind of face.
 pub fn unit_vortex<B: Backend>(
     backend: &B,
     mesh: &Mesh,

@@ -12,7 +12,8 @@ use crate::numerics::matrices::adjoint_product;
 use crate::numerics::threads;
 use crate::operator::position::PositionOperator;
 
-/// M between the states of each site's `frame`. It is by row, and within that by column, link and entry.
+/// The overlaps M between the states of each site's `frame`. They are listed by row, and within that by column, link and
+/// entry.
 pub fn overlaps(
     mesh: &Mesh,
     position: &PositionOperator,

@@ -11,7 +11,7 @@ use crate::numerics::real_fourier::{HalfSpectra, real_transform};
 
 /// A field on the links, as its means and its waves.
 pub struct LinkSpectrum {
-    /// For each link.
+    /// The field's mean on each link.
     pub means: Vec<f64>,
     waves: Vec<Array2<Complex64>>,
 }
@@ -39,7 +39,7 @@ impl LinkSpectrum {
         sum / (mesh.points() as f64).powi(2)
     }
 
-    /// Σ w ⟨f(k) h(k − t)⟩ for each t, where f is this field and h the `other`, both less their means.
+    /// The covariance Σ w ⟨f(k) h(k − t)⟩ for each t, where f is this field and h the `other`, both less their means.
     pub fn covariance(&self, mesh: &Mesh, other: &Self) -> Array2<f64> {
         let mut products = HalfSpectra::zeros(mesh.size);
         for ((link, f), h) in mesh.links.iter().zip(&self.waves).zip(&other.waves) {

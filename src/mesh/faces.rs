@@ -8,7 +8,7 @@ use crate::vector::{Cartesian, Reduced};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Face {
     pub site: Site,
-    /// 0 for the triangle along u, or for the whole rectangle; 1 for the triangle along v.
+    /// The kind of face: 0 for the triangle along u, or for the whole rectangle; 1 for the triangle along v.
     pub kind: usize,
 }
 
@@ -16,7 +16,7 @@ pub struct Face {
 #[derive(Debug, Clone, Copy)]
 pub struct Side {
     pub link: usize,
-    /// From the face's site to the link's start.
+    /// The step from the face's site to the link's start.
     pub offset: [i32; 2],
     /// +1 if the link runs anticlockwise around the face, and −1 if not.
     pub sign: i32,
@@ -39,7 +39,8 @@ pub struct Windings {
 }
 
 impl Windings {
-    /// The circulations of all faces cancel, so their windings add up to minus the mesh's Chern number.
+    /// The mesh's Chern number. The circulations of all faces cancel, so their windings add up to minus the mesh's Chern
+    /// number.
     pub fn chern(&self) -> i32 {
         -self.faces.iter().map(|winding| winding.turns).sum::<i32>()
     }
@@ -87,7 +88,7 @@ impl Mesh {
         self.beside(face.site, self.circumcentre(face))
     }
 
-    /// The same, from the face's site.
+    /// The circumcentre of a face, measured from the face's site.
     pub fn circumcentre(&self, face: Face) -> Cartesian {
         let u = self.links[0].vector;
         let v = self.links[1].vector;
@@ -109,8 +110,7 @@ impl Mesh {
         (self.k(site.map(|index| index as f64)) + self.lattice.reciprocal().reduced(offset)).wrapped()
     }
 
-    /// The same mesh, moved by less than a step so that `k` is the centre of the face that holds it.
-    /// Returns that face too.
+    /// This mesh, moved by less than a step so that `k` is the centre of the face that holds it. Returns that face too.
     pub fn aligned_on(&self, k: Reduced) -> (Self, Face) {
         let face = self.face_of(k);
         (Self { origin: self.origin + (k - self.centre_of(face)).centred(), ..self.clone() }, face)

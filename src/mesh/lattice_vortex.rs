@@ -23,9 +23,9 @@ pub const START: Face = Face { site: [0, 0], kind: 0 };
 /// The last term makes up for the Landau gauge, which is not invariant under translation. The links change by
 /// g_κ(i − t₁, j − t₂) − g₀(i, j) + 2πσ (t₁e₂ − t₂e₁)/N₁N₂.
 pub struct LatticeVortex {
-    /// σ: the sign of C, reversed in a left-handed basis.
+    /// The vortex's sign σ: the sign of C, reversed in a left-handed basis.
     pub sign: f64,
-    /// χ, for each kind of face.
+    /// The vortex's phase χ, for each kind of face.
     pub phases: Vec<Array2<f64>>,
 }
 
@@ -36,7 +36,7 @@ pub struct Placement {
     pub home: [i32; 2],
 }
 
-/// σb, by row, link and column.
+/// The link phases σb of a uniform field in the Landau gauge, by row, link and column.
 pub fn landau_gauge(mesh: &Mesh, sign: f64) -> Array3<f64> {
     let [rows, columns] = mesh.size.map(|side| side as f64);
     let mut links: Array3<f64> = zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]);
@@ -51,7 +51,8 @@ pub fn landau_gauge(mesh: &Mesh, sign: f64) -> Array3<f64> {
 }
 
 impl LatticeVortex {
-    /// On a mesh with three links and two kinds of face, with the fields g, while the last is made.
+    /// The peak bytes for each mesh point while a vortex is made with its fields g, on a mesh with three links and two
+    /// kinds of face.
     pub const BYTES_PER_POINT: usize = 80;
 
     /// The last term of Φ at the point k, for a move `to` a site.

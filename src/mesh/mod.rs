@@ -31,13 +31,13 @@ pub type Site = [usize; 2];
 /// A step from each mesh point to a neighbour.
 #[derive(Debug, Clone, Copy)]
 pub struct Link {
-    /// In mesh indices.
+    /// The step in mesh indices.
     pub step: [i32; 2],
     /// The step e in k space.
     pub vector: Cartesian,
-    /// w, such that Σ w e eᵀ = 1 over the links.
+    /// The weight w, such that Σ w e eᵀ = 1 over the links.
     pub weight: f64,
-    /// w/2Σw: the Laplacian with these weights has −1 on its diagonal.
+    /// The link's share w/2Σw. The Laplacian with these shares as weights has −1 on its diagonal.
     pub share: f64,
 }
 
@@ -49,12 +49,12 @@ pub struct Mesh {
     /// The real-space lattice.
     pub lattice: Lattice,
     pub positions: Vec<Reduced>,
-    /// What the position operator has beside those, unless the sites are points.
+    /// The part of the position operator beyond the sites' positions, unless the sites are points.
     pub off_diagonal: Option<Arc<PositionOperator>>,
-    /// For plane waves, the sides of the grid whose points those are, component after component.
+    /// For plane waves, the sides of the grid whose points are the sites, component after component.
     pub grid: Option<[usize; 2]>,
-    /// u, v and u + v, where u and v are the shortest steps, anticlockwise and not at an acute angle. That
-    /// makes every weight non-negative. A rectangular mesh has no third link, since its weight is zero.
+    /// The links u, v and u + v, where u and v are the shortest steps, anticlockwise and not at an acute angle. That makes
+    /// every weight non-negative. A rectangular mesh has no third link, since its weight is zero.
     pub links: Vec<Link>,
 }
 
@@ -74,7 +74,7 @@ impl Mesh {
         Self::of_sites(crate::band::Band::new(model, [1, 1], 1e-10)?.outline(), size)
     }
 
-    /// It is rectangular if the cosine between its shortest steps is below `squareness`.
+    /// The mesh of a lattice. It is rectangular if the cosine between its shortest steps is below `squareness`.
     pub fn of_lattice(
         lattice: Lattice,
         size: [usize; 2],
@@ -99,7 +99,7 @@ impl Mesh {
         self.size[0] * self.size[1]
     }
 
-    /// Points are counted row by row.
+    /// The number of a point. Points are counted row by row.
     pub fn point(&self, [i, j]: Site) -> usize {
         i * self.size[1] + j
     }
@@ -135,7 +135,8 @@ impl Mesh {
         mean_position(&self.positions)
     }
 
-    /// exp(−i e·τ) for each orbital. If those are points, ⟨u(k)|u(k + e)⟩ is the sum of these times c*(k) c(k + e).
+    /// The phase exp(−i e·τ) of each orbital. If the orbitals are points, ⟨u(k)|u(k + e)⟩ is the sum of these times c*(k)
+    /// c(k + e).
     pub fn orbital_phases(&self, link: &Link) -> Vec<Complex64> {
         let anchor = self.anchor();
         self.positions
@@ -154,7 +155,7 @@ impl Mesh {
             .sum()
     }
 
-    /// 2Σw, which turns a link's share into its weight.
+    /// The total weight 2Σw, which turns a link's share into its weight.
     pub fn total_weight(&self) -> f64 {
         2.0 * self.links.iter().map(|link| link.weight).sum::<f64>()
     }

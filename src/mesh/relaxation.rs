@@ -10,20 +10,21 @@ use crate::error::{Error, Result};
 use crate::method::Precision;
 use crate::numerics::around;
 
-/// The Laplacian's eigenvalues reach −2. A margin keeps rounding noise in the shortest waves damped.
+/// A bound on the size of the Laplacian's eigenvalues. They reach −2. A margin keeps rounding noise in the shortest waves
+/// damped.
 const STIFFEST: f64 = 2.1;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Schedule {
-    /// α.
+    /// The step size α.
     pub rate: f64,
-    /// β.
+    /// The momentum β.
     pub momentum: f64,
     tolerance: f64,
-    /// Steps between two looks at the residual.
+    /// The number of steps between two checks of the residual.
     burst: usize,
-    /// The residual of a long wave sinks below single precision well before its error does, so steps are
-    /// counted too.
+    /// The fewest steps to take. The residual of a long wave sinks below single precision well before its error does, so
+    /// steps are counted too.
     least: usize,
     most: usize,
 }
@@ -70,7 +71,7 @@ impl Schedule {
     }
 }
 
-/// The smallest eigenvalue of minus the Laplacian but zero. Its wave runs along a short lattice vector.
+/// The smallest non-zero eigenvalue of minus the Laplacian. Its wave runs along a short lattice vector.
 fn softest(mesh: &Mesh) -> f64 {
     let [u, v] = mesh.lattice.short_basis();
     let cells = [[1, 0], [0, 1], [1, 1], [1, -1]].map(|[m, n]| [0, 1].map(|axis| m * u[axis] + n * v[axis]));

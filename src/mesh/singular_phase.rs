@@ -20,7 +20,7 @@ pub fn complex_k(mesh: &Mesh, k: Reduced) -> Complex64 {
 }
 
 impl Singularities {
-    /// Those that take a `surplus` off its faces. Each is well inside its face, and so away from the mesh
+    /// The singularities that take a `surplus` off its faces. Each is well inside its face, and so away from the mesh
     /// points, where σ would vanish.
     pub fn new(mesh: &Mesh, surplus: &[Winding]) -> Self {
         let point =
@@ -31,7 +31,7 @@ impl Singularities {
         }
     }
 
-    /// θ_s at a mesh point, modulo 2π.
+    /// The singular phase θ_s at a mesh point, modulo 2π.
     pub fn phase(&self, mesh: &Mesh, site: Site) -> f64 {
         let z = complex_k(mesh, mesh.k(site.map(|index| index as f64)));
         let phases = self.points.iter().map(|&(point, turns)| turns * self.functions.winding_phase(z, point));

@@ -4,28 +4,28 @@ use super::Mesh;
 use crate::method::Precision;
 use crate::vector::{Cartesian, Reduced};
 
-/// What the overlaps M = ⟨u(k)|u(k + e)⟩ say, whatever the gauge.
+/// The gauge-invariant properties of the overlaps M = ⟨u(k)|u(k + e)⟩.
 #[derive(Debug, Clone, Copy)]
 pub struct Invariants {
-    /// Σ w ⟨1 − |M|²⟩.
+    /// The gauge-invariant spread, Σ w ⟨1 − |M|²⟩.
     pub invariant_spread: f64,
-    /// The smallest |M|².
+    /// The smallest |M|² of any link.
     pub weakest: f64,
 }
 
-/// What the link phases of one gauge say.
+/// The moments of one gauge's link phases, from which the centre and the spread follow.
 #[derive(Debug, Clone)]
 pub struct Moments {
-    /// ⟨a⟩ for each link.
+    /// The mean link phase ⟨a⟩ for each link.
     pub means: Vec<f64>,
-    /// Σ w ⟨a²⟩.
+    /// The weighted mean square of the link phases, Σ w ⟨a²⟩.
     pub mean_square: f64,
     /// The largest |div a|, in the weights [`super::Link::share`]. It is an angle.
     pub residual: f64,
 }
 
 impl Moments {
-    /// Σ w e ⟨a⟩.
+    /// The Wannier centre, Σ w e ⟨a⟩.
     pub fn centre(&self, mesh: &Mesh) -> Reduced {
         mesh.anchor() + mesh.lattice.reduced(displacement(mesh, &self.means))
     }
@@ -36,13 +36,13 @@ impl Moments {
     }
 }
 
-/// From the mesh's anchor to the centre of a function with these mean link phases.
+/// The vector from the mesh's anchor to the centre of a function with these mean link phases.
 pub fn displacement(mesh: &Mesh, means: &[f64]) -> Cartesian {
     mesh.links.iter().zip(means).map(|(link, mean)| link.vector * (link.weight * mean)).sum()
 }
 
-/// Σ w (a − e·r)(a′ − e·r′) for two sets of mean link phases, each with its displacement r. It vanishes with two links, but three
-/// can have means that no r gives.
+/// The sum Σ w (a − e·r)(a′ − e·r′) for two sets of mean link phases, each with its displacement r. It vanishes with two
+/// links, but three can have means that no r gives.
 pub fn excess_product(mesh: &Mesh, means: &[f64], others: &[f64]) -> f64 {
     let whole: f64 = mesh.links.iter().zip(means).zip(others).map(|((link, a), b)| link.weight * a * b).sum();
     whole - displacement(mesh, means).dot(displacement(mesh, others))

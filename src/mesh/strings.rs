@@ -11,7 +11,7 @@ use crate::model::lattice::cell_in;
 use crate::numerics::around;
 use crate::numerics::fft::frequency;
 
-/// `turns` · 2π, to be added to one link's phase.
+/// A jump of `turns` · 2π, to be added to one link's phase.
 #[derive(Debug, Clone, Copy)]
 pub struct Jump {
     pub site: Site,
@@ -19,7 +19,7 @@ pub struct Jump {
     pub turns: i32,
 }
 
-/// What each face has too much of, when it has the `present` windings and should have the `wanted` ones.
+/// The excess winding of each face, when it has the `present` windings and should have the `wanted` ones.
 pub fn surplus(present: &[Winding], wanted: &[Winding]) -> Vec<Winding> {
     let mut surplus: BTreeMap<Face, i32> = BTreeMap::new();
     for (windings, sign) in [(present, 1), (wanted, -1)] {

@@ -1,4 +1,4 @@
-//! Σ |t|² d² over a Hamiltonian's bonds, as a function of where its orbitals are.
+//! The second moment Σ |t|² d² of a Hamiltonian's bonds, as a function of where its orbitals are.
 
 use std::collections::BTreeMap;
 

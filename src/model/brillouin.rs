@@ -5,9 +5,9 @@ use crate::vector::{Cartesian, Reduced};
 
 pub struct Brillouin {
     zone: Lattice,
-    /// Anticlockwise.
+    /// The zone's corners, anticlockwise.
     pub corners: Vec<Cartesian>,
-    /// From Γ along the boundary.
+    /// The named points on a path from Γ along the zone's boundary.
     pub path: Vec<(Cartesian, &'static str)>,
 }
 
@@ -47,7 +47,7 @@ impl Brillouin {
         self.zone.cartesian(k - Reduced::of_cell(self.zone.nearest_cell(k)))
     }
 
-    /// All its images there, of which a point on the boundary has several.
+    /// All images of `k` in the zone. A point on the boundary has several.
     pub fn images(&self, k: Reduced) -> Vec<Cartesian> {
         let nearest = self.folded(k);
         let [u, v] = self.zone.short_basis().map(|cell| self.zone.vector(cell));

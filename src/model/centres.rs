@@ -5,7 +5,7 @@ use crate::vector::{Reduced, Vector3, cross, dot};
 
 /// Brings the centres of a sheet into one layer, since Wannier90 may put any of them across the vacuum. Lengths are in Å.
 pub fn bring_into_one_layer(hamiltonian: &Hamiltonian, cell: [Vector3; 3], centres: &mut [Vector3]) {
-    /// Any thinner empty layer may be a part of the sheet.
+    /// The least thickness of a vacuum, in Å. Any thinner empty layer may be a part of the sheet.
     const VACUUM: f64 = 5.0;
     let Some(third) = hamiltonian.vacuum() else { return };
     let vectors = [1, 2, 3].map(|step| cell[(third + step) % 3]);
@@ -35,7 +35,8 @@ fn bonds<'a>(hamiltonian: &'a Hamiltonian, plane: &'a Plane) -> impl Iterator<It
     })
 }
 
-/// Σ |t|² d² over the bonds between different orbitals. Of two sets of centres, a wrong one makes it much larger.
+/// The second moment Σ |t|² d² of the bonds between different orbitals. Of two sets of centres, a wrong one makes it much
+/// larger.
 pub fn bond_moment(hamiltonian: &Hamiltonian, plane: &Plane) -> f64 {
     bonds(hamiltonian, plane)
         .map(|(_, reach, weight)| weight * plane.lattice.cartesian(reach).norm_sqr())

@@ -14,19 +14,19 @@ pub struct Key {
     pub ket: usize,
     /// A hopping's cell, or the wave of a term between plane waves.
     pub step: [i32; 2],
-    /// Those of the latter's monomial.
+    /// The powers of the monomial, for a term between plane waves.
     pub powers: Powers,
 }
 
-/// Those of the terms that are their own conjugates, and of one of each conjugate pair.
+/// The coefficients of the terms that are their own conjugates, and of one of each conjugate pair.
 pub type Coefficients = BTreeMap<Key, Complex64>;
 
 /// The derivative of a model along a sweep.
 pub struct Rate {
     pub coefficients: Coefficients,
-    /// That of each orbital's position.
+    /// The derivative of each orbital's position.
     pub speeds: Vec<Reduced>,
-    /// That of the x and y parts of the rest of the position operator, if results include it.
+    /// The derivative of the x and y parts of the rest of the position operator, if results include it.
     pub off_diagonal: Option<[Coefficients; 2]>,
 }
 

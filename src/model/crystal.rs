@@ -33,7 +33,7 @@ pub struct Hamiltonian {
 #[derive(Clone)]
 pub struct Plane {
     pub lattice: Lattice,
-    /// Their energies are added to the Hamiltonian's.
+    /// The orbitals, whose on-site energies are added to the Hamiltonian's.
     pub orbitals: Vec<Orbital>,
     /// Each orbital's reduced coordinate along the third lattice vector.
     pub heights: Vec<f64>,
@@ -80,7 +80,7 @@ impl Hamiltonian {
         })
     }
 
-    /// A crystal has the parameter `k3`, and a sheet has none.
+    /// The model's parameters. A crystal has the parameter `k3`, and a sheet has none.
     pub fn parameter_names(&self) -> Vec<&'static str> {
         if self.crystal { vec![K3] } else { vec![] }
     }
@@ -116,7 +116,7 @@ impl Hamiltonian {
     }
 }
 
-/// (H + H†)/2.
+/// The Hermitian part (H + H†)/2.
 pub fn hermitian_part(elements: BTreeMap<Element, Complex64>) -> BTreeMap<Element, Complex64> {
     let mut symmetric: BTreeMap<_, Complex64> = BTreeMap::new();
     for (element, value) in elements.into_iter().filter(|(_, value)| *value != Complex64::ZERO) {
@@ -132,11 +132,11 @@ pub fn conjugate((cell, bra, ket): Element) -> Element {
 
 /// The normal of the plane that a cell is projected on.
 pub enum Projection {
-    /// First × second.
+    /// For a sheet: the cross product of the first two lattice vectors.
     Sheet,
-    /// The third vector, on the side of first × second.
+    /// For a sheet: the third lattice vector, on the side of the cross product of the first two.
     SheetAlongThird,
-    /// The third vector.
+    /// For a crystal: the third lattice vector.
     Crystal,
 }
 
@@ -194,7 +194,7 @@ pub struct Crystal {
     pub notes: Notes,
     /// The x and y parts of the position operator that are not on its diagonal.
     pub off_diagonal: Option<[Hamiltonian; 2]>,
-    /// S, unless the orbitals are orthonormal.
+    /// The overlaps S, unless the orbitals are orthonormal.
     pub overlap: Option<Hamiltonian>,
 }
 

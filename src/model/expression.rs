@@ -34,7 +34,7 @@ pub(crate) fn evaluate_with(text: &str, parameters: &[(String, f64)]) -> Result<
     Ok(parse(text, parameters, &[])?.at([0.0; 2]))
 }
 
-/// The same for a polynomial in the [`MOMENTA`].
+/// The value of an expression that is a polynomial in the [`MOMENTA`].
 pub(crate) fn polynomial_with(text: &str, parameters: &[(String, f64)]) -> Result<Polynomial> {
     parse(text, parameters, &MOMENTA)
 }
@@ -234,7 +234,8 @@ fn check_degree(degree: f64) -> Result<(), String> {
     Ok(())
 }
 
-/// Also clears negative zeros, which would put sqrt(-1) on the wrong side of its branch cut.
+/// Refuses a value that is not finite. It also clears negative zeros, which would put sqrt(-1) on the wrong side of its
+/// branch cut.
 fn finite(value: Polynomial) -> Value {
     if value.monomials().all(|(_, coefficient)| coefficient.is_finite()) {
         Ok(value.map(|coefficient| coefficient + Complex64::ZERO))

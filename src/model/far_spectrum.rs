@@ -13,7 +13,8 @@ use crate::error::{Error, Result};
 use crate::numerics::hermitian::DenseEigen;
 use crate::vector::Reduced;
 
-/// In units of the zone's size. The highest powers rule there, and rounding still leaves the next ones.
+/// The momentum at which the spectrum is examined, in units of the zone's size. The highest powers rule there, and rounding
+/// still leaves the next ones.
 const FAR: f64 = 1e3;
 const DIRECTIONS: usize = 24;
 
@@ -47,7 +48,7 @@ impl PlaneWaves {
         Err(Error::Input(format!("the spectrum has {lacking}: {remedy}")))
     }
 
-    /// How many energies of some `components` run off downwards, if all run off, and always so many.
+    /// How many energies of some `components` run off downwards, if all run off, and the same number in every direction.
     fn falling(&self, lattice: &Lattice, components: &[usize]) -> Result<Option<usize>> {
         let size = FAR * lattice.reciprocal().area().sqrt();
         let is_uniform = self.terms.iter().all(|term| term.wave == [0, 0] || term.amplitude.degree() == 0);
@@ -71,7 +72,7 @@ impl PlaneWaves {
         Ok(found)
     }
 
-    /// Without the amplitudes' constants, which can be large and do not matter.
+    /// The energies far from Γ, without the amplitudes' constants, which can be large and do not matter.
     fn energies(
         &self,
         components: &[usize],

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use super::{Family, Hopping, Lattice, Model, Orbital, Parameters, check_orbital_count, setting};
 use crate::error::{Error, Result};
 
-/// The magnetic cell is q sites along x, in the Landau gauge.
+/// The Hofstadter model as a function of p and q. The magnetic cell is q sites along x, in the Landau gauge.
 pub struct Hofstadter;
 
 impl Family for Hofstadter {

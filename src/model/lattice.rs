@@ -64,7 +64,7 @@ impl Lattice {
         Reduced([point.cross(self.0[1]) / area, self.0[0].cross(point) / area])
     }
 
-    /// a1 × a2, which is negative for a left-handed basis.
+    /// The signed area a1 × a2, which is negative for a left-handed basis.
     pub(crate) fn signed_area(&self) -> f64 {
         self.0[0].cross(self.0[1])
     }
@@ -85,7 +85,7 @@ impl Lattice {
         })
     }
 
-    /// The same with all that tie.
+    /// All lattice vectors that tie for being nearest to a point.
     pub(crate) fn nearest_cells(&self, point: Reduced) -> Vec<[i32; 2]> {
         let nearest = self.nearest_cell(point);
         let [u, v] = self.short_basis();
@@ -101,7 +101,7 @@ impl Lattice {
         Self([self.0[0] * factors[0], self.0[1] * factors[1]])
     }
 
-    /// The same lattice in another basis.
+    /// This lattice in another basis.
     pub(crate) fn rebased(&self, basis: Basis) -> Self {
         Self(basis.map(|cell| self.vector(cell)))
     }

@@ -18,7 +18,7 @@ use crate::vector::Reduced;
 
 /// The outer fifth of the mesh's cells must have no element above this part of the largest.
 const AT_THE_EDGE: f64 = 1e-12;
-/// Smaller elements are rounding.
+/// Elements below this part of the largest are rounding.
 const NEGLIGIBLE: f64 = 2e-15;
 /// An eigenvalue of S below this part of its largest leaves too few digits.
 const SINGULAR: f64 = 1e-9;
@@ -144,7 +144,7 @@ fn on_mesh(model: &Model, size: [usize; 2]) -> Array3<Complex64> {
     matrices
 }
 
-/// Each entry, between cells and k points.
+/// Fourier-transforms each entry, between cells and k points.
 fn transform(matrices: &mut Array3<Complex64>, direction: FftDirection) {
     for axis in 0..2 {
         let fft = Fft::new(matrices.shape()[axis], direction);
@@ -156,7 +156,7 @@ fn transform(matrices: &mut Array3<Complex64>, direction: FftDirection) {
     }
 }
 
-/// Turns each H into H'.
+/// Replaces each H by S^(−1/2) H S^(−1/2).
 fn sandwich(hamiltonians: &mut Array3<Complex64>, overlaps: &Array3<Complex64>) -> Result<Extremes> {
     let (rows, columns, entries) = overlaps.dim();
     let n = entries.isqrt();

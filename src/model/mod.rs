@@ -49,7 +49,7 @@ pub struct Model {
     lattice: Lattice,
     orbitals: Vec<Orbital>,
     hoppings: Vec<Hopping>,
-    /// In place of orbitals and hoppings.
+    /// The plane-wave Hamiltonian, which takes the place of orbitals and hoppings.
     pub(crate) plane_waves: Option<Arc<PlaneWaves>>,
     pub(crate) parameters: Parameters,
     pub(crate) warnings: Vec<String>,
@@ -67,7 +67,7 @@ pub(crate) struct Notes {
     pub occupied: Option<usize>,
     /// The x and y parts of the position operator that are not on its diagonal, as the hoppings of two models.
     pub off_diagonal: Option<Arc<[Model; 2]>>,
-    /// Whether results include those parts.
+    /// Whether results include the `off_diagonal` parts.
     pub uses_off_diagonal: bool,
     /// Why a position operator that the files have cannot be used.
     pub position_fault: Option<String>,
@@ -164,7 +164,7 @@ impl Model {
         Ok(Self { origin, ..model })
     }
 
-    /// The same model with one parameter changed. No file is read again.
+    /// This model with one parameter changed. No file is read again.
     ///
     /// # Errors
     /// If the model has no such parameter, or makes no sense at that value.
@@ -172,7 +172,7 @@ impl Model {
         self.with_parameters(&[(name, value)])
     }
 
-    /// The same for several parameters, which may only make sense together.
+    /// This model with several parameters changed at once, since they may only make sense together.
     ///
     /// # Errors
     /// As [`Model::with_parameter`].
@@ -187,7 +187,7 @@ impl Model {
         )
     }
 
-    /// The same model with names for its units of `length` and of `energy`, such as "nm" and "meV".
+    /// This model with names for its units of `length` and of `energy`, such as "nm" and "meV".
     #[must_use]
     pub fn with_units(&self, length: &str, energy: &str) -> Self {
         let units = Some(Units { length: length.into(), energy: energy.into() });
@@ -197,7 +197,7 @@ impl Model {
         self.changed(named).expect("naming units cannot fail")
     }
 
-    /// The names of its units of length and of energy, if it has them.
+    /// The names of the model's units of length and of energy, if it has them.
     pub fn unit_names(&self) -> Option<[&str; 2]> {
         self.notes.units.as_ref().map(|units| [units.length.as_str(), units.energy.as_str()])
     }
@@ -232,7 +232,7 @@ impl Model {
         self.plane_waves.as_ref().map_or(&[], |plane_waves| &plane_waves.components)
     }
 
-    /// Doubts that arose in reading the model. Every result repeats them.
+    /// Warnings that arose in reading the model. Every result repeats them.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -251,7 +251,7 @@ impl Model {
         one_of_each_pair.map(|t| (Key::of_hopping(t.bra, t.ket, t.cell), t.amplitude)).collect()
     }
 
-    /// R + τ_ket − τ_bra.
+    /// The vector that a hopping spans, R + τ_ket − τ_bra.
     pub(crate) fn reach(&self, hopping: &Hopping) -> Reduced {
         Reduced::of_cell(hopping.cell) + self.orbitals[hopping.ket].position
             - self.orbitals[hopping.bra].position

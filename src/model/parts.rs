@@ -14,11 +14,11 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Orbital {
-    /// What output calls it.
+    /// The orbital's name in output.
     pub name: String,
-    /// Its position τ, which may lie outside the home cell.
+    /// The orbital's position τ, which may lie outside the home cell.
     pub position: Reduced,
-    /// Its on-site energy.
+    /// The orbital's on-site energy.
     pub energy: f64,
 }
 
@@ -44,7 +44,7 @@ pub struct Hopping {
 }
 
 impl Hopping {
-    /// ⟨bra, 0|H|ket, cell⟩ = amplitude.
+    /// The hopping with ⟨bra, 0|H|ket, cell⟩ = amplitude.
     pub fn new(bra: usize, ket: usize, cell: [i32; 2], amplitude: impl Into<Complex64>) -> Self {
         Self { bra, ket, cell, amplitude: amplitude.into() }
     }
@@ -53,7 +53,7 @@ impl Hopping {
         Self::new(self.ket, self.bra, self.cell.map(|n| -n), self.amplitude.conj())
     }
 
-    /// In another `basis`, where each orbital is counted from its cell of `homes`.
+    /// This hopping in another `basis`, where each orbital is counted from its cell of `homes`.
     pub(crate) fn rebased(self, basis: Basis, homes: &[[i32; 2]]) -> Self {
         let cell = cell_in(basis, self.cell);
         Self { cell: [0, 1].map(|axis| cell[axis] + homes[self.ket][axis] - homes[self.bra][axis]), ..self }
@@ -63,7 +63,7 @@ impl Hopping {
         self.bra == self.ket && self.cell == [0, 0]
     }
 
-    /// Which matrix element it is.
+    /// The bra, the ket and the cell, which identify the matrix element.
     pub(crate) fn key(self) -> (usize, usize, [i32; 2]) {
         (self.bra, self.ket, self.cell)
     }
@@ -84,7 +84,7 @@ impl Units {
         Self { length: "Å".into(), energy: "eV".into() }
     }
 
-    /// The unit of length, if its name is known.
+    /// The unit of length in Å, if its name is known.
     pub fn angstroms(&self) -> Option<f64> {
         match self.length.to_lowercase().as_str() {
             "å" | "a" | "ang" | "angstrom" | "ångström" => Some(1.0),
@@ -94,7 +94,7 @@ impl Units {
         }
     }
 
-    /// The unit of energy, likewise.
+    /// The unit of energy in eV, if its name is known.
     pub fn electronvolts(&self) -> Option<f64> {
         const HARTREE: f64 = 27.211_386_245_988;
         match self.energy.to_lowercase().as_str() {

@@ -19,19 +19,19 @@ use crate::vector::{Cartesian, Reduced};
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Component {
-    /// What output calls it.
+    /// The component's name in output.
     pub name: String,
-    /// The k point κ from which its momentum is measured.
+    /// The k point κ from which the component's momentum is measured.
     pub momentum: Reduced,
 }
 
-/// Its conjugate is implied, unless it is its own.
+/// A term of H between two plane waves. Its conjugate is implied, unless the term is its own conjugate.
 #[derive(Debug, Clone)]
 pub struct Term {
     pub bra: usize,
     pub ket: usize,
     pub wave: [i32; 2],
-    /// In the Cartesian components of p̄.
+    /// The amplitude, as a polynomial in the Cartesian components of the mean momentum p̄.
     pub amplitude: Polynomial,
 }
 
@@ -40,7 +40,7 @@ pub struct Term {
 pub enum Counting {
     Up,
     Down,
-    /// The one that is so many below the middle. The others follow upwards.
+    /// The first band is this many bands below charge neutrality. The others follow upwards.
     BelowNeutrality(usize),
 }
 
@@ -114,8 +114,8 @@ impl PlaneWaves {
         (self.components[bra].momentum + self.components[ket].momentum) * 0.5
     }
 
-    /// Those of each amplitude as a polynomial in the reduced mean of k + G. In those terms the plane waves stay the same
-    /// when the lattice or a κ changes.
+    /// The coefficients of each amplitude as a polynomial in the reduced mean of k + G. In those terms the plane waves stay
+    /// the same when the lattice or a κ changes.
     pub fn coefficients(&self, lattice: &Lattice) -> Coefficients {
         let zone = lattice.reciprocal();
         let [b1, b2] = zone.vectors();
@@ -132,7 +132,7 @@ impl PlaneWaves {
         coefficients
     }
 
-    /// The inverse: the terms that have these `coefficients`.
+    /// The terms that have these `coefficients`, which undoes [`Self::coefficients`].
     pub fn terms_of(&self, lattice: &Lattice, coefficients: &Coefficients) -> Vec<Term> {
         let mut monomials = BTreeMap::<_, Vec<_>>::new();
         for (key, &coefficient) in coefficients {
@@ -147,7 +147,8 @@ impl PlaneWaves {
         monomials.into_iter().map(term).collect()
     }
 
-    /// The same where each old reduced k point is `reduced(k)`, and a cell holds so many `copies` of the old one.
+    /// This Hamiltonian on another lattice, where each old reduced k point is `reduced(k)`, and a cell holds `copies` old
+    /// ones.
     pub fn rebased(&self, reduced: impl Fn(Reduced) -> Reduced, copies: usize) -> Self {
         let mut new = self.clone();
         for component in &mut new.components {

@@ -5,7 +5,7 @@ use std::ops::{Add, Mul};
 
 use num_complex::Complex64;
 
-/// Those of the first and of the second variable in a monomial.
+/// The powers of the first and of the second variable in a monomial.
 pub type Powers = [u8; 2];
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -31,7 +31,7 @@ impl FromIterator<(Powers, Complex64)> for Polynomial {
 }
 
 impl Polynomial {
-    /// constant + slopes · (x, y).
+    /// The polynomial constant + slopes · (x, y).
     pub fn linear(constant: f64, slopes: [f64; 2]) -> Self {
         [([0, 0], constant.into()), ([1, 0], slopes[0].into()), ([0, 1], slopes[1].into())]
             .into_iter()
@@ -49,7 +49,7 @@ impl Polynomial {
         }
     }
 
-    /// The constant comes first, even if it is zero.
+    /// The monomials with their coefficients. The constant comes first, even if it is zero.
     pub fn monomials(&self) -> impl Iterator<Item = (Powers, Complex64)> {
         [([0, 0], self.constant)].into_iter().chain(self.others.iter().map(|(&powers, &c)| (powers, c)))
     }
@@ -66,7 +66,7 @@ impl Polynomial {
         self.monomials().map(|([m, n], c)| c * (x.powi(m.into()) * y.powi(n.into()))).sum()
     }
 
-    /// With `change` applied to each coefficient.
+    /// This polynomial with `change` applied to each coefficient.
     pub fn map(&self, change: impl Fn(Complex64) -> Complex64) -> Self {
         self.monomials().map(|(powers, coefficient)| (powers, change(coefficient))).collect()
     }
@@ -92,7 +92,7 @@ impl Polynomial {
         })
     }
 
-    /// With these polynomials in place of the variables.
+    /// This polynomial with the polynomials `x` and `y` in place of its variables.
     pub fn substituted(&self, [x, y]: &[Self; 2]) -> Self {
         let monomial =
             |([m, n], coefficient): (Powers, Complex64)| &(&x.power(m) * &y.power(n)) * &coefficient.into();

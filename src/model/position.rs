@@ -6,7 +6,7 @@ use crate::limits;
 use crate::vector::Cartesian;
 
 impl Model {
-    /// The same model with all of its position operator ⟨i, 0|r|j, R⟩, and not only the orbitals' centres. The curvature, the
+    /// This model with all of its position operator ⟨i, 0|r|j, R⟩, and not only the orbitals' centres. The curvature, the
     /// vortices, the centres and the polarization are then those of the true bands, whatever orbitals they were written in.
     ///
     /// The operator is that of a `_tb.dat`, of a `_r.dat` beside a `_hr.dat`, or of [`Matrices`](crate::Matrices). Plane waves
@@ -39,12 +39,13 @@ impl Model {
         })
     }
 
-    /// Whether it comes from [`Self::with_full_position`].
+    /// Whether this model comes from [`Self::with_full_position`].
     pub fn has_full_position(&self) -> bool {
         self.notes.uses_off_diagonal
     }
 
-    /// With the `parts` that [`Self::off_diagonal`] gave. It serves the Python package's pickles, and is no part of the API.
+    /// This model with the `parts` that [`Self::off_diagonal`] gave. It serves the Python package's pickles, and is no part
+    /// of the API.
     #[doc(hidden)]
     pub fn with_off_diagonal(mut self, parts: [Model; 2]) -> Result<Self> {
         if parts.iter().any(|part| part.orbitals.len() != self.orbitals.len()) {

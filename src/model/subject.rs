@@ -2,7 +2,7 @@
 
 use super::{Lattice, Model, Units};
 
-/// What [`localize`](crate::localize) was given.
+/// The model or the overlaps that [`localize`](crate::localize) was given.
 #[derive(Debug, Clone)]
 pub struct Subject {
     name: String,

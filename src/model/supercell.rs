@@ -1,4 +1,4 @@
-//! The same crystal with a larger cell.
+//! Supercells: a model's crystal with a larger unit cell.
 
 use std::sync::Arc;
 

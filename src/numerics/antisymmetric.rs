@@ -11,16 +11,16 @@ use faer::{Conj, Mat, Par};
 
 use crate::error::{Error, Result};
 
-/// A x = σ y and A y = −σ x in each plane.
+/// The invariant planes of an antisymmetric matrix A, with A x = σ y and A y = −σ x in each plane.
 pub struct Planes {
     /// Orthonormal columns: x and y of one plane after another.
     pub vectors: Mat<f64>,
-    /// σ, descending.
+    /// The rate of rotation σ in each plane, descending.
     pub rates: Vec<f64>,
 }
 
-/// For a matrix of even size. Reflections make it tridiagonal, and then it only joins even rows to odd ones. The planes
-/// are the singular pairs of that block.
+/// The invariant planes of a matrix of even size. Reflections make it tridiagonal, and then it only joins even rows to odd
+/// ones. The planes are the singular pairs of that block.
 pub fn planes(mut matrix: Mat<f64>) -> Result<Planes> {
     let size = matrix.nrows();
     let block = recommended_block_size::<f64>(size - 1, size - 1);

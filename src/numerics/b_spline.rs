@@ -26,7 +26,7 @@ pub fn b_spline(order: usize, x: f64) -> f64 {
 /// The filter sinc(θ/2)⁻²ᵖ, as a series in s² = sin²(θ/2). On samples s² is −¼ of the second difference, so the filter has
 /// a finite reach, and its rounding is that of differences.
 pub struct Sharpening {
-    /// Those of (arcsin(s)/s)²ᵖ.
+    /// The series coefficients of (arcsin(s)/s)²ᵖ.
     coefficients: Vec<f64>,
 }
 
@@ -45,7 +45,8 @@ impl Sharpening {
         Self { coefficients }
     }
 
-    /// The samples that it takes on either side. With so many terms, the rest of the series is about as small as the aliases.
+    /// The samples that the filter takes on either side. With this many terms, the rest of the series is about as small as
+    /// the aliases.
     pub fn reach(order: usize) -> usize {
         2 * order
     }
@@ -63,7 +64,7 @@ impl Sharpening {
     }
 }
 
-/// next = coefficient · samples + s² sum.
+/// One step of Horner's scheme: next = coefficient · samples + s² sum.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn horner_step(coefficient: f64, samples: &[f64], sum: &[f64], next: &mut [f64]) {
     for ((next, sample), around) in next.iter_mut().zip(samples).zip(sum.windows(3)) {

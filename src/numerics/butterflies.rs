@@ -11,9 +11,10 @@ use super::packs::{
 };
 use super::vectors::WidestVectors;
 
-/// A butterfly's cost for each point grows with its radix. Past this, other ways are quicker.
+/// The largest prime that has a butterfly. A butterfly's cost for each point grows with its radix. Past this, other ways
+/// are quicker.
 pub const LARGEST_RADIX: usize = 61;
-/// So many points fit in the first-level cache, and go through all their passes together.
+/// The number of points that fit in the first-level cache, and go through all their passes together.
 const IN_CACHE: usize = 128;
 
 pub struct Passes {
@@ -72,7 +73,7 @@ impl Passes {
         Some(Self { frequencies, passes })
     }
 
-    /// A large radix keeps its terms in the `workspace`.
+    /// Transforms the `packs` in place. A large radix keeps its terms in the `workspace`.
     pub fn run(&self, packs: &mut [Pack], workspace: &mut Vec<Pack>) {
         run_passes(&self.passes, packs, workspace);
     }
@@ -117,7 +118,8 @@ fn radix_2<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     }
 }
 
-/// A vector at a time, since three whole slots and their factors would not fit in the registers.
+/// A pass of radix 3. It takes one SIMD vector at a time, since three whole packs and their factors would not fit in the
+/// registers.
 #[inline(always)]
 fn radix_3<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     let third = pass.span / 3;
@@ -147,7 +149,7 @@ fn radix_3<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     }
 }
 
-/// Likewise a vector at a time.
+/// A pass of radix 4. It takes one SIMD vector at a time, to stay within the registers.
 #[inline(always)]
 fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     let quarter = pass.span / 4;
@@ -186,7 +188,7 @@ fn radix_4<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     }
 }
 
-/// Likewise, with the sums of [`odd_radix`] written out.
+/// A pass of radix 5, with the sums of [`odd_radix`] written out. It takes one SIMD vector at a time.
 #[inline(always)]
 fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     let fifth = pass.span / 5;
@@ -232,7 +234,8 @@ fn radix_5<S: Simd>(simd: S, pass: &Pass, transforms: Transforms) {
     }
 }
 
-/// Terms r and radix − r have the same cosine and opposite sines, and so do the results q and radix − q.
+/// A pass of any odd radix. Terms r and radix − r have the same cosine and opposite sines, and so do the results q and
+/// radix − q.
 #[inline(always)]
 fn odd_radix<S: Simd>(simd: S, pass: &Pass, transforms: Transforms, workspace: &mut Vec<Pack>) {
     let radix = pass.radix;

@@ -59,13 +59,13 @@ pub fn primitive_powers(prime: usize) -> Option<Vec<usize>> {
     (2..prime).map(powers_of).find(|powers| powers.len() == prime - 1)
 }
 
-/// exp(2πi n/length), with n reduced exactly first.
+/// The root of unity exp(2πi n/length), with n reduced exactly first.
 pub fn root(n: i64, length: usize) -> Complex64 {
     let n = frequency(n.rem_euclid(length as i64) as usize, length);
     Complex64::cis(TAU * f64::from(n) / length as f64)
 }
 
-/// exp(2πi n/length) for each n, or their conjugates for a forward transform.
+/// The roots of unity exp(2πi n/length) for each n, or their conjugates for a forward transform.
 pub fn roots(length: usize, direction: FftDirection) -> Vec<Complex64> {
     (0..length as i64).map(|n| root(if direction == Forward { -n } else { n }, length)).collect()
 }

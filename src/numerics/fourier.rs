@@ -11,7 +11,7 @@ use super::line_fft::{FftScratch, LineFft};
 use super::pages::{flat, flat_mut};
 use super::threads;
 
-/// The fewest pieces, of so many values each, that are worth handing to another thread.
+/// The fewest pieces, of this many `values` each, that are worth handing to another thread.
 pub fn grain(values: usize) -> usize {
     (1_usize << 16).div_ceil(values.max(1))
 }
@@ -47,7 +47,8 @@ fn copy_to_pack(values: &[Complex64], pack: &mut Pack) {
     }
 }
 
-/// Transforms eight columns at a time. `prepare(workspace, first, scratch)` can work on each strip's slots before that.
+/// Transforms eight columns at a time. `prepare(workspace, first, scratch)` can work on each strip's SIMD packs before
+/// that.
 pub fn map_columns<Workspace: Default>(
     mut array: ArrayViewMut2<Complex64>,
     fft: &LaneFft,

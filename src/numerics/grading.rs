@@ -1,4 +1,4 @@
-//! A smooth periodic change of variable x(s) that crowds evenly spaced s around some narrow spots.
+//! A smooth periodic change of variable x(s) that crowds evenly spaced s around some narrow features.
 //!
 //! ds/dx is proportional to 1 + Σ ¼/√(δ² + sin²(π (x − x_spot))/π²), so each octave of the distance from a spot gets as
 //! many points, down to its width δ. The map is analytic, so the trapezoid rule and Fourier series in s converge
@@ -17,14 +17,14 @@ pub struct Grading {
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct Singularity {
     x: f64,
-    /// πδ.
+    /// The feature's width δ, times π.
     core: f64,
-    /// Its integral over a period, and from itself to x = 0.
+    /// The integral of the feature's density over a period. The next field is its integral from the feature to x = 0.
     whole: f64,
     to_origin: f64,
 }
 
-/// s, ds/dx and d²s/dx² at a point.
+/// The mapped variable s and its derivatives ds/dx and d²s/dx² at a point.
 #[derive(Debug, Clone, Copy)]
 pub struct MappedPoint {
     pub s: f64,
@@ -66,7 +66,7 @@ impl Singularity {
         Self { to_origin: singularity.integral(0.0), ..singularity }
     }
 
-    /// Of its density, from itself to `x`.
+    /// The integral of this feature's density, from the feature to `x`.
     fn integral(&self, x: f64) -> f64 {
         let periods = (x - self.x).round();
         let square = self.core * self.core;
@@ -74,7 +74,7 @@ impl Singularity {
         periods * self.whole + STRENGTH * sin * carlson([square * cos * cos, square + sin * sin, square])
     }
 
-    /// Its density, and the slope of that.
+    /// This feature's density at `x`, and the density's slope.
     fn density(&self, x: f64) -> [f64; 2] {
         let (sin, cos) = (PI * (x - self.x - (x - self.x).round())).sin_cos();
         let square = self.core * self.core + sin * sin;
@@ -84,7 +84,8 @@ impl Singularity {
 }
 
 impl Grading {
-    /// From the position and the width of each spot. One that lies within a wider one's width serves for both.
+    /// The grading for the position and the width of each feature. One that lies within a wider one's width serves for
+    /// both.
     pub fn new(singularities: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let mut wanted: Vec<_> = singularities.into_iter().collect();
         let mut singularities: Vec<Singularity> = Vec::new();
@@ -135,7 +136,7 @@ impl Grading {
                 return newton;
             }
             (low, high) = if place.s < s { (x, high) } else { (low, x) };
-            // Newton's steps can bounce across a spot for ever, and those that do are long.
+            // Newton's steps can bounce across a feature for ever, and those that do are long.
             let is_safe = low < newton && newton < high && (newton - x).abs() < 0.5 * (high - low);
             x = if is_safe { newton } else { 0.5 * (low + high) };
         }

@@ -9,7 +9,7 @@ use num_complex::Complex64;
 
 use crate::error::{Error, Result};
 
-/// Fill [`Self::matrix`], solve, and read the results.
+/// A dense Hermitian eigensolver. Fill [`Self::matrix`], solve, and read the results.
 pub struct DenseEigen {
     size: usize,
     /// The matrix, row by row.
@@ -55,12 +55,12 @@ impl DenseEigen {
         &self.vectors[index * self.size..][..self.size]
     }
 
-    /// All of them, one after another.
+    /// All eigenvectors, one after another.
     pub fn vectors(&self) -> &[Complex64] {
         &self.vectors
     }
 
-    /// Those of some neighbouring eigenvalues.
+    /// The eigenvectors of some neighbouring eigenvalues.
     pub fn vectors_of(&self, indices: &Range<usize>) -> &[Complex64] {
         &self.vectors[indices.start * self.size..indices.end * self.size]
     }
@@ -117,7 +117,7 @@ pub fn lower_eigenvector(h: Complex64, z: f64, size: f64) -> [Complex64; 2] {
     if z > 0.0 { [h, large] } else { [large, h.conj()] }
 }
 
-/// ⟨bra|ket⟩.
+/// The inner product ⟨bra|ket⟩.
 pub fn braket(bra: &[Complex64], ket: &[Complex64]) -> Complex64 {
     bra.iter().zip(ket).map(|(bra, ket)| bra.conj() * ket).sum()
 }

@@ -7,7 +7,7 @@ use super::tridiagonal::Tridiagonal;
 
 pub struct Householder {
     size: usize,
-    /// Column by column. Its lower triangle goes in, and the vectors v of the reflections 1 − β v v† come out.
+    /// The matrix, column by column. Its lower triangle goes in, and the vectors v of the reflections 1 − β v v† come out.
     pub matrix: Vec<Complexes>,
     betas: Vec<Reals>,
     /// The diagonal unitary that makes T real.
@@ -107,7 +107,7 @@ impl Householder {
         }
     }
 
-    /// y → Q† y.
+    /// Applies the reflections to a vector: y → Q† y.
     #[inline(always)]
     pub fn contract<S: Simd>(&self, simd: S, vector: &mut [Complexes]) {
         for k in 0..self.size - 1 {

@@ -1,7 +1,7 @@
 //! A smooth step with nearly the narrowest spectrum that its width allows: the integral of Kaiser's window,
 //! I₀(β√(1 − t²)) on −1 ≤ t ≤ 1. Past the frequency β, its spectrum has fallen to about exp(−β).
 
-/// Rises from 0 at t = −1 to 1 at t = 1, and step(t) + step(−t) = 1.
+/// The smooth step. It rises from 0 at t = −1 to 1 at t = 1, and step(t) + step(−t) = 1.
 pub fn step(t: f64, beta: f64) -> f64 {
     if t.abs() >= 1.0 { 0.5 + 0.5 * t.signum() } else { 0.5 + 0.5 * integral(t, beta) * beta / beta.sinh() }
 }

@@ -15,7 +15,7 @@ pub struct LaneFft {
     way: Way,
 }
 
-/// Each makes an inverse transform.
+/// The algorithm of a transform. Each makes an inverse transform.
 enum Way {
     Passes(Passes),
     Prime(Rader),
@@ -53,9 +53,11 @@ impl LaneFft {
         indices
     }
 
-    /// Whether it pays to turn eight rows of a length into lanes. It does where RustFFT has no SIMD butterfly for a factor.
+    /// Whether it pays to transpose eight rows of this length into SIMD lanes. It does where RustFFT has no SIMD butterfly
+    /// for a factor.
     pub fn beats_rustfft(length: usize) -> bool {
-        /// Longer rows, eight at a time, leave the first-level cache. A prime gains more than that costs.
+        /// The longest row that is worth transposing. Longer rows, eight at a time, leave the first-level cache. A prime
+        /// gains more than that costs.
         const LONGEST: usize = 400;
         match radices(length).into_iter().max().unwrap_or(1) {
             ..13 => false,

@@ -55,7 +55,7 @@ impl Reals {
         }
     }
 
-    /// Adds a b, fused likewise.
+    /// Adds the product a b, fused where the processor can do that.
     #[inline(always)]
     pub fn add_product<S: Simd>(&mut self, simd: S, a: Self, b: Self) {
         let sums: &mut [S::f64s] = cast_slice_mut(&mut self.0);
@@ -143,7 +143,7 @@ impl Complexes {
         cast_slice_mut(&mut self.im.0)[v] = im;
     }
 
-    /// This in the `chosen` lanes, and the `other` in the rest.
+    /// This value in the `chosen` lanes, and the `other` in the rest.
     #[inline(always)]
     pub fn or_else(&self, chosen: [bool; WIDTH], other: Self) -> Self {
         let part = |own: Reals, other: Reals| {
@@ -226,7 +226,7 @@ impl SubAssign for Complexes {
     }
 }
 
-/// ⟨bra|ket⟩.
+/// The inner product ⟨bra|ket⟩ in each lane.
 #[inline(always)]
 pub fn braket(bra: &[Complexes], ket: &[Complexes]) -> Complexes {
     let mut sum = Complexes::default();
@@ -236,7 +236,7 @@ pub fn braket(bra: &[Complexes], ket: &[Complexes]) -> Complexes {
     sum
 }
 
-/// The same with fused products, in four sums that do not wait for each other.
+/// The inner product ⟨bra|ket⟩ by fused multiply-adds, in four sums that do not wait for each other.
 #[inline(always)]
 pub fn fused_braket<S: Simd>(simd: S, bra: &[Complexes], ket: &[Complexes]) -> Complexes {
     let mut sums = [Reals::default(); 4];

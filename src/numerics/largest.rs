@@ -6,7 +6,7 @@ pub fn larger(first: f64, second: f64) -> f64 {
     if first < second || second.is_nan() { second } else { first }
 }
 
-/// The largest of some errors, or NaN if one of them is. That of none is 0.
+/// The largest of some errors, or NaN if one of them is. It is 0 if there are none.
 pub fn largest(errors: impl IntoIterator<Item = f64>) -> f64 {
     errors.into_iter().fold(0.0, larger)
 }

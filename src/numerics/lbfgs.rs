@@ -23,7 +23,7 @@ pub trait Landscape {
     /// The longest step along `direction` that it is safe to try.
     fn longest_step(&self, direction: &[f64]) -> f64;
 
-    /// Changes of the cost below this are rounding.
+    /// The size of the rounding in the cost. Smaller changes mean nothing.
     fn noise(&self) -> f64;
 
     /// A sample that is lower by more than `least_gain`, if other means than a step lead to one.
@@ -31,12 +31,12 @@ pub trait Landscape {
         Ok(None)
     }
 
-    /// Whether to stop short of the tolerance at a `cost`, from which a step is expected to `gain` so much.
+    /// Whether to stop short of the tolerance at a `cost`, from which a step is expected to save `gain`.
     fn should_stop(&self, _cost: f64, _gain: f64) -> bool {
         false
     }
 
-    /// Hears what each step is expected to gain. An error ends the descent.
+    /// Is told what each step is expected to gain. An error ends the descent.
     fn report(&self, _gain: f64) -> Result<()> {
         Ok(())
     }
@@ -46,7 +46,7 @@ pub struct Minimum<P> {
     pub sample: Sample<P>,
     /// How much lower the next step was expected to go.
     pub gain: f64,
-    /// The largest entry of that step.
+    /// The largest entry of the next step.
     pub step: f64,
     pub evaluations: usize,
 }

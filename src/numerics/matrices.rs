@@ -11,7 +11,7 @@ use crate::error::Result;
 /// The entries of the largest matrix that stays in the first-level cache beside the columns that it multiplies.
 const SMALL: usize = 32 * 32;
 
-/// A view of the matrix whose columns have so many `rows`.
+/// A view of the matrix whose columns have this many `rows`.
 pub fn view(matrix: &[Complex64], rows: usize) -> MatRef<'_, Complex64> {
     MatRef::from_column_major_slice(matrix, rows, matrix.len() / rows)
 }
@@ -21,7 +21,7 @@ fn view_mut(matrix: &mut [Complex64], rows: usize) -> MatMut<'_, Complex64> {
     MatMut::from_column_major_slice_mut(matrix, rows, columns)
 }
 
-/// `out` = a b, where a and `out` have so many `rows`.
+/// `out` = a b, where a and `out` have this many `rows`.
 pub fn product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
     match rows {
         1 => short_product::<1>(out, a, b),
@@ -35,7 +35,7 @@ pub fn product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: us
     }
 }
 
-/// `out` = a† b, where a and b have so many `rows`.
+/// `out` = a† b, where a and b have this many `rows`.
 pub fn adjoint_product(out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
     /// With more columns than this on both sides, a blocked product gains more than its planning costs.
     const NARROW: usize = 4;
@@ -69,7 +69,8 @@ pub fn identity(size: usize) -> Vec<Complex64> {
     (0..size * size).map(|at| f64::from(at % (size + 1) == 0).into()).collect()
 }
 
-/// Gram and Schmidt's process. A column that lies in the span of those before it is replaced.
+/// Orthonormalises the columns by Gram and Schmidt's process. A column that lies in the span of those before it is
+/// replaced.
 pub fn orthonormalise(matrix: &mut [Complex64], rows: usize) {
     let longest = matrix.chunks_exact(rows).map(norm_sqr).fold(0.0, f64::max);
     for start in (0..matrix.len()).step_by(rows) {
@@ -117,7 +118,7 @@ pub struct Determinant {
     pub weakest: f64,
 }
 
-/// By Gauss's elimination, which overwrites the matrix.
+/// The determinant by Gauss's elimination, which overwrites the matrix.
 pub fn determinant(matrix: &mut [Complex64], size: usize) -> Determinant {
     let mut found = Determinant { value: Complex64::ONE, weakest: f64::INFINITY };
     for row in 0..size {
@@ -143,7 +144,7 @@ pub fn determinant(matrix: &mut [Complex64], size: usize) -> Determinant {
     found
 }
 
-/// The value alone, which for a large matrix a blocked elimination finds sooner. It may overwrite the matrix.
+/// The determinant's value alone, which for a large matrix a blocked elimination finds sooner. It may overwrite the matrix.
 pub fn determinant_value(matrix: &mut [Complex64], size: usize) -> Complex64 {
     // The blocked one divides by a pivot of zero.
     let blocked = (size > 24).then(|| view(matrix, size).determinant()).filter(|value| value.is_finite());

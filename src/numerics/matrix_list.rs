@@ -12,12 +12,13 @@ pub struct MatrixList {
     /// The number of rows.
     pub size: usize,
     pub columns: usize,
-    /// By matrix, column and row.
+    /// The entries, by matrix, column and row.
     pub entries: Vec<Complex64>,
 }
 
 impl MatrixList {
-    /// Square ones. `fill(index, matrix, scratch)` writes each, on all cores. It has another as scratch.
+    /// A list of square matrices. `fill(index, matrix, scratch)` writes each, on all cores, and is given a second matrix as
+    /// scratch.
     pub fn from_fn(
         count: usize,
         size: usize,
@@ -26,7 +27,7 @@ impl MatrixList {
         Self::of_shape(count, [size; 2], &fill)
     }
 
-    /// The same with any numbers of rows and columns.
+    /// As [`Self::from_fn`], for matrices with any numbers of rows and columns.
     pub fn of_shape(count: usize, [size, columns]: [usize; 2], fill: &Fill) -> Self {
         let mut entries = zeroed(count * size * columns);
         let matrices = entries.chunks_exact_mut(size * columns).enumerate();

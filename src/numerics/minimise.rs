@@ -34,9 +34,9 @@ pub fn grid_minima(samples: ArrayView2<f64>) -> Vec<GridMinimum> {
     samples.indexed_iter().filter_map(minimum).collect()
 }
 
-/// The minimum near `start` of a function of order one, by the Nelder–Mead simplex. That needs no
-/// derivatives, and so finds the tip of a Dirac cone as well as the bottom of a smooth valley. It stops
-/// early once `enough(value, uncertainty)`, where the doubt is how much lower the minimum may still be.
+/// The minimum near `start` of a function of order one, by the Nelder–Mead simplex. That needs no derivatives, and so finds
+/// the tip of a Dirac cone as well as the bottom of a smooth valley. It stops early once `enough(value, uncertainty)`,
+/// where the uncertainty is how much lower the minimum may still be.
 pub fn descend(
     mut function: impl FnMut(Reduced) -> Result<f64>,
     start: Reduced,
@@ -77,8 +77,8 @@ pub fn descend(
     Ok(simplex.into_iter().fold(simplex[0], |best, corner| if corner.0 < best.0 { corner } else { best }))
 }
 
-/// The same for a smooth function, by Newton's method on a shrinking stencil, whose seven points the `function` takes at once.
-/// Values within the `noise` count as equal. It gives up where the function is not like a bowl.
+/// The minimum of a smooth function near a start, by Newton's method on a shrinking stencil, whose seven points the
+/// `function` takes at once. Values within the `noise` count as equal. It gives up where the function is not like a bowl.
 pub fn polish(
     function: &mut dyn FnMut(&[Reduced]) -> Result<Vec<f64>>,
     start: Reduced,
@@ -113,7 +113,7 @@ pub fn polish(
             coarser = last.0;
         }
         if size <= finest && gain < noise {
-            // That of a cone grows as the stencil shrinks.
+            // The curvature of a cone grows as the stencil shrinks.
             return Ok(((curvature / coarser - 1.0).abs() < 0.3).then_some((f[0], centre)));
         }
         let length = way.largest() * size;

@@ -18,8 +18,8 @@ pub struct Modes {
 }
 
 impl Modes {
-    /// For an odd number of nodes. It diagonalises the inverse of d/dx, whose large eigenvalues are the long waves', and so
-    /// come out to full precision however fine the finest step is.
+    /// The modes of an odd number of nodes. It diagonalises the inverse of d/dx, whose large eigenvalues are the long
+    /// waves', and so come out to full precision however fine the finest step is.
     pub fn new(Nodes { weights, .. }: &Nodes) -> Result<Self> {
         let count = weights.len();
         let sawtooth = sawtooth(weights.len());

@@ -6,38 +6,38 @@ use pulp::Simd;
 
 use super::lanes::Pack;
 
-/// A slot as the processor's vectors.
+/// A pack as the processor's SIMD vectors.
 #[inline(always)]
 pub fn vectors<S: Simd>(pack: &mut Pack) -> &mut [S::c64s] {
     cast_slice_mut(std::slice::from_mut(pack))
 }
 
-/// So many groups of slots in a `workspace`, which grows if it must. They hold what an earlier use left.
+/// `count` groups of packs in a `workspace`, which grows if it must. They hold what an earlier use left.
 #[inline(always)]
 pub fn groups<const SIZE: usize>(workspace: &mut Vec<Pack>, count: usize) -> &mut [[Pack; SIZE]] {
     workspace.resize(workspace.len().max(SIZE * count), Pack::default());
     &mut workspace.as_chunks_mut().0[..count]
 }
 
-/// i z.
+/// The product i z.
 #[inline(always)]
 pub fn times_i<S: Simd>(simd: S, z: S::c64s) -> S::c64s {
     simd.swap_re_im_c64s(simd.conj_c64s(z))
 }
 
-/// `factor` z.
+/// The product of a real `factor` and z.
 #[inline(always)]
 pub fn scaled<S: Simd>(simd: S, factor: f64, z: S::c64s) -> S::c64s {
     cast(simd.mul_f64s(simd.splat_f64s(factor), cast(z)))
 }
 
-/// a + `factor` b.
+/// The sum a + `factor` b.
 #[inline(always)]
 pub fn plus_scaled<S: Simd>(simd: S, a: S::c64s, factor: f64, b: S::c64s) -> S::c64s {
     cast(simd.mul_add_e_f64s(simd.splat_f64s(factor), cast(b), cast(a)))
 }
 
-/// The same for whole slots.
+/// The sum a + `factor` b of whole packs.
 #[inline(always)]
 pub fn add_scaled<S: Simd>(simd: S, mut a: Pack, factor: f64, mut b: Pack) -> Pack {
     for (a, b) in vectors::<S>(&mut a).iter_mut().zip(vectors::<S>(&mut b)) {
@@ -51,7 +51,7 @@ pub fn add<S: Simd>(simd: S, a: Pack, b: Pack) -> Pack {
     sum_and_difference(simd, a, b).0
 }
 
-/// a + b and i (a − b), which the cosines and the sines of an odd radix act on.
+/// The combinations a + b and i (a − b), which the cosines and the sines of an odd radix act on.
 #[inline(always)]
 pub fn even_and_odd<S: Simd>(simd: S, a: Pack, b: Pack) -> [Pack; 2] {
     let (sum, mut difference) = sum_and_difference(simd, a, b);
@@ -61,7 +61,7 @@ pub fn even_and_odd<S: Simd>(simd: S, a: Pack, b: Pack) -> [Pack; 2] {
     [sum, difference]
 }
 
-/// a + b and a − b.
+/// The sum a + b and the difference a − b.
 #[inline(always)]
 pub fn sum_and_difference<S: Simd>(simd: S, mut a: Pack, mut b: Pack) -> (Pack, Pack) {
     for (a, b) in vectors::<S>(&mut a).iter_mut().zip(vectors::<S>(&mut b)) {

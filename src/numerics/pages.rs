@@ -19,21 +19,22 @@ pub fn zeros<T: Pod, D: Dimension>(shape: impl IntoDimension<Dim = D>) -> Array<
         .expect("the slice has the shape's size")
 }
 
-/// The same as a plain list, wherever it starts.
+/// A plain list of zeros whose memory is not touched until it is used. It need not start on a cache line.
 pub fn zeroed<T: Pod>(length: usize) -> Vec<T> {
     let mut values = bytemuck::zeroed_vec(length);
     ask_for_huge_pages(bytemuck::cast_slice_mut(&mut values));
     values
 }
 
-/// So many elements of a buffer, which grows if it must. They are zeros, or what an earlier use left.
+/// `length` elements of a buffer that start on a cache line. The buffer grows if it must. They are zeros, or what an
+/// earlier use left.
 pub fn aligned<T: Pod>(buffer: &mut Vec<T>, length: usize) -> &mut [T] {
     buffer.resize(buffer.len().max(length + CACHE_LINE / size_of::<T>()), T::zeroed());
     let range = on_a_cache_line(buffer, length);
     &mut buffer[range]
 }
 
-/// SIMD loads that straddle two cache lines slow an FFT by a tenth.
+/// A range of `length` values that starts on a cache line. SIMD loads that straddle two cache lines slow an FFT by a tenth.
 fn on_a_cache_line<T>(values: &[T], length: usize) -> Range<usize> {
     let start = values.as_ptr().align_offset(CACHE_LINE).min(values.len() - length);
     start..start + length

@@ -12,15 +12,15 @@ use super::tridiagonal::{Tridiagonal, nonzero};
 use super::vectors::WidestVectors;
 use crate::error::{Error, Result};
 
-/// For one eigenvalue. Three or four are usual.
+/// The most QL sweeps for one eigenvalue. Three or four are usual.
 const MOST_SWEEPS: usize = 60;
 
 pub struct Eigensystem {
-    /// Ascending in each lane.
+    /// The eigenvalues, ascending in each lane.
     pub values: Vec<Reals>,
-    /// Normalised, one after another.
+    /// The normalised eigenvectors, one after another.
     pub vectors: Vec<Reals>,
-    /// The product of the rotations, whose columns are the same vectors in no order.
+    /// The product of the rotations, whose columns are the eigenvectors before sorting.
     rotated: Vec<Reals>,
 }
 
@@ -30,7 +30,7 @@ impl Eigensystem {
         Self { values: zeros(size), vectors: zeros(size * size), rotated: zeros(size * size) }
     }
 
-    /// It leaves the `matrix` diagonal.
+    /// Finds all eigenpairs, and leaves the `matrix` diagonal.
     #[inline(always)]
     pub fn solve(&mut self, matrix: &mut Tridiagonal) -> Result<()> {
         let size = self.values.len();
@@ -53,7 +53,7 @@ impl Eigensystem {
         Ok(())
     }
 
-    /// From the row `top` on, T − shift = QL becomes LQ + shift. That shrinks the link below this row.
+    /// One QL sweep. From the row `top` on, T − shift = QL becomes LQ + shift. That shrinks the link below this row.
     #[inline(always)]
     fn sweep(
         &mut self,
@@ -105,7 +105,7 @@ impl Eigensystem {
     }
 }
 
-/// Turns two vectors in their plane.
+/// Rotates two vectors in their plane.
 #[pulp::with_simd(rotate = WidestVectors)]
 #[inline(always)]
 fn rotate_in<S: Simd>(simd: S, cos: &Reals, sin: &Reals, first: &mut [Reals], second: &mut [Reals]) {

@@ -17,7 +17,7 @@ use super::packs::{add, times};
 use super::vectors::WidestVectors;
 
 pub struct Rader {
-    /// g^r for each r.
+    /// The powers g^r of the primitive root g, for each r.
     powers: Vec<usize>,
     /// The spectrum of exp(2πi g^r/p), divided by p − 1.
     kernel: Vec<Complex64>,
@@ -57,7 +57,7 @@ impl Rader {
     }
 }
 
-/// Leaves X(0) in the first slot, and in the others the spectrum of the X(g^q).
+/// Leaves X(0) in the first pack, and in the others the spectrum of the X(g^q).
 #[pulp::with_simd(correlate = WidestVectors)]
 #[inline(always)]
 fn correlate_in<S: Simd>(simd: S, rader: &Rader, spectrum: &[Pack], packs: &mut [Pack]) {

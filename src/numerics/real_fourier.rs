@@ -19,7 +19,7 @@ static REAL_PLANS: LazyLock<Mutex<RealFftPlanner<f64>>> = LazyLock::new(Mutex::d
 
 /// The spectra of real rows, at the frequencies 0 … length/2. The inverse transform works in their own memory.
 pub struct HalfSpectra {
-    /// Real and imaginary parts in turn.
+    /// The spectra, with real and imaginary parts in turn.
     parts: Array2<f64>,
     length: usize,
 }

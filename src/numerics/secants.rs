@@ -10,23 +10,23 @@ use multiversion::multiversion;
 use super::simd::{LANES, largest_magnitude};
 use super::threads;
 
-/// The steps that are remembered.
+/// The number of steps that are remembered.
 pub const MEMORY: usize = 10;
-/// Numbers in one task, which stay in cache, and fix the order of sums whatever the number of threads.
+/// The numbers in one task. They stay in cache, and fix the order of sums whatever the number of threads.
 const PIECE: usize = 1 << 13;
 
-/// The latest comes first.
+/// The remembered steps, of which the latest comes first.
 #[derive(Default)]
 pub struct Secants(VecDeque<Secant>);
 
 struct Secant {
     step: Compact,
     change: Compact,
-    /// s·y.
+    /// The product s·y of the step and the gradient's change.
     curvature: f64,
-    /// s·g, with the present gradient.
+    /// The product s·g of the step and the present gradient.
     slope: f64,
-    /// s·y for the s of each earlier secant.
+    /// The products s·y of this secant's y with the s of each earlier secant.
     with_earlier: Vec<f64>,
 }
 

@@ -15,17 +15,18 @@ use crate::vector::Reduced;
 
 #[derive(Debug, Clone)]
 pub struct Series {
-    /// For n1 = −reach … reach and n2 = 0 … reach. Those with n2 > 0 are doubled to stand for −n too.
+    /// The coefficients c_n for n1 = −reach … reach and n2 = 0 … reach. Those with n2 > 0 are doubled to stand for −n too.
     coefficients: Array2<Complex64>,
 }
 
-/// exp(−2πi n s) for so many n from `first` on.
+/// The waves exp(−2πi n s) for `count` values of n, from `first` on.
 fn waves(s: f64, first: i32, count: usize) -> impl Iterator<Item = Complex64> {
     (first..).take(count).map(move |n| Complex64::cis(-TAU * (s - s.round()) * f64::from(n)))
 }
 
 impl Series {
-    /// From the values at (i/N1, j/N2). Components below `noise` are dropped, so that a flat function is exactly flat.
+    /// The series through the values at (i/N1, j/N2). Components below `noise` are dropped, so that a flat function is
+    /// exactly flat.
     pub fn of_samples(samples: &Array2<f64>, noise: f64) -> Self {
         let (rows, columns) = samples.dim();
         let spectrum = real_transform([rows, columns], |i, row| row.copy_from_slice(flat(samples.row(i))));
@@ -48,14 +49,14 @@ impl Series {
         [self.coefficients.nrows() / 2, self.coefficients.ncols() - 1]
     }
 
-    /// Without the terms beyond `reach`.
+    /// This series without the terms beyond `reach`.
     pub fn truncated(&self, reach: [usize; 2]) -> Self {
         let [middle, last] = self.reach();
         let [r1, r2] = [reach[0].min(middle), reach[1].min(last)];
         Self { coefficients: self.coefficients.slice(s![middle - r1..=middle + r1, ..=r2]).to_owned() }
     }
 
-    /// With each term times `factor(n)`.
+    /// This series with each term times `factor(n)`.
     pub fn filtered(&self, factor: impl Fn([i32; 2]) -> Complex64 + Sync) -> Self {
         let middle = self.reach()[0] as i32;
         let term = |(row, column), &c: &Complex64| {
@@ -89,7 +90,7 @@ impl Series {
         halves.into_rows().fold(0.0, |most, difference| larger(most, difference.abs()))
     }
 
-    /// Entry `[p][q]` is Σ n1^p n2^q c_n exp(−2πi n·s), from which the derivatives follow.
+    /// The series' moments at a point. Entry `[p][q]` is Σ n1^p n2^q c_n exp(−2πi n·s), from which the derivatives follow.
     pub fn moments(&self, [s1, s2]: [f64; 2]) -> [[Complex64; 3]; 3] {
         let first = -(self.reach()[0] as i32);
         let (rows, columns) = self.coefficients.dim();
@@ -122,7 +123,7 @@ impl Series {
         folded.mapv(|value: Complex64| value.re)
     }
 
-    /// The values at any points. Those with the same s1 share the sum over n1.
+    /// The values at any points. Points with the same s1 share the sum over n1.
     pub fn at_points(&self, points: &[[f64; 2]]) -> Vec<f64> {
         let mut order: Vec<usize> = (0..points.len()).collect();
         order.sort_by(|&a, &b| points[a][0].total_cmp(&points[b][0]));

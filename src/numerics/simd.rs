@@ -35,7 +35,7 @@ const fn taylor<const N: usize>(odd: usize) -> [f64; N] {
     terms
 }
 
-/// exp(i angle), to a few units of 1e-16 times max(1, |angle|).
+/// The phase factor exp(i angle), to a few units of 1e-16 times max(1, |angle|).
 #[inline(always)]
 pub fn cis(angle: f64) -> Complex64 {
     let half_turns = nearest(angle * (1.0 / PI));
@@ -68,7 +68,7 @@ pub fn small_arctangent(t: f64) -> f64 {
     t * polynomial(t * t, ARCTANGENT)
 }
 
-/// The argument of z, to a few units of 1e-16. That of 0 is 0.
+/// The argument of z, to a few units of 1e-16. The argument of 0 is 0.
 #[inline(always)]
 pub fn arg(z: Complex64) -> f64 {
     const TAN_PI_8: f64 = 0.414_213_562_373_095_03;

@@ -12,7 +12,7 @@ use super::vectors::WidestVectors;
 /// The fewest rows that fill a vector on any processor.
 pub const LEAST_ROWS: usize = 4;
 
-/// `out` = a b, where a and `out` have so many `rows`, and at least [`LEAST_ROWS`].
+/// `out` = a b, where a and `out` have this many `rows`, and at least [`LEAST_ROWS`].
 #[pulp::with_simd(tiled_product = WidestVectors)]
 #[inline(always)]
 pub fn tiled_product_in<S: Simd>(
@@ -31,7 +31,7 @@ pub fn tiled_product_in<S: Simd>(
     }
 }
 
-/// All rows of some `columns`. The sums of two vectors of rows in three columns fill twelve registers.
+/// Computes all rows of some `columns`. The sums of two vectors of rows in three columns fill twelve registers.
 #[inline(always)]
 fn tiles<S: Simd, const COLUMNS: usize>(
     simd: S,
@@ -59,7 +59,8 @@ fn tiles<S: Simd, const COLUMNS: usize>(
     }
 }
 
-/// The vectors of rows from each of the `tops`, in some `columns`. The real and the imaginary parts of b are summed apart.
+/// Computes the vectors of rows from each of the `tops`, in some `columns`. The real and the imaginary parts of b are
+/// summed apart.
 #[inline(always)]
 fn tile<S: Simd, const VECTORS: usize, const COLUMNS: usize>(
     simd: S,
@@ -115,7 +116,7 @@ fn braket<S: Simd>(simd: S, bra: &[Complex64], ket: &[Complex64]) -> Complex64 {
     simd.reduce_sum_c64s(sum)
 }
 
-/// `out` = a† b, where a and b have so many `rows`, and at least [`LEAST_ROWS`]. It suits a small result.
+/// `out` = a† b, where a and b have this many `rows`, and at least [`LEAST_ROWS`]. It suits a small result.
 #[pulp::with_simd(brakets = WidestVectors)]
 #[inline(always)]
 pub fn brakets_in<S: Simd>(simd: S, out: &mut [Complex64], a: &[Complex64], b: &[Complex64], rows: usize) {
@@ -143,7 +144,7 @@ fn brakets_of<S: Simd, const KETS: usize>(
     b: &[Complex64],
     [rows, bras]: [usize; 2],
 ) -> usize {
-    /// From some place on, it hides the lanes of a last vector that the one before it had too.
+    /// A slice of this mask hides those lanes of a column's last vector which the vector before it has covered already.
     const MASK: [f64; 16] = [0., 0., 0., 0., 0., 0., 0., 0., 1., 1., 1., 1., 1., 1., 1., 1.];
     let last = rows - S::C64_LANES;
     let repeated = rows.next_multiple_of(S::C64_LANES) - rows;
@@ -177,7 +178,7 @@ fn brakets_of<S: Simd, const KETS: usize>(
     KETS
 }
 
-/// z and i z.
+/// The pair z and i z.
 #[inline(always)]
 fn with_times_i<S: Simd>(simd: S, z: S::f64s) -> [S::f64s; 2] {
     [z, cast(simd.swap_re_im_c64s(simd.conj_c64s(cast(z))))]
@@ -222,7 +223,7 @@ pub fn short_product<const ROWS: usize>(out: &mut [Complex64], a: &[Complex64], 
     }
 }
 
-/// `out` = a† b, where a and b have as few.
+/// `out` = a† b, where a and b have too few `ROWS` for a vector.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn short_brakets<const ROWS: usize>(out: &mut [Complex64], a: &[Complex64], b: &[Complex64]) {
     let mut entries = out.iter_mut();

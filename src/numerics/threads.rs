@@ -27,7 +27,7 @@ pub fn is_alone() -> bool {
     IS_ALONE.get()
 }
 
-/// [`rayon::join`].
+/// Does two pieces of work side by side, as [`rayon::join`] does.
 pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
     let mut first = Some(first);
     let mut second = Some(second);
@@ -37,7 +37,7 @@ pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnO
     a.zip(b).expect("rayon returns when both are done")
 }
 
-/// Each task's result, in their order.
+/// Does each task, and returns the results in the tasks' order.
 pub fn map<T, R: Send>(
     tasks: impl IntoIterator<Item = T, IntoIter: Send>,
     work: impl Fn(T) -> R + Sync,
@@ -45,7 +45,7 @@ pub fn map<T, R: Send>(
     map_with(tasks, 1, || (), |(), task| work(task))
 }
 
-/// The same for work that can fail. The error is that of the first task with one.
+/// As [`map`], for work that can fail. The error is that of the first task that fails.
 pub fn try_map<T, R: Send>(
     tasks: impl IntoIterator<Item = T, IntoIter: Send>,
     work: impl Fn(T) -> Result<R> + Sync,
@@ -53,7 +53,7 @@ pub fn try_map<T, R: Send>(
     map(tasks, work).into_iter().collect()
 }
 
-/// The same where each thread has a `workspace` to work in, and takes at `least` so many neighbouring tasks at a time.
+/// As [`map`], where each thread has a `workspace`, and takes at least `least` neighbouring tasks at a time.
 pub fn map_with<T, Workspace, R: Send>(
     tasks: impl IntoIterator<Item = T, IntoIter: Send>,
     least: usize,
@@ -97,7 +97,7 @@ pub fn each_entry<T: Send>(mut array: ArrayViewMut2<T>, work: impl Fn((usize, us
     });
 }
 
-/// The same for an array by row, layer and column.
+/// Visits each entry of an array by row, layer and column, with its index.
 pub fn each_layered_entry<T: Send>(
     mut array: ArrayViewMut3<T>,
     work: impl Fn((usize, usize, usize), &mut T) + Sync,

@@ -9,13 +9,14 @@ const TINY: f64 = 1e-100;
 #[derive(Default)]
 pub struct Tridiagonal {
     pub diagonal: Vec<Reals>,
-    /// Entry i joins the rows i − 1 and i. The first and the one past the last row are zero.
+    /// The off-diagonal of T. Entry i joins the rows i − 1 and i. The first and the one past the last row are zero.
     pub links: Vec<Reals>,
     /// The last eigenvector.
     pub vector: Vec<Reals>,
     /// For each row, 0 in the lanes whose eigenvector is largest there, and otherwise 1.
     kept: Vec<Reals>,
-    /// T − λ without that row and column, which is far from singular, after Gaussian elimination.
+    /// T − λ without the row and the column of the eigenvector's largest entry, which is far from singular, after Gaussian
+    /// elimination.
     rows: Vec<Row>,
 }
 
@@ -45,7 +46,7 @@ impl Tridiagonal {
         }
     }
 
-    /// No eigenvalue is larger in magnitude (Gershgorin).
+    /// Gershgorin's bound on the magnitude of the eigenvalues.
     #[inline(always)]
     pub fn radius(&self) -> Reals {
         let mut radius = Reals::splat(TINY);
@@ -101,8 +102,9 @@ impl Tridiagonal {
         self.vector = vector;
     }
 
-    /// The pivots from above and from below add up to 1/(T − λ)⁻¹ on the diagonal, which is least where the
-    /// eigenvector is largest (Parlett and Dhillon, Linear Algebra Appl. 267, 247 (1997)).
+    /// Finds the row in which the eigenvector is largest. The pivots from above and from below add up to 1/(T − λ)⁻¹ on the
+    /// diagonal, which is least where the eigenvector is largest (Parlett and Dhillon, Linear Algebra Appl. 267, 247
+    /// (1997)).
     #[inline(always)]
     fn find_largest_entry(&mut self, eigenvalue: Reals) {
         let size = self.diagonal.len();
@@ -127,7 +129,7 @@ impl Tridiagonal {
         }
     }
 
-    /// With partial pivoting, since symmetry often puts exact zeros on the diagonal.
+    /// Gaussian elimination of T − λ, with partial pivoting, since symmetry often puts exact zeros on the diagonal.
     #[inline(always)]
     fn eliminate(&mut self, eigenvalue: Reals) {
         let size = self.diagonal.len();
@@ -175,7 +177,7 @@ impl Tridiagonal {
         }
     }
 
-    /// y → Σ |m⟩⟨m|y⟩/(λ_m − λ) over all eigenvectors but the last one found.
+    /// Applies the reduced resolvent, y → Σ |m⟩⟨m|y⟩/(λ_m − λ) over all eigenvectors but the last one found.
     #[inline(always)]
     pub fn resolve(&self, values: &mut [Complexes]) {
         self.project_out(values);

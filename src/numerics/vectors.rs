@@ -2,12 +2,12 @@
 
 use pulp::{Arch, Scalar128b, Simd, WithSimd};
 
-/// Those of the processor that the program runs on.
+/// The widest SIMD vectors of the processor that the program runs on.
 pub struct WidestVectors;
 
 impl WidestVectors {
-    /// The kernels take a vector of complex numbers for one of reals. So a processor without AVX2 or NEON gets pairs of reals,
-    /// where `pulp` would give it single ones.
+    /// Runs a kernel. The kernels take a vector of complex numbers for one of reals. So a processor without AVX2 or NEON
+    /// gets pairs of reals, where `pulp` would give it single ones.
     #[inline(always)]
     pub fn dispatch<Kernel: WithSimd>(self, kernel: Kernel) -> Kernel::Output {
         match Arch::new() {

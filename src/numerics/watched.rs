@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::threads;
 use crate::error::Result;
 
-/// Told what fraction of some work is done. An error ends the work.
+/// A callback that is told what fraction of some work is done. An error ends the work.
 pub type Watcher<'a> = &'a dyn Fn(f64) -> Result<()>;
 
 /// Does each task. They go in batches, which grow until each takes a good part of a second.

@@ -11,7 +11,7 @@ use crate::model::Model;
 use crate::numerics::largest::largest;
 use crate::vector::Reduced;
 
-/// To the middles of a mesh's links and cells, in its steps.
+/// The shifts to the middles of a mesh's links and cells, in its steps.
 pub const HALFWAY: [[f64; 2]; 3] = [[0.5, 0.0], [0.0, 0.5], [0.5, 0.5]];
 
 /// The energies of some `bands` by point and band, on a mesh that is moved by a `shift` in its steps.
@@ -27,10 +27,10 @@ pub fn all_bands(model: &Model) -> Result<Band> {
 
 /// The energies of a band or a group where an interpolation is worst.
 pub struct Samples<'a> {
-    /// Halfway between its points.
+    /// The mesh halfway between whose points the samples lie.
     mesh: Option<&'a Mesh>,
     vortices: &'a [Reduced],
-    /// Ascending at each point.
+    /// The true energies, ascending at each point.
     energies: Vec<f64>,
 }
 
@@ -44,7 +44,7 @@ impl<'a> Samples<'a> {
         Ok(Self { mesh, vortices, energies })
     }
 
-    /// The largest distance of a `model`'s bands from them.
+    /// The largest distance of a `model`'s bands from the samples.
     pub fn error_of(&self, model: &Model) -> Result<f64> {
         let own = Self::new(&all_bands(model)?, self.mesh, self.vortices)?;
         Ok(largest(own.energies.iter().zip(&self.energies).map(|(a, b)| (a - b).abs())))

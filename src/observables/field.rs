@@ -24,8 +24,8 @@ impl WannierFunction {
 }
 
 impl Field<'_> {
-    /// ψ_α, indexed by `[i, j, α]`, where i and j count points along the two lattice vectors. The integral of Σ_α |ψ_α|²
-    /// over the plane is 1.
+    /// The field ψ_α, indexed by `[i, j, α]`, where i and j count points along the two lattice vectors. The integral of Σ_α
+    /// |ψ_α|² over the plane is 1.
     pub fn values(&self) -> Array3<Complex64> {
         let [rows, columns] = self.size();
         Array3::from_shape_fn([rows, columns, self.components()], |(i, j, component)| {

@@ -23,14 +23,14 @@ use crate::vector::Reduced;
 #[derive(Clone)]
 pub struct WannierFunction {
     mesh: Mesh,
-    /// Indexed by row, orbital and column.
+    /// The amplitudes w_α(R), indexed by row, orbital and column.
     amplitudes: Arc<Array3<Complex64>>,
-    /// What the states that it was made of were multiplied by.
+    /// The constant phase factor by which the function's states were multiplied.
     phase: Complex64,
 }
 
 impl WannierFunction {
-    /// From a back end's amplitudes, which count k from the mesh's origin.
+    /// The function of a back end's amplitudes, which count k from the mesh's origin.
     pub(crate) fn new(mesh: &Mesh, mut amplitudes: Array3<Complex64>) -> Self {
         let home = amplitudes.slice(s![mesh.size[0] / 2, .., mesh.size[1] / 2]);
         let largest = home.fold(0.0, |most: f64, w| most.max(w.norm_sqr()));
@@ -42,14 +42,14 @@ impl WannierFunction {
         Self { mesh: mesh.clone(), amplitudes: Arc::new(amplitudes), phase }
     }
 
-    /// From the `states` in their final gauge, indexed by row, orbital and column.
+    /// The function of the `states` in their final gauge, indexed by row, orbital and column.
     pub(crate) fn of_states(mesh: &Mesh, mut states: Array3<Complex64>) -> Self {
         let [rows, columns] = box_phases(mesh);
         transform_filled(&mut states, |i, row| apply_ramp(row, rows[i] / mesh.points() as f64, &columns));
         Self::new(mesh, states)
     }
 
-    /// From what [`Self::amplitudes`] gave.
+    /// The function with the `amplitudes` that [`Self::amplitudes`] gave.
     pub(crate) fn of_amplitudes(mesh: &Mesh, amplitudes: ArrayView3<Complex64>) -> Result<Self> {
         if amplitudes.dim() != (mesh.size[0], mesh.size[1], mesh.orbitals()) {
             return Err(Error::Input("the amplitudes do not have the shape of their mesh and model".into()));
@@ -104,7 +104,7 @@ impl WannierFunction {
     }
 }
 
-/// exp(i k·R) for the box's first cell along each axis of the mesh, with k counted from its origin.
+/// The phases exp(i k·R) for the box's first cell along each axis of the mesh, with k counted from its origin.
 fn box_phases(mesh: &Mesh) -> [Vec<Complex64>; 2] {
     [0, 1].map(|axis| {
         let side = mesh.size[axis];
@@ -113,7 +113,7 @@ fn box_phases(mesh: &Mesh) -> [Vec<Complex64>; 2] {
     })
 }
 
-/// exp(i origin·R) along each axis of the box.
+/// The phases exp(i origin·R) along each axis of the box.
 fn origin_phases(mesh: &Mesh) -> [Vec<Complex64>; 2] {
     [0, 1].map(|axis| {
         let cells = (mesh.first_cell()[axis]..).take(mesh.size[axis]);

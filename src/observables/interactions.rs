@@ -58,11 +58,11 @@ pub struct Interaction {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Interactions {
-    /// λ.
+    /// The screening length λ.
     pub screening: f64,
     /// The radius of a site.
     pub site_radius: f64,
-    /// For R = 0, and then for one of each pair ±R.
+    /// The integrals for R = 0, and then for one of each pair ±R.
     pub terms: Vec<Interaction>,
 }
 
@@ -83,7 +83,7 @@ impl InteractionOptions {
     }
 }
 
-/// `w` is indexed by row, column and orbital, and is zero outside its box.
+/// The integrals of a function whose amplitudes `w` are indexed by row, column and orbital, and are zero outside its box.
 pub fn interactions(
     mesh: &Mesh,
     w: ArrayView3<Complex64>,
@@ -132,8 +132,8 @@ pub fn interactions(
     Ok(Interactions { screening, site_radius, terms })
 }
 
-/// w*(r) w(r − R) for the `cell` R, at a site whose row and column count from the corner of the box's middle `window`. It is zero
-/// outside that window.
+/// The pair density w*(r) w(r − R) for the `cell` R, at a site whose row and column count from the corner of the box's
+/// middle `window`. It is zero outside that window.
 fn pair_density(
     w: ArrayView3<Complex64>,
     window: [usize; 2],

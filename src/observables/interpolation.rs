@@ -76,7 +76,7 @@ pub struct MeshHamiltonian {
 }
 
 impl MeshHamiltonian {
-    /// For the same functions, each times its one of the `phases`.
+    /// Changes to the Hamiltonian between these functions when each is multiplied by its entry of `phases`.
     pub fn rephase(&mut self, phases: &[Complex64]) {
         let factors: Vec<Complex64> =
             phases.iter().flat_map(|ket| phases.iter().map(move |bra| bra.conj() * ket)).collect();
@@ -96,8 +96,8 @@ impl MeshHamiltonian {
     }
 }
 
-/// t(R) = ⟨H(k) exp(−i k·R)⟩, from `element(point, m, n)`. The mesh cannot tell a cell from its images, so each hopping goes to
-/// the nearest, and is shared among those that tie.
+/// The hoppings t(R) = ⟨H(k) exp(−i k·R)⟩, from `element(point, m, n)`. The mesh cannot tell a cell from its images, so
+/// each hopping goes to the nearest, and is shared among those that tie.
 fn interpolate(
     name: &str,
     mesh: &Mesh,

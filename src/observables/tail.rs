@@ -12,7 +12,7 @@ pub fn far_weight(chern: i32, area: f64, radius: f64) -> f64 {
     f64::from(chern.abs()) * (area / (TAU * radius * radius)).powi(2)
 }
 
-/// The p of |w| ~ r^p, and the mean of the weight over [`far_weight`]. They are taken between 1/24 and 1/8 of the
+/// The exponent p of |w| ~ r^p, and the mean of the weight over [`far_weight`]. They are taken between 1/24 and 1/8 of the
 /// box's width: far from the core, and from the function's periodic images.
 pub fn power_law(mesh: &Mesh, chern: i32, rings: &[Ring]) -> Option<[f64; 2]> {
     let width = box_width(&mesh.lattice, mesh.size);
@@ -25,7 +25,7 @@ pub fn power_law(mesh: &Mesh, chern: i32, rings: &[Ring]) -> Option<[f64; 2]> {
     Some([exponent, ratios.sum::<f64>() / rings.len() as f64])
 }
 
-/// The ξ of |w| ~ r^p exp(−r/ξ), from the rings that are clear of the core, of rounding and of the images.
+/// The decay length ξ of |w| ~ r^p exp(−r/ξ), from the rings that are clear of the core, of rounding and of the images.
 pub fn decay_length(mesh: &Mesh, rings: &[Ring], precision: Precision) -> Option<f64> {
     let cell = mesh.lattice.area().sqrt();
     let floor = if precision == Precision::F32 { 1e-14 } else { 1e-29 };

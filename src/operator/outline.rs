@@ -16,7 +16,7 @@ pub struct Outline {
     pub lattice: Lattice,
     /// The sites on which a state has its coefficients c.
     pub positions: Vec<Reduced>,
-    /// What the position operator has beside those, unless the sites are points.
+    /// The part of the position operator beyond the sites' positions, unless the sites are points.
     pub off_diagonal: Option<Arc<PositionOperator>>,
     pub levels: Levels,
     pub scale: Scale,
@@ -30,7 +30,7 @@ pub struct Outline {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PlaneWaveBasis {
-    /// Their number, in all components together.
+    /// The number of plane waves, in all components together.
     pub plane_waves: usize,
     /// The largest |G − κ|, in inverse lengths.
     pub cutoff: f64,
@@ -42,20 +42,21 @@ pub struct PlaneWaveBasis {
 #[derive(Debug, Clone, Copy)]
 pub struct Levels {
     pub count: usize,
-    /// So many of the first have no number.
+    /// The number of eigenvalues, from the first, that have no band number.
     pub unnumbered: usize,
-    /// Whether the spectrum ends with them.
+    /// Whether these levels are the whole spectrum.
     pub is_whole: bool,
 }
 
-/// An eigenvalue e is of order one, and stands for the energy `offset + direction · unit · e`.
+/// The map from eigenvalues to energies. An eigenvalue e is of order one, and stands for the energy
+/// `offset + direction · unit · e`.
 #[derive(Debug, Clone, Copy)]
 pub struct Scale {
     pub offset: f64,
     pub unit: f64,
-    /// −1 if the bands are counted downwards.
+    /// The sign of the map, which is −1 if the bands are counted downwards.
     pub direction: f64,
-    /// How much the rounding of a file could change a gap, in that unit.
+    /// How much the rounding of a file could change a gap, in the unit of the eigenvalues.
     pub rounding: f64,
     /// Eigenvalues that are closer than this cannot be told apart.
     pub noise: f64,
@@ -66,23 +67,23 @@ pub struct Scale {
 pub struct Cost {
     /// The nanoseconds for the geometry at one point.
     pub geometry: f64,
-    /// Those for the states at a point that is on no mesh.
+    /// The nanoseconds for the states at a point that is on no mesh.
     pub states: usize,
-    /// What one thread's solver holds.
+    /// The bytes that one thread's eigensolver holds.
     pub bytes: usize,
     /// The most points of an adaptive mesh, which bounds the time that it can take.
     pub most_points: usize,
-    /// A spot that is wider than this along a reduced axis is not worth a graded mesh.
+    /// A gap minimum that is wider than this along a reduced axis is not worth a graded mesh.
     pub narrow: f64,
 }
 
 impl Levels {
-    /// A spectrum of so many bands.
+    /// The levels of a whole spectrum of `count` bands.
     pub fn whole(count: usize) -> Self {
         Self { count, unnumbered: 0, is_whole: true }
     }
 
-    /// From the numbers of the first and the last band.
+    /// The levels' indices, from the numbers of the first and the last band.
     pub fn indices(self, [first, last]: [usize; 2]) -> Result<Range<usize>> {
         let count = self.count - self.unnumbered;
         if let Some(number) = [first, last].into_iter().find(|number| !(1..=count).contains(number)) {
@@ -104,7 +105,7 @@ impl Levels {
         index + 1 - self.unnumbered
     }
 
-    /// The first and the last.
+    /// The numbers of the first and the last band, from the levels' `indices`.
     pub fn numbers(self, indices: &Range<usize>) -> [usize; 2] {
         [self.number(indices.start), self.number(indices.end - 1)]
     }
@@ -116,7 +117,7 @@ impl Levels {
 }
 
 impl Scale {
-    /// In the model's unit.
+    /// The energy of an `eigenvalue`, in the model's unit.
     pub fn energy(self, eigenvalue: f64) -> f64 {
         self.offset + self.direction * self.unit * eigenvalue
     }

@@ -23,16 +23,16 @@ pub struct PositionOperator {
     parts: [Vec<Hopping>; 3],
 }
 
-/// One part, or a sum of them, along a line of fixed k1.
+/// One Cartesian component of Ã, or a sum of them, along a line of fixed k1.
 pub struct Component {
     orbitals: usize,
     /// The first R2. The others follow one by one.
     first_shift: i32,
-    /// Its matrices are stored column by column.
+    /// The matrices for each R2, stored column by column.
     line: Line,
 }
 
-/// All that the geometry needs along such a line.
+/// Ã_x, Ã_y and the curl of Ã along a line of fixed k1.
 pub struct PositionLine([Component; 3]);
 
 /// What Ã does to the states of a group at one point.
@@ -44,13 +44,13 @@ pub struct Action {
 }
 
 impl PositionOperator {
-    /// That of a model whose results include it.
+    /// The position operator of a model whose results include it.
     pub fn of_model(model: &Model) -> Option<Self> {
         let parts = model.off_diagonal()?.each_ref().map(|part| part.elements().collect());
         Some(Self::new(model.lattice(), &model.positions(), parts))
     }
 
-    /// From every element of Ã_x and Ã_y.
+    /// Builds the operator from every element of Ã_x and Ã_y.
     pub fn new(lattice: &Lattice, positions: &[Reduced], [x, y]: [Vec<Hopping>; 2]) -> Self {
         let slope = |term: &Hopping, axis: usize, sign: f64| {
             let reach = Reduced::of_cell(term.cell) + positions[term.ket] - positions[term.bra];
@@ -67,7 +67,7 @@ impl PositionOperator {
         Self { orbitals: positions.len(), parts: [x, y, curl] }
     }
 
-    /// In another `basis`, where each orbital is counted from its cell of `homes`.
+    /// This operator in another `basis`, where each orbital is counted from its cell of `homes`.
     pub fn rebased(&self, basis: Basis, homes: &[[i32; 2]]) -> Self {
         let moved = |term: &Hopping| term.rebased(basis, homes);
         Self {
@@ -76,7 +76,7 @@ impl PositionOperator {
         }
     }
 
-    /// e·Ã along the line k1.
+    /// The component e·Ã along the line k1.
     pub fn component(&self, k1: f64, Cartesian([x, y]): Cartesian) -> Component {
         self.weighted(k1, [x, y, 0.0])
     }
@@ -116,7 +116,7 @@ impl Component {
         matrix
     }
 
-    /// That matrix times each of some `states`.
+    /// The matrix at k2 times each of some `states`.
     pub fn times(&self, k2: f64, states: &[Complex64]) -> Vec<Complex64> {
         let mut images = states.to_vec();
         product(&mut images, &self.at(k2), states, self.orbitals);
@@ -134,7 +134,7 @@ impl Component {
         rotated(&generator, states, self.orbitals)
     }
 
-    /// Its expectation, summed over the `states`.
+    /// The component's expectation value at k2, summed over the `states`.
     pub fn trace(&self, k2: f64, states: &[Complex64]) -> f64 {
         braket(states, &self.times(k2, states)).re
     }
@@ -147,13 +147,13 @@ impl PositionLine {
         Action { curvature: curl.trace(k2, states) + 2.0 * braket(&images[0], &images[1]).im, images }
     }
 
-    /// ⟨Ã⟩, summed over the `states`.
+    /// The expectation value ⟨Ã⟩ at k2, summed over the `states`.
     pub fn mean(&self, k2: f64, states: &[Complex64]) -> Cartesian {
         Cartesian([0, 1].map(|axis| self.0[axis].trace(k2, states)))
     }
 }
 
-/// exp(−iG) times some `states`, by Taylor's series. It takes so many steps that none turns by more than one radian.
+/// exp(−iG) times some `states`, by Taylor's series. It takes enough steps that none rotates by more than one radian.
 fn rotated(generator: &[Complex64], mut states: Vec<Complex64>, orbitals: usize) -> Vec<Complex64> {
     let norm =
         largest(generator.chunks_exact(orbitals).map(|column| column.iter().map(Complex64::l1_norm).sum()));

@@ -30,15 +30,15 @@ const MOVE: [Complex64; 2] = [Complex64::new(PI, 1.5 * PI), Complex64::new(PI, 0
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct PaperValue {
-    /// What it is.
+    /// The quantity's name.
     pub quantity: &'static str,
     /// The paper's value.
     pub printed: f64,
-    /// Ours.
+    /// The value that chernier computes.
     pub computed: f64,
     /// Half a unit of the paper's last digit, or a mesh step for a position.
     pub tolerance: f64,
-    /// Whether the two are within it.
+    /// Whether the two values agree within the `tolerance`.
     pub agrees: bool,
 }
 
@@ -64,10 +64,10 @@ pub struct PaperResult {
     /// The continuum results with the vortex at (π, π), for the figure of the fields.
     #[serde(skip)]
     pub(crate) central: ContinuumResult,
-    /// exp(iθ_s) at N = 29.
+    /// The singular gauge transformation exp(iθ_s) at N = 29.
     #[serde(skip)]
     pub(crate) singular_gauge: Array2<Complex64>,
-    /// |A| after it, at N = 87.
+    /// The size |A| of the Berry connection after the singular gauge transformation, at N = 87.
     #[serde(skip)]
     pub(crate) moved_connection: Array2<f64>,
 }
@@ -158,11 +158,12 @@ fn singular_gauge(model: &Model, side: usize) -> Array2<Complex64> {
     })
 }
 
-/// |A| in the middle of each face, for the states with their first entry real and then times `gauge`.
+/// The size |A| of the Berry connection in the middle of each face, for the states with their first entry real and then
+/// times `gauge`.
 fn connection(states: &Array3<Complex64>, gauge: &Array2<Complex64>) -> Array2<f64> {
     let side = gauge.nrows();
     let step = TAU / side as f64;
-    // The second orbital is half a cell along x, which twists its part of an overlap along kx.
+    // The second orbital is half a cell along x, which gives its part of an overlap along kx an orbital phase.
     let state = |i: usize, j: usize| {
         let k = [i % side, j % side];
         let twist = Complex64::cis(-0.5 * step * i as f64);

@@ -11,11 +11,11 @@ use crate::vector::short;
 pub struct Axis {
     pub ends: [f64; 2],
     pub logarithmic: bool,
-    /// If given, it is linear below this size and logarithmic above, on both sides of zero.
+    /// If given, the axis is linear below this size and logarithmic above, on both sides of zero.
     pub knee: Option<f64>,
-    /// Whether its ticks are multiples of π.
+    /// Whether the ticks are multiples of π.
     pub in_pi: bool,
-    /// In place of numbers, if there are any.
+    /// Named ticks, which take the place of numbers if there are any.
     pub names: Vec<(f64, String)>,
 }
 

@@ -45,7 +45,7 @@ impl Frame {
         ]
     }
 
-    /// None for what a logarithmic axis cannot show.
+    /// The pixel of a `point`, or `None` if a logarithmic axis cannot show it.
     pub fn pixel(&self, point: Point) -> Option<Pixel> {
         let [x, y] = self.exact(point);
         (x + y).is_finite().then(|| (x.round() as i32, y.round() as i32))

@@ -42,7 +42,7 @@ pub enum Palette {
 pub struct ColourBar {
     pub label: String,
     pub palette: Palette,
-    /// Its ends, if not those of the data. Values beyond them take the end's colour.
+    /// The bar's ends, if not those of the data. Values beyond them take the end's colour.
     pub ends: Option<[f64; 2]>,
 }
 
@@ -51,7 +51,7 @@ impl ColourBar {
         Self { label: label.into(), ..Self::default() }
     }
 
-    /// For what has a sign.
+    /// A diverging colour bar, for a quantity that has a sign.
     pub fn signed(label: &str) -> Self {
         Self { palette: Palette::Diverging, ..Self::new(label) }
     }
@@ -60,7 +60,7 @@ impl ColourBar {
         Self { palette: Palette::Cyclic, ends: Some([-PI, PI]), ..Self::new("phase") }
     }
 
-    /// Its scale for some values.
+    /// The bar's scale for some `values`.
     pub(super) fn scale(&self, values: Vec<f64>) -> Axis {
         let knee = knee(&values).filter(|_| self.ends.is_none());
         let mut values = self.ends.map_or(values, Vec::from);

@@ -9,7 +9,7 @@ use super::colours::shade;
 use super::{Colour, Figure, Mark, Panel, Point, plain};
 
 impl Figure {
-    /// `python/chernier/_plots.py` draws it. What is not finite becomes null.
+    /// The figure as JSON, which `python/chernier/_plots.py` draws. What is not finite becomes null.
     pub fn json(&self, heading: &str) -> String {
         let panels: Value = self.panels.iter().map(panel).collect();
         json!({ "heading": plain(heading), "columns": self.columns(), "panels": panels }).to_string()

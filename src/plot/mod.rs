@@ -14,10 +14,10 @@ pub use self::colours::{Colour, ColourBar};
 use crate::vector::Cartesian;
 
 pub struct Figure {
-    /// The stem of its files' names.
+    /// The stem of the names of the figure's files.
     pub name: String,
     pub caption: String,
-    /// From left to right, in rows of [`Self::columns`].
+    /// The panels from left to right, in rows of [`Self::columns`].
     pub panels: Vec<Panel>,
 }
 
@@ -34,16 +34,17 @@ pub struct Panel {
     pub heights: Vec<f64>,
     /// Named ticks for the horizontal axis, in place of numbers.
     pub ticks: Vec<(f64, String)>,
-    /// It colours images and discs.
+    /// The colour bar, which colours images and discs.
     pub bar: Option<ColourBar>,
-    /// Each with its entry in the legend. Layers without a name, or with an earlier one's, get none.
+    /// The marks, each with its entry in the legend. Layers without a name, or with an earlier one's, get none.
     pub layers: Vec<(String, Mark)>,
 }
 
 pub type Point = [f64; 2];
 
 pub enum Mark {
-    /// A parallelogram of pixels. That of entry [i, j] is centred on first + i steps[0] + j steps[1]. A NaN is a blank.
+    /// A parallelogram of pixels. The pixel of entry `[i, j]` is centred on `first + i steps[0] + j steps[1]`. A NaN is a
+    /// blank.
     Image {
         first: Cartesian,
         steps: [Cartesian; 2],
@@ -57,7 +58,7 @@ pub enum Mark {
     Segments(Vec<[Point; 2]>, Colour),
     /// Points with their names.
     Labels(Vec<(Point, String)>),
-    /// Each with its middle and its vector.
+    /// Arrows, each with its middle and its vector.
     Arrows(Vec<(Point, Point)>, Colour),
     Line(Vec<Point>, Colour),
     Dashes(Vec<Point>, Colour),
@@ -121,7 +122,7 @@ impl Panel {
 impl Figure {
     pub const COLUMNS: [&str; 7] = ["panel", "layer", "x", "y", "value", "dx", "dy"];
 
-    /// The panels in a row.
+    /// The number of panels in a row.
     pub fn columns(&self) -> usize {
         match self.panels.len() {
             count @ ..=3 => count.max(1),
@@ -147,7 +148,7 @@ impl Figure {
         }
     }
 
-    /// Panels and layers are counted from 1.
+    /// Every datum of the figure, with its panel and its layer. Panels and layers are counted from 1.
     pub fn rows(&self) -> impl Iterator<Item = (usize, usize, Datum)> {
         let layers = (1..)
             .zip(&self.panels)

@@ -12,7 +12,7 @@ use super::colours::image;
 use super::{Colour, ColourBar, Figure, Mark, Panel, plain};
 
 impl Figure {
-    /// With a `heading` that says what made it.
+    /// The figure as SVG, with a `heading` that says what made it.
     pub fn svg(&self, heading: &str) -> io::Result<String> {
         let columns = self.columns();
         let width_of = |panel: &Panel| LEFT + PLOT.0 + if panel.bar.is_some() { BAR } else { 60 };
@@ -64,7 +64,7 @@ fn row(panels: &[Panel], widths: &[i32], heading: &[String]) -> Drawn<(String, i
     Ok((images + elements.map_or("", |(elements, _)| elements), height))
 }
 
-/// Lines of at most so many letters, broken at spaces where there are any.
+/// Lines that fit the `room`, which is counted in letters. They are broken at spaces where there are any.
 fn wrapped(words: &str, room: usize) -> Vec<String> {
     let mut lines = vec![String::new()];
     for word in words.split_inclusive(' ').map(|word| word.chars().collect::<Vec<char>>()) {

@@ -60,7 +60,7 @@ pub fn write_maps(staging: &mut Staging, continuum: &ContinuumResult) -> Result<
     staging.array("curvature.npy", continuum.curvature([MAP; 2]).view())
 }
 
-/// The width of a flat band has the decimals of its gap.
+/// Writes the gap and the bandwidth. The width of a flat band has the decimals of its gap.
 pub fn gap_and_width(f: &mut fmt::Formatter, gap: Option<f64>, bandwidth: f64) -> fmt::Result {
     gap.map_or(Ok(()), |gap| line(f, "gap", significant(gap, 0.0, 7)))?;
     line(f, "bandwidth", significant(bandwidth, gap.unwrap_or_default(), 7))

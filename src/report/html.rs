@@ -9,7 +9,7 @@ fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
-/// Each figure is its SVG and its caption. All else is plain text.
+/// The HTML page. Each figure is its SVG and its caption. All else is plain text.
 pub fn page(title: &str, warnings: &[String], summary: &str, figures: &[(String, &str)]) -> String {
     let title = escaped(title);
     let summary = escaped(summary);

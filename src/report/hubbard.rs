@@ -75,7 +75,7 @@ impl sealed::Contents for HubbardResult {
     }
 }
 
-/// The functions, counted from `first`, the cells of b, c and d, and the copies.
+/// An integral's indices: the functions, counted from `first`, the cells of b, c and d, and the copies.
 fn indices(
     &Integral { functions, cells: [_, [b1, b2], [c1, c2], [d1, d2]], copies, .. }: &Integral,
     first: i32,
@@ -123,7 +123,7 @@ impl fmt::Display for HubbardResult {
 }
 
 impl HubbardResult {
-    /// Hoppings and interactions are each multiplied by one of the `factors`.
+    /// Writes the table of shells. Hoppings and interactions are each multiplied by one of the `factors`.
     fn table(&self, f: &mut fmt::Formatter, factors: [f64; 2]) -> fmt::Result {
         let count = self.localization.functions.len();
         let hopping_scale = largest(self.shells.iter().skip(count).map(|shell| shell.hopping)) * factors[0];

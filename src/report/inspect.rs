@@ -14,7 +14,7 @@ use crate::study::inspect_overlaps::OverlapSurvey;
 use crate::study::provenance::Origin;
 
 const BAND_COLUMNS: [&str; 6] = ["band", "energy_min", "energy_max", "gap", "isolated", "chern"];
-/// Overlaps have the first six.
+/// The columns of the table of gaps. A survey of overlaps has the first six.
 const GAP_COLUMNS: [&str; 8] =
     ["above", "gap", "k1", "k2", "open", "chern_below", "z2_below", "time_reversal_error"];
 

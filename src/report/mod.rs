@@ -36,12 +36,12 @@ pub trait Report: Display + Serialize + sealed::Contents {
             .expect("results hold only numbers, strings and maps with string keys")
     }
 
-    /// Doubts that a reader of the numbers should know of.
+    /// The warnings that a reader of the numbers should know of.
     fn warnings(&self) -> &[String] {
         self.provenance().map_or(&[], |provenance| &provenance.warnings)
     }
 
-    /// Further doubts, which bear only on the files that [`save`](Self::save) writes.
+    /// Further warnings, which bear only on the files that [`save`](Self::save) writes.
     fn warnings_of_files(&self) -> Vec<String> {
         Vec::new()
     }

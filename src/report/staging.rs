@@ -19,7 +19,7 @@ pub struct Staging<'a> {
     scratch: tempfile::TempDir,
     command: &'a str,
     names: Vec<String>,
-    /// If not, every table and every file with a title says so in its first line.
+    /// Whether the result converged. If not, every table and every file with a title says so in its first line.
     converged: bool,
 }
 
@@ -36,7 +36,7 @@ impl<'a> Staging<'a> {
         self.any_file(name, write)
     }
 
-    /// Files that are named after a user's Wannier90 run, whose own are the `inputs`. Even `--force` replaces only
+    /// Writes files that are named after a user's Wannier90 run, whose own are the `inputs`. Even `--force` replaces only
     /// those that an earlier result of that seed put here.
     pub fn seed_files(&mut self, seed: &str, inputs: &[PathBuf], files: Vec<(String, String)>) -> Result<()> {
         let ours = self.old_result()["seed"]["name"] == seed;
@@ -51,7 +51,7 @@ impl<'a> Staging<'a> {
         Ok(())
     }
 
-    /// A lattice model as the files of a Wannier90 run with this seed name.
+    /// Writes a lattice model as the files of a Wannier90 run with this seed name.
     pub fn wannier90_folder(&mut self, seed: &str, model: &Model) -> Result<()> {
         self.titled_file(&format!("{seed}_hr.dat"), &model.to_hr())?;
         model
@@ -60,7 +60,7 @@ impl<'a> Staging<'a> {
             .try_for_each(|(suffix, text)| self.signed_file(&format!("{seed}{suffix}"), text))
     }
 
-    /// A file whose name a user's own may have. It replaces only one that is signed as ours in its first two lines.
+    /// Writes a file whose name a user's own may have. It replaces only one that is signed as ours in its first two lines.
     pub fn signed_file(&mut self, name: &str, text: &str) -> Result<()> {
         let path = self.directory.join(name);
         let is_ours = |old: &str| old.lines().take(2).any(|line| line.contains(" by chernier "));
@@ -70,7 +70,7 @@ impl<'a> Staging<'a> {
         self.titled_file(name, text)
     }
 
-    /// A file for other programs. Its title, if it has one, is the first of its first two lines that names chernier.
+    /// Writes a file for other programs. Its title, if it has one, is the first of its first two lines that names chernier.
     pub fn titled_file(&mut self, name: &str, text: &str) -> Result<()> {
         let title = text.lines().take(2).find(|line| !self.converged && line.contains(" chernier "));
         let marked = title.map(|title| text.replacen(title, &format!("{title}; {UNCONVERGED}"), 1));
@@ -122,7 +122,7 @@ impl<'a> Staging<'a> {
         })
     }
 
-    /// One table of numbers as both `STEM.csv` and `STEM.npy`.
+    /// Writes one table of numbers as both `STEM.csv` and `STEM.npy`.
     pub fn numbers(&mut self, stem: &str, header: &[&str], rows: Vec<Vec<f64>>) -> Result<()> {
         self.table(&format!("{stem}.csv"), header, &rows)?;
         let array = Array2::from_shape_fn([rows.len(), header.len()], |(row, column)| rows[row][column]);

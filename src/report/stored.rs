@@ -24,7 +24,7 @@ use crate::vector::Reduced;
 pub struct Stored {
     pub document: Value,
     pub model: Option<Model>,
-    /// By row, column, site and function.
+    /// The functions' amplitudes, by row, column, site and function.
     pub amplitudes: Option<Array4<Complex64>>,
     pub potential: Option<Array2<f64>>,
     pub curvature: Option<Array2<f64>>,
@@ -72,7 +72,7 @@ impl Stored {
         ))
     }
 
-    /// As [`Localization::lattice_model`](crate::Localization::lattice_model).
+    /// The lattice model, as [`Localization::lattice_model`](crate::Localization::lattice_model) gives it.
     pub fn lattice_model(&self) -> Result<Model> {
         let model = self.model.as_ref().ok_or_else(|| Error::Input("overlaps hold no Hamiltonian".into()))?;
         let (band, functions) = self.functions(model)?;
@@ -87,7 +87,7 @@ impl Stored {
         })
     }
 
-    /// JSON has null for an infinity.
+    /// The table at a JSON `pointer`. JSON has null for an infinity.
     fn table(&self, pointer: &str) -> Result<Array2<f64>> {
         let rows: Vec<Vec<Option<f64>>> = self.field(pointer)?;
         Ok(Array2::from_shape_fn(self.field::<[usize; 2]>("/grid")?, |(i, j)| {
@@ -161,7 +161,7 @@ impl Stored {
             .collect())
     }
 
-    /// Those of the curvature, the metric and the potential that were kept.
+    /// The maps of the curvature, the metric and the potential, as far as they were kept.
     fn maps(&self, lattice: &Lattice) -> Result<Vec<Panel>> {
         let peaks = self.field::<Option<Vec<_>>>("/continuum/peaks")?.unwrap_or_default();
         let vortices = self.vortices()?;

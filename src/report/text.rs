@@ -28,7 +28,7 @@ pub fn digits_within(error: f64) -> usize {
     (-error.log10()).clamp(1.0, 10.0) as usize
 }
 
-/// A value to so many significant digits of `scale`, or of itself if it is larger.
+/// A value to this many significant `digits` of `scale`, or of itself if it is larger.
 pub fn significant(value: f64, scale: f64, digits: usize) -> String {
     let magnitude = value.abs().max(scale).max(f64::MIN_POSITIVE).log10().floor() as i32;
     if !(-4..6).contains(&magnitude) {
@@ -38,8 +38,8 @@ pub fn significant(value: f64, scale: f64, digits: usize) -> String {
     if text.parse() == Ok(0.0) { text.trim_start_matches('-').to_owned() } else { text }
 }
 
-/// A continuum spread with the digits that its `error` supports. That is in units of the cell's `area`, or of the quantum
-/// `metric` if it is larger.
+/// A continuum spread with the digits that its `error` supports. The error is in units of the cell's `area`, or of the
+/// quantum `metric` if it is larger.
 pub fn refined(value: f64, area: f64, metric: f64, error: f64) -> String {
     let magnitude = value.abs().max(0.1 * area).log10().floor();
     match magnitude + 1.0 - (error * area.max(metric)).log10().ceil() {
@@ -48,7 +48,7 @@ pub fn refined(value: f64, area: f64, metric: f64, error: f64) -> String {
     }
 }
 
-/// "(0.5, 0), k = (π, 0)".
+/// A k point in reduced and Cartesian coordinates, such as "(0.5, 0), k = (π, 0)".
 pub fn k_point(lattice: &Lattice, k: Reduced, decimals: usize) -> String {
     let zone = lattice.reciprocal();
     let scale = zone.area().sqrt() / PI;
@@ -73,7 +73,8 @@ pub fn line(f: &mut fmt::Formatter, label: &str, value: impl fmt::Display) -> fm
     writeln!(f, "  {label:<18} {value}")
 }
 
-/// "qwz (u = 1, delta = 0)", without any control character that a file put in the name.
+/// The model's name and parameters, such as "qwz (u = 1, delta = 0)", without any control character that a file put in the
+/// name.
 pub fn title(provenance: &Origin) -> String {
     let name = plain(provenance.model.name());
     let parameters: Vec<String> = provenance
@@ -106,7 +107,7 @@ pub fn band_heading(
     line(f, "Chern number", chern)
 }
 
-/// "0.004 s on AMD EPYC, 2 threads (cpu, f64)".
+/// The last line of a summary, such as "0.004 s on AMD EPYC, 2 threads (cpu, f64)".
 pub fn footer(Origin { backend, seconds, .. }: &Origin) -> String {
     let method = format!("{:?}, {:?}", backend.kind, backend.precision).to_lowercase();
     format!("{} s on {} ({method})", significant(*seconds, 1e-3, 2), backend.device)

@@ -52,7 +52,7 @@ impl Cluster {
         self.rank
     }
 
-    /// The number of ranks.
+    /// The number of ranks in the job.
     pub fn size(&self) -> usize {
         self.size
     }
@@ -79,12 +79,13 @@ impl Cluster {
         self.wait_until_all(Ended::Job, outcome)
     }
 
-    /// The same for one attempt at a job, after which the ranks go on together.
+    /// As [`Self::agree`], for one attempt at a job, after which the ranks go on together.
     pub(crate) fn agree_on_attempt<T>(&self, outcome: Result<T>) -> Result<T> {
         self.wait_until_all(Ended::Attempt, outcome)
     }
 
-    /// Ranks that are still at work learn of a failure at the first meeting, and come here for a later one.
+    /// Waits until all ranks have come as far as this one. Ranks that are still at work learn of a failure at the first
+    /// meeting, and come here for a later one.
     fn wait_until_all<T>(&self, ended: Ended, outcome: Result<T>) -> Result<T> {
         if self.size == 1 {
             return outcome;
@@ -147,7 +148,8 @@ impl Cluster {
     }
 }
 
-/// The other ranks would wait for ever for one that panics, and it for them in `MPI_Finalize`.
+/// Aborts the job if this rank panics. The other ranks would wait for ever for one that panics, and it for them in
+/// `MPI_Finalize`.
 #[cfg(feature = "mpi")]
 impl Drop for Cluster {
     fn drop(&mut self) {

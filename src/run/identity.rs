@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 use crate::model::Model;
 use crate::model::coefficients::{Coefficients, Key};
 
-/// Options that decide whether work gets done or where, and never what it gives, and one that [`of_bands`] stands for.
+/// The options that a journal is not tied to: those that decide whether or where work gets done but never what it gives,
+/// and `last_band`, which [`of_bands`] stands for.
 const FREE_OPTIONS: [&str; 3] = ["device", "max_iterations", "last_band"];
 
 /// The field of a model that uses the whole position operator. Any other lacks it.
@@ -23,8 +24,8 @@ pub fn identity(command: &str, model: &Model, options: &impl Serialize) -> Value
     json!({ "command": command, "options": options, "model": described })
 }
 
-/// The same for a study that may be of a group. Its `band` is then the pair, since a stored identity is compared only in
-/// the fields that it has, and those of one band may lack any other.
+/// Adds the bands to the `identity` of a study that may be of a group. Its `band` is then the pair, since a stored identity
+/// is compared only in the fields that it has, and those of one band may lack any other.
 pub fn of_bands(mut identity: Value, [first, last]: [usize; 2]) -> Value {
     if first != last {
         identity["options"]["band"] = json!([first, last]);
@@ -73,7 +74,7 @@ fn angle(bra: usize, ket: usize, step: [i32; 2]) -> f64 {
     0.731 * bra as f64 + 1.913 * ket as f64 + 2.477 * f64::from(step[0]) + 3.319 * f64::from(step[1]) + 0.5
 }
 
-/// It is positive, so a sum of these does not cancel.
+/// One hopping's term in a fingerprint. It is positive, so a sum of these does not cancel.
 fn probe_term(amplitude: Complex64, angle: f64) -> f64 {
     2.0 * amplitude.norm() + (amplitude * Complex64::cis(angle)).re
 }

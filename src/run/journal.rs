@@ -11,7 +11,8 @@ use super::identity::difference;
 use crate::error::{Error, Result};
 
 const FORMAT: u64 = 1;
-/// A written line outlasts the process at once. This is how much a crash of the whole machine may lose.
+/// How often the journal is flushed to the disk. A written line outlasts the process at once, so this only bounds what a
+/// crash of the whole machine may lose.
 const SYNC_EVERY: Duration = Duration::from_secs(2);
 
 pub struct Journal {
@@ -24,7 +25,7 @@ pub struct Journal {
 #[derive(Default)]
 pub struct Saved {
     pub records: Vec<Value>,
-    /// Whole lines that failed their checksum.
+    /// The number of whole lines that failed their checksum.
     pub damaged: usize,
 }
 

@@ -22,8 +22,7 @@ pub struct Control<'a> {
     pub directory: Option<&'a OutputDir>,
     /// The ranks that share the work. Each must make the same calls, and each gets the whole result.
     pub cluster: Option<&'a Cluster>,
-    /// Called at the start and after each piece of work. To break ends the study with
-    /// [`Error::Interrupted`].
+    /// Called at the start and after each piece of work. Returning `Break` ends the study with [`Error::Interrupted`].
     pub progress: Option<&'a dyn Fn(Progress) -> ControlFlow<()>>,
 }
 
@@ -43,10 +42,10 @@ impl Control<'_> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// What was taken from the journal.
+    /// The work that was taken from the journal.
     pub restored: u64,
-    /// What is finished, with what was restored.
+    /// The work that is finished, including what was restored.
     pub done: u64,
-    /// All of it.
+    /// All the work of the stage.
     pub total: u64,
 }

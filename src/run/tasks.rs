@@ -25,11 +25,11 @@ pub struct Tasks<'a> {
 
 /// Tasks of one kind.
 pub struct Stage<'a> {
-    /// Its name in the journal.
+    /// The stage's name in the journal.
     pub name: &'a str,
     /// Each task's number in the journal.
     pub keys: &'a [usize],
-    /// The most that this rank does at once.
+    /// The most tasks that this rank does at once.
     pub batch: usize,
     /// The units of work in the task at an index.
     pub weight: &'a dyn Fn(usize) -> u64,
@@ -71,7 +71,7 @@ impl<'a> Tasks<'a> {
         })
     }
 
-    /// `compute` gets the indices of some tasks, and returns their results.
+    /// Does a stage's tasks that the journal lacks. `compute` gets the indices of some tasks, and returns their results.
     pub fn run<T: Serialize + DeserializeOwned>(
         &mut self,
         stage: &Stage,

@@ -11,9 +11,9 @@ pub const FASTEST_CARD: Ceilings = Ceilings {
 };
 /// The share of a card's ceilings that the kernels are assumed to reach.
 const EFFICIENCY: f64 = 0.5;
-/// Starting the driver and compiling the kernels.
+/// The time to start the driver and to compile the kernels.
 const START_SECONDS: f64 = 0.5;
-/// The estimates are rough, and the CPU has twice the digits.
+/// The least speed-up for which a GPU is chosen. The estimates are rough, and the CPU has twice the digits.
 const LEAST_GAIN: f64 = 1.5;
 
 /// The work of a job. It leaves out what takes as long on either processor: the diagonalisation of large matrices, and a scan's tables.
@@ -25,8 +25,8 @@ pub struct Workload {
 }
 
 impl Workload {
-    /// So many functions on one mesh. The CPU's times are those of Zen 5 cores, and the GPU's bytes are the
-    /// counts of `docs/gpu.md`, each for one site at one k point.
+    /// The work of building this many `functions` on one mesh. The CPU's times are those of Zen 5 cores, and the GPU's
+    /// bytes are the counts of `docs/gpu.md`, each for one site at one k point.
     pub fn new(method: &Method, mesh: &Mesh, functions: usize) -> Self {
         let points = mesh.points() as f64;
         let sites = (mesh.points() * mesh.orbitals()) as f64;
@@ -58,7 +58,7 @@ impl Workload {
         }
     }
 
-    /// Whether so many `gpus` with the ceilings of a `card` would clearly beat so many `cores`.
+    /// Whether this many `gpus` with the ceilings of a `card` would clearly beat this many `cores`.
     pub fn gains_from(&self, card: &Ceilings, gpus: usize, cores: usize) -> bool {
         let at_best = self.device_bytes / card.bytes_per_second
             + self.device_multiply_adds / card.multiply_adds_per_second;

@@ -9,7 +9,8 @@ macro_rules! chooses_bands {
                 [self.band, self.last_band.unwrap_or(self.band)]
             }
 
-            /// Chooses them. If they differ, the bands from one to the other are a group, and may cross among themselves.
+            /// Chooses the first and the last band. If they differ, the bands from one to the other are a group, and may
+            /// cross among themselves.
             pub fn set_bands(&mut self, [first, last]: [usize; 2]) {
                 self.band = first;
                 self.last_band = (last != first).then_some(last);

@@ -35,12 +35,12 @@ const REFERENCE_SECONDS: f64 = 0.02;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct BenchOptions {
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
-    /// For the group from `band` to this one. Its last function is timed, from its states on.
+    /// The last band of a group that starts at `band`. The group's last function is timed, from its states on.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
-    /// N1 and N2 of each mesh.
+    /// The sides N1 and N2 of each mesh.
     pub meshes: Vec<[usize; 2]>,
     /// If given, each job is a scan of G1 x G2 positions, and not one function.
     pub grid: Option<[usize; 2]>,
@@ -48,7 +48,8 @@ pub struct BenchOptions {
     pub rounds: usize,
     /// Whether a GPU runs each job once more to count its `device_bytes`. That takes a second, slower set of kernels.
     pub count_bytes: bool,
-    /// The route. The CPU is always timed, and with it the given back end, or all that there are for `Auto`.
+    /// How mesh results are computed. The CPU is always timed, and with it the given back end, or all that there are for
+    /// `Auto`.
     #[serde(flatten)]
     pub method: Method,
 }
@@ -74,9 +75,9 @@ chooses_bands!(BenchOptions);
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct BenchRun {
-    /// N1 and N2.
+    /// The mesh's sides N1 and N2.
     pub size: [usize; 2],
-    /// The functions that were built: one, or the different faces of a scan.
+    /// The number of functions that were built: one, or the different faces of a scan.
     pub functions: usize,
     /// The back end and its hardware.
     pub backend: BackendInfo,
@@ -87,12 +88,12 @@ pub struct BenchRun {
     /// The name and the seconds of each stage. They come from runs in which every back end finishes a stage, and stores its
     /// result, before it starts the next. So they add up to more than `seconds`. A scan has none.
     pub stages: Vec<(&'static str, f64)>,
-    /// The result, or the least of a scan.
+    /// The function's modified variance, or the least one of a scan.
     pub modified_variance: f64,
     /// The most that a spread or a modified variance is from the CPU back end's, in units of the larger of itself
     /// and the cell's area.
     pub difference: f64,
-    /// Whether that is within 2e-5 in single precision, or 1e-9 in double.
+    /// Whether the `difference` is within 2e-5 in single precision, or 1e-9 in double.
     pub agrees: bool,
     /// What one job asks of a GPU.
     pub traffic: Option<Traffic>,
@@ -115,7 +116,7 @@ pub struct BenchResult {
     pub start_seconds: Option<f64>,
     /// The GPU's top speeds.
     pub ceilings: Option<Ceilings>,
-    /// By mesh, and then by back end.
+    /// The runs, by mesh and then by back end.
     pub runs: Vec<BenchRun>,
 }
 
@@ -163,7 +164,7 @@ pub fn bench_with(
         job.source = of_group.as_ref().map_or(job.source, |last| StateSource::States(&last.states));
         let faces = options.grid.map(|grid| scanned_faces(setup, &job, grid)).transpose()?;
         let functions = faces.as_ref().map_or(1, Vec::len);
-        // That estimate leaves out the whole spectra of plane waves, which the reference takes.
+        // The estimate of the time leaves out the whole spectra of plane waves, which the reference takes.
         let quick = method.backend == BackendChoice::Auto
             && setup.band.dense_matrices().is_some()
             && Workload::new(method, &job.mesh, functions).core_seconds < REFERENCE_SECONDS;
@@ -202,7 +203,7 @@ fn scanned_faces(setup: &Setup, job: &Job, grid: [usize; 2]) -> Result<Vec<Face>
 /// One function, or a scan of some faces, on one back end.
 struct Trial<'a> {
     solver: &'a dyn AnyBackend,
-    /// The same back end, if it is a GPU.
+    /// The back end again, if it is a GPU.
     gpu: Option<&'a Gpu>,
     job: &'a Job<'a>,
     faces: Option<&'a [Face]>,

@@ -20,9 +20,9 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ContinuumOptions {
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
-    /// For the group from `band` to this one.
+    /// The last band of a group that starts at `band`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
     /// One position for each of the |C| vortices, or none for the optimum.
@@ -30,7 +30,7 @@ pub struct ContinuumOptions {
     /// In place of `vortices`: the order of a rotation that the function of a band with |C| = 1 must keep.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotation: Option<u32>,
-    /// How far the results are refined.
+    /// The tolerance to which the results are refined.
     pub tolerance: f64,
 }
 
@@ -53,15 +53,15 @@ pub struct ContinuumReport {
     pub options: ContinuumOptions,
     /// The first band, counted from 1.
     pub band: usize,
-    /// The first and the last.
+    /// The first and the last band, counted from 1.
     pub bands: [usize; 2],
     /// The Chern number.
     pub chern: i32,
     /// The smallest direct gap to another band, if there is one.
     pub gap: Option<f64>,
-    /// From the lowest energy of the bands to their highest, between mesh points too.
+    /// The range from the lowest energy of the bands to their highest, between mesh points too.
     pub bandwidth: f64,
-    /// The results.
+    /// The continuum results.
     pub continuum: ContinuumResult,
 }
 

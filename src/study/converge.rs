@@ -37,12 +37,12 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ConvergeOptions {
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
-    /// For the group from `band` to this one.
+    /// The last band of a group that starts at `band`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
-    /// N1 and N2 of two or more meshes of one shape, in any order.
+    /// The sides N1 and N2 of two or more meshes of one shape, in any order.
     pub meshes: Vec<[usize; 2]>,
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
@@ -76,9 +76,9 @@ chooses_bands!(ConvergeOptions);
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Asymptotics {
-    /// V_c |C|/2π.
+    /// The slope of the spread against ln N, which is V_c |C|/2π.
     pub log_slope: f64,
-    /// −2, unless C = 0.
+    /// The tail's exponent, which is −2. There is none for C = 0.
     pub tail_exponent: Option<f64>,
 }
 
@@ -102,27 +102,27 @@ pub struct Extrapolation {
     pub options: ConvergeOptions,
     /// The first band, counted from 1.
     pub band: usize,
-    /// The first and the last.
+    /// The first and the last band, counted from 1.
     pub bands: [usize; 2],
     /// The Chern number.
     pub chern: i32,
-    /// What needs no mesh.
+    /// The continuum results, which need no mesh.
     pub continuum: ContinuumResult,
-    /// From the smallest mesh to the largest.
+    /// The results on each mesh, from the smallest to the largest.
     pub meshes: Vec<MeshSummary>,
     /// The functions on the largest mesh.
     pub functions: Vec<GroupFunction>,
-    /// The infinite mesh.
+    /// The results extrapolated to an infinite mesh.
     pub limit: MeshLimit,
     /// The slope of the total spread against ln N.
     pub log_slope: f64,
-    /// The p of |w| ~ r^p, for C ≠ 0.
+    /// The exponent p of |w| ~ r^p, for C ≠ 0.
     pub tail_exponent: Option<f64>,
     /// The tail's weight over theory's |C| (V_c/2πr²)², for C ≠ 0.
     pub tail_ratio: Option<f64>,
-    /// The ξ of |w| ~ exp(−r/ξ), for C = 0.
+    /// The decay length ξ of |w| ~ exp(−r/ξ), for C = 0.
     pub decay_length: Option<f64>,
-    /// What theory gives.
+    /// What theory gives for the slope and the exponent.
     pub theory: Asymptotics,
     /// The last function on the largest mesh, ring by ring.
     pub tail: Vec<Ring>,
@@ -134,17 +134,17 @@ struct OnOneMesh {
     mesh: MeshSummary,
     functions: Vec<GroupFunction>,
     rings: Vec<Ring>,
-    /// Those of a group's descent.
+    /// The warnings of a group's descent.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<String>,
 }
 
-/// As journals keep them.
+/// One mesh's results as journals keep them.
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
 enum Record {
     Whole(OnOneMesh),
-    /// A single band's may hold only what the back end found.
+    /// A single band's record may hold only what the back end found.
     Solution {
         #[serde(flatten)]
         solution: Solution,
@@ -193,7 +193,7 @@ pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) 
     let of_descents = found.iter().flat_map(|found| found.warnings.clone()).collect();
     let OnOneMesh { functions, rings, .. } = found.swap_remove(found.len() - 1);
     let power_law = tail::power_law(largest, chern, &rings).filter(|_| chern != 0);
-    // What is doubtful on any mesh is so on the smallest.
+    // The smallest mesh has every warning that any mesh has.
     let mut warnings = [setup.warnings.clone(), setup.warnings_of(&requests[0])?, of_descents].concat();
     warnings.extend([too_small(chern, largest, *cutoff), damage, fallback].into_iter().flatten());
     Ok(Extrapolation {

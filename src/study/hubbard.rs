@@ -26,7 +26,8 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct HubbardOptions {
-    /// Which functions. Its mesh is 48 x 48 at first, and its `align` gives way to the one below.
+    /// The options that choose the Wannier functions. The default mesh is 48 x 48, and the field `align` below overrules
+    /// theirs.
     pub wannier: WannierOptions,
     /// Where the mesh lies. By default it is aligned on the vortex, so that equivalent bonds are equal.
     pub align: Option<Align>,
@@ -35,12 +36,12 @@ pub struct HubbardOptions {
     /// The greatest distance between any two of an integral's four functions, in cells. A cell is the longer of the lattice's
     /// two shortest vectors.
     pub range: f64,
-    /// Smaller integrals are left out. By default it is 1e-4 of the largest between densities.
+    /// The size below which integrals are left out. By default it is 1e-4 of the largest between densities.
     pub threshold: Option<f64>,
 }
 
 impl HubbardOptions {
-    /// For the lowest band, up to two cells apart.
+    /// The options for the lowest band, with functions up to two cells apart.
     pub fn new(potential: Potential) -> Self {
         let wannier = WannierOptions { mesh: [defaults::HUBBARD_MESH; 2], ..WannierOptions::default() };
         Self { wannier, align: None, potential, range: defaults::RANGE as f64, threshold: None }
@@ -56,25 +57,26 @@ pub struct HubbardResult {
     pub localization: Localization,
     /// The interaction.
     pub potential: Potential,
-    /// In cells.
+    /// The range of the integrals, in cells.
     pub range: f64,
-    /// That which was used.
+    /// The size below which integrals were left out.
     pub threshold: f64,
     /// The largest error of the `hoppings`' bands, halfway between the mesh's points and at the vortices. A disentangled subspace
     /// has true bands only in a frozen window.
     pub interpolation_error: Option<f64>,
-    /// The same with only the hoppings within the range.
+    /// The largest error of the bands if only the hoppings within the range are kept.
     pub range_error: Option<f64>,
     /// The greatest magnitude in each channel, within the range.
     pub largest: Channels,
-    /// That of the integrals that are left out, among those whose two pairs are at most a cell longer than the range.
+    /// The greatest magnitude of the integrals that are left out, among those whose two pairs are at most a cell longer
+    /// than the range.
     pub largest_left_out: f64,
     /// The terms between two functions.
     pub shells: Vec<Shell>,
     /// The Hamiltonian between the functions, with all its hoppings.
     #[serde(skip)]
     pub hoppings: Model,
-    /// From the largest.
+    /// The interaction integrals, from the largest.
     #[serde(skip)]
     pub integrals: Vec<Integral>,
 }
@@ -147,7 +149,8 @@ pub fn hubbard(model: &Model, options: &HubbardOptions, control: &Control) -> Re
     })
 }
 
-/// A group's vortices are found on a mesh. So its mesh is aligned only on given ones, or on a symmetric point beside that found.
+/// The Wannier functions, on a mesh that is aligned as the options ask. A group's vortices are found on a mesh. So its mesh
+/// is aligned only on given ones, or on a symmetric point beside the vortex that was found.
 fn functions(
     model: &Model,
     HubbardOptions { wannier, align, .. }: &HubbardOptions,
@@ -186,7 +189,7 @@ fn functions(
     }
 }
 
-/// Without the hoppings that are longer than `reach`.
+/// The `model` without the hoppings that are longer than `reach`.
 pub(crate) fn truncated(model: &Model, reach: f64) -> Result<Model> {
     let near = model.hoppings().iter().filter(|t| model.lattice().cartesian(model.reach(t)).norm() <= reach);
     Model::new(model.name(), *model.lattice(), model.orbitals().to_vec(), near.copied().collect())

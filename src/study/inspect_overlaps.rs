@@ -17,35 +17,37 @@ use crate::operator::outline::Levels;
 use crate::subspace::overlaps::plane::Plane;
 use crate::vector::Reduced;
 
-/// As [`BandSummary`](crate::BandSummary), at the mesh's points. Energies and gaps need `SEED.eig`.
+/// One band of a run, like a [`BandSummary`](crate::BandSummary) but at the mesh's points. Energies and gaps need
+/// `SEED.eig`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OverlapBand {
-    /// Counted from 1 among the file's bands.
+    /// The band's number, counted from 1 among the file's bands.
     pub band: usize,
-    /// Its lowest and its highest energy.
+    /// The band's lowest and its highest energy.
     pub energy: Option<[f64; 2]>,
     /// The smallest gap to a neighbouring band.
     pub gap: Option<f64>,
-    /// Whether both its gaps are open.
+    /// Whether both of the band's gaps are open.
     pub isolated: bool,
-    /// Its Chern number, if it is isolated and the mesh can tell.
+    /// The band's Chern number, if it is isolated and the mesh can tell.
     pub chern: Option<i32>,
 }
 
-/// As [`GapSummary`](crate::GapSummary), at the mesh's points.
+/// One gap of a run, like a [`GapSummary`](crate::GapSummary) but at the mesh's points.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct OverlapGap {
-    /// The band below it.
+    /// The band below the gap.
     pub above: usize,
-    /// Its smallest width.
+    /// The gap's smallest width.
     pub gap: Option<f64>,
-    /// Where that is.
+    /// The k point where the gap is smallest.
     pub k: Option<Reduced>,
-    /// By the energies, or without them by whether the overlaps below it have a Chern number.
+    /// Whether the gap is open. That is judged by the energies, or without them by whether the overlaps of the bands below
+    /// have a Chern number.
     pub open: bool,
-    /// The Chern number of the file's bands below it, if it is open and the mesh can tell.
+    /// The Chern number of the file's bands below the gap, if that is open and the mesh can tell.
     pub chern_below: Option<i32>,
 }
 
@@ -55,7 +57,7 @@ pub struct OverlapGap {
 pub struct OverlapSurvey {
     #[serde(flatten)]
     pub(crate) provenance: Provenance<Subject>,
-    /// N1 and N2.
+    /// The mesh's sides N1 and N2.
     pub mesh: [usize; 2],
     /// The bands, from the lowest.
     pub bands: Vec<OverlapBand>,

@@ -10,17 +10,17 @@ use crate::model::Lattice;
 use crate::numerics::fit::{least_squares, weights_at_zero};
 use crate::numerics::largest::larger;
 
-/// The functions on an infinite mesh.
+/// The functions' spreads, extrapolated to an infinite mesh.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MeshLimit {
-    /// Their total modified variance.
+    /// The functions' total modified variance.
     pub modified_variance: f64,
-    /// An estimate of its error that errs on the large side. It covers `smooth_spread` too.
+    /// An estimate of the modified variance's error that errs on the large side. It covers `smooth_spread` too.
     pub error: f64,
     /// The total spread of a group's functions without a vortex.
     pub smooth_spread: Option<f64>,
-    /// Such an estimate for that alone.
+    /// An estimate of the error of `smooth_spread` alone, which errs on the large side.
     pub smooth_spread_error: Option<f64>,
 }
 
@@ -30,7 +30,7 @@ impl MeshLimit {
     }
 }
 
-/// What a single band's spreads have too much because only its first vortex is exactly in place.
+/// The excess of a single band's spreads that arises because only its first vortex is exactly in place.
 fn misplacement(setup: &Setup, mesh: &MeshSummary) -> f64 {
     let zone = setup.band.outline().lattice.reciprocal();
     let vortices: Vec<_> = mesh.vortices.iter().map(|&k| zone.cartesian(k)).collect();
@@ -71,9 +71,10 @@ pub fn limit(setup: &Setup, meshes: &[MeshSummary], cutoff: f64, precision: Prec
     }
 }
 
-/// The smooth spread is a series in 1/N². Its error counts the change that the last degree of the polynomial made, and how far
-/// the same fit of the invariant spread misses its known limit, the quantum `metric`. While the meshes are too coarse for the
-/// series, both can be small by chance, so those of shorter ladders count too.
+/// The limit of the smooth spread, which is a series in 1/N², and its error. The error counts the change that the last
+/// degree of the polynomial made, and how far the same fit of the invariant spread misses its known limit, the quantum
+/// `metric`. While the meshes are too coarse for the series, both can be small by chance, so those of shorter ladders count
+/// too.
 fn smooth_limit(meshes: &[MeshSummary], metric: f64) -> (f64, f64) {
     const MOST_MESHES: usize = 5;
     const MARGIN: f64 = 2.0;
@@ -105,8 +106,9 @@ pub fn log_slope(setup: &Setup, meshes: &[MeshSummary]) -> f64 {
     slope_against_log(&samples(setup, meshes, |mesh| mesh.spread))
 }
 
-/// With vortices, a mesh's error is a series in R/L, where L is the width of its box. The limit is that of the
-/// polynomial through the largest meshes, of the degree with the least error. That error has three parts:
+/// The results on an infinite mesh. With vortices, a mesh's error is a series in R/L, where L is the width of its box. The
+/// limit is that of the polynomial through the largest meshes, of the degree with the least error. That error has three
+/// parts:
 ///
 /// - the change that the last degree made;
 /// - the next term of the series at its natural size, in case that change was small by chance;
@@ -157,7 +159,8 @@ fn extrapolate(
         .fold(estimate(2), |best, next| if next.error < best.error { next } else { best })
 }
 
-/// From spread = slope · ln N + constant + c/N² on the three largest meshes, or without c if there are two.
+/// The slope of the spread against ln N, from spread = slope · ln N + constant + c/N² on the three largest meshes, or
+/// without c if there are two.
 fn slope_against_log(meshes: &[Sample]) -> f64 {
     let last = meshes[meshes.len() - 1].size[0] as f64;
     let from = meshes.len().saturating_sub(3);

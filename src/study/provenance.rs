@@ -26,7 +26,7 @@ pub struct Provenance<M: ?Sized = Model> {
     pub command: &'static str,
     /// The back end that did the work.
     pub backend: BackendInfo,
-    /// Doubts that a reader of the numbers should know of.
+    /// The warnings that a reader of the numbers should know of.
     pub warnings: Vec<String>,
     /// The time that the computation took.
     pub seconds: f64,
@@ -35,7 +35,7 @@ pub struct Provenance<M: ?Sized = Model> {
     pub model: M,
 }
 
-/// Either kind, as reports see it.
+/// The provenance of a model's result or of one from overlaps, as reports see it.
 pub type Origin = Provenance<dyn Described>;
 
 impl<M> Provenance<M> {
@@ -61,7 +61,7 @@ impl<M> Provenance<M> {
     }
 }
 
-/// The same fields for a command that has no model and no back end, which are then null.
+/// The fields of a [`Provenance`] for a command that has no model and no back end, which are then null.
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Heading {
     schema: u32,

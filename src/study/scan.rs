@@ -37,14 +37,16 @@ use crate::vector::{Cartesian, Reduced};
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ScanOptions {
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
-    /// For a group from `band` to this one. Its Chern function is scanned, and the smooth ones stay as they are.
+    /// The last band of a group that starts at `band`. The group's Chern function is scanned, and the smooth ones stay as
+    /// they are.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
-    /// N1 and N2.
+    /// The mesh's sides N1 and N2.
     pub mesh: [usize; 2],
-    /// G1 and G2. Entry `[i, j]` of each table has the vortex at ((i + ½)/G1, (j + ½)/G2).
+    /// The sides G1 and G2 of the grid of positions. Entry `[i, j]` of each table has the vortex at ((i + ½)/G1, (j +
+    /// ½)/G2).
     pub grid: [usize; 2],
     /// The R of the modified variance, in the model's unit of length.
     pub cutoff: f64,
@@ -75,9 +77,9 @@ chooses_bands!(ScanOptions);
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ScanBest {
-    /// Its entry in the tables. Of entries that tie to rounding, this is the first.
+    /// The position's entry in the tables. Of entries that tie to rounding, this is the first.
     pub index: [usize; 2],
-    /// The position.
+    /// The vortex's position.
     pub vortex: Reduced,
     /// The modified variance there.
     pub modified_variance: f64,
@@ -88,11 +90,11 @@ pub struct ScanBest {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ScanDeviation {
-    /// Of the modified variance itself.
+    /// The range of the modified variance itself.
     pub range: f64,
-    /// Of the modified variance less the finite spread at the centres of the faces, where the vortices are.
+    /// The range of the modified variance less the finite spread at the centres of the faces, where the vortices are.
     pub at_faces: f64,
-    /// Of the modified variance less the table `finite_spread`.
+    /// The range of the modified variance less the table `finite_spread`.
     pub at_points: f64,
 }
 
@@ -105,15 +107,15 @@ pub struct ScanResult {
     pub provenance: Provenance,
     /// The options that were used.
     pub options: ScanOptions,
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
     /// The first and the last band. The tables of a group are those of its Chern function.
     pub bands: [usize; 2],
     /// The band's Chern number.
     pub chern: i32,
-    /// The optimum. Its first vortex is the one that moves.
+    /// The continuum results at the optimum. Their first vortex is the one that moves.
     pub continuum: ContinuumResult,
-    /// G1 and G2.
+    /// The sides G1 and G2 of the grid of positions.
     pub grid: [usize; 2],
     /// How many different faces the positions fall on, and so how many functions were built.
     pub faces: usize,
@@ -121,13 +123,13 @@ pub struct ScanResult {
     pub best: ScanBest,
     /// The measurement against the prediction.
     pub deviation: ScanDeviation,
-    /// The measured map.
+    /// The measured modified variance at each position.
     #[serde(serialize_with = "nested")]
     pub modified_variance: Array2<f64>,
-    /// The Marzari–Vanderbilt spread.
+    /// The Marzari–Vanderbilt spread at each position.
     #[serde(serialize_with = "nested")]
     pub spread: Array2<f64>,
-    /// The predicted map, at exactly the grid's points. It is infinite where two vortices coincide.
+    /// The predicted finite spread, at exactly the grid's points. It is infinite where two vortices coincide.
     #[serde(serialize_with = "nested")]
     pub finite_spread: Array2<f64>,
 }
@@ -231,7 +233,7 @@ pub(super) fn grid_faces(mesh: &Mesh, grid: [usize; 2]) -> Array2<Face> {
     Array2::from_shape_fn(grid, |index| mesh.face_of(position(grid, index)))
 }
 
-/// Column by column, in which order neighbours share some work.
+/// The different ones among some `faces`, column by column. In that order neighbours share some work.
 pub(super) fn distinct_faces(faces: &Array2<Face>) -> Vec<Face> {
     let mut distinct: Vec<Face> = faces.iter().copied().collect();
     distinct.sort_by_key(|&Face { site: [i, j], kind }| (j, kind, i));
@@ -264,7 +266,7 @@ fn measure(
     Ok(distinct.iter().copied().zip(found.complete()?).collect())
 }
 
-/// F with the first vortex at `k`, where φ_s is `potential`, and the `others` fixed.
+/// The finite spread F with the first vortex at `k`, where φ_s is `potential`, and the `others` fixed.
 fn predictor(setup: &Setup, others: Vec<Reduced>) -> impl Fn(Reduced, f64) -> f64 {
     let electrostatics = &setup.continuum.electrostatics;
     let zone = setup.band.outline().lattice.reciprocal();

@@ -47,15 +47,15 @@ const FOR_OVERLAPS: [&str; 5] = ["bands", "disentangle", "vortices", "share_vort
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct WannierOptions {
-    /// Counted from 1, as in Wannier90.
+    /// The band, or a group's first band. Bands count from 1, as in Wannier90.
     pub band: usize,
-    /// For the group from `band` to this one.
+    /// The last band of a group that starts at `band`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
-    /// For a subspace of entangled bands, which then takes the place of `band` and `last_band`.
+    /// Asks for a subspace of entangled bands, which then takes the place of `band` and `last_band`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub disentangle: Option<Disentanglement>,
-    /// N1 and N2.
+    /// The mesh's sides N1 and N2.
     pub mesh: [usize; 2],
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
@@ -103,7 +103,7 @@ impl Default for WannierOptions {
 chooses_bands!(WannierOptions);
 
 impl WannierOptions {
-    /// The bands of a `model` that they choose.
+    /// The bands of a `model` that these options choose.
     fn isolated<'a>(&'a self, model: &'a Model) -> Result<Isolated<'a>> {
         let mut bands = Isolated::new(model, self.bands(), &self.vortices, self.tolerance)?;
         bands.rotation = self.rotation;
@@ -135,15 +135,15 @@ pub struct Localization {
     options_that_apply: Value,
     /// The first band, counted from 1.
     pub band: usize,
-    /// The first and the last.
+    /// The first and the last band, counted from 1.
     pub bands: [usize; 2],
     /// The Chern number.
     pub chern: i32,
     /// The smallest direct gap to another band, if there is one. From overlaps, it is that at the mesh's points.
     pub gap: Option<f64>,
-    /// From the lowest energy of the bands to their highest, between mesh points too. Overlaps cannot give it.
+    /// The range from the lowest energy of the bands to their highest, between mesh points too. Overlaps cannot give it.
     pub bandwidth: Option<f64>,
-    /// What needs no mesh. Overlaps cannot give it.
+    /// The continuum results, which need no mesh. Overlaps cannot give them.
     pub continuum: Option<ContinuumResult>,
     /// What belongs to a disentangled subspace. Its `bands` are those that enter the window.
     pub subspace: Option<SubspaceSummary>,
@@ -153,7 +153,7 @@ pub struct Localization {
     pub mesh_rotation: Option<u32>,
     #[serde(skip)]
     pub(crate) mesh_symmetry: Option<MeshSymmetry>,
-    /// By growing spread. A Chern function comes last.
+    /// Each function's centre and spread, by growing spread. A Chern function comes last.
     pub functions: Vec<GroupFunction>,
     /// The interaction integrals, if the options ask for them.
     pub interactions: Option<Interactions>,
@@ -168,7 +168,8 @@ pub struct Localization {
     /// From a single band's overlaps: the mean Berry curvature of the parallelogram that the first two links span from each point.
     #[serde(skip)]
     pub curvature: Option<Array2<f64>>,
-    /// For such a band with C ≠ 0: the spread with the first vortex in each of those parallelograms.
+    /// From the overlaps of a single band with C ≠ 0: the spread with the first vortex in each parallelogram of
+    /// `curvature`.
     #[serde(skip)]
     pub spreads: Option<Array2<f64>>,
     #[serde(skip)]
@@ -183,8 +184,8 @@ pub struct Localization {
 }
 
 impl Localization {
-    /// The Hamiltonian between the functions. That of a single band is exact at every k. A group's has its bands at the
-    /// points of the mesh, and their Wannier interpolation in between. With C ≠ 0 that is wrong near a vortex, and the model has a
+    /// The Hamiltonian between the functions. A single band's is exact at every k. A group's has its bands at the points of
+    /// the mesh, and their Wannier interpolation in between. With C ≠ 0 that is wrong near a vortex, and the model has a
     /// warning.
     ///
     /// # Errors
@@ -216,7 +217,7 @@ impl Localization {
         isolated_lattice_model(model, band, functions, continuum.centre, &self.functions, &self.mesh.vortices)
     }
 
-    /// From a single band's overlaps: the optimal states are exp(iθ) times the given ones.
+    /// The phases θ, if the source is a single band's overlaps. The optimal states are exp(iθ) times the given ones.
     pub fn phases(&self) -> Option<Array2<f64>> {
         let gauge = self.gauge.as_ref().filter(|_| !self.mesh.is_of_group())?;
         Some(gauge.slice(s![.., .., 0, 0]).mapv(Complex64::arg))

@@ -24,7 +24,7 @@ pub struct Isolated<'a> {
     band: Band,
     /// The vortices of the continuum results, or none for the optimum.
     vortices: &'a [Reduced],
-    /// In place of those, the order of a rotation that the vortex is to keep.
+    /// In place of `vortices`, the order of a rotation that the vortex is to keep.
     pub rotation: Option<u32>,
     tolerance: f64,
     /// The continuum results take work, and so wait until the cheap checks have passed.
@@ -61,7 +61,8 @@ impl Subspace for Isolated<'_> {
         Mesh::of_sites(self.band.outline(), size)
     }
 
-    /// Refuses a mesh that cannot hold a group's Chern number, and names one that would do.
+    /// The bands' states on a `mesh`. It refuses a mesh that cannot hold a group's Chern number, and names one that would
+    /// do.
     fn states(&self, mesh: &Mesh, means: Means) -> Result<States<'_>> {
         let setup = self.setup()?;
         if self.band.is_single() {

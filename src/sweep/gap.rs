@@ -12,7 +12,7 @@ use crate::model::coefficients::{Coefficients, add_change};
 /// The most values at which the gap is sought between two points of a sweep.
 const MOST_STATIONS: usize = 20_000;
 
-/// That of a truncated basis. A gap that counts as open is far wider.
+/// The tolerance of a truncated basis. A gap that counts as open is far wider.
 const TOLERANCE: f64 = 1e-7;
 
 #[derive(Clone, Copy)]
@@ -21,8 +21,8 @@ struct Station {
     gap: f64,
 }
 
-/// Values from `from` to `to`, between any two neighbours of which the band stays isolated and its states turn
-/// by less than a right angle.
+/// Values from `from` to `to`, between any two neighbours of which the band stays isolated and its states rotate by less
+/// than a right angle.
 pub fn stations(path: &Path, from: f64, to: f64) -> Result<Vec<f64>> {
     let station = |value: f64| -> Result<Station> {
         let found = gap(&path.band(value, TOLERANCE)?).map_err(|error| path.blame(value, error))?;

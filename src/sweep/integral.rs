@@ -32,9 +32,9 @@ pub struct Piece {
 
 pub struct Integrator<'a> {
     path: &'a Path<'a>,
-    /// The first and the last, counted from 1.
+    /// The first and the last band, counted from 1.
     bands: [usize; 2],
-    /// In cells.
+    /// The integral's tolerance, in cells.
     tolerance: f64,
     /// The last k mesh that sufficed, from which the next current starts.
     size: [usize; 2],
@@ -101,8 +101,8 @@ impl<'a> Integrator<'a> {
         Ok((piece, change <= (0.5 * tolerance).max(2.0 * noise).max(1e-14)))
     }
 
-    /// The current on k meshes that grow until it stops changing, and its last change in cells, or that under a larger basis. The search for spots
-    /// waits until a uniform mesh gets large.
+    /// The current on k meshes that grow until it stops changing, and its last change in cells, or that under a larger
+    /// basis. The search for gap minima waits until a uniform mesh gets large.
     fn current(&mut self, moving: &Band, tolerance: f64) -> Result<(Cartesian, f64)> {
         const LARGE: usize = 128;
         let &Outline { lattice, survey, cost, scale, .. } = moving.outline();

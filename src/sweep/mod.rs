@@ -13,9 +13,9 @@ use crate::model::Model;
 pub struct Path<'a> {
     pub name: &'a str,
     pub family: &'a (dyn Fn(f64) -> Result<Model> + Sync),
-    /// The first and the last, counted from 1.
+    /// The first and the last band, counted from 1.
     pub bands: [usize; 2],
-    /// Its [`states_in_a_cell`].
+    /// The [`states_in_a_cell`] of the sweep's first model.
     pub states: [usize; 2],
 }
 

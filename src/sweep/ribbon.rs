@@ -15,7 +15,7 @@ use crate::vector::Cartesian;
 /// One wave number of one ribbon, through a sweep.
 #[derive(Serialize, Deserialize)]
 pub struct Followed {
-    /// Σ ⟨x⟩ over the filled states at each step, in cells from the ribbon's middle.
+    /// The dipole Σ ⟨x⟩ over the filled states at each step, in cells from the ribbon's middle.
     pub dipoles: Vec<f64>,
     /// The least, over the steps, by which a state that was filled overlapped the earlier ones more than a state
     /// that was not. It is near 1 where the choice is clear.

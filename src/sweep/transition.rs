@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::vector::Reduced;
 
 const MOST_STEPS: usize = 100;
-/// The last two stations have gaps of about so many times the widest closed one.
+/// The last two stations have gaps of about this many times the widest closed one.
 const FLANK: f64 = 8.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -41,7 +41,8 @@ pub struct Closing {
 }
 
 impl Phase {
-    /// Bands that only lose or gain time reversal have passed no transition.
+    /// Whether a transition lies between two sets of invariants. Bands that only lose or gain time reversal have passed no
+    /// transition.
     pub fn differs_from(self, other: Self) -> bool {
         self.chern != other.chern || self.z2.zip(other.z2).is_some_and(|(own, other)| own != other)
     }
@@ -49,12 +50,12 @@ impl Phase {
 
 pub struct Search<'a> {
     pub path: Path<'a>,
-    /// That of a truncated basis.
+    /// The tolerance of a truncated basis.
     pub tolerance: f64,
 }
 
 impl Search<'_> {
-    /// Those between two values at which the bands are isolated, in order.
+    /// The closings of the gap between two values at which the bands are isolated, in order.
     pub fn closings(&self, from: f64, to: f64) -> Result<Vec<Closing>> {
         match (self.station(from)?, self.station(to)?) {
             (Some(first), Some(last)) => self.within(first, last),
@@ -62,7 +63,7 @@ impl Search<'_> {
         }
     }
 
-    /// There is none where the gap is closed, or too narrow for the invariants.
+    /// The invariants at a `value`, or `None` where the gap is closed, or too narrow for the invariants.
     fn station(&self, value: f64) -> Result<Option<Station>> {
         let given = self.path.band(value, self.tolerance)?;
         let band = given.compact()?;
@@ -78,7 +79,8 @@ impl Search<'_> {
         }
     }
 
-    /// By false position, in the Illinois form: an end that stays counts for half as much each time.
+    /// The closings between two stations, found by false position, in the Illinois form: an end that stays counts for half
+    /// as much each time.
     fn within(&self, first: Station, last: Station) -> Result<Vec<Closing>> {
         if !first.phase.differs_from(last.phase) {
             return Ok(Vec::new());

@@ -12,16 +12,17 @@ use crate::numerics::lanes::{Reals, WIDTH};
 use crate::numerics::vectors::WidestVectors;
 use crate::vector::Reduced;
 
-/// So many nodes are summed side by side, which keeps the adders busy.
+/// The number of coarse-grid nodes that are summed side by side, which keeps the adders busy.
 const SUMS_AT_ONCE: usize = 4;
 
-/// The way of one box's sites to the nodes.
+/// The interpolation weights that carry the density from the sites of one box to the nodes of its coarse grid.
 pub struct Coarsening {
-    /// For each axis and place.
+    /// The interpolation stencil for each axis and place.
     stencils: [Vec<Stencil>; 2],
-    /// Places at one τ₂, which are added once they are spread along the columns.
+    /// The sets of places that share a coordinate τ₂. The densities of one set are added once they are spread along the
+    /// columns.
     merged_places: Vec<Vec<usize>>,
-    /// The set of those that each place is in.
+    /// For each place, the index of its set in `merged_places`.
     sets: Vec<usize>,
     spacing: [usize; 2],
     size: [usize; 2],
@@ -62,12 +63,12 @@ impl Coarsening {
         &mut buffer[start..][..self.size[axis]]
     }
 
-    /// The room that a strip of eight columns takes once it is spread along them: nodes for each set of merged places.
+    /// The length that a strip of eight columns takes once it is spread along them: nodes for each set of merged places.
     pub fn strip_length(&self) -> usize {
         self.merged_places.len() * self.nodes[0].next_multiple_of(WIDTH)
     }
 
-    /// The part of such a `strip` that a place is spread on.
+    /// The part of a `strip` of nodes that a place is spread on.
     pub fn nodes_of<'a>(&self, place: usize, strip: &'a mut [Reals]) -> &'a mut [Reals] {
         let length = self.nodes[0].next_multiple_of(WIDTH);
         &mut strip[self.sets[place] * length..][..length]
@@ -104,7 +105,7 @@ impl Coarsening {
     }
 }
 
-/// Turns the first eight rows of each strip.
+/// Transposes the first eight rows of each strip, so that SIMD lanes run over rows instead of columns.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn transpose(strips: &[Reals], strip_length: usize, columns: &mut [Reals]) {
     for (strip, columns) in strips.chunks(strip_length).zip(columns.chunks_mut(WIDTH)) {

@@ -19,7 +19,7 @@ use crate::vector::Reduced;
 /// The most columns in one product, which then stays in cache.
 const TILE: usize = 256;
 
-/// `density` is indexed by row, place and column.
+/// The sum over all pairs of sites of ρρ' Ṽ(r − r'). `density` is indexed by row, place and column.
 pub fn direct_sum(sites: &SiteBox, cutoff: f64, density: &Array3<f64>) -> f64 {
     let [rows, columns] = sites.size;
     let places = &sites.offsets;

@@ -17,7 +17,7 @@ use crate::mesh::scan::reach::nth_largest;
 use crate::numerics::lanes::{Complexes, Pack, Reals, WIDTH, braket};
 use crate::numerics::vectors::WidestVectors;
 
-/// So many results are summed side by side, which fills twelve registers.
+/// The number of results that are summed side by side, which fills twelve registers.
 const TILE: usize = 6;
 
 pub struct FarStrips {
@@ -28,33 +28,34 @@ pub struct FarStrips {
     most_rows: usize,
     /// Some of the inner nodes, which go in pairs from their ends to their middle.
     mirrored: Range<usize>,
-    /// For each frequency. Each is made when a function first needs it.
+    /// The responses of the coarse nodes and the rings to each frequency. A table is made when a function first needs it.
     tables: Vec<OnceLock<Table>>,
 }
 
 /// The responses to one frequency. Their real and imaginary parts are apart, each with zeros that fill the last [`TILE`].
 struct Table {
-    /// For each place: at the nodes that are not mirrored, and then in the rings.
+    /// For each place: the responses at the nodes that are not mirrored, and then in the rings.
     plain: Vec<[Vec<f64>; 2]>,
-    /// For each place: in the middle of the mirrored nodes.
+    /// For each place: the response in the middle of the mirrored nodes.
     in_the_middle: Vec<Complex64>,
-    /// From there to the later node of each pair. The earlier one has the conjugate, so a pair costs what one node does.
+    /// The phase factors from the middle of the mirrored nodes to the later node of each pair. The earlier one has the
+    /// conjugate, so a pair costs what one node does.
     turns: [Vec<f64>; 2],
 }
 
-/// The density of one strip, and the room to find it.
+/// The Fourier series of the density in one strip, and the workspace to find it.
 #[derive(Default)]
 pub struct Series {
     runs: Vec<Run>,
-    /// Those rows of one orbital, run after run.
+    /// One orbital's values in the rows that reach the strip, run after run.
     packs: Vec<Pack>,
     amplitudes: Vec<Complexes>,
-    /// Ascending.
+    /// The frequencies of the series' terms, ascending.
     frequencies: Vec<usize>,
     terms: Vec<Complexes>,
-    /// Their real and imaginary parts, after a factor.
+    /// The real and the imaginary parts of the terms, each times its table's factor.
     parts: [Vec<Reals>; 2],
-    /// What each part gives through some responses.
+    /// The real and the imaginary parts' separate sums over one table of responses.
     sums: [Vec<Reals>; 2],
 }
 
@@ -83,7 +84,7 @@ impl FarStrips {
         WideRows::new(function.widths(), self.columns, near)
     }
 
-    /// Adds what the `series` of a `place` gives to its `nodes`, and to the sums over the rows of each ring.
+    /// Adds the contribution of one `place`'s `series` to its `nodes`, and to the sums over the rows of each ring.
     pub fn add(&self, series: &mut Series, place: usize, nodes: &mut [Reals], by_ring: &mut [Reals]) {
         let tables: Vec<&Table> = series.frequencies.iter().map(|&frequency| self.table(frequency)).collect();
         let (before, rest) = nodes[..self.responses.nodes].split_at_mut(self.mirrored.start);
@@ -137,7 +138,7 @@ fn parts(responses: &[Complex64]) -> [Vec<f64>; 2] {
 }
 
 impl Series {
-    /// Takes up the far strip from the column `first` on.
+    /// Starts on the far strip whose first column is `first`.
     pub fn start(&mut self, wide: &WideRows, first: usize) {
         wide.list_runs(&(first..first + WIDTH), &mut self.runs);
         self.frequencies.clear();

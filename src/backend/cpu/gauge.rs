@@ -49,8 +49,8 @@ pub fn poisson(mesh: &Mesh, links: &Array3<f64>) -> Array2<f64> {
     spectrum.into_rows()
 }
 
-/// For each link and each wave along an axis, exp(i q·e/2) times the fourth root of 4·share. The stiffness
-/// of a wave is the sum over links of (Im(row's · column's))², which keeps its precision at long waves.
+/// For each link and each wave along an axis, exp(i q·e/2) times the fourth root of 4·share. The Laplacian's eigenvalue for
+/// a wave is the sum over links of (Im(row's · column's))², which keeps its precision at long waves.
 pub fn half_angles(mesh: &Mesh, axis: usize) -> [Vec<Complex64>; 3] {
     let side = mesh.size[axis];
     std::array::from_fn(|index| {
@@ -62,8 +62,8 @@ pub fn half_angles(mesh: &Mesh, axis: usize) -> [Vec<Complex64>; 3] {
     })
 }
 
-/// Divides eight columns of `waves` by minus their stiffness and by the transform's `norm`, and puts them in the order
-/// of their `frequencies`. The uniform wave has no stiffness, and is dropped.
+/// Divides eight columns of `waves` by minus the Laplacian's eigenvalue and by the transform's `norm`, and puts them in the
+/// order of their `frequencies`. The uniform wave has the eigenvalue zero, and is dropped.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn inverse_laplacian(
     waves: &[Pack],
@@ -85,7 +85,7 @@ fn inverse_laplacian(
     }
 }
 
-/// a → a − Δθ.
+/// Applies a gauge transformation to the link phases: a → a − Δθ.
 pub fn subtract_gradient(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f64>) {
     threads::map_with(links.outer_iter_mut().enumerate(), 1, Vec::new, |buffer, (i, mut row)| {
         for (link, a) in mesh.links.iter().zip(row.outer_iter_mut()) {
@@ -113,7 +113,7 @@ pub fn moments(mesh: &Mesh, links: &Array3<f64>, phase: &Array2<f64>) -> Moments
     }
 }
 
-/// The moments of one row, as sums.
+/// One row's contribution to the moments of a − Δθ, as sums that are not yet divided by the number of points.
 fn row_sums(
     mesh: &Mesh,
     links: &Array3<f64>,
@@ -141,8 +141,8 @@ fn row_sums(
     Moments { residual: largest_magnitude(residuals), ..sums }
 }
 
-/// From a behind and here, and θ behind, here and ahead: writes a − Δθ, adds its `share` of the divergence to the
-/// `residuals`, and returns its sum and its sum of squares.
+/// Gauge-transforms one row of one link, given a in this row and the one behind, and θ in these and the one ahead. It
+/// writes a − Δθ, adds its `share` of the divergence to the `residuals`, and returns its sum and its sum of squares.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn regauge_row(
     a: [&[f64]; 2],

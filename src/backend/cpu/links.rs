@@ -17,7 +17,7 @@ use crate::numerics::pages::{flat_mut, zeros};
 use crate::numerics::threads;
 use crate::numerics::{principal, simd};
 
-/// One thread's arrays.
+/// One thread's arrays for computing link phases.
 #[derive(Default)]
 struct LinkWorkspace {
     /// The last few rows of states, each with its index.
@@ -27,7 +27,7 @@ struct LinkWorkspace {
 }
 
 impl LinkWorkspace {
-    /// Reads the `wanted` rows that it lacks, over those that it no longer needs.
+    /// Reads those `wanted` rows of states that the workspace lacks, over those that it no longer needs.
     fn hold(&mut self, states: &States, wanted: &[usize]) {
         self.rows.resize_with(wanted.len(), || (usize::MAX, StateRow::default()));
         for &i in wanted {
@@ -79,8 +79,8 @@ pub fn link_phases(mesh: &Mesh, states: &States) -> (Array3<f64>, Invariants) {
     (links, Invariants { invariant_spread, weakest: 1.0 - simd::largest_magnitude(&worst) })
 }
 
-/// M and 1 − |M|² between a row and another that is turned by some columns. With δ = u' − u they are 1 + ⟨u|δ⟩ and
-/// |δ|² − |⟨u|δ⟩|², which does not cancel on a fine mesh.
+/// M and 1 − |M|² between a row and another that is shifted cyclically by some columns. With δ = u' − u they are 1 + ⟨u|δ⟩
+/// and |δ|² − |⟨u|δ⟩|², which does not cancel on a fine mesh.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn overlaps(
     here: &StateRow,

@@ -19,11 +19,11 @@ use crate::numerics::vectors::WidestVectors;
 
 pub struct Scan {
     smooth: SmoothStates,
-    /// One for each thread.
+    /// One builder of functions for each thread.
     builders: Vec<Builder>,
 }
 
-/// A thread's function, and what it keeps of the last one's vortex.
+/// One thread's Wannier function, and the vortex factors that it keeps from the previous placement.
 struct Builder {
     function: PartialTransform,
     column: Option<Column>,
@@ -48,7 +48,7 @@ impl Scan {
         Self { smooth, builders: (0..threads).map(builder).collect() }
     }
 
-    /// What `measure` gives for the function of each placement. They are built quickest column by column.
+    /// Applies `measure` to the function of each placement. The functions are built quickest column by column.
     pub fn map<T: Send>(
         &mut self,
         mesh: &Mesh,
@@ -75,7 +75,7 @@ impl Scan {
     }
 }
 
-/// The `next` run of so many `tasks`. The runs shrink, so that all `workers` end together.
+/// Claims the next run of tasks from the shared counter `next`. The runs shrink, so that all `workers` end together.
 fn take(next: &AtomicUsize, tasks: usize, workers: usize) -> Option<Range<usize>> {
     let end = |start: usize| start + (tasks - start).div_ceil(2 * workers);
     let advance = |start: usize| (start < tasks).then(|| end(start));

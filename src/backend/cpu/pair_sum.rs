@@ -26,20 +26,20 @@ pub struct Kernel {
     places: Vec<Place>,
     rings: RingLines,
     far_strips: Option<FarStrips>,
-    /// For each split: its box and its core on the coarse grid.
+    /// For each split of the plan: the coarse-grid sums of its box and of its core.
     coarse: Vec<(CoarseSum, CoarseSum)>,
-    /// For the innermost box, unless that takes the double sum.
+    /// The sum by Parseval's theorem for the innermost box, unless that box takes the double sum.
     parseval: Option<ParsevalSum>,
 }
 
-/// S_h of one box.
+/// The coarse-grid sum S_h of one box.
 struct CoarseSum {
     sites: SiteBox,
     coarsening: Coarsening,
     parseval: ParsevalSum,
 }
 
-/// One thread's arrays.
+/// One thread's arrays for reading a strip of a density.
 #[derive(Default)]
 struct StripWorkspace {
     line: Vec<Reals>,
@@ -51,7 +51,7 @@ struct StripWorkspace {
 /// What is kept of a strip of the whole box, beside its nodes.
 struct StripNotes {
     ring_weights: Vec<f64>,
-    /// By place and row, if the strip crosses the core.
+    /// The density in the core's rows, by place and row, if the strip crosses the core.
     core_rows: Vec<[f64; WIDTH]>,
 }
 
@@ -99,7 +99,7 @@ impl Kernel {
         }
     }
 
-    /// One pass over the whole box gives its S_h, the density in its `core`, and the weights in its rings.
+    /// One pass over the whole box gives its coarse-grid sum S_h, the density in its `core`, and the weights in its rings.
     fn read_box(
         &self,
         whole: &CoarseSum,
@@ -157,8 +157,8 @@ impl Kernel {
 }
 
 impl CoarseSum {
-    /// S_h, and what `spread(workspace, first, nodes)` returns for each strip. That adds the density in the eight columns from
-    /// `first` on to the strip's nodes along the columns.
+    /// The coarse-grid sum S_h, and what `spread(workspace, first, nodes)` returns for each strip. `spread` adds the
+    /// density in the eight columns from `first` on to the strip's nodes along the columns.
     fn sum_of_strips<Notes: Send>(
         &self,
         spread: impl Fn(&mut StripWorkspace, usize, &mut [Reals]) -> Notes + Sync,
@@ -179,7 +179,7 @@ impl CoarseSum {
         (sum, notes)
     }
 
-    /// S_h of a density that is indexed by row, place and column.
+    /// The coarse-grid sum S_h of a density that is indexed by row, place and column.
     fn of(&self, density: &Array3<f64>) -> f64 {
         let (_, places, columns) = density.dim();
         let values = flat(density.view());

@@ -16,31 +16,33 @@ use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 use crate::numerics::vectors::WidestVectors;
 
-/// The real rows that share a slot.
+/// The number of real rows that share one SIMD pack of complex numbers.
 pub const ROWS_AT_ONCE: usize = 2 * WIDTH;
 
-/// Those rows in one column.
+/// One column's values in [`ROWS_AT_ONCE`] rows.
 pub type Column = [Reals; 2];
 
 pub struct ParsevalSum {
     plan: ParsevalPlan,
     terms: Vec<Term>,
     merged_places: Vec<Vec<usize>>,
-    /// For each place: those of the `column_modes`, and of the `row_modes` with their opposites.
+    /// For each place: the phase factors of its position at the `column_modes`, and at the `row_modes` with their
+    /// opposites.
     phases: Vec<[Vec<Complex64>; 2]>,
-    /// Along each axis.
+    /// The FFT along each axis.
     ffts: [LaneFft; 2],
     /// Where a transformed row has each of the kernel's second modes, and its opposite.
     row_modes: Vec<[usize; 2]>,
-    /// The same for a sum of such rows, which has those modes alone.
+    /// Where a sum of transformed rows, which holds the kernel's second modes alone, has each of them and its opposite.
     summed_modes: Vec<[usize; 2]>,
     /// Where a transformed column has each of the first modes.
     column_modes: Vec<usize>,
-    /// K by block of eight second modes, and first mode. Those of a sampled spectrum are as the transform leaves them.
+    /// The kernel K, by block of eight second modes, and first mode. Those of a sampled spectrum are as the transform
+    /// leaves them.
     tables: Vec<Array2<Pack>>,
 }
 
-/// One thread's arrays.
+/// One thread's arrays for a sum by Parseval's theorem.
 #[derive(Default)]
 struct ParsevalWorkspace {
     line: Vec<Pack>,
@@ -79,7 +81,7 @@ impl ParsevalSum {
         plan.table_bytes() + (rows * row) as f64
     }
 
-    /// `density` is indexed by row, place and column.
+    /// The modified variance of a density. `density` is indexed by row, place and column.
     pub fn of(&self, density: &Array3<f64>) -> f64 {
         let (_, places, columns) = density.dim();
         let values = flat(density.view());
@@ -93,7 +95,8 @@ impl ParsevalSum {
         })
     }
 
-    /// `write(workspace, place, first, line)` puts the density of the rows from `first` on in a line of zeros.
+    /// The modified variance of a density that is supplied row by row. `write(workspace, place, first, line)` puts the
+    /// density of the rows from `first` on in a line of zeros.
     pub fn of_rows<Own: Default>(&self, write: impl Fn(&mut Own, usize, usize, &mut [Column]) + Sync) -> f64 {
         let [rows, columns] = self.plan.sites.size;
         let sets = self.merged_places.len();
@@ -149,7 +152,7 @@ impl ParsevalSum {
         unpack(sums, &self.summed_modes, out);
     }
 
-    /// What a `block` of second modes adds to the sum.
+    /// Transforms the columns of a `block` of second modes, and returns their contribution to the sum.
     fn transform_and_sum_columns(
         &self,
         partial_transform: &[Pack],
@@ -187,7 +190,7 @@ impl ParsevalSum {
     }
 }
 
-/// A kernel's `table`, with its first modes in this `order`.
+/// A kernel's `table` in SIMD packs, with its first modes in the given `order`.
 fn in_lanes(table: &Array2<Complex64>, order: &[usize]) -> Array2<Pack> {
     let mut turned: Array2<Pack> = zeros([table.nrows().div_ceil(WIDTH), order.len()]);
     let blocks = flat_mut(turned.view_mut())
@@ -214,8 +217,8 @@ fn clear(packs: &mut Vec<Pack>, length: usize) {
     packs.resize(length, Pack::default());
 }
 
-/// From the `spectra` of pairs of real rows, which have each mode and its opposite at the given `indices`, writes twice those of
-/// the single rows. A slot then holds eight modes of one row.
+/// Separates the `spectra` of pairs of real rows, which have each mode and its opposite at the given `indices`. It writes
+/// twice the spectra of the single rows. A pack then holds eight modes of one row.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn unpack(spectra: &[Pack], indices: &[[usize; 2]], out: &mut [Pack]) {
     for (indices, rows) in indices.chunks(WIDTH).zip(out.as_chunks_mut::<ROWS_AT_ONCE>().0) {

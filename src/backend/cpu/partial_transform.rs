@@ -17,14 +17,15 @@ use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 
 pub struct PartialTransform {
-    /// Room for each k1 to have all the box's columns for each orbital. A row may have padding at its end.
+    /// The transformed rows. Each k1 has space for all the box's columns for each orbital. A row may have padding at its
+    /// end.
     values: Array2<Complex64>,
     rows: Vec<Row>,
     /// The columns that each row needs.
     widths: Vec<usize>,
     orbitals: usize,
     columns: usize,
-    /// For each width that a row can have. The last is the box's.
+    /// The FFT for each width that a row can have. The last width is the box's.
     along_rows: Vec<LineFft>,
     along_columns: LaneFft,
 }
@@ -37,7 +38,7 @@ struct Row {
 }
 
 impl PartialTransform {
-    /// Its rows can have these rising `widths`, of which the last is the box's.
+    /// A function of zeros whose rows can have these rising `widths`, of which the last is the box's.
     pub fn new(mesh: &Mesh, widths: &[usize]) -> Self {
         let [rows, columns] = mesh.size;
         let orbitals = mesh.orbitals();
@@ -117,7 +118,7 @@ impl PartialTransform {
         }
     }
 
-    /// An orbital's eight columns from `first` on, in some `runs` of rows, one after another.
+    /// Copies an orbital's eight columns from `first` on, in some `runs` of rows, one after another.
     pub fn gather_runs(&self, runs: &[Run], orbital: usize, first: usize, packs: &mut Vec<Pack>) {
         packs.resize(runs.iter().map(Run::len).sum(), Pack::default());
         let mut done = 0;
@@ -131,7 +132,7 @@ impl PartialTransform {
         }
     }
 
-    /// Indexed by row, orbital and column. The function must have one width.
+    /// Finishes the transform. The amplitudes are indexed by row, orbital and column. All rows must have the same width.
     pub fn amplitudes(mut self) -> Array3<Complex64> {
         assert_eq!(self.along_rows.len(), 1, "a scan's functions are only summed");
         let rows = self.rows.len();

@@ -5,7 +5,7 @@ use multiversion::multiversion;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::numerics::lanes::{Reals, WIDTH};
 
-/// A cell's ring is the larger of its row's and its column's.
+/// The ring of each row and of each column of the box. A cell's ring is the larger of its row's and its column's.
 pub struct RingLines {
     count: usize,
     row_runs: Vec<Run>,
@@ -25,7 +25,7 @@ impl RingLines {
         Self { count: plan.rings.cores.len(), row_runs: runs.collect(), of_columns }
     }
 
-    /// Makes room for a strip's sum over the rows of each ring.
+    /// Resets `by_ring`, which will hold a strip's sum over the rows of each ring.
     pub fn clear(&self, by_ring: &mut Vec<Reals>) {
         by_ring.clear();
         by_ring.resize(self.count, Reals::default());
@@ -35,7 +35,7 @@ impl RingLines {
         add_runs(strip, &self.row_runs, by_ring);
     }
 
-    /// From those sums, the weight in each ring of the strip that has the columns from `first` on.
+    /// The weight in each ring of the strip whose first column is `first`, from its sums over the rows of each ring.
     pub fn weights(&self, first: usize, by_ring: &[Reals]) -> Vec<f64> {
         let own = &self.of_columns[first..self.of_columns.len().min(first + WIDTH)];
         let narrowest = own.iter().copied().min().unwrap_or(0);

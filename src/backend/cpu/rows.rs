@@ -5,7 +5,7 @@ use ndarray::{Array3, ArrayView2};
 use crate::numerics::around;
 use crate::numerics::pages::flat;
 
-/// The values at k + `step` for all k of row `i`. `buffer` holds them if the step turns the row.
+/// The values at k + `step` for all k of row `i`. `buffer` holds them if the step shifts the row cyclically.
 pub fn stepped<'a, T: Copy>(
     plane: ArrayView2<'a, T>,
     i: usize,

@@ -20,38 +20,40 @@ use crate::numerics::line_fft::LineFft;
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::{simd, threads};
 
-/// On a mesh with longer rows, few need their full length, and a table of the vortex's points is not worth its memory.
+/// The longest row for which the vortex is tabulated. On a mesh with longer rows, few rows need their full length, and a
+/// table of the vortex's points is not worth its memory.
 const LONG_ROW: usize = 512;
 
 pub struct SmoothStates {
-    /// By rising width. The last has the mesh's own columns.
+    /// The states at several resolutions in k₂, by rising width. The last has the mesh's own columns.
     pub samplings: Vec<Sampling>,
-    /// σ.
+    /// The sign σ of the vortex's charge.
     pub sign: f64,
     /// The series of exp(iχ), for each kind of face.
     pub vortex_series: Vec<RowSeries>,
     pub reach: Reach,
-    /// exp(2πi n/N) along each axis.
+    /// The roots of unity exp(2πi n/N) along each axis.
     pub roots: [Vec<Complex64>; 2],
 }
 
 /// The states at evenly spaced k₂.
 pub struct Sampling {
-    /// Indexed by row, orbital and point.
+    /// The smooth states, indexed by row, orbital and point.
     pub states: Array3<Complex64>,
     pub vortex: Vortex,
 }
 
-/// How the vortex is had at those points.
+/// How the vortex's phase factor exp(iχ) is obtained at the points of a [`Sampling`].
 pub enum Vortex {
-    /// exp(iχ) for each kind of face.
+    /// A table of exp(iχ) for each kind of face.
     Tables(Vec<Array2<Complex64>>),
-    /// By a transform of its series. The states are then translated, so that their middle is the cell 0.
+    /// A transform of the vortex's Fourier series. The states are then translated, so that their middle is the cell 0.
     FromSeries(Fft),
 }
 
 impl SmoothStates {
-    /// From the `phase` of a Coulomb gauge that has the `vortex` on the starting face.
+    /// Takes the vortex out of the `states`, given the `phase` of a Coulomb gauge that has the `vortex` on the starting
+    /// face.
     pub fn new(mesh: &Mesh, states: States, phase: Array2<f64>, vortex: LatticeVortex) -> Self {
         let columns = mesh.size[1];
         let write_row =
@@ -106,7 +108,7 @@ fn phase_table(chi: &Array2<f64>) -> Array2<Complex64> {
 }
 
 impl Sampling {
-    /// From the terms of each `series` that are nearest to the middle one.
+    /// Builds the sampling from the terms of each `series` that are nearest to the middle one.
     fn of_series(series: &RowSeries, width: usize) -> Self {
         let rows = series.rows.len();
         let orbitals = series.layers;

@@ -18,13 +18,13 @@ use crate::operator::line::Line;
 #[derive(Clone)]
 pub enum States {
     TwoBands(TwoBands),
-    /// Indexed by row, orbital and column.
+    /// States held in memory, indexed by row, orbital and column.
     Stored(Array3<Complex64>),
 }
 
 #[derive(Clone)]
 pub struct TwoBands {
-    /// H along each row.
+    /// The Hamiltonian's Fourier series in k2, for each row.
     lines: Vec<Line>,
     waves: Waves,
     columns: usize,
@@ -57,7 +57,7 @@ impl States {
         }))
     }
 
-    /// The same states, held in memory.
+    /// These states, computed once and held in memory.
     pub fn stored(self, mesh: &Mesh) -> Self {
         let Self::TwoBands(bands) = self else { return self };
         let mut states: Array3<Complex64> = zeros([mesh.size[0], 2, mesh.size[1]]);
@@ -145,7 +145,7 @@ impl StateRow {
         }
     }
 
-    /// From a row of an array, which has `columns` for each orbital.
+    /// Copies a row of an array, which has `columns` for each orbital.
     pub fn copy_from(&mut self, states: &[Complex64], columns: usize) {
         self.resize(states.len() / columns, columns);
         for (parts, orbital) in

@@ -18,13 +18,14 @@ use crate::numerics::pages::{aligned, flat};
 use crate::numerics::vectors::WidestVectors;
 use crate::numerics::{around, simd};
 
-/// Longer rows are few, and are not kept. This bounds the memory.
+/// The longest row whose vortex factors are kept between placements. Longer rows are few, and are not kept. This bounds the
+/// memory.
 const LONGEST_KEPT: usize = 512;
 
 /// What the placements in one column of the mesh share, if they have one kind of face and one home.
 pub struct Column {
     first: Placement,
-    /// For each sampling: on the vortex's side of the seam, and past it.
+    /// For each sampling: the translation on the vortex's side of the seam, and past it.
     translations: Vec<[Translation; 2]>,
     row_factors: Vec<Complex64>,
 }
@@ -36,7 +37,7 @@ struct Translation {
     start: usize,
 }
 
-/// Which of a [`Column`]'s factors are wanted.
+/// A request for one row of a [`Column`]'s factors.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Wanted {
     pub vortex_row: usize,
@@ -44,7 +45,7 @@ pub struct Wanted {
     pub past_the_seam: bool,
 }
 
-/// The factors that one row had last.
+/// The vortex factors that were last computed for one row.
 #[derive(Clone, Default)]
 pub struct KeptRow {
     holds: Option<Wanted>,
@@ -52,12 +53,12 @@ pub struct KeptRow {
 }
 
 impl KeptRow {
-    /// The most that all rows of a `mesh` take.
+    /// The most bytes that the kept factors of all rows of a `mesh` take.
     pub fn bytes(mesh: &Mesh) -> f64 {
         (16 * mesh.size[0] * mesh.size[1].min(LONGEST_KEPT)) as f64
     }
 
-    /// For a new [`Column`].
+    /// Drops the kept factors, which a new [`Column`] cannot use.
     pub fn forget(&mut self) {
         self.holds = None;
     }
@@ -140,7 +141,8 @@ impl Column {
     }
 }
 
-/// The `seam` is σ for the rows past it, and 0 for the others.
+/// The translation of the vortex along the rows on one side of the seam. The `seam` is σ for the rows past it, and 0 for
+/// the others.
 fn translation(
     mesh: &Mesh,
     smooth: &SmoothStates,

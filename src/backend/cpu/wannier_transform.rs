@@ -49,7 +49,7 @@ pub fn wannier_transform(
     function
 }
 
-/// `norm` exp(i(θ + row + column)).
+/// Writes the factors `norm` exp(i(θ + row + column)).
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 pub fn phase_factors(angles: &[f64], row: f64, columns: &[f64], norm: f64, (re, im): &mut Factors) {
     re.resize(angles.len(), 0.0);

@@ -12,15 +12,15 @@ use super::visible::{Card, visible_cards};
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Device {
-    /// Counted from 1, with the most promising first.
+    /// The adapter's number for `--device`. It counts from 1, with the most promising first.
     pub number: usize,
-    /// The name that its driver gives it.
+    /// The name that the driver gives the adapter.
     pub name: String,
-    /// `discrete`, `integrated`, `virtual`, `software` or `other`.
+    /// The kind of adapter: `discrete`, `integrated`, `virtual`, `software` or `other`.
     pub kind: &'static str,
-    /// Whether it is a program on the CPU, whose timings say nothing about a GPU.
+    /// Whether the adapter is a program on the CPU, whose timings say nothing about a GPU.
     pub software: bool,
-    /// `vulkan`, `metal` or `dx12`.
+    /// The graphics API: `vulkan`, `metal` or `dx12`.
     pub api: &'static str,
     /// The driver's name and version.
     pub driver: String,
@@ -54,7 +54,8 @@ pub fn compiler_threads() -> usize {
     std::thread::available_parallelism().map_or(1, |cores| cores.get().min(16))
 }
 
-/// What those three pools map once they are at work. Each thread has a stack of 8 MiB, and glibc gives it a heap of 64 MiB.
+/// The address space that the compiler's threads and a software driver's two pools map once they are at work. Each thread
+/// has a stack of 8 MiB, and glibc gives it a heap of 64 MiB.
 pub fn address_space_of_threads() -> u64 {
     3 * compiler_threads() as u64 * (72 << 20)
 }
@@ -100,7 +101,7 @@ fn load_drivers() -> Vec<(Device, wgpu::Adapter)> {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Acceptable {
     Any,
-    /// Any but a software adapter, even if that is named.
+    /// Any adapter except a software one, which is refused even if the user names it.
     Hardware,
 }
 
@@ -179,18 +180,18 @@ fn choose(
     Ok(peers[local_rank % peers.len()].0)
 }
 
-/// What arrays and dispatches are cut to.
+/// The adapter's limits, to which arrays and dispatches are cut.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     pub buffer_bytes: usize,
-    /// Along one axis of a dispatch.
+    /// The most workgroups along one axis of a dispatch.
     pub workgroups: usize,
     /// Threads in a workgroup: a power of four.
     pub workgroup: usize,
     /// The memory of a workgroup that kernels use.
     pub workgroup_bytes: usize,
-    /// Operations in a dispatch and in a submission. That is a fifth of a second at 10¹¹ a second, which a weak integrated
-    /// GPU reaches, where desktop watchdogs allow two seconds.
+    /// The most operations in a dispatch and in a submission. That is a fifth of a second at 10¹¹ a second, which a weak
+    /// integrated GPU reaches, where desktop watchdogs allow two seconds.
     pub work: usize,
     /// The bytes that buffers may take, if that is known.
     pub memory: Option<u64>,

@@ -9,13 +9,14 @@ use super::words::words;
 use crate::error::Result;
 use crate::mesh::pair_sum::two_level::Split;
 
-/// The nodes that one thread finishes. It also loads the sites of about as many as the order before them.
+/// The nodes that one thread finishes. The thread also loads the sites of the nodes before them, about as many nodes as the
+/// stencil's order.
 const SEGMENT: usize = 64;
 
 pub struct Coarsening {
     split: Split,
     nodes: [usize; 2],
-    /// For each axis.
+    /// The interpolation stencils for each axis.
     stencils: [DeviceArray; 2],
 }
 
@@ -60,7 +61,7 @@ impl Coarsening {
         Ok(spread_down)
     }
 
-    /// Spreads that along its rows, which gives the nodes' weights.
+    /// Spreads the result of `down_columns` along its rows, which gives the nodes' weights.
     pub fn along_rows(&self, gpu: &Gpu, spread_down: &DeviceArray) -> Result<DeviceArray> {
         let [rows, layers, columns] = spread_down.shape;
         let grid = gpu.field([rows, layers, self.nodes[1]], REAL)?;

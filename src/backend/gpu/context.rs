@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::method::{Ceilings, KernelTime, Traffic};
 
-/// The `Counts` of `counted.wgsl` have so many counters of two words, and then one word for the stray accesses.
+/// The `Counts` of `counted.wgsl` have this many counters of two words, and then one word for the stray accesses.
 pub const COUNTERS: usize = 1024;
 const COUNTS_WORDS: usize = 2 * COUNTERS + 1;
 
@@ -27,7 +27,7 @@ pub struct Gpu {
     pub(super) pipelines: Arc<Pipelines>,
     pub(super) health: Arc<Health>,
     pub(super) ceilings: Arc<OnceLock<Ceilings>>,
-    /// A stand-in has none. It asks for pipelines and books memory, and reads zeros.
+    /// The stream of commands. A stand-in has none: it asks for pipelines and books memory, and reads zeros.
     queue: Option<Mutex<Queue>>,
     /// The `Counts` of `counted.wgsl`, and whether kernels add to them.
     pub(super) counts: Option<wgpu::Buffer>,
@@ -137,7 +137,7 @@ impl Gpu {
         self.health.report(Fault::TooSmall { name: self.device.name.clone(), need: need.to_string() })
     }
 
-    /// Refuses to hold so many bytes, if the adapter is known to have fewer.
+    /// Refuses to hold this many `bytes`, if the adapter is known to have fewer.
     pub(super) fn check_memory(&self, bytes: u64) -> Result<()> {
         match self.limits.memory.filter(|&most| bytes > most) {
             None => Ok(()),
@@ -213,7 +213,7 @@ impl Gpu {
         Ok(words)
     }
 
-    /// Lets the device start on what is gathered.
+    /// Lets the device start on the commands that are gathered.
     pub(super) fn submit(&self) -> Result<()> {
         self.queue().map_or(Ok(()), |mut queue| queue.submit())
     }
@@ -222,7 +222,7 @@ impl Gpu {
         self.queue().map_or(Ok(()), |mut queue| queue.wait())
     }
 
-    /// Whether the kernels count the bytes that they load and store, which slows them.
+    /// Sets whether the kernels count the bytes that they load and store, which slows them.
     pub fn count_bytes(&self, counting: bool) {
         self.counting.store(counting, Ordering::Relaxed);
     }
@@ -264,7 +264,8 @@ impl Drop for Gpu {
     }
 }
 
-/// The memory for a device that shares the host's. Under `ulimit`, the threads that compile and run its kernels come first.
+/// The memory that is available to a device that shares the host's. Under `ulimit`, the threads that compile and run its
+/// kernels come first.
 fn spare_host_memory() -> Option<u64> {
     let unmapped =
         limits::address_space_left().map(|left| left.saturating_sub(adapter::address_space_of_threads()));

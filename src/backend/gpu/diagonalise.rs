@@ -25,7 +25,7 @@ pub const ORBITALS: std::ops::RangeInclusive<usize> = 2..=8;
 
 pub struct States {
     pub field: DeviceArray,
-    /// If the device made them: its first row in f64, by orbital and column.
+    /// If the device made the states: the CPU's result for their first row in f64, by orbital and column.
     known: Option<Array2<Complex64>>,
 }
 
@@ -36,12 +36,12 @@ impl From<DeviceArray> for States {
 }
 
 impl States {
-    /// The field whose first row is to be read back and [checked](Self::check).
+    /// The array whose first row is to be read back and [checked](Self::check).
     pub fn to_check(&self) -> Option<&DeviceArray> {
         self.known.as_ref().map(|_| &self.field)
     }
 
-    /// Holds the `words` of that row to the known states, whatever their phases.
+    /// Compares the `words` of the device's first row with the CPU's states, whatever their phases.
     pub fn check(&self, gpu: &Gpu, words: &[u32]) -> Result<()> {
         const ALLOWED: f64 = 2e-5;
         let Some(known) = &self.known else { return Ok(()) };
@@ -73,8 +73,9 @@ pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<States> {
     Ok(States { field, known: Some(known) })
 }
 
-/// Whether single precision serves. It turns a state by its rounding times ‖H‖ over the gap. The spread changes by about
-/// that angle, and by its square on each link, since the errors of neighbouring states do not cancel.
+/// Whether single precision resolves the states. Rounding rotates a state by the machine epsilon times ‖H‖ over the gap.
+/// The spread changes by about that angle, and by its square on each link, since the errors of neighbouring states do not
+/// cancel.
 fn is_resolved(mesh: &Mesh, bloch: &Bloch, gap: Option<f64>) -> bool {
     const ROUNDING: f64 = 1e-7;
     const ALLOWED: f64 = 3e-6;
@@ -112,7 +113,8 @@ pub fn entries(matrix: &[Complex64]) -> Vec<Complex64> {
     }
 }
 
-/// For each k1 and R2: that R2, and then the Fourier coefficient of each of the [`entries`].
+/// The Hamiltonian's Fourier series in k2. For each k1 and R2 it holds that R2, and then the Fourier coefficient of each of
+/// the [`entries`].
 pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
     let n = mesh.orbitals();
     let rows = mesh.size[0];
@@ -141,7 +143,7 @@ pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
     Ok(lines)
 }
 
-/// All cores diagonalise some rows while the last ones go up.
+/// Diagonalises on the CPU and uploads the states. All cores solve the next rows while the previous ones are uploaded.
 fn from_the_cpu(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<DeviceArray> {
     const PIECE_BYTES: usize = 16 << 20;
     let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());

@@ -16,7 +16,7 @@ pub struct DirectSum {
     size: [usize; 2],
     offsets: DeviceArray,
     lattice: [[f64; 2]; 2],
-    /// Ṽ is `scale` r²/(√(c² + d²r²) + c). These are c and d², neither of them above 1.
+    /// The constants c and d² in Ṽ = `scale` r²/(√(c² + d²r²) + c). Neither is above 1.
     potential: [f64; 2],
     scale: f64,
 }

@@ -21,7 +21,8 @@ use crate::mesh::scan::far_strips::{Responses, WideRows, middle_columns};
 use crate::mesh::scan::reach::Reach;
 use crate::numerics::{around, threads};
 
-/// Each vortex has a run of rows, and the seam between the rows before and after the moving one may part one.
+/// The most runs of rows that can reach a strip. Each vortex has one run, and the seam between the rows before and after
+/// the moving vortex may split one.
 const MOST_RUNS: usize = 8;
 
 /// The tables of `far_strips.wgsl`, for one plan of the pair sum.
@@ -49,14 +50,16 @@ pub struct Batch<'a> {
     mesh: &'a Mesh,
     near: usize,
     placements: &'a [Placement],
-    /// The `all_runs` of the kernel.
+    /// The contents of the kernel's buffer `all_runs`.
     runs: Vec<u32>,
 }
 
 impl FarStrips {
-    /// `members` is the table of `merge_places.wgsl`. There are none without a split, or if the adapter is too small.
+    /// Uploads the tables, where `members` is that of `merge_places.wgsl`. Returns `None` if the plan has no split, or if
+    /// the adapter is too small.
     pub fn new(gpu: &Gpu, plan: &PairPlan, members: &[usize]) -> Result<Option<Self>> {
-        /// More would leave room for only one workgroup on each of a card's processors.
+        /// The most rows of a strip in a workgroup's memory. More would leave room for only one workgroup on each of a
+        /// card's processors.
         const MOST_ROWS: usize = 112;
         let Some(split) = plan.splits.first() else { return Ok(None) };
         let responses = Responses::new(plan, split);
@@ -92,7 +95,7 @@ impl FarStrips {
 
     /// The columns that are not far, and the most functions in a batch, unless the strips would gain too little.
     pub fn layout(&self, gpu: &Gpu, mesh: &Mesh, rows: &NarrowRows) -> Option<(usize, usize)> {
-        /// So many cells lie between the states' middle and the home of any usual function.
+        /// The most cells that lie between the states' middle and the home of any usual function.
         const OFF_MIDDLE: usize = 3;
         let [length, columns] = mesh.size;
         let least = rows.reach.width_of_all_but(self.most_rows.min(length / 3), OFF_MIDDLE);
@@ -102,7 +105,7 @@ impl FarStrips {
         (3 * near <= 2 * columns && bytes_of_nodes <= gpu.limits.buffer_bytes).then_some((near, count))
     }
 
-    /// Unless a function has more wide rows than a workgroup holds.
+    /// The far strips of a batch of functions, or `None` if a function has more wide rows than a workgroup holds.
     pub fn batch<'a>(
         &'a self,
         mesh: &'a Mesh,
@@ -126,8 +129,8 @@ impl FarStrips {
         Some(Batch { tables: self, rows, mesh, near, placements, runs })
     }
 
-    /// For each of the `strips`, the runs of rows that reach it in the function with its vortex moved `to` one face. There
-    /// are none if they are more than the kernel holds.
+    /// For each of the `strips`, the runs of rows that reach it in the function with its vortex moved `to` one face.
+    /// Returns `None` if the runs are more than the kernel holds.
     fn runs(
         &self,
         mesh: &Mesh,
@@ -160,7 +163,7 @@ impl FarStrips {
     }
 }
 
-/// By place, frequency up to the `highest`, and result.
+/// The responses as the kernel reads them: by place, frequency up to the `highest`, and result.
 fn response_table(responses: &Responses, places: usize, highest: usize) -> Vec<Complex64> {
     let of_rings = |frequency: usize| {
         let mut inside = Complex64::ZERO;

@@ -25,7 +25,7 @@ pub struct Pass {
 }
 
 impl Pass {
-    /// One that only moves so many points.
+    /// A pass that only copies this many `points`.
     pub fn copy(points: usize) -> Self {
         Self {
             length: points,
@@ -40,7 +40,7 @@ impl Pass {
         }
     }
 
-    /// The radices of its stages. The last needs no twiddles, and so is the largest.
+    /// The radices of the pass's stages. The last needs no twiddles, and so is the largest.
     pub fn radices(&self) -> Vec<usize> {
         let twos = self.span.trailing_zeros() as usize;
         let even = match twos % 3 {
@@ -65,7 +65,7 @@ impl Pass {
     }
 }
 
-/// Ascending.
+/// The prime factors of `n`, ascending.
 fn primes(mut n: usize) -> Vec<usize> {
     let mut primes = Vec::new();
     while let Some(prime) = (2..=n).find(|&factor| n.is_multiple_of(factor)) {

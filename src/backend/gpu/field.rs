@@ -11,22 +11,22 @@ use super::pool::Lease;
 use super::words::Words;
 use crate::error::Result;
 
-/// The words in an element.
+/// The number of 32-bit words in a real element.
 pub const REAL: usize = 1;
 pub const COMPLEX: usize = 2;
 
-/// Indexed by row, layer and column, like the CPU's arrays.
+/// An array on the device. It is indexed by row, layer and column, like the CPU's arrays.
 pub struct DeviceArray {
     pub shape: [usize; 3],
     pub width: usize,
     /// The first layer and the first column, which are not 0 in a strip of a larger array.
     pub origin: [usize; 2],
-    /// Even, if there are several slabs, so that no pair of rows is parted.
+    /// The rows in each slab. The number is even if there are several slabs, so that no pair of rows is split.
     pub slab_rows: usize,
     pub slabs: Vec<Arc<Lease>>,
 }
 
-/// A field, with the rows of it that a kernel uses. A kernel may write only to rows within one slab: its grid's own, or
+/// An array, with the rows of it that a kernel uses. A kernel may write only to rows within one slab: its grid's own, or
 /// fixed ones.
 #[derive(Clone)]
 pub struct Operand<'a> {
@@ -36,19 +36,19 @@ pub struct Operand<'a> {
 
 #[derive(Clone)]
 pub enum UsedRows {
-    /// For a row of the grid: those that it stands for, moved by `shift`, and all within `halo` of them.
+    /// Each row of the grid uses the array's rows that it stands for, moved by `shift`, and all within `halo` of them.
     Following { pairing: Pairing, shift: i64, halo: usize },
-    /// The same for the whole grid.
+    /// Every row of the grid uses the same rows of the array.
     Fixed(Range<usize>),
 }
 
-/// Two real rows share one complex transform.
+/// How rows of the grid map to rows of an array when two real rows share one complex transform.
 #[derive(Clone, Copy)]
 pub enum Pairing {
     None,
-    /// Each row of the grid is two of the field.
+    /// Each row of the grid stands for two rows of the array.
     InGrid,
-    /// Each row of the field is two of the grid.
+    /// Each row of the array stands for two rows of the grid.
     InField,
 }
 
@@ -74,7 +74,7 @@ impl DeviceArray {
         pieces(0..self.shape[0], self.slab_rows)
     }
 
-    /// The grid's own rows.
+    /// This array as an operand of which each row of the grid uses its own row.
     pub fn rows(&self) -> Operand<'_> {
         self.near(0)
     }
@@ -145,12 +145,12 @@ pub fn pieces(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<
     range.clone().step_by(length).map(move |start| start..range.end.min(start.saturating_add(length)))
 }
 
-/// What two ranges share.
+/// The intersection of two ranges.
 pub fn overlap(a: &Range<usize>, b: &Range<usize>) -> Range<usize> {
     a.start.max(b.start)..a.end.min(b.end)
 }
 
-/// A buffer that holds some rows of a field.
+/// A buffer that holds some rows of an array.
 pub struct HeldRows {
     pub lease: Arc<Lease>,
     pub first_row: usize,
@@ -170,12 +170,12 @@ impl Gpu {
         Ok(DeviceArray { shape, width, origin: [0, 0], slab_rows, slabs: slabs.collect::<Result<_>>()? })
     }
 
-    /// A field whose contents are left over from earlier work.
+    /// An array whose contents are left over from earlier work.
     pub fn field(&self, shape: [usize; 3], width: usize) -> Result<DeviceArray> {
         self.allocate(shape, width, false)
     }
 
-    /// A field with the element `value([row, layer, column])`.
+    /// Uploads an array with the element `value([row, layer, column])`.
     pub fn upload<T: Words>(
         &self,
         shape: [usize; 3],
@@ -191,7 +191,8 @@ impl Gpu {
         })
     }
 
-    /// A field whose `words` are made for at most so many rows at a time. Each piece is on its way while the next is made.
+    /// Uploads an array whose `words` are made for a limited number of rows at a time. Each piece is on its way while the
+    /// next is made.
     pub fn upload_in_pieces(
         &self,
         shape: [usize; 3],
@@ -211,12 +212,12 @@ impl Gpu {
         Ok(field)
     }
 
-    /// A field of one row and one layer, for a kernel to read as it likes. Its elements have `width` words.
+    /// Uploads an array of one row and one layer, for a kernel to read as it likes. Its elements have `width` words.
     pub fn table(&self, words: &[u32], width: usize) -> Result<DeviceArray> {
         self.upload_in_pieces([1, 1, words.len() / width], width, 1, |_| Ok(words.to_vec()))
     }
 
-    /// Reads a field back. `element` makes each from its words.
+    /// Reads an array back. `element` makes each from its words.
     pub fn download<T>(&self, field: &DeviceArray, element: impl Fn(&[u32]) -> T) -> Result<Array3<T>> {
         let mut values = Vec::with_capacity(field.shape.iter().product());
         for (slab, rows) in field.slabs.iter().zip(field.ranges()) {

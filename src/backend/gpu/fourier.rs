@@ -21,7 +21,7 @@ pub struct Load<'a> {
     pub operands: Vec<Operand<'a>>,
 }
 
-/// What takes its results: a `store` function.
+/// What takes a transform's results: a `store` function.
 #[derive(Clone)]
 pub struct Store<'a> {
     pub file: &'static str,
@@ -34,7 +34,7 @@ impl<'a> Load<'a> {
         Self { shader: Shader::new(&["fft/load_complex"]), args: Vec::new(), operands: vec![field.rows()] }
     }
 
-    /// The spectra of single real rows, from the transforms of their `pairs`.
+    /// A load of the spectra of single real rows, from the transforms of their `pairs`.
     pub fn separated(pairs: &'a DeviceArray) -> Self {
         let operands = vec![pairs.paired(Pairing::InField, 0)];
         Self { shader: Shader::new(&["fft/load_separated"]), args: words![pairs.shape[2]], operands }

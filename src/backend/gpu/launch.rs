@@ -32,15 +32,15 @@ pub struct Launch<'a> {
     shader: Shader,
     grid: Grid,
     tile: [usize; 2],
-    /// For the bindings 1 and 2.
+    /// The uniform arguments for the bindings 1 and 2.
     args: [Vec<u32>; 2],
     cost: usize,
-    /// Each with its number in the shader.
+    /// The arrays that the kernel uses, each with its number in the shader.
     operands: Vec<(usize, Operand<'a>)>,
 }
 
 impl Gpu {
-    /// By default each thread has one point of the grid.
+    /// Prepares a kernel for a grid of this `shape`. By default each thread has one point of the grid.
     pub fn launch<'a>(&'a self, shader: Shader, shape: [usize; 3], operands: &[Operand<'a>]) -> Launch<'a> {
         let columns = 2 * self.limits.workgroup.isqrt();
         Launch {
@@ -54,7 +54,7 @@ impl Gpu {
         }
     }
 
-    /// The totals of each layer of a field that has one row of `partials`.
+    /// The totals of each layer of an array that has one row of `partials`.
     pub fn join_columns(&self, partials: &DeviceArray, reduction: Reduction) -> Result<Totals> {
         let [_, layers, columns] = partials.shape;
         self.launch(Shader::new(&["reduce"]), [1, layers / reduction.totals, columns], &[partials.whole()])
@@ -69,13 +69,13 @@ impl<'a> Launch<'a> {
         self
     }
 
-    /// With one more operand.
+    /// Adds one more operand.
     pub fn also(mut self, operand: Operand<'a>) -> Self {
         self.operands.push((self.operands.len(), operand));
         self
     }
 
-    /// The array and the arguments of an FFT's `store`.
+    /// Sets the array and the arguments of an FFT's `store`.
     pub fn storing(mut self, operand: Operand<'a>, args: Vec<u32>) -> Self {
         self.operands.push((4, operand));
         self.args[1] = args;
@@ -86,12 +86,12 @@ impl<'a> Launch<'a> {
         Self { grid, ..self }
     }
 
-    /// The rows and columns of the grid that one workgroup has.
+    /// Sets the rows and columns of the grid that one workgroup has.
     pub fn tile(self, tile: [usize; 2]) -> Self {
         Self { tile, ..self }
     }
 
-    /// The operations that one point of the grid takes beyond a hundred.
+    /// Sets the operations that one point of the grid takes beyond a hundred.
     pub fn cost(self, operations: usize) -> Self {
         Self { cost: self.cost + operations, ..self }
     }
@@ -114,7 +114,7 @@ impl<'a> Launch<'a> {
         Ok(totals)
     }
 
-    /// The same where the totals are not wanted, and so are never joined.
+    /// Runs a kernel that calls `reduce`, and discards its partial totals without joining them.
     pub fn without_totals(self, reduction: Reduction) -> Result<()> {
         self.dispatch_all(Some(reduction)).map(drop)
     }
@@ -207,7 +207,7 @@ impl<'a> Launch<'a> {
     }
 }
 
-/// The `Operand` of `grid.wgsl`.
+/// The words of the `Operand` of `grid.wgsl`.
 fn describe(field: &DeviceArray, window: &HeldRows) -> Vec<u32> {
     let [rows, layers, columns] = field.shape;
     let [first_layer, first_column] = field.origin;

@@ -1,4 +1,4 @@
-//! Link phases, and the vortices that they hold. A field of them has a layer for each gauge and link.
+//! Link phases, and the vortices that they hold. An array of link phases has a layer for each gauge and link.
 
 use super::context::Gpu;
 use super::diagonalise::States;
@@ -18,7 +18,7 @@ pub fn reach(mesh: &Mesh) -> [usize; 2] {
         .map(|axis| mesh.links.iter().map(|link| link.step[axis].unsigned_abs() as usize).max().unwrap_or(0))
 }
 
-/// The shape of a field with one value at each point, for each gauge of some `links`.
+/// The shape of an array with one value at each point, for each gauge of some `links`.
 pub fn one_per_gauge(mesh: &Mesh, links: &DeviceArray) -> [usize; 3] {
     [mesh.size[0], links.layers() / mesh.links.len(), mesh.size[1]]
 }

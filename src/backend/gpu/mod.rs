@@ -71,7 +71,7 @@ use crate::mesh::strings::Jump;
 use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod};
 use crate::vector::Reduced;
 
-/// The device runs dry only between two calls of a scan, and so once in this many batches.
+/// The batches that one call of a scan queues. The device is idle only between two calls.
 const BATCHES_PER_CALL: usize = 8;
 
 impl Backend for Gpu {
@@ -179,7 +179,8 @@ impl Backend for Gpu {
         wannier_transform::wannier_transform(self, mesh, &states.field, &phase, homes)
     }
 
-    /// The kernels' cost grows with the number of places, and a field has a hundred.
+    /// The kernels' cost grows with the number of places, and a plane-wave model has a hundred, so its sites are unfolded
+    /// onto a fine lattice.
     fn sites(&self, mesh: &Mesh) -> SiteBox {
         mesh.grid.map_or_else(|| SiteBox::new(mesh), |sides| SiteBox::unfolded(mesh, sides))
     }

@@ -26,7 +26,8 @@ pub struct NarrowRows {
 }
 
 impl NarrowRows {
-    /// From the smooth `states`. There are none if the series are so long that whole transforms are quicker.
+    /// Makes the tables from the smooth `states`. Returns `None` if the series are so long that whole transforms are
+    /// quicker.
     pub fn new(gpu: &Gpu, mesh: &Mesh, states: &DeviceArray, vortex: &LatticeVortex) -> Result<Option<Self>> {
         let states = gpu.download(states, |words| [words[0], words[1]])?;
         let plan = ScanPlan::new(mesh, vortex, Precision::F32, |(): &mut (), i, row| {
@@ -58,7 +59,8 @@ impl NarrowRows {
         }))
     }
 
-    /// The functions' rows, transformed, in so many `near` columns. They have a layer for each function and orbital.
+    /// The functions' rows, transformed, in the `near` columns around the middle. They have a layer for each function and
+    /// orbital.
     pub fn near_columns(
         &self,
         gpu: &Gpu,
@@ -82,7 +84,7 @@ impl NarrowRows {
         Ok(functions)
     }
 
-    /// For a kernel that calls `amplitude`. Its own operands follow.
+    /// Prepares a kernel that calls `amplitude`. The kernel's own operands follow those of the tables.
     pub fn launch<'a>(
         &'a self,
         gpu: &'a Gpu,

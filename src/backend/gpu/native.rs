@@ -5,7 +5,7 @@
 use wgpu::hal::{self, Device as _};
 
 /// A buffer for kernels and copies that wgpu does not fill with zeros first, which would cost a trip through all of it.
-/// There is none if the API refuses, and wgpu's own call then tells why.
+/// Returns `None` if the API refuses, and wgpu's own call then tells why.
 pub fn uncleared_buffer(device: &wgpu::Device, wanted: &wgpu::BufferDescriptor) -> Option<wgpu::Buffer> {
     let buffer = None;
     #[cfg(any(windows, target_os = "linux"))]

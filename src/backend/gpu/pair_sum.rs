@@ -30,7 +30,7 @@ use crate::mesh::pair_sum::parseval::ParsevalPlan;
 use crate::mesh::pair_sum::two_level::{PairPlan, least_core};
 use crate::method::{Precision, SumMethod};
 
-/// Four rings to each doubling span any box and any shape of cell that the limits allow.
+/// The most rings of a box. Four rings to each doubling span any box and any shape of cell that the limits allow.
 const MOST_RINGS: usize = 127;
 
 pub struct Kernel {
@@ -42,13 +42,13 @@ pub struct Kernel {
     coarse: Vec<(Coarsening, ParsevalSum)>,
     exact: Vec<ExactLevel>,
     last: DirectSum,
-    /// For a scan.
+    /// The tables for the far strips, which only a scan has.
     pub far_strips: Option<FarStrips>,
     rounding: Rounding,
     in_double_precision: OnceLock<cpu::parseval_sum::ParsevalSum>,
 }
 
-/// The numbers of some functions, which are still on the device. Batches are queued one after another, and all their
+/// The pair sums of some functions, which are still on the device. Batches are queued one after another, and all their
 /// numbers come back together.
 #[derive(Default)]
 pub struct Sums {
@@ -138,7 +138,8 @@ impl Kernel {
         Ok(())
     }
 
-    /// The `sums`. One that single precision does not serve is made `again`, by its function's number.
+    /// Reads the `sums` back. Where single precision loses too much, `again` is called with the function's number to
+    /// recompute its sum.
     pub fn read(
         &self,
         gpu: &Gpu,
@@ -175,7 +176,7 @@ impl Kernel {
         Ok(self.in_double_precision.get_or_init(exact).of(&own.as_standard_layout().into_owned()))
     }
 
-    /// |w|², with a layer for each function and place.
+    /// The density |w|², with a layer for each function and place.
     pub fn density(&self, gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
         self.to_places.gather(gpu, density(gpu, functions)?)
     }
@@ -205,7 +206,7 @@ impl Kernel {
     }
 }
 
-/// Every function has the norm 1, which checks its transforms.
+/// Checks that every function has the norm 1, as it does if its transforms are right.
 fn check_norm(gpu: &Gpu, norm_squared: f64) -> Result<()> {
     const ALLOWED: f64 = 1e-5;
     let error = (norm_squared - 1.0).abs();

@@ -25,7 +25,7 @@ pub struct ParsevalSum {
     lowest: i32,
     terms: DeviceArray,
     offsets: DeviceArray,
-    /// Divided by `scale`, so that any model's fit in an f32.
+    /// The kernel's tables, divided by `scale` so that any model's fit in an f32.
     tables: DeviceArray,
     scale: f64,
 }
@@ -63,7 +63,8 @@ impl ParsevalSum {
         })
     }
 
-    /// The sum for each function. The `parts` have a layer for each function, part and place, or so many `merged` ones.
+    /// The sum for each function. The `parts` have a layer for each function, part and place, or for each of the `merged`
+    /// sets of places.
     pub fn with_tail(&self, gpu: &Gpu, parts: &DeviceArray, merged: usize) -> Result<Totals> {
         let [rows, columns] = parts.size();
         let [padded_rows, padded_columns] = self.plan.padded;

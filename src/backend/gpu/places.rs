@@ -16,9 +16,9 @@ pub struct Places {
 enum Way {
     /// Each orbital has a place of its own.
     Kept,
-    /// By the table of [`members`].
+    /// Orbitals at one position are summed, by the table of [`members`].
     Merged { members: DeviceArray, places: usize },
-    /// A field's sites, with these sides in each cell, make a fine lattice of one place.
+    /// The sites of a plane-wave model, with these sides in each cell, make a fine lattice of one place.
     Unfolded([usize; 2]),
 }
 
@@ -41,7 +41,7 @@ impl Places {
         Ok(Self { orbitals: mesh.orbitals(), way })
     }
 
-    /// The result has a layer for each function and place.
+    /// Sums the orbitals' densities into those of the places. The result has a layer for each function and place.
     pub fn gather(&self, gpu: &Gpu, by_orbital: DeviceArray) -> Result<DeviceArray> {
         let [rows, layers, columns] = by_orbital.shape;
         let functions = layers / self.orbitals;

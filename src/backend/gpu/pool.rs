@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 #[derive(Clone)]
 pub struct Block {
     pub bytes: u64,
-    /// A rehearsal has none.
+    /// The buffer itself. A dry run has none.
     pub buffer: Option<wgpu::Buffer>,
 }
 
@@ -14,7 +14,7 @@ pub struct Pool(Arc<Mutex<Stock>>);
 
 #[derive(Default)]
 struct Stock {
-    /// Each with whether commands that are not yet submitted may still use it.
+    /// The blocks that are not lent out, each with whether commands that are not yet submitted may still use it.
     idle: Vec<(Block, bool)>,
     /// The bytes of all blocks, lent or idle.
     held: u64,

@@ -28,7 +28,7 @@ const IN_FLIGHT: usize = 2;
 
 pub enum Command {
     Dispatch(Dispatch),
-    /// Ranges are in bytes.
+    /// A copy between buffers. Its ranges are in bytes.
     Copy {
         source: wgpu::Buffer,
         from: usize,
@@ -52,7 +52,8 @@ pub struct Queue {
     limits: Limits,
     pool: Pool,
     health: Arc<Health>,
-    /// What is not yet submitted, with its work as [`Limits::work`] counts it, and the bytes of its uniforms.
+    /// The commands that are not yet submitted. The next fields hold their work, as [`Limits::work`] counts it, and the
+    /// bytes of their uniforms.
     gathered: Vec<Command>,
     work: usize,
     uniform_bytes: usize,
@@ -63,11 +64,11 @@ pub struct Queue {
     stamps: u32,
     in_flight: VecDeque<(wgpu::SubmissionIndex, Instant)>,
     traffic: Traffic,
-    /// Up to when the time is booked as the host's or the device's.
+    /// The instant up to which time has been booked as the host's or the device's.
     booked: Instant,
-    /// Present while the kernels are timed.
+    /// The device's timestamps, which exist only while the kernels are timed.
     timestamps: Option<Timestamps>,
-    /// A submission to lose the dispatches of, as a failing device would.
+    /// The number of a submission whose dispatches are dropped, to imitate a failing device.
     #[cfg(test)]
     pub lost_submission: Option<u64>,
 }
@@ -124,13 +125,13 @@ impl Queue {
         }
     }
 
-    /// Takes effect before all the commands that are not yet submitted.
+    /// Writes `words` to a buffer. The write takes effect before all the commands that are not yet submitted.
     pub fn write(&mut self, buffer: &wgpu::Buffer, offset: usize, words: &[u32]) {
         self.traffic.bytes_up += 4 * words.len() as u64;
         self.queue.write_buffer(buffer, offset as u64, bytemuck::cast_slice(words));
     }
 
-    /// Adds a command that takes so much `work`.
+    /// Adds a command that takes this much `work`.
     pub fn push(&mut self, command: Command, work: usize) -> Result<()> {
         let uniform_bytes = match &command {
             Command::Dispatch(dispatch) => {
@@ -174,7 +175,7 @@ impl Queue {
         }));
     }
 
-    /// Hands over what is gathered or written.
+    /// Submits the commands that are gathered, and any pending writes.
     pub fn submit(&mut self) -> Result<()> {
         self.submit_with(|_| {})
     }
@@ -258,8 +259,9 @@ impl Queue {
         self.traffic.dispatches += 1;
     }
 
-    /// A submission counts as the device's time from when it was handed over, if the host then has to wait for it. One
-    /// that ended unseen counts as the host's, so `host_seconds` errs on the large side.
+    /// Waits for all submissions except the `latest` ones. A submission counts as the device's time from when it was handed
+    /// over, if the host then has to wait for it. One that ended unseen counts as the host's, so `host_seconds` errs on the
+    /// large side.
     fn wait_for_all_but(&mut self, latest: usize) -> Result<()> {
         while self.in_flight.len() > latest
             && let Some((index, submitted)) = self.in_flight.pop_front()
@@ -285,7 +287,8 @@ impl Queue {
         self.wait_for_all_but(0)
     }
 
-    /// So many bytes from an offset of each buffer, after all commands so far. Four more must fit in a buffer.
+    /// Reads a number of bytes from an offset of each buffer, after all commands so far. Their total, plus four, must fit
+    /// in one buffer.
     pub fn read(&mut self, parts: &[(wgpu::Buffer, usize, usize)]) -> Result<Vec<u32>> {
         let parts = [parts, &[(self.receipt.clone(), 0, 4)]].concat();
         let size: usize = parts.iter().map(|(_, _, bytes)| bytes).sum();
@@ -307,7 +310,7 @@ impl Queue {
         if words.pop() == Some(self.stamps) { Ok(words) } else { Err(self.health.report(Fault::Skipped)) }
     }
 
-    /// From now on every dispatch is timed, and every submission waited for.
+    /// Starts a profile: from now on every dispatch is timed, and every submission waited for.
     pub fn start_profile(&mut self) {
         self.timestamps = Timestamps::new(&self.device, &self.queue);
     }

@@ -1,4 +1,5 @@
-//! The [radial profile](crate::mesh::radial_profile) of a function, which so need not leave the device.
+//! The [radial profile](crate::mesh::radial_profile) of a function, computed so that the function need not leave the
+//! device.
 
 use super::context::Gpu;
 use super::field::{DeviceArray, REAL};
@@ -11,7 +12,7 @@ use crate::mesh::Mesh;
 use crate::mesh::radial_profile::{RadialBins, Ring};
 use crate::vector::Reduced;
 
-/// The `density` is that of one function, with a layer for each orbital.
+/// The mean weight in rings around the `centre`. The `density` is that of one function, with a layer for each orbital.
 pub fn radial_profile(gpu: &Gpu, mesh: &Mesh, density: &DeviceArray, centre: Reduced) -> Result<Vec<Ring>> {
     let [rows, orbitals, columns] = density.shape;
     let bins = RadialBins::new(mesh, centre);

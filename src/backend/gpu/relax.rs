@@ -11,22 +11,22 @@ use crate::mesh::Mesh;
 use crate::mesh::relaxation::Schedule;
 use crate::numerics::largest::largest;
 
-/// More steps would spend more on their halo than they save on memory.
+/// The most relaxation steps in one dispatch. More steps would spend more on their halo than they save on memory.
 const MOST_STEPS: usize = 10;
 /// The points of a window that one thread holds in its registers.
 const MOST_POINTS_EACH: usize = 14;
 
-/// The kernel, and how it covers the mesh.
+/// The relaxation kernel, and how its windows cover the mesh.
 struct Stepper {
     shader: Shader,
     tile: [usize; 2],
-    /// In one dispatch.
+    /// The relaxation steps in one dispatch.
     steps: usize,
     strides: [i32; 3],
 }
 
 impl Stepper {
-    /// For arrays with so many rows in a slab.
+    /// Plans the relaxation of arrays that have `slab_rows` rows in a slab.
     fn new(gpu: &Gpu, mesh: &Mesh, slab_rows: Option<usize>) -> Self {
         let workgroup = gpu.limits.workgroup;
         let reach = reach(mesh);
@@ -65,7 +65,7 @@ impl Stepper {
     }
 }
 
-/// div a for each gauge.
+/// The source term div a, for each gauge.
 pub fn source(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArray> {
     let source = gpu.field(super::links::one_per_gauge(mesh, links), REAL)?;
     let operands = [links.near(reach(mesh)[0]), source.rows()];
@@ -75,7 +75,7 @@ pub fn source(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArray
     Ok(source)
 }
 
-/// All gauges go on until the last has converged.
+/// Relaxes a batch of gauges. All gauges go on until the last has converged.
 pub fn relax(
     gpu: &Gpu,
     mesh: &Mesh,

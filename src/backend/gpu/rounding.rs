@@ -10,9 +10,9 @@ use crate::numerics::largest::largest;
 use crate::vector::Reduced;
 
 const ROUNDING: f64 = 1e-7;
-/// The transforms of a level gather up to so many roundings.
+/// The most roundings that the transforms of one level accumulate.
 const GATHERED: f64 = 3.0;
-/// In units of the larger of the sum and the cell's area.
+/// The largest error that a sum may have, in units of the larger of the sum and the cell's area.
 const ALLOWED: f64 = 5e-6;
 
 pub struct Rounding {
@@ -24,7 +24,8 @@ pub struct Rounding {
 }
 
 impl Rounding {
-    /// The `levels` are the box and its cores, from the outside in. The `rings` are cores too, from the inside out.
+    /// The error model of one plan. The `levels` are the box and its cores, from the outside in. The `rings` are cores too,
+    /// from the inside out.
     pub fn new(sites: &SiteBox, cutoff: f64, levels: &[[usize; 2]], rings: &[[usize; 2]]) -> Self {
         let mut errors = vec![0.0; rings.len()];
         for (size, core) in levels.iter().zip(&levels[1..]) {

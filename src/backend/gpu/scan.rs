@@ -16,10 +16,10 @@ use crate::mesh::pair_sum::PairTotal;
 /// The gauge with the starting vortex taken out, and what puts one back in.
 pub struct Scan {
     states: DeviceArray,
-    /// χ, with a layer for each kind of face.
+    /// The vortex's phase χ, with a layer for each kind of face.
     phases: DeviceArray,
     vortex: LatticeVortex,
-    /// Made when a pair sum first has far strips.
+    /// The tables for narrow rows, which are made when a pair sum first has far strips.
     narrow: OnceCell<Option<NarrowRows>>,
 }
 
@@ -83,7 +83,7 @@ impl Scan {
         Ok(self.narrow.get_or_init(|| rows).as_ref())
     }
 
-    /// For at most a [`batch`] of placements.
+    /// The densities of whole functions, for at most a [`batch`] of placements.
     fn whole_density(
         &self,
         gpu: &Gpu,

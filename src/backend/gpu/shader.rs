@@ -82,7 +82,7 @@ pub struct Shader {
     pub files: Vec<&'static str>,
     counts: Vec<(&'static str, usize)>,
     flags: Vec<(&'static str, bool)>,
-    /// The stages of an FFT.
+    /// The radices of the stages, if the kernel is an FFT.
     radices: Option<Vec<usize>>,
     /// Whether the type `Real` is f64, which only some Vulkan adapters have, and not f32.
     pub is_double: bool,
@@ -98,7 +98,7 @@ impl Shader {
         self
     }
 
-    /// With constants of the type `u32`.
+    /// Sets constants of the type `u32`.
     pub fn with(mut self, counts: &[(&'static str, usize)]) -> Self {
         self.counts.extend(counts);
         self
@@ -149,7 +149,7 @@ impl Shader {
     }
 }
 
-/// What `fft/stage.wgsl` leaves to the host.
+/// The WGSL that runs an FFT's stages in turn, which `fft/stage.wgsl` leaves to the host to write.
 fn fft_stages(radices: &[usize]) -> String {
     let mut source = file("fft/even_butterflies").to_owned();
     let mut calls = String::new();

@@ -21,7 +21,7 @@ pub fn zeta_field(gpu: &Gpu, mesh: &Mesh, singularities: &[Singularities]) -> Re
     superpose(gpu, "zeta_field", mesh.links.len(), mesh, singularities)
 }
 
-/// Adds up what a kernel of `theta.wgsl` gives for each singularity, in so many layers for each gauge.
+/// Adds up what a kernel of `theta.wgsl` gives for each singularity, in the given number of layers for each gauge.
 fn superpose(
     gpu: &Gpu,
     kernel: &'static str,

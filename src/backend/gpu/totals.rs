@@ -20,11 +20,11 @@ pub const MAXIMUM: Reduction = Reduction { totals: 1, maxima: 1 };
 #[derive(Default)]
 pub struct Totals(pub(super) Vec<Part>);
 
-/// A field with a layer for each of some totals, whose columns are yet to be joined.
+/// An array with a layer for each of some totals, whose columns are yet to be joined.
 pub struct Part {
     pub field: DeviceArray,
     pub reduction: Reduction,
-    /// The place of its first layer in the list.
+    /// The place of this part's first layer in the list.
     pub first: usize,
     pub scale: f64,
 }
@@ -40,12 +40,12 @@ impl Totals {
         self.0.extend(others.0.into_iter().map(|part| Part { first: first + part.first, ..part }));
     }
 
-    /// The list, in one read-back.
+    /// Reads the list back, in one trip.
     pub fn read(self, gpu: &Gpu) -> Result<Vec<f64>> {
         Ok(self.read_with(gpu, &[])?.0)
     }
 
-    /// The same, and in the same trip the words of some `tables`.
+    /// Reads the list back, and in the same trip the words of some `tables`.
     pub fn read_with(self, gpu: &Gpu, tables: &[&DeviceArray]) -> Result<(Vec<f64>, Vec<u32>)> {
         let fields = self.0.iter().map(|part| &part.field).chain(tables.iter().copied());
         let mut words =

@@ -3,8 +3,9 @@
 
 const MARK: &str = "for /*unroll*/ (var ";
 
-/// Each marked loop must read `for /*unroll*/ (var n = FIRST; n < END; n++) { … }`, and have no `break` or `continue`.
-/// Its ends are numbers, `constants` and outer counters, joined from left to right by `+`, `-` and `/`.
+/// Writes out the marked loops of a shader's `source`. Each marked loop must read
+/// `for /*unroll*/ (var n = FIRST; n < END; n++) { … }`, and have no `break` or `continue`. Its ends are numbers,
+/// `constants` and outer counters, joined from left to right by `+`, `-` and `/`.
 pub fn unroll(source: &str, constants: &[(&str, usize)]) -> String {
     let Some((before, rest)) = source.split_once(MARK) else { return source.to_owned() };
     let (counter, first, end, rest) = heading(rest).expect("a marked loop has the stated form");
@@ -17,7 +18,7 @@ pub fn unroll(source: &str, constants: &[(&str, usize)]) -> String {
     written + &unroll(&after[1..], constants)
 }
 
-/// The counter, its two ends, and what follows the opening brace.
+/// Parses a loop's heading into the counter, its two ends, and what follows the opening brace.
 fn heading(text: &str) -> Option<(&str, &str, &str, &str)> {
     let (counter, text) = text.split_once(" = ")?;
     let (first, text) = text.split_once(';')?;

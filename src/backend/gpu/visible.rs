@@ -7,9 +7,9 @@ const NVIDIA: u32 = 0x10de;
 pub struct Card {
     nvidia: bool,
     name: String,
-    /// Its PCI address, if the driver gives one.
+    /// The card's PCI address, if the driver gives one.
     bus: Option<String>,
-    /// `GPU-…`, which NVIDIA's Linux driver lists by that address.
+    /// The card's identifier `GPU-…`, which NVIDIA's Linux driver lists under its PCI address.
     uuid: Option<String>,
 }
 
@@ -26,8 +26,8 @@ impl Card {
     }
 }
 
-/// Whether each of the `cards` may be used, unless the variable's `value` cannot be matched with them. It does not speak
-/// of other makers' cards.
+/// Whether each of the `cards` may be used, unless the variable's `value` cannot be matched with them. The variable does
+/// not speak of other makers' cards.
 ///
 /// CUDA counts the fastest card first, and equal ones by their address, unless it is told to go `by_bus` alone. Its list
 /// ends at the first number that is no card's.

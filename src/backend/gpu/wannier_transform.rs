@@ -10,19 +10,20 @@ use crate::error::Result;
 use crate::mesh::{Mesh, Site};
 use crate::numerics::fft::Inverse;
 
-/// In one batch.
+/// The most functions in one batch.
 pub const MOST_FUNCTIONS: usize = 256;
 
-/// So many whole functions go in a batch.
+/// The number of whole functions in a batch.
 pub fn batch(gpu: &Gpu, mesh: &Mesh) -> usize {
     // The pair sum's arrays for a small mesh are larger than the mesh's own.
     batch_of(gpu, mesh.size[0].max(96) * mesh.size[1].max(96) * mesh.orbitals().max(2))
 }
 
-/// Enough functions of so many `sites` to fill a large device, and no more than one buffer holds, unless that is only one.
+/// The batch size for functions of this many `sites`: enough to fill a large device, but no more than one buffer holds, and
+/// at least one.
 pub fn batch_of(gpu: &Gpu, sites: usize) -> usize {
     const SITES: usize = 1 << 24;
-    /// With the copies that Bluestein's transform makes.
+    /// The device's bytes for each site of a function, including the copies that Bluestein's transform makes.
     const BYTES_PER_SITE: usize = 64;
     let memory = gpu.limits.memory.map_or(usize::MAX, |bytes| bytes as usize / 2);
     let fitting = SITES.min(gpu.limits.buffer_bytes / 8).min(memory / BYTES_PER_SITE);
@@ -34,12 +35,13 @@ pub fn packed([low, high]: [usize; 2]) -> usize {
     low | high << 16
 }
 
-/// The `Placement` of `load_states.wgsl`.
+/// The words of the `Placement` of `load_states.wgsl`.
 pub fn placement(mesh: &Mesh, vortex: Site, home: [i32; 2], phase_layer: usize, sign: f64) -> Vec<u32> {
     words![packed(vortex), packed(mesh.corner(home)), phase_layer, sign]
 }
 
-/// `shift` is the rows by which the first placement moves the `phase`. Several need it in one slab.
+/// Multiplies the states by their phases and transforms the rows. `shift` is the rows by which the first placement moves
+/// the `phase`. Several placements need the `phase` in one slab.
 pub fn transform_rows(
     gpu: &Gpu,
     mesh: &Mesh,
@@ -82,7 +84,7 @@ pub fn amplitudes(gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
     Ok(amplitudes)
 }
 
-/// |w|² for each orbital.
+/// The density |w|² of each orbital.
 pub fn density(gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
     let density = gpu.field(functions.shape, REAL)?;
     let squared = Store { file: "fft/store_density", args: Vec::new(), operand: density.rows() };

@@ -15,7 +15,7 @@ use crate::numerics::fft::{Forward, Inverse};
 use crate::numerics::fourier;
 use crate::numerics::largest::larger;
 
-/// M(k) = ⟨u(k)|u(k + e)⟩ and a = −arg M.
+/// The link phases a and their invariants, from M(k) = ⟨u(k)|u(k + e)⟩ and a = −arg M.
 pub fn link_phases(mesh: &Mesh, c: &Vectors) -> (Vec<Array2<f64>>, Invariants) {
     let mut overlaps = Invariants { invariant_spread: 0.0, weakest: 1.0 };
     let mut phases = Vec::new();
@@ -34,7 +34,7 @@ pub fn link_phases(mesh: &Mesh, c: &Vectors) -> (Vec<Array2<f64>>, Invariants) {
     (phases, overlaps)
 }
 
-/// A face's circulation is its flux plus 2π times its winding.
+/// The winding of each face. A face's circulation is its flux plus 2π times its winding.
 pub fn windings(mesh: &Mesh, a: &[Array2<f64>]) -> Windings {
     let mut windings = Windings { faces: Vec::new(), largest_flux: 0.0 };
     let boundaries = mesh.boundaries();
@@ -52,7 +52,7 @@ pub fn windings(mesh: &Mesh, a: &[Array2<f64>]) -> Windings {
     windings
 }
 
-/// div a (k) = Σ w (a(k) − a(k − e)).
+/// The divergence, div a (k) = Σ w (a(k) − a(k − e)).
 pub fn divergence(mesh: &Mesh, a: &[Array2<f64>]) -> Array2<f64> {
     on_mesh(mesh, |k| {
         let links = mesh.links.iter().zip(a);
@@ -72,7 +72,7 @@ fn residual(divergence: &Array2<f64>) -> f64 {
     divergence.fold(0.0, |most, value| larger(most, value.abs()))
 }
 
-/// a(k) − (θ(k + e) − θ(k)).
+/// The gauge-transformed link phases a(k) − (θ(k + e) − θ(k)).
 pub fn regauged(mesh: &Mesh, a: &[Array2<f64>], theta: &Array2<f64>) -> Vec<Array2<f64>> {
     let links = mesh.links.iter().zip(a);
     links
@@ -80,7 +80,7 @@ pub fn regauged(mesh: &Mesh, a: &[Array2<f64>], theta: &Array2<f64>) -> Vec<Arra
         .collect()
 }
 
-/// ∇²θ = div a, wave by wave.
+/// Solves ∇²θ = div a, wave by wave.
 pub fn poisson(mesh: &Mesh, a: &[Array2<f64>]) -> Array2<f64> {
     let mut source = divergence(mesh, a).mapv(Complex64::from);
     fourier::transform(&mut source, Forward);
@@ -91,7 +91,7 @@ pub fn poisson(mesh: &Mesh, a: &[Array2<f64>]) -> Array2<f64> {
     theta.mapv(|theta| theta.re / mesh.points() as f64)
 }
 
-/// dθ/dτ = −div(a − Δθ), with momentum.
+/// Integrates dθ/dτ = −div(a − Δθ), with momentum.
 pub fn relax(
     mesh: &Mesh,
     a: &[Array2<f64>],

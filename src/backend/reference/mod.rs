@@ -38,10 +38,10 @@ pub struct Reference;
 
 impl Backend for Reference {
     type States = Vectors;
-    /// For each gauge and link.
+    /// The link phases of each gauge and link.
     type Links = Vec<Vec<Array2<f64>>>;
     type Phase = Vec<Array2<f64>>;
-    /// For each gauge and orbital.
+    /// The amplitudes of each gauge and orbital.
     type Function = Vec<Vec<Array2<Complex64>>>;
     type Kernel = PairSum;
     type Scan = move_vortex::Scan;
@@ -218,7 +218,7 @@ impl Backend for Reference {
     }
 }
 
-/// Planes as one array, indexed by row, plane and column.
+/// Stacks planes into one array, indexed by row, plane and column.
 fn stacked<T: Copy>(planes: &[Array2<T>]) -> Array3<T> {
     let (rows, columns) = planes[0].dim();
     Array3::from_shape_fn([rows, planes.len(), columns], |(i, plane, j)| planes[plane][[i, j]])

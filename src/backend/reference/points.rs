@@ -16,7 +16,7 @@ pub fn sites(mesh: &Mesh) -> impl Iterator<Item = Site> {
     ndarray::indices(mesh.size).into_iter().map(|(i, j)| [i, j])
 }
 
-/// Row by row, so that rounding grows with N and not N².
+/// The mean over the mesh. It is summed row by row, so that rounding grows with N and not N².
 pub fn mean(field: &Array2<f64>) -> f64 {
     field.outer_iter().map(|row| row.sum()).sum::<f64>() / field.len() as f64
 }

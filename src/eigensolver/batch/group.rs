@@ -20,7 +20,7 @@ pub struct Group {
     reduction: Householder,
     tridiagonal: Tridiagonal,
     spectrum: Eigensystem,
-    /// Those of all bands, one after another.
+    /// The states of all bands, one after another.
     states: Vec<Complexes>,
     /// A perturbation, column by column, and its products with some states.
     operator: Vec<Complexes>,
@@ -63,7 +63,7 @@ impl Group {
             .fold(Reals::splat(f64::INFINITY), Reals::min)
     }
 
-    /// ⟨m|V|n⟩/(E_n − E_m) for each n in the group and each m outside it.
+    /// The first-order coefficients ⟨m|V|n⟩/(E_n − E_m) for each n in the group and each m outside it.
     pub fn response(&mut self, perturbation: &Line, phases: &[Complexes], change: &mut Vec<Complexes>) {
         let Self { bands, orbitals, spectrum, states, operator, image, .. } = self;
         let size = *orbitals;

@@ -42,7 +42,7 @@ pub fn lower_triangle_in<S: Simd>(
     }
 }
 
-/// The same for the whole matrices.
+/// Writes the whole n x n Hermitian matrices, column by column.
 pub fn hermitian(line: &Line, phases: &[Complexes], n: usize, out: &mut Vec<Complexes>) {
     out.resize(n * n, Complexes::default());
     lower_triangle(line, phases, n, out);

@@ -49,7 +49,7 @@ impl Batch {
         }
     }
 
-    /// To the nearer of the bands on either side.
+    /// The gap to the nearer of the bands on either side.
     pub fn gaps(&self) -> Reals {
         match self {
             Self::OneBand(band) => band.gaps(),

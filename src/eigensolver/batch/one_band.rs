@@ -17,7 +17,7 @@ pub struct OneBand {
     pub energies: Reals,
     /// The band's normalised states, with any phase.
     pub states: Vec<Complexes>,
-    /// Room for a perturbation.
+    /// Workspace for a perturbation's matrix.
     operator: Vec<Complexes>,
 }
 
@@ -50,7 +50,7 @@ impl OneBand {
         }
     }
 
-    /// The sum over the other bands as one linear solve.
+    /// The first-order change of the state, with the sum over the other bands done as one linear solve.
     pub fn response(&mut self, perturbation: &Line, phases: &[Complexes], change: &mut Vec<Complexes>) {
         change.resize(self.states.len(), Complexes::default());
         response(self, perturbation, phases, change);

@@ -8,12 +8,12 @@ use crate::error::Error;
 use crate::formats::text::{existing, file_name, lines};
 use crate::vector::Vector3;
 
-/// With more orbitals, nobody types their positions.
+/// The most orbitals that the suggested model file lists. With more orbitals, nobody types their positions.
 const MOST_LISTED: usize = 100;
 
 pub enum Lack {
     Cell,
-    /// With the cell, if that is known.
+    /// The centres are missing. The cell is given if it is known.
     Centres(Option<[Vector3; 3]>),
 }
 
@@ -54,7 +54,7 @@ pub fn lacks_geometry(seed: &Seed, run: &Run, lack: Lack) -> Error {
     Error::file(&seed.file, None, message)
 }
 
-/// The lattice and the orbitals, with blanks that cannot be left in.
+/// The text of a model file's lattice and orbitals, with blanks that cannot be left in.
 fn by_hand(lack: Lack, orbitals: usize) -> String {
     const BLANK: &str = r#"["?", "?", "?"]"#;
     let lattice = match lack {

@@ -5,7 +5,7 @@ use crate::formats::fortran::Rows;
 use crate::formats::text::Text;
 use crate::vector::Vector3;
 
-/// `SEED_centres.xyz`: a count, a title, the Wannier centres as atoms named X, then the real atoms.
+/// Reads `SEED_centres.xyz`: a count, a title, the Wannier centres as atoms named X, then the real atoms.
 pub fn read(text: &Text) -> Result<Vec<Vector3>> {
     let mut rows = Rows::new(text, 0);
     rows.count("the number of centres and atoms")?;
@@ -24,7 +24,8 @@ pub fn read(text: &Text) -> Result<Vec<Vector3>> {
     Ok(centres)
 }
 
-/// WannierBerri's `SEED_wannier_centre_WT_format.dat`: rows of "x y z" for orbitals 1, 3, 5, …, and then for 2, 4, 6, ….
+/// Reads WannierBerri's `SEED_wannier_centre_WT_format.dat`: rows of "x y z" for orbitals 1, 3, 5, …, and then for 2, 4, 6,
+/// ….
 pub fn read_wannierberri(text: &Text) -> Result<Vec<Vector3>> {
     let mut rows = Rows::new(text, 0);
     let mut listed = Vec::new();

@@ -17,15 +17,15 @@ use crate::vector::Vector3;
 
 pub struct Keywords {
     pub functions: usize,
-    /// An end that the file leaves out is infinite.
+    /// The outer energy window. An end that the file leaves out is infinite.
     pub window: Option<[f64; 2]>,
     pub frozen: Option<[f64; 2]>,
-    /// Those of the `.amn` that Wannier90 would start from, counted from 1. There are none without that file.
+    /// The projections of the `.amn` that Wannier90 would start from, counted from 1. There are none without that file.
     pub projections: Vec<usize>,
 }
 
 impl Keywords {
-    /// From the `.win` beside a `.mmn`.
+    /// Reads the keywords from the `.win` beside a `.mmn`.
     pub fn read(file: &Path) -> Result<Self> {
         let win = read_win(file)?;
         refuse_other_choices(&win)?;
@@ -69,7 +69,8 @@ impl Keywords {
     }
 }
 
-/// Wannier90 can also choose its states by spheres in k, by their projections or by symmetry.
+/// Refuses the ways of disentangling that chernier lacks. Wannier90 can also choose its states by spheres in k, by their
+/// projections or by symmetry.
 fn refuse_other_choices(win: &Win) -> Result<()> {
     let spheres = win.integer("dis_spheres_num")?.filter(|(count, _)| *count > 0);
     let mut asked = spheres.map(|(_, line)| ("dis_spheres_num", line));
@@ -96,7 +97,7 @@ impl OverlapRun {
         companion(&self.files[0], ".amn")
     }
 
-    /// ⟨ψ|g⟩ by k point, projection and band.
+    /// The projections ⟨ψ|g⟩, by k point, projection and band.
     pub fn projections(&self) -> Result<Array3<Complex64>> {
         let lacking = || {
             Error::Input(format!(
@@ -112,7 +113,7 @@ impl OverlapRun {
     }
 }
 
-/// The `.amn`: a title, the counts, then rows of "band projection k Re Im".
+/// Reads the `.amn`: a title, the counts, then rows of "band projection k Re Im".
 fn read_projections(text: &Text, bands: usize, k_points: usize) -> Result<Array3<Complex64>> {
     let mut rows = Rows::after_title(text);
     let counts = [

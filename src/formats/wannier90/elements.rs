@@ -16,7 +16,7 @@ use crate::model::crystal::{Element, conjugate};
 pub struct Elements {
     pub path: PathBuf,
     pub orbitals: usize,
-    /// In the order in which the cells first appear in the file.
+    /// The cells' degeneracies, in the order in which the cells first appear in the file.
     degeneracies: Vec<usize>,
     cell_order: HashMap<[i32; 3], usize>,
     /// Cell by cell, each value with its line. Line 0 marks a value not yet read.
@@ -80,7 +80,7 @@ impl Elements {
         self.cell_order.get(&cell).map(|&order| self.degeneracies[order])
     }
 
-    /// Those of all cells.
+    /// The degeneracy of every cell.
     pub fn degeneracies(&self) -> HashMap<[i32; 3], usize> {
         self.cell_order.iter().map(|(&cell, &order)| (cell, self.degeneracies[order])).collect()
     }
@@ -135,8 +135,8 @@ pub fn read_value(rows: &Rows, first: usize, digits: &mut Digits) -> Result<Comp
     Ok(Complex64::new(parts[0], parts[1]))
 }
 
-/// How much rounding could change a gap: twice what it adds up to along a row of H, which has so many elements. In a large
-/// file it cannot all point one way, and the bound is some twenty standard deviations of a sum over the `cells`.
+/// How much rounding could change a gap: twice what it adds up to along a row of H, which has `in_a_row` elements. In a
+/// large file it cannot all point one way, and the bound is some twenty standard deviations of a sum over the `cells`.
 pub fn rounding(digits: &Digits, in_a_row: f64, cells: f64) -> f64 {
     std::f64::consts::SQRT_2 * digits.last() * in_a_row.min(6.0 * cells.sqrt())
 }

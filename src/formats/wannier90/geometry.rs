@@ -15,7 +15,8 @@ use crate::model::centres::{bond_moment, bring_into_one_layer, misplaced_orbital
 use crate::model::crystal::{Crystal, Hamiltonian, Plane};
 use crate::vector::{Cartesian, Vector3, dot};
 
-/// Two files' centres may differ by this in the plane, in Å, and an atom and its function's centre by the second.
+/// How far two files' centres may differ in the plane, in Å. The next constant is the limit for an atom and its function's
+/// centre.
 const AGREEMENT: f64 = 0.05;
 const NEAR_ITS_ATOM: f64 = 1.2;
 
@@ -25,14 +26,14 @@ pub struct FileReading<T> {
     pub value: Result<T>,
 }
 
-/// The best first.
+/// The files that give a cell or centres, with the most reliable first.
 #[derive(Default)]
 pub struct Sources {
     pub cells: Vec<FileReading<[Vector3; 3]>>,
     pub centres: Vec<FileReading<Vec<Vector3>>>,
     /// Whether the first centres are only the atoms' positions.
     pub are_atoms: bool,
-    /// The warning that those get, unless another file has better ones.
+    /// The warning for centres that are only atoms' positions, unless another file has better ones.
     pub contradiction: Option<String>,
 }
 
@@ -191,7 +192,7 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
     Ok(crystal)
 }
 
-/// A run with its orbitals in a `plane`. That may be one of a `cell`.
+/// The crystal of a run whose orbitals lie in a `plane`, which may be a plane of a three-dimensional `cell`.
 pub fn crystal(name: &str, run: &Run, cell: Option<[Vector3; 3]>, plane: Plane) -> Crystal {
     let parts =
         run.positions.as_ref().map(|positions| beside_the_centres(&run.hamiltonian, positions, cell, &plane));
@@ -210,7 +211,7 @@ pub fn crystal(name: &str, run: &Run, cell: Option<[Vector3; 3]>, plane: Plane) 
     }
 }
 
-/// What the position operator has in a plane beside that plane's centres, or why the two do not belong together.
+/// The position operator in a plane, less that plane's centres, or why the two do not belong together.
 fn beside_the_centres(
     hamiltonian: &Hamiltonian,
     positions: &Positions,

@@ -13,12 +13,12 @@ use crate::formats::text::{Text, file_name, lines};
 use crate::model::Model;
 use crate::vector::{Cartesian, Vector3};
 
-/// Wannier90's format is (5I5, 2F12.6).
+/// The columns' widths. Wannier90's format is (5I5, 2F12.6).
 pub const COLUMNS: [usize; 7] = [5, 5, 5, 5, 5, 12, 12];
 
 pub struct Hr {
     pub elements: Elements,
-    /// That of a preface.
+    /// The cell that the file's preface gives, if it has one.
     pub cell: Option<[Vector3; 3]>,
     pub warning: Option<String>,
 }
@@ -58,8 +58,8 @@ impl Model {
         [(".win", win), ("_centres.xyz", format!("{count}\n{title}\n{centres}"))]
     }
 
-    /// The Hamiltonian as the text of a Wannier90 `_hr.dat`, with all the digits of an f64. That format holds
-    /// neither the lattice nor the positions. That of a plane-wave model is empty.
+    /// The Hamiltonian as the text of a Wannier90 `_hr.dat`, with all the digits of an f64. That format holds neither the
+    /// lattice nor the positions. The text for a plane-wave model is empty.
     pub fn to_hr(&self) -> String {
         let orbitals = self.orbitals().len();
         let mut cells: BTreeMap<[i32; 2], Vec<Complex64>> = BTreeMap::new();

@@ -10,7 +10,7 @@ const ROUNDING: f64 = 0.02;
 
 pub struct KGrid {
     pub size: [usize; 3],
-    /// As typed.
+    /// The k points as the file gives them.
     pub points: Vec<Vector3>,
     /// The mesh's point that is nearest to Γ.
     pub origin: Vector3,

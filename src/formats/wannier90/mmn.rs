@@ -16,17 +16,17 @@ pub struct Overlap {
     pub from: usize,
     pub to: usize,
     pub shift: [i32; 3],
-    /// Column by column.
+    /// The overlap matrix, column by column.
     pub matrix: Vec<Complex64>,
 }
 
 pub struct Mmn {
     pub bands: usize,
-    /// In the file's order.
+    /// The overlaps, in the file's order.
     pub overlaps: Vec<Overlap>,
 }
 
-/// After a title and the counts, each block is "k k' G1 G2 G3" and a matrix, one entry to a row. Only the
+/// Reads a `.mmn`. After a title and the counts, each block is "k k' G1 G2 G3" and a matrix, one entry to a row. Only the
 /// entries between the first and the last `chosen` band, counted from 1, are kept.
 pub fn read(file: &Path, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
     /// A file can have millions of rows, so all threads read pieces of this size.
@@ -70,7 +70,7 @@ struct Layout {
 }
 
 impl Layout {
-    /// From the counts of a file of so many `bytes`.
+    /// Reads the counts at the head of a file that is `bytes` long.
     fn read(rows: &mut Rows, bytes: usize, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Self> {
         let bands = rows.count("the numbers of bands, k points and neighbours")?;
         let points = rows.positive(1, "the number of k points")?;
@@ -111,7 +111,7 @@ impl Layout {
     }
 }
 
-/// So many rows of "Re Im".
+/// Reads `count` rows of "Re Im".
 fn read_entries(rows: &mut Rows, count: usize) -> Result<Vec<Complex64>> {
     let is_sound = |value: Complex64| value.norm_sqr() <= limits::OVERLAP * limits::OVERLAP;
     let mut entries = Vec::with_capacity(count);
@@ -134,7 +134,7 @@ fn read_entries(rows: &mut Rows, count: usize) -> Result<Vec<Complex64>> {
     }
 }
 
-/// Rows of "band k energy". Returns the energies of each k point.
+/// Reads a `.eig`, which has rows of "band k energy". Returns the energies of each k point.
 pub fn read_energies(text: &Text, bands: usize, k_points: usize) -> Result<Vec<Vec<f64>>> {
     let mut rows = Rows::new(text, 0);
     let mut energies = vec![vec![f64::NAN; bands]; k_points];
@@ -149,7 +149,7 @@ pub fn read_energies(text: &Text, bands: usize, k_points: usize) -> Result<Vec<V
     Ok(energies)
 }
 
-/// A number from 1 to `count`, less 1.
+/// Reads a field that counts from 1 to `count`, as an index from 0.
 pub fn index(rows: &Rows, field: usize, what: &str, count: usize) -> Result<usize> {
     match rows.positive(field, "an index")? {
         number if number <= count => Ok(number - 1),

@@ -19,7 +19,7 @@ use crate::vector::Vector3;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Hermiticity {
     ToRounding,
-    /// Codes with atomic orbitals integrate on a grid, and drop small elements one by one.
+    /// Hermitian to a few digits only. Codes with atomic orbitals integrate on a grid, and drop small elements one by one.
     Roughly,
 }
 
@@ -30,13 +30,13 @@ pub struct OperatorFile {
     /// How much the rounding of its digits could change a gap.
     pub rounding: f64,
     pub cell: Option<[Vector3; 3]>,
-    /// Its own or those of a `_r.dat`, or why that cannot be used. Only `--position full` needs them.
+    /// The position operator from this file or from a `_r.dat`, or why it cannot be used. Only `--position full` needs it.
     pub positions: Result<Option<Positions>, String>,
     pub warnings: Vec<String>,
 }
 
 impl OperatorFile {
-    /// From the `text` of the seed's file.
+    /// Reads the operator from the `text` of the seed's file.
     pub fn read(seed: &Seed, text: &Text, hermiticity: Hermiticity) -> Result<Self> {
         let unknown = || text.error(None, "this is no Hamiltonian in the form of a _hr.dat or a _tb.dat");
         match seed.form(text).ok_or_else(unknown)? {

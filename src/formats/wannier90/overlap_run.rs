@@ -12,7 +12,7 @@ use crate::error::{Error, Result, check_band_order, name_bands};
 use crate::formats::text::{Text, existing, lines, open};
 use crate::vector::Vector3;
 
-/// What decides Wannier90's choice of neighbours, which must stay that of the `.mmn`.
+/// The keywords that decide Wannier90's choice of neighbours, which must stay that of the `.mmn`.
 const KEPT_KEYWORDS: [&str; 7] = [
     "search_shells",
     "search_supcell_size",
@@ -30,9 +30,9 @@ pub struct OverlapRun {
     pub cell: [Vector3; 3],
     pub grid: KGrid,
     pub mmn: Mmn,
-    /// The first and the last, counted from 1 among the file's bands.
+    /// The first and the last chosen band, counted from 1 among the file's bands.
     pub bands: [usize; 2],
-    /// The first one's number before `exclude_bands` took some out.
+    /// The first chosen band's number before `exclude_bands` took some out.
     pub original_band: usize,
     pub energies: Option<Vec<Vec<f64>>>,
     settings: Vec<String>,
@@ -63,10 +63,10 @@ pub(super) fn read_win(file: &Path) -> Result<Win> {
     Win::parse(Text::read(&companion(file, ".win").ok_or_else(|| Error::file(file, None, advice))?)?)
 }
 
-/// Where Wannier90 is to start.
+/// The gauge from which Wannier90 is to start.
 pub struct Start<'a> {
     pub functions: usize,
-    /// U_mn(k), from k, the band m and the function n.
+    /// The matrix element U_mn(k), as a function of k, the band m and the function n.
     pub gauge: &'a dyn Fn(usize, usize, usize) -> Complex64,
     /// The functions' reduced centres, if given, guide Wannier90 to the same branches of the link phases.
     pub centres: &'a [Vector3],

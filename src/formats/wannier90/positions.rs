@@ -1,5 +1,6 @@
-//! The position operator, in Å: the second half of `SEED_tb.dat`, or `SEED_r.dat`. That has a title, the numbers of orbitals
-//! and of cells, and then rows of "R1 R2 R3 m n x y z", each coordinate complex. Its degeneracies are those of `SEED_hr.dat`.
+//! The position operator, in Å: the second half of `SEED_tb.dat`, or `SEED_r.dat`. The `_r.dat` has a title, the numbers of
+//! orbitals and of cells, and then rows of "R1 R2 R3 m n x y z", each coordinate complex. Its degeneracies are those of
+//! `SEED_hr.dat`.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -17,7 +18,7 @@ use crate::vector::Vector3;
 #[derive(Clone)]
 pub struct Positions {
     pub path: PathBuf,
-    /// The diagonal in the home cell.
+    /// The position operator's diagonal in the home cell.
     pub centres: Vec<Vector3>,
     pub off_diagonal: OffDiagonal,
 }
@@ -60,7 +61,7 @@ impl Reader {
     }
 }
 
-/// The `_r.dat` of a Hamiltonian with so many `orbitals`, and with these cells.
+/// Reads the `_r.dat` of a Hamiltonian with this many `orbitals`, and with these cells.
 pub fn read(text: &Text, orbitals: usize, degeneracies: HashMap<[i32; 3], usize>) -> Result<Positions> {
     const ANOTHER_RUN: &str = "use the files of one run";
     let mut rows = Rows::after_title(text);

@@ -6,7 +6,7 @@ use crate::vector::Vector3;
 
 pub struct Preface {
     pub scissors: f64,
-    /// In Å.
+    /// The lattice vectors, in Å.
     pub cell: [Vector3; 3],
     /// The line of the `_hr.dat`'s own title.
     pub title: usize,

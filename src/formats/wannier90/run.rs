@@ -24,12 +24,12 @@ pub struct Run {
     /// How much the rounding of its digits could change a gap.
     pub rounding: f64,
     pub warnings: Vec<String>,
-    /// That of the Hamiltonian's own file.
+    /// The cell that the Hamiltonian's own file gives, if any.
     pub cell: Option<[Vector3; 3]>,
     pub positions: Option<Positions>,
     /// Why a `_r.dat` could not be read. Only `--position full` needs one.
     pub position_fault: Option<String>,
-    /// S, unless the orbitals are orthonormal.
+    /// The overlaps S, unless the orbitals are orthonormal.
     pub overlap: Option<Hamiltonian>,
     pub translated: Option<Translated>,
     pub win: Option<Win>,
@@ -37,14 +37,14 @@ pub struct Run {
 }
 
 impl Run {
-    /// From the `text` of the seed's file.
+    /// Reads a run, given the `text` of its Hamiltonian's file.
     pub fn read(seed: &Seed, text: Text) -> Result<Self> {
         let file = OperatorFile::read(seed, &text, Hermiticity::ToRounding)?;
         drop(text);
         Self::of_file(seed, file)
     }
 
-    /// The same for orbitals whose `overlaps` are in a file of the same kind.
+    /// Reads a run whose orbitals have `overlaps` in a file of the same form as the Hamiltonian's.
     pub fn with_overlaps(seed: &Seed, text: Text, overlaps: &Path) -> Result<Self> {
         let mut run = Self::of_file(seed, OperatorFile::read(seed, &text, Hermiticity::Roughly)?)?;
         let file =
@@ -164,7 +164,8 @@ pub fn disagreement(hamiltonian: &Path, found: impl std::fmt::Display, orbitals:
     )
 }
 
-/// Since version 3.0, a run that writes its Hamiltonian also writes shifts, unless they are turned off.
+/// Whether the run must have written a `_wsvec.dat`. Since version 3.0, a run that writes its Hamiltonian also writes
+/// shifts, unless they are turned off.
 fn implies_wsvec(win: &Win, wout: Option<&Wout>) -> Result<bool> {
     let is = |keyword| win.logical(keyword).map(|found| found.map(|(value, _)| value));
     let writes = is("write_hr")? == Some(true) || is("write_tb")? == Some(true);
@@ -210,7 +211,7 @@ fn has_layers(steps: &BTreeMap<(usize, usize), i32>, orbitals: usize) -> bool {
     true
 }
 
-/// With the elements of all cells along an `axis` added up.
+/// An operator with the elements of all cells along an `axis` added up.
 fn flattened<T: Copy + Default>(
     elements: BTreeMap<Element, T>,
     axis: usize,

@@ -20,12 +20,12 @@ pub enum Form {
 pub struct Seed {
     pub file: PathBuf,
     pub name: String,
-    /// What its name suggests.
+    /// The form that the file's name suggests.
     named: Option<Form>,
 }
 
 impl Seed {
-    /// The seed is the name up to its last `_hr` or `_tb`, or else up to its extension.
+    /// The run of a Hamiltonian's `file`. The seed is the name up to its last `_hr` or `_tb`, or else up to its extension.
     pub fn of_file(file: &Path) -> Self {
         let whole = file.file_name().unwrap_or_default().to_string_lossy();
         let lower = whole.to_ascii_lowercase();
@@ -42,7 +42,7 @@ impl Seed {
         [TB, HR].into_iter().find_map(|suffix| Some(Self::of_file(&existing(seed, suffix)?)))
     }
 
-    /// Whether the name alone says that it is a Hamiltonian.
+    /// Whether the name alone says that the file is a Hamiltonian.
     pub fn has_a_usual_name(&self) -> bool {
         let name = self.file.to_string_lossy().to_ascii_lowercase();
         [TB, HR].iter().any(|suffix| name.trim_end_matches(".gz").ends_with(suffix))
@@ -53,7 +53,7 @@ impl Seed {
         existing(&seed, suffix).or_else(|| existing(&seed, &format!("{suffix}.txt")))
     }
 
-    /// The two spins of a run, such as `SEED.up` and `SEED.dn`, may share one `.win`.
+    /// The run's `.win`, if it has one. The two spins of a run, such as `SEED.up` and `SEED.dn`, may share one `.win`.
     pub fn win(&self) -> Option<PathBuf> {
         let shared = || {
             let (seed, spin) = self.name.rsplit_once(['.', '_', '-'])?;
@@ -64,7 +64,8 @@ impl Seed {
         self.companion(".win").or_else(shared)
     }
 
-    /// By the file's first rows. If they fit no form, it has that of its name, whose reader then says what is wrong.
+    /// The file's form, judged by its first rows. If they fit none, the file has the form that its name suggests, whose
+    /// reader then says what is wrong.
     pub fn form(&self, text: &Text) -> Option<Form> {
         form_of(text).or(self.named)
     }

@@ -15,10 +15,10 @@ use crate::model::crystal::Element;
 
 pub struct Sparse {
     pub orbitals: usize,
-    /// Those that are listed twice are added, as in WannierTools.
+    /// The matrix elements. Any that are listed twice are added, as in WannierTools.
     pub elements: BTreeMap<Element, Complex64>,
     pub rounding: f64,
-    /// Whether a cell has one above 1. WannierTools does not divide by them, and neither does this.
+    /// Whether a cell has a degeneracy above 1. WannierTools does not divide by them, and neither does this.
     pub has_degeneracies: bool,
 }
 

@@ -10,7 +10,7 @@ use crate::vector::Vector3;
 pub struct Tb {
     pub cell: [Vector3; 3],
     pub elements: Elements,
-    /// Some programs leave it out.
+    /// The position operator, which some programs leave out.
     pub positions: Option<Positions>,
 }
 

@@ -16,7 +16,7 @@ pub struct Translated {
     centres: Vec<Vector3>,
 }
 
-/// Whether a `.win` asks for it.
+/// Whether a `.win` makes Wannier90 translate the centres.
 pub fn is_asked_for(win: &Win) -> bool {
     let is_on = |keyword| win.logical(keyword).is_ok_and(|found| found.is_some_and(|(on, _)| on));
     is_on("transport")
@@ -24,7 +24,8 @@ pub fn is_asked_for(win: &Win) -> bool {
 }
 
 impl Translated {
-    /// Those of a log. It may be of a later run than the Hamiltonian, so they must shorten the bonds of its `elements`.
+    /// The translated centres in a log. The log may be of a later run than the Hamiltonian, so they must shorten the bonds
+    /// of its `elements`.
     pub fn of_log(wout: &Wout, elements: &BTreeMap<Element, Complex64>, orbitals: usize) -> Option<Self> {
         let centres = wout.translated_centres().ok()?.filter(|centres| centres.len() == orbitals)?;
         let translated = Self { cell: wout.cell().ok()??, centres };
@@ -35,7 +36,7 @@ impl Translated {
             .then_some(translated)
     }
 
-    /// Σ |t|² d², without the part across a vacuum.
+    /// The bonds' second moment Σ |t|² d², without the part across a vacuum.
     fn bond_moment(&self, elements: &BTreeMap<Element, Complex64>, centres: &[Vector3]) -> f64 {
         let hops = [0, 1, 2].map(|axis| f64::from(elements.keys().any(|(cell, ..)| cell[axis] != 0)));
         let reduced: Vec<Vector3> = centres.iter().map(|&centre| reduced_in(self.cell, centre)).collect();
@@ -53,7 +54,7 @@ impl Translated {
         reduced_in(self.cell, apart).map(|cells| cells.round().clamp(-1e4, 1e4) as i32)
     }
 
-    /// Another file's `centres`, which may have more digits, in the same cells.
+    /// Moves another file's `centres`, which may have more digits, to the cells of the translated ones.
     pub fn moved(&self, centres: &[Vector3]) -> Vec<Vector3> {
         let moved = |(orbital, &centre): (usize, &Vector3)| {
             let step = position_in(self.cell, self.step(orbital, centre).map(f64::from));
@@ -66,7 +67,7 @@ impl Translated {
         }
     }
 
-    /// The position operator between the translated orbitals.
+    /// Rewrites the position operator as that between the translated orbitals.
     pub fn apply_to(&self, positions: &mut Positions) {
         let steps: Vec<[i32; 3]> =
             positions.centres.iter().enumerate().map(|(n, &centre)| self.step(n, centre)).collect();

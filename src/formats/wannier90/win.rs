@@ -88,7 +88,7 @@ impl Win {
         row.words.iter().map(|word| real(word).map_err(|fault| self.text.error(row.line, fault))).collect()
     }
 
-    /// A whole number, with its line.
+    /// A keyword's value as a whole number, with its line.
     pub fn integer(&self, keyword: &str) -> Result<Option<(i64, usize)>> {
         self.value(keyword, |words| integer(words.first().map_or("", String::as_str)))
     }
@@ -101,12 +101,12 @@ impl Win {
         Ok(self.value(keyword, parse)?.map(|(value, _)| value))
     }
 
-    /// Whole numbers, with their line.
+    /// A keyword's values as whole numbers, with their line.
     pub fn integers(&self, keyword: &str) -> Result<Option<(Vec<i64>, usize)>> {
         self.value(keyword, |words| words.iter().map(|word| integer(word)).collect())
     }
 
-    /// A logical value, with its line.
+    /// A keyword's logical value, with its line.
     pub fn logical(&self, keyword: &str) -> Result<Option<(bool, usize)>> {
         self.value(keyword, |words| match words.first().map_or("", |word| word.trim_matches('.')) {
             "t" | "true" => Ok(true),
@@ -153,7 +153,7 @@ impl Win {
         Ok(Some((parse(&words[1..]).map_err(|fault| self.text.error(*line, fault))?, *line)))
     }
 
-    /// Like Wannier90, refuses what is given twice.
+    /// The one occurrence of a keyword or a block. Like Wannier90, it refuses what is given twice.
     fn only<'a, T>(
         &self,
         mut found: impl Iterator<Item = &'a T>,

@@ -20,7 +20,7 @@ impl Wout {
         self.after("Release:")?.0.split_once("Release:")?.1.split('.').next()?.trim().parse().ok()
     }
 
-    /// In Å. All lengths are in the unit that the lattice vectors name.
+    /// A vector of the log, converted to Å. All the log's lengths are in the unit that the lattice vectors name.
     fn vector(&self, line: usize, numbers: &[&str], unit: f64) -> Result<Vector3> {
         let number =
             |field: &str| real(field.trim()).map(|x| x * unit).map_err(|fault| self.0.error(line, fault));
@@ -49,12 +49,12 @@ impl Wout {
             .map_err(|_| self.0.error(None, "the file is cut short within the lattice vectors"))
     }
 
-    /// From the rows "WF centre and spread  n  ( x, y, z )  spread" of the final state.
+    /// The Wannier centres, from the rows "WF centre and spread n ( x, y, z ) spread" of the final state.
     pub fn centres(&self) -> Result<Option<Vec<Vector3>>> {
         self.centres_after("Final State")
     }
 
-    /// From the like rows that are printed when H is made for centres in one cell.
+    /// The translated centres, from the rows of that form which are printed when H is made for centres in one cell.
     pub fn translated_centres(&self) -> Result<Option<Vec<Vector3>>> {
         self.centres_after("translation centre in fractional")
     }

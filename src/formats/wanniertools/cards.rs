@@ -13,7 +13,7 @@ pub struct Cards<'a> {
     input: &'a Input,
     pub cell: [Vector3; 3],
     unit: f64,
-    /// Where WannierTools' reading may not be what was meant.
+    /// Warnings for the places where WannierTools' reading may not be what was meant.
     pub warnings: Vec<String>,
 }
 
@@ -22,7 +22,7 @@ fn card<'a>(input: &'a Input, names: &[&'static str]) -> Result<Card<'a>> {
 }
 
 impl<'a> Cards<'a> {
-    /// Since version 2.6, WannierTools takes any unit without "ANG" for Bohr.
+    /// Reads the `LATTICE` card. Since version 2.6, WannierTools takes any unit without "ANG" for Bohr.
     pub fn new(input: &'a Input) -> Result<Self> {
         let mut lattice = card(input, &["LATTICE"])?;
         let label = lattice.label("Angstrom or Bohr")?;
@@ -38,7 +38,7 @@ impl<'a> Cards<'a> {
         Ok(Self { input, cell, unit, warnings: warning.into_iter().collect() })
     }
 
-    /// Those of `WANNIER_CENTRES`, if the card is there.
+    /// The centres of `WANNIER_CENTRES`, if the card is there.
     pub fn centres(&mut self, orbitals: usize) -> Result<Option<Vec<Vector3>>> {
         let Some(mut card) = self.input.card(&["WANNIER_CENTRES", "WANNIER_CENTERS"]) else {
             return Ok(None);
@@ -47,7 +47,7 @@ impl<'a> Cards<'a> {
         (0..orbitals).map(|_| card.vector().map(&place)).collect::<Result<_>>().map(Some)
     }
 
-    /// Those of `ATOM_POSITIONS`, with their `PROJECTORS`.
+    /// The atoms of `ATOM_POSITIONS`, with their `PROJECTORS`.
     pub fn atoms(&mut self, orbitals: usize, spins: Spins) -> Result<Vec<Atom>> {
         let mut positions = card(self.input, &["ATOM_POSITIONS"])?;
         let mut projectors = card(self.input, &["PROJECTORS", "PROJECTOR"])?;
@@ -69,7 +69,8 @@ impl<'a> Cards<'a> {
         }
     }
 
-    /// What a card's numbers stand for. WannierTools takes any word with a D for Direct, and any other for Cartesian.
+    /// The map from a card's numbers to Cartesian positions. WannierTools takes any word with a D for Direct, and any other
+    /// for Cartesian.
     fn coordinates(&mut self, card: &mut Card) -> Result<impl Fn(Vector3) -> Vector3 + use<>> {
         let own = file_name(&self.input.text.path);
         let label = card.label("Direct or Cartesian")?;

@@ -9,9 +9,9 @@ use crate::vector::Vector3;
 
 pub struct Input {
     pub text: Text,
-    /// From the namelists: each name in lower case, with its first value and its line.
+    /// The settings of the namelists: each name in lower case, with its first value and its line.
     settings: Vec<(String, String, usize)>,
-    /// The same from namelists that come a second time. Fortran never reads those.
+    /// The settings of namelists that come a second time, which Fortran never reads.
     unread: Vec<(String, String, usize)>,
 }
 
@@ -77,7 +77,7 @@ impl Input {
         found.map(|(name, _, line)| (name.as_str(), *line))
     }
 
-    /// As in Fortran, the last value within a namelist counts.
+    /// A setting's value, with its line. As in Fortran, the last value within a namelist counts.
     pub fn word(&self, name: &str) -> Option<(&str, usize)> {
         self.settings
             .iter()
@@ -152,7 +152,7 @@ impl<'a> Card<'a> {
         self.numbers(&values)
     }
 
-    /// A word, and three numbers.
+    /// Reads a word, and three numbers.
     pub fn named_vector(&mut self) -> Result<(&'a str, Vector3)> {
         let values = self.values(4)?;
         Ok((values[0], self.numbers(&values[1..])?))

@@ -77,7 +77,7 @@ fn is_of_phonons(input: &Input) -> bool {
     input.word("particle").is_some_and(|(particle, _)| particle.to_lowercase().contains("phonon"))
 }
 
-/// Where the model is not what a reader of the namelists might expect.
+/// Warnings for the places where the model is not what a reader of the namelists might expect.
 fn doubts(input: &Input) -> Result<Vec<String>> {
     let own = file_name(&input.text.path);
     let fields =
@@ -96,7 +96,7 @@ fn doubts(input: &Input) -> Result<Vec<String>> {
     Ok(doubts.into_iter().flatten().collect())
 }
 
-/// The same, for a Hamiltonian that has been read.
+/// The model of a `wt.in` whose Hamiltonian has been read already.
 pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
     if input.is("is_hrfile", false) {
         return Err(input
@@ -158,8 +158,8 @@ pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
     Ok(crystal)
 }
 
-/// The Hamiltonian's order, for centres that are `in_blocks`, with any doubt. `Package` gives the `expected` one, but people
-/// set that wrongly, and paste centres in either order. So the strong bonds decide where they can.
+/// Puts centres that are `in_blocks` of spin into the Hamiltonian's order, with any warning. `Package` gives the `expected`
+/// order, but people set that wrongly, and paste centres in either order. So the strong bonds decide where they can.
 fn order_spins(
     run: &Run,
     cell: [Vector3; 3],

@@ -35,7 +35,7 @@ pub fn last_gauge(last: &GroupOverlaps, vortices: &[Reduced]) -> Result<Gauge> {
     optimal_gauge(&Cpu, &last.mesh, &last.one_band(|point, link| last.at(point, link)[0]), vortices)
 }
 
-/// Places for so many vortices that are spread over the zone. A `shift` of ½ gives places between those of 0.
+/// Places for `count` vortices that are spread over the zone. A `shift` of ½ gives places between those of 0.
 pub fn scattered(count: u32, shift: f64) -> Vec<Reduced> {
     let place = |v: f64| Reduced([(v + 0.4 + shift) / f64::from(count), 0.3 + 0.618 * v + shift]);
     (0..count).map(f64::from).map(place).collect()

@@ -13,7 +13,7 @@ use crate::numerics::simd::largest_magnitude;
 use crate::numerics::watched::Watcher;
 use crate::vector::Vector3;
 
-/// A descent is given up after so many evaluations with an |M̃_nn|² below this.
+/// A descent is given up after this many evaluations in a row in which some |M̃_nn|² all but vanishes.
 const PATIENCE: usize = 15;
 const VANISHING: f64 = 1e-3;
 
@@ -21,9 +21,9 @@ const VANISHING: f64 = 1e-3;
 #[derive(Clone, Copy)]
 pub struct Goal {
     pub functional: Functional,
-    /// The spreads of so many functions count.
+    /// The number of functions, from the first, whose spreads are summed.
     pub count: usize,
-    /// It is reached when a step would gain less than this, in units of [`spread_scale`].
+    /// The minimum is reached when a step would gain less than this, in units of [`spread_scale`].
     pub tolerance: f64,
     pub most_evaluations: usize,
     /// The descent is given up once it is plain that it will not get below this.
@@ -38,8 +38,8 @@ pub struct Descent {
     /// The largest angle of the next step.
     pub residual: f64,
     pub converged: bool,
-    /// Whether it has slid to where an overlap M̃_nn vanishes. On a coarse mesh Marzari and Vanderbilt's spread can be lower there
-    /// than at any minimum, since the phase of that link is then free.
+    /// Whether the descent has slid to where an overlap M̃_nn vanishes. On a coarse mesh Marzari and Vanderbilt's spread
+    /// can be lower there than at any minimum, since the phase of that link is then free.
     pub is_trapped: bool,
     pub evaluations: usize,
 }
@@ -50,7 +50,7 @@ impl LocalMinimum for Descent {
     }
 }
 
-/// The size of a total spread.
+/// The typical size of the group's total spread, which is the unit of tolerances.
 pub fn spread_scale(group: &GroupOverlaps) -> f64 {
     group.invariant_spread().max(0.1 * group.mesh.lattice.area())
 }
@@ -85,10 +85,10 @@ pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Wa
 struct Gauges<'a> {
     group: &'a GroupOverlaps,
     goal: Goal,
-    /// To the last of so many `samples`.
+    /// The overlaps in the gauge of the latest sample.
     rotated: RotatedOverlaps<'a>,
     samples: usize,
-    /// How many of those, in a row up to the last, had an overlap that all but vanishes.
+    /// How many samples, in a row up to the latest, had an overlap that all but vanishes.
     near_trap: usize,
     preconditioner: Preconditioner<'a>,
     scale: f64,
@@ -98,7 +98,7 @@ struct Gauges<'a> {
 struct Point {
     gauge: MatrixList,
     centres: Vec<Vector3>,
-    /// Which sample it is.
+    /// The number of the sample that this point belongs to.
     number: usize,
 }
 
@@ -167,7 +167,8 @@ impl Landscape for Gauges<'_> {
     }
 
     fn should_stop(&self, cost: f64, gain: f64) -> bool {
-        /// All later steps together seldom gain more than three times what the next is expected to.
+        /// A bound on the remaining gain, in units of the next step's. All later steps together seldom gain more than three
+        /// times what the next is expected to.
         const MARGIN: f64 = 5.0;
         cost - MARGIN * gain > self.goal.to_beat || self.near_trap > PATIENCE || self.is_flat(gain)
     }

@@ -18,12 +18,12 @@ use crate::numerics::matrix_list::{MatrixList, grain};
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 
-/// The overlaps M̃ in one gauge after another.
+/// The rotated overlaps M̃ = U(k)† M U(k + e), in one gauge after another.
 pub struct RotatedOverlaps<'a> {
     pub group: &'a GroupOverlaps,
-    /// A row has those of one point.
+    /// The matrices M̃. Each row holds those of one point.
     matrices: Array2<Complex64>,
-    /// Likewise.
+    /// The diagonals M̃_nn. Each row holds those of one point.
     diagonals: Array2<Complex64>,
 }
 
@@ -38,7 +38,7 @@ impl<'a> RotatedOverlaps<'a> {
         }
     }
 
-    /// Takes up another `gauge`.
+    /// Rotates the overlaps to another `gauge`, and returns its spreads.
     pub fn rotate_to(&mut self, gauge: &MatrixList) -> Spreads {
         let group = self.group;
         let bands = group.bands();
@@ -70,7 +70,7 @@ impl<'a> RotatedOverlaps<'a> {
         &flat(self.matrices.row(point))[step * entries..][..entries]
     }
 
-    /// That of the first `count` of the present gauge's `spreads`, by point, column and row.
+    /// The gradient of the sum of the first `count` of the present gauge's `spreads`, by point, column and row.
     pub fn gradient(&self, spreads: &Spreads, functional: Functional, count: usize) -> Vec<f64> {
         let group = self.group;
         let bands = group.bands();
@@ -121,7 +121,7 @@ fn add_link_terms(
     }
 }
 
-/// W_mn, from the real matrix Re W + Im W.
+/// The generator's entry W_mn, from the real matrix Re W + Im W.
 #[inline]
 pub fn generator(real: &[f64], bands: usize, m: usize, n: usize) -> Complex64 {
     let own = real[n * bands + m];
@@ -139,8 +139,8 @@ pub fn real_slope(derivative: &[Complex64], bands: usize, slope: &mut [f64]) {
     }
 }
 
-/// `out` = U (1 + W) made unitary, where W is `length` times that of a `real` matrix. This is U exp(W) to first order, and
-/// gathers no rounding from step to step.
+/// The retraction `out` = U (1 + W) made unitary, where W is `length` times that of a `real` matrix. This is U exp(W) to
+/// first order, and gathers no rounding from step to step.
 pub fn retract(out: &mut [Complex64], u: &[Complex64], real: &[f64], length: f64, scratch: &mut [Complex64]) {
     let bands = u.len().isqrt();
     for (n, column) in scratch.chunks_exact_mut(bands).enumerate() {

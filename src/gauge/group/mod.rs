@@ -38,7 +38,7 @@ const MOST_EVALUATIONS: usize = 3000;
 
 #[derive(Clone, Copy)]
 pub struct GroupChoices<'a> {
-    /// One for each of the |C| vortices, or none for the best faces.
+    /// The position of each of the |C| vortices, or an empty list for the best faces.
     pub vortices: &'a [Reduced],
     pub share_vortices: bool,
     pub most_evaluations: Option<usize>,
@@ -46,10 +46,10 @@ pub struct GroupChoices<'a> {
 
 pub struct GroupGauge {
     pub chern: i32,
-    /// U at each point. Column n is function n, in the basis of the given states.
+    /// The matrix U at each point. Column n is function n, in the basis of the given states.
     pub gauge: MatrixList,
     pub functions: Vec<Function>,
-    /// So many of them, from the first, have no vortex.
+    /// The number of functions, from the first, that have no vortex.
     pub smooth: usize,
     pub faces: Vec<Face>,
     /// Each function's share of the vortices.
@@ -71,7 +71,7 @@ pub fn memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> f64 {
     mesh.points() as f64 * (descents as f64 * descent + kept + 300.0)
 }
 
-/// The mesh's Chern number of the group.
+/// The group's Chern number on its mesh, or why the mesh cannot tell it.
 pub fn chern_on_mesh(group: &GroupOverlaps) -> Result<Result<i32, &'static str>> {
     let (overlaps, windings) = group.determinant_band()?;
     Ok(ambiguity(overlaps, &windings).map_or(Ok(windings.chern()), Err))
@@ -89,7 +89,7 @@ pub fn chern_by_the_mesh(group: &GroupOverlaps) -> Result<(i32, Option<String>)>
     Ok((windings.chern(), coarseness(invariants, windings.largest_flux)))
 }
 
-/// For a group whose mesh holds the Chern number `chern`.
+/// The optimal gauge of a group whose mesh holds the Chern number `chern`.
 pub fn group_gauge(
     group: &GroupOverlaps,
     chern: i32,

@@ -22,7 +22,7 @@ use crate::vector::Vector3;
 /// A link of the mesh, or the step across the sheet that leads from each point to its own image.
 #[derive(Debug, Clone, Copy)]
 pub struct Step {
-    /// In mesh indices.
+    /// The step in mesh indices.
     pub indices: [i32; 2],
     pub vector: Vector3,
     pub weight: f64,
@@ -33,16 +33,16 @@ pub struct GroupOverlaps {
     pub mesh: Mesh,
     /// The mesh's links, and then the step across the sheet if there is one.
     pub steps: Vec<Step>,
-    /// The length of that step.
+    /// The length of the step across the sheet, if there is one.
     pub across: Option<f64>,
-    /// By point and step. Points are counted row by row.
+    /// The overlap matrices, by point and step. Points are counted row by row.
     matrices: Arc<MatrixList>,
-    /// For each of those, the points one step back and one step on.
+    /// For each point and step, the points one step back and one step on.
     neighbours: Vec<[usize; 2]>,
 }
 
 impl GroupOverlaps {
-    /// `fill(site, step, matrix)` writes each overlap.
+    /// The overlaps of a group on a mesh. `fill(site, step, matrix)` writes each overlap.
     pub fn new(
         mesh: &Mesh,
         across: Option<f64>,
@@ -74,7 +74,7 @@ impl GroupOverlaps {
         }
     }
 
-    /// From `states[[i, j, band, orbital]]`, the coefficients c.
+    /// The overlaps of the states whose coefficients c are `states[[i, j, band, orbital]]`.
     pub fn of_states(mesh: &Mesh, states: &Array4<Complex64>) -> Self {
         let (_, _, bands, orbitals) = states.dim();
         let at = |site: Site| &flat(states.view())[mesh.point(site) * bands * orbitals..][..bands * orbitals];
@@ -96,7 +96,7 @@ impl GroupOverlaps {
         })
     }
 
-    /// J.
+    /// The number of bands, J.
     pub fn bands(&self) -> usize {
         self.matrices.size
     }
@@ -113,7 +113,7 @@ impl GroupOverlaps {
         self.neighbours[point * self.steps.len() + step][1]
     }
 
-    /// Those among some of the `bands`.
+    /// The overlaps among some of the `bands` alone.
     pub fn among(&self, bands: Range<usize>) -> Self {
         if bands.len() == self.bands() {
             return self.clone();
@@ -126,7 +126,7 @@ impl GroupOverlaps {
         })
     }
 
-    /// U(k)† M U(k + e), for the columns of the `gauge` U from `first` on.
+    /// The rotated overlaps U(k)† M U(k + e), for the columns of the `gauge` U from `first` on.
     pub fn in_gauge(&self, gauge: &MatrixList, first: usize) -> Self {
         let bands = self.bands();
         let skipped = first * self.bands();
@@ -138,7 +138,7 @@ impl GroupOverlaps {
         })
     }
 
-    /// ⟨J − ‖M‖²⟩ for each step.
+    /// The weight that the subspace loses, ⟨J − ‖M‖²⟩, for each step.
     pub fn losses(&self) -> Vec<f64> {
         let loss = |point, step| {
             self.bands() as f64 - self.at(point, step).iter().map(Complex64::norm_sqr).sum::<f64>()
@@ -149,7 +149,7 @@ impl GroupOverlaps {
         (0..self.steps.len()).map(mean).collect()
     }
 
-    /// Σ w ⟨J − ‖M‖²⟩.
+    /// The gauge-invariant spread, Σ w ⟨J − ‖M‖²⟩.
     pub fn invariant_spread(&self) -> f64 {
         self.steps.iter().zip(self.losses()).map(|(step, loss)| step.weight * loss).sum::<f64>().max(0.0)
     }
@@ -178,7 +178,7 @@ impl GroupOverlaps {
         Array3::from_shape_fn([rows, links, columns], |(i, link, j)| overlap(self.mesh.point([i, j]), link))
     }
 
-    /// The vortices of such a band.
+    /// The vortices of one band that has the given `overlap(point, link)`.
     pub fn windings(&self, overlap: impl Fn(usize, usize) -> Complex64) -> Result<Windings> {
         let links = Cpu.load_links(self.one_band(overlap).map(|&m| -arg(m)))?;
         Ok(Cpu.windings(&self.mesh, &links)?.remove(0))

@@ -20,7 +20,7 @@ use crate::numerics::simd::largest_magnitude;
 use crate::numerics::threads;
 use crate::vector::{Cartesian, Reduced, Vector3};
 
-/// Centres are one if their squared distance is below this part of a function's invariant spread.
+/// Two centres count as the same if their squared distance is below this part of a function's invariant spread.
 const TOGETHER: f64 = 2e-3;
 const MOST_EVALUATIONS: usize = 60;
 
@@ -41,7 +41,8 @@ pub struct Aim {
     pub noise: f64,
 }
 
-/// The `gauge` that was last `rotated` to, with the partners among the functions at some `centres` rotated, and what that gains.
+/// Rotates the partners among the functions at some `centres`. The overlaps must be `rotated` to this `gauge`. Returns the
+/// new gauge, and the spread that it saves.
 pub fn rotated(
     rotated: &RotatedOverlaps,
     gauge: &MatrixList,
@@ -71,7 +72,7 @@ pub fn rotated(
     Ok((gauge, found.iter().map(|(_, gain)| gain).sum()))
 }
 
-/// The sets of two or more functions whose squared distance from the first is `within` so much, in some cell.
+/// The sets of two or more functions whose squared distance from the first is at most `within`, in some cell.
 fn partners(group: &GroupOverlaps, centres: &[Vector3], within: f64) -> Vec<Vec<Partner>> {
     let lattice = &group.mesh.lattice;
     let mut sets = Vec::<Vec<Partner>>::new();
@@ -101,9 +102,9 @@ struct Rotations<'a> {
     group: &'a GroupOverlaps,
     aim: Aim,
     size: usize,
-    /// B_ab, their block of M̃, by b, a, step and point.
+    /// B_ab, the partners' block of M̃, by b, a, step and point.
     block: Vec<Complex64>,
-    /// That along the last step. It stands for the Hessian, whose size is not known beforehand.
+    /// The spread's curvature along the last step. It stands for the Hessian, whose size is not known beforehand.
     curvature: f64,
 }
 
@@ -130,7 +131,7 @@ impl<'a> Rotations<'a> {
         Self { group, aim, size, block, curvature: 1e-5 * aim.scale / group.bands() as f64 }
     }
 
-    /// The rotation, and what it gains.
+    /// The best rotation, and the spread that it saves.
     fn best(mut self) -> Result<(Vec<Complex64>, f64)> {
         let start = self.sample(identity(self.size));
         let before = start.cost;
@@ -139,7 +140,8 @@ impl<'a> Rotations<'a> {
         Ok((found.point.matrix, before - found.cost))
     }
 
-    /// As in [`super::gradient`], D_mn = (R† (F_n − F_m) R)_mn, where F_n is the sum of f_n B over all links.
+    /// The spread and its gradient at a `rotation`. As in [`super::gradient`], D_mn = (R† (F_n − F_m) R)_mn, where F_n is
+    /// the sum of f_n B over all links.
     fn sample(&self, rotation: Vec<Complex64>) -> Sample<Rotation> {
         let Self { group, size, .. } = *self;
         let shape = [group.steps.len(), group.mesh.points()];

@@ -22,17 +22,17 @@ use crate::vector::{Cartesian, Reduced, Vector3, dot};
 
 pub struct Preconditioner<'a> {
     group: &'a GroupOverlaps,
-    /// The functions whose spread counts.
+    /// The number of functions whose spread is minimised.
     count: usize,
     pairs: Vec<Pair>,
     patches: Vec<Patch>,
-    /// exp(i e·R), by row, step and column.
+    /// The waves exp(i e·R), by row, step and column.
     waves: Array3<Complex64>,
     /// A sixth of a function's invariant spread, which stands for the functions' own width.
     softening: f64,
 }
 
-/// W_mn with m ≤ n, or its part in one patch.
+/// One entry W_mn of the generator with m ≤ n, or its part in one patch.
 #[derive(Clone, Copy)]
 struct Pair {
     m: usize,
@@ -42,13 +42,14 @@ struct Pair {
 
 /// One gauge of the Chern function.
 struct Patch {
-    /// χ exp(iθ) at each point: θ leads to that gauge, χ vanishes at its vortices, and Σ χ² = 1 over the patches.
+    /// The factor χ exp(iθ) at each point: θ leads to the patch's gauge, χ vanishes at its vortices, and Σ χ² = 1 over the
+    /// patches.
     factors: Vec<Complex64>,
     centre: Cartesian,
 }
 
 impl<'a> Preconditioner<'a> {
-    /// For a descent from `gauge`.
+    /// The preconditioner for a descent from `gauge`.
     pub fn new(group: &'a GroupOverlaps, gauge: &MatrixList, count: usize) -> Result<Self> {
         let [rows, columns] = group.mesh.size;
         let bands = group.bands();
@@ -79,7 +80,8 @@ impl<'a> Preconditioner<'a> {
         Ok(Self { group, count, pairs, patches, waves, softening })
     }
 
-    /// The gradient is that of a mean over the points, which makes up for the factor of the two transforms.
+    /// Multiplies a gradient by the inverse Hessian. The gradient is that of a mean over the points, which makes up for the
+    /// factor of the two transforms.
     pub fn apply(&self, centres: &[Vector3], vector: &mut [f64]) {
         let [rows, columns] = self.group.mesh.size;
         let bands = self.group.bands();
@@ -127,7 +129,7 @@ impl<'a> Preconditioner<'a> {
         );
     }
 
-    /// exp(i e·(centre m − centre n)) for each step.
+    /// The phase factor exp(i e·(centre m − centre n)) for each step.
     fn offsets(&self, Pair { m, n, patch }: Pair, centres: &[Vector3]) -> Vec<Complex64> {
         let mut second = centres[n];
         if let Some(patch) = patch {
@@ -137,7 +139,7 @@ impl<'a> Preconditioner<'a> {
         self.group.steps.iter().map(|step| offset(step.vector)).collect()
     }
 
-    /// For one pair and one row of cells. The mesh's Laplacian stands for d².
+    /// The model Hessian for one pair and one row of cells. The mesh's Laplacian stands for d².
     fn hessian(&self, Pair { m, n, .. }: Pair, offsets: &[Complex64], row: usize, hessian: &mut [f64]) {
         hessian.fill(0.0);
         for (index, (step, offset)) in self.group.steps.iter().zip(offsets).enumerate() {

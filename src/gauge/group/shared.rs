@@ -23,7 +23,7 @@ use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 use crate::vector::{Reduced, dot};
 
-/// The tolerance of the descents that compare faces.
+/// The tolerance of the descents that compare faces for the vortices.
 const COMPARISON: f64 = 1e-8;
 
 /// A minimum, with the faces of its |C| vortices.
@@ -33,7 +33,8 @@ pub struct Shared {
     pub faces: Vec<Face>,
 }
 
-/// From a gauge with one Chern function. With `vortices`, they start on those faces, and no others are tried.
+/// Minimises the total spread, starting from a gauge with one Chern function. With `vortices`, they start on those faces,
+/// and no others are tried.
 pub fn share(
     group: &GroupOverlaps,
     chern: i32,
@@ -60,7 +61,7 @@ impl LocalMinimum for Shared {
     }
 }
 
-/// The best faces, from a coarse mesh through ones that are each twice as fine. There are none if the vortices multiply.
+/// The best faces, from a coarse mesh through ones that are each twice as fine. Returns `None` if the vortices multiply.
 fn search(own: &Level, gauge: &MatrixList, watcher: Watcher) -> Result<Option<Shared>> {
     let whole = own.group.in_gauge(gauge, 0);
     let chern = own.chern;
@@ -92,7 +93,7 @@ struct Level<'a> {
 }
 
 impl Level<'_> {
-    /// None if there are more than |C| vortices.
+    /// The end of a `descent` with the faces of its vortices, or `None` if there are more than |C| of them.
     fn with_faces(&self, descent: Descent) -> Result<Option<Shared>> {
         let mut centred = descent.gauge.clone();
         bring_home(self.group, &mut centred);
@@ -176,7 +177,8 @@ impl Level<'_> {
         Ok(best)
     }
 
-    /// U (1 + (exp(iθ) − 1) v v†), where θ winds one way around `to` and the other way around `from`.
+    /// The gauge with one vortex moved: U (1 + (exp(iθ) − 1) v v†), where θ winds one way around `to` and the other way
+    /// around `from`.
     fn moved(&self, gauge: &MatrixList, v: &[Complex64], from: Face, to: Face) -> MatrixList {
         let mesh = &self.group.mesh;
         let zone = mesh.lattice.reciprocal();
@@ -200,7 +202,7 @@ impl Level<'_> {
     }
 }
 
-/// The lowest, with the evaluations of all.
+/// The lowest of the minima that were `found`, with the evaluations of all added up.
 fn lowest(found: Vec<Shared>) -> Option<Shared> {
     let evaluations = found.iter().map(|found| found.descent.evaluations).sum();
     let mut best = found.into_iter().min_by(|a, b| a.descent.cost.total_cmp(&b.descent.cost))?;
@@ -208,7 +210,7 @@ fn lowest(found: Vec<Shared>) -> Option<Shared> {
     Some(best)
 }
 
-/// The faces that share a corner with one.
+/// The faces that share a corner with the given `face`.
 fn faces_around(mesh: &Mesh, face: Face) -> Vec<Face> {
     let boundaries = mesh.boundaries();
     let [u, v] = [0, 1].map(|link| mesh.links[link].step);
@@ -226,7 +228,7 @@ fn faces_around(mesh: &Mesh, face: Face) -> Vec<Face> {
         .collect()
 }
 
-/// The v of the vortex on a face: the direction in which the links around it turn the functions most.
+/// The vector v of the vortex on a face: the direction in which the links around it rotate the functions most.
 pub fn core_direction(group: &GroupOverlaps, gauge: &MatrixList, face: Face) -> Result<Vec<Complex64>> {
     let mesh = &group.mesh;
     let bands = group.bands();

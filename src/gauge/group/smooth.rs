@@ -20,14 +20,14 @@ use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::multistart::{Selection, Starts};
 use crate::numerics::watched::Watcher;
 
-/// Starts run so many at a time, whatever the number of threads.
+/// The number of starts that run at a time, whatever the number of threads.
 const BATCH: usize = 4;
-/// The search ends once so many starts have found its best minimum.
+/// The search ends once this many starts have found its best minimum.
 const CONFIRMATIONS: usize = 3;
 /// Minima that differ by less, in units of [`spread_scale`], count as one.
 const SAME: f64 = 1e-4;
 
-/// So many different minima are compared again.
+/// The number of different minima that are compared again on a finer mesh.
 const FINALISTS: usize = 4;
 
 /// What a function's overlap loses on the mesh's longest link. The mesh's relative error in a spread is about that.
@@ -137,7 +137,7 @@ fn starts_from(
 }
 
 /// Sorts gauges that came from a `coarse` mesh by the minima that they lead to on one three times as fine, or on the
-/// group's own. Returns the evaluations on that.
+/// group's own. Returns the evaluations on the group's own mesh.
 fn rank(
     group: &GroupOverlaps,
     coarse: [usize; 2],

@@ -29,22 +29,22 @@ pub enum Functional {
 /// One function of a gauge.
 #[derive(Debug, Clone)]
 pub struct Function {
-    /// From the mesh's anchor.
+    /// The centre, measured from the mesh's anchor.
     pub centre: Vector3,
     pub marzari_vanderbilt: f64,
-    /// The part of that across the sheet.
+    /// The centre's component across the sheet.
     pub across: f64,
     pub stengel_spaldin: f64,
-    /// ⟨M̃_nn⟩ for each step.
+    /// The mean ⟨M̃_nn⟩ for each step.
     means: Vec<Complex64>,
-    /// M̃_nn, by step and point.
+    /// The diagonal overlaps M̃_nn, by step and point.
     pub overlaps: Array2<Complex64>,
-    /// a − e·centre, likewise.
+    /// The deviations a − e·centre of the link phases, by step and point.
     deviations: Array2<f64>,
 }
 
 impl Function {
-    /// From its M̃_nn, by step and point.
+    /// Measures a function from its diagonal `overlaps` M̃_nn, by step and point.
     pub fn new(group: &GroupOverlaps, overlaps: Array2<Complex64>) -> Self {
         let steps = &group.steps;
         let points = group.mesh.points() as f64;
@@ -119,7 +119,7 @@ impl Function {
     }
 }
 
-/// −arg(M `turn`) for each of the `overlaps`.
+/// Writes the link phase −arg(M `turn`) for each of the `overlaps`.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn link_phases(overlaps: &[Complex64], turn: Complex64, out: &mut [f64]) {
     for (a, m) in out.iter_mut().zip(overlaps) {
@@ -127,7 +127,7 @@ fn link_phases(overlaps: &[Complex64], turn: Complex64, out: &mut [f64]) {
     }
 }
 
-/// M* − i a/M for each of the `overlaps` and `deviations`, times a `factor`.
+/// Writes the force M* − i a/M for each of the `overlaps` and `deviations`, times a `factor`.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn phase_forces(overlaps: &[Complex64], deviations: &[f64], factor: f64, out: &mut [Complex64]) {
     for ((force, m), a) in out.iter_mut().zip(overlaps).zip(deviations) {
@@ -135,7 +135,7 @@ fn phase_forces(overlaps: &[Complex64], deviations: &[f64], factor: f64, out: &m
     }
 }
 
-/// The r with e·r = −arg⟨M̃_nn⟩ for the first two links, and across the sheet.
+/// A first estimate of the centre: the r with e·r = −arg⟨M̃_nn⟩ for the first two links, and across the sheet.
 pub fn rough_centre(group: &GroupOverlaps, means: &[Complex64]) -> Vector3 {
     let [u, v] = [0, 1].map(|link| group.mesh.links[link].vector);
     let Cartesian([x, y]) =
@@ -143,7 +143,7 @@ pub fn rough_centre(group: &GroupOverlaps, means: &[Complex64]) -> Vector3 {
     [x, y, group.across.map_or(0.0, |b| -means[group.mesh.links.len()].arg() / b)]
 }
 
-/// All functions of a gauge.
+/// The centres and the spreads of all functions of a gauge.
 pub struct Spreads {
     pub functions: Vec<Function>,
 }
@@ -164,7 +164,7 @@ impl Spreads {
         Self::of_diagonals(group, &diagonals.entries)
     }
 
-    /// From M̃_nn, by point, step and function.
+    /// Measures all functions from their diagonal overlaps M̃_nn, by point, step and function.
     pub fn of_diagonals(group: &GroupOverlaps, diagonals: &[Complex64]) -> Self {
         let bands = group.bands();
         let shape @ [steps, points] = [group.steps.len(), group.mesh.points()];

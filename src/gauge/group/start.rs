@@ -13,7 +13,7 @@ use crate::numerics::matrices::{adjoint_product, identity, orthonormalise, produ
 use crate::numerics::matrix_list::MatrixList;
 use crate::vector::{Cartesian, Reduced, dot};
 
-/// All columns but the last are smooth, unless the mesh is coarse enough to hide a vortex.
+/// A random starting gauge. All columns but the last are smooth, unless the mesh is coarse enough to hide a vortex.
 pub fn random_start(group: &GroupOverlaps, random: &mut fastrand::Rng) -> MatrixList {
     let bands = group.bands();
     let points = group.mesh.points();
@@ -95,7 +95,7 @@ struct Householder {
 }
 
 impl Householder {
-    /// The one whose first column is a unit `vector`.
+    /// The reflector whose first column is a unit `vector`.
     fn to_first_axis(vector: &[Complex64]) -> Self {
         let phase = -Complex64::cis(vector[0].arg());
         let factor = 1.0 / (1.0 + vector[0].norm()).sqrt();
@@ -105,13 +105,13 @@ impl Householder {
         Self { normal, phase }
     }
 
-    /// x → (1 − v v†) x.
+    /// Reflects a column: x → (1 − v v†) x.
     fn reflect(&self, column: &mut [Complex64]) {
         let along = braket(&self.normal, column);
         column.iter_mut().zip(&self.normal).for_each(|(entry, v)| *entry -= along * v);
     }
 
-    /// X → X P, for a matrix of so many `rows`.
+    /// Multiplies a matrix with this many `rows` from the right: X → X P.
     fn reflect_rows(&self, matrix: &mut [Complex64], rows: usize) {
         let mut image = vec![Complex64::ZERO; rows];
         product(&mut image, matrix, &self.normal, rows);

@@ -1,4 +1,5 @@
-//! Between a mesh and a coarser one that is made of some of its lines, by parallel transport. It needs overlaps alone.
+//! Carrying overlaps and gauges between a mesh and a coarser one that is made of some of its lines, by parallel transport.
+//! It needs overlaps alone.
 
 use num_complex::Complex64;
 
@@ -46,7 +47,7 @@ pub fn coarsened(fine: &GroupOverlaps, size: [usize; 2]) -> Result<GroupOverlaps
     }))
 }
 
-/// The product of the overlaps along the straightest path of links, and the number of those.
+/// The product of the overlaps along the straightest path of links, and the number of links on it.
 fn along(group: &GroupOverlaps, from: Site, displacement: [i32; 2]) -> (Vec<Complex64>, i32) {
     let bands = group.bands();
     let links = &group.mesh.links;
@@ -133,7 +134,7 @@ pub fn fine_point(fine: &Mesh, size: [usize; 2], point: usize) -> usize {
     fine.point([0, 1].map(|axis| fine_line(site[axis] as i32, size[axis], fine.size[axis]) as usize))
 }
 
-/// A gauge of the `fine` mesh at all those points.
+/// A gauge of the `fine` mesh at the points of the coarse mesh of this `size`.
 pub fn restricted(fine: &Mesh, size: [usize; 2], gauge: &MatrixList) -> MatrixList {
     MatrixList::of_shape(size[0] * size[1], [gauge.size, gauge.columns], &|point, matrix, _| {
         matrix.copy_from_slice(gauge.at(fine_point(fine, size, point)));

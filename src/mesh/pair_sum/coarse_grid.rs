@@ -13,12 +13,12 @@ use crate::numerics::fourier::grain;
 use crate::numerics::threads;
 use crate::vector::Reduced;
 
-/// The nodes are at multiples of the spacing from the box's middle cell, so a box and its core share them.
+/// A coarse grid. Its nodes are at multiples of the spacing from the box's middle cell, so a box and its core share them.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct CoarseGrid {
-    /// h, in cells along each axis.
+    /// The spacing h of the nodes, in cells along each axis.
     pub spacing: [usize; 2],
-    /// p, the even number of nodes that a site is spread on along each axis.
+    /// The B-spline's order p, which is the even number of nodes that a site is spread on along each axis.
     pub order: usize,
 }
 
@@ -54,7 +54,7 @@ impl CoarseGrid {
         }
     }
 
-    /// One for each place.
+    /// The stencil along an `axis` for each place.
     pub fn stencils(&self, sites: &SiteBox, axis: usize) -> Vec<Stencil> {
         let spacing = self.spacing[axis];
         let (first_node, _) = self.ends(sites, axis);
@@ -73,8 +73,8 @@ impl CoarseGrid {
         sites.offsets.iter().map(stencil).collect()
     }
 
-    /// The error in Ṽ of two sites that are at least some distance r apart, as a function of r. Each axis, with its step H, adds
-    /// two parts. Their forms are those of theory, and their factors cover the largest errors that were found.
+    /// The error in Ṽ of two sites that are at least some distance r apart, as a function of r. Each axis, with its step H,
+    /// adds two parts. Theory gives their forms, and their factors cover the largest errors that were found.
     ///
     /// - Each site has two aliases, of (H/2π)ᵖ times the pth derivative of Ṽ. That is at most (p − 1)!! (p − 3)!! R/ρᵖ⁻¹,
     ///   with ρ² = R² + r².

@@ -8,7 +8,7 @@ pub mod two_level;
 
 use crate::method::SumMethod;
 
-/// Ṽ = R r²/(√(R² + r²) + R). This form of the paper's R√(R² + r²) − R² does not cancel.
+/// The pair potential Ṽ = R r²/(√(R² + r²) + R). This form of the paper's R√(R² + r²) − R² does not cancel.
 #[inline(always)]
 pub fn pair_potential(r_squared: f64, cutoff: f64) -> f64 {
     cutoff * r_squared / ((cutoff * cutoff + r_squared).sqrt() + cutoff)
@@ -23,7 +23,7 @@ pub struct PairSum {
     pub method: SumMethod,
 }
 
-/// What a back end finds for one function.
+/// One function's pair sum, as a back end returns it.
 #[derive(Debug, Clone, Default)]
 pub struct PairTotal {
     pub modified_variance: f64,

@@ -25,8 +25,8 @@ use crate::numerics::threads;
 use crate::numerics::{around, kaiser};
 use crate::vector::Reduced;
 
-/// The spectrum of Ṽ is cut at qR = 34, where it has fallen to 2e-15. That of the blend has fallen as far where
-/// q times half its width is 34.
+/// The spectrum of Ṽ is cut at qR = 34, where it has fallen to 2e-15. The blend's spectrum has fallen as far where q times
+/// half its width is 34.
 const DECAY: f64 = 34.0;
 
 /// The sizes of a Parseval sum, which are known before any table is made.
@@ -54,13 +54,13 @@ pub struct PairKernel {
     pub modes: [Vec<usize>; 2],
     /// For each place and axis, its factor at each frequency.
     pub phases: Vec<[Vec<Complex64>; 2]>,
-    /// K, indexed by the second frequency and then the first. It counts the frequencies and terms left out
-    /// as conjugates.
+    /// The kernel K, indexed by the second frequency and then the first. It counts the frequencies and terms left out as
+    /// conjugates.
     pub tables: Vec<Array2<Complex64>>,
 }
 
 impl ParsevalPlan {
-    /// For a kernel that so many functions use.
+    /// The quickest plan for a kernel that serves `uses` functions.
     pub fn cheapest(sites: &SiteBox, cutoff: f64, uses: usize) -> Self {
         let margins = [40.0, 60.0, 80.0, 110.0, 160.0, 220.0, 320.0, 440.0];
         let mut best = Self::sampled(sites);
@@ -80,12 +80,12 @@ impl ParsevalPlan {
         Self { sites: sites.clone(), padded, highest: None, spline_order: None }
     }
 
-    /// For some `sites` once they are spread on a `grid`.
+    /// The plan for some `sites` once they are spread on a `grid`.
     pub fn on_grid(grid: CoarseGrid, sites: &SiteBox) -> Self {
         Self { spline_order: Some(grid.order), ..Self::sampled(&grid.nodes(sites)) }
     }
 
-    /// With at least `margin` cells to blend in, unless the cutoff is too short for it to be of use.
+    /// A band-limited plan with at least `margin` cells to blend in, unless the cutoff is too short for it to be of use.
     pub fn band_limited(sites: &SiteBox, cutoff: f64, margin: f64) -> Option<Self> {
         let reach = sites.reach();
         let padded = reach.map(|reach| fast_length((2.0 * reach + margin).ceil() as usize));
@@ -123,7 +123,7 @@ impl ParsevalPlan {
         (terms.collect(), separations.list)
     }
 
-    /// One for all places, or one for each.
+    /// The number of channels: one for all places together, or one for each.
     pub fn channel_count(&self) -> usize {
         if self.highest.is_some() { 1 } else { self.sites.offsets.len() }
     }
@@ -139,7 +139,7 @@ impl ParsevalPlan {
         (0..count).map(move |index| if axis == 0 { frequency(index, count) } else { index as i32 })
     }
 
-    /// One core's rough time for the tables and for so many sums.
+    /// One core's rough time for the tables and for `uses` sums.
     pub fn nanoseconds(&self, uses: usize) -> f64 {
         let [column, row] = self.padded.map(nanoseconds);
         let [first, second] = self.kept().map(|n| n as f64);
@@ -152,7 +152,7 @@ impl ParsevalPlan {
             + 15.0 * terms * first * second
     }
 
-    /// The bytes of the tables, with their making.
+    /// The bytes of the tables, including what it takes to make them.
     pub fn table_bytes(&self) -> f64 {
         16.0 * (self.terms().1.len() as f64 + 1.2) * self.kept()[0] as f64 * self.kept()[1] as f64
     }
@@ -195,7 +195,7 @@ impl ParsevalPlan {
         (0..count).map(images).collect()
     }
 
-    /// That of the nodes' potential, on a grid of some `order`.
+    /// The spectrum of the potential between the nodes of a coarse grid of some `order`.
     fn spline_spectrum(&self, cutoff: f64, order: usize) -> Array2<Complex64> {
         let furthest = self.padded.map(|period| period / 2);
         let potential = node_potential(&self.sites.lattice, order, cutoff, furthest);
@@ -207,7 +207,7 @@ impl ParsevalPlan {
         })
     }
 
-    /// That of Ṽ between two channels at some `offset`, and the number of its samples along each axis.
+    /// The spectrum of Ṽ between two channels at some `offset`, and the number of its samples along each axis.
     fn spectrum(&self, cutoff: f64, offset: Reduced) -> (Array2<Complex64>, [usize; 2]) {
         if let Some(order) = self.spline_order {
             return (self.spline_spectrum(cutoff, order), self.padded);

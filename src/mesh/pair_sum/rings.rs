@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::sites::SiteBox;
 
-/// Ring n is what core n has and core n − 1 has not. The last core is the whole box.
+/// The rings of a box. Ring n is what core n has and core n − 1 has not. The last core is the whole box.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Rings {
     /// The size of each core.
@@ -36,7 +36,7 @@ impl Rings {
         rings
     }
 
-    /// No site of core `inner` is closer than this to one of ring `outer`.
+    /// The least distance between two rings: no site of core `inner` is closer than this to one of ring `outer`.
     pub fn distance(&self, sites: &SiteBox, inner: usize, outer: usize) -> f64 {
         if inner >= outer {
             return 0.0;
@@ -50,8 +50,8 @@ impl Rings {
         open_axes.map(along).fold(f64::INFINITY, f64::min)
     }
 
-    /// The weights in theory, by which |C| V_c²/4πr² lies beyond a distance r. A function without vortices is
-    /// given the tail of one.
+    /// The rings' weights as theory predicts them: a weight |C| V_c²/4πr² lies beyond a distance r. A function without
+    /// vortices is given the tail of one.
     pub fn expected_weights(&self, sites: &SiteBox, vortices: usize) -> Vec<f64> {
         let beyond = |core: &[usize; 2]| {
             let open_axes = (0..2).filter(|&axis| core[axis] < sites.size[axis]);

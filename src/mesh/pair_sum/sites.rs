@@ -11,7 +11,7 @@ pub struct SiteBox {
     pub size: [usize; 2],
     /// Each place's position, from the mean orbital position.
     pub offsets: Vec<Reduced>,
-    /// That of the model's own cell, whatever the box's lattice.
+    /// The area of the model's own cell, whatever the box's lattice.
     pub cell_area: f64,
 }
 
@@ -23,7 +23,7 @@ impl SiteBox {
         Self { lattice: mesh.lattice, size: mesh.size, offsets, cell_area: mesh.lattice.area() }
     }
 
-    /// The same sites as a finer lattice with one place, if those of each cell are an even grid with these `sides`.
+    /// A mesh's sites as a finer lattice with one place. The sites of each cell must form an even grid with these `sides`.
     pub fn unfolded(mesh: &Mesh, sides: [usize; 2]) -> Self {
         Self {
             lattice: mesh.lattice.stretched(sides.map(|side| 1.0 / side as f64)),
@@ -33,7 +33,7 @@ impl SiteBox {
         }
     }
 
-    /// The cells in the middle.
+    /// The box of the cells in the middle, with the given `size`.
     pub fn core(&self, size: [usize; 2]) -> Self {
         Self { size, ..self.clone() }
     }
@@ -89,7 +89,7 @@ pub fn group(points: impl Iterator<Item = Reduced>) -> Vec<(Reduced, Vec<usize>)
     distinct.list.into_iter().zip(members).collect()
 }
 
-/// Numbers points in the order of their first appearance. Those that differ by rounding mostly count as one.
+/// Numbers points in the order of their first appearance. Points that differ by rounding mostly count as one.
 #[derive(Default)]
 pub struct Distinct {
     pub list: Vec<Reduced>,

@@ -25,9 +25,9 @@ pub struct PairPlan {
     pub sum: PairSum,
     /// The whole box.
     pub sites: SiteBox,
-    /// Those in which the back end measures the weight. A plan without splits has none.
+    /// The rings in which the back end measures the weight. A plan without splits has none.
     pub rings: Rings,
-    /// From the outside in.
+    /// The splits of a box into a core and a tail, from the outside in.
     pub splits: Vec<Split>,
     /// The error that each split may have.
     tolerance: f64,
@@ -46,12 +46,13 @@ pub struct Split {
     pub sites: SiteBox,
     pub core: SiteBox,
     pub grid: CoarseGrid,
-    /// The error is at most Σ W_a `errors[a, b]` W_b over the weights in the box's rings.
+    /// The error for each pair of rings. The whole error is at most Σ W_a `errors[a, b]` W_b over the weights in the box's
+    /// rings.
     errors: Array2<f64>,
 }
 
 impl PairPlan {
-    /// Without any split, and so for any function.
+    /// A plan without any split, which is exact for any function.
     pub fn exact(sites: &SiteBox, sum: PairSum) -> Self {
         let rings = Rings::default();
         let splits = Vec::new();
@@ -70,7 +71,7 @@ impl PairPlan {
         if plan.splits.is_empty() { Self::exact(sites, sum) } else { plan }
     }
 
-    /// The same for the weights that theory gives a function with so many vortices.
+    /// The quickest plan for the weights that theory gives a function with this many `vortices`.
     pub fn for_vortices(sites: &SiteBox, sum: PairSum, precision: Precision, vortices: usize) -> Self {
         Self::for_weights(sites, sum, precision, &Rings::new(sites).expected_weights(sites, vortices))
     }
@@ -91,7 +92,8 @@ impl PairPlan {
 
     /// The split of the innermost box that saves most time, if any does.
     fn best_split(&self, weights: &[f64]) -> Option<Split> {
-        /// No split gains on an exact sum that is quicker than the search for one.
+        /// The time that the search for a split takes. No split gains on an exact sum that is quicker than the search for
+        /// one.
         const SEARCH_NANOSECONDS: f64 = 1e6;
         let sites = self.innermost();
         let mut least = self.parseval(sites).nanoseconds(self.sum.uses);
@@ -113,7 +115,8 @@ impl PairPlan {
         best
     }
 
-    /// Moves ring after ring into the tail, for as long as the `grid` can bear it.
+    /// The split with the smallest core for a `grid`. It moves ring after ring into the tail, for as long as the `grid` can
+    /// bear it.
     fn smallest_core(&self, grid: CoarseGrid, distances: &Array2<f64>, weights: &[f64]) -> Option<Split> {
         let sites = self.innermost();
         let pair_error = grid.pair_error(sites, self.sum.cutoff);

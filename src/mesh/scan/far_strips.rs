@@ -26,13 +26,13 @@ pub fn middle_columns(columns: usize, width: usize) -> Range<usize> {
 
 /// The rows of one function that reach past the near columns.
 pub struct WideRows {
-    /// Ascending, each with the columns that it reaches.
+    /// The wide rows in ascending order, each with the columns that it reaches.
     rows: Vec<(i32, Range<usize>)>,
     near: Range<usize>,
 }
 
 impl WideRows {
-    /// From the `widths` of all rows, in a box of so many `columns` of which so many are `near`.
+    /// Picks the wide rows by the `widths` of all rows, given the numbers of `columns` and of `near` columns.
     pub fn new(widths: &[usize], columns: usize, near: usize) -> Self {
         let count = widths.len();
         let lowest = (0..count).position(|row| frequency(row, count) < 0).unwrap_or(0);
@@ -72,16 +72,16 @@ pub struct Responses {
     /// The number of nodes down a column.
     pub nodes: usize,
     pub rings: usize,
-    /// For each place.
+    /// The stencil down a column, for each place.
     stencils: Vec<Stencil>,
     spacing: usize,
-    /// For each row.
+    /// The ring of each row.
     row_rings: Vec<usize>,
     roots: Vec<Complex64>,
 }
 
 impl Responses {
-    /// For the first `split` of a `plan`.
+    /// The responses for the first split of a `plan`.
     pub fn new(plan: &PairPlan, Split { sites, grid, .. }: &Split) -> Self {
         Self {
             nodes: grid.nodes(sites).size[0],
@@ -93,7 +93,7 @@ impl Responses {
         }
     }
 
-    /// What the sites of a `place` give to each node.
+    /// The response of each node to a wave on the sites of one `place`.
     pub fn at_nodes(&self, place: usize, frequency: usize) -> Vec<Complex64> {
         let Stencil { lead, taps } = &self.stencils[place];
         let rows = self.roots.len() as i32;
@@ -109,7 +109,7 @@ impl Responses {
         (0..self.nodes).map(|n| conjugates(frequency) * node(n)).collect()
     }
 
-    /// The nodes whose sites all lie in the box. From one of them to the next, a wave only turns.
+    /// The nodes whose sites all lie in the box. From one of them to the next, a wave's response only changes its phase.
     pub fn inner_nodes(&self) -> Range<usize> {
         let of_place = |Stencil { lead, taps }: &Stencil| {
             lead.div_ceil(self.spacing)
@@ -123,12 +123,12 @@ impl Responses {
         if common.is_empty() { 0..0 } else { common }
     }
 
-    /// How far it turns in so many `half_steps` between nodes.
+    /// The phase factor that a wave gains in some `half_steps` between nodes.
     pub fn turn(&self, frequency: usize, half_steps: usize) -> Complex64 {
         root((frequency * self.spacing * half_steps) as i64, 2 * self.roots.len())
     }
 
-    /// The sum over the rows of each ring.
+    /// The wave's sum over the rows of each ring.
     pub fn in_rings(&self, frequency: usize) -> Vec<Complex64> {
         let mut sums = vec![Complex64::ZERO; self.rings];
         for (&ring, x) in self.row_rings.iter().zip(0..) {

@@ -18,17 +18,20 @@ use crate::method::Precision;
 use crate::numerics::pages::flat;
 use crate::numerics::simd;
 
-/// A function's row is the product of smooth states and a vortex, so its transform is the convolution of theirs.
+/// The row series from which a scan's functions are built. A function's row is the product of smooth states and a vortex,
+/// so its transform is the convolution of theirs.
 pub struct ScanPlan {
-    /// Those of the gauge with the starting vortex taken out. With |C| > 1 the other vortices stay in them.
+    /// The row series of the states, in the gauge with the starting vortex taken out. With |C| > 1 the other vortices stay
+    /// in them.
     pub states: RowSeries,
-    /// exp(iχ) for each kind of face.
+    /// The row series of the vortex's factor exp(iχ), for each kind of face.
     pub vortices: Vec<RowSeries>,
     pub reach: Reach,
 }
 
 impl ScanPlan {
-    /// `write_states(workspace, i, row)` leaves a row of those states, orbital after orbital.
+    /// Expands the states and the vortex in series. `write_states(workspace, i, row)` writes a row of the smooth states,
+    /// orbital after orbital.
     pub fn new<Workspace: Default>(
         mesh: &Mesh,
         vortex: &LatticeVortex,

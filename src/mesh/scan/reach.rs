@@ -13,18 +13,18 @@ use crate::numerics::fft::frequency;
 use crate::numerics::fourier::grain;
 use crate::numerics::threads;
 
-/// Each reach counts the cells on either side of the states' middle.
+/// How far the rows of a scan's functions reach. Each reach counts the cells on either side of the states' middle.
 pub struct Reach {
     middle: usize,
     columns: usize,
-    /// For each kind of face and each row of its vortex.
+    /// The reach that the moving vortex causes, for each kind of face and each row of its vortex.
     moving: Vec<Vec<usize>>,
-    /// For each row of the states. It is zero for the usual ones.
+    /// The reach that the fixed vortices cause, for each row of the states. It is zero for the usual rows.
     fixed: Vec<usize>,
 }
 
 impl Reach {
-    /// A row may have the norm `lost` beyond its reach.
+    /// Finds the reaches. A row may have the norm `lost` beyond its reach.
     pub fn new(states: &RowSeries, vortices: &[RowSeries], lost: f64) -> Self {
         let against = |usual: &[f64], series: &RowSeries, shortest: usize| {
             let of_row = |(): &mut (), row: usize| match series.length(row) {
@@ -60,25 +60,27 @@ impl Reach {
         rows.map(|(&moving, &fixed)| width_of(moving.max(fixed) + off_middle)).collect()
     }
 
-    /// The width that holds all but so many `rows` of any function whose home is `off_middle` by no more than so many cells.
+    /// The width that holds all rows but `rows` of them, in any function whose home is at most `off_middle` cells from the
+    /// middle.
     pub fn width_of_all_but(&self, rows: usize, off_middle: usize) -> usize {
         let of_kind = |moving: &Vec<usize>| nth_largest([&moving[..], &self.fixed].concat(), rows);
         width_of(self.moving.iter().map(of_kind).fold(0, usize::max) + off_middle)
     }
 }
 
-/// Counted from 0. It is zero if there are too few `values`.
+/// The nth largest of some `values`, counted from 0. It is zero if there are too few `values`.
 pub fn nth_largest(mut values: Vec<usize>, n: usize) -> usize {
     let Some(index) = values.len().checked_sub(n + 1) else { return 0 };
     *values.select_nth_unstable(index).1
 }
 
-/// So many cells on either side of the middle one, and one more, by which the Landau gauge's seam shifts some rows.
+/// The width with this many `cells` on either side of the middle one, and one more, by which the Landau gauge's seam shifts
+/// some rows.
 fn width_of(cells: usize) -> usize {
     2 * (cells + 1) + 1
 }
 
-/// A usual row is at most twice as long as the median.
+/// The length of the longest usual row. A usual row is at most twice as long as the median.
 fn longest_usual(series: &RowSeries) -> usize {
     let lengths: Vec<usize> = (0..series.rows.len()).map(|row| series.length(row)).collect();
     2 * nth_largest(lengths, series.rows.len() / 2)

@@ -8,20 +8,21 @@ use crate::numerics::fourier::grain;
 use crate::numerics::line_fft::{FftScratch, LineFft};
 use crate::numerics::threads;
 
-/// The coefficients of exp(−i k₂ R₂).
+/// The Fourier series of an array's rows, as the coefficients of exp(−i k₂ R₂).
 pub struct RowSeries {
     /// The cell that each series is cut around.
     pub middle: usize,
     pub layers: usize,
     pub columns: usize,
-    /// For each row: so many terms for one layer after the other, from half as many cells before the middle.
+    /// The terms of each row, for one layer after the other. A layer's terms start half their number of cells before the
+    /// middle.
     pub rows: Vec<Vec<Complex64>>,
 }
 
-/// Leaves a row's values, layer after layer.
+/// A function that writes a row's values, layer after layer.
 type WriteRow<'a, Workspace> = dyn Fn(&mut Workspace, usize, &mut [Complex64]) + Sync + 'a;
 
-/// One thread's way from a row's number to its whole series.
+/// One thread's workspace for transforming a row into its whole series.
 #[derive(Default)]
 struct Transformer<Workspace> {
     workspace: Workspace,
@@ -30,7 +31,7 @@ struct Transformer<Workspace> {
 }
 
 impl<Workspace> Transformer<Workspace> {
-    /// Returns the weight in each cell, summed over the layers.
+    /// Transforms row `i`, and returns the weight in each cell, summed over the layers.
     fn transform(&mut self, fft: &LineFft, layers: usize, i: usize, write: &WriteRow<Workspace>) -> Vec<f64> {
         self.terms.resize(layers * fft.length, Complex64::ZERO);
         write(&mut self.workspace, i, &mut self.terms);
@@ -41,7 +42,7 @@ impl<Workspace> Transformer<Workspace> {
     }
 }
 
-/// Where the series of a few rows have most weight. The `shape` counts rows, layers and columns.
+/// The cell in which the series of a few rows have most weight. The `shape` counts rows, layers and columns.
 pub fn heaviest_cell<Workspace: Default>(
     [rows, layers, columns]: [usize; 3],
     write: &WriteRow<Workspace>,
@@ -58,7 +59,7 @@ pub fn heaviest_cell<Workspace: Default>(
 }
 
 impl RowSeries {
-    /// Each row has the norm 1, of which at most `lost` is cut off.
+    /// Transforms all rows. Each row has the norm 1, of which at most `lost` is cut off.
     pub fn new<Workspace: Default>(
         shape: [usize; 3],
         middle: usize,
@@ -116,7 +117,7 @@ pub fn norms_from(weights: &[f64]) -> Vec<f64> {
     norms
 }
 
-/// The weight in each cell, summed over the layers of a row that has so many `cells`.
+/// The weight in each cell, summed over the layers of a row that has this many `cells`.
 fn weights(row: &[Complex64], cells: usize) -> Vec<f64> {
     let mut weights = vec![0.0; cells];
     for layer in row.chunks_exact(cells) {

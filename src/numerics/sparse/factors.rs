@@ -1,4 +1,4 @@
-//! H − σ = L D L†, found row by row and stored column by column.
+//! The factorisation H − σ = L D L†, found row by row and stored column by column.
 //!
 //! All lanes share the order of the pivots, so none is chosen by its size. D has blocks of two rows where the caller knows
 //! that the diagonal is weak, as for a Dirac cone. A pivot that is small by chance costs digits, which the callers win back
@@ -33,16 +33,16 @@ impl<'a> Factors<'a> {
         }
     }
 
-    /// Returns how many eigenvalues are below each `shift`, unless a pivot vanishes and rounding decides the count. The
-    /// `matrix` has the places that made the pattern.
+    /// Factorises H − σ, and returns how many eigenvalues are below each `shift`, unless a pivot vanishes and rounding
+    /// decides the count. The `matrix` has the places that made the pattern.
     pub fn factorise(&mut self, matrix: &Sparse, shift: Reals) -> [Option<usize>; WIDTH] {
-        /// The eigenvalues that matter are of order one.
+        /// The size below which a pivot counts as zero. The eigenvalues that matter are of order one.
         const VANISHING: f64 = 1e-12;
         let (negatives, least_pivot) = factorise(self, matrix, shift);
         from_fn(|lane| if least_pivot.0[lane] < VANISHING { None } else { Some(negatives.0[lane] as usize) })
     }
 
-    /// x → (H − σ)⁻¹ x.
+    /// Solves in place: x → (H − σ)⁻¹ x.
     pub fn solve(&self, vector: &mut [Complexes]) {
         solve(self, vector);
     }
@@ -70,7 +70,7 @@ fn inverse_of(pivot: Reals) -> Reals {
     Reals::splat(1.0) / pivot.abs().if_below(TINY, TINY, pivot)
 }
 
-/// Returns the number of D's negative eigenvalues, and about the size of its least.
+/// Factorises, and returns the number of D's negative eigenvalues, and about the size of its least.
 #[pulp::with_simd(factorise = WidestVectors)]
 #[inline(always)]
 fn factorise_in<S: Simd>(

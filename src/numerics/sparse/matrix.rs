@@ -9,12 +9,12 @@ use crate::numerics::vectors::WidestVectors;
 /// A row and a column that is not beyond it.
 pub type EntryIndex = [u32; 2];
 
-/// It is T + T†, where T has these entries. Those of one place add up.
+/// A sparse Hermitian matrix T + T†, given by the entries of T. Entries at the same place add up.
 pub struct Sparse<'a> {
-    /// The same in every lane.
+    /// The entries that are the same in every lane.
     pub shared: &'a [(EntryIndex, Complex64)],
     pub places: &'a [EntryIndex],
-    /// For each of the places.
+    /// The values of the entries that differ between lanes, one for each of the places.
     pub values: Vec<Complexes>,
 }
 
@@ -24,7 +24,7 @@ impl Sparse<'_> {
         apply(self, vector, image);
     }
 
-    /// One lane's matrix, row by row.
+    /// Writes one lane's matrix, row by row.
     pub fn write_dense(&self, lane: usize, matrix: &mut [Complex64]) {
         let size = matrix.len().isqrt();
         let own = self.places.iter().zip(&self.values).map(|(&place, value)| (place, value.lane(lane)));

@@ -22,7 +22,8 @@ mod tests {
 
     const SIZE: usize = 40;
 
-    /// The matrices may be `chiral`, with exact zero modes and no diagonal, and may be two equal `copies`.
+    /// The places of a random pattern's entries. The matrices may be `chiral`, with exact zero modes and no diagonal, and
+    /// may be two equal `copies`.
     fn places(random: &mut fastrand::Rng, chiral: bool, copies: usize) -> Vec<EntryIndex> {
         let mut places = Vec::new();
         for row in 0..(SIZE / copies) as u32 {

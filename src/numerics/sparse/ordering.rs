@@ -1,6 +1,7 @@
 //! An order of elimination that keeps the factors sparse: always a node with the fewest neighbours.
 
-/// `neighbours` lists each edge from both ends. Ties go to the earlier node, and the nodes from `delayed` on come last.
+/// The minimum-degree order of a graph's nodes. `neighbours` lists each edge from both ends. Ties go to the earlier node,
+/// and the nodes from `delayed` on come last.
 pub fn minimum_degree(neighbours: &[Vec<usize>], delayed: usize) -> Vec<usize> {
     let count = neighbours.len();
     // A bit for each neighbour, and for the node itself.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::matrix::EntryIndex;
 
-/// The two columns of a pair have the same rows, and no entry between them.
+/// The sparsity pattern of L. The two columns of a pair have the same rows, and no entry between them.
 pub struct Pattern {
     /// Whether each row shares a block of D with the one before.
     pub(super) ends_pair: Vec<bool>,
@@ -19,14 +19,14 @@ pub struct Pattern {
 }
 
 impl Pattern {
-    /// For a matrix with entries at these `places`, in their order. Each row says whether it `ends_pair`.
+    /// The pattern of L for a matrix with entries at these `places`, in their order. Each row says whether it `ends_pair`.
     pub fn new(ends_pair: &[bool], places: &[EntryIndex]) -> Self {
         let size = ends_pair.len();
         let block = |index: u32| {
             let first = index - u32::from(ends_pair[index as usize]);
             first..first + 1 + u32::from(ends_pair.get(first as usize + 1) == Some(&true))
         };
-        // Those below the first column of each block.
+        // The rows below the first column of each block.
         let mut below = vec![Vec::new(); size];
         for &[row, column] in places.iter().filter(|[row, column]| block(*row) != block(*column)) {
             below[block(column).start as usize].extend(block(row));
@@ -64,7 +64,7 @@ impl Pattern {
         self.ends_pair.len()
     }
 
-    /// Those of L.
+    /// The number of entries of L.
     pub fn entries(&self) -> usize {
         self.rows.len()
     }

@@ -19,18 +19,18 @@ pub struct Estimate {
 pub struct Search {
     /// The wanted eigenvalue's index.
     index: usize,
-    /// Those from this index up to it have been found, and are projected out.
+    /// The eigenvalues from this index up to the wanted one have been found, and are projected out.
     first: usize,
-    /// It lies between these.
+    /// Bounds between which the wanted eigenvalue lies.
     bracket: [f64; 2],
     shift: f64,
-    /// The eigenvalues below the shift.
+    /// The number of eigenvalues below the shift.
     count: usize,
     rounds: usize,
 }
 
 impl Search {
-    /// For an eigenvalue that is no less than `lowest`.
+    /// Starts the search for an eigenvalue that is no less than `lowest`.
     pub fn new(first: usize, index: usize, lowest: f64) -> Self {
         Self { index, first, bracket: [lowest - CLEARANCE, f64::INFINITY], shift: 0.0, count: 0, rounds: 0 }
     }
@@ -71,7 +71,8 @@ impl Search {
         self.confirms(value) && (residual < RESIDUAL * (1.0 + value.abs()) || is_in_cluster)
     }
 
-    /// `estimate` is that of the last round's vector, or of a neighbouring matrix's eigenvector before the first.
+    /// The next shift. `estimate` comes from the last round's vector, or of a neighbouring matrix's eigenvector before the
+    /// first.
     pub fn next_shift(&self, estimate: Option<Estimate>) -> f64 {
         let [low, high] = self.bracket;
         if self.is_pinned() {

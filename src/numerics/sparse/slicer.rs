@@ -14,21 +14,23 @@ use crate::error::{Error, Result};
 use crate::numerics::hermitian::DenseEigen;
 use crate::numerics::lanes::{Complexes, Reals, WIDTH, braket};
 
-/// Bisection alone would need half as many. A lane that is still lost then is diagonalised whole.
+/// The most shifts for one eigenvalue. Bisection alone would need half as many. A lane that is still lost then is
+/// diagonalised whole.
 const MOST_ROUNDS: usize = 90;
-/// So much noise goes into each round's vector, so that no symmetry can hide the nearest eigenvector from it.
+/// The size of the noise that goes into each round's vector, so that no symmetry can hide the nearest eigenvector from it.
 const NOISE: f64 = 1e-5;
 /// A step that leaves more than this of the residual calls for a nearer shift.
 const SLOW: f64 = 0.03;
 
-/// It starts from its last eigenvectors, and so is quickest on a path of similar matrices.
+/// An eigensolver by spectrum slicing and inverse iteration. It starts from its last eigenvectors, and so is quickest on a
+/// path of similar matrices.
 pub struct Slicer<'a> {
     indices: Range<usize>,
     factors: Factors<'a>,
     pub values: Vec<Reals>,
-    /// Normalised, one after another.
+    /// The normalised eigenvectors, one after another.
     pub vectors: Vec<Complexes>,
-    /// Those of the matrix before the last.
+    /// The eigenvectors of the matrix before the last.
     earlier: Vec<Complexes>,
     /// Whether the `vectors` are worth starting from.
     pub is_warm: bool,
@@ -185,7 +187,7 @@ impl<'a> Slicer<'a> {
         perturbations: &[Sparse],
         changes: &mut [Vec<Complexes>],
     ) -> Result<Reals> {
-        /// From E_n to σ. The others serve if a pivot vanishes for the first.
+        /// The offsets from E_n to the shift σ. The later ones serve if a pivot vanishes for the first.
         const OFFSETS: [f64; 3] = [1e-9, -3e-7, 1e-4];
         let size = self.trial.len();
         let mut gap = Reals::splat(f64::INFINITY);
@@ -211,7 +213,7 @@ impl<'a> Slicer<'a> {
         Ok(gap)
     }
 
-    /// One such `change` by iterative refinement. Returns |V n|² and |d|², if it converges.
+    /// Finds one first-order `change` d by iterative refinement. Returns |V n|² and |d|², if it converges.
     fn resolve(
         &mut self,
         matrix: &Sparse,
@@ -250,7 +252,8 @@ impl<'a> Slicer<'a> {
     }
 }
 
-/// The `earlier` vector then becomes the present one. After a long step, as where levels cross, nothing is guessed.
+/// Moves a vector on by some `parts` of its last step. The `earlier` vector then becomes the present one. After a long
+/// step, as where levels cross, nothing is guessed.
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
 fn extrapolate(vector: &mut [Complexes], earlier: &mut [Complexes], parts: Reals) {
     const CLOSE: Reals = Reals([0.9; WIDTH]);

@@ -13,34 +13,34 @@ pub type WannierIndex = (usize, [i32; 2]);
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Channel {
-    /// (aa|aa).
+    /// The on-site repulsion, (aa|aa).
     OnSite,
-    /// (aa|bb).
+    /// The density–density interaction, (aa|bb).
     Density,
-    /// (ab|ba).
+    /// The exchange, (ab|ba).
     Exchange,
-    /// (ab|ab).
+    /// The hopping of a pair, (ab|ab).
     PairHopping,
-    /// (aa|cd).
+    /// Density-assisted hopping, (aa|cd).
     AssistedHopping,
-    /// Any other (ab|cd).
+    /// Two hoppings at once, which is any other (ab|cd).
     TwoHoppings,
 }
 
-/// (ab|cd), which stands for its translates too, and for (cd|ab) and the conjugates (ba|dc) and (dc|ba). The interaction is the
-/// sum, over all integrals and over the cells that they are moved by, of
+/// An integral (ab|cd), which stands for its translates too, and for (cd|ab) and the conjugates (ba|dc) and (dc|ba). The
+/// interaction is the sum, over all integrals and over the cells that they are moved by, of
 ///
 /// (`copies`/4) [(ab|cd) c†_a c†_c c_d c_b + its adjoint].
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Integral {
-    /// Those of a, b, c and d, counted from 0.
+    /// The functions of a, b, c and d, counted from 0.
     pub functions: [usize; 4],
-    /// Their cells. That of a is the home cell.
+    /// The cells of a, b, c and d. The first is the home cell.
     pub cells: [[i32; 2]; 4],
-    /// In the model's unit of energy.
+    /// The integral's value, in the model's unit of energy.
     pub value: Complex64,
-    /// Its channel.
+    /// What the integral does to two particles.
     pub channel: Channel,
     /// How many of the four forms differ by more than a translation: 1, 2 or 4.
     pub copies: u8,
@@ -50,17 +50,17 @@ pub struct Integral {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Channels {
-    /// Of (aa|aa).
+    /// The largest on-site repulsion (aa|aa).
     pub on_site: f64,
-    /// Of (aa|bb).
+    /// The largest density–density interaction (aa|bb).
     pub density: f64,
-    /// Of (ab|ba).
+    /// The largest exchange (ab|ba).
     pub exchange: f64,
-    /// Of (ab|ab).
+    /// The largest pair hopping (ab|ab).
     pub pair_hopping: f64,
-    /// Of (aa|cd).
+    /// The largest density-assisted hopping (aa|cd).
     pub assisted_hopping: f64,
-    /// Of any other.
+    /// The largest of all other integrals.
     pub two_hoppings: f64,
 }
 

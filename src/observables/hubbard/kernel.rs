@@ -15,7 +15,8 @@ use crate::numerics::pages::{flat, flat_mut};
 use crate::numerics::threads;
 use crate::vector::Reduced;
 
-/// By q1, q2 and layer. A layer is a place in the cell, or for plane waves a reciprocal vector.
+/// The Fourier transform of a density or a potential, by q1, q2 and layer. A layer is a place in the cell, or for plane
+/// waves a reciprocal vector.
 pub type Spectrum = Array3<Complex64>;
 
 pub struct Kernel {
@@ -23,21 +24,21 @@ pub struct Kernel {
     kind: Kind,
 }
 
-/// V over the number of cells, in the shape of a spectrum.
+/// The potential V(q) over the number of cells, in the shape of a spectrum.
 enum Kind {
-    /// With a matrix between the places at each q.
+    /// For orbitals: a matrix between the places at each q.
     Sites(Vec<Place>, Array3<Complex64>),
-    /// With the sides of a cell's grid, and V(q + G) over the cell's area.
+    /// For plane waves: the sides of a cell's grid, and V(q + G) over the cell's area.
     Field([usize; 2], Array3<f64>),
 }
 
-/// The layers of a spectrum.
+/// The number of layers of a spectrum.
 fn layers(mesh: &Mesh) -> usize {
     mesh.grid.map_or_else(|| places(mesh).len(), |[rows, columns]| rows * columns)
 }
 
 impl Kernel {
-    /// `strength` is the factor on 1/r.
+    /// The kernel of a `potential` on the torus of a mesh. `strength` is the factor on 1/r.
     pub fn new(mesh: &Mesh, potential: &Potential, strength: f64) -> Result<Self> {
         let kind = match mesh.grid {
             Some(sides) => Kind::Field(sides, of_field(mesh, sides, potential, strength)?),
@@ -138,7 +139,7 @@ fn normalised_transform(values: &Array2<f64>) -> Array2<Complex64> {
     plane
 }
 
-/// The matrices between the places. `on_torus` gives V for two places that are so far apart, in each cell of the torus.
+/// The matrices between the places. `on_torus` gives V for two places at a given separation, in each cell of the torus.
 fn of_sites(
     mesh: &Mesh,
     on_torus: impl Fn(Reduced) -> Result<Array2<f64>> + Sync,
@@ -157,7 +158,8 @@ fn of_sites(
     Ok(matrices)
 }
 
-/// The grid cannot tell a wave from its aliases, and a smooth density has the shortest.
+/// The potential V(q + G) on a field's grid. The grid cannot tell a wave from its aliases, and a smooth density has the
+/// shortest.
 fn of_field(mesh: &Mesh, sides: [usize; 2], potential: &Potential, strength: f64) -> Result<Array3<f64>> {
     let aliases = mesh.lattice.reciprocal().stretched(sides.map(|side| side as f64));
     let mut values = Array3::<f64>::zeros([mesh.size[0], mesh.size[1], sides[0] * sides[1]]);

@@ -32,18 +32,18 @@ const FAINT: f64 = 1e-4;
 
 #[derive(Default)]
 pub struct Found {
-    /// Those within the range and above the threshold.
+    /// The integrals within the range and above the threshold.
     pub integrals: Vec<Integral>,
-    /// Those within the range that have two letters at most, however small they are.
+    /// The integrals within the range that involve at most two Wannier indices (n, R), however small they are.
     pub two_centres: Vec<Integral>,
-    /// Within the range.
+    /// The largest integral of each channel within the range.
     pub largest: Channels,
-    /// The largest of the rest, for pairs up to a cell longer than the range.
+    /// The largest integral that is left out, for pairs up to a cell longer than the range.
     pub left_out: f64,
     pub threshold: f64,
 }
 
-/// Refuses a job that is too large for memory. It has so many `functions`, and this `reach`.
+/// Refuses a job with this many `functions` and this `reach`, if it is too large for memory.
 pub fn check_memory(mesh: &Mesh, functions: usize, reach: f64) -> Result<()> {
     let cells = (1.0 + PI * reach * reach / mesh.lattice.area()).min(mesh.points() as f64);
     let pairs = cells * (functions * functions) as f64;
@@ -123,7 +123,8 @@ impl Job<'_> {
         Ok(found)
     }
 
-    /// That of w_a* w_b, or of its `conjugate`. A function that leaves its box comes back with the phase of the mesh's origin.
+    /// The spectrum of the pair density w_a* w_b, or of its `conjugate`. A function that leaves its box comes back with the
+    /// phase of the mesh's origin.
     fn spectrum(&self, pair: &Pair, conjugate: bool) -> Spectrum {
         let mesh = self.functions[0].mesh();
         let [first, second] = [pair.from, pair.to].map(|function| self.functions[function].amplitudes());
@@ -148,7 +149,7 @@ impl Job<'_> {
         })
     }
 
-    /// Takes the `values` of two pairs that are within the range, which is that of the first `near` pairs.
+    /// Files the `values` of the integrals between two pairs. The first `near` pairs are those within the range.
     fn sort_out(&self, numbers: [usize; 2], near: usize, mut values: Array2<Complex64>, found: &mut Found) {
         let torus = self.torus;
         let [first, second] = numbers.map(|number| torus.pairs[number]);

@@ -24,17 +24,17 @@ pub struct Custom(pub Arc<Values>);
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Potential {
-    /// U between all orbitals of one site. For plane waves it is the contact interaction U δ(r).
+    /// The repulsion U between all orbitals of one site. For plane waves it is the contact interaction U δ(r).
     pub on_site: Option<f64>,
-    /// At the shortest distance between sites, at the next, and so on.
+    /// The interaction at the shortest distance between sites, at the next, and so on.
     pub neighbours: Vec<f64>,
-    /// The L of exp(−r/L)/r, which is 0 on a site.
+    /// The screening length L of exp(−r/L)/r, which is 0 on a site.
     pub screening: Option<f64>,
-    /// 1/r between two gates that are each so far away, V(q) = 2π tanh(q D)/q. It is 0 on a site.
+    /// The distance D to each of two gates that screen 1/r, so that V(q) = 2π tanh(q D)/q. This interaction is 0 on a site.
     pub gates: Option<f64>,
-    /// If given, the last two are multiplied by e²/4πε₀ε.
+    /// The dielectric constant ε. If it is given, the interactions of `screening` and `gates` are multiplied by e²/4πε₀ε.
     pub epsilon: Option<f64>,
-    /// Any other.
+    /// Any other isotropic interaction.
     pub custom: Option<Custom>,
 }
 
@@ -100,7 +100,7 @@ impl Potential {
         Err(Error::Input(fault.into()))
     }
 
-    /// Otherwise its unit is e²/4πε over that of length.
+    /// Whether the interaction is in the model's unit of energy. Otherwise its unit is e²/4πε over the unit of length.
     pub(crate) fn is_in_energy(&self) -> bool {
         self.epsilon.is_some() || !self.has_coulomb()
     }
@@ -114,13 +114,13 @@ impl Potential {
         self.screening.unwrap_or(0.0).max(self.gates.map_or(0.0, |distance| 2.0 * distance / PI))
     }
 
-    /// The two screened interactions at a distance r > 0.
+    /// The sum of the two screened interactions at a distance r > 0.
     pub(super) fn coulomb(&self, r: f64) -> f64 {
         self.screening.map_or(0.0, |length| (-r / length).exp() / r)
             + self.gates.map_or(0.0, |distance| between_gates(r, distance))
     }
 
-    /// Their transform.
+    /// The Fourier transform of the two screened interactions' sum.
     pub(super) fn coulomb_transform(&self, q: f64) -> f64 {
         let gated = |distance: f64| if q * distance < 1e-8 { distance } else { (q * distance).tanh() / q };
         TAU * (self.screening.map_or(0.0, |length| 1.0 / q.hypot(1.0 / length))
@@ -128,8 +128,8 @@ impl Potential {
     }
 }
 
-/// The sum over the image charges, Σ (−1)ⁿ/√(r² + (2nD)²), is (1/D) ∫ dt/sinh(x cosh t) over t > 0, with x = πr/2D. The
-/// trapezoidal rule converges exponentially on that.
+/// The potential between two gates. The sum over the image charges, Σ (−1)ⁿ/√(r² + (2nD)²), is (1/D) ∫ dt/sinh(x cosh t)
+/// over t > 0, with x = πr/2D. The trapezoidal rule converges exponentially on that.
 fn between_gates(r: f64, distance: f64) -> f64 {
     const STEP: f64 = 0.2;
     const FAR: f64 = 40.0;

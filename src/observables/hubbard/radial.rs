@@ -11,7 +11,7 @@ use crate::vector::Reduced;
 
 /// Distances that differ by less than this part are one shell of neighbours.
 pub const SAME_SHELL: f64 = 1e-3;
-/// So many decay lengths leave 1e-13.
+/// The reach of a screened interaction, in decay lengths. What lies beyond is 1e-13 of it.
 const DECAYS: f64 = 30.0;
 /// The most distances in all, which take a minute or so.
 const MOST_TERMS: f64 = 3e8;
@@ -25,7 +25,7 @@ pub struct Radial<'a> {
     site_radius: f64,
     /// The distance of each shell of neighbours.
     shells: Vec<f64>,
-    /// Beyond it, the potential is nothing.
+    /// The distance beyond which the potential is negligible.
     reach: f64,
 }
 
@@ -56,7 +56,7 @@ impl<'a> Radial<'a> {
         Ok(radial)
     }
 
-    /// Where r V(r) has fallen for good.
+    /// The distance beyond which r V(r) of a user's potential stays negligible.
     fn custom_reach(&self) -> Result<f64> {
         const NEGLIGIBLE: f64 = 1e-10;
         let Some(custom) = &self.potential.custom else { return Ok(0.0) };
@@ -80,7 +80,7 @@ impl<'a> Radial<'a> {
             .filter(move |(_, r)| *r <= reach)
     }
 
-    /// V(R + `apart`) for each cell R of a torus of this `size`.
+    /// The potential V(R + `apart`), summed over images, for each cell R of a torus of this `size`.
     pub fn on_torus(&self, apart: Reduced, size: [usize; 2]) -> Result<Array2<f64>> {
         const AT_ONCE: usize = 1 << 16;
         let mut sums = Array2::zeros(size);

@@ -20,31 +20,32 @@ pub struct Shell {
     pub functions: [usize; 2],
     /// The cell of b in the first bond.
     pub cell: [i32; 2],
-    /// How many neighbours of a are in it.
+    /// The number of neighbours of a in this shell.
     pub count: usize,
-    /// Between the two centres.
+    /// The distance between the two functions' centres.
     pub distance: f64,
-    /// |⟨a|H|b⟩|, or the energy of a function with itself.
+    /// The hopping's magnitude |⟨a|H|b⟩|, or the energy of a function with itself.
     pub hopping: f64,
-    /// The phase of ⟨a|H|b⟩ in the first bond. That of the others depends on the gauge.
+    /// The phase of ⟨a|H|b⟩ in the first bond. The phases of the other bonds depend on the gauge.
     pub phase: f64,
-    /// (aa|bb), or U = (aa|aa) for a function with itself.
+    /// The density–density interaction (aa|bb), or U = (aa|aa) for a function with itself.
     pub density: f64,
-    /// (ab|ba).
+    /// The exchange integral (ab|ba).
     pub exchange: f64,
-    /// |(ab|ab)|.
+    /// The pair hopping's magnitude |(ab|ab)|.
     pub pair_hopping: f64,
-    /// The larger of |(aa|ab)| and |(bb|ba)|.
+    /// The density-assisted hopping: the larger of |(aa|ab)| and |(bb|ba)|.
     pub assisted_hopping: f64,
 }
 
-/// That of a negative number is π, whatever the rounding of its imaginary part.
+/// A hopping's phase. A negative number has the phase π, whatever the rounding of its imaginary part.
 fn phase_of(hopping: Complex64) -> f64 {
     const ROUNDING: f64 = 1e-6;
     if hopping.arg() < ROUNDING - PI { PI } else { hopping.arg() }
 }
 
-/// The number of the pair that has all of an integral's letters, if there is one. Of its two directions, this is the first.
+/// The number of the pair that has all of an integral's Wannier indices, if there is one. Of its two directions, this is
+/// the first.
 pub fn bond_of(torus: &Torus, integral: &Integral) -> Option<usize> {
     let indices = integral.indices();
     let numbers = indices.map(|letter| torus.number(indices[0], letter));
@@ -60,7 +61,8 @@ impl Shell {
         [self.hopping, self.density, self.exchange, self.pair_hopping, self.assisted_hopping]
     }
 
-    /// Terms count as equal to about the digits of a table, against the largest of their kind.
+    /// Whether two shells are alike. Terms count as equal to about the digits of a table, against the largest of their
+    /// kind.
     fn is_like(&self, other: &Self, scales: [f64; 5]) -> bool {
         let mut sizes = self.sizes().into_iter().zip(other.sizes()).zip(scales);
         self.functions == other.functions
@@ -69,7 +71,7 @@ impl Shell {
     }
 }
 
-/// For the first `near` pairs, from the integrals with `two_centres` and a lattice `model`.
+/// The shells of the first `near` pairs, from the integrals with `two_centres` and a lattice `model`.
 pub fn shells(torus: &Torus, near: usize, two_centres: &[Integral], model: &Model) -> Vec<Shell> {
     let hoppings: HashMap<_, Complex64> = model.elements().map(|t| (t.key(), t.amplitude)).collect();
     let mut terms = HashMap::<usize, Vec<&Integral>>::new();

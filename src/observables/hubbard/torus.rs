@@ -20,7 +20,7 @@ pub struct Torus {
     pub size: [usize; 2],
     /// All pairs, from the nearest. Each function with itself comes first.
     pub pairs: Vec<Pair>,
-    /// The number of each in that list, by its functions and its cell on the torus.
+    /// The number of each pair in `pairs`, by its functions and its cell on the torus.
     numbers: Array4<usize>,
 }
 
@@ -64,7 +64,7 @@ impl Torus {
         [0, 1].map(|axis| cell[axis].rem_euclid(self.size[axis] as i32) as usize)
     }
 
-    /// That of the pair from one function in its cell to another.
+    /// The number of the pair from one function in its cell to another.
     pub fn number(&self, (from, first): (usize, [i32; 2]), (to, second): (usize, [i32; 2])) -> usize {
         let [i, j] = self.site([0, 1].map(|axis| second[axis] - first[axis]));
         self.numbers[[from, to, i, j]]
@@ -83,7 +83,7 @@ impl Torus {
 }
 
 impl Pair {
-    /// Whether it is a function with itself.
+    /// Whether this pair is a function with itself.
     pub fn is_of_one(&self) -> bool {
         self.from == self.to && self.cell == [0, 0]
     }

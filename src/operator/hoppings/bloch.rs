@@ -17,7 +17,7 @@ use crate::operator::outline::{Cost, Levels, Outline, Scale};
 use crate::operator::position::PositionOperator;
 use crate::vector::{Cartesian, Reduced};
 
-/// H, shifted and scaled to be of order one whatever the unit of energy.
+/// The Bloch Hamiltonian H(k), shifted and scaled to be of order one whatever the unit of energy.
 #[derive(Clone)]
 pub struct Bloch {
     pub outline: Outline,
@@ -44,7 +44,7 @@ impl Bloch {
         bloch
     }
 
-    /// From every matrix element, on-site ones included, and what `rounding` could change a gap by.
+    /// Builds H from every matrix element, on-site ones included, and what `rounding` could change a gap by.
     pub fn of_elements(
         lattice: Lattice,
         positions: Vec<Reduced>,
@@ -89,7 +89,7 @@ impl Bloch {
         Self { outline, terms, shifts, dense: OnceLock::new() }
     }
 
-    /// The same crystal in a short right-handed basis, with every orbital in the cell around the origin.
+    /// This crystal in a short right-handed basis, with every orbital in the cell around the origin.
     pub fn compact(&self) -> Self {
         let given = &self.outline;
         let basis = given.lattice.short_basis();
@@ -151,7 +151,7 @@ impl Bloch {
         self.dense.get_or_init(|| is_dense().then(|| by_cell().map(block).collect())).as_deref()
     }
 
-    /// H along the line k1.
+    /// The Hamiltonian along the line of constant k1.
     pub fn line(&self, k1: f64) -> Line {
         self.weighted_line(k1, |_| 1.0)
     }
@@ -176,7 +176,7 @@ impl Bloch {
         [line, x, y]
     }
 
-    /// With each cell's terms times its `weight`.
+    /// An operator along the line of constant k1, in which each cell's terms are multiplied by its `weight`.
     fn weighted_line(&self, k1: f64, weight: impl Fn([i32; 2]) -> f64) -> Line {
         let n = self.orbitals();
         let mut matrices = vec![Complex64::ZERO; self.shifts.len() * n * n];
@@ -196,7 +196,7 @@ impl Bloch {
         Line(matrices)
     }
 
-    /// exp(2πi k2 R2) for each of the [`Self::shifts`], at each of the given k2.
+    /// The phases exp(2πi k2 R2) for each of the [`Self::shifts`], at each of the given k2.
     pub fn column_phases(&self, k2: impl IntoIterator<Item = f64>) -> Vec<Vec<Complex64>> {
         let phases =
             |k2: f64| self.shifts.iter().map(|&shift| Complex64::cis(TAU * k2 * f64::from(shift))).collect();
@@ -204,7 +204,8 @@ impl Bloch {
     }
 }
 
-/// Eight points to the period of the longest hopping, R + τ_ket − τ_bra, along each axis.
+/// The sides of a mesh that resolves H(k): eight points to the period of the longest hopping, R + τ_ket − τ_bra, along each
+/// axis.
 fn survey(positions: &[Reduced], terms: &[Hopping]) -> [usize; 2] {
     let reach = |term: &Hopping| Reduced::of_cell(term.cell) + positions[term.ket] - positions[term.bra];
     // Orthogonalised orbitals have tails down to the last digit, which make no features.

@@ -9,7 +9,7 @@ use crate::operator::position::PositionOperator;
 use crate::vector::Cartesian;
 
 pub struct Motion {
-    /// ∂H/∂λ, in the basis of H. Its outline has ∂Ã/∂λ.
+    /// The derivative ∂H/∂λ, in the basis of H. Its outline has ∂Ã/∂λ.
     pub rate: Bloch,
     /// The rate's unit over that of H.
     pub units: f64,
@@ -47,7 +47,7 @@ impl Motion {
     }
 }
 
-/// Every matrix element of an operator between so many `orbitals`.
+/// Every matrix element of an operator between this many `orbitals`.
 fn elements(orbitals: usize, coefficients: &Coefficients) -> Vec<Hopping> {
     let on_site = (0..orbitals).map(|n| {
         let rate = coefficients.get(&Key::of_hopping(n, n, [0, 0]));

@@ -26,7 +26,7 @@ impl Interpolated {
         Self::new(sites, projector::terms(sites, states))
     }
 
-    /// On the lattice and the sites of another outline.
+    /// The band whose projector has these `terms`, on the lattice and the `sites` of another outline.
     fn new(sites: &Outline, terms: Vec<Vec<Term>>) -> Result<Self> {
         let series = Series::new(&terms, sites.positions.len())?;
         let (rows, cells, columns, count) = series.amplitudes.dim();

@@ -13,10 +13,10 @@ use crate::vector::Reduced;
 
 /// With no more sites than this, every column is kept.
 const FEW_SITES: usize = 32;
-/// Terms below the accuracy of a group's gauge are left out.
+/// The size below which terms are left out. It is the accuracy of a group's gauge.
 const NEGLIGIBLE: f64 = 1e-9;
 
-/// ⟨α, 0|P|m, R⟩, where m is the site of a column.
+/// A term ⟨α, 0|P|m, R⟩, where m is the site of a column.
 #[derive(Clone, Copy)]
 pub struct Term {
     cell: [i32; 2],
@@ -24,15 +24,15 @@ pub struct Term {
     amplitude: Complex64,
 }
 
-/// The same in a box of cells.
+/// The projector's terms in a box of cells.
 pub struct Series {
     pub first_cell: [i32; 2],
-    /// By R1, R2, column and site.
+    /// The terms ⟨α, 0|P|m, R⟩, by R1, R2, column and site.
     pub amplitudes: Array4<Complex64>,
 }
 
-/// Those of each column, from the `states` on a mesh through Γ, by row, site and column. The mesh cannot tell a cell from its
-/// images, so each term goes to the nearest, and is shared among those that tie.
+/// The terms of each column, from the `states` on a mesh through Γ, by row, site and column. The mesh cannot tell a cell
+/// from its images, so each term goes to the nearest, and is shared among those that tie.
 pub fn terms(outline: &Outline, states: &Array3<Complex64>) -> Vec<Vec<Term>> {
     let (rows, _, columns) = states.dim();
     let size = [rows, columns];
@@ -80,7 +80,7 @@ fn pivots(states: &Array3<Complex64>) -> Vec<usize> {
     pivots
 }
 
-/// The same `terms` in another `basis`, where each site has been taken back by its cell of `homes`.
+/// The `terms` in another `basis`, where each site has been taken back by its cell of `homes`.
 pub fn rebased(terms: &[Vec<Term>], basis: Basis, homes: &[[i32; 2]]) -> Vec<Vec<Term>> {
     let moved = |term: &Term| {
         let cell = cell_in(basis, term.cell);

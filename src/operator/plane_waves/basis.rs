@@ -10,7 +10,7 @@ use crate::model::plane_waves::Term;
 use crate::numerics::sparse::ordering::minimum_degree;
 use crate::vector::{Cartesian, Reduced};
 
-/// exp(i (k + G)·r) in one component.
+/// A plane wave exp(i (k + G)·r) in one component.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Wave {
     pub component: usize,
@@ -20,9 +20,9 @@ pub struct Wave {
 pub struct Basis {
     pub radius: f64,
     pub waves: Vec<Wave>,
-    /// G − κ of each.
+    /// The momentum G − κ of each plane wave.
     pub momenta: Vec<Cartesian>,
-    /// Whether each shares its pivot with the one before.
+    /// Whether each plane wave shares its pivot with the one before.
     pub ends_pair: Vec<bool>,
     indices: HashMap<Wave, usize>,
 }
@@ -84,7 +84,7 @@ impl Basis {
     }
 }
 
-/// The G within a `radius` of a `centre`. Those on the rim are in, whatever the rounding.
+/// The reciprocal vectors G within a `radius` of a `centre`. Any on the rim are included, whatever the rounding.
 fn disc(scaled: &ScaledModel, centre: Reduced, radius: f64) -> impl Iterator<Item = [i32; 2]> {
     let radius = radius * (1.0 + 1e-9);
     let given = scaled.lattice.reciprocal();

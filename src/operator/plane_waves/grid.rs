@@ -23,7 +23,7 @@ pub struct Grid {
 struct Sheet {
     /// For each G1 from the least: the index in the basis and the G2, from the least, of each wave.
     rows: Vec<Vec<(usize, usize)>>,
-    /// exp(2πi G τ) along each axis, by G and point.
+    /// The phases exp(2πi G τ) along each axis, by G and point.
     phases: [Vec<Complex64>; 2],
 }
 
@@ -77,7 +77,7 @@ impl Grid {
         Self { sides, components: (0..components).map(sheet).collect() }
     }
 
-    /// By component, row and column.
+    /// The grid points' positions, by component, row and column.
     pub fn positions(&self) -> Vec<Reduced> {
         let [rows, columns] = self.sides;
         let points = coordinates(rows).flat_map(|x| coordinates(columns).map(move |y| Reduced([x, y])));

@@ -14,6 +14,6 @@ pub struct SparseMatrices {
     pub perturbations: Vec<Table>,
     /// The points of a cell at which the states are sampled.
     pub grid: Grid,
-    /// The number of those points, in all components together.
+    /// The number of grid points, in all components together.
     pub sites: usize,
 }

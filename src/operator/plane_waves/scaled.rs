@@ -11,7 +11,8 @@ use crate::numerics::largest::largest;
 use crate::operator::outline::Scale;
 use crate::vector::Reduced;
 
-/// Its eigenvalues are of order one near the first bands, and rise with the bands' numbers.
+/// A plane-wave model, shifted and scaled. Its eigenvalues are of order one near the first bands, and rise with the bands'
+/// numbers.
 #[derive(Clone)]
 pub struct ScaledModel {
     pub lattice: Lattice,
@@ -55,7 +56,7 @@ impl ScaledModel {
         Self { lattice, model, scale, rate: None }
     }
 
-    /// The same in another basis of the `lattice`.
+    /// This model in another basis of the `lattice`.
     pub fn rebased(&self, lattice: Lattice) -> Self {
         let reduced = |k: Reduced| lattice.reciprocal().reduced(self.lattice.reciprocal().cartesian(k));
         let rate = self
@@ -71,7 +72,8 @@ impl ScaledModel {
         largest(self.model.terms.iter().map(|term| zone.vector(term.wave).norm())).max(zone.area().sqrt())
     }
 
-    /// Each component alone or with the one that it forms a cone with. No pivot can part those two.
+    /// The pivot blocks of a factorisation: each component alone, or with the one that it forms a cone with. No pivot can
+    /// part those two.
     pub fn pivots(&self) -> Vec<Vec<usize>> {
         let valleys = self.model.valleys();
         let is_cone = |term: &&Term| {
@@ -98,7 +100,7 @@ impl ScaledModel {
     }
 }
 
-/// From the model's unit to the operator's.
+/// Converts `terms` from the model's unit to the operator's.
 fn scaled_terms(terms: &[Term], scale: Scale) -> Vec<Term> {
     let factor = scale.direction / scale.unit;
     terms.iter().map(|term| Term { amplitude: term.amplitude.map(|c| c * factor), ..*term }).collect()

@@ -11,11 +11,11 @@ use crate::numerics::sparse::matrix::{EntryIndex, Sparse};
 
 pub struct Table {
     constants: Vec<(EntryIndex, Complex64)>,
-    /// Those of the entries that depend on k.
+    /// The places of the entries that depend on k.
     places: Vec<EntryIndex>,
     /// The monomials in kx and ky.
     powers: Vec<Powers>,
-    /// By place and monomial.
+    /// The polynomials' coefficients, by place and monomial.
     coefficients: Vec<Complex64>,
 }
 
@@ -64,7 +64,7 @@ impl Table {
         }
     }
 
-    /// The operator at eight Cartesian points.
+    /// Writes the operator at eight Cartesian points.
     pub fn write(&self, [x, y]: [Reals; 2], matrix: &mut Sparse) {
         let monomial =
             |&[m, n]: &Powers| Reals::from_fn(|lane| x.0[lane].powi(m.into()) * y.0[lane].powi(n.into()));

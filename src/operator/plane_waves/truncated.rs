@@ -18,7 +18,7 @@ pub struct Truncated {
     pub basis: Basis,
     pub hamiltonian: Table,
     pub pattern: Pattern,
-    /// The eigenvalues below the operator's first level.
+    /// The number of eigenvalues below the operator's first level.
     pub skipped: usize,
     /// An eigensolver keeps the states at a few k points here, for each range of levels, to start its iterations from.
     pub warm_starts: Mutex<HashMap<Range<usize>, Vec<Complexes>>>,

@@ -15,7 +15,7 @@ use crate::study::inspect_overlaps::OverlapBand;
 use crate::subspace::entangled::choice::Disentangled;
 use crate::subspace::entangled::windows::span;
 
-/// The name and the colour of a band with this `chern` number, among bands with `all` those.
+/// The name and the colour of a band with this `chern` number, among bands that have `all` these Chern numbers.
 fn style(chern: Option<i32>, all: impl Iterator<Item = Option<i32>>) -> (String, Colour) {
     let Some(chern) = chern else { return ("no Chern number".into(), Colour::GREY) };
     let lower: BTreeSet<i32> = all.flatten().filter(|&other| other < chern).collect();
@@ -51,12 +51,12 @@ pub struct Survey<'a> {
     pub gaps: &'a [GapSummary],
     pub path: &'a [Corner],
     pub window: Option<[f64; 2]>,
-    /// Without a window, so many bands lie below the gap that matters.
+    /// The number of bands below the gap that matters, which frames the figure if no window is given.
     pub occupied: Option<usize>,
 }
 
 pub fn bands(model: &Model, survey: &Survey) -> Result<Figure> {
-    /// On each side of the occupied gap.
+    /// The number of bands shown on each side of the occupied gap.
     const NEAR: usize = 4;
     let is_shown = |band: &&BandSummary| match (survey.window, survey.occupied) {
         (Some(window), _) => band.enters(window),

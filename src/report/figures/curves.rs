@@ -19,7 +19,7 @@ fn approach(panel: Panel, points: Vec<Point>, limit: f64) -> Panel {
         .with("infinite mesh", Mark::Points(vec![[0.0, limit]], Colour::RED))
 }
 
-/// Theory's spread grows by `log_slope` with ln N.
+/// The figure of the results against the mesh's size. Theory's spread grows by `log_slope` with ln N.
 pub fn convergence(meshes: &[MeshSummary], limit: &MeshLimit, log_slope: f64) -> Figure {
     let points = |point: &dyn Fn(f64, &MeshSummary) -> Point| {
         meshes.iter().map(|mesh| point(mesh.size[0] as f64, mesh)).collect()
@@ -48,7 +48,8 @@ pub fn convergence(meshes: &[MeshSummary], limit: &MeshLimit, log_slope: f64) ->
     Figure { name, caption, panels: vec![approach(variance, variances, limit.modified_variance), spread] }
 }
 
-/// The weights of some functions against the distance from their centres. Each has so many vortices, or such a share of them.
+/// The weights of some functions against the distance from their centres. Each comes with its number of vortices, or its
+/// share of them.
 pub fn tail_panel(lattice: &Lattice, functions: &[(f64, Vec<Ring>)]) -> Panel {
     let area = lattice.area();
     let is_smooth = |vortices: f64| vortices < 1e-6;

@@ -71,7 +71,7 @@ impl Window<'_> {
             .with("", Mark::Points(vec![self.centre.0], Colour::RED))
     }
 
-    /// Those of the Wigner–Seitz cell around each point of the lattice.
+    /// The edges of the Wigner–Seitz cell around each point of the lattice.
     fn cell_edges(&self) -> Vec<[[f64; 2]; 2]> {
         const CELLS: i32 = 9;
         let corners = Brillouin::new(&self.lattice.reciprocal()).corners;

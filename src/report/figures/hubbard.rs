@@ -43,7 +43,7 @@ fn envelope(mut points: Vec<Point>, cell: f64) -> Vec<Point> {
         .collect()
 }
 
-/// Hoppings are drawn to twice the range.
+/// The hoppings' sizes against their lengths. They are drawn to twice the range.
 fn hopping_sizes(model: &Model, reach: f64) -> Vec<Point> {
     let sizes = model
         .hoppings()

@@ -18,7 +18,7 @@ use crate::vector::Reduced;
 /// Orbitals that a reader could not tell apart, in the home cell.
 struct Site {
     position: Reduced,
-    /// Each with the cell of its own that is there.
+    /// The site's orbitals, each with the cell in which that orbital lies at this site.
     orbitals: Vec<(usize, [i32; 2])>,
 }
 
@@ -139,7 +139,7 @@ pub fn overview(
     panels
 }
 
-/// That of one function.
+/// The figure of one function's density.
 pub fn density(model: &Model, function: &WannierFunction, summary: &GroupFunction, chern: i32) -> Figure {
     let caption = if function.field().is_some() {
         "The Wannier function: its density near its centre and far from it, and then each component's density and phase. The \

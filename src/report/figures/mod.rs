@@ -13,13 +13,13 @@ pub mod zone;
 use crate::model::Units;
 use crate::plot::{Figure, Panel};
 
-/// A model without `units` gets labels without them.
+/// Puts the names of the `units` into a figure's labels. A model without units gets labels without them.
 pub fn name_units(figure: &mut Figure, units: Option<&Units>) {
     figure.name_unit(path::UNIT_OF_ENERGY, units.map(|units| units.energy.as_str()));
     figure.name_unit("length", units.map(|units| units.length.as_str()));
 }
 
-/// For the Python package to draw.
+/// Some `panels` as JSON, for the Python package to draw.
 pub fn as_json(panels: Vec<Panel>, units: Option<&Units>, heading: &str) -> String {
     let mut figure = Figure { name: String::new(), caption: String::new(), panels };
     name_units(&mut figure, units);

@@ -14,22 +14,22 @@ pub const UNIT_OF_ENERGY: &str = "the model's unit";
 pub const ENERGY: &str = "energy (the model's unit)";
 
 pub struct Path {
-    /// Each with its distance along the path.
+    /// The path's k points, each with its distance along the path.
     points: Vec<(f64, Reduced)>,
     corners: Vec<Cartesian>,
     pub ticks: Vec<(f64, String)>,
     zone: Lattice,
-    /// From one corner to the next.
+    /// The number of steps from one corner to the next.
     steps: usize,
 }
 
 impl Path {
-    /// From Γ along the edge of the zone, and back.
+    /// The path from Γ along the edge of the zone, and back.
     pub fn new(lattice: &Lattice, orbitals: usize) -> Result<Self> {
         Ok(Self::through(lattice, &corners(lattice, &[])?, orbitals))
     }
 
-    /// It has fewer points for a model of many `orbitals`.
+    /// The path through the `given` corners. It has fewer points for a model of many `orbitals`.
     pub fn through(lattice: &Lattice, given: &[Corner], orbitals: usize) -> Self {
         let zone = lattice.reciprocal();
         let corners: Vec<Cartesian> = given.iter().map(|corner| zone.cartesian(corner.k)).collect();
@@ -47,7 +47,7 @@ impl Path {
         Self { points, corners, ticks, zone, steps }
     }
 
-    /// One for each of the `bands`.
+    /// The curve of each of the `bands` along the path.
     pub fn curves(&self, bands: &Band) -> Result<Vec<Vec<Point>>> {
         let energies = threads::try_map(self.points.chunks(self.steps), |part| {
             let points: Vec<_> = part.iter().map(|&(_, k)| k).collect();

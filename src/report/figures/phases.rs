@@ -11,10 +11,10 @@ use crate::vector::{Cartesian, Reduced};
 /// An optimal vortex that moves by more than this part of the zone between two points has jumped.
 const JUMP: f64 = 0.15;
 
-/// Something that a point may have.
+/// A quantity that a sweep's point may have.
 #[derive(Clone, Copy)]
 pub struct Quantity {
-    /// Its name in files.
+    /// The quantity's name in file names.
     pub stem: &'static str,
     title: &'static str,
     of: fn(&SweepPoint) -> Option<f64>,
@@ -48,7 +48,7 @@ const SPREAD: Quantity = Quantity {
 pub const QUANTITIES: [Quantity; 8] = [CHERN, Z2, GAP, BANDWIDTH, EXCESS, DEVIATION, METRIC, SPREAD];
 
 impl Quantity {
-    /// At each point in turn, with a NaN where it is not known.
+    /// The quantity at each point in turn, with a NaN where it is not known.
     pub fn values(self, sweep: &SweepResult) -> Vec<f64> {
         sweep.points.iter().map(|point| (self.of)(point).unwrap_or(f64::NAN)).collect()
     }

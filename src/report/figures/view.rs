@@ -39,7 +39,8 @@ impl<'a> View<'a> {
         Self { lattice, region: Region::FirstZone }
     }
 
-    /// With the outline and the named points of the first zone on top of some `layers`, and then the vortices.
+    /// A panel of this region, with the outline and the named points of the first zone on top of some `layers`, and then
+    /// the vortices.
     pub fn panel(self, title: &str, layers: impl IntoIterator<Item = Mark>, vortices: &[Reduced]) -> Panel {
         let frame =
             Panel { true_shape: true, in_pi: true, ..Panel::new(title, ["kx (1/length)", "ky (1/length)"]) };
@@ -59,7 +60,7 @@ impl<'a> View<'a> {
         )
     }
 
-    /// `values` at ((i + `offset`)/N1, (j + `offset`)/N2).
+    /// An image of the `values` at ((i + `offset`)/N1, (j + `offset`)/N2).
     pub fn image(self, values: &Array2<f64>, offset: f64) -> Mark {
         let zone = self.lattice.reciprocal();
         let size = <[usize; 2]>::from(values.dim());
@@ -88,7 +89,7 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Such an image with its bar, and the vortices.
+    /// A panel with the image of some values, its colour bar, and the vortices.
     pub fn map(
         self,
         title: &str,

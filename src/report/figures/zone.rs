@@ -41,7 +41,7 @@ fn is_between_pixels(lattice: &Lattice, peak: &Peak) -> bool {
 }
 
 impl Quantity {
-    /// Of its `values` on a mesh through Γ. The nearest pixel to each peak has the peak's own height.
+    /// The map of this quantity's `values` on a mesh through Γ. The nearest pixel to each peak has the peak's own height.
     pub fn map(
         self,
         lattice: &Lattice,
@@ -97,7 +97,7 @@ pub fn curvature(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
     Figure { name: "curvature".into(), caption: caption.into(), panels }
 }
 
-/// From the `values` of tr g on a mesh through Γ.
+/// The map of the quantum metric, from the `values` of tr g on a mesh through Γ.
 pub fn metric(lattice: &Lattice, values: &Array2<f64>, vortices: &[Reduced]) -> Panel {
     View::first_zone(lattice).map("Quantum metric", ColourBar::new("tr g (length²)"), values, 0.0, vortices)
 }

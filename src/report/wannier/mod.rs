@@ -122,12 +122,12 @@ impl Localization {
         Ok(figures)
     }
 
-    /// A group's maps are those of no one function.
+    /// The continuum results, if they are of a single band. A group's maps are those of no one function.
     fn continuum_of_one_band(&self) -> Option<&ContinuumResult> {
         self.continuum.as_ref().filter(|_| !self.mesh.is_of_group())
     }
 
-    /// As the files of a Wannier90 run, which hold its cell and its centres too.
+    /// Writes the lattice model as the files of a Wannier90 run, which hold its cell and its centres too.
     fn write_lattice_model(&self, staging: &mut Staging) -> Result<()> {
         let model = self.lattice_model()?;
         let is_taken = self.seed.as_ref().is_some_and(|seed| seed.name.eq_ignore_ascii_case("band"));
@@ -155,7 +155,7 @@ impl Localization {
         }
     }
 
-    /// An array of each function. A group's go along a last axis.
+    /// Writes an array for each function. A group's arrays are stacked along a last axis.
     fn write_each(
         &self,
         staging: &mut Staging,

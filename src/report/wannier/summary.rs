@@ -148,7 +148,7 @@ impl Localization {
         self.table(f, own_digits)
     }
 
-    /// Those in the components of a plane-wave model.
+    /// Writes the functions' weights in the components of a plane-wave model.
     fn weights(&self, f: &mut Formatter) -> fmt::Result {
         let Some(model) = self.provenance.model.model().filter(|model| !model.components().is_empty()) else {
             return Ok(());

@@ -24,7 +24,7 @@ use crate::operator::outline::PlaneWaveBasis;
 use crate::run::Control;
 use crate::vector::Reduced;
 
-/// So many of a plane-wave model's bands are surveyed, unless others are chosen.
+/// The number of a plane-wave model's bands that are surveyed, unless others are chosen.
 const FIRST_BANDS: usize = 6;
 
 /// The options of [`inspect`].
@@ -55,20 +55,20 @@ impl InspectOptions {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BandSummary {
-    /// Counted from 1.
+    /// The band's number, counted from 1.
     pub band: usize,
-    /// Its lowest and its highest energy.
+    /// The band's lowest and its highest energy.
     pub energy: [f64; 2],
     /// The smallest direct gap to a neighbouring band. A model of one band has none.
     pub gap: Option<f64>,
-    /// Whether that gap exceeds 1e-6 of the spectrum's width, and what the rounding of a file could change.
+    /// Whether the `gap` exceeds 1e-6 of the spectrum's width, and what the rounding of a file could change.
     pub isolated: bool,
-    /// Its Chern number, if it is isolated and its states could be followed.
+    /// The band's Chern number, if it is isolated and its states could be followed.
     pub chern: Option<i32>,
 }
 
 impl BandSummary {
-    /// Whether it has an energy within a window.
+    /// Whether the band has an energy within a window.
     pub(crate) fn enters(&self, [low, high]: [f64; 2]) -> bool {
         self.energy[0] <= high && low <= self.energy[1]
     }
@@ -78,19 +78,19 @@ impl BandSummary {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GapSummary {
-    /// The band below it, counted from 1. The band below band 1 of a cone is 0.
+    /// The band below the gap, counted from 1. The band below band 1 of a cone is 0.
     pub above: usize,
-    /// Its smallest width.
+    /// The gap's smallest width.
     pub gap: f64,
-    /// Where that is.
+    /// The k point where the gap is smallest.
     pub k: Reduced,
-    /// Whether it exceeds 1e-6 of the spectrum's width, and what the rounding of a file could change.
+    /// Whether the gap exceeds 1e-6 of the spectrum's width, and what the rounding of a file could change.
     pub open: bool,
-    /// The Chern number of all bands from band 1 up to it, if it is open.
+    /// The Chern number of all bands from band 1 up to the gap, if that is open.
     pub chern_below: Option<i32>,
-    /// Their Z2 invariant, if they are Kramers pairs under time reversal.
+    /// The Z2 invariant of the bands below the gap, if they are Kramers pairs under time reversal.
     pub z2_below: Option<u8>,
-    /// With that invariant: how far their energies are from keeping time reversal.
+    /// If the bands below have a Z2 invariant: how far their energies are from keeping time reversal.
     pub time_reversal_error: Option<f64>,
 }
 
@@ -109,11 +109,11 @@ pub struct InspectResult {
     pub gaps: Vec<GapSummary>,
     /// The number of occupied bands, if the model's file gives it.
     pub occupied: Option<usize>,
-    /// All energies at each of the options' k points. Those of a plane-wave model end with the last band.
+    /// All energies at each of the options' k points. For a plane-wave model they end with the last band.
     pub energies: Vec<Vec<f64>>,
-    /// That of a plane-wave model.
+    /// The truncated basis of a plane-wave model.
     pub basis: Option<PlaneWaveBasis>,
-    /// That of the chosen bands, if they are isolated.
+    /// The Wilson loop's spectrum of the chosen bands, if they are isolated.
     pub wilson: Option<WilsonSpectrum>,
     /// The corners of the figure's path.
     pub path: Vec<Corner>,

@@ -17,7 +17,7 @@ const MOST_CORNERS: usize = 50;
 #[serde(untagged)]
 #[non_exhaustive]
 pub enum PathPoint {
-    /// One of the zone's own, as the figures name them. G stands for Γ.
+    /// One of the zone's named points, as the figures name them. G stands for Γ.
     Named(String),
     /// Any reduced k point, with a name that may be empty.
     At(String, Reduced),
@@ -27,9 +27,9 @@ pub enum PathPoint {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Corner {
-    /// What the figure calls it.
+    /// The point's name in the figure.
     pub name: String,
-    /// Where it is.
+    /// The point's reduced coordinates.
     pub k: Reduced,
 }
 
@@ -47,7 +47,7 @@ impl FromStr for PathPoint {
     }
 }
 
-/// As a keyboard would have it.
+/// A point's name as a keyboard would type it.
 fn typed(name: &str) -> String {
     name.to_uppercase()
         .replace("GAMMA", "G")
@@ -56,7 +56,7 @@ fn typed(name: &str) -> String {
         .replace('₁', "1")
 }
 
-/// Without `points`, they go from Γ along the edge of the zone and back.
+/// The corners of a path. Without `points`, they go from Γ along the edge of the zone and back.
 pub fn corners(lattice: &Lattice, points: &[PathPoint]) -> Result<Vec<Corner>> {
     let zone = lattice.reciprocal();
     let named: Vec<Corner> = Brillouin::new(lattice)

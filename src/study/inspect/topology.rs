@@ -21,7 +21,7 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct WilsonSpectrum {
-    /// From 0 to 1, and closer together where the centres move fast.
+    /// The values of k1. They run from 0 to 1, and lie closer together where the centres move fast.
     pub k1: Vec<f64>,
     /// For each k1, the loop's phases over 2π, ascending in [0, 1). They are Wannier centres along a2, good to about 1e-3.
     pub centres: Vec<Vec<f64>>,
@@ -31,8 +31,8 @@ pub struct WilsonSpectrum {
     pub winds: bool,
 }
 
-/// The flux of the lowest n bands for each n, from the `open` gaps with their n. Each is counted from the last
-/// wide gap, or from the top if that is nearer. So groups stay small, and a doubtful gap spoils no other.
+/// The flux of the lowest n bands for each n, from the `open` gaps with their n. Each is counted from the last wide gap, or
+/// from the top if that is nearer. So groups stay small, and a gap that cannot be followed spoils no other.
 pub fn flux_below(
     problem: &Eigenproblem,
     open: &[(usize, &Minimum)],
@@ -99,7 +99,8 @@ pub fn z2_below(
     Ok(found.into_iter().flatten().collect())
 }
 
-/// That of isolated bands with these `sharp_minima`. If their Z2 invariant `is_odd`, it winds even where a fit splits its crossings.
+/// The Wilson loop's spectrum of isolated bands with these `sharp_minima`. If their Z2 invariant `is_odd`, it winds even
+/// where a fit splits its crossings.
 pub fn wilson_spectrum(
     band: &Band,
     sharp_minima: &[Reduced],

@@ -18,7 +18,7 @@ use crate::model::Model;
 use crate::subspace::interface::{States, Subspace};
 
 pub struct ChernFunction {
-    /// By row, site and column.
+    /// The function's states, by row, site and column.
     pub states: Array3<Complex64>,
     /// The warnings of the group's descent.
     pub warnings: Vec<String>,
@@ -63,7 +63,8 @@ impl ChernFunction {
         tolerance: f64,
         on_mesh: impl Fn([usize; 2]) -> Result<Option<Self>>,
     ) -> Result<Setup> {
-        /// The change to either of the other meshes is more than half of the error.
+        /// The factor from the change between meshes to the error. The change to either of the other meshes is more than
+        /// half of the error.
         const MARGIN: f64 = 2.5;
         let size = [self.states.dim().0, self.states.dim().2];
         let mut own = self.interpolating(model, group, tolerance)?;

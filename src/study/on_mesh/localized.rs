@@ -20,7 +20,7 @@ pub struct Localized {
     pub kept: Vec<WannierFunction>,
     /// The radial profile of the last function, if it was asked for.
     pub profile: Vec<Ring>,
-    /// U(k), if the states are the caller's.
+    /// The gauge U(k), if the states are the caller's.
     pub gauge: Option<Array4<Complex64>>,
     /// The curvature and the spread on each face, for a single band of the caller's.
     pub landscape: Option<Landscape>,

@@ -16,7 +16,7 @@ use crate::vector::Reduced;
 pub struct Request<'a> {
     pub size: [usize; 2],
     pub align: Align,
-    /// One for each of the |C| vortices, or none for the best.
+    /// The position of each of the |C| vortices, or an empty list for the best.
     pub vortices: &'a [Reduced],
     pub share_vortices: bool,
     pub cutoff: f64,
@@ -68,7 +68,7 @@ impl Request<'_> {
     }
 }
 
-/// Refuses a mesh that is too large for memory. The study keeps so many `copies` of the states.
+/// Refuses a mesh that is too large for memory. The study keeps this many `copies` of the states.
 pub fn check_group_memory(mesh: &Mesh, bands: usize, share_vortices: bool, copies: usize) -> Result<()> {
     let states = (16 * copies * bands * mesh.orbitals() * mesh.points()) as f64;
     let job = format!(

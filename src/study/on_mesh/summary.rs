@@ -15,16 +15,16 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GroupFunction {
-    /// Its centre. Of its images, this is the nearest to the orbitals.
+    /// The function's centre. Of its images, this is the nearest to the orbitals.
     pub centre: Reduced,
-    /// Its Marzari–Vanderbilt spread.
+    /// The function's Marzari–Vanderbilt spread.
     pub spread: f64,
     /// The paper's modified variance. Overlaps alone cannot give it.
     pub modified_variance: Option<f64>,
-    /// Its share of the vortices, and so of the weight in the 1/r² tail: 0 for a smooth function, and 1 for a Chern
-    /// function.
+    /// The function's share of the vortices, and so of the weight in the 1/r² tail: 0 for a smooth function, and 1 for a
+    /// Chern function.
     pub vortex_share: f64,
-    /// Its weight in each component, where `wannier` has a plane-wave model.
+    /// The function's weight in each component of a plane-wave model. Only `wannier` gives it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub component_weights: Vec<f64>,
 }
@@ -33,7 +33,7 @@ pub struct GroupFunction {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MeshSummary {
-    /// N1 and N2.
+    /// The mesh's sides N1 and N2.
     pub size: [usize; 2],
     /// The mesh's first point.
     pub origin: Reduced,
@@ -45,7 +45,7 @@ pub struct MeshSummary {
     pub invariant_spread: f64,
     /// The Marzari–Vanderbilt spread.
     pub spread: f64,
-    /// That of the functions without a vortex. There are none if the vortices are shared.
+    /// The spread of the functions without a vortex. There are none if the vortices are shared.
     pub smooth_spread: Option<f64>,
     /// The Stengel–Spaldin spread of a group.
     pub stengel_spaldin_spread: Option<f64>,
@@ -55,7 +55,7 @@ pub struct MeshSummary {
     pub modified_variance: Option<f64>,
     /// The R of the modified variance, in the model's unit of length.
     pub cutoff: Option<f64>,
-    /// The largest angle by which another step would turn a state.
+    /// The largest angle by which another step would rotate a state.
     pub residual: f64,
     /// The evaluations of a group's cost on this mesh, or the steps of a single band's relaxation.
     pub iterations: usize,
@@ -65,7 +65,7 @@ pub struct MeshSummary {
 }
 
 impl MeshSummary {
-    /// That of a single band, whose vortices are on these `faces`. Without a `cutoff`, it has no modified variance.
+    /// The summary of a single band, whose vortices are on these `faces`. Without a `cutoff`, it has no modified variance.
     pub(crate) fn of_band(
         mesh: &Mesh,
         faces: &[Face],
@@ -103,7 +103,7 @@ impl MeshSummary {
         )
     }
 
-    /// All that k space says of a group.
+    /// The summary of a group and its functions, as far as k space gives it.
     pub(crate) fn of_group(group: &GroupOverlaps, found: &GroupGauge) -> (Self, Vec<GroupFunction>) {
         let total = |count: usize, part: fn(&Function) -> f64| {
             found.functions[..count].iter().map(part).sum::<f64>().max(0.0)

@@ -14,10 +14,10 @@ use crate::sweep::gap::stations;
 use crate::sweep::integral::{Integrator, Piece};
 use crate::vector::Reduced;
 
-/// Enough to tell which image of the centre continues the last one.
+/// A tolerance that is enough to tell which image of the centre continues the last one.
 const ROUGH: f64 = 1e-3;
 
-/// Shifts are in cells.
+/// The results of one step of a sweep. Shifts are in cells.
 #[derive(Serialize, Deserialize)]
 pub struct Leg {
     pub chern: i32,
@@ -28,7 +28,7 @@ pub struct Leg {
     pub followed: Reduced,
     /// The integral of the band's current.
     pub current: Reduced,
-    /// That of all bands up to it, if a ribbon is to be compared with them.
+    /// The integrated current of all bands up to the chosen ones, if a ribbon is to be compared with them.
     pub filled: Option<Reduced>,
     /// The larger of the errors of the point and of the integrals.
     pub error: f64,

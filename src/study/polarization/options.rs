@@ -14,16 +14,16 @@ use crate::sweep::gap::between;
 pub struct Sweep {
     /// The parameter's name.
     pub parameter: String,
-    /// Its first value.
+    /// The parameter's first value.
     pub start: f64,
-    /// Its last value.
+    /// The parameter's last value.
     pub stop: f64,
     /// The number of values that are reported. The results at them do not depend on it.
     pub count: usize,
 }
 
 impl Sweep {
-    /// `count` values from `start` to `stop`.
+    /// A sweep of `count` values from `start` to `stop`.
     pub fn new(parameter: impl Into<String>, start: f64, stop: f64, count: usize) -> Self {
         Self { parameter: parameter.into(), start, stop, count }
     }
@@ -54,9 +54,9 @@ impl Sweep {
 pub struct PolarizationOptions {
     /// The parameter and its values.
     pub sweep: Sweep,
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
-    /// For the sum over the group from `band` to this one, such as all occupied bands.
+    /// The last band of a group that starts at `band`, such as all occupied bands. The result is the sum over the group.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
     /// Two widths in cells, for the dipole of a ribbon that is open along a1.
@@ -66,7 +66,7 @@ pub struct PolarizationOptions {
 }
 
 impl PolarizationOptions {
-    /// For the lowest band, without a ribbon.
+    /// The options for the lowest band, without a ribbon.
     pub fn new(sweep: Sweep) -> Self {
         Self { sweep, band: 1, last_band: None, ribbon: None, tolerance: TOLERANCE }
     }

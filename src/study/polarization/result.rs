@@ -22,13 +22,13 @@ pub struct PolarizationPoint {
     pub vortices: Vec<Reduced>,
     /// The optimal Wannier centre. Of its images, this is the nearest to the orbitals.
     pub centre: Reduced,
-    /// By the paper's formula: the sum of the next two.
+    /// The polarization by the paper's formula: the sum of `centre_term` and `vortex_term`.
     pub polarization: Cartesian,
-    /// Δr̄/V_c. It jumps when the optimal vortex does.
+    /// The centre's part of the formula, Δr̄/V_c. It jumps when the optimal vortex does.
     pub centre_term: Cartesian,
-    /// −(s/2π) ẑ × ΣΔk_v, which makes up for the moves and the jumps of the vortices.
+    /// The vortices' part of the formula, −(s/2π) ẑ × ΣΔk_v, which makes up for the moves and the jumps of the vortices.
     pub vortex_term: Cartesian,
-    /// By the integral of the adiabatic current.
+    /// The polarization by the integral of the adiabatic current.
     pub current: Cartesian,
     /// The ribbon's dipole per area, extrapolated in the width: the length of its part along a1, when it is
     /// split along a1 and a2.
@@ -48,7 +48,7 @@ pub struct PolarizationResult {
     pub options: PolarizationOptions,
     /// The parameter's name.
     pub parameter: String,
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
     /// The first and the last band. A group's centre is the sum of its functions', and its vortices are those of det M.
     pub bands: [usize; 2],
@@ -67,7 +67,7 @@ pub struct PolarizationResult {
     is_accepted: bool,
 }
 
-/// ΔP = Δr̄/V_c − (s/2π) ẑ × ΣΔk_v, with each change followed to its nearest image.
+/// The sweep's points, with ΔP = Δr̄/V_c − (s/2π) ẑ × ΣΔk_v, with each change followed to its nearest image.
 pub(super) fn points(lattice: &Lattice, values: &[f64], legs: &[Leg]) -> Vec<PolarizationPoint> {
     let polarization = |cells: Reduced| lattice.cartesian(cells) * (1.0 / lattice.area());
     let vortices = |leg: &Leg| leg.vortices.iter().copied().sum::<Reduced>();
@@ -99,7 +99,7 @@ pub(super) fn points(lattice: &Lattice, values: &[f64], legs: &[Leg]) -> Vec<Pol
     legs.iter().enumerate().map(point).collect()
 }
 
-/// The polarization of a shift by so many cells along a1.
+/// The polarization of a shift by this many `cells` along a1.
 pub(super) fn along_a1(lattice: &Lattice, cells: f64) -> f64 {
     cells * lattice.vectors()[0].norm() / lattice.area()
 }
@@ -137,7 +137,7 @@ impl PolarizationResult {
         (!self.is_accepted && (worst > self.options.tolerance || worst.is_nan())).then_some(worst)
     }
 
-    /// Accepts such an error with a warning, if it is small `enough`.
+    /// Accepts an error that is past the tolerance, with a warning, if it is small `enough`.
     pub(crate) fn accept(&mut self, enough: f64) {
         if let Some(worst) = self.shortfall().filter(|&worst| worst <= enough) {
             self.is_accepted = true;

@@ -11,7 +11,7 @@ use crate::sweep::Path;
 use crate::sweep::gap::between;
 use crate::sweep::ribbon::{Followed, follow};
 
-/// Steps from one station to the next, which makes the choice of the filled states a clear one.
+/// The number of steps from one station to the next. It makes the choice of the filled states a clear one.
 const SUBSTEPS: usize = 2;
 
 pub fn check(model: &Model, widths: [usize; 2]) -> Result<()> {

@@ -33,9 +33,9 @@ use crate::vector::{Reduced, short};
 pub struct SweepOptions {
     /// One or two parameters, with their values.
     pub sweeps: Vec<Sweep>,
-    /// Counted from 1.
+    /// The band, or a group's first band, counted from 1.
     pub band: usize,
-    /// For the group from `band` to this one.
+    /// The last band of a group that starts at `band`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
     /// How far each point is refined.
@@ -43,7 +43,7 @@ pub struct SweepOptions {
 }
 
 impl SweepOptions {
-    /// For the lowest band.
+    /// The options for the lowest band.
     pub fn new(sweeps: Vec<Sweep>) -> Self {
         Self { sweeps, band: 1, last_band: None, tolerance: TOLERANCE }
     }
@@ -78,21 +78,21 @@ chooses_bands!(SweepOptions);
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Transition {
-    /// Where the gap closes.
+    /// The value of the last parameter at which the gap closes.
     pub value: f64,
-    /// That with the first parameter's value before it, if there are two.
+    /// The values of all swept parameters at the transition.
     pub values: Vec<f64>,
     /// The nearest values on its two sides at which the gap was found open. They are far apart if a metal lies between.
     pub between: [f64; 2],
-    /// Where in the zone it closes. Of points that tie, this is one.
+    /// The k point at which the gap closes. Of points that tie, this is one.
     pub k: Reduced,
     /// The Chern number on the side of the sweep's start.
     pub chern_before: i32,
-    /// That on the other side.
+    /// The Chern number on the side of the sweep's end.
     pub chern_after: i32,
     /// The Z2 invariant on the side of the start.
     pub z2_before: Option<u8>,
-    /// That on the other side.
+    /// The Z2 invariant on the side of the sweep's end.
     pub z2_after: Option<u8>,
 }
 
@@ -109,11 +109,11 @@ pub struct SweepResult {
     pub bands: [usize; 2],
     /// The names of the swept parameters.
     pub parameters: Vec<String>,
-    /// The number of values of each.
+    /// The number of values of each swept parameter.
     pub shape: Vec<usize>,
-    /// With the last parameter fastest.
+    /// The points of the grid, with the last parameter changing fastest.
     pub points: Vec<SweepPoint>,
-    /// Those between points whose invariants differ, in the same order.
+    /// The transitions between points whose invariants differ, in the order of the points.
     pub transitions: Vec<Transition>,
 }
 
@@ -219,7 +219,7 @@ pub fn sweep_with(
 }
 
 impl Transition {
-    /// Where the `others` among the parameters have these values.
+    /// The transition at a closing of the gap, where the other parameters have the values `others`.
     fn new(others: &[f64], &Closing { value, between, k, phases: [before, after] }: &Closing) -> Self {
         Self {
             value,

@@ -16,23 +16,23 @@ use crate::vector::Reduced;
 pub struct SweepContinuum {
     /// The optimal vortices.
     pub vortices: Vec<Reduced>,
-    /// The Wannier centre with those.
+    /// The Wannier centre with the optimal vortices.
     pub centre: Reduced,
     /// The zone's mean of tr g.
     pub quantum_metric: f64,
     /// The variance less its logarithmic divergence.
     pub finite_spread: f64,
-    /// The same without a unit, which can be compared between points with different cells.
+    /// The finite spread without a unit, which can be compared between points with different cells.
     pub finite_spread_in_cells: f64,
-    /// It vanishes for an ideal band.
+    /// The excess over the trace condition, which vanishes for an ideal band.
     pub trace_excess: f64,
-    /// It vanishes if the curvature is uniform.
+    /// The Berry curvature's deviation from its mean, which vanishes if the curvature is uniform.
     pub curvature_deviation: f64,
     /// How many arrangements of the vortices tie.
     pub optima: Option<usize>,
     /// The last change under refinement.
     pub error: f64,
-    /// Whether that is within the tolerance.
+    /// Whether the `error` is within the tolerance.
     pub converged: bool,
 }
 
@@ -40,11 +40,11 @@ pub struct SweepContinuum {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SweepPoint {
-    /// That of each swept parameter.
+    /// The value of each swept parameter.
     pub values: Vec<f64>,
     /// The smallest direct gap to another band. Where it is closed, this is what rounding left.
     pub gap: Option<f64>,
-    /// From the lowest energy of the bands to their highest.
+    /// The range from the lowest energy of the bands to their highest.
     pub bandwidth: Option<f64>,
     /// The Chern number.
     pub chern: Option<i32>,
@@ -57,7 +57,7 @@ pub struct SweepPoint {
 }
 
 impl SweepPoint {
-    /// Only bad input and the machine make it fail.
+    /// Computes one point. Only bad input or the machine makes it fail.
     pub(super) fn new(values: Vec<f64>, model: &Model, bands: [usize; 2], tolerance: f64) -> Result<Self> {
         let found = refine_with(&Band::new(model, bands, tolerance)?, tolerance, true)
             .and_then(|refined| Self::of(refined, tolerance));

@@ -1,4 +1,4 @@
-//! From the overlaps and the energies of the bands in a window to the subspace, its energies and its doubts.
+//! From the overlaps and the energies of the bands in a window to the subspace, its energies and its warnings.
 
 use ndarray::{Array2, Array4, ArrayView2};
 use num_complex::Complex64;
@@ -26,17 +26,18 @@ use crate::observables::interpolation::{MeshHamiltonian, in_basis};
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct SubspaceSummary {
-    /// The window. An end that was left open is at the spectrum's.
+    /// The outer energy window. An end that was left open is at the spectrum's.
     pub window: [f64; 2],
     /// The frozen window.
     pub frozen: Option<[f64; 2]>,
-    /// What was minimised, which is Wannier90's Omega_I.
+    /// The gauge-invariant spread that was minimised, which is Wannier90's Omega_I.
     pub invariant_spread: f64,
-    /// The evaluations of that spread in the last descent.
+    /// The evaluations of the invariant spread in the last descent.
     pub iterations: usize,
-    /// Whether it converged.
+    /// Whether the last descent converged.
     pub converged: bool,
-    /// The largest error of the lattice model in the frozen window, halfway between the mesh's points. It takes a model.
+    /// The largest error of the lattice model in the frozen window, halfway between the mesh's points. Overlaps cannot give
+    /// it.
     pub frozen_error: Option<f64>,
 }
 
@@ -55,9 +56,9 @@ impl SubspaceSummary {
 /// The bands that enter a window.
 pub struct InWindow {
     pub overlaps: GroupOverlaps,
-    /// By point and band.
+    /// The bands' energies, by point and band.
     pub energies: Array2<f64>,
-    /// The number of the first, counted from 1.
+    /// The number of the first band, counted from 1.
     pub first: usize,
     /// J states to start from at each point, in the basis of the bands.
     pub trial: Option<MatrixList>,
@@ -66,7 +67,7 @@ pub struct InWindow {
 /// A subspace that was chosen among entangled bands.
 pub struct Chosen {
     pub summary: SubspaceSummary,
-    /// The eigenstates of the Hamiltonian within the subspace, in the basis of the bands.
+    /// The matrices U_dis: the eigenstates of the Hamiltonian within the subspace, in the basis of the bands.
     pub frames: MatrixList,
     pub windows: Windows,
     pub warnings: Vec<String>,
@@ -80,14 +81,14 @@ pub struct Chosen {
 #[derive(Debug, Clone)]
 pub struct Disentangled {
     pub summary: SubspaceSummary,
-    /// The first and the last that enter the window, counted from 1.
+    /// The first and the last band that enter the window, counted from 1.
     pub bands: [usize; 2],
-    /// Their energies, by point and band.
+    /// The energies of those bands, by point and band.
     pub energies: Array2<f64>,
     pub hamiltonian: MeshHamiltonian,
 }
 
-/// Refuses a mesh that is too large for the overlaps, the descent, and so many `other_bytes` at each point.
+/// Refuses a mesh that is too large for the overlaps, the descent, and the `other_bytes` at each point.
 pub fn check_memory(mesh: &Mesh, [bands, functions]: [usize; 2], other_bytes: usize) -> Result<()> {
     let overlaps = 40 * (mesh.links.len() + 1) * bands * bands;
     let descent = 16 * (MEMORY + 8) * bands * functions;
@@ -156,7 +157,8 @@ impl Chosen {
     }
 }
 
-/// A band's tip is no trouble if the subspace holds it anyway. So this lets it go, and sees how far the spread falls.
+/// A warning, if the frozen window holds only the tip of a band, and that spoils the subspace. A tip is no trouble if the
+/// subspace holds it anyway, so this unfreezes it and sees how far the spread falls.
 fn tip_warning(
     freed: &Candidates,
     found: &SubspaceMinimum,

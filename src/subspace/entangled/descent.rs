@@ -59,7 +59,7 @@ struct Subspaces<'a> {
 type PointWorkspace = [Vec<Complex64>; 3];
 
 impl Candidates {
-    /// Σ w over both directions of every step.
+    /// The total weight Σ w over both directions of every step.
     fn total_weight(&self) -> f64 {
         2.0 * self.bands.steps.iter().map(|step| step.weight).sum::<f64>()
     }
@@ -130,8 +130,8 @@ impl Landscape for Subspaces<'_> {
         ))
     }
 
-    /// The Hessian is near the Laplacian along the mesh's links. In most trials, twice the inverse of its diagonal took fewer
-    /// steps than the inverse itself.
+    /// Multiplies by an approximate inverse Hessian. The Hessian is near the Laplacian along the mesh's links. In most
+    /// trials, twice the inverse of its diagonal took fewer steps than the inverse itself.
     fn precondition(&self, at: &MatrixList, vector: &mut [f64]) {
         let diagonal = 2.0 * self.candidates.bands.mesh.total_weight() / at.count() as f64;
         let factor = 2.0 / diagonal;

@@ -20,9 +20,9 @@ use crate::numerics::threads;
 #[derive(Clone)]
 pub struct Candidates {
     pub bands: GroupOverlaps,
-    /// By point and band.
+    /// Whether each state is outside the window, free or frozen, by point and band.
     pub roles: Array2<Role>,
-    /// J.
+    /// The subspace's dimension J.
     pub functions: usize,
 }
 
@@ -37,12 +37,12 @@ impl Candidates {
         (0..roles.len()).filter(move |&band| roles[band] == role)
     }
 
-    /// Those of a frame.
+    /// The rows and the columns of a frame.
     pub fn shape(&self) -> [usize; 2] {
         [self.bands.bands(), self.functions]
     }
 
-    /// On some of the mesh's lines.
+    /// These candidates on a coarser mesh, made of some of this mesh's lines.
     pub fn coarsened(&self, size: [usize; 2]) -> Result<Self> {
         let role = |(point, band)| self.roles[[fine_point(&self.bands.mesh, size, point), band]];
         let roles = Array2::from_shape_fn([size[0] * size[1], self.bands.bands()], role);
@@ -140,7 +140,7 @@ impl Candidates {
         Ok(self.joined(known.into_iter().flatten().collect()))
     }
 
-    /// From a subspace on the mesh of `size` that [`Self::coarsened`] made.
+    /// The subspace on this mesh that continues one on the mesh of `size` that [`Self::coarsened`] made.
     pub fn refined(&self, size: [usize; 2], coarse: &MatrixList) -> Result<MatrixList> {
         let mut known = vec![None; self.roles.nrows()];
         for point in 0..coarse.count() {

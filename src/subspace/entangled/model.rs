@@ -26,7 +26,7 @@ pub struct Entangled<'a> {
     model: &'a Model,
     wanted: &'a Disentanglement,
     windows: Windows,
-    /// All that the window may hold.
+    /// All bands that the window may hold.
     bands: Band,
 }
 
@@ -101,7 +101,7 @@ fn past_the_window(model: &Model, windows: Windows, functions: usize, tolerance:
                     .into(),
             ));
         }
-        // One more is kept, for the band may dip between the survey's points.
+        // One more band is kept, since the band may dip between the survey's points.
         if energies.column(energies.ncols() - 2).iter().all(|&energy| direction * (energy - far_end) > 0.0) {
             return Ok(bands);
         }

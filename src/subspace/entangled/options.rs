@@ -25,7 +25,7 @@ use crate::formats::wannier90::disentangle::Keywords;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Disentanglement {
-    /// J.
+    /// The number J of Wannier functions.
     pub functions: usize,
     /// The lowest and the highest energy of the states to choose from, or none for all. An end may be infinite.
     pub window: Option<[f64; 2]>,
@@ -39,7 +39,7 @@ pub struct Disentanglement {
 }
 
 impl Disentanglement {
-    /// So many `functions` from all states.
+    /// Asks for this many `functions`, chosen from all states.
     pub fn new(functions: usize) -> Self {
         Self { functions, window: None, frozen: None, bands: None, orbitals: Vec::new() }
     }
@@ -53,8 +53,8 @@ impl Disentanglement {
         Ok(Self { functions, window, frozen, bands: None, orbitals: projections })
     }
 
-    /// Takes what a user has given in place of its own. Its orbitals go with another number of `functions`. It serves the command
-    /// and the Python package, and is no part of the API.
+    /// Takes what a user has given in place of these options. The starting orbitals are dropped if the user gives another
+    /// number of `functions`. It serves the command and the Python package, and is no part of the API.
     #[doc(hidden)]
     pub fn overrule(
         &mut self,
@@ -90,7 +90,7 @@ impl Disentanglement {
         Windows::new(self.window, self.frozen)
     }
 
-    /// The indices of the start's orbitals, among so many of them.
+    /// The indices of the start's orbitals, among `count` orbitals.
     pub(crate) fn orbital_indices(&self, count: usize, whose: &str) -> Result<Vec<usize>> {
         match self.orbitals.iter().find(|number| !(1..=count).contains(number)) {
             None => Ok(self.orbitals.iter().map(|number| number - 1).collect()),

@@ -15,9 +15,10 @@ use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::multistart::{LocalMinimum, Selection, Starts, coarse_to_fine};
 use crate::numerics::watched::Watcher;
 
-/// The functions' spreads are of first order in the subspace's error, and so are right to about the root of this.
+/// The tolerance of the last descent. The functions' spreads are of first order in the subspace's error, and so are right
+/// to about the root of this.
 const TOLERANCE: f64 = 1e-15;
-/// That of descents which only compare minima, or prepare a finer mesh.
+/// The tolerance of descents that only compare minima, or prepare a finer mesh.
 pub const ROUGH: f64 = 1e-5;
 pub const ROUGH_EVALUATIONS: usize = 300;
 /// Rough minima that differ by less, in units of [`spread_scale`], count as one.
@@ -25,7 +26,7 @@ const SAME: f64 = 3e-3;
 /// No side of a mesh is halved below this.
 const LEAST_SIDE: usize = 9;
 
-/// From J `trial` states at each point, or else from starts of its own.
+/// The subspace of least invariant spread, from J `trial` states at each point, or else from starts of its own.
 pub fn least_subspace(
     candidates: &Candidates,
     trial: Option<&MatrixList>,
@@ -75,9 +76,9 @@ fn roughly(candidates: &Candidates, frames: MatrixList) -> Result<SubspaceMinimu
     descend(candidates, frames, ROUGH, ROUGH_EVALUATIONS, &|_| Ok(()))
 }
 
-/// Trial states say which functions are wanted, though others may have less spread. But poor ones lead to a minimum that is
-/// flawed at some points, where its overlaps are weak. Our own minima then compete if they have the same functions, or if
-/// that one is torn.
+/// The minima to choose from, given `trial` states. Those say which functions are wanted, though others may have less
+/// spread. But poor ones lead to a minimum that is flawed at some points, where its overlaps are weak. Our own minima then
+/// compete if they have the same functions, or if that one is torn.
 fn from_trial(candidates: &Candidates, trial: &MatrixList, watcher: Watcher) -> Result<Vec<SubspaceMinimum>> {
     const SOUND: f64 = 0.2;
     const TORN: f64 = 0.01;
@@ -92,7 +93,7 @@ fn from_trial(candidates: &Candidates, trial: &MatrixList, watcher: Watcher) -> 
     Ok(minima)
 }
 
-/// ⟨J − ‖V† V′‖²⟩.
+/// The number of states by which two subspaces differ, ⟨J − ‖V† V′‖²⟩.
 fn states_exchanged(first: &MatrixList, second: &MatrixList) -> f64 {
     let mut overlap = vec![Complex64::ZERO; first.columns * first.columns];
     let mut shared = 0.0;
@@ -111,8 +112,8 @@ fn from_own_starts(candidates: &Candidates, watcher: Watcher) -> Result<Vec<Subs
     Starts { batch: 6, most_batches: 4 }.search(from_seed, is_enough, watcher)
 }
 
-/// The first two take the lowest and the highest free bands everywhere. Each of the others takes some bands at one point,
-/// and grows from there.
+/// One start of the search. The first two take the lowest and the highest free bands everywhere. Each of the others takes
+/// some bands at one point, and grows from there.
 fn start(candidates: &Candidates, seed: usize) -> Result<MatrixList> {
     let points = candidates.roles.nrows();
     let free = |point: usize| candidates.with_role(point, Role::Free);

@@ -10,13 +10,13 @@ use crate::mesh::Mesh;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Role {
     Outside,
-    /// The subspace may take it.
+    /// The subspace may take this state.
     Free,
-    /// The subspace must.
+    /// The subspace must hold this state.
     Frozen,
 }
 
-/// Each holds its ends, which may be infinite.
+/// The outer and the frozen window. Each holds its ends, which may be infinite.
 #[derive(Debug, Clone, Copy)]
 pub struct Windows {
     pub outer: [f64; 2],
@@ -26,7 +26,7 @@ pub struct Windows {
 /// The frozen window without a band of which it holds only a tip.
 pub struct Trimmed {
     pub windows: Windows,
-    /// Where that band reaches furthest in.
+    /// The point at which that band reaches furthest into the window.
     pub point: usize,
     pub band: usize,
 }
@@ -37,7 +37,7 @@ fn holds([low, high]: [f64; 2], energy: f64) -> bool {
     (low..=high).contains(&energy)
 }
 
-/// As the flags take it. An infinite end is left out.
+/// A window as the flags take it. An infinite end is left out.
 pub fn spelled(window: [f64; 2]) -> String {
     window.map(|end| if end.is_finite() { end.to_string() } else { String::new() }).join(":")
 }
@@ -75,7 +75,7 @@ impl Windows {
         Array2::from_shape_fn(energies.dim(), |index| self.role(energies[index]))
     }
 
-    /// With each infinite end at the `limit` on its side, and a frozen one at the outer window's.
+    /// These windows with each infinite end at the `limit` on its side, and a frozen one at the outer window's.
     pub fn within(&self, limits: [f64; 2]) -> Self {
         let finite = |window: [f64; 2], limits: [f64; 2]| {
             [0, 1].map(|end| if window[end].is_finite() { window[end] } else { limits[end] })
@@ -84,7 +84,7 @@ impl Windows {
         Self { outer, frozen: self.frozen.map(|frozen| finite(frozen, outer)) }
     }
 
-    /// The bands that enter the window. It is refused unless every point can give so many `functions`.
+    /// The bands that enter the window. It is refused unless every point can give this many `functions`.
     pub fn bands(&self, mesh: &Mesh, energies: ArrayView2<f64>, functions: usize) -> Result<Range<usize>> {
         if functions > energies.ncols() {
             return Err(Error::Input(format!(
@@ -144,7 +144,7 @@ impl Windows {
         Ok(())
     }
 
-    /// For each end of the frozen window at which some band is frozen in a small part of the zone only.
+    /// A trimmed window for each end of the frozen window at which some band is frozen in a small part of the zone only.
     pub fn without_tips(&self, energies: ArrayView2<f64>) -> Vec<Trimmed> {
         const SMALL_PART: f64 = 0.25;
         let Some(frozen) = self.frozen else { return Vec::new() };
@@ -172,7 +172,7 @@ fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// The states that a `window` holds at each point.
+/// The number of states that a `window` holds at each point.
 fn counts(window: [f64; 2], energies: ArrayView2<f64>) -> impl Iterator<Item = usize> {
     (0..energies.nrows()).map(move |point| energies.row(point).iter().filter(|&&e| holds(window, e)).count())
 }
@@ -187,8 +187,8 @@ fn rounded_past(edge: f64, direction: f64, energies: ArrayView2<f64>) -> f64 {
     format!("{digits}e{exponent}").parse().unwrap_or(edge)
 }
 
-/// Each level at each point, with the one that is so many `places` above it there, from the lowest level. A point's levels
-/// begin with one at −∞, and any past its last are at +∞.
+/// Each level at each point, with the one that is this many `places` above it there, from the lowest level. A point's
+/// levels begin with one at −∞, and any past its last are at +∞.
 fn runs(energies: ArrayView2<f64>, places: usize) -> Vec<[f64; 2]> {
     let mut runs = Vec::new();
     for at_point in energies.axis_iter(Axis(0)) {
@@ -219,8 +219,8 @@ fn rounded(window: [f64; 2], given: [f64; 2], outwards: f64, energies: ArrayView
     })
 }
 
-/// The nearest window around the `given` one that holds so many `states` everywhere. For each level that it leaves below
-/// itself, it must reach the one that is so many places higher.
+/// The nearest window around the `given` one that holds this many `states` everywhere. For each level that it leaves below
+/// itself, it must reach the one that is `states` places higher.
 fn widened(given: [f64; 2], energies: ArrayView2<f64>, states: usize) -> [f64; 2] {
     let mut windows = Vec::new();
     let mut needed = given[1];
@@ -236,8 +236,8 @@ fn widened(given: [f64; 2], energies: ArrayView2<f64>, states: usize) -> [f64; 2
     nearest(windows, given, energies).map_or(EVERYTHING, |window| rounded(window, given, 1.0, energies))
 }
 
-/// The nearest window within the `given` one that holds at most so many `states` anywhere, and some somewhere. For each level
-/// that it holds, it must stop short of the one that is so many places higher.
+/// The nearest window within the `given` one that holds at most this many `states` anywhere, and some somewhere. For each
+/// level that it holds, it must stop short of the one that is `states` places higher.
 fn narrowed(given: [f64; 2], energies: ArrayView2<f64>, states: usize) -> Option<[f64; 2]> {
     let mut windows = Vec::new();
     let mut allowed = given[1];

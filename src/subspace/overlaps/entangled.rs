@@ -20,7 +20,7 @@ pub struct EntangledRun<'a> {
     restart: &'a Restart,
     wanted: &'a Disentanglement,
     windows: Windows,
-    /// By point and band.
+    /// The run's energies, by point and band.
     energies: Array2<f64>,
 }
 
@@ -49,7 +49,7 @@ impl<'a> EntangledRun<'a> {
         Ok(Self { overlaps, restart, wanted, windows: wanted.windows()?, energies })
     }
 
-    /// The chosen projections of the `.amn` on so many `bands` from the `first`, if a start is asked for.
+    /// The chosen projections of the `.amn` on this many `bands` from the `first`, if a start is asked for.
     fn trial(&self, first: usize, bands: usize) -> Result<Option<MatrixList>> {
         if self.wanted.orbitals.is_empty() {
             return Ok(None);

@@ -32,7 +32,7 @@ impl OverlapMesh {
         Ok(Self(Mesh { origin, ..mesh }))
     }
 
-    /// The same mesh, moved by less than a step so that a `vortex` is at the centre of a face. Results then converge smoothly,
+    /// This mesh, moved by less than a step so that a `vortex` is at the centre of a face. Results then converge smoothly,
     /// and keep the rotations that the face has.
     ///
     /// # Errors

@@ -36,7 +36,8 @@ pub struct Overlaps {
 }
 
 impl Overlaps {
-    /// A group, from `overlaps[[i, j, link, m, n]]` = ⟨u_m(k)|u_n(k + e)⟩ on the points and links of `mesh`.
+    /// The overlaps of a group, from `overlaps[[i, j, link, m, n]]` = ⟨u_m(k)|u_n(k + e)⟩ on the points and links of
+    /// `mesh`.
     ///
     /// The states may be in any gauge, but the Bloch functions must be periodic: where k + e leaves the mesh by a
     /// reciprocal vector G, its state is exp(−iG·r) times that of the mesh's point.
@@ -57,7 +58,7 @@ impl Overlaps {
         Ok(Self { group, gap: None, restart: None, is_group: true })
     }
 
-    /// The same for a single band, from `overlaps[[i, j, link]]`.
+    /// The overlaps of a single band, from `overlaps[[i, j, link]]`.
     ///
     /// # Errors
     /// As [`Overlaps::new`].
@@ -67,8 +68,8 @@ impl Overlaps {
         Ok(Self { is_group: false, ..Self::new(mesh, overlaps.insert_axis(Axis(3)).insert_axis(Axis(4)))? })
     }
 
-    /// The first to the last of the `bands` of `SEED.mmn`, with `SEED.win` and, if it is there, `SEED.eig`. Bands count from
-    /// 1 among those in the file, as in Wannier90.
+    /// Reads the first to the last of the `bands` of `SEED.mmn`, with `SEED.win` and, if it is there, `SEED.eig`. Bands
+    /// count from 1 among those in the file, as in Wannier90.
     ///
     /// If the file has overlaps across the sheet, a group's spread in that direction is minimised too, as in Wannier90.
     /// [`Report::save`](crate::Report::save) writes the files from which Wannier90 starts in the optimal gauge.
@@ -79,7 +80,7 @@ impl Overlaps {
         Self::of_run(OverlapRun::read(file.as_ref(), bands)?)
     }
 
-    /// All bands of `SEED.mmn`, as a [`Disentanglement`](crate::Disentanglement) takes them.
+    /// Reads all bands of `SEED.mmn`, as a [`Disentanglement`](crate::Disentanglement) takes them.
     ///
     /// # Errors
     /// As [`Overlaps::read`].

@@ -19,7 +19,7 @@ pub struct Plane<'a> {
     pub mesh: OverlapMesh,
     /// The run's axes: those of the mesh, and the third.
     pub axes: [usize; 3],
-    /// For each of the run's k points.
+    /// The mesh point of each of the run's k points.
     pub sites: Vec<Site>,
 }
 
@@ -63,13 +63,13 @@ impl<'a> Plane<'a> {
         Ok(Self { run, mesh, axes, sites: run.grid.indices.iter().map(site).collect() })
     }
 
-    /// In mesh steps along our axes.
+    /// The step that an `overlap` spans, in mesh indices along the plane's axes.
     fn step(&self, overlap: &Overlap) -> [i64; 3] {
         let step = self.run.grid.step(overlap.from, overlap.to, overlap.shift);
         self.axes.map(|axis| step[axis])
     }
 
-    /// By row, column and link.
+    /// The run's overlap for each row, column and link of the mesh.
     pub fn links(&self) -> Result<Array3<Given>> {
         const MISSING: usize = usize::MAX;
         let mesh = self.mesh.mesh();
@@ -117,7 +117,7 @@ impl<'a> Plane<'a> {
         found.iter().all(Option::is_some).then(|| found.map(|index| index.unwrap_or_default()))
     }
 
-    /// The length of that step.
+    /// The length of the step across the sheet.
     pub fn step_across(&self) -> f64 {
         std::f64::consts::TAU / height(self.axes.map(|axis| self.run.cell[axis])).abs()
     }

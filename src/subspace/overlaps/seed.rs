@@ -46,13 +46,13 @@ impl SeedInfo {
 #[derive(Clone)]
 pub struct Restart {
     pub run: Arc<OverlapRun>,
-    /// For each of the run's k points.
+    /// The mesh point of each of the run's k points.
     pub sites: Vec<Site>,
     /// The run's axes: those of the mesh, and the third.
     pub axes: [usize; 3],
     /// The length of a step across the sheet.
     pub step_across: f64,
-    /// Those of a group's functions, in the run's reduced coordinates.
+    /// The centres of a group's functions, in the run's reduced coordinates.
     pub centres: Vec<Vector3>,
     pub subspace: Option<RestartSubspace>,
 }
@@ -62,12 +62,12 @@ pub struct Restart {
 pub struct RestartSubspace {
     pub window: [f64; 2],
     pub frozen: Option<[f64; 2]>,
-    /// Its eigenstates, by row, column, band and state.
+    /// The subspace's eigenstates, by row, column, band and state.
     pub frames: Array4<Complex64>,
 }
 
 impl Restart {
-    /// With `centres` in the plane, each with its height.
+    /// This restart with `centres` in the plane, each with its height.
     pub fn with_centres(&self, centres: impl Iterator<Item = (Reduced, f64)>) -> Self {
         let in_cell = |(Reduced([first, second]), height): (Reduced, f64)| {
             let mut centre = [0.0; 3];
@@ -78,7 +78,7 @@ impl Restart {
         Self { centres: centres.map(in_cell).collect(), ..self.clone() }
     }
 
-    /// Their names and contents.
+    /// The names and the contents of the files from which Wannier90 starts in a `gauge`.
     pub fn files(&self, gauge: &Array4<Complex64>) -> Vec<(String, String)> {
         let entry = |k: usize, m: usize, n: usize| gauge[[self.sites[k][0], self.sites[k][1], m, n]];
         let keywords =
@@ -94,7 +94,8 @@ impl Restart {
         files
     }
 
-    /// `_u_dis.mat` leads from the states in the window to those of the subspace, and `_u.mat` from there to the functions.
+    /// The two files of matrices. `_u_dis.mat` leads from the states in the window to those of the subspace, and `_u.mat`
+    /// from there to the functions.
     fn matrix_files(&self, subspace: &RestartSubspace, gauge: &Array4<Complex64>) -> [(String, String); 2] {
         let RestartSubspace { window: [low, high], frames, .. } = subspace;
         let (_, _, bands, functions) = gauge.dim();
