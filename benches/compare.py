@@ -43,7 +43,7 @@ class Bench:
         return best(self.rounds, *timers)
 
     def fft_share(self, side: int, functions: int, total: float) -> str:
-        """Of one whole transform for each of the two orbitals of each function."""
+        """The time's share of one whole transform for each of the two orbitals of each function."""
         return f"{2 * functions * self.machine['fft_seconds'][str(side)] / total:.0%}"
 
     def against_numpy(self) -> Iterator[Row]:

@@ -30,7 +30,7 @@ class Job:
     lattice: NDArray[np.float64]
     positions: NDArray[np.float64]
     hamiltonian: NDArray[np.complex128]
-    """By row and column of the mesh."""
+    """H(k), by row and column of the mesh."""
     trial: list[int]
     windows: str
 

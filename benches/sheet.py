@@ -32,7 +32,7 @@ class Sheet:
     lattice: NDArray[np.float64]
     positions: NDArray[np.float64]
     states: NDArray[np.complex128]
-    """By row and column of a square mesh, orbital and band."""
+    """The states, by row and column of a square mesh, orbital and band."""
 
     def write(self, seed: Path, trial: list[int], keywords: str) -> None:
         """Writes SEED.win, SEED.mmn, and SEED.amn with the projections on some `trial` orbitals."""

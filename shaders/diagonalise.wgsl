@@ -7,7 +7,7 @@ struct Args { trial: array<vec4f, ORBITALS>, columns: u32, shift_count: u32, ban
 @group(0) @binding(3) var<storage, read> lines: array<vec2f>;
 @group(0) @binding(4) var<storage, read_write> states: array<vec2f>;
 
-// One R2 of the line, which all threads need.
+// The line's term of one R2, which all threads need.
 var<workgroup> term: array<vec2f, ENTRIES + 1u>;
 
 fn work(thread: Thread) {

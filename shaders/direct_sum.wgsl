@@ -14,7 +14,7 @@ struct Args {
     later_rows: vec2u,
     earlier_rows: vec2u,
     columns: vec2u,
-    // Ṽ is r²/(√(c² + d²r²) + c), up to a factor. These are c and d².
+    // The constants c and d² in Ṽ, which is r²/(√(c² + d²r²) + c) up to a factor.
     potential: vec2f,
     least_apart: u32,
     blocks: u32,
@@ -26,7 +26,7 @@ struct Args {
 @group(0) @binding(4) var<storage, read> earlier: array<f32>;
 @group(0) @binding(5) var<storage, read> offsets: array<vec2f>;
 
-// DEPTH rows of the two blocks.
+// The densities in DEPTH rows of the two blocks.
 var<workgroup> staged: array<vec2f, DEPTH * BLOCK>;
 // Ṽ against j − j' + BLOCK − 1 within the blocks.
 var<workgroup> potential: array<f32, 2u * BLOCK>;

@@ -12,14 +12,14 @@ const LEFT_STRIPS = (FIRST + SPAN - 1u) / SPAN;
 
 // For each function and strip: the first row and the length of MOST_RUNS runs.
 @group(0) @binding(5) var<storage, read> all_runs: array<u32>;
-// By place, frequency and result.
+// The responses, by place, frequency and result.
 @group(0) @binding(6) var<storage, read> responses: array<vec2f>;
 // The table of `merge_places.wgsl`, and from CORES on the widths of an empty core and of each ring's.
 @group(0) @binding(7) var<storage, read> members: array<u32>;
 @group(0) @binding(8) var<storage, read_write> nodes: array<f32>;
 @group(0) @binding(9) var<storage, read_write> ring_parts: array<f32>;
 
-// Each has its first row, its length, and where it starts in `amplitudes`.
+// The runs of rows. Each has its first row, its length, and where it starts in `amplitudes`.
 var<workgroup> runs: array<vec3u, MOST_RUNS>;
 var<workgroup> own_members: vec2u;
 var<workgroup> amplitudes: array<vec2f, MOST_ROWS * SPAN>;

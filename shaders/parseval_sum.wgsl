@@ -32,7 +32,7 @@ fn with_tail(kernel: vec2f, a: vec4f, b: vec4f) -> f32 {
     return times(kernel, times(conj(a.xy), b.xy + b.zw) + times(conj(a.zw), b.xy)).x;
 }
 
-// All places are one channel, in which each has the phase of its position.
+// One term of a band-limited sum. All places are one channel, in which each has the phase of its position.
 fn band_limited(site: vec2u, function: u32) -> f32 {
     let lap = site.y / args.second_frequencies;
     let wave = vec2u(site.x, site.y % args.second_frequencies);
@@ -47,7 +47,7 @@ fn band_limited(site: vec2u, function: u32) -> f32 {
     return with_tail(tables[at(1u, site, 0u)], channel, channel);
 }
 
-// Each pair of places has its own table.
+// One term of a sampled sum. Each pair of places has its own table.
 fn sampled(site: vec2u, function: u32) -> f32 {
     if args.places == 1u {
         let only = parts(site, function, 0u);

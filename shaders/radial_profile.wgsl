@@ -6,7 +6,7 @@ struct Args {
     // The cell (i, j) lies at (i, j) − home + fraction from the centre, in reduced coordinates.
     home: vec2f,
     fraction: vec2f,
-    // |a₂|, and a₁·a₂/|a₂|².
+    // The length |a₂|, and the next field is a₁·a₂/|a₂|².
     step: f32,
     shear: f32,
     columns: u32,

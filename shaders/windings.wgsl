@@ -8,7 +8,7 @@ struct Args { sides: array<Side, 8>, size: vec2u, link_count: u32, side_count: u
 @group(0) @binding(1) var<uniform> args: Args;
 @group(0) @binding(3) var<storage, read> links: array<f32>;
 @group(0) @binding(4) var<storage, read_write> count: array<atomic<u32>>;
-// Each is a row, a column, twice the gauge plus the kind, and the turns.
+// The faces that hold a vortex. Each entry is a row, a column, twice the gauge plus the kind, and the turns.
 @group(0) @binding(5) var<storage, read_write> faces: array<vec4i>;
 
 fn work(thread: Thread) {

@@ -39,7 +39,7 @@ def window(value: Any, name: str) -> list[float] | None:
 
 
 def path(corners: Sequence[Any]) -> list[str]:
-    """As the command's `--path` has them: a name, or reduced coordinates."""
+    """The corners of a path as the command's `--path` takes them: a name, or reduced coordinates."""
     return [
         corner if isinstance(corner, str) else "{!r},{!r}".format(*points(corner, "a path's corners")[0])
         for corner in ([corners] if isinstance(corners, str) else corners)

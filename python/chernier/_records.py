@@ -67,11 +67,11 @@ R = TypeVar("R", bound=Result)
 
 def finish(kind: type[R], texts: tuple[str, str, list[str], str | None], **extras: Any) -> R:
     """Makes a result, and passes on its warnings and any failure to converge."""
-    document, summary, doubts, failure = texts
+    document, summary, messages, failure = texts
     result = kind(json.loads(document))
     result.__dict__.update(extras, _summary=summary)
-    for doubt in doubts:
-        warnings.warn(doubt, ChernierWarning, stacklevel=3)
+    for message in messages:
+        warnings.warn(message, ChernierWarning, stacklevel=3)
     if failure is not None:
         error = PhysicsError(failure)
         error.result = result

@@ -23,4 +23,4 @@ class PhysicsError(ChernierError):
 
 
 class ChernierWarning(UserWarning):
-    """A doubt that a reader of the numbers should know of."""
+    """A warning that a reader of the numbers should know of."""

@@ -120,7 +120,7 @@ class Model:
             name: What output calls the model.
             parameters: Their values.
             count: "down" if the first band is the highest.
-            below_neutrality: For cones: the first band is so many below the middle of the spectrum.
+            below_neutrality: For cones: the first band is this many bands below the middle of the spectrum.
         """
         keys = {"parameters": parameters, "count": count, "below_neutrality": below_neutrality}
         text = _plane_waves.model_file(components, terms, name=name, lattice=lattice, **keys)
@@ -147,7 +147,7 @@ class Model:
         return cls._of_matrices(name, of_sisl(hamiltonian, spin)).with_units("Å", "eV")
 
     def with_parameters(self, /, **parameters: float) -> Model:
-        """The same model with some parameters changed. No file is read again."""
+        """This model with some parameters changed. No file is read again."""
         inner = self._inner.with_parameters(list(parameters.items()))
         return self._of(inner, self._recipe, self._settings | parameters)
 
@@ -159,11 +159,11 @@ class Model:
         return self._of(self._inner.supercell(cells), recipe, self._settings)
 
     def with_full_position(self) -> Model:
-        """The same model, for results that use all of the position operator of its `_tb.dat` or `_r.dat`."""
+        """This model, for results that use all of the position operator of its `_tb.dat` or `_r.dat`."""
         return self._changed(methodcaller("with_full_position"))
 
     def with_units(self, length: str, energy: str) -> Model:
-        """The same numbers with names for their units, such as "nm" and "meV"."""
+        """This model with names for its units, such as "nm" and "meV"."""
         return self._changed(methodcaller("with_units", length, energy))
 
     def _changed(self, change: Callable[[_core.Model], _core.Model]) -> Model:
@@ -220,11 +220,11 @@ class Model:
         return self._inner.to_toml()
 
     def to_pythtb(self) -> Any:
-        """As a model of the PythTB that is installed."""
+        """This model as one of the PythTB that is installed."""
         return _exports.to_pythtb(self._with_hoppings())
 
     def to_tbmodels(self) -> Any:
-        """As a model of TBmodels."""
+        """This model as one of TBmodels."""
         return _exports.to_tbmodels(self._with_hoppings())
 
     def _with_hoppings(self) -> _exports.TightBinding:

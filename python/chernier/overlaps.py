@@ -42,7 +42,7 @@ class OverlapMesh:
         self.neighbours: NDArray[np.int64] = ends % k_points.shape[:2]
 
     def aligned_on(self, vortex: ArrayLike) -> OverlapMesh:
-        """The same mesh, shifted so that the reduced k point `vortex` is the centre of a face.
+        """This mesh, shifted so that the reduced k point `vortex` is the centre of a face.
 
         Results then converge smoothly, and a function keeps the symmetry of its vortex.
         """
@@ -104,7 +104,7 @@ def wannier_from_mmn(  # type: ignore[misc]
     out: Folder = None,
     force: bool = False,
 ) -> OverlapResult | GroupOverlapResult:
-    """The same for a band or a group of Wannier90's `SEED.mmn`, counted from 0 among those in the file.
+    """The optimal gauge of a band or a group of Wannier90's `SEED.mmn`, counted from 0 among those in the file.
 
     `disentangle` does what `SEED.win` asks, and `functions` and the next three arguments override that. `out` gets
     the files from which `wannier90.x SEED` starts in the optimal gauge.

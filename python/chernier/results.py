@@ -44,7 +44,7 @@ class Mesh(Record):
     size: NDArray[np.int64]
     vortices: Reals
     centre: Reals
-    """That of a single band."""
+    """The Wannier centre of a single band."""
     invariant_spread: float
     spread: float
     smooth_spread: float | None
@@ -62,7 +62,7 @@ class Function(Record):
     modified_variance: float | None
     vortex_share: float
     component_weights: Reals
-    """For a plane-wave model."""
+    """The function's weight in each component of a plane-wave model."""
 
 
 class Drawable(Result):
@@ -120,20 +120,20 @@ class Localization(Drawable):
 
     def lattice_model(self) -> Model:
         """The Hamiltonian between a model's functions."""
-        model, doubts = vars(self).get("_hoppings") or with_doubts(_core.lattice_model(self._parts()))
-        for doubt in doubts:
-            warnings.warn(doubt, ChernierWarning, stacklevel=2)
+        model, messages = vars(self).get("_hoppings") or with_warnings(_core.lattice_model(self._parts()))
+        for message in messages:
+            warnings.warn(message, ChernierWarning, stacklevel=2)
         return model
 
 
-def with_doubts(inner: _core.Model) -> tuple[Model, list[str]]:
+def with_warnings(inner: _core.Model) -> tuple[Model, list[str]]:
     return Model._of(inner, None, {}), inner.warnings()
 
 
 def kept(arrays: dict[str, Any]) -> dict[str, Any]:
     """What the compiled module gives beside the JSON, in a form that can be pickled."""
     if "_lattice_model" in arrays:
-        arrays["_hoppings"] = with_doubts(arrays.pop("_lattice_model"))
+        arrays["_hoppings"] = with_warnings(arrays.pop("_lattice_model"))
     if "states" in arrays and arrays["states"].shape[3] == 1:
         arrays |= {name: arrays[name][..., 0] for name in arrays.keys() & {"amplitudes", "states", "field"}}
     return arrays
@@ -214,12 +214,12 @@ class PolarizationResult(Drawable):
 
     @property
     def polarization(self) -> Reals:
-        """By the paper's formula: [points, 2], Cartesian."""
+        """The polarization by the paper's formula: [points, 2], Cartesian."""
         return np.array([point.polarization for point in self.points])
 
     @property
     def current(self) -> Reals:
-        """By the integrated current, in the same shape."""
+        """The polarization by the integrated current: [points, 2], Cartesian."""
         return np.array([point.current for point in self.points])
 
 
@@ -263,24 +263,24 @@ class InspectResult(Drawable):
 
 
 class WannierResult(Localization):
-    """For a model's band."""
+    """The Wannier function of a model's band."""
 
 
 class GroupResult(Localization):
-    """For a model's group."""
+    """The Wannier functions of a model's group of bands."""
 
 
 class OverlapResult(Localization):
-    """For a band's overlaps."""
+    """The optimal gauge of one band's overlaps."""
 
 
 class GroupOverlapResult(Localization):
-    """For a group's overlaps."""
+    """The optimal gauge of a group's overlaps."""
 
 
 class ConvergeResult(Extrapolation):
-    """For a band."""
+    """The extrapolation of one band to an infinite mesh."""
 
 
 class GroupConvergeResult(Extrapolation):
-    """For a group."""
+    """The extrapolation of a group of bands to an infinite mesh."""

@@ -83,7 +83,7 @@ def wannier(  # type: ignore[misc]
         mesh: The k mesh, N or (N1, N2).
         band_index: The band, counted from 0, or several such as `range(7)`. A range of one is that band.
             By default it is 0, and all bands for `functions`.
-        functions: Disentangles so many: the subspace of least invariant spread among the bands.
+        functions: Disentangles this many functions: the subspace of least invariant spread among the bands.
         window: The lowest and the highest energy of the states that it is chosen from. An end may be None.
         frozen: Those of the states that it must hold.
         orbital_index: The orbitals that it starts from, counted from 0. By default several starts are compared.

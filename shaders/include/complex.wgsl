@@ -17,7 +17,7 @@ fn over(a: vec2f, b: vec2f) -> vec2f {
     return times(a, conj(b)) / dot(b, b);
 }
 
-// i z.
+// The product i z.
 fn times_i(z: vec2f) -> vec2f {
     return vec2f(-z.y, z.x);
 }
@@ -31,13 +31,14 @@ fn quarter_turns(quarters: i32, x: f32) -> vec2f {
     return select(z, -z, (quarters & 2) != 0);
 }
 
-// exp(2πi turns).
+// The phase factor exp(2πi turns).
 fn cis(turns: f32) -> vec2f {
     let quarters = round(4.0 * turns);
     return quarter_turns(i32(quarters), TAU * (turns - 0.25 * quarters));
 }
 
-// exp(2πi n/length) for n < length. The angle is reduced in integers, so this is as good as a table, and needs no memory.
+// The root of unity exp(2πi n/length) for n < length. The angle is reduced in integers, so this is as good as a table, and
+// needs no memory.
 fn root(n: u32, length: u32) -> vec2f {
     let quarters = (4u * n + length / 2u) / length;
     return quarter_turns(i32(quarters), (f32(4u * n) - f32(quarters * length)) * (0.5 * PI / f32(length)));

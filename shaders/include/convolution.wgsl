@@ -12,7 +12,7 @@ struct Placement { site: u32, corner: u32, kind: u32, sign: f32 }
 // Where each row's terms start, and their number. Layer 0 is for the states, and the others for each kind of vortex.
 @group(0) @binding(4) var<storage, read> series: array<vec2u>;
 
-// Those of each line's states and vortex, if their convolution reaches its columns.
+// The start and the length of the series of each line's states and vortex, if their convolution reaches its columns.
 var<workgroup> line_series: array<vec4u, LINES>;
 // For each line: SPAN terms of the shorter series, and the twice as many of the longer that they meet.
 var<workgroup> staged: array<vec2f, 3u * WORKGROUP>;
@@ -54,7 +54,7 @@ fn amplitude(lane: u32, row: u32, first: u32, function: u32, orbital: u32) -> ve
         most_terms = max(most_terms, min(all_series[other].y, all_series[other].w));
     }
 
-    // To move the vortex along the row is to turn the states' terms the other way.
+    // To move the vortex along the row is to shift the phases of the states' terms the other way.
     let states = vec3u(line_series[line].xy, (COLUMNS - vortex.y) % COLUMNS);
     let moving = vec3u(line_series[line].zw, 0u);
     let shorter = select(states, moving, moving.y < states.y);

@@ -56,7 +56,7 @@ fn at(operand: u32, site: vec2u, layer: u32) -> u32 {
     return index;
 }
 
-// The same in an operand of one row.
+// Where an element is in the buffer of an operand that has one row.
 fn entry(operand: u32, n: u32, layer: u32) -> u32 {
     return at(operand, vec2u(0u, n), layer);
 }

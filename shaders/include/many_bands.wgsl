@@ -77,7 +77,8 @@ fn eigenvector(h: ptr<function, array<vec2f, ENTRIES>>, band: u32) -> array<vec2
     return state;
 }
 
-// The number of negative pivots of T − x is that of the eigenvalues below x (Sturm).
+// The eigenvalue of a band, by bisection. The number of negative pivots of T − x is that of the eigenvalues below x
+// (Sturm).
 fn tridiagonal_value(t: Tridiagonal, band: u32) -> f32 {
     var radius = TINY;
     for /*unroll*/ (var i = 0u; i < ORBITALS; i++) {
@@ -97,8 +98,8 @@ fn tridiagonal_value(t: Tridiagonal, band: u32) -> f32 {
     return value;
 }
 
-// The pivots from above and from below add up to least where the vector is largest. It is 1 there, and each pivot gives
-// the ratio of two neighbouring entries on its side.
+// The eigenvector of a `value`. The pivots from above and from below add up to least where the vector is largest. It is 1
+// there, and each pivot gives the ratio of two neighbouring entries on its side.
 fn tridiagonal_vector(t: Tridiagonal, value: f32) -> array<f32, ORBITALS> {
     var from_above: array<f32, ORBITALS>;
     var from_below: array<f32, ORBITALS>;

@@ -26,7 +26,7 @@ fn place(site: vec2u) -> vec2f {
     return args.origin + f32(site.x) * args.row_step + f32(site.y) * args.column_step;
 }
 
-// exp(2πi z).
+// The nome exp(2πi z).
 fn nome(z: vec2f) -> vec2f {
     return exp(-TAU * z.y) * cis(z.x);
 }

@@ -63,7 +63,7 @@ struct Split {
     /// For each quarter, which of its sides are too long.
     far: [[bool; 4]; 4],
     /// For each quarter, whether it holds a sharp gap minimum whose states differ from those at its corner.
-    pinched: [bool; 4],
+    hides_minimum: [bool; 4],
 }
 
 /// The Berry flux of some bands, in turns.
@@ -195,7 +195,7 @@ impl Survey<'_> {
         for corner in 0..4 {
             let quarter = square.quarter(corner);
             let far = split.far[corner];
-            squares.extend((split.pinched[corner] || far.contains(&true)).then_some(quarter));
+            squares.extend((split.hides_minimum[corner] || far.contains(&true)).then_some(quarter));
             squares.extend((0..4).filter(|&side| far[side]).map(|side| self.beyond(quarter, side)));
         }
         squares
@@ -250,9 +250,9 @@ impl Survey<'_> {
                     *links = [0, 1, 2, 3].map(|side| link(states[side], states[(side + 1) % 4]));
                     split.fluxes[corner] = -links.iter().product::<Complex64>().arg();
                     split.far[corner] = links.map(|link| link.norm_sqr() < CLOSE);
-                    for &pinch in sharp_minima.iter().filter(|&&pinch| self.holds(quarter, pinch)) {
-                        split.pinched[corner] |=
-                            link(states[0], &self.states(&mut *solver, &[pinch])?[0]).norm_sqr() < CLOSE;
+                    for &minimum in sharp_minima.iter().filter(|&&minimum| self.holds(quarter, minimum)) {
+                        split.hides_minimum[corner] |=
+                            link(states[0], &self.states(&mut *solver, &[minimum])?[0]).norm_sqr() < CLOSE;
                     }
                 }
                 for (side, next) in (0..4).map(|side| (side, (side + 1) % 4)) {

@@ -250,7 +250,7 @@ impl<'a> Spectrum<'a> {
         // What a cone that is just narrow gains in a step.
         let steep = (step / self.problem.outline().cost.narrow).hypot(1.0) - 1.0;
         let is_sharp = |value: f64, rise: f64| closed >= 0.0 && rise > steep * value + noise;
-        // Dips that are equal to rounding are images under a symmetry, and one descent serves for all.
+        // Minima that are equal to rounding are images under a symmetry, and one descent serves for all.
         grid_minima.dedup_by(|a, b| {
             !is_sharp(a.value, a.rise) && (a.value - b.value).abs() + (a.rise - b.rise).abs() < noise
         });

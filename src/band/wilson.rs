@@ -55,7 +55,9 @@ impl Loops<'_> {
         let mut solver = self.problem.points(self.bands.clone());
         let mut new: Vec<f64> = uniform(outline.survey[1].max(24)).collect();
         new.extend(
-            self.sharp_minima.iter().flat_map(|pinch| [pinch.0[1], -pinch.0[1]].map(|k2| k2.rem_euclid(1.0))),
+            self.sharp_minima
+                .iter()
+                .flat_map(|minimum| [minimum.0[1], -minimum.0[1]].map(|k2| k2.rem_euclid(1.0))),
         );
         // Each point's k2 and states, and the link from it to the next if that is short enough.
         let mut points: Vec<(f64, Vec<Complex64>, Option<Vec<Complex64>>)> = Vec::new();

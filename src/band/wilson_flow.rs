@@ -35,7 +35,7 @@ impl Flow {
     /// fast to follow.
     pub fn new(loops: &Loops) -> Result<Option<Self>> {
         let mut new: Vec<f64> =
-            uniform(24).chain([1.0]).chain(loops.sharp_minima.iter().map(|pinch| pinch.0[0])).collect();
+            uniform(24).chain([1.0]).chain(loops.sharp_minima.iter().map(|minimum| minimum.0[0])).collect();
         let mut flow = Vec::new();
         while !new.is_empty() && flow.len() < MOST_LOOPS {
             let found =

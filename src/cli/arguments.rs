@@ -141,7 +141,7 @@ pub struct Functions {
 #[derive(Args)]
 #[command(next_help_heading = "Entangled bands", group(clap::ArgGroup::new("count").multiple(true)))]
 pub struct Entangled {
-    /// Disentangle so many functions: choose the subspace of least invariant spread, among all bands or those of --band
+    /// Disentangle this many functions: choose the subspace of least invariant spread, among all bands or those of --band
     #[arg(long, value_name = "J", group = "count")]
     pub functions: Option<usize>,
     /// For a .mmn: disentangle as its .win asks, from its .amn if there is one; the other flags override the .win
@@ -234,7 +234,7 @@ pub struct Polarization {
     /// The parameter, and COUNT even steps of it with both ends
     #[arg(long, value_name = "NAME=START:STOP:COUNT", value_parser = values::sweep)]
     pub sweep: Sweep,
-    /// Also extrapolate the dipoles of two ribbons, of so many cells along a1
+    /// Also extrapolate the dipoles of two ribbons, with these numbers of cells along a1
     #[arg(long, value_name = "M1,M2", value_parser = values::widths)]
     pub ribbon: Option<[usize; 2]>,
     #[command(flatten)]
@@ -320,7 +320,7 @@ pub struct Vortices {
     /// A vortex in reduced coordinates, once for each of the |C| [default: the optimum]
     #[arg(long, value_name = "K1,K2", allow_hyphen_values = true, value_parser = values::reduced)]
     pub vortex: Vec<Reduced>,
-    /// The same in Cartesian coordinates
+    /// A vortex's position in Cartesian coordinates, in place of --vortex
     #[arg(long, value_name = "KX,KY", allow_hyphen_values = true, value_parser = values::cartesian, conflicts_with = "vortex")]
     pub vortex_k: Vec<Cartesian>,
 }

@@ -134,7 +134,7 @@ impl Wannier {
         let mut options = self.functions.options(lattice, wanted);
         options.align = self.align;
         options.keep_function = self.output.out.is_some();
-        // Their cost grows as the square of the number of orbitals.
+        // The interactions' cost grows as the square of the number of orbitals.
         let by_default =
             options.keep_function && self.functions.is_of_one_band() && (1..=16).contains(&orbitals);
         let mut interactions = InteractionOptions::default();

@@ -14,7 +14,8 @@ use crate::operator::interface::{BlochMatrices, Operator};
 use crate::operator::plane_waves::matrices::SparseMatrices;
 use crate::vector::Reduced;
 
-/// It has its own way only to the energies and the states at scattered points, which is all that the reference back end asks for.
+/// The reference back end's eigensolver. It has code of its own only for the energies and the states at scattered points,
+/// which is all that the reference back end asks for.
 pub struct ReferenceEigensolver;
 
 impl Eigensolver for ReferenceEigensolver {

@@ -1,8 +1,8 @@
 //! A smooth periodic change of variable x(s) that crowds evenly spaced s around some narrow features.
 //!
-//! ds/dx is proportional to 1 + Σ ¼/√(δ² + sin²(π (x − x_spot))/π²), so each octave of the distance from a spot gets as
-//! many points, down to its width δ. The map is analytic, so the trapezoid rule and Fourier series in s converge
-//! exponentially. Without spots, x = s.
+//! ds/dx is proportional to 1 + Σ ¼/√(δ² + sin²(π (x − x_feature))/π²), so each octave of the distance from a feature gets
+//! as many points, down to its width δ. The map is analytic, so the trapezoid rule and Fourier series in s converge
+//! exponentially. Without narrow features, x = s.
 
 use super::threads;
 use std::f64::consts::PI;

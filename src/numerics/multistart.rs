@@ -13,7 +13,7 @@ pub trait LocalMinimum: Send {
 /// How many starts may be tried.
 #[derive(Clone, Copy)]
 pub struct Starts {
-    /// So many run at a time, before the search asks whether it has seen enough.
+    /// The number of starts that run at a time, before the search asks whether it has seen enough.
     pub batch: usize,
     pub most_batches: usize,
 }

@@ -15,16 +15,16 @@ pub trait Operator: Send + Sync {
     /// H(k) and its derivatives, in the form that an eigensolver takes.
     fn matrices(&self) -> BlochMatrices<'_>;
 
-    /// The same operator in a short right-handed basis, with every site in the cell around the origin. Its Fourier series are
+    /// This operator in a short right-handed basis, with every site in the cell around the origin. Its Fourier series are
     /// then as short as they can be, however the model was written.
     fn compact(&self) -> Result<Box<dyn Operator>>;
 
-    /// The same operator in a larger basis, if the present one is truncated and the limits allow that.
+    /// This operator in a larger basis, if the present one is truncated and the limits allow that.
     fn finer(&self) -> Option<Box<dyn Operator>> {
         None
     }
 
-    /// The same operator with its derivative ∂H/∂λ along a sweep, from which an eigensolver finds the adiabatic current.
+    /// This operator with its derivative ∂H/∂λ along a sweep, from which an eigensolver finds the adiabatic current.
     fn moving(&self, rate: &Rate) -> Result<Box<dyn Operator>>;
 }
 

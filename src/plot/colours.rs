@@ -32,7 +32,7 @@ pub enum Palette {
     /// Viridis.
     #[default]
     Sequential,
-    /// From blue through white at zero to red.
+    /// A map from blue through white at zero to red.
     Diverging,
     /// Round the circle, for angles from −π to π.
     Cyclic,

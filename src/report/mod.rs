@@ -97,8 +97,8 @@ pub trait Report: Display + Serialize + sealed::Contents {
             staging.table(&format!("{}.plot.csv", figure.name), &Figure::COLUMNS, figure.rows())?;
             drawings.push((svg, figure.caption.as_str()));
         }
-        let doubts = self.warnings().iter().cloned().chain(self.warnings_of_files()).chain(failure);
-        let page = html::page(&title, &doubts.collect::<Vec<_>>(), &self.to_string(), &drawings);
+        let warnings = self.warnings().iter().cloned().chain(self.warnings_of_files()).chain(failure);
+        let page = html::page(&title, &warnings.collect::<Vec<_>>(), &self.to_string(), &drawings);
         staging.file(REPORT, |out| out.write_all(page.as_bytes()))?;
         staging.commit(&self.to_json())
     }

@@ -1,6 +1,6 @@
 //! The one way in which the options of every study choose its bands.
 
-/// For options with the fields `band` and `last_band`.
+/// Gives `bands` and `set_bands` to options that have the fields `band` and `last_band`.
 macro_rules! chooses_bands {
     ($options:ty) => {
         impl $options {

@@ -46,7 +46,7 @@ fn disentangle(model: &Model, mesh: [usize; 2], wanted: Disentanglement) -> cher
 
 /// All bands on a mesh.
 struct Bands {
-    /// By row, column and band.
+    /// The energies, by row, column and band.
     energies: Array3<f64>,
     states: Vec<Array3<Complex64>>,
 }
@@ -75,7 +75,7 @@ impl Bands {
         Self { energies, states }
     }
 
-    /// The invariant spread of one `state` at each point, after so many plain `steps` within the window.
+    /// The invariant spread of one `state` at each point, after this many plain `steps` within the window.
     fn after_plain_steps(&self, model: &Model, mut state: Array3<Complex64>, steps: usize) -> f64 {
         let (rows, columns, count) = state.dim();
         let links = links(model, [rows, columns]);

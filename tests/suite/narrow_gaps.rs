@@ -46,7 +46,7 @@ fn near_a_transition(seed: u64, mass: f64) -> Model {
     Model::new("cone", Lattice::new(lattice).unwrap(), orbitals.into(), hoppings).unwrap()
 }
 
-/// In the units of the error.
+/// How far the results are from those in another cell, in the units of their error.
 fn distance(model: &Model, found: &ContinuumResult, exact: &ContinuumResult) -> f64 {
     let scale = model.lattice().area().max(exact.quantum_metric);
     let spreads = [found.quantum_metric - exact.quantum_metric, found.finite_spread - exact.finite_spread]
@@ -67,7 +67,7 @@ proptest! {
                 let (_, found) = refined(&model, tolerance, &exact.vortices);
                 assert!(distance(&model, &found, &exact) < found.error, "{found:?}");
             }
-            // Another cell has other spots, another mesh and other rounding.
+            // Another cell has other gap minima, another mesh and other rounding.
             let mut options = ContinuumOptions::default();
             options.last_band = Some(2);
             options.tolerance = 1e-5;

@@ -151,7 +151,8 @@ impl Series {
         self.frequencies.dedup();
     }
 
-    /// Σ Re(term) Re(response) and Σ Im(term) Im(response), for so many `results`. Each table has a factor on its term.
+    /// Sums Σ Re(term) Re(response) and Σ Im(term) Im(response), for this many `results`. Each table has a factor on its
+    /// term.
     fn respond(
         &mut self,
         tables: &[&Table],

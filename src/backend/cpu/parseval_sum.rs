@@ -101,7 +101,7 @@ impl ParsevalSum {
         let [rows, columns] = self.plan.sites.size;
         let sets = self.merged_places.len();
         let blocks = self.row_modes.len().div_ceil(WIDTH);
-        // By bundle of rows, set, block of modes, and row.
+        // The rows' spectra, by bundle of rows, set, block of modes, and row.
         let mut partial_transform: Array4<Pack> =
             zeros([rows.div_ceil(ROWS_AT_ONCE), sets, blocks, ROWS_AT_ONCE]);
         threads::map_with(

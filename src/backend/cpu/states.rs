@@ -35,7 +35,7 @@ pub struct TwoBands {
 /// around the zone for eight more columns, so that whole lanes can be loaded from any column.
 #[derive(Default)]
 pub struct StateRow {
-    /// By orbital, part and column.
+    /// The row's coefficients, by orbital, part and column.
     values: Vec<f64>,
     stride: usize,
     hamiltonian: PauliRow,

@@ -161,7 +161,7 @@ fn translation(
         });
         powers.take(width).map(|n| norm * roots[n]).collect()
     };
-    // Of the move and the way home, one turns the table and the other is a ramp. A series has them exchanged.
+    // Of the move and the way home, one shifts the table cyclically and the other is a ramp. A series has them exchanged.
     if matches!(sampling.vortex, Vortex::FromSeries(_)) {
         let first_cell = around(0, smooth.reach.past_middle(to.home[1]) - width as i32 / 2 - seam, columns);
         Translation { ramp: ramp(first_cell * t2 % columns, t2), start: first_cell }

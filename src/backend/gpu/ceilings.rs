@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
+use super::array::{DeviceArray, pieces};
 use super::context::Gpu;
-use super::field::{DeviceArray, pieces};
 use super::shader::Shader;
 use super::words::words;
 use crate::error::Result;
@@ -25,7 +25,7 @@ impl Gpu {
         }
         let spare_bytes = self.limits.memory.map_or(usize::MAX, |bytes| bytes as usize / 8);
         let vectors = ARRAY_BYTES.min(self.limits.buffer_bytes).min(spare_bytes) / (4 * VECTOR);
-        let array = self.field([1, 1, vectors], VECTOR)?;
+        let array = self.array([1, 1, vectors], VECTOR)?;
         let peak = |precision| -> Result<f64> {
             let work = |threads: usize| multiply_adds(self, precision, &array, threads, ROUNDS);
             Ok((ROUND * ROUNDS) as f64 * rate(self, self.limits.workgroup, work)?)
@@ -46,7 +46,7 @@ impl Gpu {
 /// The bytes that a copy of the `array` loads and stores in a second.
 fn bandwidth(gpu: &Gpu, array: &DeviceArray) -> Result<f64> {
     multiply_adds(gpu, Precision::F32, array, array.shape[2], 0)?;
-    let target = gpu.field(array.shape, VECTOR)?;
+    let target = gpu.array(array.shape, VECTOR)?;
     let copies = rate(gpu, 1, |count| (0..count).try_for_each(|_| copy(gpu, array, &target)))?;
     Ok(2.0 * array.row_bytes() as f64 * copies)
 }
@@ -57,7 +57,8 @@ pub fn copy(gpu: &Gpu, array: &DeviceArray, target: &DeviceArray) -> Result<()> 
         .run()
 }
 
-/// Runs so many `threads` for so many `rounds`. Each stores one of the `results`, which are overwritten if they are too few.
+/// Runs this many `threads` for this many `rounds`. Each stores one of the `results`, which are overwritten if they are too
+/// few.
 pub fn multiply_adds(
     gpu: &Gpu,
     precision: Precision,

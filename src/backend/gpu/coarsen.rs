@@ -1,7 +1,7 @@
 //! Spreading the tail and the core of a density on a coarse grid.
 
+use super::array::{DeviceArray, Operand, REAL, overlap};
 use super::context::Gpu;
-use super::field::{DeviceArray, Operand, REAL, overlap};
 use super::launch::Launch;
 use super::shader::Shader;
 use super::window::Window;
@@ -45,7 +45,7 @@ impl Coarsening {
         let core = Window::centred(self.split.core.size, density.size());
         let first_column = Window::centred(held, [rows, columns]).corner()[1];
 
-        let spread_down = gpu.field([self.nodes[0], layers, columns], REAL)?;
+        let spread_down = gpu.array([self.nodes[0], layers, columns], REAL)?;
         let slabs = density.ranges().map(|slab| overlap(&slab, &sites.0[0])).filter(|rows| !rows.is_empty());
         for (index, rows) in slabs.enumerate() {
             for nodes in spread_down.ranges() {
@@ -64,7 +64,7 @@ impl Coarsening {
     /// Spreads the result of `down_columns` along its rows, which gives the nodes' weights.
     pub fn along_rows(&self, gpu: &Gpu, spread_down: &DeviceArray) -> Result<DeviceArray> {
         let [rows, layers, columns] = spread_down.shape;
-        let grid = gpu.field([rows, layers, self.nodes[1]], REAL)?;
+        let grid = gpu.array([rows, layers, self.nodes[1]], REAL)?;
         let all = Window([0..rows, 0..columns]);
         let core = Window::centred([rows, self.split.core.size[1]], [rows, columns]);
         let operands = [spread_down.rows(), self.stencils[1].whole(), grid.rows()];

@@ -4,9 +4,9 @@
 use ndarray::{Array2, Axis, aview1};
 use num_complex::Complex64;
 
+use super::array::{COMPLEX, DeviceArray, REAL, number};
 use super::context::Gpu;
 use super::fault::Fault;
-use super::field::{COMPLEX, DeviceArray, REAL, number};
 use super::shader::Shader;
 use super::words::words;
 use crate::band::Band;
@@ -24,21 +24,21 @@ use crate::vector::Reduced;
 pub const ORBITALS: std::ops::RangeInclusive<usize> = 2..=8;
 
 pub struct States {
-    pub field: DeviceArray,
+    pub array: DeviceArray,
     /// If the device made the states: the CPU's result for their first row in f64, by orbital and column.
     known: Option<Array2<Complex64>>,
 }
 
 impl From<DeviceArray> for States {
-    fn from(field: DeviceArray) -> Self {
-        Self { field, known: None }
+    fn from(array: DeviceArray) -> Self {
+        Self { array, known: None }
     }
 }
 
 impl States {
     /// The array whose first row is to be read back and [checked](Self::check).
     pub fn to_check(&self) -> Option<&DeviceArray> {
-        self.known.as_ref().map(|_| &self.field)
+        self.known.as_ref().map(|_| &self.array)
     }
 
     /// Compares the `words` of the device's first row with the CPU's states, whatever their phases.
@@ -64,13 +64,13 @@ pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<States> {
     let Some(bloch) = band.dense_matrices().filter(serves) else {
         return from_the_cpu(gpu, mesh, band).map(States::from);
     };
-    let field = on_the_device(gpu, mesh, bloch, band)?;
+    let array = on_the_device(gpu, mesh, bloch, band)?;
     if gpu.is_dry_run() {
-        return Ok(field.into());
+        return Ok(array.into());
     }
     let k2: Vec<f64> = mesh.coordinates(1).collect();
     let known = states_at(band, &[mesh.origin.0[0]], &k2)?.remove_axis(Axis(0));
-    Ok(States { field, known: Some(known) })
+    Ok(States { array, known: Some(known) })
 }
 
 /// Whether single precision resolves the states. Rounding rotates a state by the machine epsilon times ‖H‖ over the gap.
@@ -90,7 +90,7 @@ pub fn on_the_device(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch, band: &Band) -> Resu
     let [rows, columns] = mesh.size;
     let orbitals = mesh.orbitals();
     let lines = line(gpu, mesh, bloch)?;
-    let states = gpu.field([rows, orbitals, columns], COMPLEX)?;
+    let states = gpu.array([rows, orbitals, columns], COMPLEX)?;
     let [_, layers, shifts] = lines.shape;
     let solver = if orbitals == 2 { "include/two_bands" } else { "include/many_bands" };
     let shader =
@@ -134,7 +134,7 @@ pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
     let shape = [rows, terms[0].len(), starts.len() - 1];
     let table = gpu.upload([1, shape[1], terms.len()], COMPLEX, |[_, layer, term]| terms[term][layer])?;
     let starts = gpu.table(&words![starts], REAL)?;
-    let lines = gpu.field(shape, COMPLEX)?;
+    let lines = gpu.array(shape, COMPLEX)?;
     gpu.launch(Shader::new(&["line"]), shape, &[table.whole(), starts.whole(), lines.rows()])
         .tile([gpu.limits.workgroup / 4, 4])
         .args(words![rows])

@@ -1,7 +1,7 @@
 //! The paper's double sum.
 
+use super::array::{DeviceArray, overlap, pieces};
 use super::context::Gpu;
-use super::field::{DeviceArray, overlap, pieces};
 use super::launch::LONGEST_LOOP;
 use super::shader::Shader;
 use super::totals::{SUM, Totals};

@@ -6,8 +6,8 @@ use std::sync::{Mutex, PoisonError};
 
 use num_complex::Complex64;
 
+use super::array::{COMPLEX, DeviceArray, REAL};
 use super::context::Gpu;
-use super::field::{COMPLEX, DeviceArray, REAL};
 use super::narrow_rows::NarrowRows;
 use super::shader::Shader;
 use super::totals::{SUM, Totals};
@@ -190,7 +190,7 @@ impl Batch<'_> {
         let strips = self.runs.len() / (count * MOST_RUNS);
         let runs =
             gpu.upload_in_pieces([1, count, strips * MOST_RUNS], REAL, 1, |_| Ok(self.runs.clone()))?;
-        let ring_parts = gpu.field([1, count * tables.rings, 2 * strips * places], REAL)?;
+        let ring_parts = gpu.array([1, count * tables.rings, 2 * strips * places], REAL)?;
         let shader = Shader::new(&["far_strips"])
             .with(&[("SPAN", tables.span), ("MOST_ROWS", tables.most_rows), ("MOST_RUNS", MOST_RUNS)])
             .with(&[("FIRST", middle_columns(self.mesh.size[1], self.near).start), ("NEAR", self.near)])

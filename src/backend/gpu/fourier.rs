@@ -2,9 +2,9 @@
 
 use num_complex::Complex64;
 
+use super::array::{COMPLEX, DeviceArray, Operand, Pairing, pieces};
 use super::context::Gpu;
 use super::fft_passes::{Pass, passes};
-use super::field::{COMPLEX, DeviceArray, Operand, Pairing, pieces};
 use super::shader::Shader;
 use super::words::words;
 use crate::error::Result;
@@ -30,8 +30,8 @@ pub struct Store<'a> {
 }
 
 impl<'a> Load<'a> {
-    pub fn complex(field: &'a DeviceArray) -> Self {
-        Self { shader: Shader::new(&["fft/load_complex"]), args: Vec::new(), operands: vec![field.rows()] }
+    pub fn complex(array: &'a DeviceArray) -> Self {
+        Self { shader: Shader::new(&["fft/load_complex"]), args: Vec::new(), operands: vec![array.rows()] }
     }
 
     /// A load of the spectra of single real rows, from the transforms of their `pairs`.
@@ -42,8 +42,8 @@ impl<'a> Load<'a> {
 }
 
 impl<'a> Store<'a> {
-    pub fn complex(field: &'a DeviceArray) -> Self {
-        Self { file: "fft/store_complex", args: Vec::new(), operand: field.rows() }
+    pub fn complex(array: &'a DeviceArray) -> Self {
+        Self { file: "fft/store_complex", args: Vec::new(), operand: array.rows() }
     }
 }
 
@@ -80,10 +80,10 @@ impl Transform {
         let longest = passes[0].length;
         let response = (longest > length).then(|| self.chirp_response(gpu, longest)).transpose()?;
         // A pass down the columns needs all rows in one buffer. Split arrays reach it through a strip that is.
-        if self.axis == DOWN_COLUMNS && load.operands.iter().any(|operand| operand.field.is_split()) {
+        if self.axis == DOWN_COLUMNS && load.operands.iter().any(|operand| operand.array.is_split()) {
             passes.insert(0, Pass::copy(self.loaded));
         }
-        if self.axis == DOWN_COLUMNS && store.operand.field.is_split() {
+        if self.axis == DOWN_COLUMNS && store.operand.array.is_split() {
             passes.push(Pass::copy(length));
         }
         if let [only] = passes[..] {
@@ -110,8 +110,8 @@ impl Transform {
                 [rows, layers.len(), longest]
             };
             let strip = || {
-                gpu.field(shape, COMPLEX)
-                    .map(|field| DeviceArray { origin: [layers.start, columns.start], ..field })
+                gpu.array(shape, COMPLEX)
+                    .map(|array| DeviceArray { origin: [layers.start, columns.start], ..array })
             };
             let mut input: Option<DeviceArray> = None;
             for (index, &pass) in passes.iter().enumerate() {
@@ -157,7 +157,7 @@ impl Transform {
         let mut operands = load.operands.clone();
         operands.push(store.operand.clone());
         if self.axis == DOWN_COLUMNS && span > 1 {
-            operands.iter_mut().for_each(|operand| *operand = operand.field.whole());
+            operands.iter_mut().for_each(|operand| *operand = operand.array.whole());
         }
         let (results, inputs) = operands.split_last().expect("the store's operand is there");
         gpu.launch(shader, self.shape, inputs)

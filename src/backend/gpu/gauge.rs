@@ -1,7 +1,7 @@
 //! The Coulomb gauge by FFT, and what a gauge transformation does to links.
 
+use super::array::{COMPLEX, DeviceArray, Pairing, REAL};
 use super::context::Gpu;
-use super::field::{COMPLEX, DeviceArray, Pairing, REAL};
 use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::links::{one_per_gauge, reach};
 use super::shader::Shader;
@@ -18,7 +18,7 @@ pub fn poisson(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArra
     let paired = [rows.div_ceil(2), gauges, columns];
     let halved = [rows, gauges, columns / 2 + 1];
 
-    let pairs = gpu.field(paired, COMPLEX)?;
+    let pairs = gpu.array(paired, COMPLEX)?;
     let divergence = Load {
         shader: Shader::new(&["fft/load_divergence", "include/divergence"]),
         args: words![mesh],
@@ -26,17 +26,17 @@ pub fn poisson(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArra
     };
     Transform::new(paired, ALONG_ROWS, Forward).run(gpu, divergence, Store::complex(&pairs))?;
 
-    let waves = gpu.field(halved, COMPLEX)?;
+    let waves = gpu.array(halved, COMPLEX)?;
     let inverse_laplacian =
         Store { file: "fft/store_inverse_laplacian", args: words![mesh], operand: waves.rows() };
     Transform::new(halved, DOWN_COLUMNS, Forward).run(gpu, Load::separated(&pairs), inverse_laplacian)?;
     drop(pairs);
 
-    let halves = gpu.field(halved, COMPLEX)?;
+    let halves = gpu.array(halved, COMPLEX)?;
     Transform::new(halved, DOWN_COLUMNS, Inverse).run(gpu, Load::complex(&waves), Store::complex(&halves))?;
     drop(waves);
 
-    let phase = gpu.field([rows, gauges, columns], REAL)?;
+    let phase = gpu.array([rows, gauges, columns], REAL)?;
     let both_halves = Load {
         shader: Shader::new(&["fft/load_paired"]),
         args: words![mesh.size],

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
+use super::array::{DeviceArray, HeldRows, Operand, REAL, pieces};
 use super::context::{COUNTERS, Gpu};
-use super::field::{DeviceArray, HeldRows, Operand, REAL, pieces};
 use super::queue::{Command, Dispatch};
 use super::shader::Shader;
 use super::totals::{Part, Reduction, Totals};
@@ -105,10 +105,10 @@ impl<'a> Launch<'a> {
         let gpu = self.gpu;
         let mut totals = Totals::default();
         for part in self.dispatch_all(Some(reduction))?.0 {
-            if part.field.shape[2] == 1 {
+            if part.array.shape[2] == 1 {
                 totals.0.push(part);
             } else {
-                totals.join(part.first, gpu.join_columns(&part.field, reduction)?);
+                totals.join(part.first, gpu.join_columns(&part.array, reduction)?);
             }
         }
         Ok(totals)
@@ -175,7 +175,7 @@ impl<'a> Launch<'a> {
             let mut buffers = Vec::new();
             let mut shapes = vec![vec![0; 8]; OPERANDS];
             for ((number, operand), window) in self.operands.iter().zip(&windows) {
-                shapes[*number] = describe(operand.field, window);
+                shapes[*number] = describe(operand.array, window);
                 buffers.extend(
                     window
                         .lease
@@ -186,9 +186,9 @@ impl<'a> Launch<'a> {
                 );
             }
             if let Some(reduction) = reduction {
-                let field = gpu.field([1, layers.len() * reduction.totals, tiles[0] * tiles[1]], REAL)?;
-                buffers.extend(field.slabs[0].block.buffer.clone().map(|buffer| (PARTIALS_BINDING, buffer)));
-                totals.0.push(Part { field, reduction, first: layers.start * reduction.totals, scale: 1.0 });
+                let array = gpu.array([1, layers.len() * reduction.totals, tiles[0] * tiles[1]], REAL)?;
+                buffers.extend(array.slabs[0].block.buffer.clone().map(|buffer| (PARTIALS_BINDING, buffer)));
+                totals.0.push(Part { array, reduction, first: layers.start * reduction.totals, scale: 1.0 });
             }
             buffers.extend(gpu.counts.clone().filter(|_| counting).map(|counts| (COUNTS_BINDING, counts)));
 
@@ -208,10 +208,10 @@ impl<'a> Launch<'a> {
 }
 
 /// The words of the `Operand` of `grid.wgsl`.
-fn describe(field: &DeviceArray, window: &HeldRows) -> Vec<u32> {
-    let [rows, layers, columns] = field.shape;
-    let [first_layer, first_column] = field.origin;
+fn describe(array: &DeviceArray, window: &HeldRows) -> Vec<u32> {
+    let [rows, layers, columns] = array.shape;
+    let [first_layer, first_column] = array.origin;
     let row_stride = layers * columns;
     let skipped = first_layer * columns + first_column;
-    words![window.first_row, rows, row_stride, columns, skipped, field.width, window.rows * row_stride, 0]
+    words![window.first_row, rows, row_stride, columns, skipped, array.width, window.rows * row_stride, 0]
 }

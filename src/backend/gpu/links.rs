@@ -1,8 +1,8 @@
 //! Link phases, and the vortices that they hold. An array of link phases has a layer for each gauge and link.
 
+use super::array::{COMPLEX, DeviceArray, REAL};
 use super::context::Gpu;
 use super::diagonalise::States;
-use super::field::{COMPLEX, DeviceArray, REAL};
 use super::shader::Shader;
 use super::totals::{MAXIMUM, Reduction};
 use super::words::words;
@@ -30,8 +30,8 @@ pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &States) -> Result<(DeviceArr
         gpu.upload([1, orbital_phases.len(), mesh.orbitals()], COMPLEX, |[_, link, orbital]| {
             orbital_phases[link][orbital]
         })?;
-    let links = gpu.field([rows, mesh.links.len(), columns], REAL)?;
-    let operands = [states.field.near(reach(mesh)[0]), orbital_phases.whole(), links.rows()];
+    let links = gpu.array([rows, mesh.links.len(), columns], REAL)?;
+    let operands = [states.array.near(reach(mesh)[0]), orbital_phases.whole(), links.rows()];
     let launch = gpu.launch(Shader::new(&["link_phases"]), [rows, 1, columns], &operands);
     let (deficits, first_row) = launch
         .args(words![mesh])
@@ -48,7 +48,7 @@ pub fn repeat(gpu: &Gpu, links: DeviceArray, count: usize) -> Result<DeviceArray
     if count == 1 {
         return Ok(links);
     }
-    let copies = gpu.field([rows, count * layers, columns], REAL)?;
+    let copies = gpu.array([rows, count * layers, columns], REAL)?;
     gpu.launch(Shader::new(&["repeat"]), copies.shape, &[links.rows(), copies.rows()])
         .args(words![layers])
         .run()?;

@@ -1,9 +1,10 @@
 //! The GPU back end: WGSL kernels in single precision, on wgpu.
 //!
-//! Arrays stay on the device from the hoppings to the final numbers. `field` and `launch` hide the adapter's
+//! Arrays stay on the device from the hoppings to the final numbers. `array` and `launch` hide the adapter's
 //! limits from the stages, which mirror the files of the CPU back end.
 
 pub mod adapter;
+mod array;
 mod ceilings;
 mod coarsen;
 pub mod context;
@@ -12,7 +13,6 @@ mod direct_sum;
 mod far_strips;
 pub mod fault;
 mod fft_passes;
-mod field;
 mod fourier;
 mod gauge;
 mod health;
@@ -48,9 +48,9 @@ use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
 
 use self::adapter::Device;
+use self::array::{COMPLEX, DeviceArray, REAL, number};
 use self::context::Gpu;
 use self::diagonalise::States;
-use self::field::{COMPLEX, DeviceArray, REAL, number};
 use self::pair_sum::{Kernel, Sums};
 use self::scan::Scan;
 use super::Backend;
@@ -176,7 +176,7 @@ impl Backend for Gpu {
         phase: DeviceArray,
         homes: &[[i32; 2]],
     ) -> Result<DeviceArray> {
-        wannier_transform::wannier_transform(self, mesh, &states.field, &phase, homes)
+        wannier_transform::wannier_transform(self, mesh, &states.array, &phase, homes)
     }
 
     /// The kernels' cost grows with the number of places, and a plane-wave model has a hundred, so its sites are unfolded
@@ -212,7 +212,7 @@ impl Backend for Gpu {
         phase: DeviceArray,
         vortex: LatticeVortex,
     ) -> Result<Scan> {
-        Scan::new(self, states.field, &phase, vortex)
+        Scan::new(self, states.array, &phase, vortex)
     }
 
     fn scan_sums(

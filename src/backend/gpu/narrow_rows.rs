@@ -1,7 +1,7 @@
 //! A scan's functions by its [`ScanPlan`]: all rows in the columns near the middle, and the few wide ones in the far strips.
 
+use super::array::{COMPLEX, DeviceArray, REAL, number};
 use super::context::Gpu;
-use super::field::{COMPLEX, DeviceArray, REAL, number};
 use super::launch::{LONGEST_LOOP, Launch};
 use super::shader::Shader;
 use super::wannier_transform::{MOST_FUNCTIONS, packed};
@@ -68,7 +68,7 @@ impl NarrowRows {
         near: usize,
         placements: &[Placement],
     ) -> Result<DeviceArray> {
-        let functions = gpu.field([mesh.size[0], placements.len() * mesh.orbitals(), near], COMPLEX)?;
+        let functions = gpu.array([mesh.size[0], placements.len() * mesh.orbitals(), near], COMPLEX)?;
         let span = gpu.limits.workgroup.min(64);
         let constants = [
             ("SPAN", span),

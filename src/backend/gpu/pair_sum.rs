@@ -8,12 +8,12 @@ use std::sync::OnceLock;
 
 use ndarray::s;
 
+use super::array::{DeviceArray, REAL, number};
 use super::coarsen::Coarsening;
 use super::context::Gpu;
 use super::direct_sum::DirectSum;
 use super::far_strips::{self, FarStrips};
 use super::fault::Fault;
-use super::field::{DeviceArray, REAL, number};
 use super::parseval_sum::ParsevalSum;
 use super::places::{Places, members};
 use super::rounding::Rounding;
@@ -225,7 +225,7 @@ pub fn split_core(
     places: usize,
 ) -> Result<DeviceArray> {
     let corner = Window::centred(size, density.size()).corner();
-    let parts = gpu.field([size[0], 2 * density.layers(), size[1]], REAL)?;
+    let parts = gpu.array([size[0], 2 * density.layers(), size[1]], REAL)?;
     gpu.launch(
         Shader::new(&["split_core", "include/window"]),
         parts.shape,

@@ -4,8 +4,8 @@ use std::cell::LazyCell;
 
 use num_complex::Complex64;
 
+use super::array::{COMPLEX, DeviceArray, Pairing, REAL, pieces};
 use super::context::Gpu;
-use super::field::{COMPLEX, DeviceArray, Pairing, REAL, pieces};
 use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::launch::LONGEST_LOOP;
 use super::shader::Shader;
@@ -72,7 +72,7 @@ impl ParsevalSum {
         let places = self.plan.sites.offsets.len();
         let second = self.plan.kept()[1];
 
-        let pairs = gpu.field([rows.div_ceil(2), layers, padded_columns], COMPLEX)?;
+        let pairs = gpu.array([rows.div_ceil(2), layers, padded_columns], COMPLEX)?;
         let real_rows = Load {
             shader: Shader::new(&["fft/load_real_rows"]),
             args: words![rows, merged],
@@ -83,7 +83,7 @@ impl ParsevalSum {
             real_rows,
             Store::complex(&pairs),
         )?;
-        let spectra = gpu.field([padded_rows, layers, second], COMPLEX)?;
+        let spectra = gpu.array([padded_rows, layers, second], COMPLEX)?;
         let down_columns = Transform { loaded: rows, ..Transform::new(spectra.shape, DOWN_COLUMNS, Forward) };
         down_columns.run(gpu, Load::separated(&pairs), Store::complex(&spectra))?;
 

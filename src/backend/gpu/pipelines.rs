@@ -7,7 +7,7 @@ use super::adapter::compiler_threads;
 use super::kernel_cache::KernelCache;
 use super::shader::Shader;
 
-/// A job has about 30 kernels for each mesh size. A process that has gone through so many forgets them.
+/// A job has about 30 kernels for each mesh size. A process that has gone through this many forgets them.
 const MOST_KERNELS: usize = 1000;
 
 pub struct Compiled {

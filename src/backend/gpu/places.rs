@@ -1,7 +1,7 @@
 //! From the density of each orbital to that of each place of a [`SiteBox`](crate::mesh::pair_sum::sites::SiteBox).
 
+use super::array::{DeviceArray, REAL};
 use super::context::Gpu;
-use super::field::{DeviceArray, REAL};
 use super::shader::Shader;
 use super::words::words;
 use crate::error::Result;
@@ -48,7 +48,7 @@ impl Places {
         match &self.way {
             Way::Kept => Ok(by_orbital),
             Way::Merged { members, places } => {
-                let by_place = gpu.field([rows, functions * places, columns], REAL)?;
+                let by_place = gpu.array([rows, functions * places, columns], REAL)?;
                 let operands = [by_orbital.rows(), members.whole(), by_place.rows()];
                 gpu.launch(Shader::new(&["merge_places"]), by_place.shape, &operands)
                     .args(words![*places, self.orbitals])
@@ -58,7 +58,7 @@ impl Places {
             }
             Way::Unfolded(sides) => {
                 let components = self.orbitals / (sides[0] * sides[1]);
-                let fine = gpu.field([rows, sides[0] * functions, sides[1] * columns], REAL)?;
+                let fine = gpu.array([rows, sides[0] * functions, sides[1] * columns], REAL)?;
                 gpu.launch(Shader::new(&["unfold"]), fine.shape, &[by_orbital.rows(), fine.rows()])
                     .args(words![*sides, components, functions])
                     .cost(20 * components)

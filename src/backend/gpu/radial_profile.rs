@@ -1,8 +1,8 @@
 //! The [radial profile](crate::mesh::radial_profile) of a function, computed so that the function need not leave the
 //! device.
 
+use super::array::{DeviceArray, REAL};
 use super::context::Gpu;
-use super::field::{DeviceArray, REAL};
 use super::launch::LONGEST_LOOP;
 use super::shader::Shader;
 use super::totals::Reduction;

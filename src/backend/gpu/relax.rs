@@ -1,7 +1,7 @@
 //! The paper's relaxation, with several steps in each dispatch.
 
+use super::array::{DeviceArray, REAL, pieces};
 use super::context::Gpu;
-use super::field::{DeviceArray, REAL, pieces};
 use super::links::reach;
 use super::shader::Shader;
 use super::totals::MAXIMUM;
@@ -67,7 +67,7 @@ impl Stepper {
 
 /// The source term div a, for each gauge.
 pub fn source(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArray> {
-    let source = gpu.field(super::links::one_per_gauge(mesh, links), REAL)?;
+    let source = gpu.array(super::links::one_per_gauge(mesh, links), REAL)?;
     let operands = [links.near(reach(mesh)[0]), source.rows()];
     gpu.launch(Shader::new(&["source", "include/divergence"]), source.shape, &operands)
         .args(words![mesh])
@@ -87,9 +87,9 @@ pub fn relax(
     let shape = start.shape;
     let stepper = Stepper::new(gpu, mesh, source.is_split().then_some(source.slab_rows));
     let halo = stepper.steps * reach(mesh)[0];
-    // Each is a phase and a velocity.
-    let mut now = (start, gpu.field(shape, REAL)?);
-    let mut next = (gpu.field(shape, REAL)?, gpu.field(shape, REAL)?);
+    // Each state of the relaxation is a phase and a velocity.
+    let mut now = (start, gpu.array(shape, REAL)?);
+    let mut next = (gpu.array(shape, REAL)?, gpu.array(shape, REAL)?);
     let mut at_rest = true;
     let steps = schedule.run(|burst| {
         let mut residuals = Vec::new();

@@ -2,8 +2,8 @@
 
 use std::cell::OnceCell;
 
+use super::array::{DeviceArray, REAL};
 use super::context::Gpu;
-use super::field::{DeviceArray, REAL};
 use super::narrow_rows::NarrowRows;
 use super::pair_sum::{Kernel, Sums};
 use super::shader::Shader;

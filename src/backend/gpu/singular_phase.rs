@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
+use super::array::{DeviceArray, REAL, pieces};
 use super::context::Gpu;
-use super::field::{DeviceArray, REAL, pieces};
 use super::launch::LONGEST_LOOP;
 use super::links::reach;
 use super::shader::Shader;
@@ -45,7 +45,7 @@ fn superpose(
         let (point, turns) = singularities[gauge].points.get(n).copied().unwrap_or_default();
         [point / green.period, turns.into()]
     })?;
-    let sum = gpu.field([mesh.size[0], singularities.len() * layers, mesh.size[1]], REAL)?;
+    let sum = gpu.array([mesh.size[0], singularities.len() * layers, mesh.size[1]], REAL)?;
     for some in pieces(0..most, LONGEST_LOOP / 64) {
         gpu.launch(Shader::new(&[kernel, "include/theta"]), sum.shape, &[table.whole(), sum.rows()])
             .args(words![steps, grid, green.shape, mesh.links.len(), some])

@@ -1,9 +1,9 @@
 //! Sums and maxima over a grid. The device joins them pairwise until few are left, and the host adds those in f64.
 //! Nothing rests on compensated summation, which a shader compiler may remove.
 
+use super::array::DeviceArray;
 use super::context::Gpu;
 use super::fault::Fault;
-use super::field::DeviceArray;
 use crate::error::Result;
 
 /// The `TOTALS` and `MAXIMA` of `reduction.wgsl`.
@@ -22,7 +22,7 @@ pub struct Totals(pub(super) Vec<Part>);
 
 /// An array with a layer for each of some totals, whose columns are yet to be joined.
 pub struct Part {
-    pub field: DeviceArray,
+    pub array: DeviceArray,
     pub reduction: Reduction,
     /// The place of this part's first layer in the list.
     pub first: usize,
@@ -47,19 +47,19 @@ impl Totals {
 
     /// Reads the list back, and in the same trip the words of some `tables`.
     pub fn read_with(self, gpu: &Gpu, tables: &[&DeviceArray]) -> Result<(Vec<f64>, Vec<u32>)> {
-        let fields = self.0.iter().map(|part| &part.field).chain(tables.iter().copied());
+        let arrays = self.0.iter().map(|part| &part.array).chain(tables.iter().copied());
         let mut words =
-            gpu.read(&fields.map(|field| (&*field.slabs[0], field.row_bytes())).collect::<Vec<_>>())?;
-        let of_tables = words.split_off(self.0.iter().map(|part| part.field.row_bytes() / 4).sum());
+            gpu.read(&arrays.map(|array| (&*array.slabs[0], array.row_bytes())).collect::<Vec<_>>())?;
+        let of_tables = words.split_off(self.0.iter().map(|part| part.array.row_bytes() / 4).sum());
         let mut values = words.iter().map(|&word| f64::from(f32::from_bits(word)));
         if !values.clone().all(f64::is_finite) {
             return Err(gpu.health.report(Fault::Overflow));
         }
         let mut totals = Vec::new();
-        for Part { field, reduction, first, scale } in &self.0 {
-            totals.resize(totals.len().max(first + field.layers()), 0.0);
-            for (layer, total) in totals[*first..][..field.layers()].iter_mut().enumerate() {
-                let own = values.by_ref().take(field.shape[2]).map(|value| scale * value);
+        for Part { array, reduction, first, scale } in &self.0 {
+            totals.resize(totals.len().max(first + array.layers()), 0.0);
+            for (layer, total) in totals[*first..][..array.layers()].iter_mut().enumerate() {
+                let own = values.by_ref().take(array.shape[2]).map(|value| scale * value);
                 *total = if layer % reduction.totals < reduction.maxima {
                     own.fold(*total, f64::max)
                 } else {

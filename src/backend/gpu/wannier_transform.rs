@@ -1,8 +1,8 @@
 //! From states to amplitudes, for a batch of gauges or of a scan's placements. A function is kept with its rows
 //! transformed, and has a layer for each orbital. Its columns are transformed when it is read.
 
+use super::array::{COMPLEX, DeviceArray, REAL};
 use super::context::Gpu;
-use super::field::{COMPLEX, DeviceArray, REAL};
 use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::shader::Shader;
 use super::words::words;
@@ -57,7 +57,7 @@ pub fn transform_rows(
     args.resize(4 * MOST_FUNCTIONS, 0);
     let operands = vec![states.rows(), phase.shifted(-(shift as i64))];
     let load = Load { shader: Shader::new(&["fft/load_states"]).with(&constants), args, operands };
-    let functions = gpu.field([rows, placements.len() * mesh.orbitals(), columns], COMPLEX)?;
+    let functions = gpu.array([rows, placements.len() * mesh.orbitals(), columns], COMPLEX)?;
     Transform::new(functions.shape, ALONG_ROWS, Inverse).run(gpu, load, Store::complex(&functions))?;
     Ok(functions)
 }
@@ -75,7 +75,7 @@ pub fn wannier_transform(
 }
 
 pub fn amplitudes(gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
-    let amplitudes = gpu.field(functions.shape, COMPLEX)?;
+    let amplitudes = gpu.array(functions.shape, COMPLEX)?;
     Transform::new(functions.shape, DOWN_COLUMNS, Inverse).run(
         gpu,
         Load::complex(functions),
@@ -86,7 +86,7 @@ pub fn amplitudes(gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
 
 /// The density |w|² of each orbital.
 pub fn density(gpu: &Gpu, functions: &DeviceArray) -> Result<DeviceArray> {
-    let density = gpu.field(functions.shape, REAL)?;
+    let density = gpu.array(functions.shape, REAL)?;
     let squared = Store { file: "fft/store_density", args: Vec::new(), operand: density.rows() };
     Transform::new(functions.shape, DOWN_COLUMNS, Inverse).run(gpu, Load::complex(functions), squared)?;
     Ok(density)

@@ -21,7 +21,8 @@ pub fn is_applied(text: &Text) -> bool {
     value.is_some_and(|value| value.starts_with('t'))
 }
 
-/// Shares each element of cell R equally between the cells R + T, and likewise those of the position operator.
+/// Shares each element of cell R equally between the cells R + T, and does the same for the elements of the position
+/// operator.
 pub fn apply(
     text: &Text,
     orbitals: usize,

@@ -78,13 +78,13 @@ fn is_of_phonons(input: &Input) -> bool {
 }
 
 /// Warnings for the places where the model is not what a reader of the namelists might expect.
-fn doubts(input: &Input) -> Result<Vec<String>> {
+fn namelist_warnings(input: &Input) -> Result<Vec<String>> {
     let own = file_name(&input.text.path);
     let fields =
         [input.number("electric_field_in_evpa")?, input.number("symmetrical_electric_field_in_evpa")?];
     let has_field =
         input.is("add_zeeman_field", true) || fields.into_iter().flatten().any(|field| field != 0.0);
-    let doubts = [
+    let warnings = [
         has_field.then(|| format!("{own} adds a Zeeman or an electric field to the Hamiltonian, and chernier does not")),
         is_of_phonons(input).then(|| {
             format!("{own} is of phonons, so its energies, gaps and widths are squared frequencies, and LO-TO splitting is left out")
@@ -93,7 +93,7 @@ fn doubts(input: &Input) -> Result<Vec<String>> {
             format!("{own} sets {name} on line {line} in a namelist that came before; as in WannierTools, only the first one is read")
         }),
     ];
-    Ok(doubts.into_iter().flatten().collect())
+    Ok(warnings.into_iter().flatten().collect())
 }
 
 /// The model of a `wt.in` whose Hamiltonian has been read already.
@@ -136,7 +136,7 @@ pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
         spins = expected;
         contradiction = misfit(spins)?;
     }
-    run.warnings.extend(doubts(input)?.into_iter().chain(cards.warnings));
+    run.warnings.extend(namelist_warnings(input)?.into_iter().chain(cards.warnings));
     run.warnings.extend(warning.map(|warning| format!("{own} has Package = {package}: {warning}")));
 
     let mut sources = Sources { are_atoms: atoms.is_some(), contradiction, ..Sources::of_run(seed, &run) };

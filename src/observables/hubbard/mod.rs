@@ -116,7 +116,7 @@ impl Job<'_> {
                 .into_iter()
                 .for_each(|channel| found.largest.include(channel, part.largest.of(channel)));
         }
-        // From the largest. Sizes that differ by rounding keep their order.
+        // The integrals are sorted from the largest. Sizes that differ by rounding keep their order.
         found
             .integrals
             .sort_by_key(|integral| std::cmp::Reverse((integral.value.norm() as f32).to_bits() >> 4));

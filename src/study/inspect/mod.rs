@@ -214,11 +214,11 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let is_odd = z2_at(start).zip(z2_at(end)).is_some_and(|(below, above)| below != above);
     let wilson =
         own_chern.map(|chern| wilson_spectrum(&given, &sharp_minima, chern, is_odd)).transpose()?.flatten();
-    let doubts = gaps
+    let warnings = gaps
         .iter()
         .filter(|gap| has_floor && gap.open && gap.chern_below.is_none())
         .map(|gap| unknown_chern_warning(gap, patience));
-    let provenance = Provenance::new("inspect", model, Cpu.info(), doubts.collect(), began);
+    let provenance = Provenance::new("inspect", model, Cpu.info(), warnings.collect(), began);
     Ok(InspectResult {
         provenance,
         options: options.clone(),

@@ -173,7 +173,7 @@ fn states_that_differ_from_those_in_double_precision_fail_the_job() {
 #[ignore = "needs a GPU adapter"]
 fn a_device_that_does_not_answer_in_time_fails_the_job() {
     let gpu = open(Default::default(), |limits| limits.time_out = Duration::ZERO);
-    let results = gpu.field([1, 1, 1 << 16], 4).unwrap();
+    let results = gpu.array([1, 1, 1 << 16], 4).unwrap();
     // A fast card may finish the first amounts before the host looks.
     let outcome = (16..26).try_for_each(|power| {
         multiply_adds(&gpu, Precision::F32, &results, 1 << power, 8).and_then(|()| gpu.wait())

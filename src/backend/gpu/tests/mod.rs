@@ -13,8 +13,8 @@ use num_complex::Complex64;
 
 use crate::backend::Backend;
 use crate::backend::gpu::adapter::{Acceptable, Limits, adapters};
+use crate::backend::gpu::array::{COMPLEX, DeviceArray, REAL, number};
 use crate::backend::gpu::context::Gpu;
-use crate::backend::gpu::field::{COMPLEX, DeviceArray, REAL, number};
 use crate::backend::gpu::open_device::OpenDevice;
 use crate::band::Band;
 use crate::gauge::job::Job;
@@ -115,15 +115,15 @@ impl Gpu {
     #[track_caller]
     fn assert_holds<T: Copy + Into<Complex64>>(
         &self,
-        field: &DeviceArray,
+        array: &DeviceArray,
         expected: &Array3<T>,
         tolerance: f64,
     ) {
-        let found = self.download(field, number).unwrap();
+        let found = self.download(array, number).unwrap();
         assert_eq!(found.dim(), expected.dim());
         let errors = found.iter().zip(expected).map(|(found, &expected)| (found - expected.into()).norm());
         let worst = errors.max_by(f64::total_cmp).unwrap();
-        assert!(worst <= tolerance, "off by {worst:.1e} in {:?}", field.shape);
+        assert!(worst <= tolerance, "off by {worst:.1e} in {:?}", array.shape);
     }
 }
 

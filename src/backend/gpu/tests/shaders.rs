@@ -46,7 +46,7 @@ fn every_access_to_an_array_goes_through_the_counter() {
     assert!(accesses > 60, "{accesses}");
 }
 
-/// Kernels are put together for an adapter's limits, so jobs of both routes and a scan are rehearsed to collect them.
+/// Kernels are put together for an adapter's limits, so jobs of both routes and a scan get a dry run to collect them.
 fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     let gpu = Gpu::imagined(Limits::new(allowed));
     gpu.count_bytes(counting);
@@ -55,7 +55,7 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
     let method = Method::default();
     dry_run(&gpu, &job(&cases[0], &papers), 2, 2).unwrap();
     dry_run(&gpu, &Job { keep: Keep::Profile, ..job(&cases[2], &method) }, 1, 1).unwrap();
-    let array = gpu.field([1, 1, 8], 4).unwrap();
+    let array = gpu.array([1, 1, 8], 4).unwrap();
     ceilings::copy(&gpu, &array, &array).unwrap();
     for precision in [Precision::F32, Precision::F64] {
         ceilings::multiply_adds(&gpu, precision, &array, 8, 1).unwrap();

@@ -181,7 +181,7 @@ fn transforms_of_any_length_along_both_axes() {
             let turned = [&values, &expected].map(|array| array.t().to_owned());
             for (axis, [values, expected]) in [(ALONG_ROWS, [values, expected]), (DOWN_COLUMNS, turned)] {
                 let input = gpu.complex(&values);
-                let output = gpu.field(input.shape, COMPLEX).unwrap();
+                let output = gpu.array(input.shape, COMPLEX).unwrap();
                 let transform = Transform::new(input.shape, axis, direction);
                 transform.run(&gpu, Load::complex(&input), Store::complex(&output)).unwrap();
                 gpu.assert_holds(&output, &expected, 1e-6 * (length as f64).sqrt());
@@ -225,7 +225,7 @@ fn radial_profile() {
 #[ignore = "needs a GPU adapter"]
 fn the_kernels_of_the_ceilings_do_all_their_work() {
     let gpu = as_shipped();
-    let [results, copied] = [(); 2].map(|()| gpu.field([1, 1, 3000], 4).unwrap());
+    let [results, copied] = [(); 2].map(|()| gpu.array([1, 1, 3000], 4).unwrap());
     for (precision, rounds) in [(Precision::F32, 0), (Precision::F32, 1), (Precision::F64, 1)] {
         if precision == Precision::F64 && gpu.ceilings().unwrap().double_multiply_adds_per_second.is_none() {
             continue;
@@ -296,7 +296,7 @@ fn diagonalise_up_to_eight_orbitals_and_upload_more() {
         let case = Case { mesh, band, chern: 1 };
         let states = gpu.diagonalise(&case.mesh, &case.band).unwrap();
         assert_eq!(states.to_check().is_some(), q <= 8.0);
-        gpu.assert_holds(&states.field, &case.states(), 1e-4);
+        gpu.assert_holds(&states.array, &case.states(), 1e-4);
     }
 }
 

@@ -30,7 +30,7 @@ pub struct DeviceArray {
 /// fixed ones.
 #[derive(Clone)]
 pub struct Operand<'a> {
-    pub field: &'a DeviceArray,
+    pub array: &'a DeviceArray,
     pub rows: UsedRows,
 }
 
@@ -84,15 +84,15 @@ impl DeviceArray {
     }
 
     pub fn paired(&self, pairing: Pairing, halo: usize) -> Operand<'_> {
-        Operand { field: self, rows: UsedRows::Following { pairing, shift: 0, halo } }
+        Operand { array: self, rows: UsedRows::Following { pairing, shift: 0, halo } }
     }
 
     pub fn shifted(&self, shift: i64) -> Operand<'_> {
-        Operand { field: self, rows: UsedRows::Following { pairing: Pairing::None, shift, halo: 0 } }
+        Operand { array: self, rows: UsedRows::Following { pairing: Pairing::None, shift, halo: 0 } }
     }
 
     pub fn fixed(&self, rows: Range<usize>) -> Operand<'_> {
-        Operand { field: self, rows: UsedRows::Fixed(rows) }
+        Operand { array: self, rows: UsedRows::Fixed(rows) }
     }
 
     pub fn whole(&self) -> Operand<'_> {
@@ -108,7 +108,7 @@ impl Operand<'_> {
             UsedRows::Following { pairing, shift, halo } => {
                 let own = match pairing {
                     Pairing::None => grid.clone(),
-                    Pairing::InGrid => 2 * grid.start..self.field.shape[0].min(2 * grid.end),
+                    Pairing::InGrid => 2 * grid.start..self.array.shape[0].min(2 * grid.end),
                     Pairing::InField => grid.start / 2..grid.end.div_ceil(2),
                 };
                 (own.start as i64 + shift - halo as i64, own.len() + 2 * halo)
@@ -119,11 +119,11 @@ impl Operand<'_> {
     /// How many rows of the grid, from `start` on, one dispatch can take. The rows at a slab's edge go apart from the
     /// rest, so that only they are copied together with their halo.
     pub fn rows_in_reach(&self, start: usize) -> usize {
-        let (&UsedRows::Following { pairing, halo, .. }, true) = (&self.rows, self.field.is_split()) else {
+        let (&UsedRows::Following { pairing, halo, .. }, true) = (&self.rows, self.array.is_split()) else {
             return usize::MAX;
         };
-        let rows = self.field.shape[0];
-        let slab_rows = self.field.slab_rows;
+        let rows = self.array.shape[0];
+        let slab_rows = self.array.slab_rows;
         let row = (self.used_by(&(start..start + 1)).0 + halo as i64).rem_euclid(rows as i64) as usize;
         let behind = row % slab_rows;
         let ahead = (slab_rows - row % slab_rows).min(rows - row);
@@ -171,7 +171,7 @@ impl Gpu {
     }
 
     /// An array whose contents are left over from earlier work.
-    pub fn field(&self, shape: [usize; 3], width: usize) -> Result<DeviceArray> {
+    pub fn array(&self, shape: [usize; 3], width: usize) -> Result<DeviceArray> {
         self.allocate(shape, width, false)
     }
 
@@ -200,16 +200,16 @@ impl Gpu {
         most_rows: usize,
         words: impl Fn(Range<usize>) -> Result<Vec<u32>>,
     ) -> Result<DeviceArray> {
-        let field = self.allocate(shape, width, true)?;
-        for (slab, all) in field.slabs.iter().zip(field.ranges()).filter(|_| !self.is_dry_run()) {
+        let array = self.allocate(shape, width, true)?;
+        for (slab, all) in array.slabs.iter().zip(array.ranges()).filter(|_| !self.is_dry_run()) {
             for rows in pieces(all.clone(), most_rows) {
-                self.write(slab, (rows.start - all.start) * field.row_bytes(), &words(rows.clone())?);
+                self.write(slab, (rows.start - all.start) * array.row_bytes(), &words(rows.clone())?);
                 if most_rows < shape[0] {
                     self.submit()?;
                 }
             }
         }
-        Ok(field)
+        Ok(array)
     }
 
     /// Uploads an array of one row and one layer, for a kernel to read as it likes. Its elements have `width` words.
@@ -218,32 +218,32 @@ impl Gpu {
     }
 
     /// Reads an array back. `element` makes each from its words.
-    pub fn download<T>(&self, field: &DeviceArray, element: impl Fn(&[u32]) -> T) -> Result<Array3<T>> {
-        let mut values = Vec::with_capacity(field.shape.iter().product());
-        for (slab, rows) in field.slabs.iter().zip(field.ranges()) {
-            let words = self.read(&[(slab, rows.len() * field.row_bytes())])?;
-            values.extend(words.chunks_exact(field.width).map(&element));
+    pub fn download<T>(&self, array: &DeviceArray, element: impl Fn(&[u32]) -> T) -> Result<Array3<T>> {
+        let mut values = Vec::with_capacity(array.shape.iter().product());
+        for (slab, rows) in array.slabs.iter().zip(array.ranges()) {
+            let words = self.read(&[(slab, rows.len() * array.row_bytes())])?;
+            values.extend(words.chunks_exact(array.width).map(&element));
         }
-        Ok(Array3::from_shape_vec(field.shape, values).expect("the slabs hold the field's elements"))
+        Ok(Array3::from_shape_vec(array.shape, values).expect("the slabs hold the array's elements"))
     }
 
     /// The rows of an operand that some rows of a `grid` use. Those from several slabs are copied together.
     pub(super) fn window(&self, operand: &Operand, grid: &Range<usize>) -> Result<HeldRows> {
-        let field = operand.field;
+        let array = operand.array;
         let (start, count) = operand.used_by(grid);
-        let rows = field.shape[0];
-        let row_bytes = field.row_bytes();
+        let rows = array.shape[0];
+        let row_bytes = array.row_bytes();
         let first = start.rem_euclid(rows as i64) as usize;
-        let left_in_slab = |row: usize| (field.slab_rows - row % field.slab_rows).min(rows - row);
-        if !field.is_split() || count <= left_in_slab(first) {
-            let first_row = first - first % field.slab_rows;
+        let left_in_slab = |row: usize| (array.slab_rows - row % array.slab_rows).min(rows - row);
+        if !array.is_split() || count <= left_in_slab(first) {
+            let first_row = first - first % array.slab_rows;
             return Ok(HeldRows {
-                lease: field.slabs[first / field.slab_rows].clone(),
+                lease: array.slabs[first / array.slab_rows].clone(),
                 first_row,
                 rows: left_in_slab(first_row),
             });
         }
-        if count > field.slab_rows {
+        if count > array.slab_rows {
             return Err(
                 self.too_small(format_args!("a kernel needs {count} rows of {row_bytes} bytes at once"))
             );
@@ -253,8 +253,8 @@ impl Gpu {
         while done < count {
             let row = (first + done) % rows;
             let run = left_in_slab(row).min(count - done);
-            let source = &field.slabs[row / field.slab_rows];
-            self.copy(source, row % field.slab_rows * row_bytes, &window, done * row_bytes, run * row_bytes)?;
+            let source = &array.slabs[row / array.slab_rows];
+            self.copy(source, row % array.slab_rows * row_bytes, &window, done * row_bytes, run * row_bytes)?;
             done += run;
         }
         Ok(HeldRows { lease: Arc::new(window), first_row: first, rows: count })
