@@ -2,11 +2,11 @@
 //!
 //! U(R) = Σ |w(r)|² V(r − r') |w(r' − R)|² and J(R) = Σ w*(r) w(r − R) V(r − r') w*(r' − R) w(r').
 
-use ndarray::ArrayView3;
+use ndarray::{Array2, ArrayView3, Zip, s};
 use num_complex::Complex64;
 use serde::Serialize;
 
-use super::hubbard::kernel::{Kernel, Spectrum, at_each_distance};
+use super::hubbard::kernel::{Kernel, Spectrum, at_each_distance, spectrum};
 use super::hubbard::radial::site_radius;
 use crate::defaults;
 use crate::error::{Error, Result};
@@ -14,8 +14,6 @@ use crate::limits;
 use crate::mesh::Mesh;
 use crate::numerics::around;
 use crate::numerics::fft::fast_length;
-use crate::numerics::hermitian::braket;
-use crate::numerics::pages::flat;
 use crate::numerics::threads;
 
 /// The options of [`WannierFunction::interactions`](crate::WannierFunction::interactions). Lengths are in the
@@ -104,32 +102,51 @@ pub fn interactions(
     };
     let window = [0, 1].map(|axis| (2.0 * reach(axis) + 1.0).min(mesh.size[axis] as f64) as usize);
     let torus = Mesh { size: window.map(|side| fast_length(2 * (side + options.range))), ..mesh.clone() };
-    let [spectrum, kernel] = Kernel::bytes(&torus);
-    let bytes = 2.0 * kernel + 3.0 * (rayon::current_num_threads() + 1) as f64 * spectrum;
+    let [spectrum_bytes, _, kernel_bytes] = Kernel::bytes(&torus);
+    let bytes = kernel_bytes + (cells.len() + rayon::current_num_threads() + 1) as f64 * spectrum_bytes;
     limits::check_memory(bytes, "the interactions", "shorten the screening length or the range")?;
 
-    let on_site = Kernel::without_images(&torus, |r| f64::from(r < site_radius))?;
+    let pairs = threads::map(&cells, |&cell| {
+        spectrum(&torus, |i, j, site| pair_density(w, window, cell, [i, j, site]))
+    });
+    let on_site = integrals(&torus, &pairs, &|r| f64::from(r < site_radius))?;
     let coulomb =
-        Kernel::without_images(&torus, |r| if r < site_radius { 0.0 } else { (-r / screening).exp() / r })?;
-    let kernels = [&on_site, &coulomb];
-    let pair_spectrum =
-        |cell| on_site.spectrum(mesh.orbitals(), |i, j, site| pair_density(w, window, cell, [i, j, site]));
-    let density = pair_spectrum([0, 0]);
-    let direct = kernels.map(|kernel| at_each_distance(&density, &kernel.potential_of(density.clone())));
-    let terms = threads::map(cells, |cell| {
-        let pair: Spectrum = pair_spectrum(cell);
-        let exchange =
-            |kernel: &Kernel| braket(flat(pair.view()), flat(kernel.potential_of(pair.clone()).view())).re;
+        integrals(&torus, &pairs, &|r| if r < site_radius { 0.0 } else { (-r / screening).exp() / r })?;
+    let terms = cells.iter().enumerate().map(|(n, &cell)| {
         let site = [0, 1].map(|axis| around(0, cell[axis], torus.size[axis]));
         Interaction {
             cell,
-            on_site_direct: direct[0][site].re,
-            on_site_exchange: exchange(&on_site),
-            coulomb_direct: direct[1][site].re,
-            coulomb_exchange: exchange(&coulomb),
+            on_site_direct: on_site.direct[site].re,
+            on_site_exchange: on_site.exchange[n],
+            coulomb_direct: coulomb.direct[site].re,
+            coulomb_exchange: coulomb.exchange[n],
         }
     });
-    Ok(Interactions { screening, site_radius, terms })
+    Ok(Interactions { screening, site_radius, terms: terms.collect() })
+}
+
+/// The integrals of one potential.
+struct Integrals {
+    /// U(R) for each cell of the torus.
+    direct: Array2<Complex64>,
+    /// J(R) for each pair density.
+    exchange: Vec<f64>,
+}
+
+/// The integrals of a `potential` V(r), from the spectra of some `pairs`. The first of them is the function's density.
+fn integrals(torus: &Mesh, pairs: &[Spectrum], potential: &(dyn Fn(f64) -> f64 + Sync)) -> Result<Integrals> {
+    let mut sums = Integrals { direct: Array2::zeros(torus.size), exchange: vec![0.0; pairs.len()] };
+    for part in Kernel::parts(torus) {
+        let kernel = Kernel::without_images(torus, part.clone(), potential)?;
+        let layers = s![.., .., part];
+        sums.direct += &at_each_distance(&pairs[0].slice(layers).to_owned(), &kernel.potential_of(&pairs[0]));
+        threads::map(pairs.iter().zip(&mut sums.exchange), |(pair, sum)| {
+            let potential = kernel.potential_of(pair);
+            *sum +=
+                Zip::from(pair.slice(layers)).and(&potential).fold(0.0, |sum, a, b| sum + (a.conj() * b).re);
+        });
+    }
+    Ok(sums)
 }
 
 /// The pair density w*(r) w(r − R) for the `cell` R, at a site whose row and column count from the corner of the box's

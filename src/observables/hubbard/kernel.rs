@@ -1,5 +1,7 @@
 //! Products of two functions in Fourier space, where the potential acts at each q of the mesh alone.
 
+use std::ops::Range;
+
 use ndarray::{Array2, Array3, Zip, s};
 use num_complex::Complex64;
 
@@ -7,11 +9,11 @@ use super::potential::Potential;
 use super::radial::Radial;
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::mesh::pair_sum::sites::{Place, places};
+use crate::mesh::pair_sum::sites::places;
 use crate::numerics::fft::{Forward, frequency};
 use crate::numerics::fourier::transform;
 use crate::numerics::matrices::{adjoint_product, product};
-use crate::numerics::pages::{flat, flat_mut};
+use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 use crate::vector::Reduced;
 
@@ -19,18 +21,16 @@ use crate::vector::Reduced;
 /// waves a reciprocal vector.
 pub type Spectrum = Array3<Complex64>;
 
-pub struct Kernel {
-    size: [usize; 2],
-    kind: Kind,
+/// The potential V(q) over the number of cells, in the shape of a spectrum.
+pub enum Kernel {
+    /// For orbitals: a matrix at each q, column by column, from all places to those at which the potential is wanted.
+    Sites(Array3<Complex64>),
+    /// For plane waves: V(q + G) over the cell's area.
+    Field(Array3<f64>),
 }
 
-/// The potential V(q) over the number of cells, in the shape of a spectrum.
-enum Kind {
-    /// For orbitals: a matrix between the places at each q.
-    Sites(Vec<Place>, Array3<Complex64>),
-    /// For plane waves: the sides of a cell's grid, and V(q + G) over the cell's area.
-    Field([usize; 2], Array3<f64>),
-}
+/// The most places in one of [`Kernel::parts`]. The matrices between all places would grow as their number squared.
+const PLACES_IN_A_PART: usize = 4;
 
 /// The number of layers of a spectrum.
 fn layers(mesh: &Mesh) -> usize {
@@ -40,20 +40,28 @@ fn layers(mesh: &Mesh) -> usize {
 impl Kernel {
     /// The kernel of a `potential` on the torus of a mesh. `strength` is the factor on 1/r.
     pub fn new(mesh: &Mesh, potential: &Potential, strength: f64) -> Result<Self> {
-        let kind = match mesh.grid {
-            Some(sides) => Kind::Field(sides, of_field(mesh, sides, potential, strength)?),
-            None => {
-                let positions: Vec<Reduced> = places(mesh).iter().map(|place| place.position).collect();
-                let radial = Radial::new(potential, strength, mesh, &positions)?;
-                Kind::Sites(places(mesh), of_sites(mesh, |apart| radial.on_torus(apart, mesh.size))?)
-            }
-        };
-        Ok(Self { size: mesh.size, kind })
+        if let Some(sides) = mesh.grid {
+            return Ok(Self::Field(of_field(mesh, sides, potential, strength)?));
+        }
+        let positions: Vec<Reduced> = places(mesh).iter().map(|place| place.position).collect();
+        let radial = Radial::new(potential, strength, mesh, &positions)?;
+        Ok(Self::Sites(of_sites(mesh, 0..positions.len(), |apart| radial.on_torus(apart, mesh.size))?))
+    }
+
+    /// Ranges of layers, for each of which a kernel takes only a few times the memory of a spectrum.
+    pub fn parts(mesh: &Mesh) -> impl Iterator<Item = Range<usize>> + use<> {
+        let layers = layers(mesh);
+        let length = if mesh.grid.is_some() { layers } else { PLACES_IN_A_PART };
+        (0..layers).step_by(length).map(move |first| first..layers.min(first + length))
     }
 
     /// The kernel of a `potential` V(r) that acts only between nearest images. On a torus that is twice as wide as some
-    /// densities, it gives their integrals in the infinite plane.
-    pub fn without_images(mesh: &Mesh, potential: impl Fn(f64) -> f64 + Sync) -> Result<Self> {
+    /// densities, it gives their integrals in the infinite plane. It gives potentials in the layers of one of the [`Self::parts`].
+    pub fn without_images(
+        mesh: &Mesh,
+        part: Range<usize>,
+        potential: impl Fn(f64) -> f64 + Sync,
+    ) -> Result<Self> {
         let sampled = |sides: [usize; 2], apart: Reduced| {
             let size = [0, 1].map(|axis| mesh.size[axis] * sides[axis]);
             Array2::from_shape_fn(size, |(i, j)| {
@@ -62,67 +70,65 @@ impl Kernel {
                 potential(mesh.lattice.cartesian(Reduced(cells) + apart).norm())
             })
         };
-        let kind = match mesh.grid {
+        Ok(match mesh.grid {
             Some(sides) => {
                 let plane = normalised_transform(&sampled(sides, Reduced::default()));
-                Kind::Field(sides, by_reciprocal_vector(mesh.size, &plane).mapv(|value| value.re))
+                Self::Field(by_reciprocal_vector(mesh.size, &plane).mapv(|value| value.re))
             }
-            None => Kind::Sites(places(mesh), of_sites(mesh, |apart| Ok(sampled([1, 1], apart)))?),
-        };
-        Ok(Self { size: mesh.size, kind })
+            None => Self::Sites(of_sites(mesh, part, |apart| Ok(sampled([1, 1], apart)))?),
+        })
     }
 
-    /// The bytes of a spectrum on a mesh, and those that it takes to make a kernel.
-    pub fn bytes(mesh: &Mesh) -> [f64; 2] {
+    /// The bytes of a spectrum on a mesh, those that it takes to make a whole kernel, and those for one of its parts.
+    pub fn bytes(mesh: &Mesh) -> [f64; 3] {
         let spectrum = (16 * mesh.points() * layers(mesh)) as f64;
-        [spectrum, if mesh.grid.is_some() { spectrum } else { 1.5 * spectrum * layers(mesh) as f64 }]
+        let of_places = |count: usize| if mesh.grid.is_some() { spectrum } else { spectrum * count as f64 };
+        [spectrum, 1.5 * of_places(layers(mesh)), 2.0 * of_places(PLACES_IN_A_PART)]
     }
 
-    /// The spectrum of a `density(i, j, site)`.
-    pub fn spectrum(&self, sites: usize, density: impl Fn(usize, usize, usize) -> Complex64) -> Spectrum {
-        let [rows, columns] = self.size;
-        match &self.kind {
-            Kind::Sites(places, _) => {
-                let mut spectrum = Spectrum::zeros([rows, columns, places.len()]);
-                for (layer, place) in places.iter().enumerate() {
-                    let mut plane = Array2::from_shape_fn(self.size, |(i, j)| {
-                        place.orbitals.iter().map(|&site| density(i, j, site)).sum()
-                    });
-                    transform(&mut plane, Forward);
-                    spectrum.slice_mut(s![.., .., layer]).assign(&plane);
+    /// The spectrum of the potential that a `density` makes.
+    pub fn potential_of(&self, density: &Spectrum) -> Spectrum {
+        let (rows, columns, layers) = density.dim();
+        match self {
+            Self::Field(values) => Zip::from(density).and(values).map_collect(|entry, value| entry * value),
+            Self::Sites(matrices) => {
+                let wanted = matrices.dim().2 / layers;
+                let mut potential: Spectrum = zeros([rows, columns, wanted]);
+                let matrices = flat(matrices.view()).chunks_exact(wanted * layers);
+                let by_q = matrices.zip(flat(density.view()).chunks_exact(layers));
+                for (out, (matrix, density)) in
+                    flat_mut(potential.view_mut()).chunks_exact_mut(wanted).zip(by_q)
+                {
+                    product(out, matrix, density, wanted);
                 }
-                spectrum
-            }
-            &Kind::Field([down, along], _) => {
-                let mut plane = Array2::<Complex64>::zeros([rows * down, columns * along]);
-                for (i, site) in ndarray::indices([rows, sites]) {
-                    let mut line = plane.slice_mut(s![i * down + site / along % down, site % along..;along]);
-                    line.iter_mut().enumerate().for_each(|(j, sum)| *sum += density(i, j, site));
-                }
-                transform(&mut plane, Forward);
-                by_reciprocal_vector(self.size, &plane)
+                potential
             }
         }
     }
+}
 
-    /// Turns the spectrum of a density into that of its potential.
-    pub fn potential_of(&self, mut spectrum: Spectrum) -> Spectrum {
-        match &self.kind {
-            Kind::Field(_, values) => {
-                Zip::from(&mut spectrum).and(values).for_each(|entry, value| *entry *= value)
-            }
-            Kind::Sites(places, matrices) => {
-                let count = places.len();
-                let mut density = Vec::new();
-                let matrices = flat(matrices.view()).chunks_exact(count * count);
-                for (layers, matrix) in flat_mut(spectrum.view_mut()).chunks_exact_mut(count).zip(matrices) {
-                    layers.clone_into(&mut density);
-                    product(layers, matrix, &density, count);
-                }
-            }
+/// The spectrum of a `density(i, j, site)` on the torus of a mesh.
+pub fn spectrum(mesh: &Mesh, density: impl Fn(usize, usize, usize) -> Complex64) -> Spectrum {
+    let [rows, columns] = mesh.size;
+    if let Some([down, along]) = mesh.grid {
+        let mut plane = Array2::<Complex64>::zeros([rows * down, columns * along]);
+        for (i, site) in ndarray::indices([rows, mesh.orbitals()]) {
+            let mut line = plane.slice_mut(s![i * down + site / along % down, site % along..;along]);
+            line.iter_mut().enumerate().for_each(|(j, sum)| *sum += density(i, j, site));
         }
-        spectrum
+        transform(&mut plane, Forward);
+        return by_reciprocal_vector(mesh.size, &plane);
     }
+    let places = places(mesh);
+    let mut spectrum: Spectrum = zeros([rows, columns, places.len()]);
+    for (layer, place) in places.iter().enumerate() {
+        let mut plane = Array2::from_shape_fn(mesh.size, |(i, j)| {
+            place.orbitals.iter().map(|&site| density(i, j, site)).sum()
+        });
+        transform(&mut plane, Forward);
+        spectrum.slice_mut(s![.., .., layer]).assign(&plane);
+    }
+    spectrum
 }
 
 /// The transform of a whole `plane` of a field's grid points, with the wave q + G at the q of a mesh of this `size` and the layer G.
@@ -139,22 +145,36 @@ fn normalised_transform(values: &Array2<f64>) -> Array2<Complex64> {
     plane
 }
 
-/// The matrices between the places. `on_torus` gives V for two places at a given separation, in each cell of the torus.
+/// The matrices from all places to the `wanted` ones. `on_torus` gives V for two places at a given separation, in each cell of
+/// the torus.
 fn of_sites(
     mesh: &Mesh,
+    wanted: Range<usize>,
     on_torus: impl Fn(Reduced) -> Result<Array2<f64>> + Sync,
 ) -> Result<Array3<Complex64>> {
     let positions: Vec<Reduced> = places(mesh).iter().map(|place| place.position).collect();
-    let count = positions.len();
-    let pairs: Vec<(usize, usize)> = (0..count).flat_map(|to| (0..=to).map(move |from| (to, from))).collect();
+    let entry = |to: usize, from: usize| from * wanted.len() + to - wanted.start;
+    let pairs: Vec<(usize, usize)> =
+        (0..positions.len()).flat_map(|from| wanted.clone().map(move |to| (to, from))).collect();
+    // Among the wanted places the matrix is Hermitian, so one triangle is the conjugate of the other.
     let planes = threads::try_map(pairs.iter(), |&(to, from)| {
-        Ok(normalised_transform(&on_torus(positions[to] - positions[from])?))
+        if wanted.contains(&from) && from > to {
+            return Ok(None);
+        }
+        Ok(Some(normalised_transform(&on_torus(positions[to] - positions[from])?)))
     })?;
-    let mut matrices = Array3::zeros([mesh.size[0], mesh.size[1], count * count]);
-    for (&(to, from), plane) in pairs.iter().zip(planes) {
-        matrices.slice_mut(s![.., .., to * count + from]).assign(&plane.map(Complex64::conj));
-        matrices.slice_mut(s![.., .., from * count + to]).assign(&plane);
-    }
+    let sources: Vec<(&Array2<Complex64>, bool)> = pairs
+        .iter()
+        .filter_map(|&(to, from)| match &planes[entry(to, from)] {
+            Some(plane) => Some((plane, false)),
+            None => planes[entry(from, to)].as_ref().map(|plane| (plane, true)),
+        })
+        .collect();
+    let mut matrices: Array3<Complex64> = zeros([mesh.size[0], mesh.size[1], pairs.len()]);
+    threads::each_layered_entry(matrices.view_mut(), |(i, j, n), value| {
+        let (plane, is_conjugate) = sources[n];
+        *value = if is_conjugate { plane[[i, j]].conj() } else { plane[[i, j]] };
+    });
     Ok(matrices)
 }
 

@@ -47,7 +47,7 @@ pub struct Found {
 pub fn check_memory(mesh: &Mesh, functions: usize, reach: f64) -> Result<()> {
     let cells = (1.0 + PI * reach * reach / mesh.lattice.area()).min(mesh.points() as f64);
     let pairs = cells * (functions * functions) as f64;
-    let [spectrum, kernel] = Kernel::bytes(mesh);
+    let [spectrum, kernel, _] = Kernel::bytes(mesh);
     let torus = (48 * functions * functions * mesh.points()) as f64;
     // Each stands for four forms.
     let integrals = 0.25 * pairs * pairs * cells * size_of::<Integral>() as f64;
@@ -72,7 +72,7 @@ impl Job<'_> {
         let densities = &spectra[..self.functions.len()];
         let among_densities =
             |own: &Spectrum| {
-                let potential = self.kernel.potential_of(own.clone());
+                let potential = self.kernel.potential_of(own);
                 largest(densities.iter().map(|other| {
                     largest(at_each_distance(other, &potential).iter().map(|value| value.norm()))
                 }))
@@ -83,7 +83,7 @@ impl Job<'_> {
             (0..further).filter(|&number| number < near || number <= torus.reversed(number)).collect();
         let parts = map_watched(&seconds, watcher, |&second| {
             let mut found = Found { threshold, ..Found::default() };
-            let potential = self.kernel.potential_of(self.spectrum(&torus.pairs[second], false));
+            let potential = self.kernel.potential_of(&self.spectrum(&torus.pairs[second], false));
             let is_needed = |&first: &usize| {
                 second >= near || forms(torus, [first, second]).iter().all(|&form| [first, second] <= form)
             };
@@ -140,7 +140,7 @@ impl Job<'_> {
             };
             (0..side).map(source).collect::<Vec<_>>()
         });
-        self.kernel.spectrum(mesh.orbitals(), |i, j, site| {
+        kernel::spectrum(mesh, |i, j, site| {
             let product = first[[i, j, site]].conj()
                 * second[[rows[i].0, columns[j].0, site]]
                 * rows[i].1
