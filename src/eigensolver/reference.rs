@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::aview1;
+use ndarray::{aview1, s};
 use num_complex::Complex64;
 
 use super::cpu::CpuEigensolver;
@@ -60,9 +60,13 @@ impl PointSolver for PlainPoints<'_> {
                     return CpuEigensolver.points(*operator, bands.clone()).solve(points, wanted);
                 }
             };
-            let (energies, states): (Vec<f64>, Vec<Vec<Complex64>>) = pairs.into_iter().unzip();
-            solved.energies.row_mut(point).assign(&aview1(&energies));
-            solved.states.column_mut(point).assign(&aview1(&states.concat()));
+            for (band, (energy, state)) in pairs.iter().enumerate() {
+                solved.energies[[point, band]] = *energy;
+                solved
+                    .states
+                    .slice_mut(s![band * sites.len()..(band + 1) * sites.len(), point])
+                    .assign(&aview1(state));
+            }
         }
         Ok(solved)
     }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
 
-use self::points::{Vectors, on_mesh, sites};
+use self::points::{Vectors, on_mesh};
 use super::Backend;
 use crate::band::Band;
 use crate::band::states::trial_vector;
@@ -67,11 +67,14 @@ impl Backend for Reference {
         let trial = trial_vector(mesh.orbitals());
         let mut states = on_mesh(mesh, |_| Vec::new());
         let mut solver = band.problem.points(band.indices.clone());
-        for site in sites(mesh) {
-            let k = mesh.k(site.map(|index| index as f64));
-            let state = solver.solve(&[k], Wanted::States)?.states_at(0).to_vec();
-            let phase = Complex64::cis(-braket(&trial, &state).arg());
-            states[site] = state.iter().map(|c| c * phase).collect();
+        for (i, row) in states.outer_iter_mut().enumerate() {
+            let points: Vec<_> = (0..row.len()).map(|j| mesh.k([i as f64, j as f64])).collect();
+            let solved = solver.solve(&points, Wanted::States)?;
+            for (j, state) in row.into_iter().enumerate() {
+                *state = solved.states_at(j).to_vec();
+                let phase = Complex64::cis(-braket(&trial, state).arg());
+                state.iter_mut().for_each(|c| *c *= phase);
+            }
         }
         Ok(states)
     }
