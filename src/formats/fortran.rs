@@ -176,6 +176,11 @@ impl<'a> Rows<'a> {
         Self::new(text, first.filter(|(_, line)| in_words(line)).map_or(1, |(number, _)| number))
     }
 
+    /// The text after the current line.
+    pub fn rest(&self) -> &'a str {
+        self.rest
+    }
+
     /// Cuts the rest of the text into pieces of about this many `bytes`, for threads to read. Each starts with a row that
     /// `starts_record`, and comes with the number of bytes that follow it. A piece's cursor can still go on past its end,
     /// so that a broken record gets the same message wherever it lies.

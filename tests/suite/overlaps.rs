@@ -210,6 +210,30 @@ fn each_fault_of_a_run_is_named() {
 }
 
 #[test]
+fn a_fault_anywhere_in_a_long_file_is_named_with_its_line() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("run.mmn");
+    States::new(&model("qwz", &[]), &options([90, 90], &[])).write_all_links(&scratch.path().join("run"));
+    let text = fs::read_to_string(&path).unwrap();
+    let rows: Vec<&str> = text.lines().collect();
+    let fault_of = |rows: &[&str]| {
+        fs::write(&path, rows.join("\r\n") + "\r\n").unwrap();
+        Overlaps::read(&path, [2, 2]).err().map(|fault| fault.to_string())
+    };
+    assert_eq!(fault_of(&rows), None);
+    // After the title and the counts, each block has five rows.
+    let blocks = (rows.len() - 2) / 5;
+    let mut random = fastrand::Rng::with_seed(13);
+    for _ in 0..8 {
+        let start = 2 + 5 * random.usize(blocks / 2..blocks - 1);
+        let fault = fault_of(&[&rows[..start + 1], &rows[start + 2..]].concat()).unwrap();
+        assert!(fault.contains(&format!("line {}:", start + 5)) && fault.contains("Re Im"), "{fault}");
+        let fault = fault_of(&rows[..start]).unwrap();
+        assert!(fault.contains(&format!("line {start}:")) && fault.contains("cut short"), "{fault}");
+    }
+}
+
+#[test]
 fn a_users_own_files_are_never_overwritten() {
     let scratch = tempfile::tempdir().unwrap();
     States::new(&model("qwz", &[]), &options([6, 6], &[])).write_all_links(&scratch.path().join("run"));

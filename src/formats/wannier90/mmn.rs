@@ -7,9 +7,14 @@ use num_complex::Complex64;
 
 use crate::error::Result;
 use crate::formats::fortran::{Rows, fields};
-use crate::formats::text::Text;
+use crate::formats::text::{PART_BYTES, Text, TextStream};
 use crate::limits;
 use crate::numerics::threads;
+
+/// A file can have millions of rows, so all threads read pieces of about this size.
+const PIECE_BYTES: usize = 100_000;
+/// The pieces for each thread in one part of the file.
+const PIECES_PER_THREAD: usize = 8;
 
 /// ⟨u(k)|u(k' + G)⟩ of the chosen bands, between k points that are counted from 0.
 pub struct Overlap {
@@ -29,24 +34,33 @@ pub struct Mmn {
 /// Reads a `.mmn`. After a title and the counts, each block is "k k' G1 G2 G3" and a matrix, one entry to a row. Only the
 /// entries between the first and the last `chosen` band, counted from 1, are kept.
 pub fn read(file: &Path, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Mmn> {
-    /// A file can have millions of rows, so all threads read pieces of this size.
-    const PIECE_BYTES: usize = 100_000;
-    let text = Text::read(file)?;
+    let mut stream = TextStream::open(file)?;
+    let mut text = Text { path: file.to_owned(), content: String::new() };
+    stream.read_part(PART_BYTES, &mut text.content)?;
     let mut rows = Rows::after_title(&text);
-    let layout = Layout::read(&mut rows, text.content.len(), chosen, k_points)?;
-    let starts_block = |row: &str| !row.contains('.') && fields(row).len() == 5;
-    let pieces = threads::try_map(rows.pieces(PIECE_BYTES, starts_block), |(mut rows, bytes_after)| {
-        let mut blocks = Vec::new();
-        while rows.is_before(bytes_after) {
-            let first_line = rows.line + 1;
-            blocks.push((first_line, layout.read_block(&mut rows)?));
-        }
-        if rows.at_end() {
-            rows.finish()?;
-        }
-        Ok(blocks)
-    })?;
-    let (lines, overlaps): (Vec<usize>, Vec<Overlap>) = pieces.into_iter().flatten().unzip();
+    let layout = Layout::read(&mut rows, stream.bytes, chosen, k_points)?;
+    let mut blocks = Vec::new();
+    let mut next = String::new();
+    // All threads read pieces of one part of the file while the next part is decoded. The last piece may be incomplete, and
+    // so waits for the next part.
+    while !stream.has_ended {
+        let mut pieces = rows.pieces(PIECE_BYTES, starts_block);
+        let last = pieces.pop().map_or(rows, |(last, _)| last);
+        let length =
+            rayon::current_num_threads() * (PIECES_PER_THREAD * PIECE_BYTES).max(2 * last.rest().len());
+        last.rest().clone_into(&mut next);
+        let (read, decoded) =
+            threads::join(|| layout.read_pieces(pieces), || stream.read_part(length, &mut next));
+        blocks.extend(read?);
+        decoded?;
+        let line = last.line;
+        std::mem::swap(&mut text.content, &mut next);
+        rows = Rows::new(&text, 0);
+        rows.line = line;
+    }
+    blocks.extend(layout.read_pieces(rows.pieces(PIECE_BYTES, starts_block))?);
+
+    let (lines, overlaps): (Vec<usize>, Vec<Overlap>) = blocks.into_iter().unzip();
     if let Some(&line) = lines.get(layout.blocks) {
         return Err(text.error(line, "there are more rows than the counts at the top of the file allow for"));
     }
@@ -56,9 +70,14 @@ pub fn read(file: &Path, chosen: Option<[usize; 2]>, k_points: usize) -> Result<
             overlaps.len(),
             layout.blocks
         );
-        return Err(text.error(text.lines().count(), fault));
+        return Err(text.error(rows.line + rows.rest().lines().count(), fault));
     }
     Ok(Mmn { bands: layout.bands, overlaps })
+}
+
+/// Whether a row is the "k k' G1 G2 G3" that starts a block.
+fn starts_block(row: &str) -> bool {
+    !row.contains('.') && fields(row).len() == 5
 }
 
 struct Layout {
@@ -71,7 +90,7 @@ struct Layout {
 
 impl Layout {
     /// Reads the counts at the head of a file that is `bytes` long.
-    fn read(rows: &mut Rows, bytes: usize, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Self> {
+    fn read(rows: &mut Rows, bytes: u64, chosen: Option<[usize; 2]>, k_points: usize) -> Result<Self> {
         let bands = rows.count("the numbers of bands, k points and neighbours")?;
         let points = rows.positive(1, "the number of k points")?;
         let neighbours = rows.positive(2, "the number of neighbours")?;
@@ -89,12 +108,31 @@ impl Layout {
         let blocks = points.saturating_mul(neighbours);
         let entries = bands.saturating_mul(bands);
         // No row is shorter than "0 0\n".
-        if blocks.saturating_mul(entries).saturating_mul(4) > bytes {
+        if blocks.saturating_mul(entries).saturating_mul(4) as u64 > bytes {
             return Err(rows.error(format!(
                 "the file is cut short: it is too small for {blocks} matrices of {bands} x {bands}"
             )));
         }
-        Ok(Self { bands, points, blocks, kept: first - 1..last })
+        let kept = first - 1..last;
+        // The kept entries are copied twice on their way into a group's overlaps.
+        let memory = 3.0 * 16.0 * blocks as f64 * (kept.len() as f64).powi(2);
+        limits::check_memory(memory, "reading the overlaps", "choose fewer bands, or use a larger machine")?;
+        Ok(Self { bands, points, blocks, kept })
+    }
+
+    /// Reads the blocks of some of [`Rows::pieces`] on all threads. Each block comes with the number of its first line.
+    fn read_pieces(&self, pieces: Vec<(Rows, usize)>) -> Result<Vec<(usize, Overlap)>> {
+        let blocks = threads::try_map(pieces, |(mut rows, bytes_after)| {
+            let mut blocks = Vec::new();
+            while rows.is_before(bytes_after) {
+                blocks.push((rows.line + 1, self.read_block(&mut rows)?));
+            }
+            if rows.at_end() {
+                rows.finish()?;
+            }
+            Ok(blocks)
+        })?;
+        Ok(blocks.into_iter().flatten().collect())
     }
 
     fn read_block(&self, rows: &mut Rows) -> Result<Overlap> {
