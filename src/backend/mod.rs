@@ -85,21 +85,14 @@ pub trait Backend: Sync {
     /// The θ of zero mean with div(a − Δθ) = 0, by FFT.
     fn poisson(&self, mesh: &Mesh, links: &Self::Links) -> Result<Self::Phase>;
 
-    /// The singular phase θ_s, modulo 2π.
-    fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Phase>;
-
-    /// The gradient of the singular phase θ_s, integrated along each link.
-    fn zeta_field(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Links>;
-
-    /// Adds to each link the whole turns by which the step of a singular `phase` differs from its `field`,
-    /// so that a − Δθ_s has moved the vortices.
-    fn follow_branch(
+    /// The singular phase θ_s around some `points`, modulo 2π, from σ. Each link gains the whole turns by which the step of θ_s
+    /// differs from the integral of its gradient, from ζ. Then a − Δθ_s has moved the vortices.
+    fn singular_phase(
         &self,
         mesh: &Mesh,
         links: &mut Self::Links,
-        phase: &Self::Phase,
-        field: Self::Links,
-    ) -> Result<()>;
+        points: &[Singularities],
+    ) -> Result<Self::Phase>;
 
     /// The θ of [`Self::poisson`] by relaxation from `start`, and the most steps that it took.
     fn relax(

@@ -70,9 +70,7 @@ fn singular_phase<B: Backend>(
     surpluses: &[Vec<Winding>],
 ) -> Result<B::Phase> {
     let singularities: Vec<_> = surpluses.iter().map(|surplus| Singularities::new(mesh, surplus)).collect();
-    let phase = backend.sigma_phase(mesh, &singularities)?;
-    backend.follow_branch(mesh, links, &phase, backend.zeta_field(mesh, &singularities)?)?;
-    Ok(phase)
+    backend.singular_phase(mesh, links, &singularities)
 }
 
 #[cfg(test)]

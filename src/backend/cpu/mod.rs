@@ -125,25 +125,13 @@ impl Backend for Cpu {
         Ok(threads::map(links.iter(), |a| gauge::poisson(mesh, a)))
     }
 
-    fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Phase> {
-        Ok(singularities.iter().map(|points| relax::sigma_phase(mesh, points)).collect())
-    }
-
-    fn zeta_field(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Links> {
-        Ok(singularities.iter().map(|points| relax::zeta_field(mesh, points)).collect())
-    }
-
-    fn follow_branch(
+    fn singular_phase(
         &self,
         mesh: &Mesh,
         links: &mut Self::Links,
-        phase: &Self::Phase,
-        field: Self::Links,
-    ) -> Result<()> {
-        for ((a, theta), gradient) in links.iter_mut().zip(phase).zip(&field) {
-            relax::follow_branch(mesh, a, theta, gradient);
-        }
-        Ok(())
+        points: &[Singularities],
+    ) -> Result<Self::Phase> {
+        Ok(links.iter_mut().zip(points).map(|(a, points)| relax::singular_phase(mesh, a, points)).collect())
     }
 
     fn relax(

@@ -16,25 +16,15 @@ use crate::numerics::largest::larger;
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 
-pub fn sigma_phase(mesh: &Mesh, singularities: &Singularities) -> Array2<f64> {
+pub fn singular_phase(mesh: &Mesh, links: &mut Array3<f64>, singularities: &Singularities) -> Array2<f64> {
     let mut phase: Array2<f64> = zeros(mesh.size);
     threads::each_entry(phase.view_mut(), |(i, j), theta| *theta = singularities.phase(mesh, [i, j]));
-    phase
-}
-
-pub fn zeta_field(mesh: &Mesh, singularities: &Singularities) -> Array3<f64> {
-    let mut field: Array3<f64> = zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]);
-    threads::each_layered_entry(field.view_mut(), |(i, link, j), along| {
-        *along = singularities.along(mesh, [i, j], &mesh.links[link])
-    });
-    field
-}
-
-pub fn follow_branch(mesh: &Mesh, links: &mut Array3<f64>, phase: &Array2<f64>, field: &Array3<f64>) {
     threads::each_layered_entry(links.view_mut(), |(i, link, j), a| {
-        let step = phase[mesh.neighbour([i, j], mesh.links[link].step)] - phase[[i, j]];
-        *a += TAU * ((step - field[[i, link, j]]) / TAU).round();
+        let link = &mesh.links[link];
+        let step = phase[mesh.neighbour([i, j], link.step)] - phase[[i, j]];
+        *a += TAU * ((step - singularities.along(mesh, [i, j], link)) / TAU).round();
     });
+    phase
 }
 
 pub fn relax(

@@ -128,22 +128,21 @@ impl Backend for Gpu {
         gauge::poisson(self, mesh, links)
     }
 
-    fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
-        singular_phase::sigma_phase(self, mesh, singularities)
-    }
-
-    fn zeta_field(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
-        singular_phase::zeta_field(self, mesh, singularities)
-    }
-
-    fn follow_branch(
+    fn singular_phase(
         &self,
         mesh: &Mesh,
         links: &mut DeviceArray,
-        phase: &DeviceArray,
-        field: DeviceArray,
-    ) -> Result<()> {
-        singular_phase::follow_branch(self, mesh, links, phase, &field)
+        points: &[Singularities],
+    ) -> Result<DeviceArray> {
+        let phase = singular_phase::sigma_phase(self, mesh, points)?;
+        singular_phase::follow_branch(
+            self,
+            mesh,
+            links,
+            &phase,
+            &singular_phase::zeta_field(self, mesh, points)?,
+        )?;
+        Ok(phase)
     }
 
     fn relax(

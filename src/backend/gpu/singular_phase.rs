@@ -13,10 +13,12 @@ use crate::mesh::Mesh;
 use crate::mesh::singular_phase::{Singularities, complex_k};
 use crate::vector::Reduced;
 
+/// The singular phase θ_s, modulo 2π.
 pub fn sigma_phase(gpu: &Gpu, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
     superpose(gpu, "sigma_phase", 1, mesh, singularities)
 }
 
+/// The gradient of the singular phase θ_s, integrated along each link.
 pub fn zeta_field(gpu: &Gpu, mesh: &Mesh, singularities: &[Singularities]) -> Result<DeviceArray> {
     superpose(gpu, "zeta_field", mesh.links.len(), mesh, singularities)
 }
@@ -55,6 +57,7 @@ fn superpose(
     Ok(sum)
 }
 
+/// Adds to each link the whole turns by which the step of a singular `phase` differs from its `field`.
 pub fn follow_branch(
     gpu: &Gpu,
     mesh: &Mesh,

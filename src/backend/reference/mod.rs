@@ -111,30 +111,22 @@ impl Backend for Reference {
         Ok(links.iter().map(|a| gauge::poisson(mesh, a)).collect())
     }
 
-    fn sigma_phase(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Phase> {
-        Ok(singularities.iter().map(|points| on_mesh(mesh, |k| points.phase(mesh, k))).collect())
-    }
-
-    fn zeta_field(&self, mesh: &Mesh, singularities: &[Singularities]) -> Result<Self::Links> {
-        let field = |points: &Singularities| {
-            mesh.links.iter().map(|link| on_mesh(mesh, |k| points.along(mesh, k, link))).collect()
-        };
-        Ok(singularities.iter().map(field).collect())
-    }
-
-    fn follow_branch(
+    fn singular_phase(
         &self,
         mesh: &Mesh,
         links: &mut Self::Links,
-        phase: &Self::Phase,
-        field: Self::Links,
-    ) -> Result<()> {
-        for ((a, theta), gradient) in links.iter_mut().zip(phase).zip(&field) {
-            for (a, excess) in a.iter_mut().zip(gauge::regauged(mesh, gradient, theta)) {
+        points: &[Singularities],
+    ) -> Result<Self::Phase> {
+        let phase: Self::Phase =
+            points.iter().map(|points| on_mesh(mesh, |k| points.phase(mesh, k))).collect();
+        for ((a, theta), points) in links.iter_mut().zip(&phase).zip(points) {
+            let gradient: Vec<_> =
+                mesh.links.iter().map(|link| on_mesh(mesh, |k| points.along(mesh, k, link))).collect();
+            for (a, excess) in a.iter_mut().zip(gauge::regauged(mesh, &gradient, theta)) {
                 *a -= &excess.mapv(|angle| TAU * (angle / TAU).round());
             }
         }
-        Ok(())
+        Ok(phase)
     }
 
     fn relax(

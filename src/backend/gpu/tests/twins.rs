@@ -10,6 +10,7 @@ use crate::backend::cpu::states::States::Stored;
 use crate::backend::cpu::{self, Cpu};
 use crate::backend::gpu::direct_sum::DirectSum;
 use crate::backend::gpu::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
+use crate::backend::gpu::singular_phase::{follow_branch, sigma_phase, zeta_field};
 use crate::backend::gpu::{ceilings, diagonalise, gauge, relax};
 use crate::band::states::states_at;
 use crate::electrostatics::refine::refine;
@@ -136,18 +137,18 @@ fn subtract_gradient() {
 fn sigma_phase_zeta_field_and_follow_branch() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
         let singularities = [Singularities::new(mesh, &case.surplus())];
-        let phase = Cpu.sigma_phase(mesh, &singularities).unwrap();
-        let field = Cpu.zeta_field(mesh, &singularities).unwrap();
+        let mut expected = vec![case.links()];
+        let phase = Cpu.singular_phase(mesh, &mut expected, &singularities).unwrap();
+        let along = |(i, link, j)| singularities[0].along(mesh, [i, j], &mesh.links[link]);
+        let field = Array3::from_shape_fn(expected[0].dim(), along);
         // Positions are good to 2e-7 of the zone, and a singularity may be a few thousandths from a point.
-        let found = gpu.download(&gpu.sigma_phase(mesh, &singularities).unwrap(), number).unwrap();
+        let found = gpu.download(&sigma_phase(gpu, mesh, &singularities).unwrap(), number).unwrap();
         let offsets = found.mapv(|z| z.re) - layered(&phase[0]);
         assert!(offsets.iter().all(|offset| principal(offset - offsets[[0; 3]]).abs() < 5e-4));
-        gpu.assert_holds(&gpu.zeta_field(mesh, &singularities).unwrap(), &field[0], 5e-4);
+        gpu.assert_holds(&zeta_field(gpu, mesh, &singularities).unwrap(), &field, 5e-4);
 
-        let mut expected = vec![case.links()];
-        let mut links = gpu.real(&case.links());
-        gpu.follow_branch(mesh, &mut links, &gpu.real(&layered(&phase[0])), gpu.real(&field[0])).unwrap();
-        Cpu.follow_branch(mesh, &mut expected, &phase, field).unwrap();
+        let links = gpu.real(&case.links());
+        follow_branch(gpu, mesh, &links, &gpu.real(&layered(&phase[0])), &gpu.real(&field)).unwrap();
         gpu.assert_holds(&links, &expected[0], TAU * 1e-6);
     });
 }
