@@ -1,9 +1,7 @@
 //! A row of a grid, eight points at a time.
 
-use std::ops::Range;
-
 use super::batch::{Batch, column_phases};
-use super::interface::GridSolver;
+use super::interface::{GridSolver, RowTask};
 use super::solved::{CovariantDerivatives, Solved, Wanted};
 use crate::error::Result;
 use crate::numerics::lanes::{Complexes, WIDTH};
@@ -18,23 +16,15 @@ pub struct BatchedRows<'a> {
     phases: Phases,
     /// The derivative ∂H/∂λ with its phase factors, if the adiabatic current is wanted.
     motion: Option<(&'a Motion, Phases)>,
-    bands: Range<usize>,
     columns: Vec<usize>,
-    wanted: Wanted,
+    task: RowTask<'a>,
 }
 
 impl<'a> BatchedRows<'a> {
-    pub fn new(
-        bloch: &'a Bloch,
-        motion: Option<&'a Motion>,
-        bands: Range<usize>,
-        k2: &[f64],
-        wanted: Wanted,
-    ) -> Self {
-        let phases = |bloch: &Bloch| column_phases(bloch, k2.iter().copied());
-        let motion =
-            motion.filter(|_| wanted == Wanted::Current).map(|motion| (motion, phases(&motion.rate)));
-        Self { bloch, phases: phases(bloch), motion, bands, columns: (0..k2.len()).collect(), wanted }
+    pub fn new(bloch: &'a Bloch, motion: Option<&'a Motion>, task: RowTask<'a>) -> Self {
+        let phases = |bloch: &Bloch| column_phases(bloch, task.k2.iter().copied());
+        let motion = motion.map(|motion| (motion, phases(&motion.rate)));
+        Self { bloch, phases: phases(bloch), motion, columns: (0..task.k2.len()).collect(), task }
     }
 
     fn states(&self, k1: f64, batch: &mut Batch, solved: &mut Solved) -> Result<()> {
@@ -73,9 +63,9 @@ impl<'a> BatchedRows<'a> {
 impl GridSolver for BatchedRows<'_> {
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
         let orbitals = self.bloch.orbitals();
-        let mut batch = Batch::new(orbitals, &self.bands);
-        let mut solved = Solved::new(self.wanted, self.columns.len(), self.bands.len(), orbitals);
-        match self.wanted {
+        let mut batch = Batch::new(orbitals, &self.task.bands);
+        let mut solved = Solved::new(self.task.wanted, self.columns.len(), self.task.bands.len(), orbitals);
+        match self.task.wanted {
             Wanted::Energies | Wanted::States => self.states(k1[0], &mut batch, &mut solved)?,
             Wanted::Geometry | Wanted::Current => self.changes(k1[0], &mut batch, &mut solved)?,
         }

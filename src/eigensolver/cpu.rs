@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use super::batched::BatchedRows;
 use super::dense::{DensePoints, DenseRows};
-use super::interface::{Eigensolver, GridSolver, PointSolver};
+use super::interface::{Eigensolver, GridSolver, PointSolver, RowTask};
 use super::projector::{ProjectorPoints, ProjectorRows};
 use super::solved::Wanted;
 use super::sparse::{SparsePoints, SparseRows};
@@ -22,20 +22,13 @@ const GROUP_IN_LANES: RangeInclusive<usize> = 3..=64;
 pub struct CpuEigensolver;
 
 impl Eigensolver for CpuEigensolver {
-    fn rows<'a>(
-        &'a self,
-        operator: &'a dyn Operator,
-        bands: Range<usize>,
-        k2: &'a [f64],
-        wanted: Wanted,
-    ) -> Box<dyn GridSolver + 'a> {
+    fn rows<'a>(&'a self, operator: &'a dyn Operator, task: RowTask<'a>) -> Box<dyn GridSolver + 'a> {
         match operator.matrices() {
-            BlochMatrices::Dense { bloch, motion } => dense_rows(bloch, motion, bands, k2, wanted),
-            BlochMatrices::Sparse(matrices) => Box::new(SparseRows { matrices, levels: bands, k2, wanted }),
+            BlochMatrices::Dense { bloch, motion } => dense_rows(bloch, motion, task),
+            BlochMatrices::Sparse(matrices) => Box::new(SparseRows { matrices, task }),
             BlochMatrices::Projector(series) => Box::new(ProjectorRows {
                 solver: ProjectorPoints { outline: operator.outline(), series },
-                k2,
-                wanted,
+                task,
             }),
         }
     }
@@ -54,24 +47,23 @@ impl Eigensolver for CpuEigensolver {
 fn dense_rows<'a>(
     bloch: &'a Bloch,
     motion: Option<&'a Motion>,
-    bands: Range<usize>,
-    k2: &'a [f64],
-    wanted: Wanted,
+    task: RowTask<'a>,
 ) -> Box<dyn GridSolver + 'a> {
-    let needs_derivatives = matches!(wanted, Wanted::Geometry | Wanted::Current);
-    let in_lanes = match bands.len() {
+    let motion = motion.filter(|_| task.wanted == Wanted::Current);
+    let needs_derivatives = matches!(task.wanted, Wanted::Geometry | Wanted::Current);
+    let in_lanes = match task.bands.len() {
         1 => BAND_IN_LANES.contains(&bloch.orbitals()),
         _ => needs_derivatives && GROUP_IN_LANES.contains(&bloch.orbitals()),
     };
     if needs_derivatives && bloch.outline.off_diagonal.is_some() {
         // Only this method adds the position operator's part to the derivatives.
-        Box::new(DenseRows::new(bloch, motion, bands, k2, wanted))
-    } else if let Some(sign) = bloch.lowering_sign(&bands).filter(|_| needs_derivatives) {
-        Box::new(TwoBands::new(bloch, motion, sign, k2, wanted))
+        Box::new(DenseRows::new(bloch, motion, task))
+    } else if let Some(sign) = bloch.lowering_sign(&task.bands).filter(|_| needs_derivatives) {
+        Box::new(TwoBands::new(bloch, motion, sign, task))
     } else if in_lanes {
-        Box::new(BatchedRows::new(bloch, motion, bands, k2, wanted))
+        Box::new(BatchedRows::new(bloch, motion, task))
     } else {
-        Box::new(DenseRows::new(bloch, motion, bands, k2, wanted))
+        Box::new(DenseRows::new(bloch, motion, task))
     }
 }
 
@@ -98,9 +90,9 @@ mod tests {
             let model = Model::load_with(name, &parameters).unwrap();
             let (hoppings, bloch) = (Hoppings::new(&model), Bloch::new(&model));
             for [first, last] in groups {
-                let bands = first - 1..last;
-                let quick = CpuEigensolver.rows(&hoppings, bands.clone(), &k2, Wanted::Geometry);
-                let summed = DenseRows::new(&bloch, None, bands, &k2, Wanted::Geometry);
+                let task = RowTask { bands: first - 1..last, k2: &k2, wanted: Wanted::Geometry };
+                let quick = CpuEigensolver.rows(&hoppings, task.clone());
+                let summed = DenseRows::new(&bloch, None, task);
                 let [quick, summed]: [Vec<_>; 2] =
                     [&*quick, &summed].map(|rows| k1.iter().map(|&k1| rows.solve(&[k1]).unwrap()).collect());
                 // Rounding in the energies counts in proportion to the bandwidth over the gap.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::aview1;
 use num_complex::Complex64;
 
-use super::interface::{GridSolver, PointSolver};
+use super::interface::{GridSolver, PointSolver, RowTask};
 use super::response::Response;
 use super::solved::{CovariantDerivatives, Solved, Wanted};
 use crate::error::Result;
@@ -21,12 +21,10 @@ type Phases = Vec<Vec<Complex64>>;
 /// The dense eigensolver for the rows of a grid.
 pub struct DenseRows<'a> {
     bloch: &'a Bloch,
-    k2: &'a [f64],
     phases: Phases,
     /// The derivative ∂H/∂λ with its phase factors, if the adiabatic current is wanted.
     motion: Option<(&'a Motion, Phases)>,
-    bands: Range<usize>,
-    wanted: Wanted,
+    task: RowTask<'a>,
 }
 
 /// The dense eigensolver for scattered points.
@@ -54,24 +52,17 @@ fn solve_point(
 }
 
 impl<'a> DenseRows<'a> {
-    pub fn new(
-        bloch: &'a Bloch,
-        motion: Option<&'a Motion>,
-        bands: Range<usize>,
-        k2: &'a [f64],
-        wanted: Wanted,
-    ) -> Self {
-        let phases = |bloch: &Bloch| bloch.column_phases(k2.iter().copied());
-        let motion =
-            motion.filter(|_| wanted == Wanted::Current).map(|motion| (motion, phases(&motion.rate)));
-        Self { bloch, k2, phases: phases(bloch), motion, bands, wanted }
+    pub fn new(bloch: &'a Bloch, motion: Option<&'a Motion>, task: RowTask<'a>) -> Self {
+        let phases = |bloch: &Bloch| bloch.column_phases(task.k2.iter().copied());
+        let motion = motion.map(|motion| (motion, phases(&motion.rate)));
+        Self { bloch, phases: phases(bloch), motion, task }
     }
 
     fn states(&self, k1: f64, solver: &mut DenseEigen, solved: &mut Solved) -> Result<()> {
         let line = self.bloch.line(k1);
         self.phases.iter().enumerate().try_for_each(|(point, phases)| {
             line.at(phases, &mut solver.matrix);
-            solve_point(solver, &self.bands, point, solved)
+            solve_point(solver, &self.task.bands, point, solved)
         })
     }
 
@@ -83,17 +74,17 @@ impl<'a> DenseRows<'a> {
             .motion
             .as_ref()
             .and_then(|(motion, _)| Some(motion.rate.outline.off_diagonal.as_ref()?.line(k1)));
-        let mut response = Response::new(self.bloch.orbitals(), &self.bands);
+        let mut response = Response::new(self.bloch.orbitals(), &self.task.bands);
         let mut changes = CovariantDerivatives::default();
         let mut change = Vec::new();
         let in_lanes = |change: &[Complex64], lanes: &mut Vec<Complexes>| {
             lanes.clear();
             lanes.extend(change.iter().copied().map(Complexes::splat));
         };
-        for (point, (phases, &k2)) in self.phases.iter().zip(self.k2).enumerate() {
+        for (point, (phases, &k2)) in self.phases.iter().zip(self.task.k2).enumerate() {
             line.at(phases, &mut solver.matrix);
             solver.solve()?;
-            let states = solver.vectors_of(&self.bands);
+            let states = solver.vectors_of(&self.task.bands);
             let action = position.as_ref().map(|position| position.act_on(k2, states));
             for (axis, velocity) in [&vx, &vy].into_iter().enumerate() {
                 response.to(velocity, phases, solver, &mut change);
@@ -122,8 +113,8 @@ impl GridSolver for DenseRows<'_> {
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
         let orbitals = self.bloch.orbitals();
         let mut solver = DenseEigen::new(orbitals);
-        let mut solved = Solved::new(self.wanted, self.phases.len(), self.bands.len(), orbitals);
-        match self.wanted {
+        let mut solved = Solved::new(self.task.wanted, self.phases.len(), self.task.bands.len(), orbitals);
+        match self.task.wanted {
             Wanted::Energies | Wanted::States => self.states(k1[0], &mut solver, &mut solved)?,
             Wanted::Geometry | Wanted::Current => self.changes(k1[0], &mut solver, &mut solved)?,
         }

@@ -9,16 +9,20 @@ use crate::operator::interface::Operator;
 use crate::operator::outline::Outline;
 use crate::vector::Reduced;
 
+/// What is to be found along each row of a grid.
+#[derive(Clone)]
+pub struct RowTask<'a> {
+    /// The indices of the levels.
+    pub bands: Range<usize>,
+    /// The grid's columns.
+    pub k2: &'a [f64],
+    pub wanted: Wanted,
+}
+
 /// A way to solve H(k) for the levels whose indices are `bands`.
 pub trait Eigensolver: Send + Sync {
-    /// Prepares to solve the rows of a grid whose columns are at `k2`.
-    fn rows<'a>(
-        &'a self,
-        operator: &'a dyn Operator,
-        bands: Range<usize>,
-        k2: &'a [f64],
-        wanted: Wanted,
-    ) -> Box<dyn GridSolver + 'a>;
+    /// Prepares to solve the rows of a grid.
+    fn rows<'a>(&'a self, operator: &'a dyn Operator, task: RowTask<'a>) -> Box<dyn GridSolver + 'a>;
 
     /// Prepares to find the energies and the states at points that lie on no grid.
     fn points<'a>(&'a self, operator: &'a dyn Operator, bands: Range<usize>) -> Box<dyn PointSolver + 'a>;
@@ -59,7 +63,7 @@ impl Eigenproblem {
         k2: &'a [f64],
         wanted: Wanted,
     ) -> Box<dyn GridSolver + 'a> {
-        self.solver.rows(&*self.operator, bands, k2, wanted)
+        self.solver.rows(&*self.operator, RowTask { bands, k2, wanted })
     }
 
     /// Calls [`Eigensolver::points`] for the operator.

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::interface::{GridSolver, PointSolver};
+use super::interface::{GridSolver, PointSolver, RowTask};
 use super::solved::{Solved, Wanted};
 use crate::error::Result;
 use crate::numerics::hermitian::{DenseEigen, braket};
@@ -22,8 +22,7 @@ pub struct ProjectorPoints<'a> {
 
 pub struct ProjectorRows<'a> {
     pub solver: ProjectorPoints<'a>,
-    pub k2: &'a [f64],
-    pub wanted: Wanted,
+    pub task: RowTask<'a>,
 }
 
 #[derive(Default)]
@@ -184,14 +183,14 @@ impl PointSolver for ProjectorPoints<'_> {
 }
 
 impl GridSolver for ProjectorRows<'_> {
-    /// The columns in one strip of a grid. Each strip reads the whole series, so strips are wide.
+    /// The rows in one strip of a grid. Each strip reads the whole series, so strips are wide.
     fn strip(&self) -> usize {
         8
     }
 
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
-        let row = |&k1: &f64| self.k2.iter().map(move |&k2| Reduced([k1, k2]));
+        let row = |&k1: &f64| self.task.k2.iter().map(move |&k2| Reduced([k1, k2]));
         let mut solver = self.solver;
-        solver.solve(&k1.iter().flat_map(row).collect::<Vec<_>>(), self.wanted)
+        solver.solve(&k1.iter().flat_map(row).collect::<Vec<_>>(), self.task.wanted)
     }
 }

@@ -6,7 +6,7 @@ use ndarray::{aview1, s};
 use num_complex::Complex64;
 
 use super::cpu::CpuEigensolver;
-use super::interface::{Eigensolver, GridSolver, PointSolver};
+use super::interface::{Eigensolver, GridSolver, PointSolver, RowTask};
 use super::solved::{Solved, Wanted};
 use crate::error::Result;
 use crate::numerics::hermitian::plain_eigenpairs;
@@ -19,14 +19,8 @@ use crate::vector::Reduced;
 pub struct ReferenceEigensolver;
 
 impl Eigensolver for ReferenceEigensolver {
-    fn rows<'a>(
-        &'a self,
-        operator: &'a dyn Operator,
-        bands: Range<usize>,
-        k2: &'a [f64],
-        wanted: Wanted,
-    ) -> Box<dyn GridSolver + 'a> {
-        CpuEigensolver.rows(operator, bands, k2, wanted)
+    fn rows<'a>(&'a self, operator: &'a dyn Operator, task: RowTask<'a>) -> Box<dyn GridSolver + 'a> {
+        CpuEigensolver.rows(operator, task)
     }
 
     fn points<'a>(&'a self, operator: &'a dyn Operator, bands: Range<usize>) -> Box<dyn PointSolver + 'a> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::interface::{GridSolver, PointSolver};
+use super::interface::{GridSolver, PointSolver, RowTask};
 use super::solved::{CovariantDerivatives, Solved, Wanted};
 use super::walker::Walker;
 use crate::error::Result;
@@ -19,9 +19,7 @@ pub struct SparsePoints<'a> {
 
 pub struct SparseRows<'a> {
     pub matrices: &'a SparseMatrices,
-    pub levels: Range<usize>,
-    pub k2: &'a [f64],
-    pub wanted: Wanted,
+    pub task: RowTask<'a>,
 }
 
 impl<'a> SparsePoints<'a> {
@@ -78,10 +76,10 @@ impl PointSolver for SparsePoints<'_> {
 }
 
 impl GridSolver for SparseRows<'_> {
-    /// The columns in one strip of a grid. A lane's first point costs as much as several others, so strips are long, as far
+    /// The rows in one strip of a grid. A lane's first point costs as much as several others, so strips are long, as far
     /// as that leaves work for all threads.
     fn strip(&self) -> usize {
-        let columns = self.k2.len().max(1);
+        let columns = self.task.k2.len().max(1);
         if threads::is_alone() {
             return 4096_usize.div_ceil(columns);
         }
@@ -89,14 +87,14 @@ impl GridSolver for SparseRows<'_> {
     }
 
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
-        let columns = self.k2.len();
+        let columns = self.task.k2.len();
         let points: Vec<Reduced> =
-            k1.iter().flat_map(|&k1| self.k2.iter().map(move |&k2| Reduced([k1, k2]))).collect();
+            k1.iter().flat_map(|&k1| self.task.k2.iter().map(move |&k2| Reduced([k1, k2]))).collect();
         // To and fro, so that every step is short.
         let along_row = |i: usize| {
             (0..columns).map(move |j| i * columns + if i.is_multiple_of(2) { j } else { columns - 1 - j })
         };
         let path: Vec<usize> = (0..k1.len()).flat_map(along_row).collect();
-        SparsePoints::new(self.matrices, &self.levels).follow(&points, &path, self.wanted)
+        SparsePoints::new(self.matrices, &self.task.bands).follow(&points, &path, self.task.wanted)
     }
 }

@@ -4,7 +4,7 @@
 
 use multiversion::multiversion;
 
-use super::interface::GridSolver;
+use super::interface::{GridSolver, RowTask};
 use super::pauli::{PauliRow, Waves};
 use super::solved::{Solved, Wanted};
 use crate::error::Result;
@@ -23,10 +23,10 @@ pub struct TwoBands<'a> {
 }
 
 impl<'a> TwoBands<'a> {
-    pub fn new(bloch: &'a Bloch, motion: Option<&'a Motion>, sign: f64, k2: &[f64], wanted: Wanted) -> Self {
-        let waves = |bloch: &Bloch| Waves::new(bloch, k2.iter().copied());
-        let motion = motion.filter(|_| wanted == Wanted::Current).map(|motion| (motion, waves(&motion.rate)));
-        Self { bloch, waves: waves(bloch), motion, sign, wanted }
+    pub fn new(bloch: &'a Bloch, motion: Option<&'a Motion>, sign: f64, task: RowTask) -> Self {
+        let waves = |bloch: &Bloch| Waves::new(bloch, task.k2.iter().copied());
+        let motion = motion.map(|motion| (motion, waves(&motion.rate)));
+        Self { bloch, waves: waves(bloch), motion, sign, wanted: task.wanted }
     }
 }
 
