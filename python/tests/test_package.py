@@ -62,7 +62,10 @@ def test_a_worker_that_is_forked_after_a_gpu_job_is_refused_and_a_spawned_one_ru
     if not chernier.devices() and not os.environ.get("CI"):
         pytest.skip("needs a GPU adapter")
     expected = spread_on_the_gpu()
-    with ProcessPoolExecutor(1, get_context("fork")) as pool, pytest.raises(chernier.MachineError, match="spawn"):
+    with (
+        ProcessPoolExecutor(1, get_context("fork")) as pool,
+        pytest.raises(chernier.MachineError, match="spawn"),
+    ):
         pool.submit(spread_on_the_gpu).result()
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert pool.submit(spread_on_the_gpu).result() == expected
