@@ -213,7 +213,8 @@ class Model:
 
     def to_hr(self) -> str:
         """The text of a Wannier90 `_hr.dat`, which holds no lattice and no positions."""
-        return self._with_hoppings()._inner.to_hr()
+        self._require_hoppings()
+        return self._inner.to_hr()
 
     def to_toml(self) -> str:
         """The text of a model file with the model's present numbers."""
@@ -221,15 +222,18 @@ class Model:
 
     def to_pythtb(self) -> Any:
         """This model as one of the PythTB that is installed."""
-        return _exports.to_pythtb(self._with_hoppings())
+        return _exports.to_pythtb(self._tight_binding())
 
     def to_tbmodels(self) -> Any:
         """This model as one of TBmodels."""
-        return _exports.to_tbmodels(self._with_hoppings())
+        return _exports.to_tbmodels(self._tight_binding())
 
-    def _with_hoppings(self) -> _exports.TightBinding:
+    def _require_hoppings(self) -> None:
         if self.components:
             raise InputError("a plane-wave model has no hoppings; a result's lattice_model() has")
+
+    def _tight_binding(self) -> _exports.TightBinding:
+        self._require_hoppings()
         return _exports.TightBinding(self.lattice, self.positions, self.energies, self.hoppings)
 
     def __repr__(self) -> str:
