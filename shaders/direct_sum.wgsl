@@ -31,6 +31,8 @@ var<workgroup> staged: array<vec2f, DEPTH * BLOCK>;
 // Ṽ against j − j' + BLOCK − 1 within the blocks.
 var<workgroup> potential: array<f32, 2u * BLOCK>;
 var<workgroup> between_places: vec2f;
+// The first and the end row of the later sites that have an earlier row d before them.
+var<workgroup> paired_rows: vec2u;
 
 fn work(thread: Thread) {
     let apart = args.least_apart + thread.corner.x;
@@ -38,18 +40,23 @@ fn work(thread: Thread) {
     let places = vec2u(choice / args.places, choice % args.places);
     let layers = thread.layer * args.places + places;
     let starts = args.columns.x + BLOCK * (vec2u(thread.corner.y / args.blocks, thread.corner.y) % args.blocks);
-    if thread.lane == 0u { between_places = offsets[entry(2u, places.x, 0u)] - offsets[entry(2u, places.y, 0u)]; }
+    if thread.lane == 0u {
+        between_places = offsets[entry(2u, places.x, 0u)] - offsets[entry(2u, places.y, 0u)];
+        let shifted = args.earlier_rows + apart;
+        paired_rows = vec2u(max(args.later_rows.x, shifted.x), min(args.later_rows.y, shifted.y));
+    }
+    // The loop over rows has barriers, so WGSL asks that its ends are loaded as uniform values.
+    let rows = workgroupUniformLoad(&paired_rows);
 
     let own = vec2u(thread.lane / SIDE, thread.lane % SIDE);
-    let end = min(args.later_rows.y, args.earlier_rows.y + apart);
     var products: array<f32, EACH * EACH>;
-    for (var top = max(args.later_rows.x, args.earlier_rows.x + apart); top < end; top += DEPTH) {
+    for (var top = rows.x; top < rows.y; top += DEPTH) {
         for (var n = thread.lane; n < DEPTH * BLOCK; n += WORKGROUP) {
             let row = top + n / BLOCK;
             let columns = starts + n % BLOCK;
             var pair = vec2f();
-            if row < end && columns.x < args.columns.y { pair.x = later[at(0u, vec2u(row, columns.x), layers.x)]; }
-            if row < end && columns.y < args.columns.y { pair.y = earlier[at(1u, vec2u(row - apart, columns.y), layers.y)]; }
+            if row < rows.y && columns.x < args.columns.y { pair.x = later[at(0u, vec2u(row, columns.x), layers.x)]; }
+            if row < rows.y && columns.y < args.columns.y { pair.y = earlier[at(1u, vec2u(row - apart, columns.y), layers.y)]; }
             staged[n] = pair;
         }
         workgroupBarrier();
