@@ -71,6 +71,13 @@ def test_a_worker_that_is_forked_after_a_gpu_job_is_refused_and_a_spawned_one_ru
         assert pool.submit(spread_on_the_gpu).result() == expected
 
 
+def test_the_text_of_a_hr_file_lists_every_element():
+    rows = [row.split() for row in QWZ.to_hr().splitlines()[1:]]
+    elements = {tuple(map(int, row[:5])): complex(*map(float, row[5:])) for row in rows if len(row) == 7}
+    for t, bra, ket, cell in QWZ.hoppings:
+        assert elements[cell[0], cell[1], 0, bra + 1, ket + 1] == pytest.approx(t)
+
+
 def test_lists_and_matrices_make_the_same_model():
     listed = Model(QWZ.lattice, QWZ.positions, QWZ.energies, QWZ.hoppings)
     matrices = {}
