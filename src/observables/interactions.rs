@@ -139,12 +139,13 @@ fn integrals(torus: &Mesh, pairs: &[Spectrum], potential: &(dyn Fn(f64) -> f64 +
     for part in Kernel::parts(torus) {
         let kernel = Kernel::without_images(torus, part.clone(), potential)?;
         let layers = s![.., .., part];
-        sums.direct += &at_each_distance(&pairs[0].slice(layers).to_owned(), &kernel.potential_of(&pairs[0]));
-        threads::map(pairs.iter().zip(&mut sums.exchange), |(pair, sum)| {
-            let potential = kernel.potential_of(pair);
-            *sum +=
-                Zip::from(pair.slice(layers)).and(&potential).fold(0.0, |sum, a, b| sum + (a.conj() * b).re);
-        });
+        let direct =
+            threads::map(pairs.iter().zip(&mut sums.exchange).enumerate(), |(n, (pair, exchange))| {
+                let (own, potential) = (pair.slice(layers), kernel.potential_of(pair));
+                *exchange += Zip::from(own).and(&potential).fold(0.0, |sum, a, b| sum + (a.conj() * b).re);
+                (n == 0).then(|| at_each_distance(&own.to_owned(), &potential))
+            });
+        direct.iter().flatten().for_each(|direct| sums.direct += direct);
     }
     Ok(sums)
 }
