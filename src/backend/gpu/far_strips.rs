@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use num_complex::Complex64;
 
@@ -115,13 +115,19 @@ impl FarStrips {
     ) -> Option<Batch<'a>> {
         const MOST_KNOWN_WORDS: usize = 1 << 24;
         let strips = self.strips(mesh.size[1], near);
-        let mut known = self.known_runs.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = threads::locked(&self.known_runs);
         if known.len() * strips.len() * MOST_RUNS > MOST_KNOWN_WORDS {
             known.clear();
         }
         let class = |to: &Placement| rows.reach.class_of(to);
-        let new: Vec<&Placement> = placements.iter().filter(|to| !known.contains_key(&class(to))).collect();
-        known.extend(threads::map(new, |to| (class(to), self.runs(mesh, &rows.reach, near, &strips, to))));
+        let new: HashMap<_, _> = placements
+            .iter()
+            .map(|to| (class(to), to))
+            .filter(|(class, _)| !known.contains_key(class))
+            .collect();
+        known.extend(threads::map(new, |(class, to)| {
+            (class, self.runs(mesh, &rows.reach, near, &strips, to))
+        }));
         let mut runs = Vec::with_capacity(placements.len() * strips.len() * MOST_RUNS);
         for to in placements {
             runs.extend_from_slice(known[&class(to)].as_ref()?);

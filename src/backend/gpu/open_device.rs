@@ -1,7 +1,7 @@
 //! The devices that this process has opened. Each stays open with its compiled kernels, so only the first job pays for the start.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::adapter::Device;
 use super::fault::Fault;
@@ -9,6 +9,7 @@ use super::health::Symptoms;
 use super::kernel_cache::{self, KernelCache};
 use super::pipelines::Pipelines;
 use crate::method::Ceilings;
+use crate::numerics::threads::locked;
 
 /// What the jobs on one adapter share. Each has buffers and commands of its own.
 pub struct OpenDevice {
@@ -25,7 +26,7 @@ impl OpenDevice {
     /// The process's device on an `adapter`. It is opened by the first call, and again after it has failed.
     pub fn shared(description: Device, adapter: &wgpu::Adapter) -> Result<Arc<Self>, Fault> {
         static OPEN: Mutex<Vec<Arc<OpenDevice>>> = Mutex::new(Vec::new());
-        let mut open = OPEN.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut open = locked(&OPEN);
         // Closing a device waits for its commands, so one that has stalled is never closed.
         open.retain(|device| device.symptoms.has_stalled() || !device.symptoms.any());
         match open.iter().find(|device| device.description == description) {

@@ -1,13 +1,14 @@
 //! Compiling kernels. Each is compiled once for its device, on other threads, while the job goes on with its work.
 
 use std::collections::HashMap;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use super::adapter::compiler_threads;
 use super::kernel_cache::KernelCache;
 use super::shader::Shader;
+use crate::numerics::threads::locked;
 
-/// A job has about 30 kernels for each mesh size. A process that has gone through this many forgets them.
+/// The most compiled kernels that a process keeps before it forgets them all. A job has about 30 for each mesh size.
 const MOST_KERNELS: usize = 1000;
 
 pub struct Compiled {
@@ -24,7 +25,7 @@ pub type Pipeline = Arc<LazyLock<Compiled, Box<dyn FnOnce() -> Compiled + Send>>
 #[derive(Default)]
 pub struct Pipelines {
     compiler: Option<Arc<Compiler>>,
-    /// If no threads can be started, each kernel is compiled at its first use.
+    /// The threads that compile kernels. If none can be started, each kernel is compiled at its first use.
     threads: Option<rayon::ThreadPool>,
     known: Mutex<HashMap<Shader, Option<Pipeline>>>,
     /// The kernels that were asked for since the cache was last saved.
@@ -36,10 +37,6 @@ struct Compiler {
     cache: Option<KernelCache>,
     /// On DX12 all threads share one `IDxcCompiler3`, which is not thread-safe, so they compile in turn.
     turn: Option<Mutex<()>>,
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Pipelines {
