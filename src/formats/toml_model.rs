@@ -12,7 +12,7 @@ use crate::model::{
 };
 
 /// The newest version of the format.
-const FORMAT: i64 = 1;
+pub const FORMAT: i64 = 1;
 const KEYS: [&str; 5] = ["format", "name", "units", "lattice", "parameters"];
 /// The keys that only a tight-binding model has.
 const LATTICE_KEYS: [&str; 4] = ["orbital", "hopping", "overlap", "hamiltonian"];

@@ -2,13 +2,14 @@
 
 use serde::Serialize;
 
+use super::toml_model::FORMAT;
 use crate::model::plane_waves::{Counting, PlaneWaves, Term};
 use crate::model::{Component, Hopping, Model, Orbital, Units};
 
 /// The keys of a model file. A model has either orbitals and hoppings, or components and terms.
 #[derive(Default, Serialize)]
 struct ModelFile<'a> {
-    format: u32,
+    format: i64,
     name: &'a str,
     lattice: [[f64; 2]; 2],
     count: Option<&'a str>,
@@ -57,7 +58,7 @@ impl Model {
 
     fn text(&self) -> String {
         let file = ModelFile {
-            format: 1,
+            format: FORMAT,
             name: self.name(),
             lattice: self.lattice().vectors().map(|vector| vector.0),
             units: self.notes.units.as_ref(),
