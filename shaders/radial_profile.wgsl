@@ -6,8 +6,9 @@ struct Args {
     // The cell (i, j) lies at (i, j) − home + fraction from the centre, in reduced coordinates.
     home: vec2f,
     fraction: vec2f,
-    // The length |a₂|, and the next field is a₁·a₂/|a₂|².
+    // The length |a₂|.
     step: f32,
+    // The shear a₁·a₂/|a₂|².
     shear: f32,
     columns: u32,
     orbitals: u32,

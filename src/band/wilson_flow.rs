@@ -12,7 +12,8 @@ const MOST_LOOPS: usize = 400;
 /// Centres that come this close, in cells, count as crossing.
 const CROSSING: f64 = 1e-3;
 
-/// Each k1 with its centres. The centres ascend, lie within one cell's length, and follow on from the loop before.
+/// The Wilson loop's spectrum, as each k1 with its Wannier centres. The centres ascend, lie within one cell's length, and
+/// follow on from the loop before.
 pub struct Flow(pub Vec<(f64, Vec<f64>)>);
 
 /// The image of some `centres` whose sum is nearest to that of the centres `before`.

@@ -14,7 +14,7 @@ use crate::vector::Reduced;
 pub struct RowTask<'a> {
     /// The indices of the levels.
     pub bands: Range<usize>,
-    /// The grid's columns.
+    /// The reduced coordinate k2 of each of the grid's columns.
     pub k2: &'a [f64],
     pub wanted: Wanted,
 }

@@ -43,7 +43,8 @@ pub struct Job<'a> {
     pub cutoff: f64,
     pub method: &'a Method,
     pub keep: Keep,
-    /// If given, each stage is timed alone: it is waited for, and leaves its whole result in memory.
+    /// The clock of a timed job. With it, each stage is timed alone: it is waited for, and leaves its whole result in
+    /// memory.
     pub stopwatch: Option<&'a Stopwatch>,
 }
 

@@ -19,8 +19,9 @@ struct Singularity {
     x: f64,
     /// The feature's width δ, times π.
     core: f64,
-    /// The integral of the feature's density over a period. The next field is its integral from the feature to x = 0.
+    /// The integral of the feature's density over a period.
     whole: f64,
+    /// The integral of the feature's density from the feature to x = 0.
     to_origin: f64,
 }
 

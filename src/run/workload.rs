@@ -3,7 +3,8 @@
 use crate::mesh::Mesh;
 use crate::method::{Ceilings, GaugeMethod, Method, SumMethod};
 
-/// No driver is loaded for a job that would not gain even on a card with these ceilings.
+/// The ceilings of the fastest card that `auto` reckons with. No driver is loaded for a job that would not gain even on
+/// such a card.
 pub const FASTEST_CARD: Ceilings = Ceilings {
     bytes_per_second: 4e12,
     multiply_adds_per_second: 4e13,

@@ -28,7 +28,7 @@ pub trait Subspace {
     /// The mesh through Γ for a wanted `size`. A subspace that is known on only one mesh gives that one.
     fn mesh(&self, size: [usize; 2]) -> Result<Mesh>;
 
-    /// The states on such a mesh. If the subspace [has states](Shape::has_states), the mesh may be shifted.
+    /// The states on a mesh from [`Self::mesh`]. If the subspace [has states](Shape::has_states), the mesh may be shifted.
     fn states(&self, mesh: &Mesh, means: Means) -> Result<States<'_>>;
 
     fn facts(&self) -> Result<Facts<'_>>;

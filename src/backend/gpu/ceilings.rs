@@ -9,7 +9,7 @@ use super::words::words;
 use crate::error::Result;
 use crate::method::{Ceilings, Precision};
 
-/// Each of the copy's two arrays has this size, if the device has room. No card's cache holds both.
+/// The size of each of the two arrays that measure the bandwidth, if the device has room. No card's cache holds both.
 const ARRAY_BYTES: usize = 128 << 20;
 /// The words of a `vec4f`.
 const VECTOR: usize = 4;

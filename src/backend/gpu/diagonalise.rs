@@ -25,7 +25,8 @@ pub const ORBITALS: std::ops::RangeInclusive<usize> = 2..=8;
 
 pub struct States {
     pub array: DeviceArray,
-    /// If the device made the states: the CPU's result for their first row in f64, by orbital and column.
+    /// The first row of the states as the CPU finds it in f64, by orbital and column. It checks states that the device
+    /// made.
     known: Option<Array2<Complex64>>,
 }
 

@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 
 use etcetera::BaseStrategy;
 
-/// Every new mesh size adds kernels, and no driver can remove any. A cache that has grown to this size starts again.
+/// The largest cache file that is loaded. Every new mesh size adds kernels, and no driver can remove any. A cache that has
+/// grown to this size starts again.
 const MOST_BYTES: usize = 32 << 20;
 
 pub struct KernelCache {

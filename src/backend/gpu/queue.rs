@@ -52,10 +52,11 @@ pub struct Queue {
     limits: Limits,
     pool: Pool,
     health: Arc<Health>,
-    /// The commands that are not yet submitted. The next fields hold their work, as [`Limits::work`] counts it, and the
-    /// bytes of their uniforms.
+    /// The commands that are not yet submitted.
     gathered: Vec<Command>,
+    /// The work of the gathered commands, as [`Limits::work`] counts it.
     work: usize,
+    /// The bytes of the uniforms of the gathered commands.
     uniform_bytes: usize,
     uniforms: wgpu::Buffer,
     staging: Option<wgpu::Buffer>,

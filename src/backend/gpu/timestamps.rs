@@ -19,7 +19,7 @@ pub struct Timestamps {
 }
 
 impl Timestamps {
-    /// There are none if the device has no clock.
+    /// The timestamp queries of a `device`, or `None` if it has no clock.
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue) -> Option<Self> {
         let count = wgpu::QUERY_SET_MAX_QUERIES;
         let size = u64::from(count * wgpu::QUERY_SIZE);
@@ -59,7 +59,7 @@ impl Timestamps {
         encoder.copy_buffer_to_buffer(&self.resolved, 0, &self.readable, 0, None);
     }
 
-    /// Adds the `ticks` that were read from there to each kernel's time.
+    /// Adds the `ticks` that were read from [`Self::readable`] to each kernel's time.
     pub fn add(&mut self, ticks: &[u64]) {
         for (name, [start, end]) in self.timed.drain(..).zip(ticks.as_chunks().0) {
             let kernel = match self.kernels.iter().position(|kernel| kernel.name == name) {

@@ -15,9 +15,9 @@ use crate::model::centres::{bond_moment, bring_into_one_layer, misplaced_orbital
 use crate::model::crystal::{Crystal, Hamiltonian, Plane};
 use crate::vector::{Cartesian, Vector3, dot};
 
-/// How far two files' centres may differ in the plane, in Å. The next constant is the limit for an atom and its function's
-/// centre.
+/// How far two files' centres may differ in the plane, in Å.
 const AGREEMENT: f64 = 0.05;
+/// How far a function's centre may be from its atom in the plane, in Å.
 const NEAR_ITS_ATOM: f64 = 1.2;
 
 /// What one file says, or why it cannot be used. Lengths are in Å.

@@ -13,7 +13,7 @@ use crate::numerics::simd::largest_magnitude;
 use crate::numerics::watched::Watcher;
 use crate::vector::Vector3;
 
-/// A descent is given up after this many evaluations in a row in which some |M̃_nn|² all but vanishes.
+/// The number of evaluations in a row with an all but vanishing |M̃_nn|², after which a descent is given up.
 const PATIENCE: usize = 15;
 const VANISHING: f64 = 1e-3;
 

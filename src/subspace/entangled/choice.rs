@@ -83,7 +83,7 @@ pub struct Disentangled {
     pub summary: SubspaceSummary,
     /// The first and the last band that enter the window, counted from 1.
     pub bands: [usize; 2],
-    /// The energies of those bands, by point and band.
+    /// The energies of the bands that enter the window, by point and band.
     pub energies: Array2<f64>,
     pub hamiltonian: MeshHamiltonian,
 }

@@ -94,8 +94,8 @@ impl Restart {
         files
     }
 
-    /// The two files of matrices. `_u_dis.mat` leads from the states in the window to those of the subspace, and `_u.mat`
-    /// from there to the functions.
+    /// Wannier90's two files of gauge matrices. `_u_dis.mat` leads from the states in the window to those of the subspace,
+    /// and `_u.mat` from there to the functions.
     fn matrix_files(&self, subspace: &RestartSubspace, gauge: &Array4<Complex64>) -> [(String, String); 2] {
         let RestartSubspace { window: [low, high], frames, .. } = subspace;
         let (_, _, bands, functions) = gauge.dim();
