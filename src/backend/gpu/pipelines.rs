@@ -15,7 +15,6 @@ pub struct Compiled {
     /// The kernel's name in a profile.
     pub name: String,
     pub pipeline: wgpu::ComputePipeline,
-    pub layout: wgpu::BindGroupLayout,
 }
 
 /// A kernel whose first use waits for its compilation.
@@ -122,6 +121,6 @@ impl Compiler {
             },
             cache: self.cache.as_ref().map(|cache| &cache.handle),
         });
-        Compiled { name, layout: pipeline.get_bind_group_layout(0), pipeline }
+        Compiled { name, pipeline }
     }
 }

@@ -251,8 +251,10 @@ impl Queue {
             uniforms.extend(words);
             uniforms.resize(padded_bytes(uniforms) / 4, 0);
         }
-        let bindings =
-            wgpu::BindGroupDescriptor { label: None, layout: &dispatch.pipeline.layout, entries: &entries };
+        // Asking a lost device for a layout makes wgpu complain. On a compiler's thread that complaint could come before the
+        // loss shows, and would then be named as the cause.
+        let layout = &dispatch.pipeline.pipeline.get_bind_group_layout(0);
+        let bindings = wgpu::BindGroupDescriptor { label: None, layout, entries: &entries };
         pass.set_pipeline(&dispatch.pipeline.pipeline);
         pass.set_bind_group(0, &self.device.create_bind_group(&bindings), &[]);
         let [x, y, z] = dispatch.workgroups.map(|count| count as u32);

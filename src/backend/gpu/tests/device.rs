@@ -124,7 +124,8 @@ fn a_full_or_lost_device_fails_clearly_and_auto_finishes_on_the_cpu() {
             on_gpu_or_cpu(Ok(open()), None, |solver| solver.solve(&job).map(|_| solver.describe().kind))
                 .unwrap();
         assert_eq!(kind, BackendChoice::Cpu);
-        assert!(warning.unwrap().contains(cause));
+        let warning = warning.unwrap();
+        assert!(warning.contains(cause), "{warning}");
     }
     let elsewhere = on_gpu_or_cpu::<()>(Ok(roomy()), None, |solver| match solver.describe().kind {
         BackendChoice::Gpu => Err(crate::error::Error::Machine("the disk is full".into())),
