@@ -72,6 +72,10 @@ pub enum Error {
     #[error("{0}")]
     MeshTooCoarse(String),
 
+    /// The options name no mesh, and one that resolves the gap would take minutes. The continuum results need none.
+    #[error("{0}")]
+    MeshOutOfReach(String),
+
     /// An iteration or a refinement ended short of its tolerance.
     #[error("{0}")]
     NotConverged(String),
@@ -87,7 +91,10 @@ impl Error {
         match self {
             Self::Io { .. } | Self::Machine(_) | Self::Interrupted => 1,
             Self::Input(_) | Self::File { .. } | Self::Limit(_) => 2,
-            Self::GapClosed { .. } | Self::MeshTooCoarse(_) | Self::NotConverged(_) => 3,
+            Self::GapClosed { .. }
+            | Self::MeshTooCoarse(_)
+            | Self::MeshOutOfReach(_)
+            | Self::NotConverged(_) => 3,
         }
     }
 

@@ -65,6 +65,7 @@ pub use crate::method::{
     BackendChoice, BackendInfo, Ceilings, GaugeMethod, KernelTime, Method, Precision, SumMethod, Traffic,
 };
 pub use crate::model::expression::evaluate;
+pub use crate::model::position::PositionError;
 pub use crate::model::subject::Subject;
 pub use crate::model::{Component, Hopping, Lattice, Model, Orbital};
 pub use crate::observables::field::Field;
@@ -104,7 +105,7 @@ pub use crate::study::scan::{ScanBest, ScanDeviation, ScanOptions, ScanResult, s
 pub use crate::study::sweep::point::{SweepContinuum, SweepPoint};
 pub use crate::study::sweep::{SweepOptions, SweepResult, Transition, sweep, sweep_with};
 pub use crate::study::wannier::{Localization, Source, WannierOptions, localize};
-pub use crate::subspace::entangled::choice::SubspaceSummary;
+pub use crate::subspace::entangled::choice::{CloseMinimum, SubspaceSummary};
 pub use crate::subspace::entangled::options::Disentanglement;
 pub use crate::subspace::overlaps::Overlaps;
 pub use crate::subspace::overlaps::mesh::OverlapMesh;

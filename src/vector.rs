@@ -80,7 +80,17 @@ impl Reduced {
 
     /// The equivalent point in [0, 1)². What rounding left just below 1 becomes 0.
     pub(crate) fn wrapped(self) -> Self {
-        Self(self.0.map(|x| Some(x - x.floor()).filter(|&x| x < 1.0 - 1e-12).unwrap_or(0.0)))
+        self.wrapped_within(1e-12)
+    }
+
+    /// The equivalent point in [0, 1)², where a coordinate that is within its `error` below 1 becomes 0.
+    pub(crate) fn wrapped_within(self, error: f64) -> Self {
+        Self(self.0.map(|x| Some(x - x.floor()).filter(|&x| x < 1.0 - error).unwrap_or(0.0)))
+    }
+
+    /// This point of the zone as it is shown to some `decimals`, which never round it up to 1.
+    pub(crate) fn in_zone(self, decimals: usize) -> Self {
+        self.wrapped_within(0.5 * 0.1_f64.powi(decimals as i32))
     }
 
     /// The equivalent point in [−½, ½]².
@@ -140,6 +150,10 @@ impl Cartesian {
 
 /// A point in space, or the d of a two-band Hamiltonian d·σ.
 pub(crate) type Vector3 = [f64; 3];
+
+pub(crate) fn sum<T: Add<Output = T> + Copy>(a: [T; 3], b: [T; 3]) -> [T; 3] {
+    [0, 1, 2].map(|axis| a[axis] + b[axis])
+}
 
 #[inline(always)]
 pub(crate) fn cross(a: Vector3, b: Vector3) -> Vector3 {

@@ -9,7 +9,7 @@ The method is that of Gunawardana, Turner and Barnett, Phys. Rev. Research 6, 02
 """
 
 from ._core import VERSION
-from .errors import ChernierError, ChernierWarning, InputError, MachineError, PhysicsError
+from .errors import ChernierError, ChernierWarning, InputError, MachineError, MeshOutOfReachError, PhysicsError
 from .model import Model
 from .overlaps import OverlapMesh, inspect_mmn, wannier_from_mmn, wannier_from_overlaps
 from .results import (
@@ -46,6 +46,7 @@ __all__ = [
     "InspectResult",
     "Localization",
     "MachineError",
+    "MeshOutOfReachError",
     "Model",
     "OverlapMesh",
     "OverlapResult",

@@ -62,7 +62,7 @@ def bands(band_index: Any) -> list[int]:
 def keywords(arguments: dict[str, Any]) -> dict[str, Any]:
     """A function's `locals()`, as the compiled module reads them."""
     found: dict[str, Any] = {"out": None, "resume": False, "force": False, "threads": None} | arguments
-    found |= {name: size(found[name]) for name in ["mesh", "grid"] if name in found}
+    found |= {name: size(found[name]) for name in ["mesh", "grid"] if found.get(name) is not None}
     found |= {name: points(found[name], name) for name in ["vortices", "at"] if name in found}
     found |= {name: window(found[name], name) for name in ["window", "frozen"] if name in found}
     if "orbital_index" in found:

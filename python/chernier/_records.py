@@ -38,7 +38,7 @@ def _converted(name: str, value: Any) -> Any:
         return Record(value)
     if not isinstance(value, list) or name == "warnings":
         return value
-    if name in ("peaks", "gaps", "stationary", "transitions", "shells") or (
+    if name in ("peaks", "gaps", "stationary", "transitions", "shells", "close_minima") or (
         value and isinstance(value[0], dict)
     ):
         return [Record(item) for item in value]

@@ -22,5 +22,9 @@ class PhysicsError(ChernierError):
     """The best values that were found, or the part of a sweep that was finished, if there are any."""
 
 
+class MeshOutOfReachError(PhysicsError):
+    """No mesh was given, and one that resolves the gap would take minutes. From `wannier`, `result` has the continuum results."""
+
+
 class ChernierWarning(UserWarning):
     """A warning that a reader of the numbers should know of."""

@@ -159,8 +159,16 @@ class Model:
         return self._of(self._inner.supercell(cells), recipe, self._settings)
 
     def with_full_position(self) -> Model:
-        """This model, for results that use all of the position operator of its `_tb.dat` or `_r.dat`."""
+        """This model, or an error if it lacks a whole position operator. A model that has one uses it anyway."""
         return self._changed(methodcaller("with_full_position"))
+
+    def with_diagonal_position(self) -> Model:
+        """This model with its orbitals as points, whatever position operator its `_tb.dat` or `_r.dat` has."""
+        return self._changed(methodcaller("with_diagonal_position"))
+
+    def as_written(self) -> Model:
+        """This model with nothing of its files mended, as with the command's `--as-written`."""
+        return self._changed(methodcaller("as_written"))
 
     def with_units(self, length: str, energy: str) -> Model:
         """This model with names for its units, such as "nm" and "meV"."""
@@ -248,6 +256,7 @@ class Model:
             "parts": _numbers(self._inner),
             "off_diagonal": self._inner.off_diagonal(),
             "units": self.units,
+            "remarks": self._inner.remarks(),
             "recipe": self._recipe,
             "settings": self._settings,
         }
@@ -262,16 +271,18 @@ class Model:
             self._inner = self._inner.with_off_diagonal(off_diagonal)
         if units := state.get("units"):
             self._inner = self._inner.with_units(*units)
+        if remarks := state.get("remarks"):
+            self._inner = self._inner.with_remarks(remarks)
         self._settings = {}
         if recipe := state["recipe"]:
             try:
-                made = recipe().with_parameters(list(state["settings"].items()))
+                made = self._of(recipe(), recipe, {}).with_parameters(**state["settings"])
+                # A pickle may be of a release that read the same files otherwise.
+                readings = (own for read in (made, made.as_written()) for own in (read, read.with_diagonal_position()))
+                fitting = (own for own in readings if (_numbers(own._inner), own._inner.off_diagonal()) == (parts, off_diagonal))
+                self.__dict__.update(next(fitting, self).__dict__)
             except ChernierError:
                 return
-            if _numbers(made) == parts and made.off_diagonal() == off_diagonal:
-                self._inner = made
-                self._recipe = recipe
-                self._settings = state["settings"]
 
 
 def _numbers(model: _core.Model) -> object:

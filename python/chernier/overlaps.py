@@ -97,6 +97,7 @@ def wannier_from_mmn(  # type: ignore[misc]
     window: Window = None,
     frozen: Window = None,
     orbital_index: Sequence[int] | None = None,
+    chern: int | None = None,
     vortices: ArrayLike | None = None,
     share_vortices: bool = False,
     max_iterations: int | None = None,
@@ -106,7 +107,7 @@ def wannier_from_mmn(  # type: ignore[misc]
 ) -> OverlapResult | GroupOverlapResult:
     """The optimal gauge of a band or a group of Wannier90's `SEED.mmn`, counted from 0 among those in the file.
 
-    `disentangle` does what `SEED.win` asks, and `functions` and the next three arguments override that. `out` gets
+    `disentangle` does what `SEED.win` asks, and `functions` and the next four arguments override that. `out` gets
     the files from which `wannier90.x SEED` starts in the optimal gauge.
     """
     texts, arrays = _core.wannier_from_mmn(file, keywords(locals()))

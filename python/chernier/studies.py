@@ -6,6 +6,7 @@ range of them is a group.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, overload
 
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 from . import _core, _keywords, _potentials
 from ._keywords import Backend, Bands, Folder, Size, Window, keywords, size
 from ._records import Record, Result, finish
-from .errors import InputError
+from .errors import InputError, MeshOutOfReachError
 from .model import Model
 from .results import (
     ContinuumResult,
@@ -43,30 +44,31 @@ def _inner(model: Any) -> _core.Model:
 
 @overload
 def wannier(
-    model: Model, mesh: Size = _core.DEFAULT_MESH, *, functions: int, **options: Any
+    model: Model, mesh: Size | None = None, *, functions: int, **options: Any
 ) -> WannierResult | GroupResult: ...
 @overload
 def wannier(
-    model: Model, mesh: Size = _core.DEFAULT_MESH, *, band_index: int = 0, **options: Any
+    model: Model, mesh: Size | None = None, *, band_index: int = 0, **options: Any
 ) -> WannierResult: ...
 @overload
 def wannier(
-    model: Model, mesh: Size = _core.DEFAULT_MESH, *, band_index: Sequence[int], **options: Any
+    model: Model, mesh: Size | None = None, *, band_index: Sequence[int], **options: Any
 ) -> GroupResult: ...
 def wannier(  # type: ignore[misc]
     model: Model,
-    mesh: Size = _core.DEFAULT_MESH,
+    mesh: Size | None = None,
     *,
     band_index: Bands | None = None,
     functions: int | None = None,
     window: Window = None,
     frozen: Window = None,
     orbital_index: Sequence[int] | None = None,
+    chern: int | None = None,
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] = "gamma",
-    cutoff: float = _core.DEFAULT_CUTOFF,
+    cutoff: float | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     screening: float | None = None,
     site_radius: float | None = None,
@@ -84,18 +86,20 @@ def wannier(  # type: ignore[misc]
 
     Args:
         model: The model.
-        mesh: The k mesh, N or (N1, N2).
+        mesh: The k mesh, N or (N1, N2). By default it is 87, or finer if the gap needs it.
         band_index: The band, counted from 0, or several such as `range(7)`. A range of one is that band.
-            By default it is 0, and all bands for `functions`.
+            By default it is 0, or the occupied bands if the model's file names them, and all bands for `functions`.
         functions: Disentangles this many functions: the subspace of least invariant spread among the bands.
         window: The lowest and the highest energy of the states that it is chosen from. An end may be None.
         frozen: Those of the states that it must hold.
         orbital_index: The orbitals that it starts from, counted from 0. By default several starts are compared.
+        chern: The Chern number that it must have. By default it is the least subspace of all.
         vortices: A reduced k point for each of the |C| vortices. By default, the optimum.
         rotation: Takes the best vortex whose function keeps a rotation of this order, on a mesh aligned to it.
         share_vortices: For a group with C != 0: seek the least total spread, with vortices in all functions.
         align: "vortex" shifts the mesh so that the first vortex is at the centre of a face.
-        cutoff: The R of the modified variance, in the model's unit of length.
+        cutoff: The R of the modified variance, in the model's unit of length. By default it is 30 of the
+            shortest lattice vector.
         tolerance: How far continuum results are refined.
         screening: If given, `interactions` holds the direct and exchange integrals for an on-site
             interaction and for exp(-r/screening)/r, up to `interaction_range` cells apart.
@@ -115,7 +119,13 @@ def wannier(  # type: ignore[misc]
         PhysicsError: If the gap closes, the mesh is too coarse or something does not converge.
         MachineError: If the GPU or the disk fails.
     """
-    texts, arrays = _core.wannier(_inner(model), keywords(locals()))
+    arguments = keywords(locals())
+    try:
+        texts, arrays = _core.wannier(_inner(model), arguments)
+    except MeshOutOfReachError as error:
+        texts, maps = _core.continuum(_inner(model), arguments)
+        error.result = finish(ContinuumResult, (*texts[:3], None), **dict(maps))
+        raise
     if arrays["states"].shape[3] > 1:
         return finish(GroupResult, texts, _model=model, **kept(arrays))
     return finish(WannierResult, texts, _model=model, **kept(arrays))
@@ -123,7 +133,7 @@ def wannier(  # type: ignore[misc]
 
 def hubbard(
     model: Model,
-    mesh: Size = _core.DEFAULT_HUBBARD_MESH,
+    mesh: Size | None = None,
     *,
     on_site: float | None = None,
     neighbours: Sequence[float] = (),
@@ -139,11 +149,12 @@ def hubbard(
     window: Window = None,
     frozen: Window = None,
     orbital_index: Sequence[int] | None = None,
+    chern: int | None = None,
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] | None = None,
-    cutoff: float = _core.DEFAULT_CUTOFF,
+    cutoff: float | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
@@ -179,7 +190,7 @@ def hubbard(
 def continuum(
     model: Model,
     *,
-    band_index: Bands = 0,
+    band_index: Bands | None = None,
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
@@ -194,11 +205,11 @@ def continuum(
 
 def scan(
     model: Model,
-    mesh: Size = _core.DEFAULT_MESH,
+    mesh: Size | None = None,
     grid: Size = _core.DEFAULT_GRID,
     *,
-    band_index: Bands = 0,
-    cutoff: float = _core.DEFAULT_CUTOFF,
+    band_index: Bands | None = None,
+    cutoff: float | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
@@ -220,19 +231,19 @@ def scan(
 
 @overload
 def converge(
-    model: Model, meshes: Sequence[Size] = ..., *, band_index: int = 0, **options: Any
+    model: Model, meshes: Sequence[Size] | None = None, *, band_index: int = 0, **options: Any
 ) -> ConvergeResult: ...
 @overload
 def converge(
-    model: Model, meshes: Sequence[Size] = ..., *, band_index: Sequence[int], **options: Any
+    model: Model, meshes: Sequence[Size] | None = None, *, band_index: Sequence[int], **options: Any
 ) -> GroupConvergeResult: ...
 def converge(  # type: ignore[misc]
     model: Model,
-    meshes: Sequence[Size] = _core.DEFAULT_LADDER,
+    meshes: Sequence[Size] | None = None,
     *,
-    band_index: Bands = 0,
+    band_index: Bands | None = None,
     vortices: ArrayLike | None = None,
-    cutoff: float = _core.DEFAULT_CUTOFF,
+    cutoff: float | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
@@ -248,10 +259,11 @@ def converge(  # type: ignore[misc]
 
     The other arguments are those of `wannier` and `scan`.
     """
-    meshes = [size(mesh) for mesh in meshes]
-    arguments = keywords(locals())
-    texts = _core.converge(_inner(model), arguments)
-    first, last = arguments["bands"]
+    meshes = None if meshes is None else [size(mesh) for mesh in meshes]
+    if meshes == []:
+        raise InputError("a ladder needs at least two different meshes, such as [128, 256, 512]")
+    texts = _core.converge(_inner(model), keywords(locals()))
+    first, last = json.loads(texts[0])["bands"]
     return finish(ConvergeResult, texts) if first == last else finish(GroupConvergeResult, texts)
 
 
@@ -262,7 +274,7 @@ def polarization(
     stop: float,
     count: int,
     *,
-    band_index: Bands = 0,
+    band_index: Bands | None = None,
     ribbon: Sequence[int] | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
@@ -287,7 +299,7 @@ def sweep(
     model: Model | Callable[..., Model],
     ranges: Mapping[str, tuple[float, float, int]],
     *,
-    band_index: Bands = 0,
+    band_index: Bands | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     threads: int | None = None,
     out: Folder = None,

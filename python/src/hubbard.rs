@@ -44,7 +44,7 @@ pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     potential.epsilon = keywords.get("epsilon")?;
     potential.custom = is_given.then(|| Custom(Arc::new(values)));
     let mut options = HubbardOptions::new(potential);
-    options.wannier = model_options(&keywords)?;
+    options.wannier = model_options(&model, &keywords)?;
     options.align = keywords.get::<Option<String>>("align")?.map(|_| keywords.choice("align")).transpose()?;
     options.range = keywords.get("range")?;
     options.threshold = keywords.get("threshold")?;

@@ -12,12 +12,14 @@ use pyo3::prelude::*;
 
 pyo3::import_exception!(chernier.errors, InputError);
 pyo3::import_exception!(chernier.errors, MachineError);
+pyo3::import_exception!(chernier.errors, MeshOutOfReachError);
 pyo3::import_exception!(chernier.errors, PhysicsError);
 
 /// The exception of the command's exit status, with its message.
 pub fn exception(error: Error) -> PyErr {
     match error.exit_status() {
         2 => InputError::new_err(error.to_string()),
+        3 if matches!(error, Error::MeshOutOfReach(_)) => MeshOutOfReachError::new_err(error.to_string()),
         3 => PhysicsError::new_err(error.to_string()),
         _ => MachineError::new_err(error.to_string()),
     }

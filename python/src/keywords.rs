@@ -1,5 +1,6 @@
 //! The dictionary in which each function gets its keywords.
 
+use chernier::defaults::AUTOMATIC_MESH;
 use chernier::{Method, Reduced};
 use clap::ValueEnum;
 use pyo3::prelude::*;
@@ -29,6 +30,14 @@ impl<'py> Keywords<'py> {
 
     pub fn points(&self, name: &str) -> PyResult<Vec<Reduced>> {
         Ok(self.get::<Vec<[f64; 2]>>(name)?.into_iter().map(Reduced).collect())
+    }
+
+    /// The mesh, or the library's automatic one in place of None.
+    pub fn mesh(&self) -> PyResult<[usize; 2]> {
+        match self.get("mesh")? {
+            Some(AUTOMATIC_MESH) => Err(InputError::new_err("a mesh needs at least one point")),
+            given => Ok(given.unwrap_or(AUTOMATIC_MESH)),
+        }
     }
 
     pub fn method(&self) -> PyResult<Method> {

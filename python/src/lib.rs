@@ -25,15 +25,7 @@ mod _core {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
-    const DEFAULT_MESH: usize = chernier::defaults::MESH;
-    #[pymodule_export]
-    const DEFAULT_HUBBARD_MESH: usize = chernier::defaults::HUBBARD_MESH;
-    #[pymodule_export]
     const DEFAULT_GRID: usize = chernier::defaults::GRID;
-    #[pymodule_export]
-    const DEFAULT_LADDER: [usize; 4] = chernier::defaults::LADDER;
-    #[pymodule_export]
-    const DEFAULT_CUTOFF: f64 = chernier::defaults::CUTOFF;
     #[pymodule_export]
     const DEFAULT_TOLERANCE: f64 = chernier::defaults::TOLERANCE;
     #[pymodule_export]

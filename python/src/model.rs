@@ -37,6 +37,23 @@ impl Model {
         self.0.with_full_position().map(Self).map_err(exception)
     }
 
+    fn with_diagonal_position(&self) -> Self {
+        Self(self.0.with_diagonal_position())
+    }
+
+    fn as_written(&self, py: Python) -> PyResult<Self> {
+        let model = self.0.clone();
+        on_own_threads(py, move || model.as_written())
+    }
+
+    fn remarks(&self) -> String {
+        self.0.remarks()
+    }
+
+    fn with_remarks(&self, remarks: &str) -> PyResult<Self> {
+        self.0.clone().with_remarks(remarks).map(Self).map_err(exception)
+    }
+
     fn units(&self) -> Option<[&str; 2]> {
         self.0.unit_names()
     }
@@ -67,15 +84,8 @@ impl Model {
     }
 
     fn with_parameters(&self, py: Python, parameters: Vec<(String, f64)>) -> PyResult<Self> {
-        // Overlapping orbitals take threads, and a forked process lacks those of the global pool.
         let model = self.0.clone();
-        let change = move || model.with_parameters(&borrowed(&parameters));
-        if rayon::current_thread_index().is_some() {
-            change().map_err(exception)
-        } else {
-            run(py, Some(1), move |_| change())
-        }
-        .map(Self)
+        on_own_threads(py, move || model.with_parameters(&borrowed(&parameters)))
     }
 
     fn supercell(&self, size: [usize; 2]) -> PyResult<Self> {
@@ -85,6 +95,19 @@ impl Model {
     fn to_hr(&self) -> String {
         self.0.to_hr()
     }
+}
+
+/// Makes a model again. Overlapping orbitals take threads, and a forked process lacks those of the global pool.
+fn on_own_threads(
+    py: Python,
+    make: impl FnOnce() -> chernier::Result<chernier::Model> + Send + 'static,
+) -> PyResult<Model> {
+    if rayon::current_thread_index().is_some() {
+        make().map_err(exception)
+    } else {
+        run(py, Some(1), move |_| make())
+    }
+    .map(Model)
 }
 
 fn parts(model: &chernier::Model) -> Parts {

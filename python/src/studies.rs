@@ -41,7 +41,7 @@ pub fn continuum<'py>(model: &Model, keywords: Keywords<'py>) -> PyResult<(Texts
     let py = keywords.0.py();
     let model = model.0.clone();
     let mut options = ContinuumOptions::default();
-    options.set_bands(keywords.get("bands")?);
+    options.set_bands(keywords.get::<Option<_>>("bands")?.unwrap_or(model.default_bands()));
     options.vortices = keywords.points("vortices")?;
     options.rotation = keywords.get("rotation")?;
     options.tolerance = keywords.get("tolerance")?;
@@ -55,26 +55,32 @@ pub fn continuum<'py>(model: &Model, keywords: Keywords<'py>) -> PyResult<(Texts
 pub fn scan(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     let model = model.0.clone();
     let mut options = ScanOptions::default();
-    options.set_bands(keywords.get("bands")?);
+    let bands: Option<[usize; 2]> = keywords.get("bands")?;
     options.tolerance = keywords.get("tolerance")?;
     options.cutoff = keywords.get("cutoff")?;
     options.method = keywords.method()?;
-    options.mesh = keywords.get("mesh")?;
+    options.mesh = keywords.mesh()?;
     options.grid = keywords.get("grid")?;
-    texts(&keywords, move |control| chernier::scan_with(&model, &options, control))
+    texts(&keywords, move |control| {
+        options.set_bands(bands.map_or_else(|| control.default_bands(&model), Ok)?);
+        chernier::scan_with(&model, &options, control)
+    })
 }
 
 #[pyfunction]
 pub fn converge(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     let model = model.0.clone();
     let mut options = ConvergeOptions::default();
-    options.set_bands(keywords.get("bands")?);
+    let bands: Option<[usize; 2]> = keywords.get("bands")?;
     options.tolerance = keywords.get("tolerance")?;
     options.cutoff = keywords.get("cutoff")?;
     options.method = keywords.method()?;
-    options.meshes = keywords.get("meshes")?;
+    options.meshes = keywords.get::<Option<_>>("meshes")?.unwrap_or_default();
     options.vortices = keywords.points("vortices")?;
-    texts(&keywords, move |control| chernier::extrapolate(&model, &options, control))
+    texts(&keywords, move |control| {
+        options.set_bands(bands.map_or_else(|| control.default_bands(&model), Ok)?);
+        chernier::extrapolate(&model, &options, control)
+    })
 }
 
 #[pyfunction]
@@ -87,14 +93,16 @@ pub fn polarization(family: Bound<PyAny>, keywords: Keywords) -> PyResult<Texts>
         keywords.get("count")?,
     );
     let mut options = PolarizationOptions::new(sweep);
-    options.set_bands(keywords.get("bands")?);
+    let bands: Option<[usize; 2]> = keywords.get("bands")?;
     options.tolerance = keywords.get("tolerance")?;
     options.ribbon = keywords.get("ribbon")?;
 
     let family = Family::new(family);
     let own = family.clone();
     let compute = move |control: &Control, abandoned: &Abandoned| {
-        let at = |value| abandoned.check().and_then(|()| own.at(&[(&options.sweep.parameter, value)]));
+        let Sweep { parameter, start, .. } = options.sweep.clone();
+        let at = |value| abandoned.check().and_then(|()| own.at(&[(&parameter, value)]));
+        options.set_bands(bands.map_or_else(|| control.default_bands(&at(start)?), Ok)?);
         chernier::polarization_with(at, &options, control)
     };
     Ok(family.function.or_raised(py, study(py, keywords.surroundings()?, compute, drop))?.0)
@@ -108,11 +116,15 @@ pub fn sweep(family: Bound<PyAny>, keywords: Keywords) -> PyResult<(Texts, Strin
     let mut options = SweepOptions::new(
         ranges.into_iter().map(|(name, start, stop, count)| Sweep::new(name, start, stop, count)).collect(),
     );
-    options.set_bands(keywords.get("bands")?);
+    let bands: Option<[usize; 2]> = keywords.get("bands")?;
     options.tolerance = keywords.get("tolerance")?;
     let family = Family::new(family);
     let own = family.clone();
     let compute = move |control: &Control, abandoned: &Abandoned| {
+        let start: Vec<(&str, f64)> =
+            options.sweeps.iter().map(|own| (own.parameter.as_str(), own.start)).collect();
+        let bands = bands.map_or_else(|| control.default_bands(&own.at(&start)?), Ok)?;
+        options.set_bands(bands);
         chernier::sweep_with(|settings| abandoned.check().and_then(|()| own.at(settings)), &options, control)
     };
     let outcome = study(py, keywords.surroundings()?, compute, |result| result.figure_json());

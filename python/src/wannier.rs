@@ -107,29 +107,31 @@ fn disentanglement(keywords: &Keywords, run: Option<Disentanglement>) -> PyResul
     let window: Option<[f64; 2]> = keywords.get("window")?;
     let frozen: Option<[f64; 2]> = keywords.get("frozen")?;
     let orbitals: Vec<usize> = keywords.get("orbitals")?;
+    let chern: Option<i32> = keywords.get("chern")?;
     let Some(mut wanted) = run.or(functions.map(Disentanglement::new)) else {
-        let are_unused = window.or(frozen).is_some() || !orbitals.is_empty();
+        let are_unused = window.or(frozen).is_some() || !orbitals.is_empty() || chern.is_some();
         return if are_unused {
-            Err(InputError::new_err("window, frozen and orbital_index need functions"))
+            Err(InputError::new_err("window, frozen, orbital_index and chern need functions"))
         } else {
             Ok(None)
         };
     };
     wanted.overrule(functions, window, frozen, &orbitals);
     wanted.bands = keywords.get("bands")?;
+    wanted.chern = chern;
     Ok(Some(wanted))
 }
 
 /// The options that choose a model's functions.
-pub fn model_options(keywords: &Keywords) -> PyResult<WannierOptions> {
+pub fn model_options(model: &chernier::Model, keywords: &Keywords) -> PyResult<WannierOptions> {
     let mut options = common_options(keywords)?;
-    options.set_bands(keywords.get::<Option<_>>("bands")?.unwrap_or([1, 1]));
+    options.set_bands(keywords.get::<Option<_>>("bands")?.unwrap_or(model.default_bands()));
     options.disentangle = disentanglement(keywords, None)?;
     options.rotation = keywords.get("rotation")?;
     options.tolerance = keywords.get("tolerance")?;
     options.cutoff = keywords.get("cutoff")?;
     options.method = keywords.method()?;
-    options.mesh = keywords.get("mesh")?;
+    options.mesh = keywords.mesh()?;
     Ok(options)
 }
 
@@ -147,7 +149,7 @@ fn run<'py>(
 #[pyfunction]
 pub fn wannier<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     let model = model.0.clone();
-    let mut options = model_options(&keywords)?;
+    let mut options = model_options(&model, &keywords)?;
     options.align = keywords.choice("align")?;
     let mut interactions = InteractionOptions::default();
     interactions.screening = keywords.get("screening")?;

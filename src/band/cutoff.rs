@@ -6,13 +6,14 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use super::far_wells::{Well, far_well};
 use crate::eigensolver::walker::Walker;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Lattice;
 use crate::model::plane_waves::{Counting, PlaneWaves};
 use crate::numerics::lanes::{Reals, WIDTH};
-use crate::numerics::largest::largest;
+use crate::numerics::largest::{largest, span};
 use crate::operator::outline::Levels;
 use crate::operator::plane_waves::PlaneWaveOperator;
 use crate::operator::plane_waves::scaled::ScaledModel;
@@ -74,18 +75,28 @@ fn least_radius(scaled: &ScaledModel, levels: &Range<usize>, tolerance: f64) -> 
         Counting::Up | Counting::Down => levels.end,
     };
     let zone = scaled.lattice.reciprocal().area();
-    let inner = (filled as f64 / scaled.model.components.len() as f64 * zone / PI).sqrt() + zone.sqrt();
+    let mut inner = (filled as f64 / scaled.model.components.len() as f64 * zone / PI).sqrt() + zone.sqrt();
     let mut truncated =
         Truncated::new(scaled, inner + 2.0 * step).or_else(|_| Truncated::new(scaled, inner + step))?;
     loop {
         let radius = truncated.basis.radius;
-        let tails = tails(scaled, &truncated, levels)?;
+        let mut walker = Walker::new(&truncated, levels);
+        walker.go_to(probes(scaled))?;
+        let tails = tails(scaled, &truncated, &walker, levels);
+        // The bands reach further than they do at the probes, by less than their range there.
+        let ranges: Vec<[f64; 2]> = walker.slicer.values.iter().map(|level| span(&level.0)).collect();
+        let widest = largest(ranges.iter().map(|[low, high]| high - low));
+        let [lowest, highest] = span(ranges.iter().flatten());
+        let energies = [lowest - 0.5 * widest, highest + 0.5 * widest];
         let within = |allowed: f64| {
             let shells = tails.iter().filter(|&&(shell, tail)| tail <= allowed && shell <= radius - step);
             shells.copied().min_by(|a, b| a.0.total_cmp(&b.0)).map(|(shell, tail)| (shell.max(inner), tail))
         };
         if let Some(found) = within(allowed) {
-            return Ok(found);
+            let Some(well) = far_well(scaled, found.0, energies)? else { return Ok(found) };
+            inner = well.momentum.norm() + step;
+            truncated = Truncated::new(scaled, inner + step).map_err(|_| too_far(scaled, &well))?;
+            continue;
         }
         truncated = match Truncated::new(scaled, radius + step.max(0.2 * radius)) {
             Ok(larger) => larger,
@@ -95,11 +106,23 @@ fn least_radius(scaled: &ScaledModel, levels: &Range<usize>, tolerance: f64) -> 
     }
 }
 
-/// For the radius of each plane wave: the largest tail beyond it, among the levels and the probes.
-fn tails(scaled: &ScaledModel, truncated: &Truncated, levels: &Range<usize>) -> Result<Vec<(f64, f64)>> {
+fn too_far(scaled: &ScaledModel, Well { component, momentum }: &Well) -> Error {
+    Error::Limit(format!(
+        "component {} has levels among these bands at the momentum p = {momentum:.4}, and a disc that reaches so far is past the limit of {} \
+         plane waves; measure its momentum from there, by its `momentum` in the model's file",
+        scaled.model.components[*component].name,
+        limits::PLANE_WAVES
+    ))
+}
+
+/// For the radius of each plane wave: the largest tail beyond it, among the levels that a `walker` has found at the probes.
+fn tails(
+    scaled: &ScaledModel,
+    truncated: &Truncated,
+    walker: &Walker,
+    levels: &Range<usize>,
+) -> Vec<(f64, f64)> {
     let basis = &truncated.basis;
-    let mut walker = Walker::new(truncated, levels);
-    walker.go_to(probes(scaled))?;
     let energy = |index: usize| {
         let terms = scaled
             .model
@@ -119,5 +142,5 @@ fn tails(scaled: &ScaledModel, truncated: &Truncated, levels: &Range<usize>) -> 
             *sum = *sum + state[index].norm_sqr() * energy;
         }
     }
-    Ok(tails)
+    tails
 }

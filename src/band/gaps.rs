@@ -115,15 +115,14 @@ impl<'a> Gaps<'a> {
 
     /// The Z2 invariant of bands with this `flux`, if they have time reversal.
     pub fn z2(&self, flux: Flux) -> Result<Option<u8>> {
-        if flux.chern != 0 || !self.has_time_reversal()? {
-            return Ok(None);
-        }
-        z2(&self.band.problem, &self.band.indices, &self.sharp_minima(), flux)
+        let Some(error) = self.time_reversal_error()? else { return Ok(None) };
+        let blur = error / self.narrowest().map_or(f64::INFINITY, |gap| gap.value);
+        z2(&self.band.problem, &self.band.indices, &self.sharp_minima(), flux, blur)
     }
 
-    /// Whether the bands have time reversal, as far as their energies tell.
-    pub fn has_time_reversal(&self) -> Result<bool> {
-        Ok(time_reversal_error(&self.band.problem, &self.band.indices, self.spectrum.width)?.is_some())
+    /// How far the bands' energies are from keeping time reversal, if they do keep it.
+    pub fn time_reversal_error(&self) -> Result<Option<f64>> {
+        time_reversal_error(&self.band.problem, &self.band.indices, self.spectrum.width)
     }
 
     pub fn has_sharp_minima(&self) -> bool {

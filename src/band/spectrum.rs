@@ -9,6 +9,7 @@ use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::limits;
 use crate::numerics::grading::uniform;
+use crate::numerics::largest::{largest, span};
 use crate::numerics::minimise::{GridMinimum, descend, grid_minima, polish};
 use crate::numerics::pages::flat;
 use crate::numerics::threads;
@@ -18,13 +19,26 @@ use crate::vector::Reduced;
 /// A band is isolated if its gaps exceed this fraction of the spectrum's width, and its file's rounding.
 pub const ISOLATION: f64 = 1e-6;
 
+/// The width of a spectrum whose bands have these `ranges`, from the lowest band. A gap counts as at most three of the widest band, so that
+/// far levels, such as those of an atom's core, do not set the scale of the others.
+pub fn spectral_width(ranges: &[[f64; 2]]) -> f64 {
+    const WIDEST_GAP: f64 = 3.0;
+    /// Flat bands have no width, and so this part of the whole range always counts.
+    const LEAST_PART: f64 = 1e-4;
+    let widest = largest(ranges.iter().map(|[low, high]| high - low));
+    let whole = ranges[ranges.len() - 1][1] - ranges[0][0];
+    let excess =
+        ranges.array_windows().map(|[below, above]| (above[0] - below[1] - WIDEST_GAP * widest).max(0.0));
+    (whole - excess.sum::<f64>()).max(LEAST_PART * whole)
+}
+
 /// Some of an operator's eigenvalues on a mesh that resolves it.
 pub struct Spectrum<'a> {
     problem: &'a Eigenproblem,
     bands: Range<usize>,
     /// Indexed by k1, k2 and band.
     energies: Array3<f64>,
-    /// The width of the whole spectrum.
+    /// The [`spectral_width`].
     pub width: f64,
     /// The widest gap that counts as closed.
     pub closed: f64,
@@ -59,7 +73,7 @@ impl Measure {
     /// The function's value, from the `energies` of the bands that it involves.
     fn of(self, energies: &[f64]) -> f64 {
         match self {
-            Self::Gap(_) => energies[1] - energies[0],
+            Self::Gap(_) => (energies[1] - energies[0]).abs(),
             Self::Level(_, sign) => sign * energies[0],
         }
     }
@@ -134,10 +148,9 @@ impl<'a> Spectrum<'a> {
         limits::check_memory(bytes as f64, "surveying the bands", "shorten the hoppings")?;
 
         let energies = eigenvalues(problem, &bands, outline.survey, watcher)?;
-        let (low, high) =
-            energies.fold((f64::MAX, f64::MIN), |(low, high), &e: &f64| (low.min(e), high.max(e)));
+        let ranges: Vec<[f64; 2]> = energies.axis_iter(Axis(2)).map(span).collect();
         // An endless spectrum has no width, and its unit stands in for one.
-        let width = if levels.is_whole { high - low } else { 1.0 };
+        let width = if levels.is_whole { spectral_width(&ranges) } else { 1.0 };
         Ok(Self { problem, bands, energies, width, closed: outline.scale.rounding.max(ISOLATION * width) })
     }
 

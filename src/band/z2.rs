@@ -55,32 +55,53 @@ pub fn time_reversal_error(problem: &Eigenproblem, bands: &Range<usize>, width: 
     Ok(Some(worst).filter(|&worst| worst <= KEPT * width))
 }
 
-/// The Z2 invariant of `bands` that have this `flux`, if their states have time reversal too.
+/// The Z2 invariant of `bands` that have this `flux`, if their states have time reversal too. Their energies keep it to a part
+/// `blur` of the gap beside them.
+///
+/// Energies cannot tell, since a magnet that keeps the product of time reversal and inversion has pairs at every k. Time reversal also
+/// makes the Wilson loops at k1 and −k1 alike, and pairs their centres at k1 = 0 and ½. Both must hold as well as the energies do.
 pub fn z2(
     problem: &Eigenproblem,
     bands: &Range<usize>,
     sharp_minima: &[Reduced],
     flux: Flux,
+    blur: f64,
 ) -> Result<Option<u8>> {
-    /// How far the Wilson loop may miss what time reversal demands, in cells. The errors of long links and of
-    /// first-principles fits are far below it.
+    /// The most by which the loops may miss what time reversal demands, in cells. Beyond that, the invariant is not sure.
     const SLACK: f64 = 0.2;
-    /// How far the loops at k1 and −k1 may differ, in cells. Time reversal makes them alike, where inversion alone would
-    /// mirror them.
-    const ALIKE: f64 = 0.02;
+    /// What a truncated basis and rounding may leave, in cells.
+    const NOISE: f64 = 1e-4;
     if flux.chern != 0 {
         return Ok(None);
     }
     let loops = Loops { problem, bands: bands.clone(), sharp_minima, position: None, loss: 0.05 };
     let found = threads::try_map([0.0, 0.5, 0.23, -0.23], |k1| loops.centres(k1))?;
     let [Some(first), Some(second), Some(forth), Some(back)] = &found[..] else { return Ok(None) };
+    let fraction = |x: f64| (x - x.round()).abs();
+    let to_nearest =
+        |centre: f64, others: &[f64]| others.iter().map(|other| fraction(centre - other)).fold(1.0, f64::min);
+    let unlike = largest(
+        [(forth, back), (back, forth)]
+            .into_iter()
+            .flat_map(|(own, others)| own.iter().map(|&centre| to_nearest(centre, others))),
+    );
     let (first, first_splitting) = paired_sum(first);
     let (second, second_splitting) = paired_sum(second);
-    let fraction = |x: f64| (x - x.round()).abs();
+    let splitting = first_splitting.max(second_splitting);
     let turns = second - first - flux.half;
-    let holds = first_splitting.max(second_splitting).max(fraction(turns)) < SLACK
-        && fraction(forth.iter().sum::<f64>() - back.iter().sum::<f64>()) < ALIKE;
+    let allowed = NOISE + 2.0 * blur + 2.0 * unpaired_sites(problem);
+    let holds = splitting.max(fraction(turns)) < SLACK
+        && unlike.max(2.0 * splitting / bands.len() as f64) < allowed.min(0.5 * SLACK);
     Ok(holds.then(|| turns.round().rem_euclid(2.0) as u8))
+}
+
+/// The mean distance along a2 between orbitals that are taken in pairs, in cells. Wannier functions that are not quite Kramers partners have
+/// centres that differ, and then so have those of the Wilson loop.
+fn unpaired_sites(problem: &Eigenproblem) -> f64 {
+    let mut heights: Vec<f64> =
+        problem.outline().positions.iter().map(|tau| tau.0[1].rem_euclid(1.0)).collect();
+    heights.sort_by(f64::total_cmp);
+    if heights.len().is_multiple_of(2) { 2.0 * paired_sum(&heights).1 / heights.len() as f64 } else { 0.0 }
 }
 
 /// The sum of some ascending `centres`, on a branch that parts no pair, and how far the pairs are split in all.

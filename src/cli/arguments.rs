@@ -20,6 +20,10 @@ fn spelled<const N: usize>(values: [impl std::fmt::Debug; N]) -> &'static str {
     values.map(|value| format!("{value:?}")).join(",").leak()
 }
 
+fn mesh_help(usual: usize) -> String {
+    format!("The k mesh: N or N1xN2 [default: {usual}, or finer if the gap needs it]")
+}
+
 /// Optimally localized Wannier functions of 2D Chern insulators
 #[derive(Parser)]
 #[command(version, after_help = STATUSES)]
@@ -77,7 +81,7 @@ pub struct Wannier {
 }
 
 #[derive(Args)]
-#[command(mut_arg("mesh", |mesh| mesh.default_value(spelled([defaults::HUBBARD_MESH]))), mut_arg("disentangle", |flag| flag.hide(true)))]
+#[command(mut_arg("mesh", |mesh| mesh.help(mesh_help(defaults::HUBBARD_MESH))), mut_arg("disentangle", |flag| flag.hide(true)))]
 pub struct Hubbard {
     #[command(flatten)]
     pub functions: Functions,
@@ -121,9 +125,8 @@ pub struct Interaction {
 pub struct Functions {
     #[command(flatten)]
     pub model: ModelSource,
-    /// The k mesh: N or N1xN2
-    #[arg(long, value_name = "N", default_value = spelled([defaults::MESH]), value_parser = values::size)]
-    pub mesh: [usize; 2],
+    #[arg(long, value_name = "N", help = mesh_help(defaults::MESH), value_parser = values::mesh)]
+    pub mesh: Option<[usize; 2]>,
     #[command(flatten)]
     pub vortices: Vortices,
     /// The best vortex whose function keeps an N-fold rotation, on a mesh aligned to it
@@ -156,6 +159,9 @@ pub struct Entangled {
     /// Start from these J orbitals, or projections of the .amn, counted from 1 [default: compare several starts]
     #[arg(long, value_name = "N,…", requires = "count", value_delimiter = ',')]
     pub orbitals: Vec<usize>,
+    /// The least subspace with this Chern number [default: the least of all]
+    #[arg(long, value_name = "C", requires = "count", allow_negative_numbers = true)]
+    pub chern: Option<i32>,
 }
 
 #[derive(Args)]
@@ -200,9 +206,8 @@ pub struct Inspect {
 pub struct Scan {
     #[command(flatten)]
     pub model: ModelSource,
-    /// The k mesh: N or N1xN2
-    #[arg(long, value_name = "N", default_value = spelled([defaults::MESH]), value_parser = values::size)]
-    pub mesh: [usize; 2],
+    #[arg(long, value_name = "N", help = mesh_help(defaults::MESH), value_parser = values::mesh)]
+    pub mesh: Option<[usize; 2]>,
     /// The vortex positions: G or G1xG2
     #[arg(long, value_name = "G", default_value = spelled([defaults::GRID]), value_parser = values::size)]
     pub grid: [usize; 2],
@@ -216,8 +221,8 @@ pub struct Scan {
 pub struct Converge {
     #[command(flatten)]
     pub model: ModelSource,
-    /// Two or more meshes of one shape: N or N1xN2 each
-    #[arg(long, value_name = "N,…", default_value = spelled(defaults::LADDER), value_delimiter = ',', value_parser = values::size)]
+    #[arg(help = format!("Two or more meshes of one shape: N or N1xN2 each [default: {}, or finer if the gap needs it]", spelled(defaults::LADDER)))]
+    #[arg(long, value_name = "N,…", value_delimiter = ',', value_parser = values::size)]
     pub meshes: Vec<[usize; 2]>,
     #[command(flatten)]
     pub vortices: Vortices,
@@ -267,9 +272,9 @@ pub struct Phases {
 pub struct Bench {
     #[command(flatten)]
     pub model: ModelSource,
-    /// The band, counted from 1, or a group B1-B2, whose last function is timed
-    #[arg(long, visible_alias = "bands", value_name = "B", default_value = "1", value_parser = values::bands)]
-    pub band: [usize; 2],
+    /// The band, counted from 1, or a group B1-B2, whose last function is timed [default: as for wannier]
+    #[arg(long, visible_alias = "bands", value_name = "B", value_parser = values::bands)]
+    pub band: Option<[usize; 2]>,
     /// The meshes: N or N1xN2 each
     #[arg(long, value_name = "N,…", default_value = spelled(defaults::BENCH_MESHES), value_delimiter = ',', value_parser = values::size)]
     pub meshes: Vec<[usize; 2]>,
@@ -301,15 +306,17 @@ pub struct ModelSource {
     /// Take the model on the lattice N1 a1, N2 a2
     #[arg(long, value_name = "N1xN2", value_parser = values::size)]
     pub supercell: Option<[usize; 2]>,
-    /// How much of the position operator of a _tb.dat or a _r.dat is used
-    #[arg(long, value_enum, default_value_t)]
-    pub position: Position,
+    /// How much of the position operator of a _tb.dat or a _r.dat is used [default: all that there is]
+    #[arg(long, value_enum)]
+    pub position: Option<Position>,
+    /// Take the files as they are: move no centre to fit the hoppings, compute no missing _wsvec.dat, and keep Wannier90's finite differences
+    #[arg(long)]
+    pub as_written: bool,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Position {
     /// The orbitals are points at their centres
-    #[default]
     Diagonal,
     /// All of it, so that continuum results do not depend on the choice of orbitals
     Full,
@@ -328,9 +335,9 @@ pub struct Vortices {
 /// The flags of every study of a band or a group.
 #[derive(Args)]
 pub struct BandStudy {
-    /// The band, counted from 1, or a group B1-B2
-    #[arg(long, visible_alias = "bands", value_name = "B", default_value = "1", allow_negative_numbers = true, value_parser = values::bands)]
-    pub band: [usize; 2],
+    /// The band, counted from 1, or a group B1-B2 [default: the occupied bands if a file names them, or else 1]
+    #[arg(long, visible_alias = "bands", value_name = "B", allow_negative_numbers = true, value_parser = values::bands)]
+    pub band: Option<[usize; 2]>,
     /// How far continuum results are refined. Without it, 1e-5 will do where the default is out of reach
     #[arg(long, value_name = "T", default_value = spelled([defaults::TOLERANCE]), allow_hyphen_values = true, value_parser = values::real)]
     pub tolerance: f64,
@@ -341,9 +348,9 @@ pub struct BandStudy {
 pub struct MeshStudy {
     #[command(flatten)]
     pub band: BandStudy,
-    /// The R of the modified variance, in the model's unit of length
-    #[arg(long, value_name = "R", default_value_t = defaults::CUTOFF, allow_hyphen_values = true, value_parser = values::real)]
-    pub cutoff: f64,
+    #[arg(help = format!("The R of the modified variance, in the model's unit of length [default: {} of the shortest lattice vector]", defaults::CUTOFF_IN_CELLS))]
+    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = values::real)]
+    pub cutoff: Option<f64>,
     /// What computes the mesh results [default: cpu, or gpu if a device is named]
     #[arg(long, value_enum)]
     pub backend: Option<BackendChoice>,

@@ -38,25 +38,28 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         Command::Scan(scan) => {
             let model = scan.model.load()?;
             deliver(matches, &scan.output, Some(cluster), |control| {
-                chernier::scan_with(&model, &scan.options(), control)
+                chernier::scan_with(&model, &scan.options(scan.study.band.bands(&model, control)?), control)
             })
         }
         Command::Converge(converge) => {
             let model = converge.model.load()?;
             deliver(matches, &converge.output, Some(cluster), |control| {
-                chernier::extrapolate(&model, &converge.options(&model), control)
+                let bands = converge.study.band.bands(&model, control)?;
+                chernier::extrapolate(&model, &converge.options(&model, bands), control)
             })
         }
         Command::Polarization(sweep) => {
-            let (model, options) = sweep.load()?;
-            let family = |value| model.with_parameter(&options.sweep.parameter, value);
+            let (model, mut options) = sweep.load()?;
+            let family = |value| model.with_parameter(&sweep.sweep.parameter, value);
             deliver(matches, &sweep.output, Some(cluster), |control| {
+                options.set_bands(sweep.band.bands(&model, control)?);
                 chernier::polarization_with(family, &options, control)
             })
         }
         Command::Sweep(phases) => {
-            let (model, options) = phases.load()?;
+            let (model, mut options) = phases.load()?;
             deliver(matches, &phases.output, Some(cluster), |control| {
+                options.set_bands(phases.band.bands(&model, control)?);
                 chernier::sweep_with(|settings| model.with_parameters(settings), &options, control)
             })
         }
@@ -65,13 +68,17 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
         Command::Wannier(flags) => wannier(flags, matches),
         Command::Hubbard(flags) => {
             let model = flags.functions.model.load()?;
-            let options = flags.options(&model, is_given(matches, "band"))?;
+            let options =
+                flags.options(&model, flags.functions.study.band.bands(&model, &Control::default())?)?;
             deliver(matches, &flags.output, None, |control| chernier::hubbard(&model, &options, control))
         }
         Command::Continuum(continuum) => {
             let model = continuum.model.load()?;
-            deliver(matches, &continuum.output, None, |_| {
-                chernier::continuum(&model, &continuum.options(&model))
+            deliver(matches, &continuum.output, None, |control| {
+                chernier::continuum(
+                    &model,
+                    &continuum.options(&model, continuum.band.bands(&model, control)?),
+                )
             })
         }
         Command::Inspect(inspect) if let Some(file) = chernier::overlaps_file(&inspect.model.model) => {
@@ -89,7 +96,7 @@ fn run(cli: &Cli, matches: &ArgMatches, cluster: &Cluster) -> Result<()> {
             let model = bench.model.load()?;
             let finished = |run: &chernier::BenchRun| note("timed", run);
             deliver(matches, &bench.output, None, |_| {
-                chernier::bench_with(&model, &bench.options(), &finished)
+                chernier::bench_with(&model, &bench.options(&model), &finished)
             })
         }
         Command::Devices(output) => deliver(matches, output, None, |_| Ok(chernier::devices())),
@@ -111,23 +118,33 @@ fn is_given(matches: &ArgMatches, flag: &str) -> bool {
 fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
     let given = |flag: &str| is_given(matches, flag);
     let file = chernier::overlaps_file(&flags.functions.model.model);
-    let wanted = flags.functions.disentanglement(file.as_deref(), given("band"))?;
+    let wanted = flags.functions.disentanglement(file.as_deref())?;
     let Some(file) = file else {
         let model = flags.functions.model.load()?;
-        let options = flags.options(model.lattice(), model.orbitals().len(), wanted);
-        return deliver(matches, &flags.output, None, |control| {
+        let bands = flags.functions.study.band.bands(&model, &Control::default())?;
+        let options = flags.options(model.lattice(), model.orbitals().len(), bands, wanted);
+        let outcome = deliver(matches, &flags.output, None, |control| {
             chernier::localize(Source::Model(&model), &options, control)
         });
+        if let Err(Error::MeshOutOfReach(_)) = outcome {
+            let options = flags.functions.continuum(&model, bands);
+            match deliver(matches, &flags.output, None, |_| chernier::continuum(&model, &options)) {
+                Err(shortfall @ Error::NotConverged(_)) => note("error", &shortfall),
+                other => other?,
+            }
+        }
+        return outcome;
     };
-    flags.functions.check_for_overlaps(given)?;
+    let bands = flags.functions.study.band.band.unwrap_or([1, 1]);
+    flags.functions.check_for_overlaps(bands, given)?;
     deliver(matches, &flags.output, None, |control| {
         let overlaps = match wanted {
             Some(_) => Overlaps::read_all(&file)?,
-            None => Overlaps::read(&file, flags.functions.study.band.band)?,
+            None => Overlaps::read(&file, bands)?,
         };
         chernier::localize(
             Source::Overlaps(&overlaps),
-            &flags.options(overlaps.lattice(), 0, wanted),
+            &flags.options(overlaps.lattice(), 0, bands, wanted),
             control,
         )
     })

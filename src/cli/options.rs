@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use chernier::{
-    BackendChoice, BenchOptions, ContinuumOptions, ConvergeOptions, Disentanglement, Error, HubbardOptions,
-    InspectOptions, InteractionOptions, Lattice, Method, Model, OutputDir, PolarizationOptions, Potential,
-    Reduced, Result, ScanOptions, Sweep, SweepOptions, WannierOptions,
+    BackendChoice, BenchOptions, ContinuumOptions, Control, ConvergeOptions, Disentanglement, Error,
+    HubbardOptions, InspectOptions, InteractionOptions, Lattice, Method, Model, OutputDir,
+    PolarizationOptions, Potential, Reduced, Result, ScanOptions, Sweep, SweepOptions, WannierOptions,
 };
 
 use crate::arguments::{
-    Bench, Continuum, Converge, Entangled, Functions, Hubbard, Inspect, MeshStudy, ModelSource, Output,
-    Phases, Polarization, Position, Route, Scan, Vortices, Wannier,
+    BandStudy, Bench, Continuum, Converge, Entangled, Functions, Hubbard, Inspect, MeshStudy, ModelSource,
+    Output, Phases, Polarization, Position, Route, Scan, Vortices, Wannier,
 };
 
 impl ModelSource {
@@ -32,10 +32,22 @@ impl ModelSource {
             settings.push((parameter, *start));
         }
         let mut model = Model::load_with(&self.model, &settings)?;
-        if self.position == Position::Full {
-            model = model.with_full_position()?;
+        if self.as_written {
+            model = model.as_written()?;
         }
+        model = match self.position {
+            Some(Position::Full) => model.with_full_position()?,
+            Some(Position::Diagonal) => model.with_diagonal_position(),
+            None => model,
+        };
         self.supercell.map_or_else(|| Ok(model.clone()), |size| model.supercell(size))
+    }
+}
+
+impl BandStudy {
+    /// The first and the last band of a `model`, in a study with this `control`.
+    pub fn bands(&self, model: &Model, control: &Control) -> Result<[usize; 2]> {
+        self.band.map_or_else(|| control.default_bands(model), Ok)
     }
 }
 
@@ -66,8 +78,8 @@ impl MeshStudy {
 
 impl Functions {
     /// What is to be disentangled, if anything, from a model or from a `file` of overlaps.
-    pub fn disentanglement(&self, file: Option<&Path>, has_bands: bool) -> Result<Option<Disentanglement>> {
-        let Entangled { functions, disentangle, window, frozen, orbitals } = &self.entangled;
+    pub fn disentanglement(&self, file: Option<&Path>) -> Result<Option<Disentanglement>> {
+        let Entangled { functions, disentangle, window, frozen, orbitals, chern } = &self.entangled;
         let mut wanted = match (disentangle, file, functions) {
             (true, Some(file), _) => Disentanglement::of_run(file)?,
             (true, None, _) => {
@@ -79,32 +91,37 @@ impl Functions {
             (false, _, None) => return Ok(None),
         };
         wanted.overrule(*functions, *window, *frozen, orbitals);
-        wanted.bands = has_bands.then_some(self.study.band.band);
+        wanted.bands = self.study.band.band;
+        wanted.chern = *chern;
         Ok(Some(wanted))
     }
 
-    fn options(&self, lattice: &Lattice, wanted: Option<Disentanglement>) -> WannierOptions {
+    fn options(
+        &self,
+        lattice: &Lattice,
+        bands: [usize; 2],
+        wanted: Option<Disentanglement>,
+    ) -> WannierOptions {
         let mut options = WannierOptions::default();
         options.disentangle = wanted;
-        options.set_bands(self.study.band.band);
+        options.set_bands(bands);
         options.tolerance = self.study.band.tolerance;
         options.cutoff = self.study.cutoff;
         options.method = self.study.method();
-        options.mesh = self.mesh;
+        options.mesh = self.mesh.unwrap_or(options.mesh);
         options.vortices = self.vortices.reduced(lattice);
         options.rotation = self.rotation;
         options.share_vortices = self.share_vortices;
         options
     }
 
-    fn is_of_one_band(&self) -> bool {
-        let [first, last] = self.study.band.band;
+    fn is_of_one_band(&self, [first, last]: [usize; 2]) -> bool {
         first == last && self.entangled.functions.is_none() && !self.entangled.disentangle
     }
 
     /// Refuses flags that a file of overlaps cannot use. Overlaps come with their mesh and have no Hamiltonian, so most
     /// flags cannot apply to them.
-    pub fn check_for_overlaps(&self, given: impl Fn(&str) -> bool) -> Result<()> {
+    pub fn check_for_overlaps(&self, bands: [usize; 2], given: impl Fn(&str) -> bool) -> Result<()> {
         let others = [
             "set",
             "supercell",
@@ -117,9 +134,19 @@ impl Functions {
             "gauge",
             "sum",
         ];
-        let for_groups = self.is_of_one_band().then_some("max_iterations");
+        let for_groups = self.is_of_one_band(bands).then_some("max_iterations");
         let on_a_gpu = (self.study.backend == Some(BackendChoice::Gpu)).then_some("backend gpu");
         refuse_for_overlaps(others.into_iter().chain(for_groups).find(|flag| given(flag)).or(on_a_gpu))
+    }
+
+    /// The options for the continuum results alone.
+    pub fn continuum(&self, model: &Model, bands: [usize; 2]) -> ContinuumOptions {
+        let mut options = ContinuumOptions::default();
+        options.set_bands(bands);
+        options.tolerance = self.study.band.tolerance;
+        options.rotation = self.rotation;
+        options.vortices = self.vortices.reduced(model.lattice());
+        options
     }
 }
 
@@ -129,14 +156,15 @@ impl Wannier {
         &self,
         lattice: &Lattice,
         orbitals: usize,
+        bands: [usize; 2],
         wanted: Option<Disentanglement>,
     ) -> WannierOptions {
-        let mut options = self.functions.options(lattice, wanted);
+        let mut options = self.functions.options(lattice, bands, wanted);
         options.align = self.align;
         options.keep_function = self.output.out.is_some();
         // The interactions' cost grows as the square of the number of orbitals.
         let by_default =
-            options.keep_function && self.functions.is_of_one_band() && (1..=16).contains(&orbitals);
+            options.keep_function && self.functions.is_of_one_band(bands) && (1..=16).contains(&orbitals);
         let mut interactions = InteractionOptions::default();
         interactions.screening = self.screening;
         options.interactions = (by_default || self.screening.is_some()).then_some(interactions);
@@ -145,7 +173,7 @@ impl Wannier {
 }
 
 impl Hubbard {
-    pub fn options(&self, model: &Model, has_bands: bool) -> Result<HubbardOptions> {
+    pub fn options(&self, model: &Model, bands: [usize; 2]) -> Result<HubbardOptions> {
         let given = &self.interaction;
         let mut potential = Potential::default();
         potential.on_site = given.on_site;
@@ -155,7 +183,7 @@ impl Hubbard {
         potential.epsilon = given.epsilon;
         let mut options = HubbardOptions::new(potential);
         options.wannier =
-            self.functions.options(model.lattice(), self.functions.disentanglement(None, has_bands)?);
+            self.functions.options(model.lattice(), bands, self.functions.disentanglement(None)?);
         options.align = self.align;
         options.range = given.range;
         options.threshold = given.threshold;
@@ -164,9 +192,9 @@ impl Hubbard {
 }
 
 impl Continuum {
-    pub fn options(&self, model: &Model) -> ContinuumOptions {
+    pub fn options(&self, model: &Model, bands: [usize; 2]) -> ContinuumOptions {
         let mut options = ContinuumOptions::default();
-        options.set_bands(self.band.band);
+        options.set_bands(bands);
         options.tolerance = self.band.tolerance;
         options.rotation = self.rotation;
         options.vortices = self.vortices.reduced(model.lattice());
@@ -197,22 +225,22 @@ impl Inspect {
 }
 
 impl Scan {
-    pub fn options(&self) -> ScanOptions {
+    pub fn options(&self, bands: [usize; 2]) -> ScanOptions {
         let mut options = ScanOptions::default();
-        options.set_bands(self.study.band.band);
+        options.set_bands(bands);
         options.tolerance = self.study.band.tolerance;
         options.cutoff = self.study.cutoff;
         options.method = self.study.method();
-        options.mesh = self.mesh;
+        options.mesh = self.mesh.unwrap_or(options.mesh);
         options.grid = self.grid;
         options
     }
 }
 
 impl Converge {
-    pub fn options(&self, model: &Model) -> ConvergeOptions {
+    pub fn options(&self, model: &Model, bands: [usize; 2]) -> ConvergeOptions {
         let mut options = ConvergeOptions::default();
-        options.set_bands(self.study.band.band);
+        options.set_bands(bands);
         options.tolerance = self.study.band.tolerance;
         options.cutoff = self.study.cutoff;
         options.method = self.study.method();
@@ -223,11 +251,10 @@ impl Converge {
 }
 
 impl Polarization {
-    /// The model at the sweep's start, and the options.
+    /// The model at the sweep's start, and the options but for their bands.
     pub fn load(&self) -> Result<(Model, PolarizationOptions)> {
         note_if_on_a_gpu(self.backend);
         let mut options = PolarizationOptions::new(self.sweep.clone());
-        options.set_bands(self.band.band);
         options.tolerance = self.band.tolerance;
         options.ribbon = self.ribbon;
         Ok((self.model.load_at_start(std::slice::from_ref(&self.sweep))?, options))
@@ -235,11 +262,10 @@ impl Polarization {
 }
 
 impl Phases {
-    /// The model at the first point, and the options.
+    /// The model at the first point, and the options but for their bands.
     pub fn load(&self) -> Result<(Model, SweepOptions)> {
         note_if_on_a_gpu(self.backend);
         let mut options = SweepOptions::new(self.sweep.clone());
-        options.set_bands(self.band.band);
         options.tolerance = self.band.tolerance;
         Ok((self.model.load_at_start(&self.sweep)?, options))
     }
@@ -255,9 +281,9 @@ fn note_if_on_a_gpu(backend: Option<BackendChoice>) {
 }
 
 impl Bench {
-    pub fn options(&self) -> BenchOptions {
+    pub fn options(&self, model: &Model) -> BenchOptions {
         let mut options = BenchOptions::default();
-        options.set_bands(self.band);
+        options.set_bands(self.band.unwrap_or(model.default_bands()));
         options.meshes.clone_from(&self.meshes);
         options.grid = self.grid;
         options.rounds = self.rounds;

@@ -1,6 +1,6 @@
 //! The values that flags take. Any real number may be an expression.
 
-use chernier::{Cartesian, Error, PathPoint, Reduced, Sweep};
+use chernier::{Cartesian, Error, PathPoint, Reduced, Sweep, defaults};
 
 type Parsed<T> = Result<T, String>;
 
@@ -30,6 +30,17 @@ pub fn size(text: &str) -> Parsed<[usize; 2]> {
         [Ok(first), Ok(second)] => Ok([first, second]),
         _ => Err("expected a whole number N, or N1xN2".into()),
     }
+}
+
+/// Parses a mesh's [`size`]. The library would take 0 x 0 for an automatic mesh.
+pub fn mesh(text: &str) -> Parsed<[usize; 2]> {
+    size(text).and_then(|size| {
+        if size == defaults::AUTOMATIC_MESH {
+            Err("a mesh needs at least one point".into())
+        } else {
+            Ok(size)
+        }
+    })
 }
 
 /// Parses a band or a range of bands, `B` or `B1-B2`.

@@ -2,7 +2,6 @@
 
 pub mod mesh_symmetry;
 pub mod peaks;
-pub mod position_operator;
 pub mod result;
 pub mod setup;
 pub mod symmetry;

@@ -15,6 +15,7 @@ use crate::electrostatics::refine::{Refined, check_refinement};
 use crate::error::{Error, Result};
 use crate::gauge::vortices::given_vortices;
 use crate::limits;
+use crate::model::position::PositionError;
 use crate::model::{Lattice, mean_position};
 use crate::numerics::largest::largest;
 use crate::operator::outline::PlaneWaveBasis;
@@ -53,6 +54,8 @@ pub struct ContinuumResult {
     pub error: f64,
     /// Whether the refinement reached the tolerance.
     pub converged: bool,
+    /// What Wannier90's finite differences leave uncertain, if the position operator comes from them.
+    pub position_error: Option<PositionError>,
     /// The last inner mesh, along the two shortest lattice vectors.
     pub inner_mesh: [usize; 2],
     /// The truncated basis of a plane-wave model. What it cuts off is counted in `error`.
@@ -102,6 +105,7 @@ impl ContinuumResult {
             optima,
             error: refined.error,
             converged: refined.error <= tolerance,
+            position_error: None,
             inner_mesh: refined.size,
             peaks,
             electrostatics,
@@ -194,6 +198,13 @@ impl ContinuumResult {
         } else {
             self.electrostatics.field_map(&self.lattice, size, &self.vortices)
         }
+    }
+
+    /// The error that decides how many digits are shown, in the units of `error`. A summary states the position operator's
+    /// error to two digits, and shows results to the same place.
+    pub(crate) fn shown_error(&self) -> f64 {
+        let scale = self.lattice.area().max(self.quantum_metric);
+        self.error.max(self.position_error.map_or(0.0, |error| 0.01 * error.spread / scale))
     }
 
     /// How far the spreads of `other` results are from these, in the units of `error`.

@@ -1,6 +1,5 @@
 //! A model's band or group with its continuum results.
 
-use super::position_operator::dropped_positions;
 use super::result::ContinuumResult;
 use super::symmetry::check_rotation;
 use crate::band::Band;
@@ -49,12 +48,12 @@ impl Setup {
         tolerance: f64,
         finish: impl FnOnce(&mut ContinuumResult, &Band) -> Result<Option<String>>,
     ) -> Result<Self> {
+        model.check_geometry()?;
         let refined = refine(band, tolerance)?;
         let band = refined.band.clone();
         let bandwidth = refined.bandwidth;
         let chern = refined.continuum.chern;
         let gap = refined.gap;
-        let gap_minima = refined.gap_minima.clone();
         let mut continuum = ContinuumResult::new(refined, vortices, tolerance)?;
         let warning = finish(&mut continuum, &band)?;
         let tie = continuum.optima.filter(|&ties| ties > 1 && band.is_single()).map(|ties| {
@@ -63,15 +62,14 @@ impl Setup {
                  smallest k1, then k2. Choose another with --vortex"
             )
         });
-        let own_vortices = band.is_single().then_some(&continuum.vortices[..]);
-        let dropped = dropped_positions(model, &band, &gap_minima, chern, own_vortices)?;
+        continuum.position_error = model.position_error(band.indices.len(), continuum.quantum_metric);
         Ok(Self {
             band,
             chern,
             gap,
             bandwidth,
             continuum,
-            warnings: tie.into_iter().chain(warning).chain(dropped).collect(),
+            warnings: tie.into_iter().chain(warning).collect(),
         })
     }
 

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::band::Band;
 use crate::eigensolver::solved::Wanted;
 use crate::electrostatics::continuum::{Continuum, pairs};
-use crate::electrostatics::optimum::{key, tie_for};
+use crate::electrostatics::optimum::{in_zone, key, tie_for};
 use crate::electrostatics::stationary::{is_saddle, stationary_points};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
@@ -106,7 +106,7 @@ impl Symmetry<'_> {
                 (false, true) => StationaryKind::Maximum,
                 (false, false) => StationaryKind::Minimum,
             };
-            let vortex = self.zone().reduced(k).wrapped();
+            let vortex = in_zone(self.zone().reduced(k), self.error);
             let finite_spread = continuum.finite_spread(&[k]);
             Ok(Stationary {
                 vortex,

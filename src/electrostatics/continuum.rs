@@ -147,6 +147,12 @@ impl Continuum {
         self.potential.charge.map(Grid::new(lattice, size, Reduced::default()))
     }
 
+    /// The variance of the quantum metric over the zone, ⟨(tr g)²⟩ − ⟨tr g⟩².
+    pub fn metric_variance(&self) -> f64 {
+        let (mesh, samples) = &*self.metric_samples;
+        mesh.mean(samples, |trace| (trace - self.metric).powi(2))
+    }
+
     /// The quantum metric tr g as a density that can be evaluated at any k.
     pub fn metric_density(&self) -> Density {
         let (mesh, samples) = &*self.metric_samples;

@@ -37,6 +37,11 @@ pub fn tie_for(error: f64) -> f64 {
     (PI * error.min(1e-5)).max(TIE)
 }
 
+/// A vortex at `k` in [0, 1)², for results with this `error`. One that is on the zone's edge but for that error is put at 0.
+pub fn in_zone(k: Reduced, error: f64) -> Reduced {
+    k.wrapped_within((100.0 * error).clamp(1e-9, 1e-5))
+}
+
 /// The optimum, in the basis of `lattice`, for results with this `error`.
 pub fn optimum(continuum: &Continuum, lattice: &Lattice, error: f64) -> Result<Optimum> {
     const MOST_POLISHED: usize = 64;
@@ -57,7 +62,8 @@ pub fn optimum(continuum: &Continuum, lattice: &Lattice, error: f64) -> Result<O
         basins.iter().take(MOST_POLISHED).map(|basin| basin.iter().map(|&k| zone.cartesian(k)).collect());
     let best = descend_all(&continuum.potential, starts.collect(), tie_for(error))?;
     let ties = best.len();
-    Ok(Optimum { vortices: best.into_iter().min_by(|a, b| order(a, b)).unwrap_or_default(), ties })
+    let first = best.into_iter().min_by(|a, b| order(a, b)).unwrap_or_default();
+    Ok(Optimum { vortices: first.into_iter().map(|k| in_zone(k, error)).collect(), ties })
 }
 
 /// The different arrangements within `margin` of the lowest, by energy and then in their fixed order.

@@ -55,7 +55,8 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
             finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &gap_minima)).transpose()
         };
         // A gap without sharp minima leaves the Chern number to the curvature's integral, which has to converge anyway.
-        let needs_flux = checks_chern || gaps.has_sharp_minima() || (with_z2 && gaps.has_time_reversal()?);
+        let needs_flux =
+            checks_chern || gaps.has_sharp_minima() || (with_z2 && gaps.time_reversal_error()?.is_some());
         let flux = || needs_flux.then(|| gaps.flux()).transpose();
         let ((flux, bandwidth), cut) = threads::join(|| (flux(), gaps.bandwidth()), cut);
         // At the limit of the basis, the last change stands.

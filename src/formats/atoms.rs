@@ -1,9 +1,9 @@
 //! Orbitals that are put on atoms, and whether the hoppings bear that out.
 
-use super::wannier90::geometry::plane;
+use super::wannier90::geometry::{farthest, plane};
 use crate::error::Result;
 use crate::model::bond_fit::BondFit;
-use crate::model::crystal::Hamiltonian;
+use crate::model::crystal::{Hamiltonian, Plane};
 use crate::vector::Vector3;
 
 #[derive(Clone)]
@@ -69,7 +69,15 @@ pub fn centres<'a>(atoms: impl IntoIterator<Item = &'a Atom>, spins: Spins) -> V
     spins.ordered(&one_spin.collect::<Vec<_>>().repeat(spins.count()))
 }
 
-/// A warning, if the hoppings contradict the `atoms` of a file with this `name`.
+/// What the hoppings say against orbitals that are put on atoms.
+pub enum Misfit {
+    /// The hoppings fit another `order` of the atoms, which is given in words and puts the orbitals in this `plane`.
+    Order { plane: Plane, order: String },
+    /// No one order fits, and the bonds' mean square length is `ratio` times its least.
+    Unexplained { ratio: f64 },
+}
+
+/// Whether the hoppings contradict some `atoms`, in whichever cell each is taken.
 ///
 /// It compares Σ |t|² d² over the bonds with its least value over all positions. That ratio is 1.0 to 1.3 for sound
 /// first-principles sets, and 1.9 or more with functions on the wrong atoms. Dimers also raise it, since nothing keeps their two ends apart.
@@ -79,47 +87,48 @@ pub fn misfit(
     cell: [Vector3; 3],
     atoms: &[Atom],
     spins: Spins,
-    name: &str,
-) -> Result<Option<String>> {
+) -> Result<Option<Misfit>> {
     const SUSPECT: f64 = 1.6;
     const SOUND: f64 = 1.4;
+    /// One arrangement is clearly better than another if their moments have this ratio.
+    const CLEARLY: f64 = 1.25;
     const MUCH_DETOUR: f64 = 0.25;
-    let given = plane(hamiltonian, cell, centres(atoms, spins))?;
-    let fit = BondFit::new(hamiltonian, given.lattice);
-    let least = fit.least();
-    let own = fit.moment(&given);
-    if own <= SUSPECT * least {
+    let listed = plane(hamiltonian, cell, centres(atoms, spins))?;
+    let fit = BondFit::new(hamiltonian, listed.lattice);
+    let in_best_cells = |plane: &Plane| hamiltonian.moved(plane, &fit.moves(plane));
+    let given = in_best_cells(&listed);
+    let (own, least) = (fit.moment(&given), fit.least());
+    if own <= CLEARLY * least {
         return Ok(None);
     }
-    let mut best = (own, Vec::new(), spins);
+    let mut fitting = Vec::new();
     for order in orders(atoms) {
         for spins in [spins, spins.other()] {
-            let moment = fit.moment(&plane(
-                hamiltonian,
-                cell,
-                centres(order.iter().map(|&atom| &atoms[atom]), spins),
-            )?);
-            if moment < (1.0 - 1e-6) * best.0 {
-                best = (moment, order.clone(), spins);
+            let other = plane(hamiltonian, cell, centres(order.iter().map(|&atom| &atoms[atom]), spins))?;
+            let moved = in_best_cells(&other);
+            let moment = fit.moment(&moved);
+            if moment <= SOUND * least && CLEARLY * moment < own {
+                fitting.push((moment, order.clone(), spins, other, moved));
             }
         }
     }
-    let (moment, order, best_spins) = best;
-    let remedy = if moment <= SOUND * least {
+    // Of orders that tie, the first is taken.
+    let lowest = fitting.iter().map(|found| found.0).fold(f64::INFINITY, f64::min);
+    let best = fitting.iter().find(|found| found.0 <= (1.0 + 1e-6) * lowest);
+    let is_alone = |best: &Plane| {
+        fitting
+            .iter()
+            .all(|(moment, .., other)| *moment > 1.05 * lowest || farthest(best, other, false).is_none())
+    };
+    if let Some((_, order, best_spins, plane, _)) = best.filter(|(.., moved)| is_alone(moved)) {
         let names: Vec<String> =
             order.iter().map(|&atom| format!("{} (atom {})", atoms[atom].name, atom + 1)).collect();
-        let with = (best_spins != spins).then(|| format!(", with {}", best_spins.in_words()));
-        format!("They fit in the order {}{}; list them so", names.join(", "), with.unwrap_or_default())
-    } else if fit.detour(&given) > MUCH_DETOUR * own {
-        "No other order of them was found to fit; check the orbitals on each atom, or give the Wannier centres".into()
-    } else {
-        return Ok(None);
-    };
-    Ok(Some(format!(
-        "the centres are taken from the atoms of {name}, but the hoppings contradict them, so spreads are probably wrong: the bonds' mean \
-         square length is {:.1} times its least. {remedy}",
-        own / least.max(1e-3 * own)
-    )))
+        let with = (*best_spins != spins).then(|| format!(", with {}", best_spins.in_words()));
+        let order = names.join(", ") + &with.unwrap_or_default();
+        return Ok(Some(Misfit::Order { plane: plane.clone(), order }));
+    }
+    let is_contradicted = best.is_some() || (own > SUSPECT * least && fit.detour(&given) > MUCH_DETOUR * own);
+    Ok(is_contradicted.then(|| Misfit::Unexplained { ratio: own / least.max(1e-3 * own) }))
 }
 
 /// The orders of the atoms to try: all permutations if the atoms are few, or else all permutations of their species.

@@ -9,7 +9,7 @@ use super::wannier90::hermiticity_fault;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::crystal::{Crystal, Element, Hamiltonian, OffDiagonal, hermitian_part, position_in};
-use crate::model::{Model, check_orbital_count};
+use crate::model::{Model, Reading, check_orbital_count};
 use crate::vector::{Vector3, dot};
 
 /// The cell R, the bra, the ket and ⟨bra, 0|O|ket, R⟩ of each element of an operator O.
@@ -144,8 +144,9 @@ impl Model {
             plane,
             warnings: Vec::new(),
             notes: Default::default(),
+            as_written: None,
         };
-        let model = Self::of_family(Arc::new(crystal), Vec::new())?;
+        let model = Self::of_family(Arc::new(crystal), Vec::new(), Reading::Mended)?;
         if position_operator.is_some() { model.with_full_position() } else { Ok(model) }
     }
 }

@@ -27,7 +27,7 @@ use self::wanniertools::input::Input;
 use crate::error::{Error, Result, unknown};
 use crate::model::crystal::Crystal;
 use crate::model::hofstadter::Hofstadter;
-use crate::model::{Family, Model};
+use crate::model::{Family, Model, Reading, Units};
 
 const KINDS: &str =
     "a model is a .toml file, a Wannier90 SEED_tb.dat or SEED_hr.dat, the SEED of one, or a wt.in";
@@ -55,14 +55,14 @@ impl Model {
     /// As [`Model::load`], and if the model lacks one of the parameters.
     pub fn load_with(source: impl AsRef<Path>, parameters: &[(&str, f64)]) -> Result<Self> {
         let settings = parameters.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
-        Self::of_family(family(source.as_ref())?, settings)
+        Self::of_family(family(source.as_ref())?, settings, Reading::Mended)
     }
 
     /// Builds a model from the text of a model file. It serves the Python package's pickles, and is no part of the API.
     #[doc(hidden)]
     pub fn from_text(text: &str) -> Result<Self> {
         let text = Text::decode(Path::new("model.toml"), text.as_bytes())?;
-        Self::of_family(Arc::new(TomlModel::new(text)?), Vec::new())
+        Self::of_family(Arc::new(TomlModel::new(text)?), Vec::new(), Reading::Mended)
     }
 }
 
@@ -123,6 +123,6 @@ fn hamiltonian(seed: &Seed, text: Text) -> Result<Crystal> {
     let sources = Sources::of_run(seed, &run);
     match input.filter(|_| !sources.are_enough()) {
         Some(input) => wanniertools::with_run(&input, seed, run),
-        None => assemble(seed, run, sources),
+        None => assemble(seed, run, sources, Some(Units::of_wannier90())),
     }
 }

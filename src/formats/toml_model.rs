@@ -8,7 +8,7 @@ use super::toml_sites::{lattice, orbitals};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::{
-    Family, Hopping, HoppingRegister, Model, Orbital, Parameters, Units, expression, setting,
+    Family, Hopping, HoppingRegister, Model, Orbital, Parameters, Reading, Units, expression, setting,
 };
 
 /// The newest version of the format.
@@ -77,7 +77,7 @@ impl Family for TomlModel {
         self.parameter_names.iter().map(String::as_str).collect()
     }
 
-    fn member(&self, settings: &Parameters) -> Result<Model> {
+    fn member(&self, settings: &Parameters, reading: Reading) -> Result<Model> {
         let document = toml_node::parse(&self.text)?;
         let root = Node::root(&self.text, &document);
         let stem = self.text.path.file_stem().unwrap_or_default().to_string_lossy();
@@ -97,7 +97,9 @@ impl Family for TomlModel {
                     None => model,
                 }
             }
-            Some(run) => run.crystal(root, name, &values)?.member(&[&values[..], settings].concat())?,
+            Some(run) => {
+                run.crystal(root, &values)?.member(&[&values[..], settings].concat(), reading)?.named(name)
+            }
         };
         model.notes.units = root.get("units").map(units).transpose()?.or(model.notes.units);
         let mut names = model

@@ -44,9 +44,9 @@ fn counting(root: Node) -> Result<(Counting, Option<Node>)> {
             Ok(([Counting::Up, Counting::Down][direction], Some(node)))
         }
         (None, Some(node)) => match usize::try_from(node.integer()?) {
-            Ok(bands @ 1..=limits::PLANE_WAVES) => Ok((Counting::BelowNeutrality(bands), Some(node))),
+            Ok(bands @ 0..=limits::PLANE_WAVES) => Ok((Counting::BelowNeutrality(bands), Some(node))),
             _ => Err(node
-                .error(format!("below_neutrality is a number of bands, from 1 to {}", limits::PLANE_WAVES))),
+                .error(format!("below_neutrality is a number of bands, from 0 to {}", limits::PLANE_WAVES))),
         },
     }
 }

@@ -7,14 +7,13 @@ use super::poscar::{self, Structure};
 use super::text::{Text, file_name};
 use super::toml_node::Node;
 use super::toml_sites::{lattice, orbitals};
+use super::wannier90::crystal::{Centres, crystal};
 use super::wannier90::geometry;
 use super::wannier90::run::Run;
 use super::wannier90::seed::Seed;
 use crate::error::{Result, unknown};
-use crate::model::centres::misplaced_orbital;
-use crate::model::crystal::{self, Crystal, Hamiltonian, Plane};
+use crate::model::crystal::{Crystal, Hamiltonian, Plane, position_in};
 use crate::model::{Orbital, Parameters, Units};
-use crate::vector::Vector3;
 
 /// The keys that need a `hamiltonian`.
 pub const KEYS: [&str; 3] = ["structure", "orbitals_per_atom", "spin"];
@@ -57,15 +56,14 @@ impl TomlRun {
         Ok(Some(Self { run, path: path.to_owned(), of_atoms }))
     }
 
-    pub fn crystal(&self, root: Node, name: &str, values: &Parameters) -> Result<Crystal> {
+    /// The run's crystal, which has no name yet.
+    pub fn crystal(&self, root: Node, values: &Parameters) -> Result<Crystal> {
         if let Some(crystal) = &self.of_atoms {
-            return Ok(Crystal { name: name.into(), ..crystal.clone() });
+            return Ok(crystal.clone());
         }
-        let (cell, plane) = plane(root, values, &self.run.hamiltonian)?;
-        let misplaced = misplaced_orbital(&self.run.hamiltonian, &plane, &file_name(&self.path));
-        let mut crystal = geometry::crystal(name, &self.run, cell, plane);
-        crystal.warnings.extend(misplaced);
-        Ok(crystal)
+        let plane = plane(root, values, &self.run.hamiltonian)?;
+        let source = file_name(&self.path);
+        Ok(crystal("", &self.run, Centres { plane, source, are_its_own: false, misfit: None }, None))
     }
 }
 
@@ -90,15 +88,11 @@ fn of_structure(root: Node, path: &Path, run: &Run) -> Result<Crystal> {
     if let Some(fault) = atoms::miscount(&atoms, spins, run.hamiltonian.orbitals()) {
         return Err(counts.error(format!("{fault}; check orbitals_per_atom and spin")));
     }
-    let name = file_name(path);
     let plane = geometry::plane(&run.hamiltonian, cell, atoms::centres(&atoms, spins))
         .map_err(|fault| fault.in_file(path, None))?;
-    let warning = atoms::misfit(&run.hamiltonian, cell, &atoms, spins, &name)?
-        .or_else(|| misplaced_orbital(&run.hamiltonian, &plane, &name));
-    let mut crystal = geometry::crystal("", run, Some(cell), plane);
-    crystal.warnings.extend(warning);
-    crystal.notes.units = Some(Units::of_wannier90());
-    Ok(crystal)
+    let misfit = atoms::misfit(&run.hamiltonian, cell, &atoms, spins)?;
+    let centres = Centres { plane, source: file_name(path), are_its_own: false, misfit };
+    Ok(crystal("", run, centres, Some(Units::of_wannier90())))
 }
 
 /// Gives each atom its number of orbitals. The `counts` are a list with one for each atom, or a table by species in the
@@ -138,11 +132,7 @@ fn with_orbitals(atoms: Vec<Atom>, counts: Node) -> Result<Vec<Atom>> {
 }
 
 /// The geometry of a Wannier90 Hamiltonian: in its plane already, or in three dimensions.
-fn plane(
-    root: Node,
-    values: &Parameters,
-    hamiltonian: &Hamiltonian,
-) -> Result<(Option<[Vector3; 3]>, Plane)> {
+fn plane(root: Node, values: &Parameters, hamiltonian: &Hamiltonian) -> Result<Plane> {
     let list = root.require("orbital")?;
     let expected = hamiltonian.orbitals();
     let found = list.items()?.len();
@@ -154,19 +144,17 @@ fn plane(
     let node = root.require("lattice")?;
     if node.items()?.len() != 3 {
         let orbitals = orbitals(root, values, |position| position.array(|x| x.real(values)))?;
-        let directions = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
-        let heights = vec![0.0; expected];
-        return Ok((None, Plane { lattice: lattice(root, values)?, orbitals, heights, directions }));
+        return Ok(hamiltonian.flat(lattice(root, values)?, orbitals));
     }
     let cell = node.array(|vector| vector.array(|x| x.real(values)))?;
     let mut centres = Vec::new();
     let named = orbitals(root, values, |position| {
-        centres.push(crystal::position_in(cell, position.array(|x| x.real(values))?));
+        centres.push(position_in(cell, position.array(|x| x.real(values))?));
         Ok([0.0; 2])
     })?;
     let mut plane = geometry::plane(hamiltonian, cell, centres).map_err(|fault| node.blame(fault))?;
     for (orbital, named) in plane.orbitals.iter_mut().zip(named) {
         *orbital = Orbital { position: orbital.position, ..named };
     }
-    Ok((Some(cell), plane))
+    Ok(plane)
 }

@@ -8,6 +8,7 @@ use crate::backend::Backend;
 use crate::band::Band;
 use crate::band::states::states_at;
 use crate::error::Result;
+use crate::mesh::carried::OnPoints;
 use crate::mesh::faces::Face;
 use crate::mesh::pair_sum::PairSum;
 use crate::mesh::spread::Invariants;
@@ -48,6 +49,15 @@ pub struct Job<'a> {
     pub stopwatch: Option<&'a Stopwatch>,
 }
 
+/// A band's states in any gauge, with their link phases.
+pub struct LinkedStates<B: Backend> {
+    pub states: B::States,
+    pub links: B::Links,
+    pub overlaps: Invariants,
+    /// How the overlaps differ from those of points, if the job has the whole position operator.
+    pub on_points: Option<OnPoints>,
+}
+
 impl Job<'_> {
     pub fn states<B: Backend>(&self, backend: &B) -> Result<B::States> {
         match self.source {
@@ -59,7 +69,7 @@ impl Job<'_> {
     }
 
     /// The states, with their link phases.
-    pub fn linked_states<B: Backend>(&self, backend: &B) -> Result<(B::States, B::Links, Invariants)> {
+    pub fn linked_states<B: Backend>(&self, backend: &B) -> Result<LinkedStates<B>> {
         let mesh = &self.mesh;
         let Some(position) = &mesh.off_diagonal else {
             let mut states = self.states(backend)?;
@@ -68,7 +78,7 @@ impl Job<'_> {
             }
             self.lap(backend, "diagonalise")?;
             let (links, overlaps) = backend.link_phases(mesh, &states)?;
-            return Ok((states, links, overlaps));
+            return Ok(LinkedStates { states, links, overlaps, on_points: None });
         };
         let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
         let states = match self.source {
@@ -76,8 +86,9 @@ impl Job<'_> {
             StateSource::States(states) => states,
         };
         self.lap(backend, "diagonalise")?;
-        let (links, overlaps) = carried::link_phases(mesh, position, states);
-        Ok((backend.load_states(mesh, states)?, backend.load_links(links)?, overlaps))
+        let (links, overlaps, on_points) = carried::link_phases(mesh, position, states);
+        let (states, links) = (backend.load_states(mesh, states)?, backend.load_links(links)?);
+        Ok(LinkedStates { states, links, overlaps, on_points: Some(on_points) })
     }
 
     pub fn pair_sum(&self, uses: usize) -> PairSum {

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 use super::job::Job;
 use crate::backend::Backend;
 use crate::error::Result;
+use crate::mesh::carried;
 use crate::mesh::pair_sum::PairTotal;
 use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::numerics::largest::largest;
@@ -66,9 +67,15 @@ pub fn modified_variances<B: Backend>(
     let no_links = || backend.load_links(Array3::zeros([mesh.size[0], mesh.links.len(), mesh.size[1]]));
     let variance = |n: usize| {
         let unchanged = backend.poisson(mesh, &no_links()?)?;
+        let states = states(n);
+        let of_operator = mesh.off_diagonal.as_ref().map_or(0.0, |position| {
+            let (connection, _, on_points) = carried::link_phases(mesh, position, &states);
+            on_points.added_spread(mesh, &connection)
+        });
         let function =
-            backend.wannier_transform(mesh, backend.load_states(mesh, &states(n))?, unchanged, &[[0, 0]])?;
-        Ok(prepared.fit_and_sum(backend, job, |kernel| backend.pair_sum(mesh, kernel, &function))?[0])
+            backend.wannier_transform(mesh, backend.load_states(mesh, &states)?, unchanged, &[[0, 0]])?;
+        Ok(of_operator
+            + prepared.fit_and_sum(backend, job, |kernel| backend.pair_sum(mesh, kernel, &function))?[0])
     };
     (0..count).map(variance).collect()
 }

@@ -30,7 +30,6 @@ pub struct Gauge {
     pub variance: f64,
     pub residual: f64,
     pub overlaps: Invariants,
-    pub largest_flux: f64,
     pub largest_phase: f64,
 }
 
@@ -49,7 +48,7 @@ pub fn optimal_gauge<B: Backend>(
     m: &Array3<Complex64>,
     vortices: &[Reduced],
 ) -> Result<Gauge> {
-    let overlaps = invariants(mesh, m);
+    let overlaps = Invariants::of(mesh, m);
     let (transport, links) = parallel_transport(mesh, m.map(|m| -m.arg()));
     let windings = backend.windings(mesh, &backend.load_links(links.clone())?)?.remove(0);
     let [rows, columns] = mesh.size;
@@ -95,7 +94,6 @@ pub fn optimal_gauge<B: Backend>(
         variance: moments.variance(mesh),
         residual: moments.residual,
         overlaps,
-        largest_flux: windings.largest_flux,
         largest_phase,
     })
 }
@@ -151,17 +149,6 @@ pub fn landscape<B: Backend>(
         spreads: Some(by_face.fold_axis(Axis(2), f64::INFINITY, |least, &spread| least.min(spread))),
         ties: by_face.iter().filter(|&&spread| spread <= least + 1e-10 * mesh.lattice.area()).count(),
     })
-}
-
-fn invariants(mesh: &Mesh, m: &Array3<Complex64>) -> Invariants {
-    let weights = m.map(Complex64::norm_sqr);
-    let links = mesh.links.iter().zip(weights.axis_iter(Axis(1)));
-    Invariants {
-        invariant_spread: links
-            .map(|(link, weights)| link.weight * (1.0 - weights.mean().unwrap_or_default()))
-            .sum(),
-        weakest: weights.fold(1.0, |least, weight| weight.min(least)),
-    }
 }
 
 /// The gauge in which the links of a spanning tree vanish, and its links. States with random phases have a vortex on

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::coulomb::{CoulombGauge, coulomb_gauge};
-use super::job::Job;
+use super::job::{Job, LinkedStates};
 use super::modified_variance::PreparedSum;
 use super::solve::{Solution, StartingGauge, dry_run, solve_batch, starting_gauge};
 use super::spread_map::SpreadMap;
@@ -71,7 +71,8 @@ pub fn scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -
 
 /// A scanner that goes the paper's own way: each position has its singular phase and its relaxation.
 fn relaxing_scanner<'a, B: Backend>(backend: &'a B, job: &'a Job, positions: usize) -> Scanner<'a> {
-    let batch = backend.side_by_side(&job.mesh).min(positions);
+    let batch =
+        if job.mesh.off_diagonal.is_some() { 1 } else { backend.side_by_side(&job.mesh).min(positions) };
     let mut has_had_dry_run = false;
     let measure = move |faces: &[Face]| {
         if !std::mem::replace(&mut has_had_dry_run, true) {
@@ -93,6 +94,8 @@ struct TranslatedVortex<B: Backend> {
     states: B::Scan,
     invariant_spread: f64,
     spreads: SpreadMap,
+    /// If the job has the whole position operator: the invariant spread and the map of the same coefficients on points.
+    on_points: Option<(f64, SpreadMap)>,
     pair_sum: PreparedSum<B>,
     /// An exact pair sum, for the rare function that is too wide for the others' plan.
     exact_sum: Option<PreparedSum<B>>,
@@ -103,19 +106,25 @@ impl<B: Backend> TranslatedVortex<B> {
         let mesh = &job.mesh;
         dry_run(backend, job, 1, positions)?;
         let gauge = || {
-            let StartingGauge { states, links, overlaps, vortices } = starting_gauge(backend, job)?;
+            let StartingGauge { linked, vortices } = starting_gauge(backend, job)?;
+            let LinkedStates { states, links, overlaps, on_points } = linked;
             let wanted = [on_faces(&with_first_on(job, START), job.chern)];
             coulomb_gauge(backend, mesh, links, &vortices, &wanted, job.method)
-                .map(|gauge| (states, overlaps, gauge))
+                .map(|gauge| (states, overlaps, on_points, gauge))
         };
         // Like all tables, the vortex is made in double precision on the host, and meanwhile.
         let tables = || (unit_vortex(&Cpu, mesh, job.chern), PreparedSum::expected(backend, job, positions));
         let (gauge, (vortex, pair_sum)) = threads::join(gauge, tables);
-        let (states, overlaps, CoulombGauge { links, phase, .. }) = gauge?;
+        let (states, overlaps, on_points, CoulombGauge { links, phase, .. }) = gauge?;
         let (vortex, fields) = vortex?;
         let mut pair_sum = pair_sum?;
 
-        let spreads = SpreadMap::new(mesh, backend.connection(mesh, links, &phase)?, &vortex, fields);
+        let connection = backend.connection(mesh, links, &phase)?;
+        let on_points = on_points.map(|own| {
+            let map = SpreadMap::new(mesh, own.phases + &connection, &vortex, fields.clone());
+            (overlaps.invariant_spread - own.invariant_spread, map)
+        });
+        let spreads = SpreadMap::new(mesh, connection, &vortex, fields);
         let mut states = backend.start_scan(mesh, states, phase, vortex)?;
 
         // The plan is fitted to one fixed function, so that no result depends on the order of the work.
@@ -124,7 +133,14 @@ impl<B: Backend> TranslatedVortex<B> {
             pair_sum
                 .fit_and_sum(backend, job, |kernel| backend.scan_sums(mesh, &mut states, kernel, &sample))?;
         }
-        Ok(Self { states, invariant_spread: overlaps.invariant_spread, spreads, pair_sum, exact_sum: None })
+        Ok(Self {
+            states,
+            invariant_spread: overlaps.invariant_spread,
+            spreads,
+            on_points,
+            pair_sum,
+            exact_sum: None,
+        })
     }
 
     fn measure(&mut self, backend: &B, job: &Job, faces: &[Face]) -> Result<Vec<Spreads>> {
@@ -158,10 +174,12 @@ impl<B: Backend> TranslatedVortex<B> {
             too_wide.into_iter().zip(redone).for_each(|(total, exact)| *total = exact);
         }
 
-        let both = |(spread, total): (f64, PairTotal)| Spreads {
-            spread,
-            modified_variance: total.modified_variance,
+        let both = |((spread, total), &face): ((f64, PairTotal), &Face)| {
+            let on_points = self.on_points.as_ref();
+            let of_operator =
+                on_points.map_or(0.0, |(invariant, map)| spread - invariant - map.variance(mesh, face));
+            Spreads { spread, modified_variance: total.modified_variance + of_operator }
         };
-        Ok(spreads.into_iter().zip(totals).map(both).collect())
+        Ok(spreads.into_iter().zip(totals).zip(faces).map(both).collect())
     }
 }

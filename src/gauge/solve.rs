@@ -4,14 +4,14 @@ use ndarray::Array3;
 use num_complex::Complex64;
 
 use super::coulomb::{CoulombGauge, coulomb_gauge};
-use super::job::{Job, Keep};
+use super::job::{Job, Keep, LinkedStates};
 use super::modified_variance::PreparedSum;
 use super::vortices::{ambiguity, on_faces};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::mesh::faces::{Face, Winding};
 use crate::mesh::radial_profile::Ring;
-use crate::mesh::spread::{Invariants, Moments, home_cell};
+use crate::mesh::spread::{Moments, home_cell};
 use crate::numerics::threads;
 use crate::vector::Reduced;
 
@@ -52,7 +52,7 @@ pub fn solve_batch<B: Backend>(backend: &B, job: &Job, faces: &[Vec<Face>]) -> R
     let sums = pair_sum.fit_and_sum(backend, job, |kernel| backend.pair_sum(&job.mesh, kernel, &function))?;
     job.lap(backend, "sum")?;
 
-    solutions.iter_mut().zip(sums).for_each(|(solution, sum)| solution.modified_variance = sum);
+    solutions.iter_mut().zip(sums).for_each(|(solution, sum)| solution.modified_variance += sum);
     keep(backend, job, function, &mut solutions[0])?;
     Ok(solutions)
 }
@@ -67,18 +67,23 @@ fn keep<B: Backend>(backend: &B, job: &Job, function: B::Function, solution: &mu
     Ok(())
 }
 
-/// The Wannier function for each list of `wanted` vortices, and all that k space says of it.
+/// The Wannier function for each list of `wanted` vortices, and all that k space says of it. Of the modified variance, that is the
+/// position operator's part, which a batch of one alone can have.
 fn functions<B: Backend>(
     backend: &B,
     job: &Job,
-    StartingGauge { states, links, overlaps, vortices }: StartingGauge<B>,
+    StartingGauge { linked, vortices }: StartingGauge<B>,
     wanted: &[Vec<Winding>],
 ) -> Result<(B::Function, Vec<Solution>)> {
     let mesh = &job.mesh;
+    let LinkedStates { states, links, overlaps, on_points } = linked;
     let CoulombGauge { links, phase, iterations } =
         coulomb_gauge(backend, mesh, links, &vortices, wanted, job.method)?;
     let moments = backend.moments(mesh, &links, &phase)?;
-    drop(links);
+    let of_operator = match on_points.zip(Some(links)) {
+        Some((own, links)) => own.added_spread(mesh, &backend.connection(mesh, links, &phase)?),
+        None => 0.0,
+    };
     job.lap(backend, "gauge")?;
 
     let precision = backend.info().precision;
@@ -91,6 +96,7 @@ fn functions<B: Backend>(
         centre: moments.centre(mesh) - Reduced::of_cell(home),
         invariant_spread: overlaps.invariant_spread,
         spread: overlaps.invariant_spread + moments.variance(mesh),
+        modified_variance: of_operator,
         residual: moments.residual,
         iterations,
         ..Solution::default()
@@ -105,7 +111,8 @@ pub fn dry_run<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) ->
         let states = job.states(stand_in)?;
         let (links, overlaps) = stand_in.link_phases(&job.mesh, &states)?;
         let vortices = stand_in.windings(&job.mesh, &links)?.remove(0).faces;
-        let start = StartingGauge { states, links, overlaps, vortices };
+        let start =
+            StartingGauge { linked: LinkedStates { states, links, overlaps, on_points: None }, vortices };
         let (function, _) = functions(stand_in, job, start, &vec![Vec::new(); batch])?;
         stand_in.pair_sum(&job.mesh, &PreparedSum::expected(stand_in, job, uses)?.kernel, &function)?;
         keep(stand_in, job, function, &mut Solution::default())
@@ -114,22 +121,20 @@ pub fn dry_run<B: Backend>(backend: &B, job: &Job, batch: usize, uses: usize) ->
 
 /// A band's states as they are diagonalised, with the few vortices that they happen to have.
 pub struct StartingGauge<B: Backend> {
-    pub states: B::States,
-    pub links: B::Links,
-    pub overlaps: Invariants,
+    pub linked: LinkedStates<B>,
     pub vortices: Vec<Winding>,
 }
 
 /// Diagonalises the job's band and finds its vortices. It refuses a mesh that cannot hold the band's Chern number.
 pub fn starting_gauge<B: Backend>(backend: &B, job: &Job) -> Result<StartingGauge<B>> {
-    let (states, links, overlaps) = job.linked_states(backend)?;
-    let windings = backend.windings(&job.mesh, &links)?.remove(0);
+    let linked = job.linked_states(backend)?;
+    let windings = backend.windings(&job.mesh, &linked.links)?.remove(0);
     job.lap(backend, "links")?;
 
-    let fault = match ambiguity(overlaps, &windings) {
+    let fault = match ambiguity(linked.overlaps, &windings) {
         Some(fault) => fault.into(),
         None if windings.chern() != job.chern => format!("its fluxes add up to {}", windings.chern()),
-        None => return Ok(StartingGauge { states, links, overlaps, vortices: windings.faces }),
+        None => return Ok(StartingGauge { linked, vortices: windings.faces }),
     };
     let [rows, columns] = job.mesh.size;
     Err(Error::MeshTooCoarse(format!(

@@ -46,11 +46,11 @@ pub fn given_vortices(vortices: &[Reduced], chern: i32) -> Result<Vec<Reduced>> 
     Ok(vortices.iter().map(|k| k.wrapped()).collect())
 }
 
-/// A warning, if a mesh may have missed some of the flux.
+/// Why a mesh may have missed some of the flux, if it may.
 pub fn coarseness(overlaps: Invariants, largest_flux: f64) -> Option<String> {
     (largest_flux > 0.5 * PI || overlaps.weakest < 0.5).then(|| {
         format!(
-            "the mesh is coarse (overlaps fall to {:.2}, and a face holds a flux of {:.2}π), so check the Chern number on a finer one",
+            "overlaps fall to {:.2}, and a face holds a flux of {:.2}π",
             overlaps.weakest.sqrt(),
             largest_flux / PI
         )

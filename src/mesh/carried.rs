@@ -2,12 +2,11 @@
 //!
 //! They cost a matrix at each link, so the host finds them for every back end.
 
-use ndarray::{Array3, s};
+use ndarray::{Array3, Axis, Zip, s};
 use num_complex::Complex64;
 
-use super::spread::Invariants;
+use super::spread::{Invariants, Moments};
 use super::{Mesh, Site};
-use crate::numerics::largest::largest;
 use crate::numerics::matrices::adjoint_product;
 use crate::numerics::threads;
 use crate::operator::position::PositionOperator;
@@ -43,24 +42,51 @@ pub fn overlaps(
     })
 }
 
+/// How the overlaps of one band change if its orbitals are taken for points. No gauge changes that.
+///
+/// The modified variance has the density on the orbitals' centres, and so lacks what the position operator adds at short range. That
+/// is the function's spread, less the spread of the same coefficients on points.
+pub struct OnPoints {
+    /// What each link phase gains, by row, link and column.
+    pub phases: Array3<f64>,
+    /// What the invariant spread loses.
+    pub invariant_spread: f64,
+}
+
+impl OnPoints {
+    /// What the position operator adds to the spread of a function that has this `connection` a.
+    pub fn added_spread(&self, mesh: &Mesh, connection: &Array3<f64>) -> f64 {
+        let variance = |phases: &Array3<f64>| {
+            let by_link = || phases.axis_iter(Axis(1));
+            let squares = by_link().map(|a| a.iter().map(|a| a * a).sum::<f64>() / a.len() as f64);
+            let mean_square = mesh.links.iter().zip(squares).map(|(link, square)| link.weight * square).sum();
+            let means = by_link().map(|a| a.mean().unwrap_or_default()).collect();
+            Moments { means, mean_square, residual: 0.0 }.variance(mesh)
+        };
+        self.invariant_spread + variance(connection) - variance(&(connection + &self.phases))
+    }
+}
+
 /// The link phases −arg M of one band's `states`. Both are indexed by row, layer and column.
 pub fn link_phases(
     mesh: &Mesh,
     position: &PositionOperator,
     states: &Array3<Complex64>,
-) -> (Array3<f64>, Invariants) {
-    let [rows, columns] = mesh.size;
+) -> (Array3<f64>, Invariants, OnPoints) {
     let links = mesh.links.len();
-    let found = overlaps(mesh, position, &|[i, j]| states.slice(s![i, .., j]).to_vec());
-    let loss = |row: &Vec<Complex64>| -> f64 {
-        row.iter().zip(mesh.links.iter().cycle()).map(|(m, link)| link.weight * (1.0 - m.norm_sqr())).sum()
+    let shape = [mesh.size[0], links, mesh.size[1]];
+    let rows = overlaps(mesh, position, &|[i, j]| states.slice(s![i, .., j]).to_vec());
+    let whole = Array3::from_shape_fn(shape, |(i, link, j)| rows[i][j * links + link]);
+    let orbital_phases: Vec<_> = mesh.links.iter().map(|link| mesh.orbital_phases(link)).collect();
+    let of_points = Array3::from_shape_fn(shape, |(i, link, j)| {
+        let [m, n] = mesh.neighbour([i, j], mesh.links[link].step);
+        let term = |(orbital, phase)| states[[i, orbital, j]].conj() * states[[m, orbital, n]] * phase;
+        orbital_phases[link].iter().enumerate().map(term).sum::<Complex64>()
+    });
+    let invariants = Invariants::of(mesh, &whole);
+    let on_points = OnPoints {
+        phases: Zip::from(&whole).and(&of_points).map_collect(|whole, own| (whole * own.conj()).arg()),
+        invariant_spread: invariants.invariant_spread - Invariants::of(mesh, &of_points).invariant_spread,
     };
-    let invariants = Invariants {
-        invariant_spread: found.iter().map(loss).sum::<f64>() / mesh.points() as f64,
-        weakest: 1.0 - largest(found.iter().flatten().map(|m| 1.0 - m.norm_sqr())),
-    };
-    (
-        Array3::from_shape_fn([rows, links, columns], |(i, link, j)| -found[i][j * links + link].arg()),
-        invariants,
-    )
+    (whole.map(|m| -m.arg()), invariants, on_points)
 }

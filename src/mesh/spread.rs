@@ -1,5 +1,8 @@
 //! The Marzari–Vanderbilt functional: the centre and the spread of a function, from its link phases a = −arg M.
 
+use ndarray::{Array3, Axis};
+use num_complex::Complex64;
+
 use super::Mesh;
 use crate::method::Precision;
 use crate::vector::{Cartesian, Reduced};
@@ -11,6 +14,20 @@ pub struct Invariants {
     pub invariant_spread: f64,
     /// The smallest |M|² of any link.
     pub weakest: f64,
+}
+
+impl Invariants {
+    /// The invariants of one band's `overlaps`, which are indexed by row, link and column.
+    pub fn of(mesh: &Mesh, overlaps: &Array3<Complex64>) -> Self {
+        let weights = overlaps.map(Complex64::norm_sqr);
+        let links = mesh.links.iter().zip(weights.axis_iter(Axis(1)));
+        Self {
+            invariant_spread: links
+                .map(|(link, weights)| link.weight * (1.0 - weights.mean().unwrap_or_default()))
+                .sum(),
+            weakest: weights.fold(1.0, |least, weight| weight.min(least)),
+        }
+    }
 }
 
 /// The moments of one gauge's link phases, from which the centre and the spread follow.

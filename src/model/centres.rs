@@ -42,33 +42,3 @@ pub fn bond_moment(hamiltonian: &Hamiltonian, plane: &Plane) -> f64 {
         .map(|(_, reach, weight)| weight * plane.lattice.cartesian(reach).norm_sqr())
         .sum()
 }
-
-/// A warning, if moving an orbital by a lattice vector would make its strong bonds much shorter.
-pub fn misplaced_orbital(hamiltonian: &Hamiltonian, plane: &Plane, source: &str) -> Option<String> {
-    const MUCH_SHORTER: f64 = 0.4;
-    let lattice = &plane.lattice;
-    let mut sums = vec![(0.0, Reduced::default(), 0.0); plane.orbitals.len()];
-    for (orbital, reach, weight) in bonds(hamiltonian, plane) {
-        let (total, pull, moment) = sums[orbital];
-        sums[orbital] =
-            (total + weight, pull + reach * weight, moment + weight * lattice.cartesian(reach).norm_sqr());
-    }
-    let strongest = sums.iter().map(|(total, ..)| *total).fold(0.0, f64::max);
-    let moves = sums.iter().enumerate().filter(|(_, (total, ..))| *total > 1e-3 * strongest).filter_map(
-        |(orbital, &(total, pull, moment))| {
-            let cell = lattice.nearest_cell(Some(pull * (1.0 / total)).filter(|mean| mean.largest() < 1e6)?);
-            let step = lattice.vector(cell);
-            let before = moment / total;
-            let after = before - 2.0 * step.dot(lattice.cartesian(pull)) / total + step.norm_sqr();
-            (after < MUCH_SHORTER * before).then_some((orbital, cell, before.sqrt(), after.max(0.0).sqrt()))
-        },
-    );
-    // Moving either end mends a bond, so this names the one that is farthest from the home cell.
-    let distance = |orbital: usize| (plane.orbitals[orbital].position - Reduced([0.5; 2])).largest();
-    let (orbital, cell, before, after) = moves.max_by(|a, b| distance(a.0).total_cmp(&distance(b.0)))?;
-    Some(format!(
-        "the centres of {source} may not fit the hoppings: moving orbital {} by the lattice vector {cell:?} would shorten its strong \
-         bonds from {before:.3} to {after:.3}. If a program moved it and rewrote only the Hamiltonian, spreads are wrong; move its centre too",
-        orbital + 1
-    ))
-}

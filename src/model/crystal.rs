@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::{Family, Hopping, Lattice, Model, Notes, Orbital, Parameters, setting};
+use super::{Family, Hopping, Lattice, Model, Notes, Orbital, Parameters, Reading, setting};
 use crate::error::{Error, Result};
-use crate::vector::{Cartesian, Vector3, cross, dot};
+use crate::vector::{Cartesian, Reduced, Vector3, cross, dot, sum};
 
 /// The parameter that selects a crystal's plane in k space.
 const K3: &str = "k3";
@@ -39,6 +39,18 @@ pub struct Plane {
     pub heights: Vec<f64>,
     /// The plane's x and y in space.
     pub directions: [Vector3; 2],
+    /// The three lattice vectors in space, in the order of the Hamiltonian's cells.
+    pub cell: [Vector3; 3],
+    /// The orbitals' centres in space.
+    pub centres: Vec<Vector3>,
+}
+
+impl Plane {
+    /// The vector in space that an element spans, R + τ_ket − τ_bra.
+    pub fn bond(&self, (cell, bra, ket): Element) -> Vector3 {
+        let step = position_in(self.cell, cell.map(f64::from));
+        [0, 1, 2].map(|c| step[c] + self.centres[ket][c] - self.centres[bra][c])
+    }
 }
 
 impl Hamiltonian {
@@ -52,6 +64,36 @@ impl Hamiltonian {
 
     pub fn orbitals(&self) -> usize {
         self.orbitals
+    }
+
+    pub fn elements(&self) -> &BTreeMap<Element, Complex64> {
+        &self.elements
+    }
+
+    /// A `cell` of the plane, along the three lattice vectors.
+    pub fn cell_of(&self, cell: [i32; 2]) -> [i32; 3] {
+        [0, 1, 2].map(|axis| self.axes[..2].iter().position(|&own| own == axis).map_or(0, |a| cell[a]))
+    }
+
+    /// A `plane` with each orbital moved by its lattice vector of the `moves`.
+    pub fn moved(&self, plane: &Plane, moves: &[[i32; 2]]) -> Plane {
+        let mut moved = plane.clone();
+        for ((orbital, centre), &cell) in moved.orbitals.iter_mut().zip(&mut moved.centres).zip(moves) {
+            orbital.position = orbital.position + Reduced::of_cell(cell);
+            *centre = sum(*centre, position_in(plane.cell, self.cell_of(cell).map(f64::from)));
+        }
+        moved
+    }
+
+    /// The plane xy, with a `lattice` and `orbitals` that are given in it. The third lattice vector is taken as long, and along z.
+    pub fn flat(&self, lattice: Lattice, orbitals: Vec<Orbital>) -> Plane {
+        let in_space = |Cartesian([x, y]): Cartesian| [x, y, 0.0];
+        let [first, second] = lattice.vectors().map(in_space);
+        let mut cell = [[0.0, 0.0, 10.0 * lattice.area().sqrt()]; 3];
+        (cell[self.axes[0]], cell[self.axes[1]]) = (first, second);
+        let centres = orbitals.iter().map(|orbital| in_space(lattice.cartesian(orbital.position))).collect();
+        let directions = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+        Plane { lattice, heights: vec![0.0; orbitals.len()], orbitals, directions, cell, centres }
     }
 
     /// The lattice vector across a sheet.
@@ -134,8 +176,6 @@ pub fn conjugate((cell, bra, ket): Element) -> Element {
 pub enum Projection {
     /// For a sheet: the cross product of the first two lattice vectors.
     Sheet,
-    /// For a sheet: the third lattice vector, on the side of the cross product of the first two.
-    SheetAlongThird,
     /// For a crystal: the third lattice vector.
     Crystal,
 }
@@ -156,7 +196,6 @@ pub fn project(
     }
     let normal = unit(match projection {
         Projection::Sheet => across,
-        Projection::SheetAlongThird => third.map(|x| x * volume.signum()),
         Projection::Crystal => third,
     });
     // The plane counts as xy if taking it so changes no length by more than rounding.
@@ -174,6 +213,8 @@ pub fn project(
     Ok(Plane {
         lattice,
         directions: [x, y],
+        cell,
+        centres: centres.to_vec(),
         orbitals: centres.iter().enumerate().map(orbital).collect(),
         heights: centres.iter().map(|&centre| dot(across, centre) / volume).collect(),
     })
@@ -196,6 +237,8 @@ pub struct Crystal {
     pub off_diagonal: Option<[Hamiltonian; 2]>,
     /// The overlaps S, unless the orbitals are orthonormal.
     pub overlap: Option<Hamiltonian>,
+    /// The crystal as its files have it, if this one is mended.
+    pub as_written: Option<Box<Crystal>>,
 }
 
 impl Family for Crystal {
@@ -203,7 +246,10 @@ impl Family for Crystal {
         self.hamiltonian.parameter_names()
     }
 
-    fn member(&self, settings: &Parameters) -> Result<Model> {
+    fn member(&self, settings: &Parameters, reading: Reading) -> Result<Model> {
+        if let Some(as_written) = self.as_written.as_ref().filter(|_| reading == Reading::AsWritten) {
+            return Ok(as_written.member(settings, reading)?.named(&self.name));
+        }
         let k3 = setting(settings, K3).filter(|_| self.hamiltonian.crystal);
         let projected =
             |operator: &Hamiltonian| operator.projected(&self.name, &self.plane, k3.unwrap_or(0.0));

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::{Family, Hopping, Lattice, Model, Orbital, Parameters, check_orbital_count, setting};
+use super::{Family, Hopping, Lattice, Model, Orbital, Parameters, Reading, check_orbital_count, setting};
 use crate::error::{Error, Result};
 
 /// The Hofstadter model as a function of p and q. The magnetic cell is q sites along x, in the Landau gauge.
@@ -15,7 +15,7 @@ impl Family for Hofstadter {
         vec!["p", "q"]
     }
 
-    fn member(&self, settings: &Parameters) -> Result<Model> {
+    fn member(&self, settings: &Parameters, _: Reading) -> Result<Model> {
         let p = setting(settings, "p").unwrap_or(1.0);
         let q = setting(settings, "q").unwrap_or(3.0);
         if p.fract() != 0.0 || q.fract() != 0.0 || q < 1.0 {

@@ -13,7 +13,7 @@ mod lowdin;
 mod parts;
 pub(crate) mod plane_waves;
 pub(crate) mod polynomial;
-mod position;
+pub(crate) mod position;
 pub(crate) mod subject;
 mod supercell;
 
@@ -25,6 +25,7 @@ pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
 pub use self::plane_waves::Component;
 use self::plane_waves::PlaneWaves;
+use self::position::OperatorError;
 use crate::error::{Error, Result, unknown};
 pub(crate) use crate::model::parts::{BOHR, HoppingRegister, Units, check_orbital, check_orbital_count};
 use crate::vector::Reduced;
@@ -32,10 +33,17 @@ use crate::vector::Reduced;
 /// Named real values, in the order of their definition.
 pub(crate) type Parameters = Vec<(String, f64)>;
 
+/// Whether what another program's files leave out or get wrong is mended.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reading {
+    Mended,
+    AsWritten,
+}
+
 /// A model as a function of its parameters.
 pub(crate) trait Family: Send + Sync {
     /// The member where `settings` replace the defaults. Their names are known to be parameters.
-    fn member(&self, settings: &Parameters) -> Result<Model>;
+    fn member(&self, settings: &Parameters, reading: Reading) -> Result<Model>;
 
     fn parameter_names(&self) -> Vec<&str>;
 }
@@ -54,7 +62,7 @@ pub struct Model {
     pub(crate) parameters: Parameters,
     pub(crate) warnings: Vec<String>,
     pub(crate) notes: Notes,
-    origin: Option<(Arc<dyn Family>, Parameters)>,
+    origin: Option<(Arc<dyn Family>, Parameters, Reading)>,
 }
 
 /// What a model's files say beside its Hamiltonian and its geometry.
@@ -67,8 +75,14 @@ pub(crate) struct Notes {
     pub occupied: Option<usize>,
     /// The x and y parts of the position operator that are not on its diagonal, as the hoppings of two models.
     pub off_diagonal: Option<Arc<[Model; 2]>>,
-    /// Whether results include the `off_diagonal` parts.
+    /// Whether results are to include the `off_diagonal` parts.
     pub uses_off_diagonal: bool,
+    /// Whether the user has said how much of the position operator to use.
+    pub is_position_chosen: bool,
+    /// The error that finite differences have left in the `off_diagonal` parts.
+    pub operator_error: Option<OperatorError>,
+    /// Why the orbitals' centres cannot be right.
+    pub centres_fault: Option<String>,
     /// Why a position operator that the files have cannot be used.
     pub position_fault: Option<String>,
 }
@@ -82,8 +96,8 @@ struct Changed {
 }
 
 impl Family for Changed {
-    fn member(&self, settings: &Parameters) -> Result<Model> {
-        (self.change)(&self.family.member(settings)?)
+    fn member(&self, settings: &Parameters, reading: Reading) -> Result<Model> {
+        (self.change)(&self.family.member(settings, reading)?)
     }
 
     fn parameter_names(&self) -> Vec<&str> {
@@ -138,7 +152,7 @@ impl Model {
         }
     }
 
-    pub(crate) fn of_family(family: Arc<dyn Family>, settings: Parameters) -> Result<Self> {
+    pub(crate) fn of_family(family: Arc<dyn Family>, settings: Parameters, reading: Reading) -> Result<Self> {
         let names = family.parameter_names();
         for (index, (name, value)) in settings.iter().enumerate() {
             if !names.contains(&name.as_str()) {
@@ -151,15 +165,15 @@ impl Model {
                 return Err(Error::Input(format!("the parameter {name} is set twice; keep one value")));
             }
         }
-        let model = family.member(&settings)?;
-        Ok(Self { origin: Some((family, settings)), ..model })
+        let model = family.member(&settings, reading)?;
+        Ok(Self { origin: Some((family, settings, reading)), ..model })
     }
 
     /// The model after a `change`, which is made again whenever a parameter is set.
     fn changed(&self, change: impl Fn(&Model) -> Result<Model> + Send + Sync + 'static) -> Result<Self> {
         let model = change(self)?;
-        let origin = self.origin.clone().map(|(family, settings)| {
-            (Arc::new(Changed { family, change: Box::new(change) }) as Arc<dyn Family>, settings)
+        let origin = self.origin.clone().map(|(family, settings, reading)| {
+            (Arc::new(Changed { family, change: Box::new(change) }) as Arc<dyn Family>, settings, reading)
         });
         Ok(Self { origin, ..model })
     }
@@ -178,13 +192,34 @@ impl Model {
     /// As [`Model::with_parameter`].
     pub fn with_parameters(&self, parameters: &[(&str, f64)]) -> Result<Self> {
         let Some((first, _)) = parameters.first() else { return Ok(self.clone()) };
-        let (family, settings) =
+        let (family, settings, reading) =
             self.origin.as_ref().ok_or_else(|| Error::Input(unknown("parameter", first, [])))?;
         let kept = settings.iter().filter(|(old, _)| parameters.iter().all(|(name, _)| name != old)).cloned();
         Self::of_family(
             family.clone(),
             kept.chain(parameters.iter().map(|&(name, value)| (name.to_owned(), value))).collect(),
+            *reading,
         )
+    }
+
+    /// This model as its files have it. No centre is moved to fit the hoppings, the replicas of a missing `_wsvec.dat` are not
+    /// computed, and Wannier90's position operator keeps its finite differences.
+    ///
+    /// # Errors
+    /// If the model was changed in a way that its files do not allow as they are.
+    pub fn as_written(&self) -> Result<Self> {
+        let reread = |(family, settings, _)| Self::of_family(family, settings, Reading::AsWritten);
+        self.origin.clone().map_or_else(|| Ok(self.clone()), reread)
+    }
+
+    /// The first and the last band that the command takes if it is given none: the occupied ones if the model's file names
+    /// them, and otherwise band 1.
+    pub fn default_bands(&self) -> [usize; 2] {
+        [1, self.notes.occupied.unwrap_or(1)]
+    }
+
+    pub(crate) fn named(self, name: &str) -> Self {
+        Self { name: name.into(), ..self }
     }
 
     /// This model with names for its units of `length` and of `energy`, such as "nm" and "meV".

@@ -8,6 +8,11 @@ use crate::error::Result;
 /// Where a descent has ended.
 pub trait LocalMinimum: Send {
     fn cost(&self) -> f64;
+
+    /// A topological class, such as a Chern number. Minima of different classes never count as one.
+    fn class(&self) -> Option<i32> {
+        None
+    }
 }
 
 /// How many starts may be tried.
@@ -25,7 +30,7 @@ pub struct Selection {
     pub same: f64,
     /// A finer mesh is not expected to reverse a larger ratio of costs.
     pub ratio: f64,
-    /// The most minima that are kept.
+    /// The most minima that are kept of each class.
     pub most: usize,
 }
 
@@ -66,11 +71,15 @@ impl Selection {
     /// The different minima that are worth a finer mesh, from the lowest.
     pub fn finalists<M: LocalMinimum>(self, mut minima: Vec<M>) -> Vec<M> {
         sort(&mut minima);
-        minima.dedup_by(|next, kept| next.cost() <= kept.cost() + self.same);
         let highest = minima.first().map_or(0.0, |best| self.ratio * best.cost() + self.same);
-        minima.retain(|found| found.cost() <= highest);
-        minima.truncate(self.most);
-        minima
+        let mut kept = Vec::<M>::new();
+        for found in minima.into_iter().take_while(|found| found.cost() <= highest) {
+            let alike = || kept.iter().filter(|other| other.class() == found.class());
+            if alike().count() < self.most && alike().all(|other| found.cost() > other.cost() + self.same) {
+                kept.push(found);
+            }
+        }
+        kept
     }
 }
 

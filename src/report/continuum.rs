@@ -6,7 +6,7 @@ use std::fmt;
 use super::figures::view::View;
 use super::figures::zone;
 use super::staging::Staging;
-use super::text::{band_heading, digits_within, footer, k_point, line, refined, significant};
+use super::text::{band_heading, digits_within, footer, k_point, line, position_error, refined, significant};
 use super::{Report, sealed};
 use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
@@ -72,7 +72,7 @@ pub fn continuum_summary(
     continuum: &ContinuumResult,
     is_group: bool,
 ) -> fmt::Result {
-    let decimals = digits_within(continuum.error).min(7);
+    let decimals = digits_within(continuum.shown_error()).min(7);
     if continuum.check().is_ok() {
         writeln!(f, "\nContinuum")?;
     } else if continuum.error < 0.1 {
@@ -80,10 +80,12 @@ pub fn continuum_summary(
     } else {
         return writeln!(f, "\nContinuum, NOT CONVERGED: no digit is known");
     }
-    let spread = |value: f64| refined(value, lattice.area(), continuum.quantum_metric, continuum.error);
+    let spread =
+        |value: f64| refined(value, lattice.area(), continuum.quantum_metric, continuum.shown_error());
     if let Some(basis) = continuum.basis {
         line(f, "plane waves", basis.plane_waves)?;
     }
+    position_error(f, continuum.position_error)?;
     if is_group {
         line(f, "quantum metric", spread(continuum.quantum_metric))?;
         return if continuum.vortices.is_empty() {
@@ -100,7 +102,7 @@ pub fn continuum_summary(
     line(f, "quantum metric", spread(continuum.quantum_metric))?;
     line(f, "finite spread", spread(continuum.finite_spread))?;
     // The error is in units of the larger of the cell's area and the metric.
-    let error = TAU * continuum.error * (continuum.quantum_metric / lattice.area()).max(1.0);
+    let error = TAU * continuum.shown_error() * (continuum.quantum_metric / lattice.area()).max(1.0);
     let ideality = |value: f64| significant(value, 1.0, 1 + digits_within(error).min(6));
     line(f, "spread in cells", ideality(continuum.finite_spread_in_cells))?;
     line(f, "trace excess", ideality(continuum.trace_excess))?;
@@ -129,11 +131,13 @@ fn stationary_table(f: &mut fmt::Formatter, lattice: &Lattice, continuum: &Conti
     if all.is_empty() || continuum.error >= 0.1 {
         return Ok(());
     }
-    let decimals = digits_within(continuum.error).min(5);
+    let decimals = digits_within(continuum.shown_error()).min(5);
     writeln!(f, "\n{:>22}{:>22}{:>16}  kind     keeps", "stationary vortex", "centre", "finite spread")?;
     for own in all.iter().take(MOST_ROWS) {
-        let [vortex, centre] = [own.vortex, own.centre].map(|place| format!("{place:.decimals$}"));
-        let spread = refined(own.finite_spread, lattice.area(), continuum.quantum_metric, continuum.error);
+        let [vortex, centre] =
+            [own.vortex.in_zone(decimals), own.centre].map(|place| format!("{place:.decimals$}"));
+        let spread =
+            refined(own.finite_spread, lattice.area(), continuum.quantum_metric, continuum.shown_error());
         let kind = format!("{:?}", own.kind).to_lowercase();
         writeln!(f, "{vortex:>22}{centre:>22}{spread:>16}  {kind:<9}{}", rotation_name(own.rotation))?;
     }

@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::staging::Staging;
 use super::text::{
-    FUNCTION_DIGITS, TOTAL_DIGITS, band_heading, digits, digits_within, footer, k_point, line, refined,
-    significant,
+    FUNCTION_DIGITS, TOTAL_DIGITS, band_heading, digits, digits_with, digits_within, footer, k_point, line,
+    position_error, refined, significant,
 };
 use super::{Report, figures, sealed};
 use crate::continuum::result::ContinuumResult;
@@ -14,6 +14,7 @@ use crate::plot::Figure;
 use crate::study::converge::Extrapolation;
 use crate::study::on_mesh::summary::MeshSummary;
 use crate::study::provenance::Origin;
+use crate::vector::short;
 
 impl Report for Extrapolation {
     fn check(&self) -> Result<()> {
@@ -62,12 +63,17 @@ impl fmt::Display for Extrapolation {
         let lattice = self.provenance.model.lattice();
         let Self { continuum, limit, .. } = self;
         let is_group = self.meshes[0].is_of_group();
-        let most_digits = digits(self.provenance.backend.precision);
+        let most_digits = digits_with(
+            digits(self.provenance.backend.precision),
+            limit.modified_variance,
+            continuum.position_error,
+        );
         let digits = if is_group { most_digits.min(FUNCTION_DIGITS) } else { most_digits };
         let spread = |value: f64, digits: usize| significant(value, 0.1 * lattice.area(), digits);
         band_heading(f, &self.provenance, self.bands, self.chern)?;
         let metric = continuum.quantum_metric;
-        line(f, "quantum metric", refined(metric, lattice.area(), metric, continuum.error))?;
+        line(f, "quantum metric", refined(metric, lattice.area(), metric, continuum.shown_error()))?;
+        position_error(f, continuum.position_error)?;
         for &vortex in continuum.vortices.iter().filter(|_| !is_group) {
             line(f, "vortex", k_point(lattice, vortex, 7))?;
         }
@@ -79,7 +85,10 @@ impl fmt::Display for Extrapolation {
         row("mesh", "smooth spread", if is_group { "total spread" } else { "spread" }, "modified variance")?;
         for mesh in &self.meshes {
             let size = format!("{} x {}", mesh.size[0], mesh.size[1]);
-            let smooth = spread(mesh.smooth_spread.unwrap_or(0.0), TOTAL_DIGITS);
+            let smooth = spread(
+                mesh.smooth_spread.unwrap_or(0.0),
+                digits_with(TOTAL_DIGITS, mesh.spread, continuum.position_error),
+            );
             row(
                 &size,
                 &smooth,
@@ -97,7 +106,11 @@ impl fmt::Display for Extrapolation {
             line(f, "smooth spread", within(smooth, error))?;
         }
         let variance = within(limit.modified_variance, limit.error);
-        line(f, "modified variance", format_args!("{variance} (cutoff {})", self.options.cutoff))?;
+        line(
+            f,
+            "modified variance",
+            format_args!("{variance} (cutoff {})", short(self.options.cutoff.unwrap_or_default(), 7)),
+        )?;
         let [slope, theory] =
             [self.log_slope, self.theory.log_slope].map(|slope| spread(slope, if is_group { 4 } else { 5 }));
         line(f, "spread per ln N", format_args!("{slope} (theory {theory})"))?;

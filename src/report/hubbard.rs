@@ -88,7 +88,7 @@ impl fmt::Display for HubbardResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let own = &self.localization;
         let lattice = own.provenance.model.lattice();
-        band_heading(f, &own.provenance, own.bands, own.chern)?;
+        band_heading(f, &own.provenance, own.bands, own.chern_text())?;
         own.bandwidth.map_or(Ok(()), |bandwidth| gap_and_width(f, own.gap, bandwidth))?;
         let verdict = if self.check().is_ok() { "" } else { ", NOT CONVERGED" };
         line(f, "mesh", format_args!("{} x {}{verdict}", own.mesh.size[0], own.mesh.size[1]))?;

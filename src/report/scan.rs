@@ -4,13 +4,14 @@ use std::fmt;
 
 use super::figures::view::View;
 use super::staging::Staging;
-use super::text::{band_heading, digits, footer, k_point, line, significant};
+use super::text::{band_heading, digits, digits_with, footer, k_point, line, position_error, significant};
 use super::{Report, figures, sealed};
 use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::plot::Figure;
 use crate::study::provenance::Origin;
 use crate::study::scan::{ScanResult, position};
+use crate::vector::short;
 
 impl Report for ScanResult {
     fn check(&self) -> Result<()> {
@@ -55,6 +56,7 @@ impl fmt::Display for ScanResult {
         let lattice = self.provenance.model.lattice();
         let [rows, columns] = self.options.mesh;
         band_heading(f, &self.provenance, self.bands, self.chern)?;
+        position_error(f, self.continuum.position_error)?;
         for (index, &vortex) in self.continuum.vortices.iter().enumerate() {
             line(f, if index == 0 { "optimal vortex" } else { "fixed vortex" }, k_point(lattice, vortex, 7))?;
         }
@@ -67,9 +69,17 @@ impl fmt::Display for ScanResult {
         let least = significant(
             self.best.modified_variance,
             0.1 * lattice.area(),
-            digits(self.provenance.backend.precision),
+            digits_with(
+                digits(self.provenance.backend.precision),
+                self.best.modified_variance,
+                self.continuum.position_error,
+            ),
         );
-        line(f, "modified variance", format_args!("{least} there (cutoff {})", self.options.cutoff))?;
+        line(
+            f,
+            "modified variance",
+            format_args!("{least} there (cutoff {})", short(self.options.cutoff.unwrap_or_default(), 7)),
+        )?;
         line(f, "its range", significant(self.deviation.range, 0.0, 4))?;
         writeln!(f, "\nThe measured map less the predicted one is constant to within")?;
         writeln!(

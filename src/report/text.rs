@@ -5,6 +5,7 @@ use std::fmt;
 
 use crate::error::name_bands;
 use crate::method::Precision;
+use crate::model::position::PositionError;
 use crate::model::{Lattice, Model};
 use crate::plot::plain;
 use crate::study::provenance::Origin;
@@ -50,7 +51,7 @@ pub fn refined(value: f64, area: f64, metric: f64, error: f64) -> String {
 
 /// A k point in reduced and Cartesian coordinates, such as "(0.5, 0), k = (π, 0)".
 pub fn k_point(lattice: &Lattice, k: Reduced, decimals: usize) -> String {
-    let zone = lattice.reciprocal();
+    let (zone, k) = (lattice.reciprocal(), k.in_zone(decimals));
     let scale = zone.area().sqrt() / PI;
     let [x, y] = zone.cartesian(k).0.map(|component| {
         let text = significant(component / PI, scale, decimals + 1);
@@ -71,6 +72,22 @@ pub fn k_point(lattice: &Lattice, k: Reduced, decimals: usize) -> String {
 /// One line of a summary.
 pub fn line(f: &mut fmt::Formatter, label: &str, value: impl fmt::Display) -> fmt::Result {
     writeln!(f, "  {label:<18} {value}")
+}
+
+/// The line of a summary that says what finite differences leave uncertain, if the position operator comes from them.
+pub fn position_error(f: &mut fmt::Formatter, error: Option<PositionError>) -> fmt::Result {
+    let Some(PositionError { mesh: [n1, n2, n3], spread, centre }) = error else { return Ok(()) };
+    let [spread, centre] = [spread, centre].map(|error| significant(error, 0.0, 2));
+    line(
+        f,
+        "position operator",
+        format_args!("from a mesh of {n1} x {n2} x {n3}: spreads ± {spread} Å², centres ± {centre} Å"),
+    )
+}
+
+/// Some `digits` of a spread of this `size`, or fewer if the position operator has an `error`. Two uncertain ones are kept.
+pub fn digits_with(digits: usize, size: f64, error: Option<PositionError>) -> usize {
+    error.map_or(digits, |error| digits.min(digits_within(error.spread / size) + 2))
 }
 
 /// The model's name and parameters, such as "qwz (u = 1, delta = 0)", without any control character that a file put in the
@@ -99,7 +116,7 @@ pub fn band_heading(
     f: &mut fmt::Formatter,
     provenance: &Origin,
     bands: [usize; 2],
-    chern: i32,
+    chern: impl fmt::Display,
 ) -> fmt::Result {
     let orbitals = provenance.model.model().map_or(0, |model| model.orbitals().len());
     let count = (orbitals > 0).then(|| format!(" of {orbitals}"));

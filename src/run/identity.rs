@@ -19,9 +19,14 @@ pub fn identity(command: &str, model: &Model, options: &impl Serialize) -> Value
     if let Some(options) = options.as_object_mut() {
         options.retain(|name, _| !FREE_OPTIONS.contains(&name.as_str()));
     }
+    json!({ "command": command, "options": options, "model": described(model) })
+}
+
+/// A model's numbers and its parameters.
+pub fn described(model: &Model) -> Value {
     let mut described = fingerprint(model);
     described["parameters"] = parameter_map(model);
-    json!({ "command": command, "options": options, "model": described })
+    described
 }
 
 /// Adds the bands to the `identity` of a study that may be of a group. Its `band` is then the pair, since a stored identity

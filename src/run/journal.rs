@@ -36,6 +36,13 @@ fn parse(line: &[u8]) -> Option<Value> {
         .then(|| serde_json::from_str(text).ok())?
 }
 
+/// The identity of the study in the journal at a `path`, if there is one that can be read.
+pub fn stored_study(path: &Path) -> Option<Value> {
+    let mut heading = Vec::new();
+    BufReader::new(File::open(path).ok()?).read_until(b'\n', &mut heading).ok()?;
+    Some(parse(&heading)?.get_mut("study")?.take())
+}
+
 impl Journal {
     /// Opens or starts the journal of the study `identity`, and cuts off a torn last line. With `afresh`,
     /// whatever the file holds is dropped.

@@ -5,6 +5,7 @@ pub mod cluster;
 pub mod directory;
 pub mod identity;
 mod journal;
+pub mod resumed;
 pub mod tasks;
 pub mod workload;
 

@@ -1,7 +1,7 @@
 //! Independent pieces of work: taken from the journal where they are done, and otherwise shared out and saved.
 
-use std::collections::HashMap;
-
+use std::collections::{HashMap, HashSet};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
@@ -12,15 +12,33 @@ use super::identity::difference;
 use super::journal::{Journal, Saved};
 use super::{Control, Progress};
 use crate::error::{Error, Result};
+use crate::numerics::threads::{self, locked};
 
 /// Ranks wait for each other after each round, so rounds shorter than this are given twice as many batches.
 const SHORT_ROUND: Duration = Duration::from_millis(500);
+/// A task that takes longer is worth a line of the journal by itself.
+const SLOW_TASK: Duration = Duration::from_millis(20);
 
 /// A study's tasks, and the journal that they go to.
 pub struct Tasks<'a> {
     control: Control<'a>,
     journal: Option<Journal>,
     saved: Saved,
+}
+
+/// A journal, if there is one, with the keys of the present stage that have gone to it.
+struct Saver {
+    journal: Option<Journal>,
+    keys: HashSet<usize>,
+}
+
+impl Saver {
+    /// Appends those of a `stage`'s finished `tasks` that the journal lacks.
+    fn save<T: Serialize>(&mut self, stage: &str, tasks: impl IntoIterator<Item = (usize, T)>) -> Result<()> {
+        let Some(journal) = &mut self.journal else { return Ok(()) };
+        let tasks: Vec<_> = tasks.into_iter().filter(|(key, _)| self.keys.insert(*key)).collect();
+        if tasks.is_empty() { Ok(()) } else { journal.append(&json!({ "stage": stage, "tasks": tasks })) }
+    }
 }
 
 /// Tasks of one kind.
@@ -75,18 +93,49 @@ impl<'a> Tasks<'a> {
     pub fn run<T: Serialize + DeserializeOwned>(
         &mut self,
         stage: &Stage,
-        compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+        mut compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+    ) -> Outcome<T> {
+        self.run_saving(stage, |batch, _| compute(batch))
+    }
+
+    /// As [`Self::run`], where the threads share out each batch and `compute` one task at a time. A slow task goes to the journal as soon
+    /// as it is done.
+    pub fn run_in_parallel<T: Serialize + DeserializeOwned + Send>(
+        &mut self,
+        stage: &Stage,
+        compute: impl Fn(&usize) -> Result<T> + Sync,
+    ) -> Outcome<T> {
+        let (name, keys) = (stage.name, stage.keys);
+        self.run_saving(stage, |batch, saver| {
+            threads::try_map(batch, |index| {
+                let started = Instant::now();
+                let result = compute(index)?;
+                if started.elapsed() > SLOW_TASK {
+                    locked(saver).save(name, [(keys[*index], &result)])?;
+                }
+                Ok(result)
+            })
+        })
+    }
+
+    fn run_saving<T: Serialize + DeserializeOwned>(
+        &mut self,
+        stage: &Stage,
+        compute: impl FnMut(&[usize], &Mutex<Saver>) -> Result<Vec<T>>,
     ) -> Outcome<T> {
         let mut results: Vec<Option<T>> = stage.keys.iter().map(|_| None).collect();
-        let ending = self.fill(stage, &mut results, compute);
+        let saver = Mutex::new(Saver { journal: self.journal.take(), keys: HashSet::new() });
+        let ending = self.fill(stage, &mut results, &saver, compute);
+        self.journal = locked(&saver).journal.take();
         Outcome { results: results.into_iter().map_while(|result| result).collect(), ending }
     }
 
     fn fill<T: Serialize + DeserializeOwned>(
-        &mut self,
+        &self,
         stage: &Stage,
         results: &mut [Option<T>],
-        mut compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+        saver: &Mutex<Saver>,
+        mut compute: impl FnMut(&[usize], &Mutex<Saver>) -> Result<Vec<T>>,
     ) -> Result<()> {
         let (openings, ending) = self.exchange((stage.batch.max(1), self.restore(stage)), None);
         ending?;
@@ -114,18 +163,15 @@ impl<'a> Tasks<'a> {
             let started = Instant::now();
             let mut found = Vec::<(usize, T)>::new();
             let outcome = own.chunks(batches[own_rank].max(1)).try_for_each(|batch| {
-                compute(batch).map(|results| found.extend(batch.iter().copied().zip(results)))
+                compute(batch, saver).map(|results| found.extend(batch.iter().copied().zip(results)))
             });
             let (news, ending) = self.exchange((found, started.elapsed() < SHORT_ROUND), outcome.err());
             if batches.len() > 1 && news.iter().all(|(_, short)| *short) {
                 batches_per_round *= 2;
             }
             let finished: Vec<(usize, T)> = news.into_iter().flat_map(|(found, _)| found).collect();
-            if let Some(journal) = self.journal.as_mut().filter(|_| !finished.is_empty()) {
-                let tasks: Vec<_> =
-                    finished.iter().map(|(index, result)| (stage.keys[*index], result)).collect();
-                journal.append(&json!({ "stage": stage.name, "tasks": tasks }))?;
-            }
+            locked(saver)
+                .save(stage.name, finished.iter().map(|(index, result)| (stage.keys[*index], result)))?;
             for (index, result) in finished {
                 progress.done += (stage.weight)(index);
                 results[index] = Some(result);

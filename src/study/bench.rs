@@ -5,6 +5,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::bands::chooses_bands;
+use super::on_mesh::automatic;
 use super::on_mesh::chern_function::ChernFunction;
 use super::on_mesh::request::{check_size, check_vortex};
 use super::provenance::Provenance;
@@ -160,7 +161,7 @@ pub fn bench_with(
     let mut runs = Vec::new();
     for &size in &options.meshes {
         let of_group = ChernFunction::new(&isolated, &Cpu, size, method)?;
-        let mut job = setup.job(size, Align::Gamma, defaults::CUTOFF, method)?;
+        let mut job = setup.job(size, Align::Gamma, automatic::cutoff(model.lattice()), method)?;
         job.source = of_group.as_ref().map_or(job.source, |last| StateSource::States(&last.states));
         let faces = options.grid.map(|grid| scanned_faces(setup, &job, grid)).transpose()?;
         let functions = faces.as_ref().map_or(1, Vec::len);

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bands::chooses_bands;
 use super::limit::{MeshLimit, limit, log_slope};
+use super::on_mesh::automatic::{self, CUTOFFS_IN_A_BOX};
 use super::on_mesh::band::of_solution;
 use super::on_mesh::localize::localize_on_mesh;
 use super::on_mesh::localized::Localized;
@@ -14,7 +15,7 @@ use super::on_mesh::request::Request;
 use super::on_mesh::summary::{GroupFunction, MeshSummary};
 use super::provenance::Provenance;
 use crate::continuum::result::ContinuumResult;
-use crate::defaults::{self, TOLERANCE};
+use crate::defaults::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::gauge::any_backend::AnyBackend;
 use crate::gauge::job::Keep;
@@ -42,12 +43,13 @@ pub struct ConvergeOptions {
     /// The last band of a group that starts at `band`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
-    /// The sides N1 and N2 of two or more meshes of one shape, in any order.
+    /// The sides N1 and N2 of two or more meshes of one shape, in any order. With none, they are 64, 128, 256 and 512, or
+    /// as much finer as the gap and the cutoff need.
     pub meshes: Vec<[usize; 2]>,
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
-    /// The R of the modified variance, in the model's unit of length.
-    pub cutoff: f64,
+    /// The R of the modified variance, in the model's unit of length. By default it is 30 of the shortest lattice vector.
+    pub cutoff: Option<f64>,
     /// How far continuum results are refined.
     pub tolerance: f64,
     /// How mesh results are computed.
@@ -57,13 +59,12 @@ pub struct ConvergeOptions {
 
 impl Default for ConvergeOptions {
     fn default() -> Self {
-        let meshes = defaults::LADDER.map(|side| [side; 2]).to_vec();
         Self {
             band: 1,
             last_band: None,
-            meshes,
+            meshes: Vec::new(),
             vortices: Vec::new(),
-            cutoff: defaults::CUTOFF,
+            cutoff: None,
             tolerance: TOLERANCE,
             method: Method::default(),
         }
@@ -162,8 +163,15 @@ enum Record {
 /// study's or cannot be written.
 pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) -> Result<Extrapolation> {
     let began = Instant::now();
+    let resumed = control.resumed()?;
+    let model = &resumed.rereading(model).applied(model.clone())?;
     let bands = &Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
-    let ConvergeOptions { method, cutoff, vortices, .. } = options;
+    let ConvergeOptions { method, vortices, .. } = options;
+    let cutoff =
+        options.cutoff.or(resumed.option("cutoff")).unwrap_or_else(|| automatic::cutoff(model.lattice()));
+    let given = Some(options.meshes.clone()).filter(|meshes| !meshes.is_empty()).or(resumed.option("meshes"));
+    let meshes = given.map_or_else(|| automatic::ladder(bands.setup()?, cutoff), Ok)?;
+    let options = &ConvergeOptions { meshes, cutoff: Some(cutoff), ..options.clone() };
     let ladder = ladder(bands, &options.meshes)?;
     let largest = &ladder[ladder.len() - 1];
     let request = |mesh: &Mesh| Request {
@@ -171,7 +179,7 @@ pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) 
         align: if bands.shape().is_group && vortices.is_empty() { Align::Gamma } else { Align::Vortex },
         vortices,
         share_vortices: false,
-        cutoff: *cutoff,
+        cutoff,
         method,
         keep: if mesh.size == largest.size { Keep::Profile } else { Keep::Nothing },
     };
@@ -195,14 +203,14 @@ pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) 
     let power_law = tail::power_law(largest, chern, &rings).filter(|_| chern != 0);
     // The smallest mesh has every warning that any mesh has.
     let mut warnings = [setup.warnings.clone(), setup.warnings_of(&requests[0])?, of_descents].concat();
-    warnings.extend([too_small(chern, largest, *cutoff), damage, fallback].into_iter().flatten());
+    warnings.extend([too_small(chern, largest, cutoff), damage, fallback].into_iter().flatten());
     Ok(Extrapolation {
         options: options.clone(),
         band: options.band,
         bands: options.bands(),
         chern,
         continuum: setup.continuum.clone(),
-        limit: limit(setup, &meshes, *cutoff, precision),
+        limit: limit(setup, &meshes, cutoff, precision),
         log_slope: log_slope(setup, &meshes),
         tail_exponent: power_law.map(|[exponent, _]| exponent),
         tail_ratio: power_law.map(|[_, ratio]| ratio),
@@ -263,8 +271,7 @@ fn climb(
 }
 
 fn too_small(chern: i32, largest: &Mesh, cutoff: f64) -> Option<String> {
-    const WIDTHS: f64 = 8.0;
-    let shortfall = WIDTHS * cutoff / box_width(&largest.lattice, largest.size);
+    let shortfall = CUTOFFS_IN_A_BOX * cutoff / box_width(&largest.lattice, largest.size);
     (chern != 0 && shortfall > 1.0).then(|| {
         format!(
             "the meshes are too small for the cutoff {cutoff}, so the limit and its error are not to be trusted; go up \

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::wannier::{Localization, Source, WannierOptions, localize};
+use super::wannier::{Localization, Source, WannierOptions, localize, localize_from};
 use crate::band::Band;
 use crate::continuum::mesh_symmetry::MeshSymmetry;
 use crate::defaults;
@@ -26,7 +26,7 @@ use crate::vector::Reduced;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct HubbardOptions {
-    /// The options that choose the Wannier functions. The default mesh is 48 x 48, and the field `align` below overrules
+    /// The options that choose the Wannier functions. An automatic mesh is at least 48 x 48, and the field `align` below overrules
     /// theirs.
     pub wannier: WannierOptions,
     /// Where the mesh lies. By default it is aligned on the vortex, so that equivalent bonds are equal.
@@ -43,7 +43,7 @@ pub struct HubbardOptions {
 impl HubbardOptions {
     /// The options for the lowest band, with functions up to two cells apart.
     pub fn new(potential: Potential) -> Self {
-        let wannier = WannierOptions { mesh: [defaults::HUBBARD_MESH; 2], ..WannierOptions::default() };
+        let wannier = WannierOptions::default();
         Self { wannier, align: None, potential, range: defaults::RANGE as f64, threshold: None }
     }
 }
@@ -110,7 +110,9 @@ pub fn hubbard(model: &Model, options: &HubbardOptions, control: &Control) -> Re
     let reach = reach_of(model.lattice(), range);
     let bands = wannier.disentangle.as_ref().map_or(wannier.bands(), |wanted| [1, wanted.functions.max(1)]);
     let outline = Band::new(model, bands, wannier.tolerance)?.outline().clone();
-    check_memory(&Mesh::of_sites(&outline, wannier.mesh)?, bands[1] + 1 - bands[0], reach)?;
+    let least =
+        if wannier.mesh == defaults::AUTOMATIC_MESH { [defaults::HUBBARD_MESH; 2] } else { wannier.mesh };
+    check_memory(&Mesh::of_sites(&outline, least)?, bands[1] + 1 - bands[0], reach)?;
 
     let mut localization = functions(model, options, control)?;
     let mesh = localization.wannier_functions[0].mesh().clone();
@@ -167,7 +169,8 @@ fn functions(
     let first_align = if is_known { align.unwrap_or(Align::Vortex) } else { Align::Gamma };
     let options =
         WannierOptions { align: first_align, keep_function: true, interactions: None, ..wannier.clone() };
-    let found = localize(Source::Model(model), &options, control)?;
+    let found = localize_from(defaults::HUBBARD_MESH, Source::Model(model), &options, control)?;
+    let options = WannierOptions { mesh: found.mesh.size, ..options };
     let (Some(continuum), Some(band), &[face]) =
         (&found.continuum, &found.hamiltonian, &found.mesh.vortices[..])
     else {

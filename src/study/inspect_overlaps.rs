@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::wannier90::overlap_run::OverlapRun;
-use crate::gauge::group::chern_on_mesh;
+use crate::gauge::group::chern_by_the_mesh;
 use crate::model::Units;
 use crate::model::subject::Subject;
 use crate::operator::outline::Levels;
@@ -75,17 +75,22 @@ pub fn inspect_mmn(file: impl AsRef<Path>, bands: Option<[usize; 2]>) -> Result<
     let plane = Plane::new(&run)?;
     let count = run.mmn.bands;
     let chosen = Levels::whole(count).indices(bands.unwrap_or([1, count]))?;
-    let chern = |bands| chern_on_mesh(&plane.group(bands, None)?).map(Result::ok);
+    // The Chern number that the mesh gives, if any, and whether it is certain.
+    let on_the_mesh = |bands| match chern_by_the_mesh(&plane.group(bands, None)?) {
+        Err(Error::MeshTooCoarse(_)) => Ok(None),
+        found => found.map(|(chern, doubt)| Some((chern, doubt.is_none()))),
+    };
+    let certain = |(chern, is_certain): (i32, bool)| is_certain.then_some(chern);
     let gap = |above: usize| {
         let energies = plane.gap_above(above);
-        let chern_below = if energies.as_ref().is_none_or(|gap| gap.open) { chern(0..above)? } else { None };
-        let open = energies.as_ref().map_or(chern_below.is_some(), |gap| gap.open);
+        let below = if energies.as_ref().is_none_or(|gap| gap.open) { on_the_mesh(0..above)? } else { None };
+        let open = energies.as_ref().map_or(below.is_some(), |gap| gap.open);
         Ok(OverlapGap {
             above,
             gap: energies.as_ref().map(|gap| gap.gap),
             k: energies.map(|gap| gap.k),
             open,
-            chern_below,
+            chern_below: below.and_then(certain),
         })
     };
     let gaps: Vec<OverlapGap> =
@@ -101,7 +106,7 @@ pub fn inspect_mmn(file: impl AsRef<Path>, bands: Option<[usize; 2]>) -> Result<
             energy: run.energies.as_ref().map(ends),
             gap: beside().filter_map(|gap| gap.gap).min_by(f64::total_cmp),
             isolated,
-            chern: if isolated { chern(band..band + 1)? } else { None },
+            chern: if isolated { on_the_mesh(band..band + 1)?.and_then(certain) } else { None },
         })
     };
     let bands = chosen.map(summarise).collect::<Result<_>>()?;

@@ -197,7 +197,7 @@ mod tests {
             let options = ConvergeOptions {
                 meshes: sides.map(|side| [side; 2]).to_vec(),
                 vortices,
-                cutoff,
+                cutoff: Some(cutoff),
                 ..Default::default()
             };
             let truth = crate::extrapolate(&model, &options, &Default::default()).unwrap();

@@ -8,6 +8,7 @@ use ndarray::{Array2, Zip};
 use serde::{Serialize, Serializer};
 
 use super::bands::chooses_bands;
+use super::on_mesh::automatic;
 use super::on_mesh::chern_function::ChernFunction;
 use super::on_mesh::request::{check_size, check_vortex};
 use super::provenance::Provenance;
@@ -43,13 +44,13 @@ pub struct ScanOptions {
     /// they are.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_band: Option<usize>,
-    /// The mesh's sides N1 and N2.
+    /// The mesh's sides N1 and N2. The default, [`AUTOMATIC_MESH`](defaults::AUTOMATIC_MESH), is 87 x 87 or as much finer as the gap needs.
     pub mesh: [usize; 2],
     /// The sides G1 and G2 of the grid of positions. Entry `[i, j]` of each table has the vortex at ((i + ½)/G1, (j +
     /// ½)/G2).
     pub grid: [usize; 2],
-    /// The R of the modified variance, in the model's unit of length.
-    pub cutoff: f64,
+    /// The R of the modified variance, in the model's unit of length. By default it is 30 of the shortest lattice vector.
+    pub cutoff: Option<f64>,
     /// How far continuum results are refined.
     pub tolerance: f64,
     /// How mesh results are computed.
@@ -62,9 +63,9 @@ impl Default for ScanOptions {
         Self {
             band: 1,
             last_band: None,
-            mesh: [defaults::MESH; 2],
+            mesh: defaults::AUTOMATIC_MESH,
             grid: [defaults::GRID; 2],
-            cutoff: defaults::CUTOFF,
+            cutoff: None,
             tolerance: TOLERANCE,
             method: Method::default(),
         }
@@ -166,16 +167,23 @@ pub fn scan(model: &Model, options: &ScanOptions) -> Result<ScanResult> {
 /// As [`scan`], and if the journal is another study's or cannot be written.
 pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Result<ScanResult> {
     let began = Instant::now();
-    let ScanOptions { method, cutoff, grid, .. } = options;
+    let ScanOptions { method, grid, .. } = options;
     check_grid(*grid)?;
+    let positions = grid[0] * grid[1];
+    let resumed = control.resumed()?;
+    let model = &resumed.rereading(model).applied(model.clone())?;
     let bands = options.bands();
     let isolated = Isolated::new(model, bands, &[], options.tolerance)?;
-    let mesh = isolated.mesh(options.mesh)?;
-    let positions = grid[0] * grid[1];
+    let given =
+        resumed.option("mesh").filter(|_| options.mesh == defaults::AUTOMATIC_MESH).unwrap_or(options.mesh);
+    let mesh = isolated.mesh(automatic::mesh(&isolated, given, defaults::MESH, positions)?)?;
+    let cutoff =
+        options.cutoff.or(resumed.option("cutoff")).unwrap_or_else(|| automatic::cutoff(&mesh.lattice));
+    let options = &ScanOptions { mesh: mesh.size, cutoff: Some(cutoff), ..options.clone() };
 
     let workload = Workload::new(method, &mesh, positions.min(mesh.boundaries().len() * mesh.points()));
     let (mut result, fallback) = method.run(workload, control.cluster, |backend| {
-        check_size(backend, &mesh, PairSum { cutoff: *cutoff, uses: positions + 1, method: method.sum }, 0)?;
+        check_size(backend, &mesh, PairSum { cutoff, uses: positions + 1, method: method.sum }, 0)?;
         check_vortex(isolated.setup()?.chern, bands)?;
         let last_function = |size| ChernFunction::new(&isolated, backend, size, method);
         let (of_group, own) = (last_function(mesh.size)?, isolated.setup()?);
@@ -183,7 +191,7 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
             of_group.as_ref().map(|last| last.continuum(model, own, options.tolerance, last_function));
         let interpolated = interpolated.transpose()?;
         let setup = interpolated.as_ref().unwrap_or(own);
-        let mut job = setup.job(mesh.size, Align::Gamma, *cutoff, method)?;
+        let mut job = setup.job(mesh.size, Align::Gamma, cutoff, method)?;
         job.source = of_group.as_ref().map_or(job.source, |last| StateSource::States(&last.states));
         let faces = grid_faces(&mesh, *grid);
         let mut tasks = Tasks::open(control, &of_bands(identity("scan", model, options), bands))?;
@@ -194,7 +202,7 @@ pub fn scan_with(model: &Model, options: &ScanOptions, control: &Control) -> Res
 
         let warnings = [
             setup.warnings.clone(),
-            setup.mesh_warnings(&job.mesh, &job.faces, *cutoff),
+            setup.mesh_warnings(&job.mesh, &job.faces, cutoff),
             tasks.warning().into_iter().collect(),
         ]
         .concat();

@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::bands::chooses_bands;
+use super::on_mesh::automatic;
 use super::on_mesh::localize::localize_on_mesh;
 use super::on_mesh::request::Request;
 use super::on_mesh::summary::{GroupFunction, MeshSummary};
@@ -55,7 +56,7 @@ pub struct WannierOptions {
     /// Asks for a subspace of entangled bands, which then takes the place of `band` and `last_band`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub disentangle: Option<Disentanglement>,
-    /// The mesh's sides N1 and N2.
+    /// The mesh's sides N1 and N2. The default, [`AUTOMATIC_MESH`](defaults::AUTOMATIC_MESH), is 87 x 87 or as much finer as the gap needs.
     pub mesh: [usize; 2],
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
@@ -66,8 +67,8 @@ pub struct WannierOptions {
     pub share_vortices: bool,
     /// Where the mesh lies. To align a group's on a vortex takes `vortices`.
     pub align: Align,
-    /// The R of the modified variance, in the model's unit of length.
-    pub cutoff: f64,
+    /// The R of the modified variance, in the model's unit of length. By default it is 30 of the shortest lattice vector.
+    pub cutoff: Option<f64>,
     /// How far continuum results are refined.
     pub tolerance: f64,
     /// How mesh results are computed. Its `max_iterations` bounds a group's optimisation too.
@@ -87,11 +88,11 @@ impl Default for WannierOptions {
             last_band: None,
             disentangle: None,
             share_vortices: false,
-            mesh: [defaults::MESH; 2],
+            mesh: defaults::AUTOMATIC_MESH,
             vortices: Vec::new(),
             rotation: None,
             align: Align::default(),
-            cutoff: defaults::CUTOFF,
+            cutoff: None,
             tolerance: TOLERANCE,
             method: Method::default(),
             interactions: None,
@@ -137,8 +138,14 @@ pub struct Localization {
     pub band: usize,
     /// The first and the last band, counted from 1.
     pub bands: [usize; 2],
-    /// The Chern number.
+    /// The Chern number that the functions were built for. It is the bands' own if `is_chern_known`.
+    #[serde(skip)]
     pub chern: i32,
+    /// Whether the Chern number is certain. A coarse mesh of overlaps can miss some of the flux. In JSON, `chern` is then null.
+    #[serde(skip)]
+    pub is_chern_known: bool,
+    #[serde(rename = "chern")]
+    known_chern: Option<i32>,
     /// The smallest direct gap to another band, if there is one. From overlaps, it is that at the mesh's points.
     pub gap: Option<f64>,
     /// The range from the lowest energy of the bands to their highest, between mesh points too. Overlaps cannot give it.
@@ -265,22 +272,35 @@ pub(crate) fn isolated_lattice_model(
 ///
 /// # Errors
 /// If an option makes no sense, the job is too large for memory, the bands touch another, or the mesh is too coarse to
-/// hold the Chern number.
+/// hold the Chern number. [`Error::MeshOutOfReach`] if an automatic mesh would take minutes.
 pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> Result<Localization> {
+    localize_from(defaults::MESH, source, options, control)
+}
+
+/// [`localize`], where an automatic mesh has at least the `usual` side.
+pub(crate) fn localize_from(
+    usual: usize,
+    source: Source,
+    options: &WannierOptions,
+    control: &Control,
+) -> Result<Localization> {
+    let localize_subspace = |subspace: &dyn Subspace, options: &WannierOptions| {
+        localize_subspace(subspace, usual, options, control)
+    };
     match (source, &options.disentangle) {
         (Source::Overlaps(_), _) | (_, Some(_)) if options.rotation.is_some() => {
             Err(Error::Input("--rotation applies to an isolated band of a model; leave it out".into()))
         }
         (Source::Model(model), Some(wanted)) => {
-            localize_subspace(&Entangled::new(model, wanted, options.tolerance)?, options, control)
+            localize_subspace(&Entangled::new(model, wanted, options.tolerance)?, options)
         }
-        (Source::Model(model), None) => localize_subspace(&options.isolated(model)?, options, control),
+        (Source::Model(model), None) => localize_subspace(&options.isolated(model)?, options),
         (Source::Overlaps(overlaps), wanted) => {
             let method = Method { max_iterations: options.method.max_iterations, ..Method::default() };
             let options = WannierOptions { method, interactions: None, ..options.clone() };
             match wanted {
-                Some(wanted) => localize_subspace(&EntangledRun::new(overlaps, wanted)?, &options, control),
-                None => localize_subspace(overlaps, &options, control),
+                Some(wanted) => localize_subspace(&EntangledRun::new(overlaps, wanted)?, &options),
+                None => localize_subspace(overlaps, &options),
             }
         }
     }
@@ -288,23 +308,25 @@ pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> 
 
 fn localize_subspace(
     subspace: &dyn Subspace,
+    usual_side: usize,
     options: &WannierOptions,
     control: &Control,
 ) -> Result<Localization> {
     let began = Instant::now();
     let WannierOptions { method, interactions, .. } = options;
     let bands = subspace.shape().bands;
-    let mesh = subspace.mesh(options.mesh)?;
+    let mesh = subspace.mesh(automatic::mesh(subspace, options.mesh, usual_side, 1)?)?;
+    let cutoff = options.cutoff.unwrap_or_else(|| automatic::cutoff(&mesh.lattice));
     if interactions.is_some() && (bands[0] != bands[1] || options.disentangle.is_some()) {
         return Err(Error::Input("--screening applies to a single band; leave it out".into()));
     }
     interactions.map(|interactions| interactions.lengths(&mesh)).transpose()?;
     let request = Request {
-        size: options.mesh,
+        size: mesh.size,
         align: if options.rotation.is_some() { Align::Vortex } else { options.align },
         vortices: &options.vortices,
         share_vortices: options.share_vortices,
-        cutoff: options.cutoff,
+        cutoff,
         method,
         keep: if options.keep_function || interactions.is_some() || mesh.grid.is_some() {
             Keep::Functions
@@ -331,6 +353,7 @@ fn localize_subspace(
         warnings = [setup.warnings.clone(), setup.warnings_of(&request)?].concat();
     }
     warnings.extend(found.warnings.into_iter().chain(fallback).chain(lopsided));
+    let options = &WannierOptions { mesh: found.mesh.size, cutoff: Some(cutoff), ..options.clone() };
     let mut options_that_apply = json!(options);
     options_that_apply["bands"] = json!(bands);
     if let (None, Value::Object(fields)) = (subject.model(), &mut options_that_apply) {
@@ -346,6 +369,8 @@ fn localize_subspace(
         band: bands[0],
         bands,
         chern: found.chern,
+        is_chern_known: found.is_chern_known,
+        known_chern: found.is_chern_known.then_some(found.chern),
         gap: facts.gap,
         bandwidth: facts.setup.map(|setup| setup.bandwidth),
         continuum: facts.setup.map(|setup| setup.continuum.clone()),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ndarray::Array4;
 use num_complex::Complex64;
 
-use super::entangled::choice::Chosen;
+use super::entangled::choice::{Chosen, Effort};
 use super::overlaps::seed::{Restart, SeedInfo};
 use crate::band::Band;
 use crate::continuum::setup::Setup;
@@ -16,7 +16,6 @@ use crate::gauge::group::chern_by_the_mesh;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::mesh::Mesh;
 use crate::model::subject::Subject;
-use crate::numerics::watched::Watcher;
 
 /// J states at each k, which are apart from all others.
 pub trait Subspace {
@@ -29,6 +28,7 @@ pub trait Subspace {
     fn mesh(&self, size: [usize; 2]) -> Result<Mesh>;
 
     /// The states on a mesh from [`Self::mesh`]. If the subspace [has states](Shape::has_states), the mesh may be shifted.
+    /// A model's entangled bands give a finer one if this cannot tell their Chern number.
     fn states(&self, mesh: &Mesh, means: Means) -> Result<States<'_>>;
 
     fn facts(&self) -> Result<Facts<'_>>;
@@ -50,9 +50,8 @@ pub struct Shape {
 /// What a subspace may use to find its states.
 pub struct Means<'a> {
     pub eigensolver: Arc<dyn Eigensolver>,
-    /// The most evaluations of the invariant spread in a disentanglement.
-    pub most_evaluations: Option<usize>,
-    pub watcher: Watcher<'a>,
+    /// What a disentanglement may take.
+    pub effort: Effort<'a>,
 }
 
 /// A subspace's states on one mesh.
@@ -75,21 +74,23 @@ pub struct GroupStates<'a> {
     pub disentangled: Option<Chosen>,
     /// What Wannier90 needs to start from the final gauge, if the overlaps are from one of its runs.
     pub restart: Option<Restart>,
-    pub warnings: Vec<String>,
+    /// Why the Chern number is not certain, if it is not.
+    pub doubt: Option<String>,
 }
 
 impl<'a> GroupStates<'a> {
     /// The states of a group that has no continuum results, so that only the mesh can tell its Chern number.
     pub fn of_overlaps(overlaps: Cow<'a, GroupOverlaps>) -> Result<Self> {
-        let (chern, coarse) = chern_by_the_mesh(&overlaps)?;
-        Ok(Self {
-            overlaps,
-            chern,
-            coefficients: None,
-            disentangled: None,
-            restart: None,
-            warnings: Vec::from_iter(coarse),
-        })
+        let (chern, doubt) = chern_by_the_mesh(&overlaps)?;
+        Ok(Self { overlaps, chern, coefficients: None, disentangled: None, restart: None, doubt })
+    }
+
+    /// The states of a subspace that was `chosen` among entangled bands, and has these `overlaps`.
+    pub fn of_choice((chosen, overlaps): (Chosen, GroupOverlaps)) -> Result<Self> {
+        let states = Self::of_overlaps(Cow::Owned(overlaps))?;
+        let cause =
+            || states.doubt.clone().unwrap_or("the subspace turns fast between the mesh's points".into());
+        Ok(Self { doubt: (!chosen.is_settled).then(cause), disentangled: Some(chosen), ..states })
     }
 }
 

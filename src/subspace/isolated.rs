@@ -90,7 +90,7 @@ impl Subspace for Isolated<'_> {
             coefficients: Some(coefficients),
             disentangled: None,
             restart: None,
-            warnings: Vec::new(),
+            doubt: None,
         }))
     }
 

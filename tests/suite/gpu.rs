@@ -99,7 +99,7 @@ fn wide_spectra_narrow_gaps_far_orbitals_and_extreme_units_keep_five_digits() {
         let mut random = fastrand::Rng::with_seed(seed);
         let (model, length) = awkward_model(&mut random);
         let mut options = options([[96, 256][seed as usize % 2]; 2], &[[random.f64(), random.f64()]]);
-        options.cutoff = length * [30.0, 30.0, 1e6][random.usize(..3)];
+        options.cutoff = Some(length * [30.0, 30.0, 1e6][random.usize(..3)]);
         options.tolerance = 1e-2;
         let expected = solve(&model, &options).mesh;
         options.method.backend = BackendChoice::Gpu;

@@ -26,7 +26,7 @@ fn side_by_side(first: &[(&str, f64)], second: &[(&str, f64)]) -> Model {
 fn smooth_limit(model: &Model, last_band: usize, sides: &[usize]) -> [f64; 2] {
     let mut options = ConvergeOptions::default();
     options.meshes = sides.iter().map(|&side| [side; 2]).collect();
-    options.cutoff = 3.0;
+    options.cutoff = Some(3.0);
     options.set_bands([1, last_band]);
     let limit = chernier::extrapolate(model, &options, &Control::default()).unwrap().limit;
     [limit.smooth_spread, limit.smooth_spread_error].map(Option::unwrap)

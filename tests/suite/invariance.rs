@@ -37,7 +37,7 @@ proptest! {
     #[test]
     fn cpu_agrees_with_reference(seed: u64, aligned: bool, cutoff in prop::sample::select(vec![0.7, 30.0, 1e4])) {
         let Case { model, chern, mut options } = random_case(seed);
-        options.cutoff = cutoff;
+        options.cutoff = Some(cutoff);
         options.align = if aligned { Align::Vortex } else { Align::Gamma };
         let cpu = solve(&model, &options);
         options.method.backend = BackendChoice::Reference;
@@ -144,7 +144,7 @@ proptest! {
         let scaled = mapped(&model, lattice, |_, site| site.energy *= energy, |hopping| hopping.amplitude *= energy);
         options.vortices.clear();
         let before = solve(&model, &options);
-        options.cutoff *= length;
+        options.cutoff = before.mesh.cutoff.map(|cutoff| cutoff * length);
         let after = solve(&scaled, &options);
         let mut expected = spreads(&before);
         // The finite spread leaves out (V_c |C|/2π) ln(1/ε), and the radius ε is in the inverse unit.

@@ -155,7 +155,7 @@ mod tests {
     fn starting_phase(job: &Job) -> Array2<f64> {
         let start = starting_gauge(&Cpu, job).unwrap();
         let wanted = [on_faces(&[&[START], &job.faces[1..]].concat(), job.chern)];
-        let gauge = coulomb_gauge(&Cpu, &job.mesh, start.links, &start.vortices, &wanted, job.method);
+        let gauge = coulomb_gauge(&Cpu, &job.mesh, start.linked.links, &start.vortices, &wanted, job.method);
         gauge.unwrap().phase.remove(0)
     }
 

@@ -60,10 +60,12 @@ impl Keywords {
                 format!("select_projections must name {functions} projections, as num_wann says"),
             ));
         }
+        // Wannier90 freezes only states that are in the outer window.
+        let within_outer = |[low, high]: [f64; 2]| [low.max(ends(outer)[0]), high.min(ends(outer)[1])];
         Ok(Self {
             functions,
             window: (outer != [None; 2]).then(|| ends(outer)),
-            frozen: frozen[1].map(|_| ends(frozen)),
+            frozen: frozen[1].map(|_| within_outer(ends(frozen))),
             projections,
         })
     }

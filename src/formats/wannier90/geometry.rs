@@ -4,19 +4,19 @@ use std::path::{Path, PathBuf};
 
 use super::bare::{Lack, lacks_geometry};
 use super::centres;
-use super::positions::Positions;
+use super::crystal::{Centres, crystal};
 use super::run::{Run, disagreement};
 use super::seed::{Form, Seed};
 use crate::error::{Error, Result};
+use crate::formats::atoms::Misfit;
 use crate::formats::text::{Text, file_name};
-use crate::model::Notes;
 use crate::model::Units;
-use crate::model::centres::{bond_moment, bring_into_one_layer, misplaced_orbital};
+use crate::model::centres::{bond_moment, bring_into_one_layer};
 use crate::model::crystal::{Crystal, Hamiltonian, Plane};
-use crate::vector::{Cartesian, Vector3, dot};
+use crate::vector::{Cartesian, Vector3};
 
 /// How far two files' centres may differ in the plane, in Å.
-const AGREEMENT: f64 = 0.05;
+pub const AGREEMENT: f64 = 0.05;
 /// How far a function's centre may be from its atom in the plane, in Å.
 const NEAR_ITS_ATOM: f64 = 1.2;
 
@@ -33,8 +33,8 @@ pub struct Sources {
     pub centres: Vec<FileReading<Vec<Vector3>>>,
     /// Whether the first centres are only the atoms' positions.
     pub are_atoms: bool,
-    /// The warning for centres that are only atoms' positions, unless another file has better ones.
-    pub contradiction: Option<String>,
+    /// What the hoppings say against those atoms.
+    pub misfit: Option<Misfit>,
 }
 
 /// Adds to a list what a file has, if anything.
@@ -111,7 +111,7 @@ pub fn plane(hamiltonian: &Hamiltonian, cell: [Vector3; 3], mut centres: Vec<Vec
 }
 
 /// Takes the best geometry, and warns where another source disagrees with it.
-pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> {
+pub fn assemble(seed: &Seed, mut run: Run, sources: Sources, units: Option<Units>) -> Result<Crystal> {
     let mut cells = sources.cells.into_iter();
     let mut centres = sources.centres.into_iter();
     let lacks = |what| lacks_geometry(seed, &run, what);
@@ -154,7 +154,7 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
             file_name(&seed.file)
         ));
     }
-    let mut contradiction = sources.contradiction;
+    let mut misfit = sources.misfit;
     let mut allowed = if sources.are_atoms { NEAR_ITS_ATOM } else { AGREEMENT };
     for other in centres.map(in_plane) {
         let (other_name, other_is_absent, other) = match other {
@@ -183,72 +183,16 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources) -> Result<Crystal> 
             is_absent = false;
             chosen = other;
             allowed = AGREEMENT;
-            contradiction = None;
+            misfit = None;
         }
     }
-    warnings.extend(contradiction.or_else(|| misplaced_orbital(hamiltonian, &chosen, &name)));
-    let mut crystal = crystal(&seed.name, &run, Some(cell), chosen);
-    crystal.notes.units = Some(Units::of_wannier90());
-    Ok(crystal)
-}
-
-/// The crystal of a run whose orbitals lie in a `plane`, which may be a plane of a three-dimensional `cell`.
-pub fn crystal(name: &str, run: &Run, cell: Option<[Vector3; 3]>, plane: Plane) -> Crystal {
-    let parts =
-        run.positions.as_ref().map(|positions| beside_the_centres(&run.hamiltonian, positions, cell, &plane));
-    let (off_diagonal, position_fault) = match parts.transpose() {
-        Ok(parts) => (parts, run.position_fault.clone()),
-        Err(fault) => (None, Some(fault)),
-    };
-    Crystal {
-        name: name.into(),
-        hamiltonian: run.hamiltonian.clone(),
-        plane,
-        warnings: run.warnings.clone(),
-        notes: Notes { rounding: run.rounding, position_fault, ..Notes::default() },
-        off_diagonal,
-        overlap: run.overlap.clone(),
-    }
-}
-
-/// The position operator in a plane, less that plane's centres, or why the two do not belong together.
-fn beside_the_centres(
-    hamiltonian: &Hamiltonian,
-    positions: &Positions,
-    cell: Option<[Vector3; 3]>,
-    plane: &Plane,
-) -> Result<[Hamiltonian; 2], String> {
-    let mut diagonal = positions.centres.clone();
-    if let Some(cell) = cell {
-        bring_into_one_layer(hamiltonian, cell, &mut diagonal);
-    }
-    let excess = |orbital: usize| {
-        let own = Cartesian(plane.directions.map(|direction| dot(direction, diagonal[orbital])));
-        own - plane.lattice.cartesian(plane.orbitals[orbital].position)
-    };
-    // A shift of all is only another origin.
-    let origin = Some(excess(0)).filter(|shift| shift.norm() > AGREEMENT).unwrap_or_default();
-    let mut operator = positions.off_diagonal.clone();
-    for orbital in 0..diagonal.len() {
-        let left = excess(orbital) - origin;
-        if left.norm() > AGREEMENT {
-            return Err(format!(
-                "that of {} has orbital {} at {:.2} Å from the centre that is used; give the files of one run, in its own axes",
-                file_name(&positions.path),
-                orbital + 1,
-                left.norm()
-            ));
-        }
-        let [x, y] = plane.directions;
-        operator
-            .insert(([0; 3], orbital, orbital), [0, 1, 2].map(|c| left.dot(Cartesian([x[c], y[c]])).into()));
-    }
-    Ok(hamiltonian.in_plane(&operator, plane))
+    let are_its_own = name == file_name(&seed.file) || run.is_by_chernier;
+    Ok(crystal(&seed.name, &run, Centres { plane: chosen, source: name, are_its_own, misfit }, units))
 }
 
 /// The orbital, counted from 1, whose two positions are farthest apart, and its distance. A shift of all is only another
 /// origin, unless the first are `absent`.
-fn farthest(first: &Plane, second: &Plane, absent: bool) -> Option<(usize, f64)> {
+pub fn farthest(first: &Plane, second: &Plane, absent: bool) -> Option<(usize, f64)> {
     let shifts: Vec<_> = first
         .orbitals
         .iter()

@@ -2,8 +2,10 @@
 
 mod bare;
 mod centres;
+pub mod crystal;
 pub mod disentangle;
 mod elements;
+mod finite_differences;
 pub mod geometry;
 mod hr;
 pub mod k_grid;
@@ -17,6 +19,7 @@ pub mod seed;
 mod sparse;
 mod tb;
 mod translated;
+mod wigner_seitz;
 mod win;
 mod wout;
 mod wsvec;

@@ -1,6 +1,6 @@
 //! One Hermitian operator from a file in any of the three forms, with whatever else that file holds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
 use num_complex::Complex64;
@@ -27,10 +27,12 @@ pub struct OperatorFile {
     pub form: Form,
     pub orbitals: usize,
     pub elements: BTreeMap<Element, Complex64>,
+    /// The degeneracy of each cell. A sparse file has none.
+    pub degeneracies: HashMap<[i32; 3], usize>,
     /// How much the rounding of its digits could change a gap.
     pub rounding: f64,
     pub cell: Option<[Vector3; 3]>,
-    /// The position operator from this file or from a `_r.dat`, or why it cannot be used. Only `--position full` needs it.
+    /// The position operator from this file or from a `_r.dat`, or why it cannot be used.
     pub positions: Result<Option<Positions>, String>,
     pub warnings: Vec<String>,
 }
@@ -67,6 +69,7 @@ impl OperatorFile {
             form,
             orbitals: elements.orbitals,
             elements: elements.hermitian()?,
+            degeneracies: elements.degeneracies(),
             rounding: elements.rounding(),
             cell: None,
             positions: Ok(None),
@@ -104,6 +107,7 @@ impl OperatorFile {
             form: Form::Sparse,
             orbitals,
             elements,
+            degeneracies: HashMap::new(),
             rounding,
             cell: None,
             positions: Ok(None),

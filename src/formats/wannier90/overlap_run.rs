@@ -28,6 +28,8 @@ pub struct OverlapRun {
     /// The `.mmn`, the `.win`, and the `.eig` if there is one.
     pub files: Vec<PathBuf>,
     pub cell: [Vector3; 3],
+    /// The reduced position of the first atom, if the `.win` lists any.
+    pub first_atom: Option<Vector3>,
     pub grid: KGrid,
     pub mmn: Mmn,
     /// The first and the last chosen band, counted from 1 among the file's bands.
@@ -121,6 +123,7 @@ impl OverlapRun {
                 .fold(bands[0], |band, range| if range.start <= band { band + range.len() } else { band }),
             settings: KEPT_KEYWORDS.iter().filter_map(|keyword| win.statement(keyword)).collect(),
             cell,
+            first_atom: win.first_atom(cell),
             grid,
             mmn,
             bands,

@@ -12,8 +12,8 @@ use crate::error::Result;
 use crate::formats::fortran::Rows;
 use crate::formats::text::Text;
 use crate::limits;
-use crate::model::crystal::OffDiagonal;
-use crate::vector::Vector3;
+use crate::model::crystal::{Element, OffDiagonal, position_in};
+use crate::vector::{Vector3, sum};
 
 #[derive(Clone)]
 pub struct Positions {
@@ -21,6 +21,23 @@ pub struct Positions {
     /// The position operator's diagonal in the home cell.
     pub centres: Vec<Vector3>,
     pub off_diagonal: OffDiagonal,
+    /// The centres as they were written, before any orbital was moved to another cell.
+    pub origins: Vec<Vector3>,
+    /// Whether the file's title is Wannier90's, "written on DATE at TIME".
+    pub is_by_wannier90: bool,
+}
+
+impl Positions {
+    /// Rewrites the operator as that between orbitals that are each moved by their `steps` in a `cell`.
+    pub fn move_orbitals(&mut self, cell: [Vector3; 3], steps: &[[i32; 3]]) {
+        let moved = |((cell, bra, ket), value): (Element, _)| {
+            (([0, 1, 2].map(|axis| cell[axis] + steps[bra][axis] - steps[ket][axis]), bra, ket), value)
+        };
+        self.off_diagonal = std::mem::take(&mut self.off_diagonal).into_iter().map(moved).collect();
+        for (centre, step) in self.centres.iter_mut().zip(steps) {
+            *centre = sum(*centre, position_in(cell, step.map(f64::from)));
+        }
+    }
 }
 
 /// The elements that have been read so far.
@@ -55,9 +72,15 @@ impl Reader {
 
     pub fn finish(self, text: &Text) -> Result<Positions> {
         let centres = self.centres.into_iter().collect::<Option<_>>();
-        let centres =
+        let centres: Vec<Vector3> =
             centres.ok_or_else(|| text.error(None, "the position operator lacks the cell [0, 0, 0]"))?;
-        Ok(Positions { path: text.path.clone(), centres, off_diagonal: self.off_diagonal })
+        Ok(Positions {
+            path: text.path.clone(),
+            origins: centres.clone(),
+            centres,
+            off_diagonal: self.off_diagonal,
+            is_by_wannier90: text.content.trim_start().starts_with("written on"),
+        })
     }
 }
 

@@ -9,11 +9,13 @@ use super::operator::{Hermiticity, OperatorFile};
 use super::positions::Positions;
 use super::seed::{Form, Seed};
 use super::translated::{self, Translated};
+use super::wigner_seitz::{RunMesh, covers, mesh_of};
 use super::win::Win;
 use super::wout::Wout;
 use super::wsvec;
 use crate::error::{Error, Result};
 use crate::formats::text::{Text, file_name};
+use crate::limits;
 use crate::model::crystal::{Element, Hamiltonian, OffDiagonal, hermitian_part};
 use crate::vector::Vector3;
 
@@ -27,11 +29,21 @@ pub struct Run {
     /// The cell that the Hamiltonian's own file gives, if any.
     pub cell: Option<[Vector3; 3]>,
     pub positions: Option<Positions>,
-    /// Why a `_r.dat` could not be read. Only `--position full` needs one.
+    /// Why a `_r.dat` could not be read.
     pub position_fault: Option<String>,
     /// The overlaps S, unless the orbitals are orthonormal.
     pub overlap: Option<Hamiltonian>,
+    /// The number of occupied bands, if a `wt.in` gives it.
+    pub occupied: Option<usize>,
+    /// The k mesh that the Hamiltonian was made on, if the files tell it.
+    pub mesh: Option<RunMesh>,
+    /// Whether the run used replicas, and no `_wsvec.dat` gave them.
+    pub lacks_replicas: bool,
     pub translated: Option<Translated>,
+    /// Whether Wannier90 may have written H for translated centres, and there is no log to give those.
+    pub may_be_translated: bool,
+    /// Whether chernier wrote the Hamiltonian, as a lattice model between Wannier functions.
+    pub is_by_chernier: bool,
     pub win: Option<Win>,
     pub wout: Option<Wout>,
 }
@@ -67,10 +79,18 @@ impl Run {
         // A log that cannot be read is as good as none.
         let wout = seed.companion(".wout").and_then(|path| Text::read(&path).ok()).map(Wout);
         let translated = wout.as_ref().and_then(|wout| Translated::of_log(wout, &file.elements, orbitals));
-        match (&translated, &mut file.positions) {
-            (Some(translated), Ok(Some(positions))) => translated.apply_to(positions),
-            (Some(_), _) => {}
-            (None, _) => add_replicas(seed, &mut file, win.as_ref(), wout.as_ref())?,
+        let may_be_translated = wout.is_none() && win.as_ref().is_some_and(translated::is_asked_for);
+        let stated_mesh = win.as_ref().and_then(mesh_of_win);
+        let mesh = stated_mesh.or_else(|| mesh_of(&file.degeneracies));
+        let mut lacks_replicas = false;
+        match &translated {
+            Some(translated) => file.positions.iter_mut().flatten().for_each(|own| translated.apply_to(own)),
+            None if add_replicas(seed, &mut file, may_be_translated)? => {}
+            // Cells that do not cover the supercell once were written by another program, which has dealt with the replicas.
+            None => {
+                lacks_replicas = win.as_ref().map_or(Ok(false), |win| implies_wsvec(win, wout.as_ref()))?
+                    && stated_mesh.is_some_and(|mesh| covers(&file.degeneracies, mesh));
+            }
         }
 
         let OperatorFile { form, elements, rounding, cell, positions, warnings, .. } = file;
@@ -94,38 +114,45 @@ impl Run {
             positions,
             position_fault,
             overlap: None,
+            occupied: None,
+            mesh,
+            lacks_replicas,
             translated,
+            may_be_translated,
+            is_by_chernier: win
+                .as_ref()
+                .is_some_and(|win| win.text.content.starts_with("! Written by chernier")),
             win,
             wout,
         })
     }
+
+    /// The cell of the run's own files, if they give one.
+    pub fn own_cell(&self) -> Option<[Vector3; 3]> {
+        let of_win = || self.win.as_ref()?.cell().ok()?;
+        self.cell.or_else(of_win).or_else(|| self.wout.as_ref()?.cell().ok()?)
+    }
+
+    /// Whether the `.win` asks for the position operator that does not depend on the origin.
+    pub fn is_translation_invariant(&self) -> bool {
+        self.win.as_ref().is_some_and(|win| win.is_on("transl_inv_full"))
+    }
 }
 
-/// Applies the run's `_wsvec.dat`, or says why not.
-fn add_replicas(seed: &Seed, file: &mut OperatorFile, win: Option<&Win>, wout: Option<&Wout>) -> Result<()> {
-    let name = &seed.name;
-    let may_be_translated = wout.is_none() && win.is_some_and(translated::is_asked_for);
-    file.warnings.extend(may_be_translated.then(|| {
-        format!(
-            "with transport or bands_plot_mode = cut, Wannier90 writes H for translated centres, and only {name}.wout has those; \
-             spreads may be wrong without it, so copy it from the same run"
-        )
-    }));
+fn mesh_of_win(win: &Win) -> Option<RunMesh> {
+    let (sides, _) = win.integers("mp_grid").ok()??;
+    let within = |side: i64| i32::try_from(side).ok().filter(|side| (1..=4 * limits::RANGE).contains(side));
+    sides.into_iter().map(within).collect::<Option<Vec<i32>>>()?.try_into().ok()
+}
+
+/// Applies the run's `_wsvec.dat`, and returns whether there is one.
+fn add_replicas(seed: &Seed, file: &mut OperatorFile, may_be_translated: bool) -> Result<bool> {
     let Some(path) = seed.companion("_wsvec.dat").filter(|_| file.form != Form::Sparse) else {
-        if let Some(win) = win
-            && implies_wsvec(win, wout)?
-        {
-            file.warnings.push(format!(
-                "{name}_wsvec.dat is missing, though {} implies one (use_ws_distance is on by default); \
-                 without it the bands differ from Wannier90's, so copy it from the same run",
-                file_name(&win.text.path)
-            ));
-        }
-        return Ok(());
+        return Ok(false);
     };
     let shifts = Text::read(&path)?;
     if wsvec::is_applied(&shifts) {
-        return Ok(());
+        return Ok(true);
     }
     let no_elements = &mut OffDiagonal::new();
     let off_diagonal = file
@@ -144,7 +171,7 @@ fn add_replicas(seed: &Seed, file: &mut OperatorFile, win: Option<&Win>, wout: O
         )),
         Err(fault) => return Err(fault),
     }
-    Ok(())
+    Ok(true)
 }
 
 fn read_win(path: &Path, hamiltonian: &Path, orbitals: usize) -> Result<Win> {

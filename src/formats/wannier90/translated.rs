@@ -18,9 +18,9 @@ pub struct Translated {
 
 /// Whether a `.win` makes Wannier90 translate the centres.
 pub fn is_asked_for(win: &Win) -> bool {
-    let is_on = |keyword| win.logical(keyword).is_ok_and(|found| found.is_some_and(|(on, _)| on));
-    is_on("transport")
-        || (is_on("bands_plot") && win.statement("bands_plot_mode").is_some_and(|mode| mode.contains("cut")))
+    win.is_on("transport")
+        || (win.is_on("bands_plot")
+            && win.statement("bands_plot_mode").is_some_and(|mode| mode.contains("cut")))
 }
 
 impl Translated {
@@ -71,11 +71,7 @@ impl Translated {
     pub fn apply_to(&self, positions: &mut Positions) {
         let steps: Vec<[i32; 3]> =
             positions.centres.iter().enumerate().map(|(n, &centre)| self.step(n, centre)).collect();
-        let moved = |((cell, bra, ket), value): (Element, _)| {
-            (([0, 1, 2].map(|axis| cell[axis] + steps[bra][axis] - steps[ket][axis]), bra, ket), value)
-        };
-        positions.off_diagonal = std::mem::take(&mut positions.off_diagonal).into_iter().map(moved).collect();
-        positions.centres = self.moved(&positions.centres);
+        positions.move_orbitals(self.cell, &steps);
     }
 
     pub fn centres(&self) -> &[Vector3] {

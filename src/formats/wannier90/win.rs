@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::formats::fortran::{integer, real, uncommented};
 use crate::formats::text::Text;
 use crate::model::BOHR;
+use crate::model::crystal::reduced_in;
 use crate::vector::Vector3;
 
 /// The words of one line, in lower case.
@@ -28,7 +29,7 @@ impl Win {
         let mut open: Option<(Statement, Vec<Statement>)> = None;
         for (line, content) in text.lines() {
             let content = uncommented(content).to_lowercase();
-            let words = content.split([' ', '\t', '=', ':', ',']).filter(|word| !word.is_empty());
+            let words = content.split([' ', '\t', '=', ':', ',', ';']).filter(|word| !word.is_empty());
             let statement = Statement { line, words: words.map(str::to_owned).collect() };
             match (statement.words.first(), &mut open) {
                 (None, _) => {}
@@ -66,6 +67,17 @@ impl Win {
         vectors.try_into().map(Some).map_err(fault)
     }
 
+    /// The reduced position of the first atom in a `cell`, if the file lists atoms that can be read.
+    pub fn first_atom(&self, cell: [Vector3; 3]) -> Option<Vector3> {
+        let first_of = |name: &str| {
+            let (_, rows) = self.block(name).ok()??;
+            let unit = if rows.first()?.words[0].starts_with("bohr") { BOHR } else { 1.0 };
+            let [_, x, y, z] = &rows.iter().find(|row| row.words.len() == 4)?.words[..] else { return None };
+            Some([real(x).ok()?, real(y).ok()?, real(z).ok()?].map(|x| x * unit))
+        };
+        first_of("atoms_frac").or_else(|| Some(reduced_in(cell, first_of("atoms_cart")?)))
+    }
+
     /// The reduced k points with their lines. A weight may follow each.
     pub fn k_points(&self) -> Result<Option<Vec<(Vector3, usize)>>> {
         let point = |row: &Statement| match self.numbers(row)?[..] {
@@ -93,9 +105,10 @@ impl Win {
         self.value(keyword, |words| integer(words.first().map_or("", String::as_str)))
     }
 
+    /// A keyword's value as a real number. Like Wannier90, it ignores a word after that, such as a unit.
     pub fn real(&self, keyword: &str) -> Result<Option<f64>> {
         let parse = |words: &[String]| match words {
-            [word] => real(word),
+            [word, rest @ ..] if rest.iter().all(|other| real(other).is_err()) => real(word),
             _ => Err(format!("{keyword} takes one number, whose decimals take a point")),
         };
         Ok(self.value(keyword, parse)?.map(|(value, _)| value))
@@ -115,10 +128,14 @@ impl Win {
         })
     }
 
+    pub fn is_on(&self, keyword: &str) -> bool {
+        self.logical(keyword).is_ok_and(|found| found.is_some_and(|(on, _)| on))
+    }
+
     /// A list such as `1-6, 9 12`, sorted.
     pub fn ranges(&self, keyword: &str) -> Result<Vec<Range<usize>>> {
         let parse = |words: &[String]| {
-            let list = words.join(" ").replace(';', " ").replace(" -", "-").replace("- ", "-");
+            let list = words.join(" ").replace(" -", "-").replace("- ", "-");
             let range = |word: &str| {
                 let (first, last) = word.split_once('-').unwrap_or((word, word));
                 Some(first.parse::<u32>().ok()? as usize..last.parse::<u32>().ok()? as usize + 1)

@@ -13,6 +13,7 @@ use super::wannier90::geometry::{FileReading, Sources, assemble, plane};
 use super::wannier90::run::Run;
 use super::wannier90::seed::{Form, Seed};
 use crate::error::{Error, Result};
+use crate::model::Units;
 use crate::model::centres::bond_moment;
 use crate::model::crystal::Crystal;
 use crate::vector::Vector3;
@@ -77,15 +78,27 @@ fn is_of_phonons(input: &Input) -> bool {
     input.word("particle").is_some_and(|(particle, _)| particle.to_lowercase().contains("phonon"))
 }
 
-/// Warnings for the places where the model is not what a reader of the namelists might expect.
-fn namelist_warnings(input: &Input) -> Result<Vec<String>> {
-    let own = file_name(&input.text.path);
+/// Refuses a `wt.in` whose model is not the Hamiltonian of its file.
+fn check_hamiltonian(input: &Input) -> Result<()> {
     let fields =
         [input.number("electric_field_in_evpa")?, input.number("symmetrical_electric_field_in_evpa")?];
     let has_field =
         input.is("add_zeeman_field", true) || fields.into_iter().flatten().any(|field| field != 0.0);
+    let fault = if input.is("is_hrfile", false) {
+        "this model has no Hamiltonian file (Is_HrFile = F), and chernier needs one"
+    } else if has_field {
+        "this file adds a Zeeman or an electric field to the Hamiltonian, and chernier cannot; write the field into the \
+         Hamiltonian's file, and take Add_Zeeman_Field and the electric field out of this one"
+    } else {
+        return Ok(());
+    };
+    Err(input.text.error(None, fault))
+}
+
+/// Warnings for the places where the model is not what a reader of the namelists might expect.
+fn namelist_warnings(input: &Input) -> Vec<String> {
+    let own = file_name(&input.text.path);
     let warnings = [
-        has_field.then(|| format!("{own} adds a Zeeman or an electric field to the Hamiltonian, and chernier does not")),
         is_of_phonons(input).then(|| {
             format!("{own} is of phonons, so its energies, gaps and widths are squared frequencies, and LO-TO splitting is left out")
         }),
@@ -93,16 +106,12 @@ fn namelist_warnings(input: &Input) -> Result<Vec<String>> {
             format!("{own} sets {name} on line {line} in a namelist that came before; as in WannierTools, only the first one is read")
         }),
     ];
-    Ok(warnings.into_iter().flatten().collect())
+    warnings.into_iter().flatten().collect()
 }
 
 /// The model of a `wt.in` whose Hamiltonian has been read already.
 pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
-    if input.is("is_hrfile", false) {
-        return Err(input
-            .text
-            .error(None, "this model has no Hamiltonian file (Is_HrFile = F), and chernier needs one"));
-    }
+    check_hamiltonian(input)?;
     let own = file_name(&input.text.path);
     let in_input = |fault: Error| fault.in_file(&input.text.path, None);
     let orbitals = run.hamiltonian.orbitals();
@@ -126,36 +135,33 @@ pub fn with_run(input: &Input, seed: &Seed, mut run: Run) -> Result<Crystal> {
     } else {
         (Spins::None, None)
     };
-    let misfit = |spins| match &atoms {
-        Some(atoms) => atoms::misfit(&run.hamiltonian, cell, atoms, spins, &own).map_err(in_input),
+    let misfit_with = |spins| match &atoms {
+        Some(atoms) => atoms::misfit(&run.hamiltonian, cell, atoms, spins).map_err(in_input),
         None => Ok(None),
     };
-    let mut contradiction = misfit(spins)?;
+    let mut misfit = misfit_with(spins)?;
     // With the wrong atoms, the bonds say nothing of the spins.
-    if contradiction.is_some() && warning.take().is_some() {
+    if misfit.is_some() && warning.take().is_some() {
         spins = expected;
-        contradiction = misfit(spins)?;
+        misfit = misfit_with(spins)?;
     }
-    run.warnings.extend(namelist_warnings(input)?.into_iter().chain(cards.warnings));
+    run.warnings.extend(namelist_warnings(input).into_iter().chain(cards.warnings));
     run.warnings.extend(warning.map(|warning| format!("{own} has Package = {package}: {warning}")));
 
-    let mut sources = Sources { are_atoms: atoms.is_some(), contradiction, ..Sources::of_run(seed, &run) };
+    let mut sources = Sources { are_atoms: atoms.is_some(), misfit, ..Sources::of_run(seed, &run) };
     sources.cells.insert(0, FileReading { path: input.text.path.clone(), value: Ok(cell) });
     sources.centres.retain(|source| source.value.is_ok());
     sources
         .centres
         .insert(0, FileReading { path: input.text.path.clone(), value: Ok(spins.ordered(&in_blocks)) });
     let is_in_hartree = run.form == Form::Sparse && package == "OPENMX";
-    let mut crystal = assemble(seed, run, sources)?;
-    crystal.notes.units.take_if(|_| is_in_hartree);
-    if let Some(units) = crystal.notes.units.as_mut().filter(|_| is_of_phonons(input)) {
+    let mut units = Some(Units::of_wannier90()).filter(|_| !is_in_hartree);
+    if let Some(units) = units.as_mut().filter(|_| is_of_phonons(input)) {
         units.energy = "frequency²".into();
     }
-    crystal.notes.occupied = input
-        .number("numoccupied")?
-        .map(|bands| bands as usize)
-        .filter(|bands| (1..=orbitals).contains(bands));
-    Ok(crystal)
+    let occupied = input.number("numoccupied")?.map(|bands| bands as usize);
+    run.occupied = occupied.filter(|bands| (1..=orbitals).contains(bands));
+    assemble(seed, run, sources, units)
 }
 
 /// Puts centres that are `in_blocks` of spin into the Hamiltonian's order, with any warning. `Package` gives the `expected`

@@ -13,6 +13,7 @@ mod shared;
 mod smooth;
 pub mod spread;
 mod start;
+pub mod time_reversal;
 pub mod transport;
 
 use self::columns::{bring_home, gauge_last, sorted};
@@ -21,6 +22,7 @@ use self::overlaps::GroupOverlaps;
 use self::shared::{core_direction, share};
 use self::smooth::smooth_functions;
 use self::spread::{Function, Functional, Spreads};
+use self::time_reversal::keeps_time_reversal;
 use super::vortices::{ambiguity, coarseness, given_vortices};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -77,7 +79,8 @@ pub fn chern_on_mesh(group: &GroupOverlaps) -> Result<Result<i32, &'static str>>
     Ok(ambiguity(overlaps, &windings).map_or(Ok(windings.chern()), Err))
 }
 
-/// The Chern number of a group that is known on its mesh alone, and a warning if the mesh may have missed some of the flux.
+/// The Chern number of a group that is known on its mesh alone, and why the mesh may have missed some of the flux.
+/// Bands with time reversal have none to miss.
 pub fn chern_by_the_mesh(group: &GroupOverlaps) -> Result<(i32, Option<String>)> {
     let [rows, columns] = group.mesh.size;
     let (invariants, windings) = group.determinant_band()?;
@@ -86,7 +89,8 @@ pub fn chern_by_the_mesh(group: &GroupOverlaps) -> Result<(i32, Option<String>)>
             "the {rows} x {columns} mesh is too coarse to tell the Chern number, or the group touches another band: {fault}; use a finer mesh"
         )));
     }
-    Ok((windings.chern(), coarseness(invariants, windings.largest_flux)))
+    let doubt = coarseness(invariants, windings.largest_flux);
+    Ok((windings.chern(), doubt.filter(|_| windings.chern() != 0 || !keeps_time_reversal(group, None))))
 }
 
 /// The optimal gauge of a group whose mesh holds the Chern number `chern`.

@@ -7,13 +7,13 @@ use crate::band::Band;
 use crate::error::{Result, name_bands};
 use crate::model::Model;
 use crate::model::brillouin::Brillouin;
+use crate::numerics::largest::span;
 use crate::plot::{Colour, Figure, Mark, Panel, Point};
 use crate::study::inspect::path::Corner;
 use crate::study::inspect::topology::WilsonSpectrum;
 use crate::study::inspect::{BandSummary, GapSummary};
 use crate::study::inspect_overlaps::OverlapBand;
 use crate::subspace::entangled::choice::Disentangled;
-use crate::subspace::entangled::windows::span;
 
 /// The name and the colour of a band with this `chern` number, among bands that have `all` these Chern numbers.
 fn style(chern: Option<i32>, all: impl Iterator<Item = Option<i32>>) -> (String, Colour) {

@@ -7,8 +7,8 @@ use crate::error::name_bands;
 use crate::plot::plain;
 use crate::report::continuum::{continuum_summary, gap_and_width};
 use crate::report::text::{
-    FUNCTION_DIGITS, TOTAL_DIGITS, band_heading, digits, digits_within, footer, k_point, line, significant,
-    title,
+    FUNCTION_DIGITS, TOTAL_DIGITS, band_heading, digits, digits_with, digits_within, footer, k_point, line,
+    position_error, significant, title,
 };
 use crate::study::wannier::Localization;
 use crate::subspace::entangled::choice::SubspaceSummary;
@@ -42,7 +42,24 @@ impl fmt::Display for Localization {
 
 impl Localization {
     fn spread(&self, value: f64, digits: usize) -> String {
-        significant(value, 0.1 * self.provenance.model.lattice().area(), digits)
+        significant(value, 0.1 * self.provenance.model.lattice().area(), self.known(digits))
+    }
+
+    /// Some `digits` of a result on the mesh, or fewer if the position operator or the mesh leaves it uncertain.
+    fn known(&self, digits: usize) -> usize {
+        let subspace = self.subspace.as_ref();
+        let of_continuum = self.continuum.as_ref().and_then(|continuum| continuum.position_error);
+        let digits = digits_with(
+            digits,
+            self.mesh.spread,
+            of_continuum.or(subspace.and_then(|own| own.position_error)),
+        );
+        if subspace.is_some_and(SubspaceSummary::grows_with_the_mesh) { digits.min(2) } else { digits }
+    }
+
+    /// The Chern number in words.
+    pub(crate) fn chern_text(&self) -> String {
+        if self.is_chern_known { self.chern.to_string() } else { "unknown".into() }
     }
 
     fn matters(&self, spread: &f64) -> bool {
@@ -50,7 +67,9 @@ impl Localization {
     }
 
     fn heading(&self, f: &mut Formatter) -> fmt::Result {
-        let Some(seed) = &self.seed else { return band_heading(f, &self.provenance, self.bands, self.chern) };
+        let Some(seed) = &self.seed else {
+            return band_heading(f, &self.provenance, self.bands, self.chern_text());
+        };
         write!(
             f,
             "{}, {} of the {} in the .mmn",
@@ -62,7 +81,7 @@ impl Localization {
             write!(f, ", which is band {} with those of exclude_bands", seed.original_band)?;
         }
         writeln!(f)?;
-        line(f, "Chern number", self.chern)
+        line(f, "Chern number", self.chern_text())
     }
 
     fn windows(&self, f: &mut Formatter, subspace: &SubspaceSummary) -> fmt::Result {
@@ -72,6 +91,19 @@ impl Localization {
         subspace.frozen.map_or(Ok(()), |frozen| line(f, "frozen", from_to(frozen)))?;
         let spread = self.spread(subspace.invariant_spread, if subspace.converged { 10 } else { 3 });
         line(f, "invariant spread", format_args!("{spread} ({} evaluations)", subspace.iterations))?;
+        if let Some(coarser) = subspace.coarser_invariant_spread {
+            let verdict = if subspace.grows_with_the_mesh() { ", so the mesh decides it" } else { "" };
+            line(f, "on half the mesh", format_args!("{}{verdict}", self.spread(coarser, 4)))?;
+        }
+        for minimum in &subspace.close_minima {
+            let chern = minimum.chern.map_or("unknown".into(), |chern| chern.to_string());
+            line(
+                f,
+                "close minimum",
+                format_args!("{}, with the Chern number {chern}", self.spread(minimum.invariant_spread, 4)),
+            )?;
+        }
+        position_error(f, subspace.position_error)?;
         subspace.frozen_error.map_or(Ok(()), |error| {
             line(
                 f,
@@ -86,7 +118,7 @@ impl Localization {
         // Overlaps from a file have fewer digits than a model's.
         let digits = if self.continuum.is_some() { digits(self.provenance.backend.precision) } else { 9 };
         let spread = |value: f64| self.spread(value, digits);
-        line(f, "centre", format_args!("{:.*}", digits.min(7), self.functions[0].centre))?;
+        line(f, "centre", format_args!("{:.*}", self.known(digits.min(7)), self.functions[0].centre))?;
         line(
             f,
             "spread",
@@ -99,7 +131,7 @@ impl Localization {
             line(f, "across the sheet", format_args!("{}, so Wannier90's total is {total}", spread(across)))?;
         }
         if let Some((variance, cutoff)) = mesh.modified_variance.zip(mesh.cutoff) {
-            line(f, "modified variance", format_args!("{} (cutoff {cutoff})", spread(variance)))?;
+            line(f, "modified variance", format_args!("{} (cutoff {})", spread(variance), short(cutoff, 7)))?;
         }
         if mesh.iterations > 0 {
             line(f, "relaxation", format_args!("{} steps, residual {:.1e}", mesh.iterations, mesh.residual))?;
@@ -167,7 +199,7 @@ impl Localization {
         self.mesh.cutoff.map_or(Ok(()), |_| write!(f, "{:>20}", "modified variance"))?;
         writeln!(f, "{}", if has_vortices { "  vortex share" } else { "" })?;
         for (number, function) in (1..).zip(&self.functions) {
-            let centre = format!("{:.*}", digits - 1, function.centre);
+            let centre = format!("{:.*}", self.known(digits - 1), function.centre);
             write!(f, "{number:>10}{centre:>26}{:>13}", self.spread(function.spread, digits))?;
             if let Some(variance) = function.modified_variance {
                 write!(f, "{:>20}", self.spread(variance, digits))?;

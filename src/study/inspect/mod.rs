@@ -204,9 +204,10 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let beside = edges.iter().zip(&minima).filter(|(edge, _)| [start, end].contains(edge));
     let sharp_minima: Vec<Reduced> =
         beside.flat_map(|(_, gap)| &gap.sharp_minima).map(|&k| in_given_basis(k)).collect();
+    let geometry_fault = model.check_geometry().err();
     let own_chern = below[start]
         .zip(below[end])
-        .filter(|_| options.bands.is_some())
+        .filter(|_| options.bands.is_some() && geometry_fault.is_none())
         .map(|(below, above)| above.chern - below.chern);
     let z2_at = |edge: usize| {
         if edge == 0 || edge == levels.count { Some(0) } else { z2.get(&edge).map(|&(z2, _)| z2) }
@@ -217,7 +218,10 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let warnings = gaps
         .iter()
         .filter(|gap| has_floor && gap.open && gap.chern_below.is_none())
-        .map(|gap| unknown_chern_warning(gap, patience));
+        .map(|gap| unknown_chern_warning(gap, patience))
+        .chain(geometry_fault.map(|fault| {
+            format!("no result here depends on the orbitals' positions, but others would be refused: {fault}")
+        }));
     let provenance = Provenance::new("inspect", model, Cpu.info(), warnings.collect(), began);
     Ok(InspectResult {
         provenance,

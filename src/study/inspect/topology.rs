@@ -94,13 +94,13 @@ pub fn z2_below(
                 .chain(floor.iter().flat_map(|(_, gap)| &gap.sharp_minima))
                 .copied()
                 .collect();
-            Ok(z2(problem, &bands, &sharp_minima, flux)?.map(|z2| (edge, (z2, error))))
+            Ok(z2(problem, &bands, &sharp_minima, flux, error / gap.value)?.map(|z2| (edge, (z2, error))))
         })?;
     Ok(found.into_iter().flatten().collect())
 }
 
-/// The Wilson loop's spectrum of isolated bands with these `sharp_minima`. If their Z2 invariant `is_odd`, it winds even
-/// where a fit splits its crossings.
+/// The Wilson loop's spectrum of isolated bands with these `sharp_minima`. If their Z2 invariant `is_odd`, the loop
+/// has shown that its pairs part and swap, and it winds even where a fit splits their crossings a little.
 pub fn wilson_spectrum(
     band: &Band,
     sharp_minima: &[Reduced],

@@ -14,11 +14,11 @@ use crate::continuum::setup::Setup;
 use crate::electrostatics::continuum::pairs;
 use crate::error::{Error, Result};
 use crate::gauge::any_backend::AnyBackend;
+use crate::gauge::group::chern_by_the_mesh;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::job::{Job, Keep, StateSource};
 use crate::gauge::overlaps::{landscape, optimal_gauge};
 use crate::gauge::solve::{Solution, starting_gauge};
-use crate::gauge::vortices::coarseness;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
 use crate::method::{Align, Method};
@@ -53,8 +53,7 @@ pub fn of_overlaps(group: &GroupOverlaps, request: &Request) -> Result<Localized
     let tie = (request.vortices.is_empty() && landscape.ties > 1).then(|| {
             format!("{} faces of the mesh tie for the optimal vortex; this is the first. Choose another with --vortex", landscape.ties)
         });
-    let warnings =
-        coarseness(found.overlaps, found.largest_flux).into_iter().chain(branch).chain(tie).collect();
+    let warnings = branch.into_iter().chain(tie).collect();
     let solution = Solution {
         centre: found.centre,
         invariant_spread: found.overlaps.invariant_spread,
@@ -66,7 +65,7 @@ pub fn of_overlaps(group: &GroupOverlaps, request: &Request) -> Result<Localized
     Ok(Localized {
         gauge: Some(found.phases.mapv(Complex64::cis).insert_axis(Axis(2)).insert_axis(Axis(3))),
         landscape: Some(landscape),
-        ..Localized::new(found.chern, summary, warnings)
+        ..Localized::new(found.chern, summary, warnings).doubted(chern_by_the_mesh(group)?.1.as_deref())
     })
 }
 

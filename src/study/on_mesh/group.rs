@@ -40,9 +40,10 @@ impl<'a> GaugedGroup<'a> {
     ) -> Result<Localized> {
         let Self { given, found } = &self;
         let of_choice = given.disentangled.as_ref().map_or(&[][..], |chosen| &chosen.warnings);
-        let warnings = [of_choice, &given.warnings, &found.warnings].concat();
+        let warnings = [of_choice, &found.warnings].concat();
         let mut localized =
-            Localized::new(found.chern, MeshSummary::of_group(&given.overlaps, found), warnings);
+            Localized::new(found.chern, MeshSummary::of_group(&given.overlaps, found), warnings)
+                .doubted(given.doubt.as_deref());
         match &given.coefficients {
             Some(coefficients) => self.measure(coefficients, backend, request, &mut localized)?,
             None => localized.gauge = Some(self.gauge_of_bands(subspace.shape().bands)),

@@ -7,6 +7,7 @@ use super::request::Request;
 use crate::error::Result;
 use crate::gauge::any_backend::AnyBackend;
 use crate::numerics::watched::Watcher;
+use crate::subspace::entangled::choice::Effort;
 use crate::subspace::interface::{Means, States, Subspace};
 
 /// The part of the progress bar that a disentanglement takes.
@@ -39,10 +40,7 @@ pub fn supplied_states<'a>(
     request: &Request,
     watcher: Watcher,
 ) -> Result<States<'a>> {
-    let means = Means {
-        eigensolver: backend.eigensolver(),
-        most_evaluations: request.method.max_iterations,
-        watcher,
-    };
+    let effort = Effort { most_evaluations: request.method.max_iterations, watcher };
+    let means = Means { eigensolver: backend.eigensolver(), effort };
     subspace.states(&request.mesh(subspace)?, means)
 }

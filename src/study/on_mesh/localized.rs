@@ -14,6 +14,7 @@ use crate::subspace::overlaps::seed::Restart;
 /// What belongs to the functions on one mesh.
 pub struct Localized {
     pub chern: i32,
+    pub is_chern_known: bool,
     pub mesh: MeshSummary,
     pub functions: Vec<GroupFunction>,
     /// The functions that were to be kept, if the states are known.
@@ -39,6 +40,7 @@ impl Localized {
     ) -> Self {
         Self {
             chern,
+            is_chern_known: true,
             mesh,
             functions,
             kept: Vec::new(),
@@ -50,5 +52,18 @@ impl Localized {
             lattice_model: None,
             warnings,
         }
+    }
+
+    /// These results, with a `doubt` that says why the mesh cannot tell the Chern number.
+    pub fn doubted(mut self, doubt: Option<&str>) -> Self {
+        self.is_chern_known = doubt.is_none();
+        self.warnings.extend(doubt.map(|cause| {
+            format!(
+                "the Chern number is unknown, since the mesh is too coarse: {cause}. The functions are those of the {} that its fluxes add up \
+                 to; use a finer mesh",
+                self.chern
+            )
+        }));
+        self
     }
 }

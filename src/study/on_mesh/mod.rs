@@ -1,5 +1,6 @@
 //! The optimal functions of a subspace on one mesh. `wannier`, `hubbard`, `converge`, `scan` and `bench` are all built on this.
 
+pub mod automatic;
 pub mod band;
 pub mod chern_function;
 mod group;

@@ -90,7 +90,8 @@ pub fn check_size(backend: &dyn AnyBackend, mesh: &Mesh, sum: PairSum, extra: us
         )));
     }
     // The host then holds the states and their overlaps too.
-    let extra = extra + mesh.off_diagonal.as_ref().map_or(0, |_| 16 * (mesh.orbitals() + mesh.links.len()));
+    let extra =
+        extra + mesh.off_diagonal.as_ref().map_or(0, |_| 16 * mesh.orbitals() + 80 * mesh.links.len());
     let job = format!("a mesh of {} x {} with {} orbitals", mesh.size[0], mesh.size[1], mesh.orbitals());
     limits::check_memory(
         backend.bytes(mesh, sum) + (extra * mesh.points()) as f64,

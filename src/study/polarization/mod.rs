@@ -14,7 +14,6 @@ use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::Band;
-use crate::continuum::position_operator::dropped_along_a_sweep;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::run::Control;
@@ -60,9 +59,12 @@ pub fn polarization_with(
 ) -> Result<PolarizationResult> {
     let began = Instant::now();
     let values = options.sweep.values()?;
+    let rereading = control.resumed()?.rereading(&family(values[0])?);
+    let family = |value: f64| rereading.applied(family(value)?);
     let first = family(values[0])?;
+    first.check_geometry()?;
     let bands = options.bands();
-    let band = Band::new(&first, bands, options.tolerance)?;
+    Band::new(&first, bands, options.tolerance)?;
     let path =
         Path { name: &options.sweep.parameter, family: &family, bands, states: states_in_a_cell(&first) };
     options.ribbon.map_or(Ok(()), |widths| ribbons::check(&first, widths))?;
@@ -95,7 +97,7 @@ pub fn polarization_with(
             "the lattice changes along the sweep, so centres are followed in cells, and given in the lattice of the first point".into(),
         );
     }
-    warnings.extend(dropped_along_a_sweep(&first, &band)?);
+    warnings.extend(first.position_warning());
     warnings.extend(tasks.warning());
     let provenance = Provenance::new("polarization", &first, Cpu.info(), warnings, began);
     Ok(PolarizationResult::new(provenance, options, &legs, points, stopped))

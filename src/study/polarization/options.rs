@@ -42,9 +42,14 @@ impl Sweep {
                 self.start, self.stop
             )));
         }
-        Ok((0..self.count)
-            .map(|index| between(self.start, self.stop, index as f64 / (self.count - 1) as f64))
-            .collect())
+        let steps = (self.count - 1) as f64;
+        let step = (self.stop - self.start) / steps;
+        let value = |index: usize| match step.fract() == 0.0 && self.start.fract() == 0.0 {
+            // Whole numbers stay whole, as the p of a flux p/q must.
+            true => self.start + step * index as f64,
+            false => between(self.start, self.stop, index as f64 / steps),
+        };
+        Ok((0..self.count).map(value).collect())
     }
 }
 

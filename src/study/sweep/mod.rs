@@ -13,7 +13,6 @@ use super::provenance::Provenance;
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::band::Band;
-use crate::continuum::position_operator::dropped_along_a_sweep;
 use crate::defaults::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -148,10 +147,13 @@ pub fn sweep_with(
     let grid = options.grid()?;
     let bands = options.bands();
     let parameters: Vec<String> = options.sweeps.iter().map(|sweep| sweep.parameter.clone()).collect();
-    let at = |values: &[f64]| {
+    let as_given = |values: &[f64]| {
         family(&parameters.iter().map(String::as_str).zip(values.iter().copied()).collect::<Vec<_>>())
     };
+    let rereading = control.resumed()?.rereading(&as_given(&grid[0])?);
+    let at = |values: &[f64]| rereading.applied(as_given(values)?);
     let first = at(&grid[0])?;
+    first.check_geometry()?;
     let band = Band::new(&first, bands, options.tolerance)?;
     let mut identity = of_bands(identity("sweep", &first, options), bands);
     identity["models further on"] = [grid.len() * 5 / 8, grid.len() - 1]
@@ -160,7 +162,7 @@ pub fn sweep_with(
         .collect();
     let mut tasks = Tasks::open(control, &identity)?;
 
-    // Each thread takes whole points, for about a second between two saves. A few points share the threads instead.
+    // Each thread takes whole points, for about a second in a batch. A few points share the threads instead.
     const MANY_POINTS: usize = 32;
     let batch =
         rayon::current_num_threads() * (3e5 / band.outline().cost.geometry).clamp(10.0, 256.0) as usize;
@@ -173,7 +175,7 @@ pub fn sweep_with(
     };
     let keys: Vec<usize> = (0..grid.len()).collect();
     let stage = Stage { name: "points", keys: &keys, batch, weight: &|_| 1 };
-    let points: Vec<SweepPoint> = tasks.run(&stage, |some| threads::try_map(some, point)).complete()?;
+    let points: Vec<SweepPoint> = tasks.run_in_parallel(&stage, point).complete()?;
 
     let shape: Vec<usize> = options.sweeps.iter().map(|sweep| sweep.count).collect();
     let last = shape.len() - 1;
@@ -195,8 +197,7 @@ pub fn sweep_with(
     };
     let keys: Vec<usize> = changes.iter().map(|[from, _]| *from).collect();
     let stage = Stage { name: "transitions", keys: &keys, batch, weight: &|_| 1 };
-    let found: Vec<Option<Vec<Closing>>> =
-        tasks.run(&stage, |some| threads::try_map(some, closings)).complete()?;
+    let found: Vec<Option<Vec<Closing>>> = tasks.run_in_parallel(&stage, closings).complete()?;
     let in_row = |([from, _], closings): (&[usize; 2], &Option<Vec<Closing>>)| {
         closings
             .iter()
@@ -213,7 +214,7 @@ pub fn sweep_with(
             parameters[last]
         )
     }));
-    warnings.extend(points[0].chern.map(|_| dropped_along_a_sweep(&first, &band)).transpose()?.flatten());
+    warnings.extend(first.position_warning());
     let provenance = Provenance::new("sweep", &first, Cpu.info(), warnings, began);
     Ok(SweepResult { provenance, options: options.clone(), bands, parameters, shape, points, transitions })
 }

@@ -1,20 +1,26 @@
 //! From the overlaps and the energies of the bands in a window to the subspace, its energies and its warnings.
 
+use std::f64::consts::FRAC_PI_4;
+
 use ndarray::{Array2, Array4, ArrayView2};
 use num_complex::Complex64;
 use serde::Serialize;
 
 use super::descent::{SubspaceMinimum, descend, spread_scale};
 use super::frames::Candidates;
-use super::search::{ROUGH_EVALUATIONS, least_subspace};
-use super::windows::{Trimmed, Windows, span, spelled};
+use super::options::Disentanglement;
+use super::search::{Found, Goal, ROUGH_EVALUATIONS, least_subspace};
+use super::windows::{Trimmed, Windows, spelled};
 use crate::error::{Error, Result};
 use crate::gauge::group::GroupGauge;
 use crate::gauge::group::overlaps::GroupOverlaps;
+use crate::gauge::group::time_reversal::keeps_time_reversal;
 use crate::limits;
 use crate::mesh::Mesh;
-use crate::numerics::hermitian::DenseEigen;
-use crate::numerics::matrices::product;
+use crate::model::position::PositionError;
+use crate::numerics::hermitian::{DenseEigen, braket};
+use crate::numerics::largest::span;
+use crate::numerics::matrices::{adjoint_product, product};
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
 use crate::numerics::secants::MEMORY;
@@ -39,9 +45,30 @@ pub struct SubspaceSummary {
     /// The largest error of the lattice model in the frozen window, halfway between the mesh's points. Overlaps cannot give
     /// it.
     pub frozen_error: Option<f64>,
+    /// The invariant spread on a mesh that is half as fine, if there was one. It shows how far the mesh decides the result.
+    pub coarser_invariant_spread: Option<f64>,
+    /// The other minima that came within a fifth, from the lowest.
+    pub close_minima: Vec<CloseMinimum>,
+    /// What Wannier90's finite differences leave uncertain, if a model's position operator comes from them.
+    pub position_error: Option<PositionError>,
+}
+
+/// A local minimum of the invariant spread that is not the least.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CloseMinimum {
+    /// The minimum's invariant spread, to about four digits.
+    pub invariant_spread: f64,
+    /// The minimum's Chern number on the mesh, unless rounding decides it.
+    pub chern: Option<i32>,
 }
 
 impl SubspaceSummary {
+    /// Whether the invariant spread grows with the mesh, as it does if a window makes the subspace jump.
+    pub(crate) fn grows_with_the_mesh(&self) -> bool {
+        self.coarser_invariant_spread.is_some_and(|coarser| self.invariant_spread > 1.2 * coarser)
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if self.converged {
             return Ok(());
@@ -51,6 +78,14 @@ impl SubspaceSummary {
             self.iterations
         )))
     }
+}
+
+/// How long a search may go on, and who hears of its progress.
+#[derive(Clone, Copy)]
+pub struct Effort<'a> {
+    /// The most evaluations of the invariant spread in the last descent.
+    pub most_evaluations: Option<usize>,
+    pub watcher: Watcher<'a>,
 }
 
 /// The bands that enter a window.
@@ -70,6 +105,10 @@ pub struct Chosen {
     /// The matrices U_dis: the eigenstates of the Hamiltonian within the subspace, in the basis of the bands.
     pub frames: MatrixList,
     pub windows: Windows,
+    /// The Chern number on the mesh, unless rounding decides it.
+    pub chern: Option<i32>,
+    /// Whether the Chern number was asked for, or no finer mesh should give another.
+    pub is_settled: bool,
     pub warnings: Vec<String>,
     /// The energies of the subspace's eigenstates, for each point.
     levels: Vec<Vec<f64>>,
@@ -98,24 +137,24 @@ pub fn check_memory(mesh: &Mesh, [bands, functions]: [usize; 2], other_bytes: us
 }
 
 impl InWindow {
-    /// The subspace of least invariant spread, and the overlaps of its eigenstates.
-    pub fn choose(
-        self,
-        windows: Windows,
-        functions: usize,
-        most_evaluations: Option<usize>,
-        watcher: Watcher,
-    ) -> Result<(Chosen, GroupOverlaps)> {
+    /// The subspace of least invariant spread that is `wanted`, and the overlaps of its eigenstates.
+    pub fn choose(&self, wanted: &Disentanglement, effort: Effort) -> Result<(Chosen, GroupOverlaps)> {
         let Self { overlaps, energies, first, trial } = self;
-        let mut candidates = Candidates { bands: overlaps, roles: windows.roles(energies.view()), functions };
-        let found = least_subspace(&candidates, trial.as_ref(), most_evaluations, watcher)?;
+        let (windows, first) = (wanted.windows()?, *first);
+        let roles = windows.roles(energies.view());
+        let mut candidates = Candidates { bands: overlaps.clone(), roles, functions: wanted.functions };
+        let goal =
+            Goal { trial: trial.as_ref(), chern: wanted.chern, most_evaluations: effort.most_evaluations };
+        let search = least_subspace(&candidates, goal, effort.watcher)?;
+        let is_confirmed = wanted.chern.is_some() || is_confirmed(&search);
+        let Found { least: found, others, coarser } = search;
         let mut warnings = Vec::new();
         for trimmed in windows.without_tips(energies.view()) {
             candidates.roles = trimmed.windows.roles(energies.view());
             warnings.extend(tip_warning(&candidates, &found, &trimmed, first)?);
         }
         let (frames, levels) = diagonalised(&found.frames, energies.view())?;
-        let Windows { outer, frozen } = windows.within(span(&energies));
+        let Windows { outer, frozen } = windows.within(span(energies));
         let summary = SubspaceSummary {
             window: outer,
             frozen,
@@ -123,11 +162,73 @@ impl InWindow {
             iterations: found.evaluations,
             converged: found.converged,
             frozen_error: None,
+            coarser_invariant_spread: coarser.map(|(_, own)| own.invariant_spread),
+            close_minima: Vec::from_iter(
+                others
+                    .iter()
+                    .map(|own| CloseMinimum { invariant_spread: own.invariant_spread, chern: own.chern }),
+            ),
+            position_error: None,
         };
         let group = candidates.bands.in_gauge(&frames, 0);
         let bands = [first, first + energies.ncols() - 1];
-        Ok((Chosen { summary, frames, windows, warnings, levels, bands, energies }, group))
+        let is_settled = found.chern.is_some() && (is_confirmed || is_resolved(&group, found.largest_flux)?);
+        let (chern, energies) = (found.chern, energies.clone());
+        Ok((Chosen { summary, frames, windows, chern, is_settled, warnings, levels, bands, energies }, group))
     }
+
+    /// The `choice` of [`Self::choose`], where no finer mesh can settle its Chern number. If the bands have time reversal, it gives way to
+    /// the least subspace with C = 0.
+    pub fn by_time_reversal(
+        &self,
+        choice: (Chosen, GroupOverlaps),
+        wanted: &Disentanglement,
+        effort: Effort,
+    ) -> Result<(Chosen, GroupOverlaps)> {
+        // Weights that fall with the energy keep the bands apart, and make little of a last band whose partner was cut off.
+        let [lowest, highest] = span(&self.energies);
+        let weights = self
+            .energies
+            .map(|energy| ((highest - energy) / (highest - lowest).max(f64::MIN_POSITIVE)).powi(2));
+        if choice.0.is_settled || !keeps_time_reversal(&self.overlaps, Some(&weights)) {
+            return Ok(choice);
+        }
+        let trivial = match choice.0.chern {
+            Some(0) => Ok(choice),
+            _ => match self.choose(&Disentanglement { chern: Some(0), ..wanted.clone() }, effort) {
+                Err(Error::NotConverged(_)) => return Ok(choice),
+                other => other,
+            },
+        };
+        trivial.map(|(chosen, group)| (Chosen { is_settled: true, ..chosen }, group))
+    }
+}
+
+/// Whether a search's mesh is so fine that it settles the Chern number by agreeing with the one before. That is all there is to go by if a
+/// frozen window makes the subspace jump on every mesh.
+fn is_confirmed(Found { least, coarser, .. }: &Found) -> bool {
+    const FINE: usize = 20 * 20;
+    coarser.as_ref().is_some_and(|([rows, columns], own)| rows * columns >= FINE && own.chern == least.chern)
+}
+
+/// Whether a subspace with these `overlaps` and this `largest_flux` turns slowly from point to point.
+fn is_resolved(overlaps: &GroupOverlaps, largest_flux: f64) -> Result<bool> {
+    /// A mesh with fewer points can step over a whole turn.
+    const LEAST_POINTS: usize = 8 * 8;
+    /// The least weight that any state must keep along a link.
+    const LEAST_WEIGHT: f64 = 0.7;
+    let (mesh, size) = (&overlaps.mesh, overlaps.bands());
+    let mut solver = DenseEigen::new(size);
+    for (point, link) in ndarray::indices([mesh.points(), mesh.links.len()]) {
+        let overlap = overlaps.at(point, link);
+        if size as f64 - braket(overlap, overlap).re > 1.0 - LEAST_WEIGHT {
+            adjoint_product(&mut solver.matrix, overlap, overlap, size);
+            if solver.solve_values()?[0] < LEAST_WEIGHT {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(mesh.points() >= LEAST_POINTS && largest_flux < FRAC_PI_4)
 }
 
 impl Chosen {

@@ -8,6 +8,7 @@ use num_complex::Complex64;
 use super::frames::Candidates;
 use super::windows::Role;
 use crate::error::Result;
+use crate::gauge::vortices::ambiguity;
 use crate::numerics::lbfgs::{Landscape, Sample, minimise};
 use crate::numerics::matrices::{adjoint_product, orthonormalise, product};
 use crate::numerics::matrix_list::{MatrixList, grain};
@@ -16,9 +17,16 @@ use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 
 /// Where a descent ended.
+#[derive(Clone)]
 pub struct SubspaceMinimum {
     pub frames: MatrixList,
     pub invariant_spread: f64,
+    /// The Chern number on the mesh, unless rounding decides it.
+    pub chern: Option<i32>,
+    /// About the least weight that a state keeps along any link.
+    pub weakest: f64,
+    /// The largest magnitude of a face's flux.
+    pub largest_flux: f64,
     pub converged: bool,
     pub evaluations: usize,
 }
@@ -40,7 +48,11 @@ pub fn descend(
     let mut landscape = Subspaces { candidates, least_gain, tolerance, watcher };
     let start = candidates.sample(frames);
     let found = minimise(&mut landscape, start, least_gain, most_evaluations.saturating_sub(1))?;
+    let (overlaps, windings) = candidates.bands.in_gauge(&found.sample.point, 0).determinant_band()?;
     Ok(SubspaceMinimum {
+        chern: ambiguity(overlaps, &windings).is_none().then(|| windings.chern()),
+        weakest: overlaps.weakest,
+        largest_flux: windings.largest_flux,
         frames: found.sample.point,
         invariant_spread: found.sample.cost.max(0.0),
         converged: found.gain <= least_gain,

@@ -10,4 +10,5 @@ pub mod frozen_error;
 pub mod model;
 pub mod options;
 mod search;
+mod starts;
 pub mod windows;

@@ -1,7 +1,5 @@
 //! A subspace of a model's entangled bands.
 
-use std::borrow::Cow;
-
 use ndarray::{Array4, s};
 use num_complex::Complex64;
 
@@ -10,7 +8,6 @@ use super::options::Disentanglement;
 use super::windows::Windows;
 use crate::band::Band;
 use crate::band::states::eigenstates;
-use crate::continuum::position_operator::dropped_on_mesh;
 use crate::error::{Error, Result};
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::mesh::Mesh;
@@ -30,9 +27,22 @@ pub struct Entangled<'a> {
     bands: Band,
 }
 
+/// A mesh with this many points is not made finer to settle a Chern number.
+const FINEST_UNASKED: usize = 100 * 100;
+
+/// The subspace that was chosen on one mesh, with the bands that it was chosen from.
+struct OnOneMesh {
+    in_window: InWindow,
+    /// The bands' states, by row, column, band and site.
+    eigenstates: Array4<Complex64>,
+    chosen: Chosen,
+    overlaps: GroupOverlaps,
+}
+
 impl<'a> Entangled<'a> {
     pub fn new(model: &'a Model, wanted: &'a Disentanglement, tolerance: f64) -> Result<Self> {
         let windows = wanted.windows()?;
+        model.check_geometry()?;
         let orbitals = model.orbitals().len();
         if orbitals == 0 && !wanted.orbitals.is_empty() {
             return Err(Error::Input(
@@ -136,23 +146,43 @@ impl Subspace for Entangled<'_> {
     }
 
     fn states(&self, mesh: &Mesh, means: Means) -> Result<States<'_>> {
-        let (in_window, eigenstates) = self.in_window(mesh, &self.bands.solved_by(means.eigensolver))?;
+        let bands = self.bands.solved_by(means.eigensolver);
+        let on = |mesh: &Mesh| -> Result<_> {
+            let (in_window, eigenstates) = self.in_window(mesh, &bands)?;
+            let (chosen, overlaps) = in_window.choose(self.wanted, means.effort)?;
+            Ok(OnOneMesh { in_window, eigenstates, chosen, overlaps })
+        };
+        let mut found = on(mesh)?;
+        // A coarse mesh can hide a knot of the subspace in one face, and then prefers another Chern number.
+        let mut size = mesh.size;
+        while !found.chosen.is_settled && self.wanted.chern.is_none() && size[0] * size[1] < FINEST_UNASKED {
+            size = size.map(|side| 2 * side);
+            let finer = match on(&Mesh { origin: mesh.origin, ..self.mesh(size)? }) {
+                Ok(finer) if !finer.chosen.is_settled => continue,
+                // The windows may not hold on a finer mesh, or that may not fit in memory.
+                Err(fault) if fault.exit_status() > 1 => break,
+                other => other?,
+            };
+            if finer.chosen.chern == found.chosen.chern {
+                found.chosen.is_settled = true;
+            } else {
+                found = finer;
+                let ([rows, columns], [finer_rows, finer_columns]) = (mesh.size, size);
+                found.chosen.warnings.push(format!(
+                    "the {rows} x {columns} mesh is too coarse for the subspace's Chern number, so these results are on one of {finer_rows} x \
+                     {finer_columns}; --chern keeps the mesh"
+                ));
+            }
+        }
+        let OnOneMesh { in_window, eigenstates, chosen, overlaps } = found;
         let (mut chosen, overlaps) =
-            in_window.choose(self.windows, self.wanted.functions, means.most_evaluations, means.watcher)?;
+            in_window.by_time_reversal((chosen, overlaps), self.wanted, means.effort)?;
         let coefficients = states_of(&chosen, &eigenstates);
-        let invariant_spread = chosen.summary.invariant_spread;
-        chosen.warnings.extend(dropped_on_mesh(
-            self.model,
-            &self.bands,
-            mesh,
-            &coefficients,
-            invariant_spread,
-        ));
-        let states = GroupStates::of_overlaps(Cow::Owned(overlaps))?;
+        chosen.summary.position_error =
+            self.model.position_error(self.wanted.functions, chosen.summary.invariant_spread);
         Ok(States::Group(GroupStates {
             coefficients: Some(coefficients),
-            disentangled: Some(chosen),
-            ..states
+            ..GroupStates::of_choice((chosen, overlaps))?
         }))
     }
 

@@ -36,12 +36,15 @@ pub struct Disentanglement {
     /// J of a model's orbitals to start from, or of the projections in a run's `.amn`, counted from 1. Without them,
     /// several starts are compared.
     pub orbitals: Vec<usize>,
+    /// The Chern number that the subspace must have. Without it, the least subspace is taken, whatever its Chern number.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chern: Option<i32>,
 }
 
 impl Disentanglement {
     /// Asks for this many `functions`, chosen from all states.
     pub fn new(functions: usize) -> Self {
-        Self { functions, window: None, frozen: None, bands: None, orbitals: Vec::new() }
+        Self { functions, window: None, frozen: None, bands: None, orbitals: Vec::new(), chern: None }
     }
 
     /// What the `.win` beside a `SEED.mmn` asks of Wannier90. It starts from the `.amn`, if there is one.
@@ -50,7 +53,7 @@ impl Disentanglement {
     /// If the `.win` is broken, lacks `num_wann`, or chooses its states by more than their energies.
     pub fn of_run(file: impl AsRef<Path>) -> Result<Self> {
         let Keywords { functions, window, frozen, projections } = Keywords::read(file.as_ref())?;
-        Ok(Self { functions, window, frozen, bands: None, orbitals: projections })
+        Ok(Self { functions, window, frozen, bands: None, orbitals: projections, chern: None })
     }
 
     /// Takes what a user has given in place of these options. The starting orbitals are dropped if the user gives another

@@ -1,42 +1,64 @@
 //! The subspace of least invariant spread.
 //!
 //! There are local minima, which can differ in their Chern number. So several seeded starts descend on a coarse mesh, and the
-//! lowest are carried through meshes that are each twice as fine.
+//! lowest are carried through meshes that are each twice as fine. If the starts disagree, the search goes on from the minima that it
+//! has, on each of the coarser meshes, until it stops finding lower ones.
 
 use num_complex::Complex64;
 
 use super::descent::{SubspaceMinimum, descend, spread_scale};
 use super::frames::Candidates;
-use super::windows::Role;
-use crate::error::Result;
+use super::starts;
+use crate::error::{Error, Result};
 use crate::gauge::group::transport::restricted;
 use crate::numerics::matrices::adjoint_product;
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::multistart::{LocalMinimum, Selection, Starts, coarse_to_fine};
+use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 
 /// The tolerance of the last descent. The functions' spreads are of first order in the subspace's error, and so are right
 /// to about the root of this.
 const TOLERANCE: f64 = 1e-15;
 /// The tolerance of descents that only compare minima, or prepare a finer mesh.
-pub const ROUGH: f64 = 1e-5;
+pub const ROUGH: f64 = 3e-6;
 pub const ROUGH_EVALUATIONS: usize = 300;
 /// Rough minima that differ by less, in units of [`spread_scale`], count as one.
-const SAME: f64 = 3e-3;
+const SAME: f64 = 2e-4;
+/// Starts that end within this, in the same units, agree.
+const CLOSE: f64 = 3e-3;
 /// No side of a mesh is halved below this.
 const LEAST_SIDE: usize = 9;
 
-/// The subspace of least invariant spread, from J `trial` states at each point, or else from starts of its own.
-pub fn least_subspace(
-    candidates: &Candidates,
-    trial: Option<&MatrixList>,
-    most_evaluations: Option<usize>,
-    watcher: Watcher,
-) -> Result<SubspaceMinimum> {
+/// The number of starts that must agree for a search to end with them.
+const FRESH_STARTS: usize = 12;
+/// The search looks for new minima on meshes of at most this many points.
+const SEARCHED_POINTS: usize = 700;
+
+/// What a search looks for.
+#[derive(Clone, Copy)]
+pub struct Goal<'a> {
+    /// J states to start from at each point, in place of the search's own starts.
+    pub trial: Option<&'a MatrixList>,
+    /// The Chern number that the subspace must have.
+    pub chern: Option<i32>,
+    pub most_evaluations: Option<usize>,
+}
+
+pub struct Found {
+    pub least: SubspaceMinimum,
+    /// The other minima that came close, from the lowest.
+    pub others: Vec<SubspaceMinimum>,
+    /// The mesh that is half as fine, if there was one, with the least subspace on it.
+    pub coarser: Option<([usize; 2], SubspaceMinimum)>,
+}
+
+/// The subspace of least invariant spread.
+pub fn least_subspace(candidates: &Candidates, goal: Goal, watcher: Watcher) -> Result<Found> {
     let [rows, columns] = candidates.bands.mesh.size;
-    let most_evaluations = most_evaluations.unwrap_or(3000 + 30 * rows.max(columns));
+    let most_evaluations = goal.most_evaluations.unwrap_or(3000 + 30 * rows.max(columns));
     // Ever coarser meshes, and the trial states on the last of them.
-    let (mut coarser, mut trial) = (Vec::<Candidates>::new(), trial.cloned());
+    let (mut coarser, mut trial) = (Vec::<Candidates>::new(), goal.trial.cloned());
     loop {
         let fine = coarser.last().unwrap_or(candidates);
         let mesh = &fine.bands.mesh;
@@ -49,22 +71,124 @@ pub fn least_subspace(
     }
     let meshes: Vec<&Candidates> = coarser.iter().rev().chain([candidates]).collect();
 
-    let minima = match &trial {
-        Some(trial) => from_trial(meshes[0], trial, &|done| watcher(0.1 * done))?,
-        None => from_own_starts(meshes[0], &|done| watcher(0.1 * done))?,
+    let mut minima = match &trial {
+        Some(trial) => from_trial(meshes[0], trial, &|done| watcher(0.05 * done))?,
+        None => from_fresh_starts(meshes[0], &|done| watcher(0.05 * done))?,
     };
+    let is_rugged = trial.is_none()
+        && minima.iter().any(|found| found.cost() > minima[0].cost() + CLOSE * spread_scale(candidates));
     let refine = |coarse: &&Candidates, fine: &&Candidates, found: SubspaceMinimum| {
         roughly(fine, fine.refined(coarse.bands.mesh.size, &found.frames)?).map(Some)
     };
-    let best =
-        coarse_to_fine(&meshes, minima, |mesh| selection(mesh), refine, &|done| watcher(0.1 + 0.2 * done))?
-            .remove(0);
-    descend(candidates, best.frames, TOLERANCE, most_evaluations, &|done| watcher(0.3 + 0.7 * done))
+    let mut coarser = None;
+    for (level, &mesh) in meshes.iter().enumerate() {
+        // Each mesh has about four times the points of the one before.
+        let watcher = &|_| watcher(0.05 + 0.25 * 0.25_f64.powi((meshes.len() - level) as i32));
+        if level > 0 {
+            coarser = Some((meshes[level - 1].bands.mesh.size, minima[0].clone()));
+            minima =
+                coarse_to_fine(&meshes[level - 1..=level], minima, |mesh| selection(mesh), refine, watcher)?;
+        }
+        let is_small = level == 0 || mesh.bands.mesh.points() <= SEARCHED_POINTS;
+        let lacks_chern = goal.chern.is_some() && minima.iter().all(|found| found.chern != goal.chern);
+        if lacks_chern || (is_small && (is_rugged || goal.chern.is_some())) {
+            minima = searched_further(mesh, minima, goal.chern, watcher)?;
+        }
+        minima = finalists(mesh, minima, goal.chern);
+    }
+
+    // Rough descents cannot rank minima that all but tie.
+    let close =
+        minima.partition_point(|found| found.cost() <= minima[0].cost() + 2.0 * selection(candidates).same);
+    for found in &mut minima[..close] {
+        let watcher = &|done| watcher(0.3 + 0.7 * done);
+        // A symmetric start can end on a saddle. One that the user gave is left to do so, as in Wannier90.
+        let start =
+            if trial.is_some() { found.frames.clone() } else { starts::shaken(candidates, &found.frames) };
+        *found = descend(candidates, start, TOLERANCE, most_evaluations, watcher)?;
+    }
+    // Time reversal gives two subspaces of one spread, and of those the one with the positive Chern number is taken.
+    let tie = 1e-9 * spread_scale(candidates);
+    let best = (0..close).min_by(|&a, &b| match (minima[a].cost() - minima[b].cost()).abs() < tie {
+        true => minima[b].chern.cmp(&minima[a].chern),
+        false => minima[a].cost().total_cmp(&minima[b].cost()),
+    });
+    let least = minima.remove(best.unwrap_or(0));
+    match goal.chern.filter(|&wanted| least.chern != Some(wanted)) {
+        None => Ok(Found { least, others: minima, coarser }),
+        Some(wanted) => Err(Error::NotConverged(format!(
+            "no subspace with the Chern number {wanted} was found to be a minimum on the {rows} x {columns} mesh; widen the window, take a \
+             finer mesh, or leave out --chern"
+        ))),
+    }
+}
+
+/// The `minima` that are worth going on with, from the lowest. If a `chern` number is wanted, they are those that come nearest to it.
+fn finalists(
+    candidates: &Candidates,
+    mut minima: Vec<SubspaceMinimum>,
+    chern: Option<i32>,
+) -> Vec<SubspaceMinimum> {
+    let miss = |found: &SubspaceMinimum| {
+        chern.map(|wanted| found.chern.map_or(u32::MAX, |own| own.abs_diff(wanted)))
+    };
+    let least_miss = minima.iter().map(miss).min().flatten();
+    minima.retain(|found| miss(found) == least_miss);
+    selection(candidates).finalists(minima)
+}
+
+/// Adds to some `minima` those that their patched copies and fresh starts lead to, until several batches in a row have found no rival of
+/// the lowest.
+fn searched_further(
+    candidates: &Candidates,
+    minima: Vec<SubspaceMinimum>,
+    chern: Option<i32>,
+    watcher: Watcher,
+) -> Result<Vec<SubspaceMinimum>> {
+    const BATCH: usize = 8;
+    /// The number of fresh starts in a batch.
+    const FRESH: usize = 3;
+    const PATIENCE: usize = 6;
+    const MOST_BATCHES: usize = 24;
+    /// A finer mesh often reverses the order of minima whose spreads have this ratio.
+    const RIVAL: f64 = 1.02;
+    let same = selection(candidates).same;
+    let mut minima = finalists(candidates, minima, chern);
+    let mut idle = 0;
+    for batch in 1..=MOST_BATCHES {
+        watcher(0.0)?;
+        let start = |seed: usize| match seed % BATCH {
+            ..FRESH => starts::fresh(candidates, FRESH_STARTS + seed),
+            // The lowest minimum has every other turn.
+            place => {
+                let parent = if place.is_multiple_of(2) { 0 } else { seed / 2 % minima.len() };
+                starts::patched(candidates, &minima[parent].frames, seed + candidates.roles.nrows())
+            }
+        };
+        let found =
+            threads::try_map(batch * BATCH..(batch + 1) * BATCH, |seed| roughly(candidates, start(seed)?))?;
+        let known: Vec<_> = minima.iter().map(|own| (own.cost(), own.chern)).collect();
+        minima.extend(found);
+        minima = finalists(candidates, minima, chern);
+        let is_new = |own: &SubspaceMinimum| {
+            known.iter().all(|&(cost, chern)| chern != own.chern || (cost - own.cost()).abs() > same)
+        };
+        let has_news = minima.iter().any(|own| own.cost() <= RIVAL * minima[0].cost() && is_new(own));
+        idle = if has_news { 0 } else { idle + 1 };
+        if idle >= PATIENCE && chern.is_none_or(|wanted| minima[0].chern == Some(wanted)) {
+            break;
+        }
+    }
+    Ok(minima)
 }
 
 impl LocalMinimum for SubspaceMinimum {
     fn cost(&self) -> f64 {
         self.invariant_spread
+    }
+
+    fn class(&self) -> Option<i32> {
+        self.chern
     }
 }
 
@@ -83,12 +207,11 @@ fn from_trial(candidates: &Candidates, trial: &MatrixList, watcher: Watcher) -> 
     const SOUND: f64 = 0.2;
     const TORN: f64 = 0.01;
     let given = roughly(candidates, candidates.nearest(trial)?)?;
-    let (overlaps, _) = candidates.bands.in_gauge(&given.frames, 0).determinant_band()?;
-    if overlaps.weakest > SOUND {
+    if given.weakest > SOUND {
         return Ok(vec![given]);
     }
-    let mut minima = from_own_starts(candidates, watcher)?;
-    minima.retain(|own| overlaps.weakest < TORN || states_exchanged(&own.frames, &given.frames) < 0.5);
+    let mut minima = from_fresh_starts(candidates, watcher)?;
+    minima.retain(|own| given.weakest < TORN || states_exchanged(&own.frames, &given.frames) < 0.5);
     minima.push(given);
     Ok(minima)
 }
@@ -104,36 +227,8 @@ fn states_exchanged(first: &MatrixList, second: &MatrixList) -> f64 {
     first.columns as f64 - shared / first.count() as f64
 }
 
-/// Runs batches of starts, until half of them have found the lowest minimum.
-fn from_own_starts(candidates: &Candidates, watcher: Watcher) -> Result<Vec<SubspaceMinimum>> {
-    let selection = selection(candidates);
-    let from_seed = |seed| roughly(candidates, start(candidates, seed)?).map(Some);
-    let is_enough = |minima: &[SubspaceMinimum], _| 2 * selection.confirmations(minima) > minima.len();
-    Starts { batch: 6, most_batches: 4 }.search(from_seed, is_enough, watcher)
-}
-
-/// One start of the search. The first two take the lowest and the highest free bands everywhere. Each of the others takes
-/// some bands at one point, and grows from there.
-fn start(candidates: &Candidates, seed: usize) -> Result<MatrixList> {
-    let points = candidates.roles.nrows();
-    let free = |point: usize| candidates.with_role(point, Role::Free);
-    let everywhere = |frame: &dyn Fn(usize) -> _| Ok(candidates.joined((0..points).map(frame).collect()));
-    match seed {
-        0 => return everywhere(&|point| candidates.frame_of_bands(point, free(point))),
-        1 => return everywhere(&|point| candidates.frame_of_bands(point, free(point).rev())),
-        _ => {}
-    }
-    let mut random = fastrand::Rng::with_seed(seed as u64);
-    // Where the windows leave least choice, the bands are the likeliest to be the right ones.
-    let choices = |&point: &usize| {
-        let open = candidates.functions - candidates.with_role(point, Role::Frozen).count();
-        open * (free(point).count() - open)
-    };
-    let sampled = if seed.is_multiple_of(2) { 16 } else { 1 };
-    let point = (0..sampled).map(|_| random.usize(..points)).min_by_key(choices).unwrap_or(0);
-    let mut bands: Vec<usize> = free(point).collect();
-    random.shuffle(&mut bands);
-    let mut known = vec![None; points];
-    known[point] = Some(candidates.frame_of_bands(point, bands.into_iter()));
-    candidates.grown(known)
+/// The minima of the first fresh starts.
+fn from_fresh_starts(candidates: &Candidates, watcher: Watcher) -> Result<Vec<SubspaceMinimum>> {
+    let from_seed = |seed| roughly(candidates, starts::fresh(candidates, seed)?).map(Some);
+    Starts { batch: FRESH_STARTS, most_batches: 1 }.search(from_seed, |_, _| true, watcher)
 }

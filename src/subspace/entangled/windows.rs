@@ -6,6 +6,7 @@ use ndarray::{Array2, ArrayView2, Axis};
 
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
+use crate::numerics::largest::span;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Role {
@@ -40,12 +41,6 @@ fn holds([low, high]: [f64; 2], energy: f64) -> bool {
 /// A window as the flags take it. An infinite end is left out.
 pub fn spelled(window: [f64; 2]) -> String {
     window.map(|end| if end.is_finite() { end.to_string() } else { String::new() }).join(":")
-}
-
-/// The lowest and the highest of some `energies`.
-pub fn span<'a>(energies: impl IntoIterator<Item = &'a f64>) -> [f64; 2] {
-    let widened = |[low, high]: [f64; 2], &energy: &f64| [low.min(energy), high.max(energy)];
-    energies.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], widened)
 }
 
 /// All `energies` are indexed by point and band.

@@ -1,7 +1,5 @@
 //! A subspace of the entangled bands of a Wannier90 run.
 
-use std::borrow::Cow;
-
 use ndarray::{Array2, s};
 
 use super::Overlaps;
@@ -9,10 +7,11 @@ use super::seed::{Restart, RestartSubspace};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::subject::Subject;
+use crate::numerics::largest::span;
 use crate::numerics::matrix_list::MatrixList;
 use crate::subspace::entangled::choice::{InWindow, check_memory};
 use crate::subspace::entangled::options::Disentanglement;
-use crate::subspace::entangled::windows::{Windows, span};
+use crate::subspace::entangled::windows::Windows;
 use crate::subspace::interface::{Facts, GroupStates, Means, Shape, States, Subspace};
 
 pub struct EntangledRun<'a> {
@@ -90,8 +89,8 @@ impl Subspace for EntangledRun<'_> {
         let first = self.shape().bands[0] + within.start;
         let energies = self.energies.slice(s![.., within.clone()]).as_standard_layout().into_owned();
         let in_window = InWindow { overlaps, energies, first, trial: self.trial(first, within.len())? };
-        let (chosen, overlaps) =
-            in_window.choose(self.windows, functions, means.most_evaluations, means.watcher)?;
+        let choice = in_window.choose(self.wanted, means.effort)?;
+        let (chosen, overlaps) = in_window.by_time_reversal(choice, self.wanted, means.effort)?;
 
         let [lowest, highest] = span(&self.energies);
         let Windows { outer, frozen } = self.windows.within([lowest - 1.0, highest + 1.0]);
@@ -100,8 +99,10 @@ impl Subspace for EntangledRun<'_> {
             subspace: Some(RestartSubspace { window: outer, frozen, frames }),
             ..self.restart.clone()
         };
-        let states = GroupStates::of_overlaps(Cow::Owned(overlaps))?;
-        Ok(States::Group(GroupStates { disentangled: Some(chosen), restart: Some(restart), ..states }))
+        Ok(States::Group(GroupStates {
+            restart: Some(restart),
+            ..GroupStates::of_choice((chosen, overlaps))?
+        }))
     }
 
     fn facts(&self) -> Result<Facts<'_>> {

@@ -4,6 +4,7 @@ pub mod entangled;
 pub mod mesh;
 pub mod plane;
 pub mod seed;
+mod tilt;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -95,13 +96,14 @@ impl Overlaps {
         let gap = plane.gap()?;
         let count = bands[1] + 1 - bands[0];
         check_memory(plane.mesh.mesh(), count, false)?;
-        let group = plane.group(0..count, plane.across().as_ref())?;
+        let (group, tilt) = plane.levelled(plane.group(0..count, plane.across().as_ref())?)?;
         let step_across = plane.step_across();
         let restart = Restart {
             run: run.clone(),
             sites: plane.sites,
             axes: plane.axes,
             step_across,
+            tilt,
             centres: Vec::new(),
             subspace: None,
         };

@@ -3,15 +3,18 @@
 use std::ops::Range;
 
 use ndarray::{Array2, Array3};
+use num_complex::Complex64;
 
 use super::mesh::OverlapMesh;
-use crate::band::spectrum::ISOLATION;
+use super::tilt::{Neighbours, Tilt};
+use crate::band::spectrum::{ISOLATION, spectral_width};
 use crate::error::{Error, Result};
 use crate::formats::wannier90::mmn::Overlap;
 use crate::formats::wannier90::overlap_run::OverlapRun;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::mesh::{Link, Site};
 use crate::model::crystal::{Projection, height, project};
+use crate::numerics::largest::span;
 use crate::vector::Reduced;
 
 pub struct Plane<'a> {
@@ -21,6 +24,8 @@ pub struct Plane<'a> {
     pub axes: [usize; 3],
     /// The mesh point of each of the run's k points.
     pub sites: Vec<Site>,
+    /// How the third lattice vector leans, if it is not along the normal.
+    tilt: Option<Tilt>,
 }
 
 /// One of the run's overlaps, for a link. It may be given from either end.
@@ -55,12 +60,16 @@ impl<'a> Plane<'a> {
             ))
         })?;
         let axes = [(third + 1) % 3, (third + 2) % 3, third];
-        // The mesh's steps are normal to the third lattice vector, so its centres are projected along that.
-        let lattice = project(run.cell, axes, Projection::SheetAlongThird, &[]).map_err(in_win)?.lattice;
+        let third = run.cell[axes[2]];
+        let plane = project(run.cell, axes, Projection::Sheet, &[third]).map_err(in_win)?;
+        let (lattice, lean) = (plane.lattice, plane.orbitals[0].position);
+        // Without atoms, the sheet is taken to lie at the bottom of the cell or halfway up.
+        let near = run.first_atom.map_or(0.25, |atom| atom[axes[2]]);
+        let tilt = (lean.largest() > 1e-5).then_some(Tilt { lean, near });
         let size = [0, 1].map(|a| run.grid.size[axes[a]]);
         let mesh = OverlapMesh::new(lattice, size, Reduced([0, 1].map(|a| run.grid.origin[axes[a]])))?;
         let site = |index: &[i64; 3]| [0, 1].map(|a| index[axes[a]].rem_euclid(size[a] as i64) as usize);
-        Ok(Self { run, mesh, axes, sites: run.grid.indices.iter().map(site).collect() })
+        Ok(Self { run, mesh, axes, tilt, sites: run.grid.indices.iter().map(site).collect() })
     }
 
     /// The step that an `overlap` spans, in mesh indices along the plane's axes.
@@ -125,7 +134,6 @@ impl<'a> Plane<'a> {
     /// The overlaps among some of the run's chosen `bands`, counted from 0, and with those `across` the sheet if given.
     pub fn group(&self, bands: Range<usize>, across: Option<&Array2<usize>>) -> Result<GroupOverlaps> {
         let links = self.links()?;
-        let count = self.run.bands[1] + 1 - self.run.bands[0];
         Ok(GroupOverlaps::new(
             self.mesh.mesh(),
             across.map(|_| self.step_across()),
@@ -135,29 +143,57 @@ impl<'a> Plane<'a> {
                     .get([i, j, link])
                     .copied()
                     .or(across.map(|across| Given { index: across[site], reversed: false }));
-                let Some(Given { index, reversed }) = given else { return };
-                let whole = &self.run.mmn.overlaps[index].matrix;
-                for (entry, (n, m)) in
-                    matrix.iter_mut().zip(bands.clone().flat_map(|n| bands.clone().map(move |m| (n, m))))
-                {
-                    *entry = if reversed { whole[m * count + n].conj() } else { whole[n * count + m] };
-                }
+                given.into_iter().for_each(|given| self.copy_overlap(given, &bands, matrix));
             },
         ))
+    }
+
+    /// Writes the `matrix` of a `given` overlap among some `bands`.
+    fn copy_overlap(&self, Given { index, reversed }: Given, bands: &Range<usize>, matrix: &mut [Complex64]) {
+        let count = self.run.bands[1] + 1 - self.run.bands[0];
+        let whole = &self.run.mmn.overlaps[index].matrix;
+        for (entry, (n, m)) in
+            matrix.iter_mut().zip(bands.clone().flat_map(|n| bands.clone().map(move |m| (n, m))))
+        {
+            *entry = if reversed { whole[m * count + n].conj() } else { whole[n * count + m] };
+        }
+    }
+
+    /// The overlaps of a `group` of all the run's chosen bands as the sheet's own plane has them. If the third lattice vector
+    /// leans, its [`Tilt`] comes with them, and has the sheet's height.
+    pub fn levelled(&self, group: GroupOverlaps) -> Result<(GroupOverlaps, Option<Tilt>)> {
+        let Some(tilt) = self.tilt else { return Ok((group, None)) };
+        let bands = 0..group.bands();
+        let mut neighbours = vec![Neighbours::new(); group.mesh.points()];
+        for (index, overlap) in self.run.mmn.overlaps.iter().enumerate() {
+            for (reversed, from, sign) in [(false, overlap.from, 1), (true, overlap.to, -1)] {
+                let mut matrix = vec![Complex64::ZERO; bands.len().pow(2)];
+                self.copy_overlap(Given { index, reversed }, &bands, &mut matrix);
+                let step = self.step(overlap).map(|steps| sign * steps as i32);
+                neighbours[group.mesh.point(self.sites[from])].insert(step, matrix);
+            }
+        }
+        let message = "the third lattice vector is not along the sheet's normal, so centres and spreads in the sheet's plane need overlaps \
+                       along that vector too, with one neighbour and with two in the plane. Let Wannier90 choose the neighbours, or \
+                       run the sheet in a cell whose third vector is along its normal";
+        let (levelled, height) = tilt
+            .levelled(&group, &neighbours)?
+            .ok_or_else(|| Error::file(&self.run.files[0], None, message))?;
+        Ok((levelled, Some(Tilt { near: height, ..tilt })))
     }
 
     /// The least gap above a band that is counted from 1, if the run has energies and a band above it.
     pub fn gap_above(&self, band: usize) -> Option<MeshGap> {
         let energies = self.run.energies.as_ref().filter(|_| (1..self.run.mmn.bands).contains(&band))?;
-        let (low, high) =
-            energies.iter().flatten().fold((f64::MAX, f64::MIN), |(low, high), &e| (low.min(e), high.max(e)));
+        let ranges: Vec<[f64; 2]> =
+            (0..self.run.mmn.bands).map(|n| span(energies.iter().map(|e| &e[n]))).collect();
         let gaps = energies.iter().zip(&self.sites).map(|(e, site)| ((e[band] - e[band - 1]).abs(), site));
         let (gap, site) = gaps.min_by(|a, b| a.0.total_cmp(&b.0))?;
         Some(MeshGap {
             band,
             gap,
             k: self.mesh.mesh().k(site.map(|index| index as f64)),
-            open: gap > ISOLATION * (high - low),
+            open: gap > ISOLATION * spectral_width(&ranges),
         })
     }
 

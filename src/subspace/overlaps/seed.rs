@@ -9,6 +9,7 @@ use ndarray::Array4;
 use num_complex::Complex64;
 use serde::Serialize;
 
+use super::tilt::Tilt;
 use crate::formats::wannier90::disentangle::{matrices_text, window_keywords};
 use crate::formats::wannier90::overlap_run::{OverlapRun, Start};
 use crate::gauge::group::overlaps::GroupOverlaps;
@@ -52,6 +53,7 @@ pub struct Restart {
     pub axes: [usize; 3],
     /// The length of a step across the sheet.
     pub step_across: f64,
+    pub tilt: Option<Tilt>,
     /// The centres of a group's functions, in the run's reduced coordinates.
     pub centres: Vec<Vector3>,
     pub subspace: Option<RestartSubspace>,
@@ -69,9 +71,13 @@ pub struct RestartSubspace {
 impl Restart {
     /// This restart with `centres` in the plane, each with its height.
     pub fn with_centres(&self, centres: impl Iterator<Item = (Reduced, f64)>) -> Self {
-        let in_cell = |(Reduced([first, second]), height): (Reduced, f64)| {
+        let in_cell = |(place, height): (Reduced, f64)| {
+            let mut third = height * self.step_across / TAU;
+            third += self.tilt.map_or(0.0, |tilt| (tilt.near - third).round());
+            let Reduced([first, second]) =
+                place - self.tilt.map_or(Reduced::default(), |tilt| tilt.lean * third);
             let mut centre = [0.0; 3];
-            let reduced = [first, second, height * self.step_across / TAU];
+            let reduced = [first, second, third];
             self.axes.iter().zip(reduced).for_each(|(&axis, value)| centre[axis] = value);
             centre
         };
