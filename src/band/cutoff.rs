@@ -106,11 +106,12 @@ fn least_radius(scaled: &ScaledModel, levels: &Range<usize>, tolerance: f64) -> 
     }
 }
 
-fn too_far(scaled: &ScaledModel, Well { component, momentum }: &Well) -> Error {
+fn too_far(scaled: &ScaledModel, Well { valley, momentum }: &Well) -> Error {
+    let names: Vec<&str> = valley.iter().map(|&own| scaled.model.components[own].name.as_str()).collect();
     Error::Limit(format!(
-        "component {} has levels among these bands at the momentum p = {momentum:.4}, and a disc that reaches so far is past the limit of {} \
-         plane waves; measure its momentum from there, by its `momentum` in the model's file",
-        scaled.model.components[*component].name,
+        "these bands have levels at the momentum p = {momentum:.2} of the component {}, and a disc that reaches so far is past the limit of {} \
+         plane waves; give that component the `momentum` of its well, and measure p from there",
+        names.join(" or "),
         limits::PLANE_WAVES
     ))
 }

@@ -24,8 +24,8 @@ const RATIO: f64 = 1.3;
 
 /// A momentum at which some components have levels among the bands.
 pub struct Well {
-    /// One of those components.
-    pub component: usize,
+    /// The components that share one κ.
+    pub valley: Vec<usize>,
     pub momentum: Cartesian,
 }
 
@@ -53,7 +53,7 @@ pub fn far_well(scaled: &ScaledModel, radius: f64, energies: [f64; 2]) -> Result
                 descend(|shift| local.distance(at(shift)), Reduced::default(), 0.2, enough)?;
             let momentum = at(shift);
             let is_reached = momentum.norm() > radius && distance < local.coupling(momentum);
-            wells.extend(is_reached.then(|| Well { component: valley[0], momentum }));
+            wells.extend(is_reached.then(|| Well { valley: valley.clone(), momentum }));
         }
     }
     Ok(wells.into_iter().max_by(|a, b| a.momentum.norm().total_cmp(&b.momentum.norm())))

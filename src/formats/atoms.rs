@@ -1,8 +1,8 @@
 //! Orbitals that are put on atoms, and whether the hoppings bear that out.
 
-use super::wannier90::geometry::{farthest, plane};
 use crate::error::Result;
 use crate::model::bond_fit::BondFit;
+use crate::model::centres::{farthest, plane};
 use crate::model::crystal::{Hamiltonian, Plane};
 use crate::vector::Vector3;
 
@@ -90,15 +90,15 @@ pub fn misfit(
 ) -> Result<Option<Misfit>> {
     const SUSPECT: f64 = 1.6;
     const SOUND: f64 = 1.4;
-    /// One arrangement is clearly better than another if their moments have this ratio.
-    const CLEARLY: f64 = 1.25;
+    /// One order is clearly better than another if their moments have this ratio.
+    const CLEARLY: f64 = 1.15;
     const MUCH_DETOUR: f64 = 0.25;
     let listed = plane(hamiltonian, cell, centres(atoms, spins))?;
     let fit = BondFit::new(hamiltonian, listed.lattice);
     let in_best_cells = |plane: &Plane| hamiltonian.moved(plane, &fit.moves(plane));
     let given = in_best_cells(&listed);
     let (own, least) = (fit.moment(&given), fit.least());
-    if own <= CLEARLY * least {
+    if fit.moment(&listed) <= SUSPECT * least || own <= SOUND * least {
         return Ok(None);
     }
     let mut fitting = Vec::new();

@@ -8,10 +8,10 @@ use super::text::{Text, file_name};
 use super::toml_node::Node;
 use super::toml_sites::{lattice, orbitals};
 use super::wannier90::crystal::{Centres, crystal};
-use super::wannier90::geometry;
 use super::wannier90::run::Run;
 use super::wannier90::seed::Seed;
 use crate::error::{Result, unknown};
+use crate::model::centres;
 use crate::model::crystal::{Crystal, Hamiltonian, Plane, position_in};
 use crate::model::{Orbital, Parameters, Units};
 
@@ -88,7 +88,7 @@ fn of_structure(root: Node, path: &Path, run: &Run) -> Result<Crystal> {
     if let Some(fault) = atoms::miscount(&atoms, spins, run.hamiltonian.orbitals()) {
         return Err(counts.error(format!("{fault}; check orbitals_per_atom and spin")));
     }
-    let plane = geometry::plane(&run.hamiltonian, cell, atoms::centres(&atoms, spins))
+    let plane = centres::plane(&run.hamiltonian, cell, atoms::centres(&atoms, spins))
         .map_err(|fault| fault.in_file(path, None))?;
     let misfit = atoms::misfit(&run.hamiltonian, cell, &atoms, spins)?;
     let centres = Centres { plane, source: file_name(path), are_its_own: false, misfit };
@@ -152,7 +152,7 @@ fn plane(root: Node, values: &Parameters, hamiltonian: &Hamiltonian) -> Result<P
         centres.push(position_in(cell, position.array(|x| x.real(values))?));
         Ok([0.0; 2])
     })?;
-    let mut plane = geometry::plane(hamiltonian, cell, centres).map_err(|fault| node.blame(fault))?;
+    let mut plane = centres::plane(hamiltonian, cell, centres).map_err(|fault| node.blame(fault))?;
     for (orbital, named) in plane.orbitals.iter_mut().zip(named) {
         *orbital = Orbital { position: orbital.position, ..named };
     }

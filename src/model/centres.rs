@@ -1,10 +1,20 @@
 //! Whether Wannier centres from a file fit a Hamiltonian: in one layer, and at the ends of its strong bonds.
 
 use super::crystal::{Hamiltonian, Plane, height};
-use crate::vector::{Reduced, Vector3, cross, dot};
+use crate::error::Result;
+use crate::vector::{Cartesian, Reduced, Vector3, cross, dot};
+
+/// How far two files' centres may differ in the plane, in Å.
+pub const AGREEMENT: f64 = 0.05;
+
+/// The plane of a cell, with some centres brought into one layer.
+pub fn plane(hamiltonian: &Hamiltonian, cell: [Vector3; 3], mut centres: Vec<Vector3>) -> Result<Plane> {
+    bring_into_one_layer(hamiltonian, cell, &mut centres);
+    hamiltonian.plane(cell, &centres)
+}
 
 /// Brings the centres of a sheet into one layer, since Wannier90 may put any of them across the vacuum. Lengths are in Å.
-pub fn bring_into_one_layer(hamiltonian: &Hamiltonian, cell: [Vector3; 3], centres: &mut [Vector3]) {
+fn bring_into_one_layer(hamiltonian: &Hamiltonian, cell: [Vector3; 3], centres: &mut [Vector3]) {
     /// The least thickness of a vacuum, in Å. Any thinner empty layer may be a part of the sheet.
     const VACUUM: f64 = 5.0;
     let Some(third) = hamiltonian.vacuum() else { return };
@@ -41,4 +51,20 @@ pub fn bond_moment(hamiltonian: &Hamiltonian, plane: &Plane) -> f64 {
     bonds(hamiltonian, plane)
         .map(|(_, reach, weight)| weight * plane.lattice.cartesian(reach).norm_sqr())
         .sum()
+}
+
+/// The orbital, counted from 1, whose two positions are farthest apart, and its distance. A shift of all is only another
+/// origin, unless the first are `absent`.
+pub fn farthest(first: &Plane, second: &Plane, absent: bool) -> Option<(usize, f64)> {
+    let shifts: Vec<_> = first
+        .orbitals
+        .iter()
+        .zip(&second.orbitals)
+        .map(|(a, b)| first.lattice.cartesian(b.position - a.position))
+        .collect();
+    let largest = |from: Cartesian| {
+        (1..).zip(&shifts).map(|(n, &shift)| (n, (shift - from).norm())).max_by(|a, b| a.1.total_cmp(&b.1))
+    };
+    largest(Default::default())
+        .filter(|_| absent || largest(shifts[0]).is_some_and(|(_, distance)| distance > AGREEMENT))
 }

@@ -25,9 +25,10 @@ pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
 pub use self::plane_waves::Component;
 use self::plane_waves::PlaneWaves;
-use self::position::OperatorError;
 use crate::error::{Error, Result, unknown};
-pub(crate) use crate::model::parts::{BOHR, HoppingRegister, Units, check_orbital, check_orbital_count};
+pub(crate) use crate::model::parts::{
+    BOHR, HoppingRegister, OperatorError, Units, check_orbital, check_orbital_count,
+};
 use crate::vector::Reduced;
 
 /// Named real values, in the order of their definition.

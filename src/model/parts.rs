@@ -107,6 +107,15 @@ impl Units {
     }
 }
 
+/// The error that is left in a position operator once Wannier90's finite differences are undone.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct OperatorError {
+    /// The k mesh of the differences.
+    pub mesh: [i32; 3],
+    /// The root of Σ |δr|² over one orbital's elements.
+    pub length: f64,
+}
+
 pub(crate) fn check_orbital_count(count: usize) -> Result<()> {
     match count {
         0 => Err(Error::Input("a model needs at least one orbital".into())),

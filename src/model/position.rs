@@ -2,19 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, Notes};
+use super::{Model, Notes, OperatorError};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::vector::Cartesian;
-
-/// The error that is left in a position operator once Wannier90's finite differences are undone.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct OperatorError {
-    /// The k mesh of the differences.
-    pub mesh: [i32; 3],
-    /// The root of Σ |δr|² over one orbital's elements.
-    pub length: f64,
-}
 
 /// How far results may be off because Wannier90 found the position operator by finite differences.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -107,13 +98,14 @@ impl Model {
         })
     }
 
-    /// The error that finite differences leave in the results of this many `functions`, whose invariant spread is `metric`. The root
-    /// of a spread is a norm, so an error δ in the operator changes it by at most √J δ.
+    /// The error that finite differences leave in the results of this many `functions`, whose invariant spread is `metric`. An error δ
+    /// in the operator moves their centre by about √J δ. Only its part along the states' own change adds to a spread in the first order, and that
+    /// part is taken as half.
     pub(crate) fn position_error(&self, functions: usize, metric: f64) -> Option<PositionError> {
         let OperatorError { mesh, length } =
             self.notes.operator_error.filter(|_| self.has_full_position())?;
         let change = length * (functions as f64).sqrt();
-        Some(PositionError { mesh, spread: change * (2.0 * metric.sqrt() + change), centre: change })
+        Some(PositionError { mesh, spread: change * (metric.sqrt() + change), centre: change })
     }
 
     /// A warning with the error that finite differences leave in the position operator, for results that have no field for it.

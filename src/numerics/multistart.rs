@@ -68,6 +68,23 @@ impl Selection {
         minima.chunk_by(|lower, higher| higher.cost() <= lower.cost() + self.same).count()
     }
 
+    /// Adds to some sorted `minima` those of the `found` ones that differ from all before them. So of starts that lead to one minimum, the
+    /// first stands, which may be the one that has kept a symmetry. Returns the least cost that was added.
+    pub fn admit<M: LocalMinimum>(self, minima: &mut Vec<M>, found: Vec<M>) -> Option<f64> {
+        let mut least = None::<f64>;
+        for new in found {
+            if minima
+                .iter()
+                .all(|known| known.class() != new.class() || (known.cost() - new.cost()).abs() > self.same)
+            {
+                least = Some(least.map_or(new.cost(), |least| least.min(new.cost())));
+                minima.push(new);
+            }
+        }
+        sort(minima);
+        least
+    }
+
     /// The different minima that are worth a finer mesh, from the lowest.
     pub fn finalists<M: LocalMinimum>(self, mut minima: Vec<M>) -> Vec<M> {
         sort(&mut minima);

@@ -58,7 +58,7 @@ fn a_dimer_has_the_spread_of_two_points_and_one_orbital_has_none() {
     assert_same_modulo_lattice(result.continuum.as_ref().unwrap().centre, Reduced([-0.1, 0.2]), 1e-14);
     assert_abs_diff_eq!(
         result.mesh.modified_variance.unwrap(),
-        0.5 * 30.0 * (30.0_f64.hypot(0.8) - 30.0),
+        0.5 * 60.0 * (60.0_f64.hypot(0.8) - 60.0),
         epsilon = 1e-12
     );
 

@@ -7,7 +7,7 @@ use crate::foreign_folders::{
     assert_silently_same, moved, only_hamiltonian, rows, sparse, with, wout, wt_in,
 };
 use crate::support::*;
-use crate::wannier90_files::{Files, Run, assert_same_band, edited, haldane, load, without};
+use crate::wannier90_files::{Files, Run, assert_same_band, edited, haldane, load, random_sheet, without};
 
 const BOHR: f64 = 0.529_177_210_903;
 
@@ -102,7 +102,7 @@ proptest! {
 
     #[test]
     fn a_hamiltonian_for_translated_centres_gets_those_of_the_log(seed: u64, by in [-2..=2, 1..=2]) {
-        let model = random_case(seed).model;
+        let model = random_sheet(seed);
         let near = Run::of(&model);
         let far = moved(&near, [by[0], by[1], 0]);
         let listed: String = near.centres.iter().map(|[x, y, z]| format!("  WF centre 1 ( {x:.6}, {y:.6}, {z:.6} )\n")).collect();
@@ -118,7 +118,7 @@ proptest! {
 
     #[test]
     fn a_poscar_and_wannierberri_give_the_geometry(seed: u64, scale in prop::sample::select(vec![1.0, 2.5, -1.0])) {
-        let model = random_case(seed).model;
+        let model = random_sheet(seed);
         let run = Run::of(&model);
         let count = run.centres.len();
         let by_parity: Vec<[f64; 3]> = (0..count).step_by(2).chain((1..count).step_by(2)).map(|n| run.centres[n]).collect();
@@ -141,9 +141,13 @@ proptest! {
 }
 
 #[test]
-fn translation_without_its_log_gets_a_warning() {
-    let files = edited(haldane(), ".win", |text| format!("bands_plot = true\nbands_plot_mode = cut\n{text}"));
-    assert_same_with_warning(&files, "_hr.dat", &["translated", "seed.wout"]);
+fn translation_without_its_log_is_found_from_the_hoppings() {
+    let near = Run::of(&model("haldane", &[]));
+    let files = Run { centres: moved(&near, [1, -2, 0]).centres, ..near }.files();
+    let files = edited(files, ".win", |text| format!("bands_plot = true\nbands_plot_mode = cut\n{text}"));
+    for suffix in ["_hr.dat", "_tb.dat"] {
+        assert_same_with_warning(&files, suffix, &["orbital 2 is moved"]);
+    }
 }
 
 #[test]
@@ -215,17 +219,26 @@ fn each_fault_of_a_structure_is_named() {
 fn atoms_that_the_hoppings_contradict_get_the_order_that_fits() {
     let expected = model("kagome", &[]);
     let run = Run::of(&expected);
-    let warnings = |atoms: [usize; 3]| {
+    let listed = |atoms: [usize; 3]| {
         let input = wt_in(&run, "", &atoms.map(|atom| run.centres[atom]), "");
-        load(&with(only_hamiltonian(&run), ".in", input), ".in").unwrap().warnings().concat()
+        load(&with(only_hamiltonian(&run), ".in", input), ".in").unwrap()
     };
-    assert_eq!(warnings([0, 1, 2]), "");
-    assert_mentions(&warnings([2, 0, 1]), &["centres", "C (atom 2), C (atom 3), C (atom 1)"]);
-
-    let on_one_atom = edited(haldane_for_wanniertools(), ".in", |text| text.replace("2*1", "2 0"));
+    assert_eq!(listed([0, 1, 2]).warnings(), [""; 0]);
     assert_mentions(
-        &load(&on_one_atom, ".in").unwrap().warnings().concat(),
-        &["contradict", "No other order"],
+        &listed([2, 0, 1]).warnings().concat(),
+        &["centres", "C (atom 2), C (atom 3), C (atom 1)"],
+    );
+    assert_same_band(&listed([2, 0, 1]), &expected);
+
+    let on_one_atom =
+        load(&edited(haldane_for_wanniertools(), ".in", |text| text.replace("2*1", "2 0")), ".in").unwrap();
+    let refusal = chernier::continuum(&on_one_atom, &Default::default()).unwrap_err();
+    assert_eq!(refusal.exit_status(), 2);
+    assert_mentions(&refusal.to_string(), &["contradict", "WANNIER_CENTRES"]);
+    assert_eq!(chernier::inspect(&on_one_atom, &Default::default()).unwrap().bands[0].chern, Some(-1));
+    assert_eq!(
+        chernier::continuum(&on_one_atom.as_written().unwrap(), &Default::default()).unwrap().chern,
+        -1
     );
 }
 

@@ -1,10 +1,11 @@
 //! Folders as other programs leave them: geometry in other files, and files that disagree.
 
+use approx::assert_abs_diff_eq;
 use chernier::{Complex64, Model};
 use proptest::prelude::*;
 
 use crate::support::*;
-use crate::wannier90_files::{Files, Run, assert_same_band, edited, haldane, load, without};
+use crate::wannier90_files::{Files, Run, assert_same_band, edited, haldane, load, random_sheet, without};
 
 pub fn rows(vectors: &[[f64; 3]], name: &str) -> String {
     vectors.iter().map(|[x, y, z]| format!("{name} {x:.15} {y:.15} {z:.15}\n")).collect()
@@ -92,7 +93,7 @@ proptest! {
 
     #[test]
     fn geometry_is_found_wherever_people_keep_it(seed: u64, older: bool) {
-        let model = random_case(seed).model;
+        let model = random_sheet(seed);
         let run = Run::of(&model);
         let listed = format!("WANNIER_CENTRES\nCartesian\n{}", rows(&run.centres, ""));
         let by_atoms = with(only_hamiltonian(&run), ".in", wt_in(&run, "SOC = 0", &run.centres, ""));
@@ -109,7 +110,7 @@ proptest! {
 
     #[test]
     fn a_centre_across_the_vacuum_changes_nothing(seed: u64, layers in prop::sample::select(vec![-1, 1, 2])) {
-        let model = random_case(seed).model;
+        let model = random_sheet(seed);
         let run = Run::of(&model);
         let with_replicas = moved(&Run::of(&model), [0, 0, layers]);
         for wrapped in [Run { centres: with_replicas.centres.clone(), ..run }, with_replicas] {
@@ -191,13 +192,19 @@ fn centres_that_are_absent_or_wrong_give_way_with_a_warning() {
 }
 
 #[test]
-fn an_orbital_that_moved_without_its_centre_is_named() {
+fn an_orbital_that_moved_without_its_centre_is_named_and_followed() {
     let expected = model("haldane", &[]);
     let run = Run::of(&model("haldane", &[]));
     let far = moved(&run, [0, -2, 0]);
     assert_silently_same(&far.files(), "_hr.dat", &expected);
     let stale = load(&Run { centres: far.centres, ..run }.files(), "_hr.dat").unwrap();
     assert_mentions(&stale.warnings().concat(), &["orbital 2", "[0, 2]", "seed_centres.xyz"]);
+    assert_same_band(&stale, &expected);
+    assert_abs_diff_eq!(
+        stale.as_written().unwrap().orbitals()[1].position.0[1],
+        2.0 / 3.0 - 2.0,
+        epsilon = 1e-12
+    );
 }
 
 #[test]

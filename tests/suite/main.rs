@@ -3,6 +3,7 @@
 mod bad_input;
 mod command;
 mod continuum;
+mod defaults;
 mod docs;
 mod entangled;
 mod figures;
@@ -17,7 +18,9 @@ mod invariance;
 mod known_values;
 mod lattice_models;
 mod layout;
+mod least_subspace;
 mod long_runs;
+mod mended_runs;
 mod model_files;
 mod narrow_gaps;
 mod orbitals;

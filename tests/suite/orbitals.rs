@@ -4,21 +4,21 @@ use std::collections::BTreeMap;
 
 use approx::assert_abs_diff_eq;
 use chernier::{
-    BackendChoice, Cartesian, Complex64, ContinuumOptions, Control, Disentanglement, InspectOptions,
-    Matrices, Model, PolarizationOptions, Reduced, Report, ScanOptions, Source, Sweep, WannierOptions,
-    continuum, localize,
+    BackendChoice, Cartesian, Complex64, ContinuumOptions, Control, Disentanglement, GaugeMethod,
+    InspectOptions, Matrices, Model, PolarizationOptions, Reduced, Report, ScanOptions, Source, Sweep,
+    WannierOptions, continuum, localize,
 };
 use proptest::prelude::*;
 
 use crate::support::*;
 use crate::wannier90_files::{Files, edited, load, without};
 
-type Operator = BTreeMap<([i32; 3], usize, usize), Complex64>;
+pub type Operator = BTreeMap<([i32; 3], usize, usize), Complex64>;
 /// Each new orbital, as its amplitudes on old ones in their cells.
-type Orbitals = Vec<Vec<([i32; 2], usize, Complex64)>>;
+pub type Orbitals = Vec<Vec<([i32; 2], usize, Complex64)>>;
 
 /// The model's own orbitals after two rotations, each between a pair that is up to `reach` cells apart.
-fn mixed(count: usize, reach: i32, strength: f64, seed: u64) -> Orbitals {
+pub fn mixed(count: usize, reach: i32, strength: f64, seed: u64) -> Orbitals {
     let mut random = fastrand::Rng::with_seed(seed);
     let mut orbitals: Orbitals = (0..count).map(|n| vec![([0, 0], n, Complex64::ONE)]).collect();
     for a in [0, 1] {
@@ -38,7 +38,7 @@ fn mixed(count: usize, reach: i32, strength: f64, seed: u64) -> Orbitals {
 }
 
 /// An operator between new `orbitals`. `row(cell, m)` lists ⟨m, cell|O|n, cell + R⟩ as (R, n, value).
-fn between(
+pub fn between(
     orbitals: &Orbitals,
     row: impl Fn([i32; 2], usize) -> Vec<([i32; 2], usize, Complex64)>,
 ) -> Operator {
@@ -61,7 +61,7 @@ fn listed(operator: Operator) -> Vec<([i32; 3], usize, usize, Complex64)> {
 }
 
 /// The same model in other `orbitals`, with its position operator.
-fn matrices(model: &Model, orbitals: &Orbitals) -> Matrices {
+pub fn matrices(model: &Model, orbitals: &Orbitals) -> Matrices {
     let hamiltonian = between(orbitals, |_, m| {
         let forth = model.hoppings().iter().filter(|t| t.bra == m).map(|t| (t.cell, t.ket, t.amplitude));
         let back = model
@@ -268,19 +268,51 @@ proptest! {
     #![proptest_config(seeded(4))]
 
     #[test]
-    fn a_file_of_positions_is_read_and_its_warning_has_the_size_of_what_is_lost(seed: u64) {
+    fn a_file_of_positions_is_used_unless_the_user_leaves_it_out(seed: u64) {
         let truth = random_case(seed).model;
-        let files = with_r_file(&matrices(&truth, &mixed(truth.orbitals().len(), 1, 0.8, seed)));
-        let of_points = load(&files, "_hr.dat").unwrap();
-        crate::wannier90_files::assert_same_band(&of_points.with_full_position().unwrap(), &truth);
-
-        let mut options = ContinuumOptions::default();
-        options.vortices = random_case(seed).options.vortices;
-        let [truth, found] = [&truth, &of_points].map(|model| continuum(model, &options).unwrap());
-        let warning = found.warnings().iter().find(|warning| warning.contains("--position full")).unwrap();
-        let estimate: f64 = warning.split("about ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
-        assert_abs_diff_eq!(estimate, truth.continuum.finite_spread - found.continuum.finite_spread, epsilon = 0.01);
+        let mut given = matrices(&truth, &mixed(truth.orbitals().len(), 1, 0.8, seed));
+        let read = load(&with_r_file(&given), "_hr.dat").unwrap().as_written().unwrap();
+        crate::wannier90_files::assert_same_band(&read, &truth);
+        given.position_operator = None;
+        crate::wannier90_files::assert_same_band(&read.with_diagonal_position(), &Model::from_matrices("", &given).unwrap());
     }
+
+    #[test]
+    fn the_modified_variance_has_what_the_operator_adds(seed: u64) {
+        let Case { model, mut options, .. } = random_case(seed);
+        let other = in_other_orbitals(&model, 0, seed);
+        options.mesh = [64; 2];
+        // The longer the cutoff, the less the pair potential differs from r² over the orbitals' reach.
+        options.cutoff = Some(100.0);
+        let [truth, found, of_points] = [&model, &other, &other.with_diagonal_position()]
+            .map(|model| on_mesh(model, &options).mesh.modified_variance.unwrap());
+        assert!((found - truth).abs() < 2e-3 && (of_points - truth).abs() > 2e-2, "{truth} {found} {of_points}");
+    }
+}
+
+#[test]
+fn scans_and_groups_have_the_operators_part_of_the_modified_variance() {
+    let model = in_other_orbitals(&model("haldane", &[]), 1, 4);
+    let mut scanned = ScanOptions::default();
+    (scanned.mesh, scanned.grid) = ([20; 2], [2; 2]);
+    let alone = on_mesh(&model, &options([20; 2], &[[0.25, 0.75]])).mesh.modified_variance.unwrap();
+    for gauge in [GaugeMethod::Poisson, GaugeMethod::Relax] {
+        scanned.method.gauge = gauge;
+        assert_abs_diff_eq!(
+            chernier::scan(&model, &scanned).unwrap().modified_variance[[0, 1]],
+            alone,
+            epsilon = 1e-8
+        );
+    }
+
+    // Smooth functions are much narrower than the cutoff, so their modified variance is their spread.
+    let mut group = options([48; 2], &[]);
+    group.set_bands([1, 2]);
+    let layer = in_other_orbitals(&crate::support::model("kane_mele", &[("mass", 6.0)]), 1, 1);
+    let [found, of_points] =
+        [&layer, &layer.with_diagonal_position()].map(|model| on_mesh(model, &group).mesh);
+    let without_operator = of_points.modified_variance.unwrap() - found.spread;
+    assert_abs_diff_eq!(found.modified_variance.unwrap(), found.spread, epsilon = 0.01 * without_operator);
 }
 
 #[test]
@@ -293,17 +325,24 @@ fn a_model_without_a_sound_operator_is_refused_with_the_cause() {
     let centres: String =
         sound.positions.iter().map(place).map(|[x, y]| format!("X {x:.9} {y:.9} 0.000000000\n")).collect();
     files.insert("_centres.xyz", format!("2\ncentres\n{centres}"));
+    let [first, _] = place(&sound.positions[0]);
     let cases = [
         (without(files.clone(), "_r.dat"), "write_rmn"),
         (edited(files.clone(), "_r.dat", |text| text[..text.len() / 2].into()), "seed_r.dat, line"),
         (edited(files.clone(), "_r.dat", |text| text.replacen("\n2\n", "\n3\n", 1)), "one run"),
         (
-            edited(files, "_centres.xyz", |text| text.replacen("X ", "X 1", 1).replace("X 1-", "X -1")),
+            edited(files, "_centres.xyz", |text| {
+                text.replacen(&format!("X {:.9}", first), &format!("X {:.9}", first + 0.2), 1)
+            }),
             "from the centre",
         ),
     ];
     for (files, cause) in cases {
-        let refusal = load(&files, "_hr.dat").unwrap().with_full_position().unwrap_err();
+        let model = load(&files, "_hr.dat").unwrap();
+        let by_default = continuum(&model, &Default::default()).err().map(|refusal| refusal.to_string());
+        assert_eq!(by_default.is_some_and(|refusal| refusal.contains(cause)), cause != "write_rmn");
+        assert!(continuum(&model.with_diagonal_position(), &Default::default()).is_ok());
+        let refusal = model.with_full_position().unwrap_err();
         assert_eq!(refusal.exit_status(), 2);
         assert_mentions(&refusal.to_string(), &["--position full", cause]);
     }
@@ -330,6 +369,7 @@ fn a_journal_knows_which_position_operator_it_was_made_with() {
             &[&format!("--position {first}")],
         );
         assert!(scan(&format!("--out {first} --position {first} --resume")).status.success());
+        assert_eq!(json(&scan(&format!("--out {first} --resume --json")))["model"]["position"], first);
     }
 }
 

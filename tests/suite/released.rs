@@ -53,7 +53,7 @@ fn a_format_1_model_gives_its_schema_1_documents() {
         ("wannier kagome --band 1-2 --mesh 12 --vortex 0.3,0.6", "groups/wannier.json"),
         ("continuum haldane --set mass=0.77", "groups/continuum.json"),
         ("inspect ../../../examples/wannier90/band.mmn", "groups/inspect_overlaps.json"),
-        ("wannier plane_waves/model.toml --mesh 8 --vortex 0.3,0.2", "plane_waves/wannier.json"),
+        ("wannier plane_waves/model.toml --mesh 8 --vortex 0.3,0.2 --cutoff 30", "plane_waves/wannier.json"),
         ("continuum materials/overlapping.toml", "materials/overlapping.json"),
         ("inspect materials/structure.toml --band 1-2", "materials/inspect.json"),
         ("wannier kane_mele --functions 2 --frozen :-1.5 --mesh 12", "materials/disentangled.json"),

@@ -6,16 +6,15 @@ use std::collections::BTreeMap;
 use num_complex::Complex64;
 
 use super::finite_differences::FiniteDifferences;
-use super::geometry::{AGREEMENT, plane};
 use super::positions::Positions;
 use super::run::Run;
 use super::wigner_seitz::Replicas;
 use crate::formats::atoms::Misfit;
 use crate::formats::text::file_name;
 use crate::model::bond_fit::BondFit;
+use crate::model::centres::{AGREEMENT, plane};
 use crate::model::crystal::{Crystal, Hamiltonian, OffDiagonal, Plane};
-use crate::model::position::OperatorError;
-use crate::model::{Notes, Units};
+use crate::model::{Notes, OperatorError, Units};
 use crate::vector::{Cartesian, dot};
 
 /// Elements of the position operator below this, in Å, are the rounding of a file's digits.
@@ -93,7 +92,7 @@ fn fit_centres(
             ));
             return false;
         }
-        None if are_its_own && !run.may_be_translated => return false,
+        None if run.is_by_chernier || (are_its_own && !run.may_be_translated) => return false,
         None => {}
     }
     let moves = BondFit::new(&run.hamiltonian, crystal.plane.lattice).moves(&crystal.plane);

@@ -11,12 +11,10 @@ use crate::error::{Error, Result};
 use crate::formats::atoms::Misfit;
 use crate::formats::text::{Text, file_name};
 use crate::model::Units;
-use crate::model::centres::{bond_moment, bring_into_one_layer};
-use crate::model::crystal::{Crystal, Hamiltonian, Plane};
-use crate::vector::{Cartesian, Vector3};
+use crate::model::centres::{AGREEMENT, bond_moment, farthest, plane};
+use crate::model::crystal::Crystal;
+use crate::vector::Vector3;
 
-/// How far two files' centres may differ in the plane, in Å.
-pub const AGREEMENT: f64 = 0.05;
 /// How far a function's centre may be from its atom in the plane, in Å.
 const NEAR_ITS_ATOM: f64 = 1.2;
 
@@ -104,12 +102,6 @@ fn moved_home(seed: &Seed, run: &Run) -> Option<Error> {
         .map_or_else(Some, |found| found.filter(|(on, _)| *on).map(|(_, line)| win.text.error(line, message)))
 }
 
-/// The plane of a cell, with some centres brought into one layer.
-pub fn plane(hamiltonian: &Hamiltonian, cell: [Vector3; 3], mut centres: Vec<Vector3>) -> Result<Plane> {
-    bring_into_one_layer(hamiltonian, cell, &mut centres);
-    hamiltonian.plane(cell, &centres)
-}
-
 /// Takes the best geometry, and warns where another source disagrees with it.
 pub fn assemble(seed: &Seed, mut run: Run, sources: Sources, units: Option<Units>) -> Result<Crystal> {
     let mut cells = sources.cells.into_iter();
@@ -186,22 +178,6 @@ pub fn assemble(seed: &Seed, mut run: Run, sources: Sources, units: Option<Units
             misfit = None;
         }
     }
-    let are_its_own = name == file_name(&seed.file) || run.is_by_chernier;
+    let are_its_own = name == file_name(&seed.file);
     Ok(crystal(&seed.name, &run, Centres { plane: chosen, source: name, are_its_own, misfit }, units))
-}
-
-/// The orbital, counted from 1, whose two positions are farthest apart, and its distance. A shift of all is only another
-/// origin, unless the first are `absent`.
-pub fn farthest(first: &Plane, second: &Plane, absent: bool) -> Option<(usize, f64)> {
-    let shifts: Vec<_> = first
-        .orbitals
-        .iter()
-        .zip(&second.orbitals)
-        .map(|(a, b)| first.lattice.cartesian(b.position - a.position))
-        .collect();
-    let largest = |from: Cartesian| {
-        (1..).zip(&shifts).map(|(n, &shift)| (n, (shift - from).norm())).max_by(|a, b| a.1.total_cmp(&b.1))
-    };
-    largest(Default::default())
-        .filter(|_| absent || largest(shifts[0]).is_some_and(|(_, distance)| distance > AGREEMENT))
 }

@@ -34,6 +34,8 @@ pub struct OperatorFile {
     pub cell: Option<[Vector3; 3]>,
     /// The position operator from this file or from a `_r.dat`, or why it cannot be used.
     pub positions: Result<Option<Positions>, String>,
+    /// Whether the file's title is chernier's.
+    pub is_by_chernier: bool,
     pub warnings: Vec<String>,
 }
 
@@ -52,6 +54,7 @@ impl OperatorFile {
                 Ok(Self {
                     cell,
                     positions,
+                    is_by_chernier: text.content.starts_with("Written by chernier"),
                     warnings: warning.into_iter().collect(),
                     ..Self::dense(Form::Hr, &elements)?
                 })
@@ -73,6 +76,7 @@ impl OperatorFile {
             rounding: elements.rounding(),
             cell: None,
             positions: Ok(None),
+            is_by_chernier: false,
             warnings: Vec::new(),
         })
     }
@@ -111,6 +115,7 @@ impl OperatorFile {
             rounding,
             cell: None,
             positions: Ok(None),
+            is_by_chernier: false,
             warnings,
         })
     }

@@ -42,7 +42,7 @@ pub struct Run {
     pub translated: Option<Translated>,
     /// Whether Wannier90 may have written H for translated centres, and there is no log to give those.
     pub may_be_translated: bool,
-    /// Whether chernier wrote the Hamiltonian, as a lattice model between Wannier functions.
+    /// Whether chernier wrote the Hamiltonian. Its orbitals have not been moved since, however long their bonds are.
     pub is_by_chernier: bool,
     pub win: Option<Win>,
     pub wout: Option<Wout>,
@@ -93,7 +93,7 @@ impl Run {
             }
         }
 
-        let OperatorFile { form, elements, rounding, cell, positions, warnings, .. } = file;
+        let OperatorFile { form, elements, rounding, cell, positions, warnings, is_by_chernier, .. } = file;
         let position_fault = positions.as_ref().err().cloned();
         let mut positions = positions.ok().flatten();
         let mut elements = hermitian_part(elements);
@@ -119,9 +119,7 @@ impl Run {
             lacks_replicas,
             translated,
             may_be_translated,
-            is_by_chernier: win
-                .as_ref()
-                .is_some_and(|win| win.text.content.starts_with("! Written by chernier")),
+            is_by_chernier,
             win,
             wout,
         })

@@ -9,12 +9,12 @@ use self::cards::Cards;
 use self::input::Input;
 use super::atoms::{self, Spins};
 use super::text::{Text, existing, file_name};
-use super::wannier90::geometry::{FileReading, Sources, assemble, plane};
+use super::wannier90::geometry::{FileReading, Sources, assemble};
 use super::wannier90::run::Run;
 use super::wannier90::seed::{Form, Seed};
 use crate::error::{Error, Result};
 use crate::model::Units;
-use crate::model::centres::bond_moment;
+use crate::model::centres::{bond_moment, plane};
 use crate::model::crystal::Crystal;
 use crate::vector::Vector3;
 

@@ -162,7 +162,7 @@ impl InWindow {
             iterations: found.evaluations,
             converged: found.converged,
             frozen_error: None,
-            coarser_invariant_spread: coarser.map(|(_, own)| own.invariant_spread),
+            coarser_invariant_spread: coarser.map(|own| own.invariant_spread),
             close_minima: Vec::from_iter(
                 others
                     .iter()
@@ -208,7 +208,10 @@ impl InWindow {
 /// frozen window makes the subspace jump on every mesh.
 fn is_confirmed(Found { least, coarser, .. }: &Found) -> bool {
     const FINE: usize = 20 * 20;
-    coarser.as_ref().is_some_and(|([rows, columns], own)| rows * columns >= FINE && own.chern == least.chern)
+    coarser
+        .as_ref()
+        .zip(least.chern)
+        .is_some_and(|(own, chern)| own.points >= FINE && own.chern_numbers.contains(&chern))
 }
 
 /// Whether a subspace with these `overlaps` and this `largest_flux` turns slowly from point to point.

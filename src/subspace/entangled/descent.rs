@@ -17,7 +17,6 @@ use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 
 /// Where a descent ended.
-#[derive(Clone)]
 pub struct SubspaceMinimum {
     pub frames: MatrixList,
     pub invariant_spread: f64,

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::gauge::group::transport::restricted;
 use crate::numerics::matrices::adjoint_product;
 use crate::numerics::matrix_list::MatrixList;
-use crate::numerics::multistart::{LocalMinimum, Selection, Starts, coarse_to_fine};
+use crate::numerics::multistart::{LocalMinimum, Selection, coarse_to_fine};
 use crate::numerics::threads;
 use crate::numerics::watched::Watcher;
 
@@ -49,8 +49,15 @@ pub struct Found {
     pub least: SubspaceMinimum,
     /// The other minima that came close, from the lowest.
     pub others: Vec<SubspaceMinimum>,
-    /// The mesh that is half as fine, if there was one, with the least subspace on it.
-    pub coarser: Option<([usize; 2], SubspaceMinimum)>,
+    pub coarser: Option<Coarser>,
+}
+
+/// What the search found on a mesh that is half as fine.
+pub struct Coarser {
+    pub points: usize,
+    pub invariant_spread: f64,
+    /// The Chern numbers of the least subspace and of those that all but tie with it.
+    pub chern_numbers: Vec<i32>,
 }
 
 /// The subspace of least invariant spread.
@@ -85,7 +92,14 @@ pub fn least_subspace(candidates: &Candidates, goal: Goal, watcher: Watcher) -> 
         // Each mesh has about four times the points of the one before.
         let watcher = &|_| watcher(0.05 + 0.25 * 0.25_f64.powi((meshes.len() - level) as i32));
         if level > 0 {
-            coarser = Some((meshes[level - 1].bands.mesh.size, minima[0].clone()));
+            let (points, invariant_spread) = (meshes[level - 1].bands.mesh.points(), minima[0].cost());
+            let tying =
+                minima.iter().filter(|own| own.cost() < invariant_spread + CLOSE * spread_scale(mesh));
+            coarser = Some(Coarser {
+                points,
+                invariant_spread,
+                chern_numbers: tying.filter_map(|own| own.chern).collect(),
+            });
             minima =
                 coarse_to_fine(&meshes[level - 1..=level], minima, |mesh| selection(mesh), refine, watcher)?;
         }
@@ -102,10 +116,7 @@ pub fn least_subspace(candidates: &Candidates, goal: Goal, watcher: Watcher) -> 
         minima.partition_point(|found| found.cost() <= minima[0].cost() + 2.0 * selection(candidates).same);
     for found in &mut minima[..close] {
         let watcher = &|done| watcher(0.3 + 0.7 * done);
-        // A symmetric start can end on a saddle. One that the user gave is left to do so, as in Wannier90.
-        let start =
-            if trial.is_some() { found.frames.clone() } else { starts::shaken(candidates, &found.frames) };
-        *found = descend(candidates, start, TOLERANCE, most_evaluations, watcher)?;
+        *found = descend(candidates, found.frames.clone(), TOLERANCE, most_evaluations, watcher)?;
     }
     // Time reversal gives two subspaces of one spread, and of those the one with the positive Chern number is taken.
     let tie = 1e-9 * spread_scale(candidates);
@@ -152,7 +163,6 @@ fn searched_further(
     const MOST_BATCHES: usize = 24;
     /// A finer mesh often reverses the order of minima whose spreads have this ratio.
     const RIVAL: f64 = 1.02;
-    let same = selection(candidates).same;
     let mut minima = finalists(candidates, minima, chern);
     let mut idle = 0;
     for batch in 1..=MOST_BATCHES {
@@ -167,13 +177,11 @@ fn searched_further(
         };
         let found =
             threads::try_map(batch * BATCH..(batch + 1) * BATCH, |seed| roughly(candidates, start(seed)?))?;
-        let known: Vec<_> = minima.iter().map(|own| (own.cost(), own.chern)).collect();
-        minima.extend(found);
+        let lowest_news = selection(candidates).admit(&mut minima, found);
         minima = finalists(candidates, minima, chern);
-        let is_new = |own: &SubspaceMinimum| {
-            known.iter().all(|&(cost, chern)| chern != own.chern || (cost - own.cost()).abs() > same)
-        };
-        let has_news = minima.iter().any(|own| own.cost() <= RIVAL * minima[0].cost() && is_new(own));
+        let has_news = lowest_news.is_some_and(|news| {
+            news <= RIVAL * minima[0].cost() && minima.iter().any(|own| own.cost() == news)
+        });
         idle = if has_news { 0 } else { idle + 1 };
         if idle >= PATIENCE && chern.is_none_or(|wanted| minima[0].chern == Some(wanted)) {
             break;
@@ -227,8 +235,12 @@ fn states_exchanged(first: &MatrixList, second: &MatrixList) -> f64 {
     first.columns as f64 - shared / first.count() as f64
 }
 
-/// The minima of the first fresh starts.
+/// The different minima of the first fresh starts, from the lowest.
 fn from_fresh_starts(candidates: &Candidates, watcher: Watcher) -> Result<Vec<SubspaceMinimum>> {
-    let from_seed = |seed| roughly(candidates, starts::fresh(candidates, seed)?).map(Some);
-    Starts { batch: FRESH_STARTS, most_batches: 1 }.search(from_seed, |_, _| true, watcher)
+    watcher(0.0)?;
+    let mut minima = Vec::new();
+    let found =
+        threads::try_map(0..FRESH_STARTS, |seed| roughly(candidates, starts::fresh(candidates, seed)?))?;
+    selection(candidates).admit(&mut minima, found);
+    Ok(minima)
 }

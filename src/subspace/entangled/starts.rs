@@ -31,7 +31,8 @@ pub fn fresh(candidates: &Candidates, seed: usize) -> Result<MatrixList> {
         let point = (0..sampled).map(|_| random.usize(..points)).min_by_key(choices).unwrap_or(0);
         known[point] = Some(random_frame(candidates, point, &mut random));
     }
-    candidates.grown(known)
+    let grown = candidates.grown(known)?;
+    Ok(if seed < 4 { grown } else { shaken(candidates, &grown, seed) })
 }
 
 /// The `frames` of a minimum, with a random disc of the zone grown anew: from its rim, and mostly from other bands at its middle too. That
@@ -54,11 +55,11 @@ pub fn patched(candidates: &Candidates, frames: &MatrixList, seed: usize) -> Res
     candidates.grown(known)
 }
 
-/// Some `frames` with a little noise in their free states, which breaks any symmetry.
-pub fn shaken(candidates: &Candidates, frames: &MatrixList) -> MatrixList {
-    const NOISE: f64 = 1e-3;
+/// Some `frames` with noise in their free states. A start that keeps a symmetry can end on a saddle.
+fn shaken(candidates: &Candidates, frames: &MatrixList, seed: usize) -> MatrixList {
+    const NOISE: f64 = 0.3;
     MatrixList::of_shape(frames.count(), candidates.shape(), &|point, frame, _| {
-        let mut random = fastrand::Rng::with_seed(point as u64);
+        let mut random = fastrand::Rng::with_seed((seed * frames.count() + point) as u64);
         frame.copy_from_slice(frames.at(point));
         let frozen = candidates.with_role(point, Role::Frozen).count();
         for column in frame.chunks_exact_mut(frames.size).skip(frozen) {
