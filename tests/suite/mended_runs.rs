@@ -208,7 +208,7 @@ fn write_overlaps(
     third: [f64; 3],
     steps: &[[i32; 3]],
 ) {
-    const SIDE: usize = 18;
+    const SIDE: usize = 30;
     let mut options = options([SIDE; 2], &[]);
     options.set_bands([1, bands]);
     let states: Vec<_> =
@@ -276,7 +276,7 @@ fn overlaps_in_a_tilted_cell_give_the_results_of_an_upright_one() {
             let truth = solved([0.0, 0.0, 20.0], upright).unwrap();
             let found = solved([5.0, 2.0, 20.0], &across).unwrap();
             assert_same_modulo_lattice(centre(&found), centre(&truth), 2e-3);
-            assert_abs_diff_eq!(in_plane(&found), in_plane(&truth), epsilon = 0.01 * in_plane(&truth));
+            assert_abs_diff_eq!(in_plane(&found), in_plane(&truth), epsilon = 0.005 * in_plane(&truth));
         }
         assert_mentions(&solved([5.0, 2.0, 20.0], &[]).unwrap_err().to_string(), &["normal", "s.mmn"]);
     }
