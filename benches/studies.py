@@ -8,6 +8,7 @@ without their imports.
 
 import argparse
 import contextlib
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -23,7 +24,9 @@ DIAGRAM = f"sweep haldane --sweep mass=-1:1:{SIDE} --sweep phi=-pi:pi:{SIDE}"
 HUBBARD = [
     "hubbard kagome --mesh 96 --on-site 1 --screening 3",
     "hubbard twse2 --band 1-2 --mesh 24 --gates 30 --epsilon 10",
+    "hubbard tmote2 --band 1-3 --gates 30 --epsilon 10",
 ]
+CLUSTER = "hubbard tmote2 --cluster 6x6 --gates 30 --epsilon 10 --force --out"
 
 
 def python_loop() -> float:
@@ -53,6 +56,8 @@ def main() -> None:
         against_peer(arguments.binary, angles, "sweep 40", arguments.rounds),
         *(alone(arguments.binary, job, arguments.rounds) for job in HUBBARD),
     ]
+    with tempfile.TemporaryDirectory() as folder:
+        rows.append(alone(arguments.binary, f"{CLUSTER} {folder}", arguments.rounds))
     show(("Job", "chernier", "Memory", "Peer", "Ratio"), rows)
 
 

@@ -1,7 +1,6 @@
-"""The threefold ground state of a fractional Chern insulator, from the integrals between Wannier functions.
+"""The three ground states of the fractional Chern insulator in twisted MoTe2, from a cluster's Bloch arrays.
 
-Fermions fill a third of the kagome lattice's lowest band, and repel each other between neighbouring sites. The band is
-taken as flat. See Wu, Bernevig and Regnault, Phys. Rev. B 85, 075116 (2012). This needs SciPy.
+Holes fill two thirds of the top band, between gates that are 30 nm away. This needs SciPy.
 """
 
 from itertools import combinations
@@ -9,51 +8,56 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 import chernier
 
-TORUS = (5, 3)
-SITES = TORUS[0] * TORUS[1]
-PARTICLES = SITES // 3
-PAIRS = list(combinations(range(SITES), 2))
+CLUSTER = (3, 5)
+MOMENTA = np.array(list(np.ndindex(CLUSTER)))
+HOLES = 2 * len(MOMENTA) // 3
+PAIRS = list(combinations(range(len(MOMENTA)), 2))
+STATES = list(combinations(range(len(MOMENTA)), HOLES))
 
 
-def between_pairs(hubbard: chernier.HubbardResult) -> NDArray[np.complex128]:
-    """The interaction wrapped around the torus, as a matrix between pairs of cells."""
-    u = np.zeros([SITES] * 4, complex)
-    translations = np.array(list(np.ndindex(TORUS)))
-    for value, _, cells in hubbard.terms():
-        moved = (cells[:, None] + translations) % TORUS
-        a, b, c, d = moved @ (TORUS[1], 1)
-        u[a, b, d, c] += value
-    u = u - u.swapaxes(0, 1)
+def between_pairs(integrals: NDArray[np.complex128]) -> sparse.csr_array:
+    """The interaction ½ Σ U c†_1 c†_2 c_3 c_4, as a matrix between the pairs of momenta."""
+    u = np.zeros([len(MOMENTA)] * 4, complex)
+    k1, k2, k3 = np.indices(u.shape[:3])
+    k4 = (MOMENTA[k1] + MOMENTA[k2] - MOMENTA[k3]) % CLUSTER @ (CLUSTER[1], 1)
+    u[k1, k2, k4, k3] = integrals.reshape(k1.shape)
     u = u - u.swapaxes(2, 3)
     first, second = np.transpose(PAIRS)
-    return np.asarray(u[first, second][:, first, second])
+    return sparse.csr_array(u[first, second][:, first, second])
 
 
 def pair_removal() -> sparse.csr_array:
-    """c_j c_i for every pair i < j. Its rows go by the pair, and then by the particles that remain."""
-    remainders = {state: n for n, state in enumerate(combinations(range(SITES), PARTICLES - 2))}
+    """c_j c_i for every pair i < j. Its rows go by the pair, and then by the holes that remain."""
+    remainders = {state: n for n, state in enumerate(combinations(range(len(MOMENTA)), HOLES - 2))}
+    pairs = {pair: n for n, pair in enumerate(PAIRS)}
     entries = []
-    for column, state in enumerate(combinations(range(SITES), PARTICLES)):
-        for i, j in combinations(range(PARTICLES), 2):
+    for column, state in enumerate(STATES):
+        for i, j in combinations(range(HOLES), 2):
             rest = state[:i] + state[i + 1 : j] + state[j + 1 :]
-            row = PAIRS.index((state[i], state[j])) * len(remainders) + remainders[rest]
+            row = pairs[state[i], state[j]] * len(remainders) + remainders[rest]
             entries.append(((-1) ** (i + j - 1), row, column))
     signs, rows, columns = zip(*entries, strict=True)
-    return sparse.csr_array((signs, (rows, columns)), shape=(len(PAIRS) * len(remainders), max(columns) + 1))
+    return sparse.csr_array((signs, (rows, columns)), shape=(len(PAIRS) * len(remainders), len(STATES)))
 
 
-model = chernier.Model.load("kagome", phi=np.pi / 4)
-interaction = between_pairs(chernier.hubbard(model, neighbours=[1.0], range=4))
+model = chernier.Model.load("tmote2", theta=3.5)
+cluster = chernier.hubbard(model, gates=30, epsilon=10, cluster=CLUSTER)
 removal = pair_removal()
-hamiltonian = LinearOperator(
-    shape=[removal.shape[1]] * 2,
-    matvec=lambda state: removal.T @ (interaction @ (removal @ state).reshape(len(PAIRS), -1)).ravel(),
-    dtype=complex,
-)
-levels = np.sort(eigsh(hamiltonian, k=6, which="SA", ncv=40, tol=1e-9, return_eigenvectors=False))
-print("The lowest levels:", levels.round(5))
-print(f"Three lie within {levels[2] - levels[0]:.5f}, and the gap above them is {levels[3] - levels[2]:.5f}.")
+spectators = sparse.eye_array(removal.shape[0] // len(PAIRS))
+interaction = removal.T @ sparse.kron(between_pairs(cluster.bloch_integrals), spectators) @ removal
+kinetic = cluster.bloch_energies.ravel()[STATES].sum(axis=1)
+hamiltonian = (interaction + sparse.diags_array(kinetic)).tocsr()
+
+total_momenta = MOMENTA[STATES].sum(axis=1) % CLUSTER
+levels = []
+for momentum in MOMENTA:
+    sector = np.flatnonzero((total_momenta == momentum).all(axis=1))
+    energies = np.linalg.eigvalsh(hamiltonian[sector][:, sector].toarray())
+    levels += [(float(energy), tuple(momentum.tolist())) for energy in energies]
+levels.sort()
+for energy, label in levels[:6]:
+    print(f"{energy - levels[0][0]:.3f} meV at the momentum {label}")
+print(f"The gap above the lowest three is {levels[3][0] - levels[2][0]:.3f} meV.")

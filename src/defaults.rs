@@ -4,8 +4,10 @@
 pub const AUTOMATIC_MESH: [usize; 2] = [0, 0];
 /// N of the usual N x N mesh, as in the paper.
 pub const MESH: usize = 87;
-/// N of the usual mesh of a Hubbard model.
+/// N of the first mesh that is tried for a Hubbard model. Plane waves start from half of it.
 pub const HUBBARD_MESH: usize = 48;
+/// The tolerance of a Hubbard model's continuum results, which also sets its plane waves.
+pub const HUBBARD_TOLERANCE: f64 = 1e-7;
 /// G of a scan's G x G positions, as in the paper.
 pub const GRID: usize = 21;
 /// The usual meshes of a ladder.

@@ -70,9 +70,11 @@ pub use crate::model::subject::Subject;
 pub use crate::model::{Component, Hopping, Lattice, Model, Orbital};
 pub use crate::observables::field::Field;
 pub use crate::observables::function::WannierFunction;
+pub use crate::observables::hubbard::bloch::BlochModel;
 pub use crate::observables::hubbard::integral::{Channel, Channels, Integral};
 pub use crate::observables::hubbard::potential::{Custom, Potential};
 pub use crate::observables::hubbard::shells::Shell;
+pub use crate::observables::hubbard::sites::Site;
 pub use crate::observables::interactions::{Interaction, InteractionOptions, Interactions};
 pub use crate::observables::lattice_model::lattice_model;
 pub use crate::operator::outline::PlaneWaveBasis;
@@ -87,7 +89,8 @@ pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench, bench_
 pub use crate::study::continuum::{ContinuumOptions, ContinuumReport, continuum};
 pub use crate::study::converge::{Asymptotics, ConvergeOptions, Extrapolation, extrapolate};
 pub use crate::study::devices::{DevicesResult, devices};
-pub use crate::study::hubbard::{HubbardOptions, HubbardResult, hubbard};
+pub use crate::study::hubbard::cluster::{ClusterModel, Particles};
+pub use crate::study::hubbard::{HubbardOptions, HubbardResult, MeshError, hubbard};
 pub use crate::study::inspect::path::{Corner, PathPoint};
 pub use crate::study::inspect::topology::WilsonSpectrum;
 pub use crate::study::inspect::{

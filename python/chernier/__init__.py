@@ -9,7 +9,14 @@ The method is that of Gunawardana, Turner and Barnett, Phys. Rev. Research 6, 02
 """
 
 from ._core import VERSION
-from .errors import ChernierError, ChernierWarning, InputError, MachineError, MeshOutOfReachError, PhysicsError
+from .errors import (
+    ChernierError,
+    ChernierWarning,
+    InputError,
+    MachineError,
+    MeshOutOfReachError,
+    PhysicsError,
+)
 from .model import Model
 from .overlaps import OverlapMesh, inspect_mmn, wannier_from_mmn, wannier_from_overlaps
 from .results import (

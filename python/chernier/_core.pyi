@@ -21,6 +21,7 @@ _Elements: TypeAlias = Sequence[tuple[Sequence[int], int, int, complex]]
 VERSION: str
 DEFAULT_GRID: int
 DEFAULT_TOLERANCE: float
+DEFAULT_HUBBARD_TOLERANCE: float
 DEFAULT_RANGE: int
 
 @final

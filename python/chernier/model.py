@@ -278,8 +278,14 @@ class Model:
             try:
                 made = self._of(recipe(), recipe, {}).with_parameters(**state["settings"])
                 # A pickle may be of a release that read the same files otherwise.
-                readings = (own for read in (made, made.as_written()) for own in (read, read.with_diagonal_position()))
-                fitting = (own for own in readings if (_numbers(own._inner), own._inner.off_diagonal()) == (parts, off_diagonal))
+                readings = (
+                    own for read in (made, made.as_written()) for own in (read, read.with_diagonal_position())
+                )
+                fitting = (
+                    own
+                    for own in readings
+                    if (_numbers(own._inner), own._inner.off_diagonal()) == (parts, off_diagonal)
+                )
                 self.__dict__.update(next(fitting, self).__dict__)
             except ChernierError:
                 return

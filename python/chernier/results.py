@@ -147,6 +147,13 @@ class HubbardResult(Localization):
     """
 
     shells: list[Record]
+    sites: list[Record]
+    cluster: Record | None
+    mesh_error: Record | None
+    truncation_error: float | None
+    """The part by which the integrals that are left out change the levels of two particles."""
+    leading_terms_only: bool
+    """Whether the integrals are no Hamiltonian to solve."""
     largest: Record
     largest_left_out: float
     interpolation_error: float
@@ -155,6 +162,19 @@ class HubbardResult(Localization):
     """Each (ab|cd), once."""
     indices: NDArray[np.int64]
     """[integrals, 13]: the functions of a, b, c and d from 0, their four cells, and the copies."""
+    bloch_momenta: NDArray[np.float64]
+    """A whole cluster's reduced k, [Nx, Ny, 2]. The number of a momentum is x Ny + y, and (x, y) add modulo
+    (Nx, Ny). All `bloch_` arrays are for `cluster.particles`."""
+    bloch_energies: NDArray[np.float64]
+    """[Nx, Ny, bands]."""
+    bloch_integrals: NDArray[np.complex128]
+    """U[k1, k2, k3, n1, n2, n3, n4] of ½ Σ U c†_1 c†_2 c_3 c_4, with k4 = k1 + k2 - k3."""
+    bloch_form_factors: NDArray[np.complex128]
+    """[k, k', m, n, layer], where a layer is a site or one of `bloch_waves`."""
+    bloch_potential: NDArray[np.complex128]
+    """[k' - k, layer, layer], or its diagonal for plane waves."""
+    bloch_waves: NDArray[np.float64]
+    """For plane waves, the reduced Q of each layer: [k' - k, layer, 2]."""
 
     def terms(self) -> Iterator[tuple[complex, NDArray[np.int64], NDArray[np.int64]]]:
         """Each (u, functions, cells) of the interaction, which is the sum of u c†_0 c†_1 c_2 c_3 and its translates."""

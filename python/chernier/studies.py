@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _keywords, _potentials
+from ._foreign import whole
 from ._keywords import Backend, Bands, Folder, Size, Window, keywords, size
 from ._records import Record, Result, finish
 from .errors import InputError, MeshOutOfReachError
@@ -67,7 +68,7 @@ def wannier(  # type: ignore[misc]
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
     share_vortices: bool = False,
-    align: Literal["gamma", "vortex"] = "gamma",
+    align: Literal["gamma", "vortex"] | None = None,
     cutoff: float | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     screening: float | None = None,
@@ -97,13 +98,14 @@ def wannier(  # type: ignore[misc]
         vortices: A reduced k point for each of the |C| vortices. By default, the optimum.
         rotation: Takes the best vortex whose function keeps a rotation of this order, on a mesh aligned to it.
         share_vortices: For a group with C != 0: seek the least total spread, with vortices in all functions.
-        align: "vortex" shifts the mesh so that the first vortex is at the centre of a face.
+        align: "vortex" shifts the mesh so that the first vortex is at the centre of a face. By default
+            it is "gamma", or "vortex" with `screening`, so that equivalent bonds are equal.
         cutoff: The R of the modified variance, in the model's unit of length. By default it is 30 of the
             shortest lattice vector.
         tolerance: How far continuum results are refined.
         screening: If given, `interactions` holds the direct and exchange integrals for an on-site
             interaction and for exp(-r/screening)/r, up to `interaction_range` cells apart.
-        site_radius: Orbitals closer than this count as one site.
+        site_radius: Orbitals closer than this count as one site. By default the sites are those of `hubbard`.
         interaction_range: See `screening`.
         backend: "cpu" by default, or "gpu" if a device is named.
         device: The adapter's number in `devices()`, or a part of its name.
@@ -119,6 +121,7 @@ def wannier(  # type: ignore[misc]
         PhysicsError: If the gap closes, the mesh is too coarse or something does not converge.
         MachineError: If the GPU or the disk fails.
     """
+    align = align or ("gamma" if screening is None else "vortex")
     arguments = keywords(locals())
     try:
         texts, arrays = _core.wannier(_inner(model), arguments)
@@ -139,10 +142,13 @@ def hubbard(
     neighbours: Sequence[float] = (),
     screening: float | None = None,
     gates: float | None = None,
+    coulomb: bool = False,
     epsilon: float | None = None,
     v_of_r: _potentials.Potential | None = None,
     v_of_q: _potentials.Potential | None = None,
-    range: float = _core.DEFAULT_RANGE,
+    cluster: ArrayLike | None = None,
+    twist: ArrayLike | None = None,
+    range: float | None = None,
     threshold: float | None = None,
     band_index: Bands | None = None,
     functions: int | None = None,
@@ -155,7 +161,7 @@ def hubbard(
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] | None = None,
     cutoff: float | None = None,
-    tolerance: float = _core.DEFAULT_TOLERANCE,
+    tolerance: float = _core.DEFAULT_HUBBARD_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
@@ -172,19 +178,36 @@ def hubbard(
         neighbours: At the shortest distance between sites, at the next, and so on.
         screening: The L of exp(-r/L)/r, which is 0 on a site.
         gates: 1/r between two gates that are each so far away.
-        epsilon: Multiplies the last two by e²/4πε₀ε, in the model's units.
+        coulomb: The bare 1/r, and on a cluster without its term at q = 0.
+        epsilon: Multiplies the last three by e²/4πε₀ε, in the model's units.
         v_of_r: Any V, as a function of an array of distances.
         v_of_q: Or its transform ∫ V(r) exp(-iq·r) d²r, as a function of an array of wave numbers.
-        range: The most cells between any two of an integral's four functions.
-        threshold: Smaller integrals are left out. By default it is 1e-4 of the largest between densities.
-        align: By default the mesh is aligned on the vortex, so that equivalent bonds are equal.
+        cluster: The exact model on a torus: N, (N1, N2), or two lattice vectors as rows. By default the
+            integrals are those of the infinite crystal.
+        twist: A reduced shift of the cluster's k points. By default its boundary is periodic.
+        range: The most cells between any two of an integral's four functions. By default a cluster has all
+            integrals, smooth functions get the range that is good to a percent, and others 2.
+        threshold: Smaller integrals are left out. By default it is 1e-4 of the largest between densities, or 0
+            on a cluster.
+        align: By default a crystal's mesh is aligned on the vortex, so that equivalent bonds are equal.
 
     The other arguments are those of `wannier`.
     """
     inner = _inner(model)
     function = _potentials.for_model(v_of_r, v_of_q, bool(model.components), on_site is not None)
+    cluster = None if cluster is None else _cluster_vectors(cluster)
+    twist = None if twist is None else np.ravel(twist).tolist()
     texts, arrays = _core.hubbard(inner, keywords(locals()))
     return finish(HubbardResult, texts, _model=model, **kept(arrays))
+
+
+def _cluster_vectors(cluster: ArrayLike) -> list[list[int]]:
+    """The two lattice vectors of a cluster that may be given by its sides."""
+    given = np.asarray(cluster)
+    if given.shape not in [(), (2,), (2, 2)]:
+        raise InputError("a cluster is N, (N1, N2), or two lattice vectors as rows")
+    vectors = given if given.ndim == 2 else np.diag(np.broadcast_to(given, 2))
+    return [whole(vector, "a cluster's vectors") for vector in vectors]
 
 
 def continuum(

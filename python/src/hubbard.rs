@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use chernier::ndarray::Array2;
-use chernier::{Complex64, Control, Custom, HubbardOptions, HubbardResult, Integral, Potential, Report};
+use chernier::{
+    Complex64, Control, Custom, HubbardOptions, HubbardResult, Integral, Potential, Reduced, Report,
+};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -41,11 +43,14 @@ pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     potential.neighbours = keywords.get("neighbours")?;
     potential.screening = keywords.get("screening")?;
     potential.gates = keywords.get("gates")?;
+    potential.coulomb = keywords.get("coulomb")?;
     potential.epsilon = keywords.get("epsilon")?;
     potential.custom = is_given.then(|| Custom(Arc::new(values)));
     let mut options = HubbardOptions::new(potential);
     options.wannier = model_options(&model, &keywords)?;
     options.align = keywords.get::<Option<String>>("align")?.map(|_| keywords.choice("align")).transpose()?;
+    options.cluster = keywords.get("cluster")?;
+    options.twist = keywords.get::<Option<[f64; 2]>>("twist")?.map(Reduced);
     options.range = keywords.get("range")?;
     options.threshold = keywords.get("threshold")?;
 
@@ -54,11 +59,11 @@ pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
         let mut arrays = arrays(result.localization);
         arrays.figure = Some(figure);
         arrays.lattice_model = Some(result.hoppings);
-        Ok((arrays, result.integrals))
+        Ok((arrays, result.integrals, result.cluster.and_then(|cluster| cluster.bloch)))
     };
     let compute = move |control: &Control, _: &Abandoned| chernier::hubbard(&model, &options, control);
     let (texts, parts) = callback.or_raised(py, study(py, keywords.surroundings()?, compute, parts))?;
-    let (arrays, integrals) = parts.map_err(exception)?;
+    let (arrays, integrals, bloch) = parts.map_err(exception)?;
     let named = arrays.named(py)?;
     let values: Vec<Complex64> = integrals.iter().map(|integral| integral.value).collect();
     named.set_item("values", values.into_pyarray(py))?;
@@ -66,5 +71,16 @@ pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
         "indices",
         Array2::from(integrals.iter().map(indices).collect::<Vec<_>>()).into_pyarray(py),
     )?;
+    if let Some(bloch) = bloch {
+        named.set_item("bloch_momenta", bloch.momenta.into_pyarray(py))?;
+        named.set_item("bloch_energies", bloch.energies.into_pyarray(py))?;
+        named.set_item("bloch_form_factors", bloch.form_factors.into_pyarray(py))?;
+        bloch
+            .waves
+            .into_iter()
+            .try_for_each(|waves| named.set_item("bloch_waves", waves.into_pyarray(py)))?;
+        named.set_item("bloch_potential", bloch.potential.into_pyarray(py))?;
+        named.set_item("bloch_integrals", bloch.integrals.into_pyarray(py))?;
+    }
     Ok((texts, named))
 }

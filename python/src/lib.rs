@@ -29,5 +29,7 @@ mod _core {
     #[pymodule_export]
     const DEFAULT_TOLERANCE: f64 = chernier::defaults::TOLERANCE;
     #[pymodule_export]
+    const DEFAULT_HUBBARD_TOLERANCE: f64 = chernier::defaults::HUBBARD_TOLERANCE;
+    #[pymodule_export]
     const DEFAULT_RANGE: usize = chernier::defaults::RANGE;
 }

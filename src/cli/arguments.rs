@@ -20,8 +20,8 @@ fn spelled<const N: usize>(values: [impl std::fmt::Debug; N]) -> &'static str {
     values.map(|value| format!("{value:?}")).join(",").leak()
 }
 
-fn mesh_help(usual: usize) -> String {
-    format!("The k mesh: N or N1xN2 [default: {usual}, or finer if the gap needs it]")
+fn mesh_help() -> String {
+    format!("The k mesh: N or N1xN2 [default: {}, or finer if the gap needs it]", defaults::MESH)
 }
 
 /// Optimally localized Wannier functions of 2D Chern insulators
@@ -70,10 +70,10 @@ pub enum Command {
 pub struct Wannier {
     #[command(flatten)]
     pub functions: Functions,
-    /// Where the mesh lies
-    #[arg(long, value_enum, default_value_t, help_heading = None)]
-    pub align: Align,
-    /// Compute the interaction integrals, with this screening length [default with --out: 3 √(cell's area)]
+    /// Where the mesh lies [default: gamma, or with --screening on the vortex, so that equivalent bonds are equal]
+    #[arg(long, value_enum, help_heading = None)]
+    pub align: Option<Align>,
+    /// Compute one band's interaction integrals, with this screening length
     #[arg(long, value_name = "L", allow_hyphen_values = true, value_parser = values::real, help_heading = None)]
     pub screening: Option<f64>,
     #[command(flatten)]
@@ -81,13 +81,20 @@ pub struct Wannier {
 }
 
 #[derive(Args)]
-#[command(mut_arg("mesh", |mesh| mesh.help(mesh_help(defaults::HUBBARD_MESH))), mut_arg("disentangle", |flag| flag.hide(true)))]
+#[command(mut_arg("mesh", |mesh| mesh.help("The k mesh, N or N1xN2 [default: as fine as the integrals need]")), mut_arg("disentangle", |flag| flag.hide(true)))]
+#[command(mut_arg("tolerance", |flag| flag.default_value(spelled([defaults::HUBBARD_TOLERANCE]))))]
 pub struct Hubbard {
     #[command(flatten)]
     pub functions: Functions,
-    /// Where the mesh lies [default: on the vortex, so that equivalent bonds are equal]
+    /// Where the mesh lies [default: on the vortex, so that equivalent bonds are equal; gamma for a cluster]
     #[arg(long, value_enum, help_heading = None)]
     pub align: Option<Align>,
+    /// The exact model on a torus of N1xN2 cells, or on that spanned by A,B:C,D, with files for solvers
+    #[arg(long, value_name = "CELLS", allow_hyphen_values = true, value_parser = values::cluster, help_heading = None)]
+    pub cluster: Option<[[i32; 2]; 2]>,
+    /// Shift the cluster's k points by this reduced vector [default: periodic]
+    #[arg(long, value_name = "K1,K2", allow_hyphen_values = true, value_parser = values::reduced, help_heading = None)]
+    pub twist: Option<Reduced>,
     #[command(flatten)]
     pub interaction: Interaction,
     #[command(flatten)]
@@ -109,13 +116,16 @@ pub struct Interaction {
     /// 1/r between two gates, each D away
     #[arg(long, value_name = "D", allow_hyphen_values = true, value_parser = values::real)]
     pub gates: Option<f64>,
-    /// Multiply the last two by e²/4πε₀E, in the model's units
+    /// 1/r, and on a cluster without its term at q = 0
+    #[arg(long)]
+    pub coulomb: bool,
+    /// Multiply the last three by e²/4πε₀E, in the model's units
     #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = values::real)]
     pub epsilon: Option<f64>,
-    /// The most cells between any two of an integral's four functions
-    #[arg(long, value_name = "CELLS", default_value_t = defaults::RANGE as f64, allow_hyphen_values = true, value_parser = values::real)]
-    pub range: f64,
-    /// Leave out smaller integrals [default: 1e-4 of the largest between densities]
+    /// The most cells between any two of an integral's four functions [default: what is good to 1%; 2 if C ≠ 0; all of a cluster]
+    #[arg(long, value_name = "CELLS", allow_hyphen_values = true, value_parser = values::real)]
+    pub range: Option<f64>,
+    /// Leave out smaller integrals [default: 1e-4 of the largest between densities; 0 for a cluster]
     #[arg(long, value_name = "ENERGY", allow_hyphen_values = true, value_parser = values::real)]
     pub threshold: Option<f64>,
 }
@@ -125,7 +135,7 @@ pub struct Interaction {
 pub struct Functions {
     #[command(flatten)]
     pub model: ModelSource,
-    #[arg(long, value_name = "N", help = mesh_help(defaults::MESH), value_parser = values::mesh)]
+    #[arg(long, value_name = "N", help = mesh_help(), value_parser = values::mesh)]
     pub mesh: Option<[usize; 2]>,
     #[command(flatten)]
     pub vortices: Vortices,
@@ -206,7 +216,7 @@ pub struct Inspect {
 pub struct Scan {
     #[command(flatten)]
     pub model: ModelSource,
-    #[arg(long, value_name = "N", help = mesh_help(defaults::MESH), value_parser = values::mesh)]
+    #[arg(long, value_name = "N", help = mesh_help(), value_parser = values::mesh)]
     pub mesh: Option<[usize; 2]>,
     /// The vortex positions: G or G1xG2
     #[arg(long, value_name = "G", default_value = spelled([defaults::GRID]), value_parser = values::size)]

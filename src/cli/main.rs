@@ -122,7 +122,7 @@ fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
     let Some(file) = file else {
         let model = flags.functions.model.load()?;
         let bands = flags.functions.study.band.bands(&model, &Control::default())?;
-        let options = flags.options(model.lattice(), model.orbitals().len(), bands, wanted);
+        let options = flags.options(model.lattice(), bands, wanted);
         let outcome = deliver(matches, &flags.output, None, |control| {
             chernier::localize(Source::Model(&model), &options, control)
         });
@@ -144,7 +144,7 @@ fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
         };
         chernier::localize(
             Source::Overlaps(&overlaps),
-            &flags.options(overlaps.lattice(), 0, bands, wanted),
+            &flags.options(overlaps.lattice(), bands, wanted),
             control,
         )
     })

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use chernier::{
-    BackendChoice, BenchOptions, ContinuumOptions, Control, ConvergeOptions, Disentanglement, Error,
+    Align, BackendChoice, BenchOptions, ContinuumOptions, Control, ConvergeOptions, Disentanglement, Error,
     HubbardOptions, InspectOptions, InteractionOptions, Lattice, Method, Model, OutputDir,
     PolarizationOptions, Potential, Reduced, Result, ScanOptions, Sweep, SweepOptions, WannierOptions,
 };
@@ -151,23 +151,19 @@ impl Functions {
 }
 
 impl Wannier {
-    /// The library's options, for a model with this many `orbitals`.
     pub fn options(
         &self,
         lattice: &Lattice,
-        orbitals: usize,
         bands: [usize; 2],
         wanted: Option<Disentanglement>,
     ) -> WannierOptions {
         let mut options = self.functions.options(lattice, bands, wanted);
-        options.align = self.align;
+        options.align =
+            self.align.unwrap_or(if self.screening.is_some() { Align::Vortex } else { Align::Gamma });
         options.keep_function = self.output.out.is_some();
-        // The interactions' cost grows as the square of the number of orbitals.
-        let by_default =
-            options.keep_function && self.functions.is_of_one_band(bands) && (1..=16).contains(&orbitals);
         let mut interactions = InteractionOptions::default();
         interactions.screening = self.screening;
-        options.interactions = (by_default || self.screening.is_some()).then_some(interactions);
+        options.interactions = self.screening.map(|_| interactions);
         options
     }
 }
@@ -180,11 +176,14 @@ impl Hubbard {
         potential.neighbours.clone_from(&given.neighbours);
         potential.screening = given.screening;
         potential.gates = given.gates;
+        potential.coulomb = given.coulomb;
         potential.epsilon = given.epsilon;
         let mut options = HubbardOptions::new(potential);
         options.wannier =
             self.functions.options(model.lattice(), bands, self.functions.disentanglement(None)?);
         options.align = self.align;
+        options.cluster = self.cluster;
+        options.twist = self.twist;
         options.range = given.range;
         options.threshold = given.threshold;
         Ok(options)

@@ -32,6 +32,21 @@ pub fn size(text: &str) -> Parsed<[usize; 2]> {
     }
 }
 
+/// Parses the two vectors of a cluster, `N1xN2` or `A,B:C,D`.
+pub fn cluster(text: &str) -> Parsed<[[i32; 2]; 2]> {
+    let vector = |text: &str| {
+        let (first, second) = text.split_once(',')?;
+        Some([first.trim().parse().ok()?, second.trim().parse().ok()?])
+    };
+    let upright =
+        |[rows, columns]: [usize; 2]| Some([[rows.try_into().ok()?, 0], [0, columns.try_into().ok()?]]);
+    let vectors = match text.split_once(':') {
+        Some((first, second)) => vector(first).zip(vector(second)).map(Into::into),
+        None => size(text).ok().and_then(upright),
+    };
+    vectors.ok_or_else(|| "expected N1xN2, or two lattice vectors in whole numbers, such as 3,1:-1,4".into())
+}
+
 /// Parses a mesh's [`size`]. The library would take 0 x 0 for an automatic mesh.
 pub fn mesh(text: &str) -> Parsed<[usize; 2]> {
     size(text).and_then(|size| {

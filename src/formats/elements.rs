@@ -142,6 +142,7 @@ impl Model {
             overlap: overlaps.map(|elements| hamiltonian.with_elements(elements)),
             hamiltonian,
             plane,
+            atoms: Vec::new(),
             warnings: Vec::new(),
             notes: Default::default(),
             as_written: None,

@@ -19,6 +19,7 @@ use num_complex::Complex64;
 
 use crate::error::Result;
 use crate::limits;
+use crate::model::structure::Structure;
 use crate::model::{Lattice, mean_position};
 use crate::numerics::around;
 use crate::operator::outline::Outline;
@@ -51,6 +52,9 @@ pub struct Mesh {
     pub positions: Vec<Reduced>,
     /// The part of the position operator beyond the sites' positions, unless the sites are points.
     pub off_diagonal: Option<Arc<PositionOperator>>,
+    pub structure: Arc<Structure>,
+    /// The unit of length in Å, if it is known.
+    pub angstroms: Option<f64>,
     /// For plane waves, the sides of the grid whose points are the sites, component after component.
     pub grid: Option<[usize; 2]>,
     /// The links u, v and u + v, where u and v are the shortest steps, anticlockwise and not at an acute angle. That makes
@@ -65,6 +69,8 @@ impl Mesh {
         Ok(Self {
             grid: outline.basis.map(|basis| basis.grid),
             off_diagonal: outline.off_diagonal.clone(),
+            structure: outline.structure.clone(),
+            angstroms: outline.angstroms,
             ..mesh
         })
     }
@@ -90,6 +96,8 @@ impl Mesh {
             lattice,
             positions,
             off_diagonal: None,
+            structure: Arc::default(),
+            angstroms: None,
             grid: None,
             links,
         })

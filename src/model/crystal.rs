@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::structure::{NamedAtom, Structure};
 use super::{Family, Hopping, Lattice, Model, Notes, Orbital, Parameters, Reading, setting};
 use crate::error::{Error, Result};
 use crate::vector::{Cartesian, Reduced, Vector3, cross, dot, sum};
@@ -231,6 +232,8 @@ pub struct Crystal {
     pub name: String,
     pub hamiltonian: Hamiltonian,
     pub plane: Plane,
+    /// The atoms, if a file names them.
+    pub atoms: Vec<NamedAtom>,
     pub warnings: Vec<String>,
     pub notes: Notes,
     /// The x and y parts of the position operator that are not on its diagonal.
@@ -266,7 +269,8 @@ impl Family for Crystal {
             }));
         }
         model.warnings.extend_from_slice(&self.warnings);
-        model.notes = self.notes.clone();
+        let structure = Structure::new(&self.plane, self.plane.cell[self.hamiltonian.axes[2]], &self.atoms);
+        model.notes = Notes { structure: Arc::new(structure), ..self.notes.clone() };
         if let Some([x, y]) = &self.off_diagonal {
             model.notes.off_diagonal = Some(Arc::new([projected(x)?, projected(y)?]));
         }

@@ -14,6 +14,7 @@ mod parts;
 pub(crate) mod plane_waves;
 pub(crate) mod polynomial;
 pub(crate) mod position;
+pub(crate) mod structure;
 pub(crate) mod subject;
 mod supercell;
 
@@ -25,6 +26,7 @@ pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
 pub use self::plane_waves::Component;
 use self::plane_waves::PlaneWaves;
+use self::structure::Structure;
 use crate::error::{Error, Result, unknown};
 pub(crate) use crate::model::parts::{
     BOHR, HoppingRegister, OperatorError, Units, check_orbital, check_orbital_count,
@@ -70,6 +72,7 @@ pub struct Model {
 #[derive(Clone, Default)]
 pub(crate) struct Notes {
     pub units: Option<Units>,
+    pub structure: Arc<Structure>,
     /// How much the rounding of the printed elements could change a gap.
     pub rounding: f64,
     /// The number of occupied bands.

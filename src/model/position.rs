@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::structure::Structure;
 use super::{Model, Notes, OperatorError};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -26,6 +27,7 @@ struct Remarks {
     operator_error: Option<OperatorError>,
     /// Why the model has no spreads and no centres.
     fault: Option<String>,
+    structure: Structure,
 }
 
 impl Model {
@@ -122,15 +124,27 @@ impl Model {
     pub fn remarks(&self) -> String {
         let Notes { occupied, operator_error, .. } = self.notes;
         let fault = self.check_geometry().err().map(|fault| fault.to_string());
-        serde_json::json!(Remarks { occupied, operator_error, fault }).to_string()
+        serde_json::json!(Remarks {
+            occupied,
+            operator_error,
+            fault,
+            structure: Structure::clone(&self.notes.structure)
+        })
+        .to_string()
     }
 
     /// This model with the `remarks` that [`Self::remarks`] gave. It is no part of the API.
     #[doc(hidden)]
     pub fn with_remarks(mut self, remarks: &str) -> Result<Self> {
-        let Remarks { occupied, operator_error, fault } = serde_json::from_str(remarks)
+        let Remarks { occupied, operator_error, fault, structure } = serde_json::from_str(remarks)
             .map_err(|fault| Error::Input(format!("the pickled model is damaged: {fault}")))?;
-        self.notes = Notes { occupied, operator_error, centres_fault: fault, ..self.notes };
+        self.notes = Notes {
+            occupied,
+            operator_error,
+            centres_fault: fault,
+            structure: structure.into(),
+            ..self.notes
+        };
         Ok(self)
     }
 

@@ -40,6 +40,7 @@ fn enlarged(model: &Model, size: [usize; 2]) -> Result<Model> {
     };
     let mut notes =
         Notes { occupied: model.notes.occupied.map(|bands| bands * copies), ..model.notes.clone() };
+    notes.structure = Arc::new(notes.structure.repeated(size));
     if let Some([x, y]) = model.notes.off_diagonal.as_deref() {
         notes.off_diagonal = Some(Arc::new([enlarged(x, size)?, enlarged(y, size)?]));
     }

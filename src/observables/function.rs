@@ -3,9 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ndarray::{Array3, ArrayView3, s};
+use ndarray::{Array2, Array3, ArrayView3, s};
 use num_complex::Complex64;
 
+use super::hubbard::torus::Cells;
 use super::interactions::{InteractionOptions, Interactions, interactions};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
@@ -66,6 +67,28 @@ impl WannierFunction {
         self.phase
     }
 
+    /// This function on a cluster with some `cells`, whose first k point is the mesh's. It is laid on the mesh that covers the cluster.
+    /// If all of the cluster's k points are on this function's mesh, it has the same states there.
+    pub(crate) fn folded(&self, cells: Cells) -> Self {
+        let mesh = Mesh { size: cells.cover(), ..self.mesh.clone() };
+        let place = |mesh: &Mesh, i: usize, j: usize| {
+            let cell = [0, 1].map(|axis| [i, j][axis] as i32 + mesh.first_cell()[axis]);
+            (cells.wrapped(cell).0, Complex64::cis(mesh.origin.phase(Reduced::of_cell(cell))))
+        };
+        let mut sums = Array2::<Complex64>::zeros([cells.count(), mesh.orbitals()]);
+        for (i, j) in ndarray::indices(self.mesh.size) {
+            let (cell, phase) = place(&self.mesh, i, j);
+            sums.row_mut(cell).scaled_add(phase.conj(), &self.amplitudes.slice(s![i, .., j]));
+        }
+        let norm = (mesh.points() as f64 / cells.count() as f64).sqrt();
+        let mut amplitudes = Array3::zeros([mesh.size[0], mesh.orbitals(), mesh.size[1]]);
+        for (i, j) in ndarray::indices(mesh.size) {
+            let (cell, phase) = place(&mesh, i, j);
+            amplitudes.slice_mut(s![i, .., j]).scaled_add(phase / norm, &sums.row(cell));
+        }
+        Self { mesh, amplitudes: Arc::new(amplitudes), phase: self.phase }
+    }
+
     pub(crate) fn radial_profile(&self, centre: Reduced) -> Vec<Ring> {
         radial_profile(&self.mesh, &self.amplitudes, centre)
     }
@@ -81,12 +104,12 @@ impl WannierFunction {
     }
 
     /// The direct and exchange integrals with the function's translates, for an on-site and a screened Coulomb
-    /// interaction. The function counts as zero outside its box.
+    /// interaction. They are those of [`hubbard`](crate::hubbard) on the same mesh.
     ///
     /// # Errors
     /// If a length is not positive, or the job is too large for memory.
     pub fn interactions(&self, options: &InteractionOptions) -> Result<Interactions> {
-        interactions(&self.mesh, self.amplitudes(), options)
+        interactions(self, options)
     }
 
     /// The coefficients c_α(k) = Σ_R exp(−i k·R) w_α(R) in the final gauge, indexed by `[i, j, α]` for the

@@ -9,6 +9,7 @@ use super::position::PositionOperator;
 use crate::error::{Error, Result, check_band_order};
 use crate::limits;
 use crate::model::Lattice;
+use crate::model::structure::Structure;
 use crate::vector::Reduced;
 
 #[derive(Debug, Clone)]
@@ -18,6 +19,9 @@ pub struct Outline {
     pub positions: Vec<Reduced>,
     /// The part of the position operator beyond the sites' positions, unless the sites are points.
     pub off_diagonal: Option<Arc<PositionOperator>>,
+    pub structure: Arc<Structure>,
+    /// The unit of length in Å, if it is known.
+    pub angstroms: Option<f64>,
     pub levels: Levels,
     pub scale: Scale,
     /// The sides of a mesh that resolves H(k). They are multiples of 6, which hit Γ, M and K.

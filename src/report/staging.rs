@@ -31,6 +31,10 @@ impl<'a> Staging<'a> {
         Ok(Self { directory, scratch, command, names: Vec::new(), converged })
     }
 
+    pub fn is_converged(&self) -> bool {
+        self.converged
+    }
+
     pub fn file(&mut self, name: &str, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         debug_assert!(is_among(name, &outputs(|command| command == self.command)), "{name}");
         self.any_file(name, write)

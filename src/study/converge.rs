@@ -175,6 +175,7 @@ pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) 
     let ladder = ladder(bands, &options.meshes)?;
     let largest = &ladder[ladder.len() - 1];
     let request = |mesh: &Mesh| Request {
+        origin: Default::default(),
         size: mesh.size,
         align: if bands.shape().is_group && vortices.is_empty() { Align::Gamma } else { Align::Vortex },
         vortices,

@@ -74,11 +74,14 @@ pub struct WannierOptions {
     /// How mesh results are computed. Its `max_iterations` bounds a group's optimisation too.
     #[serde(flatten)]
     pub method: Method,
-    /// Whether to compute a single band's interaction integrals, and which.
+    /// Whether to compute a single band's interaction integrals, and which. With [`Align::Vortex`], equivalent bonds are equal.
     pub interactions: Option<InteractionOptions>,
     /// Whether the result holds the functions themselves. Without them, only numbers leave the back end.
     #[serde(skip)]
     pub keep_function: bool,
+    /// The mesh's first point, if a cluster fixes it.
+    #[serde(skip)]
+    pub(crate) origin: Option<Reduced>,
 }
 
 impl Default for WannierOptions {
@@ -97,6 +100,7 @@ impl Default for WannierOptions {
             method: Method::default(),
             interactions: None,
             keep_function: true,
+            origin: None,
         }
     }
 }
@@ -104,11 +108,20 @@ impl Default for WannierOptions {
 chooses_bands!(WannierOptions);
 
 impl WannierOptions {
-    /// The bands of a `model` that these options choose.
-    fn isolated<'a>(&'a self, model: &'a Model) -> Result<Isolated<'a>> {
+    /// The bands of a `model` that these options choose, or the subspace among them.
+    pub(crate) fn subspace_of<'a>(&'a self, model: &'a Model) -> Result<Box<dyn Subspace + 'a>> {
+        if let Some(wanted) = &self.disentangle {
+            self.check_no_rotation()?;
+            return Ok(Box::new(Entangled::new(model, wanted, self.tolerance)?));
+        }
         let mut bands = Isolated::new(model, self.bands(), &self.vortices, self.tolerance)?;
         bands.rotation = self.rotation;
-        Ok(bands)
+        Ok(Box::new(bands))
+    }
+
+    fn check_no_rotation(&self) -> Result<()> {
+        let fault = "--rotation applies to an isolated band of a model; leave it out";
+        self.rotation.map_or(Ok(()), |_| Err(Error::Input(fault.into())))
     }
 }
 
@@ -274,56 +287,41 @@ pub(crate) fn isolated_lattice_model(
 /// If an option makes no sense, the job is too large for memory, the bands touch another, or the mesh is too coarse to
 /// hold the Chern number. [`Error::MeshOutOfReach`] if an automatic mesh would take minutes.
 pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> Result<Localization> {
-    localize_from(defaults::MESH, source, options, control)
-}
-
-/// [`localize`], where an automatic mesh has at least the `usual` side.
-pub(crate) fn localize_from(
-    usual: usize,
-    source: Source,
-    options: &WannierOptions,
-    control: &Control,
-) -> Result<Localization> {
-    let localize_subspace = |subspace: &dyn Subspace, options: &WannierOptions| {
-        localize_subspace(subspace, usual, options, control)
+    let overlaps = match source {
+        Source::Model(model) => return localize_subspace(&*options.subspace_of(model)?, options, control),
+        Source::Overlaps(overlaps) => overlaps,
     };
-    match (source, &options.disentangle) {
-        (Source::Overlaps(_), _) | (_, Some(_)) if options.rotation.is_some() => {
-            Err(Error::Input("--rotation applies to an isolated band of a model; leave it out".into()))
-        }
-        (Source::Model(model), Some(wanted)) => {
-            localize_subspace(&Entangled::new(model, wanted, options.tolerance)?, options)
-        }
-        (Source::Model(model), None) => localize_subspace(&options.isolated(model)?, options),
-        (Source::Overlaps(overlaps), wanted) => {
-            let method = Method { max_iterations: options.method.max_iterations, ..Method::default() };
-            let options = WannierOptions { method, interactions: None, ..options.clone() };
-            match wanted {
-                Some(wanted) => localize_subspace(&EntangledRun::new(overlaps, wanted)?, &options),
-                None => localize_subspace(overlaps, &options),
-            }
-        }
+    options.check_no_rotation()?;
+    let method = Method { max_iterations: options.method.max_iterations, ..Method::default() };
+    let options = &WannierOptions { method, interactions: None, ..options.clone() };
+    match &options.disentangle {
+        Some(wanted) => localize_subspace(&EntangledRun::new(overlaps, wanted)?, options, control),
+        None => localize_subspace(overlaps, options, control),
     }
 }
 
-fn localize_subspace(
+pub(crate) fn localize_subspace(
     subspace: &dyn Subspace,
-    usual_side: usize,
     options: &WannierOptions,
     control: &Control,
 ) -> Result<Localization> {
     let began = Instant::now();
     let WannierOptions { method, interactions, .. } = options;
     let bands = subspace.shape().bands;
-    let mesh = subspace.mesh(automatic::mesh(subspace, options.mesh, usual_side, 1)?)?;
+    let mesh = subspace.mesh(automatic::mesh(subspace, options.mesh, defaults::MESH, 1)?)?;
     let cutoff = options.cutoff.unwrap_or_else(|| automatic::cutoff(&mesh.lattice));
     if interactions.is_some() && (bands[0] != bands[1] || options.disentangle.is_some()) {
         return Err(Error::Input("--screening applies to a single band; leave it out".into()));
     }
-    interactions.map(|interactions| interactions.lengths(&mesh)).transpose()?;
+    interactions.map(|interactions| interactions.checked_screening(&mesh)).transpose()?;
     let request = Request {
         size: mesh.size,
-        align: if options.rotation.is_some() { Align::Vortex } else { options.align },
+        align: if options.rotation.is_some() && options.origin.is_none() {
+            Align::Vortex
+        } else {
+            options.align
+        },
+        origin: options.origin.unwrap_or_default(),
         vortices: &options.vortices,
         share_vortices: options.share_vortices,
         cutoff,

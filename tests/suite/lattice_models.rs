@@ -74,7 +74,8 @@ proptest! {
     #[test]
     fn interactions_equal_the_plain_sums(seed: u64) {
         let Case { model, mut options, .. } = random_case(seed);
-        options.mesh = options.mesh.map(|side| side.min(13));
+        options.mesh = options.mesh.map(|side| side.clamp(3, 13));
+        options.align = chernier::Align::Gamma;
         let function = solve(&model, &options).wannier_functions[0].clone();
         let mut wanted = InteractionOptions::default();
         wanted.screening = Some(2.0);
@@ -86,9 +87,14 @@ proptest! {
 
         let sites: Vec<_> = indices(w.dim()).into_iter().map(|(i, j, n)| (Reduced([i as f64, j as f64]) + model.orbitals()[n].position, [i, j, n])).collect();
         for term in found.terms {
-            let shifted = |[i, j, n]: [usize; 3]| w.get([i.wrapping_add_signed(-term.cell[0] as isize), j.wrapping_add_signed(-term.cell[1] as isize), n]).copied().unwrap_or_default();
+            let shifted = |[i, j, n]: [usize; 3]| {
+                let [i, j] = shifted((i, j), term.cell.map(|x| -x), options.mesh);
+                w[[i, j, n]]
+            };
             let potentials = |apart: Reduced| {
-                let [x, y] = model.lattice().cartesian(apart).0;
+                let image = |(m, n): (usize, usize)| Reduced([0, 1].map(|a| ([m, n][a] as f64 - 3.0) * options.mesh[a] as f64));
+                let images = indices([7, 7]).into_iter().map(|index| model.lattice().cartesian(apart + image(index)).0);
+                let [x, y] = images.min_by(|a, b| a[0].hypot(a[1]).total_cmp(&b[0].hypot(b[1]))).unwrap();
                 if x.hypot(y) < 0.45 { [1.0, 0.0] } else { [0.0, (-x.hypot(y) / 2.0).exp() / x.hypot(y)] }
             };
             let mut sums = [0.0; 4];
@@ -105,16 +111,17 @@ proptest! {
 }
 
 #[test]
-fn leaving_out_the_far_tail_changes_no_interaction() {
-    let function = solve(&model("qwz", &[]), &options([220, 220], &[])).wannier_functions[0].clone();
-    let mut wanted = InteractionOptions::default();
-    wanted.screening = Some(0.5);
-    wanted.range = 0;
-    let own = function.interactions(&wanted).unwrap().terms[0];
-    assert_abs_diff_eq!(
-        own.on_site_direct,
-        function.amplitudes().iter().map(|w| w.norm_sqr().powi(2)).sum::<f64>(),
-        epsilon = 1e-11
-    );
+fn a_bands_integrals_are_those_of_its_hubbard_model_and_come_only_when_asked() {
+    let own = json(&run("wannier kagome --mesh 18 --screening 40 --json"));
+    let shells = &json(&run("hubbard kagome --mesh 18 --screening 40 --json"))["shells"];
+    for (term, shell, [kind, column]) in
+        [(0, 0, ["direct", "density"]), (1, 1, ["direct", "density"]), (1, 1, ["exchange"; 2])]
+    {
+        let own = own["interactions"]["terms"][term][format!("coulomb_{kind}")].as_f64().unwrap();
+        assert_abs_diff_eq!(own, shells[shell][column].as_f64().unwrap(), epsilon = 1e-7);
+    }
     assert_fails(&run("wannier qwz --screening -1"), 2, &["screening length"]);
+    let scratch = tempfile::tempdir().unwrap();
+    assert!(json(&run_in(scratch.path(), "wannier qwz --mesh 12 --out o --json"))["interactions"].is_null());
+    assert!(!scratch.path().join("o/interactions.csv").exists());
 }

@@ -57,7 +57,10 @@ fn a_format_1_model_gives_its_schema_1_documents() {
         ("continuum materials/overlapping.toml", "materials/overlapping.json"),
         ("inspect materials/structure.toml --band 1-2", "materials/inspect.json"),
         ("wannier kane_mele --functions 2 --frozen :-1.5 --mesh 12", "materials/disentangled.json"),
-        ("hubbard model.toml --mesh 12 --on-site 2 --gates 3 --range 1", "hubbard/result.json"),
+        (
+            "hubbard model.toml --cluster 12 --align vortex --on-site 2 --gates 3 --range 1 --tolerance 1e-10 --threshold 0.0001277254132741137",
+            "hubbard/result.json",
+        ),
         ("inspect hubbard/band.toml --at 0.1,0.2", "hubbard/inspect.json"),
     ] {
         let old = serde_json::from_slice(&std::fs::read(directory.join(stored)).unwrap()).unwrap();

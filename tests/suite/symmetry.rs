@@ -162,9 +162,11 @@ fn saddles_that_are_close_to_a_maximum_and_optima_that_tie_within_the_error_are_
 fn a_mesh_that_breaks_the_rotation_says_so_and_its_remedy_works() {
     let exchange = |flags: &str| run(&format!("wannier kagome --mesh 21 --screening 2 {flags}"));
     let scratch = tempfile::tempdir().unwrap();
-    let broken = run_in(scratch.path(), "wannier kagome --mesh 21 --screening 2 --out o");
+    let broken = run_in(scratch.path(), "wannier kagome --mesh 21 --screening 2 --align gamma --out o");
     assert_mentions(&String::from_utf8_lossy(&broken.stdout), &["breaks C3", "--align vortex"]);
     assert_fails(&broken, 0, &["--align vortex"]);
-    assert_eq!(json(&exchange("--json"))["mesh_rotation"], 1);
-    assert_eq!(json(&exchange("--align vortex --json"))["mesh_rotation"], 3);
+    assert_eq!(json(&exchange("--align gamma --json"))["mesh_rotation"], 1);
+    for flags in ["--align vortex --json", "--json"] {
+        assert_eq!(json(&exchange(flags))["mesh_rotation"], 3);
+    }
 }

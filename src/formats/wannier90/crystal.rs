@@ -37,6 +37,7 @@ pub fn crystal(name: &str, run: &Run, centres: Centres, units: Option<Units>) ->
         name: name.into(),
         hamiltonian: run.hamiltonian.clone(),
         plane: centres.plane.clone(),
+        atoms: run.atoms(centres.plane.cell),
         warnings: run.warnings.clone(),
         notes: Notes { rounding: run.rounding, units, occupied: run.occupied, ..Notes::default() },
         off_diagonal: None,

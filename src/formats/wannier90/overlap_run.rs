@@ -10,6 +10,7 @@ use super::mmn::{self, Mmn};
 use super::win::Win;
 use crate::error::{Error, Result, check_band_order, name_bands};
 use crate::formats::text::{Text, existing, lines, open};
+use crate::model::crystal::reduced_in;
 use crate::vector::Vector3;
 
 /// The keywords that decide Wannier90's choice of neighbours, which must stay that of the `.mmn`.
@@ -123,7 +124,7 @@ impl OverlapRun {
                 .fold(bands[0], |band, range| if range.start <= band { band + range.len() } else { band }),
             settings: KEPT_KEYWORDS.iter().filter_map(|keyword| win.statement(keyword)).collect(),
             cell,
-            first_atom: win.first_atom(cell),
+            first_atom: win.atoms(cell).first().map(|(_, place)| reduced_in(cell, *place)),
             grid,
             mmn,
             bands,

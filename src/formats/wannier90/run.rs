@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::formats::text::{Text, file_name};
 use crate::limits;
 use crate::model::crystal::{Element, Hamiltonian, OffDiagonal, hermitian_part};
+use crate::model::structure::NamedAtom;
 use crate::vector::Vector3;
 
 /// What a Hamiltonian's file and its companions say.
@@ -49,6 +50,11 @@ pub struct Run {
 }
 
 impl Run {
+    /// The atoms that the run's `.win` names, in a `cell`.
+    pub fn atoms(&self, cell: [Vector3; 3]) -> Vec<NamedAtom> {
+        self.win.as_ref().map_or_else(Vec::new, |win| win.atoms(cell))
+    }
+
     /// Reads a run, given the `text` of its Hamiltonian's file.
     pub fn read(seed: &Seed, text: Text) -> Result<Self> {
         let file = OperatorFile::read(seed, &text, Hermiticity::ToRounding)?;

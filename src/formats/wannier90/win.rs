@@ -6,7 +6,8 @@ use crate::error::Result;
 use crate::formats::fortran::{integer, real, uncommented};
 use crate::formats::text::Text;
 use crate::model::BOHR;
-use crate::model::crystal::reduced_in;
+use crate::model::crystal::position_in;
+use crate::model::structure::NamedAtom;
 use crate::vector::Vector3;
 
 /// The words of one line, in lower case.
@@ -67,15 +68,25 @@ impl Win {
         vectors.try_into().map(Some).map_err(fault)
     }
 
-    /// The reduced position of the first atom in a `cell`, if the file lists atoms that can be read.
-    pub fn first_atom(&self, cell: [Vector3; 3]) -> Option<Vector3> {
-        let first_of = |name: &str| {
+    /// The atoms in a `cell`, in Å. There are none unless the file lists atoms that can be read.
+    pub fn atoms(&self, cell: [Vector3; 3]) -> Vec<NamedAtom> {
+        let atoms_of = |name: &str, in_space: &dyn Fn(Vector3) -> Vector3| {
             let (_, rows) = self.block(name).ok()??;
             let unit = if rows.first()?.words[0].starts_with("bohr") { BOHR } else { 1.0 };
-            let [_, x, y, z] = &rows.iter().find(|row| row.words.len() == 4)?.words[..] else { return None };
-            Some([real(x).ok()?, real(y).ok()?, real(z).ok()?].map(|x| x * unit))
+            let atom = |row: &Statement| {
+                let [name, x, y, z] = &row.words[..] else { return None };
+                // Wannier90 reads its input without regard to case.
+                let (first, rest) = name.split_at_checked(1)?;
+                Some((
+                    first.to_uppercase() + rest,
+                    in_space([real(x).ok()?, real(y).ok()?, real(z).ok()?].map(|x| x * unit)),
+                ))
+            };
+            rows.iter().filter(|row| row.words.len() > 1).map(atom).collect::<Option<Vec<_>>>()
         };
-        first_of("atoms_frac").or_else(|| Some(reduced_in(cell, first_of("atoms_cart")?)))
+        atoms_of("atoms_frac", &|place| position_in(cell, place))
+            .or_else(|| atoms_of("atoms_cart", &|place| place))
+            .unwrap_or_default()
     }
 
     /// The reduced k points with their lines. A weight may follow each.

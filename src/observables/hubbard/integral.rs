@@ -8,6 +8,11 @@ use super::torus::Torus;
 /// A function, counted from 0, and its cell.
 pub type WannierIndex = (usize, [i32; 2]);
 
+/// The four forms of the integral with some indices. The first two have its value, and the last two its conjugate.
+pub fn forms([a, b, c, d]: [WannierIndex; 4]) -> [[WannierIndex; 4]; 4] {
+    [[a, b, c, d], [c, d, a, b], [b, a, d, c], [d, c, b, a]]
+}
+
 /// What an integral does to two particles.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -75,7 +80,7 @@ impl Channel {
     ];
 
     pub(super) fn of(torus: &Torus, indices: [WannierIndex; 4]) -> Self {
-        let [a, b, c, d] = indices.map(|(function, cell)| (function, torus.site(cell)));
+        let [a, b, c, d] = indices.map(|(function, cell)| (function, torus.cells.site(cell)));
         match (a == b, c == d) {
             (true, true) if a == c => Self::OnSite,
             (true, true) => Self::Density,
@@ -114,9 +119,12 @@ impl Channels {
         }
     }
 
-    pub(super) fn include(&mut self, channel: Channel, size: f64) {
-        let entry = self.entry(channel);
-        *entry = entry.max(size);
+    pub(crate) fn among<'a>(integrals: impl Iterator<Item = &'a Integral>) -> Self {
+        integrals.fold(Self::default(), |mut largest, integral| {
+            let entry = largest.entry(integral.channel);
+            *entry = entry.max(integral.value.norm());
+            largest
+        })
     }
 }
 

@@ -1,142 +1,125 @@
-//! Products of two functions in Fourier space, where the potential acts at each q of the mesh alone.
+//! The potential in Fourier space, where it acts at each q of a mesh alone.
 
 use std::ops::Range;
 
 use ndarray::{Array2, Array3, Zip, s};
 use num_complex::Complex64;
 
-use super::potential::Potential;
+use super::far_field::FarField;
+use super::layers::{Layers, Spectrum, by_reciprocal_vector, only_layers, waves};
+use super::potential::Scaled;
 use super::radial::Radial;
 use crate::error::Result;
-use crate::mesh::Mesh;
-use crate::mesh::pair_sum::sites::places;
-use crate::numerics::fft::{Forward, frequency};
+use crate::mesh::{Mesh, Site};
+use crate::numerics::fft::Forward;
 use crate::numerics::fourier::transform;
+use crate::numerics::largest::largest;
 use crate::numerics::matrices::{adjoint_product, product};
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 use crate::vector::Reduced;
 
-/// The Fourier transform of a density or a potential, by q1, q2 and layer. A layer is a place in the cell, or for plane
-/// waves a reciprocal vector.
-pub type Spectrum = Array3<Complex64>;
+/// Which images of a mesh's torus the potential acts between.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Images {
+    /// Only the nearest, which gives the integrals of the infinite crystal.
+    Nearest,
+    /// All, as on a cluster. The mesh's torus may consist of several `copies` of it.
+    All { copies: usize },
+}
 
 /// The potential V(q) over the number of cells, in the shape of a spectrum.
 pub enum Kernel {
-    /// For orbitals: a matrix at each q, column by column, from all places to those at which the potential is wanted.
+    /// For orbitals: a matrix at each q, column by column, from all sites to those at which the potential is wanted.
     Sites(Array3<Complex64>),
     /// For plane waves: V(q + G) over the cell's area.
     Field(Array3<f64>),
 }
 
-/// The most places in one of [`Kernel::parts`]. The matrices between all places would grow as their number squared.
-const PLACES_IN_A_PART: usize = 4;
-
-/// The number of layers of a spectrum.
-fn layers(mesh: &Mesh) -> usize {
-    mesh.grid.map_or_else(|| places(mesh).len(), |[rows, columns]| rows * columns)
-}
+/// The most sites in one of [`Kernel::parts`]. The matrices between all sites would grow as their number squared.
+const SITES_IN_A_PART: usize = 4;
 
 impl Kernel {
-    /// The kernel of a `potential` on the torus of a mesh. `strength` is the factor on 1/r.
-    pub fn new(mesh: &Mesh, potential: &Potential, strength: f64) -> Result<Self> {
-        if let Some(sides) = mesh.grid {
-            return Ok(Self::Field(of_field(mesh, sides, potential, strength)?));
-        }
-        let positions: Vec<Reduced> = places(mesh).iter().map(|place| place.position).collect();
-        let radial = Radial::new(potential, strength, mesh, &positions)?;
-        Ok(Self::Sites(of_sites(mesh, 0..positions.len(), |apart| radial.on_torus(apart, mesh.size))?))
+    pub fn new(mesh: &Mesh, layers: &Layers, potential: Scaled, images: Images) -> Result<Self> {
+        Self::of_part(mesh, layers, 0..layers.count(), potential, images)
     }
 
     /// Ranges of layers, for each of which a kernel takes only a few times the memory of a spectrum.
-    pub fn parts(mesh: &Mesh) -> impl Iterator<Item = Range<usize>> + use<> {
-        let layers = layers(mesh);
-        let length = if mesh.grid.is_some() { layers } else { PLACES_IN_A_PART };
-        (0..layers).step_by(length).map(move |first| first..layers.min(first + length))
+    pub fn parts(layers: &Layers) -> impl Iterator<Item = Range<usize>> + use<> {
+        let count = layers.count();
+        let length = layers.sites().map_or(count, |_| SITES_IN_A_PART);
+        (0..count).step_by(length).map(move |first| first..count.min(first + length))
     }
 
-    /// The kernel of a `potential` V(r) that acts only between nearest images. On a torus that is twice as wide as some
-    /// densities, it gives their integrals in the infinite plane. It gives potentials in the layers of one of the [`Self::parts`].
-    pub fn without_images(
+    /// The kernel that gives potentials in the layers of one of the [`Self::parts`].
+    pub fn of_part(
         mesh: &Mesh,
+        layers: &Layers,
         part: Range<usize>,
-        potential: impl Fn(f64) -> f64 + Sync,
+        potential: Scaled,
+        images: Images,
     ) -> Result<Self> {
-        let sampled = |sides: [usize; 2], apart: Reduced| {
-            let size = [0, 1].map(|axis| mesh.size[axis] * sides[axis]);
-            Array2::from_shape_fn(size, |(i, j)| {
-                let cells =
-                    [0, 1].map(|axis| f64::from(frequency([i, j][axis], size[axis])) / sides[axis] as f64);
-                potential(mesh.lattice.cartesian(Reduced(cells) + apart).norm())
-            })
-        };
-        Ok(match mesh.grid {
-            Some(sides) => {
-                let plane = normalised_transform(&sampled(sides, Reduced::default()));
-                Self::Field(by_reciprocal_vector(mesh.size, &plane).mapv(|value| value.re))
+        let copies = if let Images::All { copies } = images { copies as f64 } else { 1.0 };
+        match layers {
+            &Layers::Waves(sides) => Ok(Self::Field(of_field(mesh, sides, potential, images)? * copies)),
+            Layers::Sites(sites) => {
+                let radial = Radial::new(potential, mesh, sites, images)?;
+                let between = |to, from| Ok(radial.on_torus(to, from)? * copies);
+                Ok(Self::Sites(of_sites(mesh, layers.count(), part, between)?))
             }
-            None => Self::Sites(of_sites(mesh, part, |apart| Ok(sampled([1, 1], apart)))?),
-        })
+        }
     }
 
     /// The bytes of a spectrum on a mesh, those that it takes to make a whole kernel, and those for one of its parts.
-    pub fn bytes(mesh: &Mesh) -> [f64; 3] {
-        let spectrum = (16 * mesh.points() * layers(mesh)) as f64;
-        let of_places = |count: usize| if mesh.grid.is_some() { spectrum } else { spectrum * count as f64 };
-        [spectrum, 1.5 * of_places(layers(mesh)), 2.0 * of_places(PLACES_IN_A_PART)]
+    pub fn bytes(mesh: &Mesh, layers: &Layers) -> [f64; 3] {
+        let spectrum = (16 * mesh.points() * layers.count()) as f64;
+        let of_sites = |count: usize| spectrum * layers.sites().map_or(2, |_| count) as f64;
+        [spectrum, 1.5 * of_sites(layers.count()), 2.0 * of_sites(SITES_IN_A_PART)]
+    }
+
+    /// A field's kernel for spectra that have only some `layers`.
+    pub fn with_layers(&self, layers: &[usize]) -> Option<Self> {
+        if let Self::Field(values) = self { Some(Self::Field(only_layers(values, layers))) } else { None }
     }
 
     /// The spectrum of the potential that a `density` makes.
     pub fn potential_of(&self, density: &Spectrum) -> Spectrum {
         let (rows, columns, layers) = density.dim();
+        let wanted = if let Self::Sites(matrices) = self { matrices.dim().2 / layers } else { layers };
+        let mut potential: Spectrum = zeros([rows, columns, wanted]);
+        let by_q = flat_mut(potential.view_mut())
+            .chunks_exact_mut(wanted)
+            .zip(flat(density.view()).chunks_exact(layers));
+        for (q, (out, density)) in ndarray::indices([rows, columns]).into_iter().zip(by_q) {
+            self.apply(q.into(), density, out);
+        }
+        potential
+    }
+
+    /// Writes the potential that the layers of a `density` make at one `q`.
+    pub fn apply(&self, [i, j]: Site, density: &[Complex64], out: &mut [Complex64]) {
         match self {
-            Self::Field(values) => Zip::from(density).and(values).map_collect(|entry, value| entry * value),
+            Self::Field(values) => Zip::from(out)
+                .and(density)
+                .and(values.slice(s![i, j, ..]))
+                .for_each(|out, entry, value| *out = entry * value),
+            Self::Sites(matrices) => product(out, flat(matrices.slice(s![i, j, ..])), density, out.len()),
+        }
+    }
+
+    /// A weight for each entry of a spectrum. No integral of two densities exceeds the product of their norms with these weights.
+    pub fn weights(&self, layers: usize) -> Array3<f64> {
+        match self {
+            Self::Field(values) => values.mapv(f64::abs),
             Self::Sites(matrices) => {
-                let wanted = matrices.dim().2 / layers;
-                let mut potential: Spectrum = zeros([rows, columns, wanted]);
-                let matrices = flat(matrices.view()).chunks_exact(wanted * layers);
-                let by_q = matrices.zip(flat(density.view()).chunks_exact(layers));
-                for (out, (matrix, density)) in
-                    flat_mut(potential.view_mut()).chunks_exact_mut(wanted).zip(by_q)
-                {
-                    product(out, matrix, density, wanted);
-                }
-                potential
+                Array3::from_shape_fn([matrices.dim().0, matrices.dim().1, layers], |(i, j, site)| {
+                    matrices
+                        .slice(s![i, j, site * layers..(site + 1) * layers])
+                        .fold(0.0, |sum, v| sum + v.norm_sqr().sqrt())
+                })
             }
         }
     }
-}
-
-/// The spectrum of a `density(i, j, site)` on the torus of a mesh.
-pub fn spectrum(mesh: &Mesh, density: impl Fn(usize, usize, usize) -> Complex64) -> Spectrum {
-    let [rows, columns] = mesh.size;
-    if let Some([down, along]) = mesh.grid {
-        let mut plane = Array2::<Complex64>::zeros([rows * down, columns * along]);
-        for (i, site) in ndarray::indices([rows, mesh.orbitals()]) {
-            let mut line = plane.slice_mut(s![i * down + site / along % down, site % along..;along]);
-            line.iter_mut().enumerate().for_each(|(j, sum)| *sum += density(i, j, site));
-        }
-        transform(&mut plane, Forward);
-        return by_reciprocal_vector(mesh.size, &plane);
-    }
-    let places = places(mesh);
-    let mut spectrum: Spectrum = zeros([rows, columns, places.len()]);
-    for (layer, place) in places.iter().enumerate() {
-        let mut plane = Array2::from_shape_fn(mesh.size, |(i, j)| {
-            place.orbitals.iter().map(|&site| density(i, j, site)).sum()
-        });
-        transform(&mut plane, Forward);
-        spectrum.slice_mut(s![.., .., layer]).assign(&plane);
-    }
-    spectrum
-}
-
-/// The transform of a whole `plane` of a field's grid points, with the wave q + G at the q of a mesh of this `size` and the layer G.
-fn by_reciprocal_vector([rows, columns]: [usize; 2], plane: &Array2<Complex64>) -> Spectrum {
-    let along = plane.ncols() / columns;
-    Spectrum::from_shape_fn([rows, columns, plane.len() / (rows * columns)], |(i, j, layer)| {
-        plane[[i + rows * (layer / along), j + columns * (layer % along)]]
-    })
 }
 
 fn normalised_transform(values: &Array2<f64>) -> Array2<Complex64> {
@@ -145,23 +128,22 @@ fn normalised_transform(values: &Array2<f64>) -> Array2<Complex64> {
     plane
 }
 
-/// The matrices from all places to the `wanted` ones. `on_torus` gives V for two places at a given separation, in each cell of
-/// the torus.
+/// The matrices from a `count` of sites to the `wanted` ones. `on_torus` gives V to one site from another, in each cell of the torus.
 fn of_sites(
     mesh: &Mesh,
+    count: usize,
     wanted: Range<usize>,
-    on_torus: impl Fn(Reduced) -> Result<Array2<f64>> + Sync,
+    on_torus: impl Fn(usize, usize) -> Result<Array2<f64>> + Sync,
 ) -> Result<Array3<Complex64>> {
-    let positions: Vec<Reduced> = places(mesh).iter().map(|place| place.position).collect();
     let entry = |to: usize, from: usize| from * wanted.len() + to - wanted.start;
     let pairs: Vec<(usize, usize)> =
-        (0..positions.len()).flat_map(|from| wanted.clone().map(move |to| (to, from))).collect();
-    // Among the wanted places the matrix is Hermitian, so one triangle is the conjugate of the other.
+        (0..count).flat_map(|from| wanted.clone().map(move |to| (to, from))).collect();
+    // Among the wanted sites the matrix is Hermitian, so one triangle is the conjugate of the other.
     let planes = threads::try_map(pairs.iter(), |&(to, from)| {
         if wanted.contains(&from) && from > to {
             return Ok(None);
         }
-        Ok(Some(normalised_transform(&on_torus(positions[to] - positions[from])?)))
+        Ok(Some(normalised_transform(&on_torus(to, from)?)))
     })?;
     let sources: Vec<(&Array2<Complex64>, bool)> = pairs
         .iter()
@@ -178,31 +160,40 @@ fn of_sites(
     Ok(matrices)
 }
 
-/// The potential V(q + G) on a field's grid. The grid cannot tell a wave from its aliases, and a smooth density has the
-/// shortest.
-fn of_field(mesh: &Mesh, sides: [usize; 2], potential: &Potential, strength: f64) -> Result<Array3<f64>> {
-    let aliases = mesh.lattice.reciprocal().stretched(sides.map(|side| side as f64));
-    let mut values = Array3::<f64>::zeros([mesh.size[0], mesh.size[1], sides[0] * sides[1]]);
-    threads::each_layered_entry(values.view_mut(), |(i, j, layer), q| {
-        let indices = [(i, layer / sides[1]), (j, layer % sides[1])];
-        let wave =
-            Reduced([0, 1].map(|a| {
-                (indices[a].0 as f64 / mesh.size[a] as f64 + indices[a].1 as f64) / sides[a] as f64
-            }));
-        *q = aliases.cartesian(wave - Reduced::of_cell(aliases.nearest_cell(wave))).norm();
-    });
-    let custom = potential
-        .custom
-        .as_ref()
-        .map(|custom| custom.at("q", flat(values.view())))
-        .transpose()?
-        .unwrap_or_default();
+/// The potential V(q + G) on a field's grid. Without images, its long waves are taken in real space, where they can be cut off.
+fn of_field(mesh: &Mesh, sides: [usize; 2], potential: Scaled, images: Images) -> Result<Array3<f64>> {
+    let zone = mesh.lattice.reciprocal();
+    let lengths = threads::map(0..mesh.points(), |point| {
+        let waves = waves(mesh, sides, transfer(mesh, mesh.site(point)));
+        waves.map(|wave| zone.cartesian(wave).norm()).collect::<Vec<_>>()
+    })
+    .concat();
+    let far = (images == Images::Nearest).then(|| FarField::new(mesh, potential)).transpose()?;
     let area = mesh.lattice.area() * mesh.points() as f64;
-    for (index, q) in values.iter_mut().enumerate() {
-        let others = potential.on_site.unwrap_or(0.0) + custom.get(index).unwrap_or(&0.0);
-        *q = (strength * potential.coulomb_transform(*q) + others) / area;
+    let near = potential.transforms(&lengths)?.into_iter().zip(&lengths).map(|(value, &q)| {
+        let share = far.as_ref().map_or(1.0, |far| 1.0 - far.share(q));
+        (share * value + potential.parts.on_site.unwrap_or(0.0)) / area
+    });
+    let shape = [mesh.size[0], mesh.size[1], sides[0] * sides[1]];
+    let mut values = Array3::from_shape_vec(shape, near.collect()).expect("each wave has a value");
+    if let Some(far) = far {
+        let points = [0, 1].map(|axis| mesh.size[axis] * sides[axis]);
+        let torus = mesh.lattice.stretched(mesh.size.map(|side| side as f64));
+        let mut sampled = Array2::zeros(points);
+        threads::each_entry(sampled.view_mut(), |(i, j), value| {
+            let point = Reduced([i as f64 / points[0] as f64, j as f64 / points[1] as f64]);
+            *value = far.at(torus.cartesian(point - Reduced::of_cell(torus.nearest_cell(point))).norm());
+        });
+        values.zip_mut_with(&by_reciprocal_vector(mesh.size, &normalised_transform(&sampled)), |sum, far| {
+            *sum += far.re
+        });
     }
     Ok(values)
+}
+
+/// The wave q at some `indices` of a mesh's spectra.
+pub fn transfer(mesh: &Mesh, indices: Site) -> Reduced {
+    Reduced([0, 1].map(|axis| indices[axis] as f64 / mesh.size[axis] as f64))
 }
 
 /// The integral of the conjugate of a `density` in a `potential` that is moved by each cell of the torus.
@@ -215,4 +206,9 @@ pub fn at_each_distance(density: &Spectrum, potential: &Spectrum) -> Array2<Comp
     }
     transform(&mut values, Forward);
     values
+}
+
+/// The greatest magnitude among some `values`.
+pub fn greatest<'a>(values: impl IntoIterator<Item = &'a Complex64>) -> f64 {
+    largest(values.into_iter().map(Complex64::norm_sqr)).sqrt()
 }

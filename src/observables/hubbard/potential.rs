@@ -16,7 +16,7 @@ const COULOMB: f64 = 14.399_645_478;
 pub type Values = dyn Fn(&[f64]) -> Result<Vec<f64>> + Send + Sync;
 
 /// Any isotropic interaction. It gives V(r) for a list of distances if the model has orbitals, and V(q) = ∫ V(r) exp(−i q·r) d²r
-/// for a list of wave numbers if it has plane waves. V(r) must fall off quickly, and V(q) must be finite.
+/// for a list of wave numbers if it has plane waves. V(q) must be finite, and on a cluster V(r) must fall off quickly.
 #[derive(Clone)]
 pub struct Custom(pub Arc<Values>);
 
@@ -32,10 +32,42 @@ pub struct Potential {
     pub screening: Option<f64>,
     /// The distance D to each of two gates that screen 1/r, so that V(q) = 2π tanh(q D)/q. This interaction is 0 on a site.
     pub gates: Option<f64>,
-    /// The dielectric constant ε. If it is given, the interactions of `screening` and `gates` are multiplied by e²/4πε₀ε.
+    /// Whether there is the bare 1/r, which is 0 on a site. On a cluster it has no term at q = 0.
+    pub coulomb: bool,
+    /// The dielectric constant ε. If it is given, the three interactions above are multiplied by e²/4πε₀ε.
     pub epsilon: Option<f64>,
     /// Any other isotropic interaction.
     pub custom: Option<Custom>,
+}
+
+/// A potential that makes sense for its model.
+#[derive(Clone, Copy)]
+pub struct Scaled<'a> {
+    pub parts: &'a Potential,
+    /// The factor on 1/r.
+    pub strength: f64,
+}
+
+impl Scaled<'_> {
+    /// V(q) at some wave numbers, without a contact interaction. The bare 1/r has no term at q = 0.
+    pub fn transforms(&self, waves: &[f64]) -> Result<Vec<f64>> {
+        let Potential { screening, gates, coulomb, custom, .. } = self.parts;
+        let built_in = |q: f64| {
+            let gated =
+                |distance: f64| if q * distance < 1e-8 { distance } else { (q * distance).tanh() / q };
+            let bare = if *coulomb && q > 0.0 { 1.0 / q } else { 0.0 };
+            TAU * self.strength
+                * (screening.map_or(0.0, |length| 1.0 / q.hypot(1.0 / length))
+                    + gates.map_or(0.0, gated)
+                    + bare)
+        };
+        let custom = custom.as_ref().map(|custom| custom.at("q", waves)).transpose()?.unwrap_or_default();
+        Ok(waves
+            .iter()
+            .enumerate()
+            .map(|(index, &q)| built_in(q) + custom.get(index).unwrap_or(&0.0))
+            .collect())
+    }
 }
 
 impl fmt::Debug for Custom {
@@ -70,26 +102,28 @@ impl Custom {
 }
 
 impl Potential {
-    /// Refuses what makes no sense for a model with these `units`, and with plane waves or without. Returns the factor on 1/r.
-    pub(crate) fn check(&self, units: Option<&Units>, has_plane_waves: bool) -> Result<f64> {
+    /// Refuses what makes no sense for a model with these `units`, and with plane waves or without.
+    pub(crate) fn check(&self, units: Option<&Units>, has_plane_waves: bool) -> Result<Scaled<'_>> {
         let is_positive = |value: f64| (1.0 / limits::MAGNITUDE..limits::MAGNITUDE).contains(&value);
         let fault = if !self.has_coulomb()
             && self.on_site.is_none()
             && self.neighbours.is_empty()
             && self.custom.is_none()
         {
-            "there is no interaction; give --on-site, --neighbours, --screening or --gates"
+            "there is no interaction; give --on-site, --neighbours, --screening, --gates or --coulomb"
         } else if ![self.screening, self.gates, self.epsilon].into_iter().flatten().all(is_positive) {
             "--screening, --gates and --epsilon must be positive and finite"
         } else if !self.on_site.iter().chain(&self.neighbours).all(|value| value.abs() < limits::MAGNITUDE) {
             "--on-site and --neighbours must be finite"
         } else if has_plane_waves && !self.neighbours.is_empty() {
-            "a plane-wave model has no sites, and so no --neighbours; give --gates or --screening"
+            "a plane-wave model has no sites, and so no --neighbours; give --gates, --screening or --coulomb"
         } else if self.epsilon.is_some() && !self.has_coulomb() {
-            "--epsilon applies to --screening and --gates; give one, or leave it out"
+            "--epsilon applies to --screening, --gates and --coulomb; give one, or leave it out"
         } else {
-            let Some(epsilon) = self.epsilon else { return Ok(1.0) };
-            return units.and_then(|units| Some(COULOMB / (units.angstroms()? * units.electronvolts()? * epsilon))).ok_or_else(|| {
+            let Some(epsilon) = self.epsilon else { return Ok(Scaled { parts: self, strength: 1.0 }) };
+            let strength = units
+                .and_then(|units| Some(COULOMB / (units.angstroms()? * units.electronvolts()? * epsilon)));
+            return strength.map(|strength| Scaled { parts: self, strength }).ok_or_else(|| {
                 Error::Input(
                     "--epsilon needs the model's units, in Å, nm or bohr and in eV, meV, Ry or Ha; give them in its file, as units = \
                      { length = \"nm\", energy = \"meV\" }, or leave it out"
@@ -106,7 +140,7 @@ impl Potential {
     }
 
     fn has_coulomb(&self) -> bool {
-        self.screening.is_some() || self.gates.is_some()
+        self.screening.is_some() || self.gates.is_some() || self.coulomb
     }
 
     /// The length over which the slower of the two screened interactions falls by e.
@@ -115,16 +149,9 @@ impl Potential {
     }
 
     /// The sum of the two screened interactions at a distance r > 0.
-    pub(super) fn coulomb(&self, r: f64) -> f64 {
+    pub(super) fn screened(&self, r: f64) -> f64 {
         self.screening.map_or(0.0, |length| (-r / length).exp() / r)
             + self.gates.map_or(0.0, |distance| between_gates(r, distance))
-    }
-
-    /// The Fourier transform of the two screened interactions' sum.
-    pub(super) fn coulomb_transform(&self, q: f64) -> f64 {
-        let gated = |distance: f64| if q * distance < 1e-8 { distance } else { (q * distance).tanh() / q };
-        TAU * (self.screening.map_or(0.0, |length| 1.0 / q.hypot(1.0 / length))
-            + self.gates.map_or(0.0, gated))
     }
 }
 

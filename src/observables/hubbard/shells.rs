@@ -7,8 +7,7 @@ use num_complex::Complex64;
 use serde::Serialize;
 
 use super::integral::{Channel, Integral};
-use super::radial::SAME_SHELL;
-use super::torus::{Pair, Torus};
+use super::torus::{Pair, SAME_DISTANCE, Torus};
 use crate::model::Model;
 use crate::numerics::largest::largest;
 
@@ -66,9 +65,21 @@ impl Shell {
     fn is_like(&self, other: &Self, scales: [f64; 5]) -> bool {
         let mut sizes = self.sizes().into_iter().zip(other.sizes()).zip(scales);
         self.functions == other.functions
-            && (self.distance - other.distance).abs() <= SAME_SHELL * self.distance
+            && (self.distance - other.distance).abs() <= SAME_DISTANCE * self.distance
             && sizes.all(|((own, other), scale)| (own - other).abs() <= 2e-3 * scale)
     }
+}
+
+/// By how much each term of some `shells` differs from that of the `others` of another mesh. The two meshes may order their functions
+/// differently, so a term is compared with the most similar at the same distance, to a twentieth of a cell's `length`.
+pub fn difference(shells: &[Shell], others: &[Shell], length: f64) -> [f64; 5] {
+    let of_term = |shell: &Shell, term: usize| {
+        let miss = |other: &Shell| (other.distance - shell.distance).abs();
+        let nearest = others.iter().map(miss).fold(f64::INFINITY, f64::min);
+        let alike = others.iter().filter(|other| miss(other) <= nearest + 0.05 * length);
+        alike.map(|other| (other.sizes()[term] - shell.sizes()[term]).abs()).fold(f64::INFINITY, f64::min)
+    };
+    [0, 1, 2, 3, 4].map(|term| largest(shells.iter().map(|shell| of_term(shell, term))))
 }
 
 /// The shells of the first `near` pairs, from the integrals with `two_centres` and a lattice `model`.

@@ -41,6 +41,8 @@ impl Bloch {
         let mut bloch =
             Self::of_elements(*model.lattice(), model.positions(), elements, model.notes.rounding);
         bloch.outline.off_diagonal = PositionOperator::of_model(model).map(Arc::new);
+        bloch.outline.structure = model.notes.structure.clone();
+        bloch.outline.angstroms = model.notes.units.as_ref().and_then(|units| units.angstroms());
         bloch
     }
 
@@ -80,6 +82,8 @@ impl Bloch {
             lattice,
             positions,
             off_diagonal: None,
+            structure: Arc::default(),
+            angstroms: None,
             levels: Levels::whole(n),
             scale,
             survey,

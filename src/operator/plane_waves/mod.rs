@@ -57,6 +57,8 @@ impl PlaneWaveOperator {
             lattice: scaled.lattice,
             positions: grid.positions(),
             off_diagonal: None,
+            structure: Arc::default(),
+            angstroms: None,
             levels,
             scale: scaled.scale,
             survey: [18; 2],

@@ -71,10 +71,8 @@ pub fn of_overlaps(group: &GroupOverlaps, request: &Request) -> Result<Localized
 
 impl Setup {
     pub fn requested_job<'b>(&'b self, request: &Request<'b>) -> Result<Job<'b>> {
-        Ok(Job {
-            keep: request.keep,
-            ..self.job(request.size, request.align, request.cutoff, request.method)?
-        })
+        let mesh = Mesh { origin: request.origin, ..self.mesh(request.size)? };
+        Ok(Job { keep: request.keep, ..self.job_on(mesh, request.align, request.cutoff, request.method) })
     }
 
     /// The warnings about the numbers that a `request` gives.
@@ -94,7 +92,10 @@ impl Setup {
         cutoff: f64,
         method: &'b Method,
     ) -> Result<Job<'b>> {
-        let mut mesh = self.mesh(size)?;
+        Ok(self.job_on(self.mesh(size)?, align, cutoff, method))
+    }
+
+    fn job_on<'b>(&'b self, mut mesh: Mesh, align: Align, cutoff: f64, method: &'b Method) -> Job<'b> {
         let mut faces = Vec::new();
         if let (Align::Vortex, Some(&first)) = (align, self.continuum.vortices.first()) {
             let (aligned, face) = mesh.aligned_on(first);
@@ -102,7 +103,7 @@ impl Setup {
             faces = vec![face];
         }
         faces.extend(self.continuum.vortices[faces.len()..].iter().map(|&k| mesh.face_of(k)));
-        Ok(Job {
+        Job {
             source: StateSource::Band(&self.band),
             chern: self.chern,
             mesh,
@@ -111,7 +112,7 @@ impl Setup {
             method,
             keep: Keep::Nothing,
             stopwatch: None,
-        })
+        }
     }
 
     /// Adds to the complaint about a coarse mesh one that would do. Other errors pass unchanged.

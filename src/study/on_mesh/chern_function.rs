@@ -35,6 +35,7 @@ impl ChernFunction {
         let request = Request {
             size,
             align: Align::Gamma,
+            origin: Default::default(),
             vortices: &[],
             share_vortices: false,
             cutoff: f64::INFINITY,

@@ -16,6 +16,8 @@ use crate::vector::Reduced;
 pub struct Request<'a> {
     pub size: [usize; 2],
     pub align: Align,
+    /// The first point of a mesh that is not aligned on a vortex.
+    pub origin: Reduced,
     /// The position of each of the |C| vortices, or an empty list for the best.
     pub vortices: &'a [Reduced],
     pub share_vortices: bool,
@@ -28,7 +30,8 @@ impl Request<'_> {
     /// The mesh on which a `subspace` is to supply its states. A model's single band is aligned later, on its optimal vortex.
     pub fn mesh(&self, subspace: &dyn Subspace) -> Result<Mesh> {
         let Shape { is_group, has_states, .. } = subspace.shape();
-        let mesh = subspace.mesh(self.size)?;
+        let mut mesh = subspace.mesh(self.size)?;
+        mesh.origin = mesh.origin + self.origin;
         if self.align == Align::Gamma || !(is_group && has_states) {
             return Ok(mesh);
         }

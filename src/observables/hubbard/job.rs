@@ -1,0 +1,334 @@
+//! Every interaction integral within a range.
+//!
+//! The density w_a* w_b of a pair goes to Fourier space. One more transform of two such spectra then gives their integral at every
+//! distance from each other. Schwarz's inequality rules out most pairs of pairs without that.
+
+use std::f64::consts::PI;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use ndarray::{Array2, Array3, Zip, s};
+use num_complex::Complex64;
+
+use super::integral::{Channel, Integral, WannierIndex, forms};
+use super::kernel::{Kernel, at_each_distance, greatest};
+use super::layers::{Layers, Spectrum, only_layers};
+use super::shells;
+use super::torus::{Pair, Torus, cell_length};
+use crate::error::Result;
+use crate::limits;
+use crate::mesh::Mesh;
+use crate::numerics::largest::{larger, largest};
+use crate::numerics::threads;
+use crate::numerics::watched::{Watcher, map_watched};
+use crate::observables::function::WannierFunction;
+
+/// Without a threshold, integrals below this part of the largest between densities are left out.
+const FAINT: f64 = 1e-4;
+const REMEDY: &str = "lower --range, raise --threshold, or choose a smaller mesh or cluster or fewer bands";
+
+#[derive(Default)]
+pub struct Found {
+    /// The integrals within the range and above the threshold, from the largest.
+    pub integrals: Vec<Integral>,
+    /// The integrals within the range that involve at most two Wannier indices (n, R), whatever the threshold.
+    pub two_centres: Vec<Integral>,
+    /// The largest integral that is left out, for pairs up to a cell longer than the range. Below the threshold it may be a bound.
+    pub left_out: f64,
+    pub threshold: f64,
+}
+
+impl Found {
+    /// Leaves out the integrals that are not within a shorter `reach`.
+    pub fn shorten(&mut self, torus: &Torus, reach: f64) {
+        let is_far = |integral: &mut Integral| torus.diameter(integral.indices()) > reach;
+        let far = self.integrals.extract_if(.., is_far).map(|integral| integral.value.norm());
+        self.left_out = larger(self.left_out, largest(far));
+        self.two_centres.retain_mut(|integral| !is_far(integral));
+    }
+}
+
+/// Refuses a job with this many `functions` on a mesh, if it is too large for memory even with few integrals.
+pub fn check_memory(mesh: &Mesh, layers: &Layers, functions: usize) -> Result<()> {
+    let [spectrum, kernel, _] = Kernel::bytes(mesh, layers);
+    let torus = 64.0 * (functions * functions) as f64 * mesh.points() as f64;
+    let spectra = (functions + 3 * rayon::current_num_threads()) as f64 * spectrum;
+    limits::check_memory(spectra + kernel + torus, "the Hubbard model", REMEDY)
+}
+
+/// Refuses to keep every integral within some `reach`, on a torus with this `count` of cells, if they are too many for memory.
+pub fn check_count(mesh: &Mesh, count: usize, functions: usize, reach: f64) -> Result<()> {
+    let cells = (1.0 + PI * reach * reach / mesh.lattice.area()).min(count as f64);
+    // Each stands for four forms, and is held twice while they are gathered.
+    let bytes = 0.5 * cells.powi(3) * (functions as f64).powi(4) * size_of::<Integral>() as f64;
+    limits::check_memory(bytes, "the Hubbard model", REMEDY)
+}
+
+/// The spectrum of the density w_a* w_b of a `pair` of `functions`, or of its `conjugate`.
+pub fn pair_spectrum(
+    layers: &Layers,
+    functions: &[WannierFunction],
+    pair: &Pair,
+    conjugate: bool,
+) -> Spectrum {
+    let mesh = functions[0].mesh();
+    let [first, second] = [pair.from, pair.to].map(|function| functions[function].amplitudes());
+    // A function that leaves its box comes back with the phase of the mesh's origin.
+    let [rows, columns] = [0, 1].map(|axis| {
+        let side = mesh.size[axis] as i32;
+        let source = |index: i32| {
+            let turns = f64::from((index - pair.cell[axis]).div_euclid(side) * side);
+            (
+                (index - pair.cell[axis]).rem_euclid(side) as usize,
+                Complex64::cis(2.0 * PI * mesh.origin.0[axis] * turns),
+            )
+        };
+        (0..side).map(source).collect::<Vec<_>>()
+    });
+    layers.spectrum(mesh, |i, j, orbital| {
+        let product = first[[i, j, orbital]].conj()
+            * second[[rows[i].0, columns[j].0, orbital]]
+            * rows[i].1
+            * columns[j].1;
+        if conjugate { product.conj() } else { product }
+    })
+}
+
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    pub functions: &'a [WannierFunction],
+    pub layers: &'a Layers,
+    pub torus: &'a Torus,
+    pub kernel: &'a Kernel,
+    /// The greatest distance between any two of an integral's four functions.
+    pub reach: f64,
+}
+
+/// What the functions' own densities tell of all other integrals.
+struct Bounds {
+    /// The weights of the norm in which Schwarz's inequality holds.
+    weights: Array3<f64>,
+    /// A bound on the norm of each pair's density.
+    norms: Vec<f64>,
+    /// Each layer's part of the densities' squared norms.
+    layers: Vec<f64>,
+    /// The largest integral between densities, and the largest of those beyond the range.
+    largest: f64,
+    beyond: f64,
+}
+
+impl Bounds {
+    /// The layers that are left without the faintest, whose parts add up to less than `negligible`. There are none if all are left.
+    fn layers_above(&self, negligible: f64) -> Option<Vec<usize>> {
+        let mut order: Vec<usize> = (0..self.layers.len()).collect();
+        order.sort_by(|&a, &b| self.layers[a].total_cmp(&self.layers[b]));
+        let mut sum = 0.0;
+        let faint = order.iter().position(|&layer| {
+            sum += self.layers[layer];
+            sum >= negligible
+        });
+        faint.filter(|&faint| faint > 0).map(|faint| order.split_off(faint))
+    }
+
+    fn norm(&self, spectrum: &Spectrum) -> f64 {
+        Zip::from(spectrum)
+            .and(&self.weights)
+            .fold(0.0, |sum, entry, weight| sum + weight * entry.norm_sqr())
+            .sqrt()
+    }
+}
+
+impl Job<'_> {
+    pub fn integrals(&self, threshold: Option<f64>, watcher: Watcher) -> Result<Found> {
+        self.search(threshold, false, watcher)
+    }
+
+    /// Only the integrals that have at most two Wannier indices.
+    pub fn two_centres(&self) -> Result<Vec<Integral>> {
+        Ok(self.search(Some(f64::INFINITY), true, &|_| Ok(()))?.two_centres)
+    }
+
+    fn search(&self, threshold: Option<f64>, only_two_centres: bool, watcher: Watcher) -> Result<Found> {
+        let (torus, count, mesh) = (self.torus, self.functions.len(), self.functions[0].mesh());
+        let near = torus.within(self.reach);
+        let further =
+            if only_two_centres { near } else { torus.within(self.reach + cell_length(&mesh.lattice)) };
+        let mut bounds = self.bounds(near, further);
+        let threshold = threshold.unwrap_or(FAINT * bounds.largest);
+        // Integrals that are sure to be below this floor are not computed.
+        let floor = threshold.min(FAINT * bounds.largest);
+        let kept_layers = bounds.layers_above(1e-3 * floor).filter(|_| self.layers.sites().is_none());
+        let of_kept_layers = kept_layers.as_ref().and_then(|layers| self.kernel.with_layers(layers));
+        let kernel = of_kept_layers.as_ref().unwrap_or(self.kernel);
+        bounds.weights = kernel.weights(self.layers.count());
+        let spectrum = |pair: usize, conjugate: bool| {
+            let whole = self.spectrum(pair, conjugate);
+            kept_layers.as_ref().map(|layers| only_layers(&whole, layers)).unwrap_or(whole)
+        };
+
+        // Of an integral's forms, one has the nearer pair first, and that in the first of its two directions. One of the two pairs must
+        // be strong, so the firsts end with the last strong pair.
+        let leading = |number: &usize| *number <= torus.reversed(*number);
+        let may_be_strong =
+            |&number: &usize| number < count || (!only_two_centres && bounds.norms[number].powi(2) >= floor);
+        let candidates: Vec<usize> = (0..near).filter(leading).filter(may_be_strong).collect();
+        let measured = threads::map(&candidates, |&number| bounds.norm(&spectrum(number, true)));
+        for (&number, norm) in candidates.iter().zip(measured) {
+            (bounds.norms[number], bounds.norms[torus.reversed(number)]) = (norm, norm);
+        }
+        let last =
+            candidates.iter().rfind(|&&number| number < count || bounds.norms[number].powi(2) >= floor);
+        let firsts: Vec<usize> = (0..=last.copied().unwrap_or_default()).filter(leading).collect();
+        let bytes =
+            (16 * (firsts.len() + 3 * rayon::current_num_threads())) as f64 * bounds.weights.len() as f64;
+        limits::check_memory(bytes, "the Hubbard model", REMEDY)?;
+        let spectra = threads::map(&firsts, |&number| spectrum(number, true));
+        let strongest = largest(firsts.iter().map(|&first| bounds.norms[first]));
+
+        let seconds: Vec<usize> = (0..further).collect();
+        let kept = AtomicUsize::new(0);
+        let watcher = |done: f64| {
+            limits::check_memory(
+                (2 * size_of::<Integral>() * kept.load(Relaxed)) as f64,
+                "the Hubbard model",
+                REMEDY,
+            )?;
+            watcher(done)
+        };
+        let parts = map_watched(&seconds, &watcher, |&second| {
+            let mut found = Found { threshold, ..Found::default() };
+            let floor = if second < near { floor } else { floor.max(bounds.beyond) };
+            if strongest * bounds.norms[second] < floor {
+                return Ok(Found { left_out: strongest * bounds.norms[second], ..found });
+            }
+            let density = spectrum(second, false);
+            let (norm, potential) = (bounds.norm(&density), kernel.potential_of(&density));
+            let is_least = |first: usize| {
+                let [back, forth] = [first, second].map(|number| torus.reversed(number));
+                [[second, first], [back, forth], [forth, back]].iter().all(|&form| [first, second] <= form)
+            };
+            for (&first, stored) in firsts.iter().zip(&spectra).filter(|&(&first, _)| is_least(first)) {
+                let is_a_bond =
+                    second < near && (first < count || first == second.min(torus.reversed(second)));
+                match bounds.norms[first] * norm {
+                    bound if bound < floor && !is_a_bond => found.left_out = larger(found.left_out, bound),
+                    _ => {
+                        self.sort_out([first, second], near, at_each_distance(stored, &potential), &mut found)
+                    }
+                }
+            }
+            // The exchange and the pair hopping of a weak pair, which a table of shells shows to two more digits.
+            let own = second.min(torus.reversed(second));
+            if firsts.binary_search(&own).is_err() {
+                if norm * norm >= if second < near { 0.01 * floor } else { floor } {
+                    self.sort_out(
+                        [own, second],
+                        near,
+                        at_each_distance(&spectrum(own, true), &potential),
+                        &mut found,
+                    );
+                }
+                found.left_out = larger(found.left_out, (norm * norm).min(floor));
+            }
+            kept.fetch_add(found.integrals.len(), Relaxed);
+            Ok(found)
+        })?;
+        let mut found = Found { threshold, left_out: bounds.beyond, ..Found::default() };
+        for part in parts {
+            found.integrals.extend(part.integrals);
+            found.two_centres.extend(part.two_centres);
+            found.left_out = larger(found.left_out, part.left_out);
+        }
+        // Sizes that differ by rounding keep their order.
+        found
+            .integrals
+            .sort_by_cached_key(|integral| std::cmp::Reverse((integral.value.norm() as f32).to_bits() >> 4));
+        Ok(found)
+    }
+
+    /// The bounds for the first `further` pairs, of which `near` are within the range. At each point, a pair's density is at most the
+    /// geometric mean of its two functions' densities.
+    fn bounds(&self, near: usize, further: usize) -> Bounds {
+        const ROUNDING: f64 = 1e-14;
+        let (torus, count) = (self.torus, self.functions.len());
+        let densities = threads::map(0..count, |number| self.spectrum(number, false));
+        let weights = self.kernel.weights(self.layers.count());
+        let heaviest = largest(weights.iter().copied());
+        let of_layer = |layer: usize| {
+            let own = |density: &Spectrum| {
+                Zip::from(density.slice(s![.., .., layer]))
+                    .and(weights.slice(s![.., .., layer]))
+                    .fold(0.0, |sum, entry, weight| sum + weight * entry.norm_sqr())
+            };
+            densities.iter().map(own).sum()
+        };
+        let layers = (0..self.layers.count()).map(of_layer).collect();
+        let mut bounds = Bounds { weights, layers, norms: vec![0.0; further], largest: 0.0, beyond: 0.0 };
+        for (to, density) in densities.iter().enumerate() {
+            let potential = self.kernel.potential_of(density);
+            let with_each =
+                threads::map(&densities, |from| [density, &potential].map(|own| at_each_distance(from, own)));
+            let rounding = ROUNDING * largest(with_each.iter().map(|[overlaps, _]| greatest(overlaps)));
+            for (number, pair) in torus.pairs.iter().enumerate().filter(|(_, pair)| pair.to == to) {
+                let [overlap, integral] =
+                    [0, 1].map(|n| with_each[pair.from][n][torus.cells.site(pair.cell)].re.abs());
+                bounds.largest = larger(bounds.largest, integral);
+                bounds.beyond = larger(bounds.beyond, if number < near { 0.0 } else { integral });
+                if let Some(norm) = bounds.norms.get_mut(number) {
+                    *norm = (heaviest * (overlap + rounding)).sqrt();
+                }
+            }
+        }
+        bounds
+    }
+
+    fn spectrum(&self, pair: usize, conjugate: bool) -> Spectrum {
+        pair_spectrum(self.layers, self.functions, &self.torus.pairs[pair], conjugate)
+    }
+
+    /// Files the `values` of the integrals between two pairs. The first `near` pairs are those within the range.
+    fn sort_out(&self, numbers: [usize; 2], near: usize, mut values: Array2<Complex64>, found: &mut Found) {
+        let torus = self.torus;
+        let [first, second] = numbers.map(|number| torus.pairs[number]);
+        let shifts =
+            torus.pairs[..near].iter().filter(|shift| (shift.from, shift.to) == (first.from, second.from));
+        let may_be_a_bond =
+            first.is_of_one() || [numbers[1], torus.reversed(numbers[1])].contains(&numbers[0]);
+        for shift in shifts.filter(|_| numbers[1] < near) {
+            let site = torus.cells.site(shift.cell);
+            if !may_be_a_bond && values[site].norm_sqr() < found.threshold * found.threshold {
+                continue;
+            }
+            let far_end = [0, 1].map(|axis| shift.cell[axis] + second.cell[axis]);
+            let indices @ [a, b, c, d]: [WannierIndex; 4] = [
+                (first.from, [0, 0]),
+                (first.to, first.cell),
+                (second.from, shift.cell),
+                (second.to, far_end),
+            ];
+            if [(a, d), (b, c), (b, d)].into_iter().any(|(from, to)| torus.number(from, to) >= near) {
+                continue;
+            }
+            let value = std::mem::take(&mut values[site]);
+            let keys = forms(indices).map(|form| torus.key(form));
+            if keys.iter().any(|key| *key < keys[0]) {
+                continue;
+            }
+            let integral = Integral {
+                functions: indices.map(|own| own.0),
+                cells: indices.map(|own| own.1),
+                value,
+                channel: Channel::of(torus, indices),
+                copies: 4 / keys.iter().filter(|key| **key == keys[0]).count() as u8,
+            };
+            found.two_centres.extend(shells::bond_of(torus, &integral).map(|_| integral));
+            if value.norm() >= found.threshold {
+                found.integrals.push(integral);
+            } else {
+                found.left_out = larger(found.left_out, value.norm());
+            }
+        }
+        let [rows, columns] = torus.cells.size;
+        found.left_out = larger(found.left_out, greatest(values.slice(s![..rows, ..columns])));
+    }
+}
