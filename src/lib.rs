@@ -89,8 +89,9 @@ pub use crate::study::bench::{BenchOptions, BenchResult, BenchRun, bench, bench_
 pub use crate::study::continuum::{ContinuumOptions, ContinuumReport, continuum};
 pub use crate::study::converge::{Asymptotics, ConvergeOptions, Extrapolation, extrapolate};
 pub use crate::study::devices::{DevicesResult, devices};
-pub use crate::study::hubbard::cluster::{ClusterModel, Particles};
-pub use crate::study::hubbard::{HubbardOptions, HubbardResult, MeshError, hubbard};
+pub use crate::study::hubbard::hubbard;
+pub use crate::study::hubbard::options::HubbardOptions;
+pub use crate::study::hubbard::result::{ClusterModel, HubbardResult, MeshError, Particles};
 pub use crate::study::inspect::path::{Corner, PathPoint};
 pub use crate::study::inspect::topology::WilsonSpectrum;
 pub use crate::study::inspect::{

@@ -150,7 +150,7 @@ def test_the_bare_coulomb_interaction_is_the_limit_of_a_screened_one():
         return levels(np.zeros((12, 12)), u, 2)
 
     # Gates add the term at q = 0, and an image charge that a particle has on its own site too.
-    area, distance = 12 * np.sqrt(3) / 2, 15
+    area, distance = 12 * np.sqrt(3) / 2, 10
     gated = two_particles(gates=distance, on_site=-np.log(2) / distance)
     assert two_particles(coulomb=True) == pytest.approx(gated - 2 * np.pi * distance / area, abs=1e-9)
 

@@ -72,7 +72,7 @@ pub fn centres<'a>(atoms: impl IntoIterator<Item = &'a Atom>, spins: Spins) -> V
 /// What the hoppings say against orbitals that are put on atoms.
 pub enum Misfit {
     /// The hoppings fit another `order` of the atoms, which is given in words and puts the orbitals in this `plane`.
-    Order { plane: Plane, order: String },
+    Order { plane: Box<Plane>, order: String },
     /// No one order fits, and the bonds' mean square length is `ratio` times its least.
     Unexplained { ratio: f64 },
 }
@@ -125,7 +125,7 @@ pub fn misfit(
             order.iter().map(|&atom| format!("{} (atom {})", atoms[atom].name, atom + 1)).collect();
         let with = (*best_spins != spins).then(|| format!(", with {}", best_spins.in_words()));
         let order = names.join(", ") + &with.unwrap_or_default();
-        return Ok(Some(Misfit::Order { plane: plane.clone(), order }));
+        return Ok(Some(Misfit::Order { plane: Box::new(plane.clone()), order }));
     }
     let is_contradicted = best.is_some() || (own > SUSPECT * least && fit.detour(&given) > MUCH_DETOUR * own);
     Ok(is_contradicted.then(|| Misfit::Unexplained { ratio: own / least.max(1e-3 * own) }))

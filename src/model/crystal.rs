@@ -269,7 +269,9 @@ impl Family for Crystal {
             }));
         }
         model.warnings.extend_from_slice(&self.warnings);
-        let structure = Structure::new(&self.plane, self.plane.cell[self.hamiltonian.axes[2]], &self.atoms);
+        let Plane { lattice, directions, cell, centres, .. } = &self.plane;
+        let structure =
+            Structure::new(lattice, *directions, cell[self.hamiltonian.axes[2]], centres, &self.atoms);
         model.notes = Notes { structure: Arc::new(structure), ..self.notes.clone() };
         if let Some([x, y]) = &self.off_diagonal {
             model.notes.off_diagonal = Some(Arc::new([projected(x)?, projected(y)?]));

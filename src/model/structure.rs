@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::crystal::Plane;
+use super::lattice::Lattice;
 use crate::vector::{Cartesian, Reduced, Vector3, cross, dot, sum};
 
 /// An atom's name, and its position in space.
@@ -18,17 +18,23 @@ pub struct Structure {
 }
 
 impl Structure {
-    /// The structure of the orbitals of a `plane`, and of some `atoms`. The `third` lattice vector repeats them.
-    pub fn new(plane: &Plane, third: Vector3, atoms: &[NamedAtom]) -> Self {
-        let normal = cross(plane.directions[0], plane.directions[1]);
+    /// The structure of some orbitals' `centres` and some `atoms`, above a `lattice` whose x and y have these `directions`. The `third`
+    /// lattice vector repeats them.
+    pub fn new(
+        lattice: &Lattice,
+        directions: [Vector3; 2],
+        third: Vector3,
+        centres: &[Vector3],
+        atoms: &[NamedAtom],
+    ) -> Self {
+        let normal = cross(directions[0], directions[1]);
         let period = dot(normal, third);
-        let heights =
-            in_one_sheet(plane.centres.iter().map(|&centre| dot(normal, centre)).collect(), period.abs());
+        let heights = in_one_sheet(centres.iter().map(|&centre| dot(normal, centre)).collect(), period.abs());
         let middle = heights.iter().sum::<f64>() / heights.len() as f64;
         let beside_the_orbitals = |(name, place): &NamedAtom| {
             let cells = ((middle - dot(normal, *place)) / period).round();
             let place = sum(*place, third.map(|x| cells * x));
-            let position = plane.lattice.reduced(Cartesian(plane.directions.map(|axis| dot(axis, place))));
+            let position = lattice.reduced(Cartesian(directions.map(|axis| dot(axis, place))));
             (name.clone(), position, dot(normal, place))
         };
         Self { atoms: atoms.iter().map(beside_the_orbitals).collect(), heights }

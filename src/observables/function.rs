@@ -109,7 +109,7 @@ impl WannierFunction {
     /// # Errors
     /// If a length is not positive, or the job is too large for memory.
     pub fn interactions(&self, options: &InteractionOptions) -> Result<Interactions> {
-        interactions(self, options)
+        interactions(&self.mesh, self.amplitudes(), options)
     }
 
     /// The coefficients c_α(k) = Σ_R exp(−i k·R) w_α(R) in the final gauge, indexed by `[i, j, α]` for the

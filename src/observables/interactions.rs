@@ -2,15 +2,13 @@
 //!
 //! U(R) = Σ |w(r)|² V(r − r') |w(r' − R)|² and J(R) = Σ w*(r) w(r − R) V(r − r') w*(r' − R) w(r').
 
-use ndarray::s;
+use ndarray::{ArrayView3, s};
+use num_complex::Complex64;
 use serde::Serialize;
 
-use super::function::WannierFunction;
-use super::hubbard::job::pair_spectrum;
-use super::hubbard::kernel::{Images, Kernel, at_each_distance};
+use super::hubbard::kernel::{Kernel, at_each_distance};
 use super::hubbard::layers::Layers;
-use super::hubbard::potential::{Potential, Scaled};
-use super::hubbard::torus::Pair;
+use super::hubbard::potential::{Images, Potential, Scaled};
 use crate::defaults;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -82,8 +80,12 @@ impl InteractionOptions {
     }
 }
 
-pub fn interactions(function: &WannierFunction, options: &InteractionOptions) -> Result<Interactions> {
-    let mesh = function.mesh();
+/// The integrals of the function with the amplitudes `w`.
+pub fn interactions(
+    mesh: &Mesh,
+    w: ArrayView3<Complex64>,
+    options: &InteractionOptions,
+) -> Result<Interactions> {
     let screening = options.checked_screening(mesh)?;
     let layers = Layers::new(mesh, options.site_radius);
     let [spectrum, _, kernel] = Kernel::bytes(mesh, &layers);
@@ -105,12 +107,11 @@ pub fn interactions(function: &WannierFunction, options: &InteractionOptions) ->
             Kernel::of_part(mesh, &layers, part.clone(), Scaled { parts, strength: 1.0 }, Images::Nearest)
         })?;
         let found = threads::map(&cells, |&cell| {
-            let pair = Pair { from: 0, to: 0, cell, distance: 0.0 };
-            let density = pair_spectrum(&layers, std::slice::from_ref(function), &pair, false);
+            let density = layers.of_pair(mesh, [w, w], cell);
             let own = density.slice(s![.., .., part.clone()]).to_owned();
             [0, 1].map(|kind| {
                 let values = at_each_distance(&own, &kernels[kind].potential_of(&density));
-                let wanted = if pair.is_of_one() { &cells[..] } else { &cells[..1] };
+                let wanted = if cell == [0, 0] { &cells[..] } else { &cells[..1] };
                 wanted.iter().map(|&cell| values[mesh.neighbour([0, 0], cell)].re).collect::<Vec<_>>()
             })
         });

@@ -263,7 +263,8 @@ fn overlaps_in_a_tilted_cell_give_the_results_of_an_upright_one() {
         let solved = |third: [f64; 3], across: &[[i32; 3]]| {
             write_overlaps(&seed, &model, bands, heights, third, &[&IN_PLANE, across].concat());
             let overlaps = Overlaps::read(seed.with_extension("mmn"), [1, bands])?;
-            Ok::<_, chernier::Error>(solve_overlaps(Ok(overlaps), &[Reduced([0.3, 0.2])][..bands - 1]))
+            // Kagome's smooth function may be on any of three sites. A vortex at Γ favours none of them.
+            Ok::<_, chernier::Error>(solve_overlaps(Ok(overlaps), &[Reduced([0.002, 0.001])][..bands - 1]))
         };
         let centre = |found: &chernier::Localization| {
             found.functions.iter().map(|function| function.centre).sum::<Reduced>()

@@ -79,7 +79,7 @@ fn fit_centres(
     const LEAVE: &str = "--as-written leaves them as they are";
     match misfit {
         Some(Misfit::Order { plane, order }) => {
-            crystal.plane = plane;
+            crystal.plane = *plane;
             crystal.warnings.push(format!(
                 "the centres are taken from the atoms of {source}, whose order the hoppings contradict. They fit in the order \
                  {order}, which is used; {LEAVE}"

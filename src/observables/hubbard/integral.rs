@@ -3,10 +3,7 @@
 use num_complex::Complex64;
 use serde::Serialize;
 
-use super::torus::Torus;
-
-/// A function, counted from 0, and its cell.
-pub type WannierIndex = (usize, [i32; 2]);
+use super::torus::{Torus, WannierIndex};
 
 /// The four forms of the integral with some indices. The first two have its value, and the last two its conjugate.
 pub fn forms([a, b, c, d]: [WannierIndex; 4]) -> [[WannierIndex; 4]; 4] {

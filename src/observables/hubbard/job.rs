@@ -10,18 +10,21 @@ use std::sync::atomic::Ordering::Relaxed;
 use ndarray::{Array2, Array3, Zip, s};
 use num_complex::Complex64;
 
-use super::integral::{Channel, Integral, WannierIndex, forms};
+use super::integral::{Channel, Integral, forms};
 use super::kernel::{Kernel, at_each_distance, greatest};
 use super::layers::{Layers, Spectrum, only_layers};
 use super::shells;
-use super::torus::{Pair, Torus, cell_length};
+use super::torus::{Pair, Torus, WannierIndex, cell_length};
 use crate::error::Result;
 use crate::limits;
 use crate::mesh::Mesh;
+use crate::numerics::fft::root;
 use crate::numerics::largest::{larger, largest};
+use crate::numerics::pages::flat_mut;
 use crate::numerics::threads;
 use crate::numerics::watched::{Watcher, map_watched};
 use crate::observables::function::WannierFunction;
+use crate::vector::Reduced;
 
 /// Without a threshold, integrals below this part of the largest between densities are left out.
 const FAINT: f64 = 1e-4;
@@ -64,36 +67,6 @@ pub fn check_count(mesh: &Mesh, count: usize, functions: usize, reach: f64) -> R
     limits::check_memory(bytes, "the Hubbard model", REMEDY)
 }
 
-/// The spectrum of the density w_a* w_b of a `pair` of `functions`, or of its `conjugate`.
-pub fn pair_spectrum(
-    layers: &Layers,
-    functions: &[WannierFunction],
-    pair: &Pair,
-    conjugate: bool,
-) -> Spectrum {
-    let mesh = functions[0].mesh();
-    let [first, second] = [pair.from, pair.to].map(|function| functions[function].amplitudes());
-    // A function that leaves its box comes back with the phase of the mesh's origin.
-    let [rows, columns] = [0, 1].map(|axis| {
-        let side = mesh.size[axis] as i32;
-        let source = |index: i32| {
-            let turns = f64::from((index - pair.cell[axis]).div_euclid(side) * side);
-            (
-                (index - pair.cell[axis]).rem_euclid(side) as usize,
-                Complex64::cis(2.0 * PI * mesh.origin.0[axis] * turns),
-            )
-        };
-        (0..side).map(source).collect::<Vec<_>>()
-    });
-    layers.spectrum(mesh, |i, j, orbital| {
-        let product = first[[i, j, orbital]].conj()
-            * second[[rows[i].0, columns[j].0, orbital]]
-            * rows[i].1
-            * columns[j].1;
-        if conjugate { product.conj() } else { product }
-    })
-}
-
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
     pub functions: &'a [WannierFunction],
@@ -118,8 +91,8 @@ struct Bounds {
 }
 
 impl Bounds {
-    /// The layers that are left without the faintest, whose parts add up to less than `negligible`. There are none if all are left.
-    fn layers_above(&self, negligible: f64) -> Option<Vec<usize>> {
+    /// The layers that are left without the faintest, whose parts add up to less than `negligible`.
+    fn layers_above(&self, negligible: f64) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.layers.len()).collect();
         order.sort_by(|&a, &b| self.layers[a].total_cmp(&self.layers[b]));
         let mut sum = 0.0;
@@ -127,7 +100,9 @@ impl Bounds {
             sum += self.layers[layer];
             sum >= negligible
         });
-        faint.filter(|&faint| faint > 0).map(|faint| order.split_off(faint))
+        let mut kept = order.split_off(faint.unwrap_or_default());
+        kept.sort_unstable();
+        kept
     }
 
     fn norm(&self, spectrum: &Spectrum) -> f64 {
@@ -157,14 +132,11 @@ impl Job<'_> {
         let threshold = threshold.unwrap_or(FAINT * bounds.largest);
         // Integrals that are sure to be below this floor are not computed.
         let floor = threshold.min(FAINT * bounds.largest);
-        let kept_layers = bounds.layers_above(1e-3 * floor).filter(|_| self.layers.sites().is_none());
-        let of_kept_layers = kept_layers.as_ref().and_then(|layers| self.kernel.with_layers(layers));
-        let kernel = of_kept_layers.as_ref().unwrap_or(self.kernel);
-        bounds.weights = kernel.weights(self.layers.count());
-        let spectrum = |pair: usize, conjugate: bool| {
-            let whole = self.spectrum(pair, conjugate);
-            kept_layers.as_ref().map(|layers| only_layers(&whole, layers)).unwrap_or(whole)
-        };
+        let layers = bounds.layers_above(if self.layers.sites().is_none() { 1e-3 * floor } else { 0.0 });
+        let of_those_layers = self.kernel.with_layers(&layers);
+        let kernel = of_those_layers.as_ref().unwrap_or(self.kernel);
+        bounds.weights = kernel.weights(layers.len());
+        let conjugate = |pair: usize| self.layers.of_the_conjugate(&self.spectrum(pair), &layers);
 
         // Of an integral's forms, one has the nearer pair first, and that in the first of its two directions. One of the two pairs must
         // be strong, so the firsts end with the last strong pair.
@@ -172,7 +144,7 @@ impl Job<'_> {
         let may_be_strong =
             |&number: &usize| number < count || (!only_two_centres && bounds.norms[number].powi(2) >= floor);
         let candidates: Vec<usize> = (0..near).filter(leading).filter(may_be_strong).collect();
-        let measured = threads::map(&candidates, |&number| bounds.norm(&spectrum(number, true)));
+        let measured = threads::map(&candidates, |&number| bounds.norm(&conjugate(number)));
         for (&number, norm) in candidates.iter().zip(measured) {
             (bounds.norms[number], bounds.norms[torus.reversed(number)]) = (norm, norm);
         }
@@ -182,10 +154,10 @@ impl Job<'_> {
         let bytes =
             (16 * (firsts.len() + 3 * rayon::current_num_threads())) as f64 * bounds.weights.len() as f64;
         limits::check_memory(bytes, "the Hubbard model", REMEDY)?;
-        let spectra = threads::map(&firsts, |&number| spectrum(number, true));
+        let spectra = threads::map(&firsts, |&number| conjugate(number));
         let strongest = largest(firsts.iter().map(|&first| bounds.norms[first]));
 
-        let seconds: Vec<usize> = (0..further).collect();
+        let seconds: Vec<usize> = (0..further).filter(leading).collect();
         let kept = AtomicUsize::new(0);
         let watcher = |done: f64| {
             limits::check_memory(
@@ -195,40 +167,46 @@ impl Job<'_> {
             )?;
             watcher(done)
         };
-        let parts = map_watched(&seconds, &watcher, |&second| {
+        let parts = map_watched(&seconds, &watcher, |&own| {
             let mut found = Found { threshold, ..Found::default() };
-            let floor = if second < near { floor } else { floor.max(bounds.beyond) };
-            if strongest * bounds.norms[second] < floor {
-                return Ok(Found { left_out: strongest * bounds.norms[second], ..found });
+            let floor = if own < near { floor } else { floor.max(bounds.beyond) };
+            if strongest * bounds.norms[own] < floor {
+                return Ok(Found { left_out: strongest * bounds.norms[own], ..found });
             }
-            let density = spectrum(second, false);
-            let (norm, potential) = (bounds.norm(&density), kernel.potential_of(&density));
-            let is_least = |first: usize| {
-                let [back, forth] = [first, second].map(|number| torus.reversed(number));
-                [[second, first], [back, forth], [forth, back]].iter().all(|&form| [first, second] <= form)
-            };
-            for (&first, stored) in firsts.iter().zip(&spectra).filter(|&(&first, _)| is_least(first)) {
-                let is_a_bond =
-                    second < near && (first < count || first == second.min(torus.reversed(second)));
-                match bounds.norms[first] * norm {
-                    bound if bound < floor && !is_a_bond => found.left_out = larger(found.left_out, bound),
-                    _ => {
-                        self.sort_out([first, second], near, at_each_distance(stored, &potential), &mut found)
+            let whole = self.spectrum(own);
+            let (forth, conjugate) =
+                (only_layers(&whole, &layers), self.layers.of_the_conjugate(&whole, &layers));
+            let (norm, reversed) = (bounds.norm(&forth), torus.reversed(own));
+            let back = (reversed != own).then(|| (reversed, self.of_the_reversed(own, conjugate.clone())));
+            // A weak pair meets itself too, for its exchange and pair hopping. A table of shells shows those to two more digits.
+            let is_weak = firsts.binary_search(&own).is_err();
+            let itself = (is_weak && norm * norm >= if own < near { 0.01 * floor } else { floor })
+                .then_some((&own, &conjugate));
+            found.left_out = if is_weak { (norm * norm).min(floor) } else { 0.0 };
+            for (second, density) in [(own, forth)].into_iter().chain(back) {
+                let potential = kernel.potential_of(&density);
+                let is_least = |first: usize| {
+                    let [back, forth] = [first, second].map(|number| torus.reversed(number));
+                    [[second, first], [back, forth], [forth, back]]
+                        .iter()
+                        .all(|&form| [first, second] <= form)
+                };
+                for (&first, stored) in
+                    firsts.iter().zip(&spectra).chain(itself).filter(|&(&first, _)| is_least(first))
+                {
+                    let is_a_bond = first == own || (own < near && first < count);
+                    match bounds.norms[first] * norm {
+                        bound if bound < floor && !is_a_bond => {
+                            found.left_out = larger(found.left_out, bound)
+                        }
+                        _ => self.sort_out(
+                            [first, second],
+                            near,
+                            at_each_distance(stored, &potential),
+                            &mut found,
+                        ),
                     }
                 }
-            }
-            // The exchange and the pair hopping of a weak pair, which a table of shells shows to two more digits.
-            let own = second.min(torus.reversed(second));
-            if firsts.binary_search(&own).is_err() {
-                if norm * norm >= if second < near { 0.01 * floor } else { floor } {
-                    self.sort_out(
-                        [own, second],
-                        near,
-                        at_each_distance(&spectrum(own, true), &potential),
-                        &mut found,
-                    );
-                }
-                found.left_out = larger(found.left_out, (norm * norm).min(floor));
             }
             kept.fetch_add(found.integrals.len(), Relaxed);
             Ok(found)
@@ -251,7 +229,7 @@ impl Job<'_> {
     fn bounds(&self, near: usize, further: usize) -> Bounds {
         const ROUNDING: f64 = 1e-14;
         let (torus, count) = (self.torus, self.functions.len());
-        let densities = threads::map(0..count, |number| self.spectrum(number, false));
+        let densities = threads::map(0..count, |number| self.spectrum(number));
         let weights = self.kernel.weights(self.layers.count());
         let heaviest = largest(weights.iter().copied());
         let of_layer = |layer: usize| {
@@ -282,8 +260,33 @@ impl Job<'_> {
         bounds
     }
 
-    fn spectrum(&self, pair: usize, conjugate: bool) -> Spectrum {
-        pair_spectrum(self.layers, self.functions, &self.torus.pairs[pair], conjugate)
+    fn spectrum(&self, pair: usize) -> Spectrum {
+        let Pair { from, to, cell, .. } = self.torus.pairs[pair];
+        self.layers.of_pair(
+            self.functions[0].mesh(),
+            [from, to].map(|n| self.functions[n].amplitudes()),
+            cell,
+        )
+    }
+
+    /// The spectrum of a `pair` from its other end. That density is the pair's `conjugate`, moved by the pair's cell.
+    fn of_the_reversed(&self, pair: usize, mut conjugate: Spectrum) -> Spectrum {
+        let (mesh, layers) = (self.functions[0].mesh(), conjugate.dim().2);
+        let [forth, back] =
+            [pair, self.torus.reversed(pair)].map(|number| Reduced::of_cell(self.torus.pairs[number].cell));
+        let around = Complex64::cis(-mesh.origin.phase(forth + back));
+        let [rows, columns] = [0, 1].map(|axis| {
+            Vec::from_iter(
+                (0..mesh.size[axis]).map(|index| root(index as i64 * forth.0[axis] as i64, mesh.size[axis])),
+            )
+        });
+        for (entries, (i, j)) in
+            flat_mut(conjugate.view_mut()).chunks_exact_mut(layers).zip(ndarray::indices(mesh.size))
+        {
+            let phase = around * rows[i] * columns[j];
+            entries.iter_mut().for_each(|entry| *entry *= phase);
+        }
+        conjugate
     }
 
     /// Files the `values` of the integrals between two pairs. The first `near` pairs are those within the range.

@@ -7,26 +7,18 @@ use num_complex::Complex64;
 
 use super::far_field::FarField;
 use super::layers::{Layers, Spectrum, by_reciprocal_vector, only_layers, waves};
-use super::potential::Scaled;
+use super::potential::{Images, Scaled};
 use super::radial::Radial;
 use crate::error::Result;
 use crate::mesh::{Mesh, Site};
 use crate::numerics::fft::Forward;
 use crate::numerics::fourier::transform;
+use crate::numerics::hermitian::braket;
 use crate::numerics::largest::largest;
 use crate::numerics::matrices::{adjoint_product, product};
 use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::numerics::threads;
 use crate::vector::Reduced;
-
-/// Which images of a mesh's torus the potential acts between.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Images {
-    /// Only the nearest, which gives the integrals of the infinite crystal.
-    Nearest,
-    /// All, as on a cluster. The mesh's torus may consist of several `copies` of it.
-    All { copies: usize },
-}
 
 /// The potential V(q) over the number of cells, in the shape of a spectrum.
 pub enum Kernel {
@@ -202,7 +194,11 @@ pub fn at_each_distance(density: &Spectrum, potential: &Spectrum) -> Array2<Comp
     let mut values = Array2::zeros([rows, columns]);
     let by_q = flat(density.view()).chunks_exact(layers).zip(flat(potential.view()).chunks_exact(layers));
     for (value, (density, potential)) in flat_mut(values.view_mut()).chunks_exact_mut(1).zip(by_q) {
-        adjoint_product(value, density, potential, layers);
+        match layers {
+            // A call would cost more than so few products.
+            ..=4 => value[0] = braket(density, potential),
+            _ => adjoint_product(value, density, potential, layers),
+        }
     }
     transform(&mut values, Forward);
     values

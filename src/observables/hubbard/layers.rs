@@ -1,12 +1,15 @@
 //! Densities in Fourier space. At each q of a mesh, they have one layer for each site, or for plane waves each reciprocal vector.
 
-use ndarray::{Array2, Array3, s};
+use std::f64::consts::TAU;
+
+use ndarray::{Array2, Array3, ArrayView3, s};
 use num_complex::Complex64;
 
 use super::sites::Sites;
 use crate::mesh::Mesh;
 use crate::numerics::fft::Forward;
 use crate::numerics::fourier::transform;
+use crate::numerics::pages::{flat, flat_mut, zeros};
 use crate::vector::Reduced;
 
 /// The Fourier transform of a density or a potential, by q1, q2 and layer.
@@ -36,32 +39,64 @@ impl Layers {
         if let Self::Sites(sites) = self { Some(sites) } else { None }
     }
 
-    /// The spectrum of a `density(i, j, orbital)` on the torus of a mesh.
-    pub fn spectrum(&self, mesh: &Mesh, density: impl Fn(usize, usize, usize) -> Complex64) -> Spectrum {
-        let [rows, columns] = mesh.size;
+    /// The spectrum of the density w_a* w_b, from two functions' `amplitudes`. The second function is moved to some `cell`.
+    pub fn of_pair(&self, mesh: &Mesh, amplitudes: [ArrayView3<Complex64>; 2], cell: [i32; 2]) -> Spectrum {
+        let [first, second] = amplitudes.map(|own| flat(own.permuted_axes([0, 2, 1])));
+        // A function that leaves its box comes back with the phase of the mesh's origin.
+        let source = |axis: usize, index: usize| {
+            let (side, moved) = (mesh.size[axis] as i32, index as i32 - cell[axis]);
+            (
+                moved.rem_euclid(side) as usize,
+                Complex64::cis(TAU * mesh.origin.0[axis] * f64::from(moved.div_euclid(side) * side)),
+            )
+        };
+        let rows: Vec<(usize, Complex64)> = (0..mesh.size[0]).map(|i| source(0, i)).collect();
+        let (columns, (start, _)) = (mesh.size[1], source(1, 0));
+        // A row of the second function is read from `start` to its end, and then from its beginning.
+        let pieces =
+            [(0, start..columns), (columns - start, 0..start)].map(|(j, range)| (j, range, source(1, j).1));
+        self.spectrum(mesh, |i, orbital, sums| {
+            let [bras, kets] = [(first, i), (second, rows[i].0)]
+                .map(|(all, row)| &all[(row * mesh.orbitals() + orbital) * columns..][..columns]);
+            for (j, range, phase) in &pieces {
+                let phase = phase * rows[i].1;
+                for ((sum, bra), ket) in sums[*j..].iter_mut().zip(&bras[*j..]).zip(&kets[range.clone()]) {
+                    *sum += bra.conj() * ket * phase;
+                }
+            }
+        })
+    }
+
+    /// The spectrum of a density on the torus of a mesh. `add_row(i, orbital, sums)` adds that orbital's part in row i of the cells.
+    fn spectrum(&self, mesh: &Mesh, add_row: impl Fn(usize, usize, &mut [Complex64])) -> Spectrum {
+        let ([rows, columns], count) = (mesh.size, self.count());
         match self {
             &Self::Waves([down, along]) => {
-                let mut plane = Array2::<Complex64>::zeros([rows * down, columns * along]);
-                for (i, point) in ndarray::indices([rows, mesh.orbitals()]) {
-                    let mut line =
-                        plane.slice_mut(s![i * down + point / along % down, point % along..;along]);
-                    line.iter_mut().enumerate().for_each(|(j, sum)| *sum += density(i, j, point));
+                let mut plane: Array2<Complex64> = zeros([rows * down, columns * along]);
+                let mut sums = vec![Complex64::ZERO; columns];
+                for (i, point) in ndarray::indices([rows, count]) {
+                    sums.fill(Complex64::ZERO);
+                    (point..mesh.orbitals())
+                        .step_by(count)
+                        .for_each(|orbital| add_row(i, orbital, &mut sums));
+                    let line = flat_mut(plane.row_mut(i * down + point / along)).chunks_exact_mut(along);
+                    line.zip(&sums).for_each(|(cell, &sum)| cell[point % along] = sum);
                 }
                 transform(&mut plane, Forward);
                 by_reciprocal_vector(mesh.size, &plane)
             }
             Self::Sites(sites) => {
-                let mut spectrum = Spectrum::zeros([rows, columns, self.count()]);
+                let mut spectrum = Spectrum::zeros([rows, columns, count]);
                 for (layer, site) in sites.list.iter().enumerate() {
                     let mut plane = Array2::<Complex64>::zeros(mesh.size);
-                    for (orbital, cell) in site.members() {
-                        let [down, along] = mesh.neighbour([0, 0], cell);
-                        let wrapped =
-                            |index: usize, side: usize| if index < side { index } else { index - side };
-                        for (i, j) in ndarray::indices(mesh.size) {
-                            plane[[wrapped(i + down, rows), wrapped(j + along, columns)]] +=
-                                density(i, j, orbital);
-                        }
+                    for ((orbital, cell), i) in
+                        site.members().flat_map(|member| (0..rows).map(move |i| (member, i)))
+                    {
+                        let [row, shift] = mesh.neighbour([i, 0], cell);
+                        let sums = flat_mut(plane.row_mut(row));
+                        sums.rotate_left(shift);
+                        add_row(i, orbital, sums);
+                        sums.rotate_right(shift);
                     }
                     transform(&mut plane, Forward);
                     spectrum.slice_mut(s![.., .., layer]).assign(&plane);
@@ -69,6 +104,32 @@ impl Layers {
                 spectrum
             }
         }
+    }
+
+    /// Some `layers` of the spectrum of a density's conjugate, from the density's own whole `spectrum`.
+    pub fn of_the_conjugate(&self, spectrum: &Spectrum, layers: &[usize]) -> Spectrum {
+        let (rows, columns, _) = spectrum.dim();
+        // The wave −(q + G) has its q in the mesh again, which takes one more reciprocal vector along an axis where q is not 0.
+        let opposite = |carries: [usize; 2], layer: usize| match *self {
+            Self::Waves([down, along]) => {
+                (2 * down - carries[0] - layer / along) % down * along
+                    + (2 * along - carries[1] - layer % along) % along
+            }
+            Self::Sites(_) => layer,
+        };
+        let sources = [[0, 0], [0, 1], [1, 0], [1, 1]]
+            .map(|carries| Vec::from_iter(layers.iter().map(|&layer| opposite(carries, layer))));
+        let mut conjugate = Spectrum::zeros([rows, columns, layers.len()]);
+        for ((i, j), out) in ndarray::indices([rows, columns])
+            .into_iter()
+            .zip(flat_mut(conjugate.view_mut()).chunks_exact_mut(layers.len()))
+        {
+            let given = flat(spectrum.slice(s![(rows - i) % rows, (columns - j) % columns, ..]));
+            out.iter_mut()
+                .zip(&sources[2 * i.min(1) + j.min(1)])
+                .for_each(|(out, &layer)| *out = given[layer].conj());
+        }
+        conjugate
     }
 
     /// The layers of a density that has the one wave `q`, given in the home cell for each orbital of a mesh. For plane waves they are
@@ -105,7 +166,10 @@ impl Layers {
 
 /// Some `layers` of a spectrum, or of an array of its shape.
 pub fn only_layers<T: Copy>(all: &Array3<T>, layers: &[usize]) -> Array3<T> {
-    Array3::from_shape_fn([all.dim().0, all.dim().1, layers.len()], |(i, j, n)| all[[i, j, layers[n]]])
+    let (rows, columns, count) = all.dim();
+    let mut kept = Vec::with_capacity(rows * columns * layers.len());
+    flat(all.view()).chunks_exact(count).for_each(|own| kept.extend(layers.iter().map(|&layer| own[layer])));
+    Array3::from_shape_vec([rows, columns, layers.len()], kept).expect("each q has those layers")
 }
 
 /// The wave q + G of each layer of a grid with these `sides`. The grid cannot tell a wave from its aliases, and a smooth density has
@@ -121,8 +185,18 @@ pub fn waves(mesh: &Mesh, sides: [usize; 2], q: Reduced) -> impl Iterator<Item =
 
 /// The transform of a whole `plane` of a field's grid points, with the wave q + G at the q of a mesh of this `size` and the layer G.
 pub fn by_reciprocal_vector([rows, columns]: [usize; 2], plane: &Array2<Complex64>) -> Spectrum {
-    let sides = [plane.nrows() / rows, plane.ncols() / columns];
-    let split = plane.to_shape([sides[0], rows, sides[1], columns]).expect("the plane has whole cells");
-    let moved = split.permuted_axes([1, 3, 0, 2]);
-    moved.to_shape([rows, columns, sides[0] * sides[1]]).expect("the entries are the same").into_owned()
+    let (along, count) = (plane.ncols() / columns, plane.len() / (rows * columns));
+    let mut spectrum: Spectrum = zeros([rows, columns, count]);
+    for (row, line) in plane.outer_iter().enumerate() {
+        let (line, first) = (flat(line), row / rows * along);
+        for (j, layers) in
+            flat_mut(spectrum.slice_mut(s![row % rows, .., ..])).chunks_exact_mut(count).enumerate()
+        {
+            layers[first..first + along]
+                .iter_mut()
+                .zip(line.chunks_exact(columns))
+                .for_each(|(out, waves)| *out = waves[j]);
+        }
+    }
+    spectrum
 }

@@ -1,6 +1,7 @@
 //! The interaction integrals between Wannier functions, in the infinite crystal or on a cluster.
 
 pub mod bloch;
+mod ewald;
 mod far_field;
 pub mod integral;
 pub mod job;

@@ -40,6 +40,15 @@ pub struct Potential {
     pub custom: Option<Custom>,
 }
 
+/// Which images of a mesh's torus the potential acts between.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Images {
+    /// Only the nearest, which gives the integrals of the infinite crystal.
+    Nearest,
+    /// All, as on a cluster. The mesh's torus may consist of several `copies` of it.
+    All { copies: usize },
+}
+
 /// A potential that makes sense for its model.
 #[derive(Clone, Copy)]
 pub struct Scaled<'a> {
@@ -157,7 +166,7 @@ impl Potential {
 
 /// The potential between two gates. The sum over the image charges, Σ (−1)ⁿ/√(r² + (2nD)²), is (1/D) ∫ dt/sinh(x cosh t)
 /// over t > 0, with x = πr/2D. The trapezoidal rule converges exponentially on that.
-fn between_gates(r: f64, distance: f64) -> f64 {
+pub(super) fn between_gates(r: f64, distance: f64) -> f64 {
     const STEP: f64 = 0.2;
     const FAR: f64 = 40.0;
     let x = PI * r / (2.0 * distance);

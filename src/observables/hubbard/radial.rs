@@ -1,17 +1,13 @@
 //! The potential between the sites of a lattice model, on the torus of a mesh.
 
-use std::f64::consts::{PI, TAU};
-
-use libm::{erf, erfc};
 use ndarray::Array2;
 
-use super::kernel::Images;
-use super::potential::Scaled;
-use super::sites::{Sites, cells_within};
+use super::ewald::Periodic;
+use super::potential::{Images, Potential, Scaled};
+use super::sites::Sites;
 use super::torus::cell_length;
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
-use crate::model::Lattice;
 use crate::numerics::largest::largest;
 use crate::vector::Reduced;
 
@@ -26,7 +22,9 @@ pub struct Radial<'a> {
     sites: &'a Sites,
     /// The greatest distance in each shell of neighbours.
     shells: Vec<f64>,
-    /// If all images count: the distance beyond which the potential is negligible, but for a bare 1/r.
+    /// The parts of the potential that are summed image by image. If all images count, the long ones are left to Ewald's method.
+    direct: Potential,
+    /// If all images count: the distance beyond which those parts are negligible.
     reach: Option<f64>,
 }
 
@@ -35,10 +33,14 @@ impl<'a> Radial<'a> {
         const ROUNDING: f64 = 1.0 + 1e-9;
         let shells =
             sites.shells(potential.parts.neighbours.len()).iter().map(|shell| ROUNDING * shell[1]).collect();
-        let mut radial = Self { potential, mesh, sites, shells, reach: None };
+        let mut radial =
+            Self { potential, mesh, sites, shells, direct: potential.parts.clone(), reach: None };
         if images != Images::Nearest {
+            let is_short = |length: &f64| *length < 0.4 * (mesh.lattice.area() * mesh.points() as f64).sqrt();
+            let Potential { screening, gates, coulomb, .. } = &mut radial.direct;
+            (*screening, *gates, *coulomb) = (screening.filter(is_short), gates.filter(is_short), false);
             let farthest = radial.shells.last().copied().unwrap_or(sites.radius);
-            let reach = largest([farthest, DECAYS * potential.parts.decay_length(), radial.custom_reach()?]);
+            let reach = largest([farthest, DECAYS * radial.direct.decay_length(), radial.custom_reach()?]);
             radial.check_reach(reach, MOST_TERMS)?;
             radial.reach = Some(reach);
         }
@@ -51,7 +53,7 @@ impl<'a> Radial<'a> {
             return Ok(());
         }
         Err(Error::Limit(format!(
-            "the interaction reaches over {:.0} cells, which is too far to sum over a cluster's images; screen it more, or give --coulomb",
+            "the interaction reaches over {:.0} cells, which is too far to sum over a cluster's images; make it fall faster, or give its tail as a screened or a bare 1/r",
             reach / area.sqrt()
         )))
     }
@@ -89,26 +91,26 @@ impl<'a> Radial<'a> {
         let Some(reach) = self.reach else {
             let nearest =
                 |(i, j)| ([i as i32, j as i32], torus.cartesian(in_torus((i, j))).norm().hypot(rise));
-            return self
-                .summed(ndarray::indices(mesh.size).into_iter().map(nearest), self.potential.parts.coulomb);
+            return self.summed(ndarray::indices(mesh.size).into_iter().map(nearest));
         };
-        let mut sums = self.summed(self.sites.images(to, from, reach), false)?;
-        if self.potential.parts.coulomb {
-            for (cell, sum) in sums.indexed_iter_mut() {
-                *sum += self.potential.strength * ewald_sum(&torus, in_torus(cell), rise, self.sites.radius);
-            }
+        let mut sums = self.summed(self.sites.images(to, from, reach))?;
+        let Scaled { parts, strength } = self.potential;
+        for (cell, sum) in sums.indexed_iter_mut() {
+            let periodic = Periodic { torus: &torus, point: in_torus(cell), z: rise };
+            let long = [
+                parts.coulomb.then(|| periodic.yukawa(0.0)),
+                parts.screening.xor(self.direct.screening).map(|length| periodic.yukawa(1.0 / length)),
+                parts.gates.xor(self.direct.gates).map(|distance| periodic.between_gates(distance)),
+            ];
+            *sum += strength * long.into_iter().flatten().sum::<f64>();
         }
         Ok(sums)
     }
 
-    /// The potential at some cells and distances, summed for each cell of the torus. It may be `with_coulomb`, the bare 1/r.
-    fn summed(
-        &self,
-        images: impl Iterator<Item = ([i32; 2], f64)>,
-        with_coulomb: bool,
-    ) -> Result<Array2<f64>> {
+    /// The direct parts of the potential at some cells and distances, summed for each cell of the torus.
+    fn summed(&self, images: impl Iterator<Item = ([i32; 2], f64)>) -> Result<Array2<f64>> {
         const AT_ONCE: usize = 1 << 16;
-        let Scaled { parts, strength } = self.potential;
+        let (parts, strength) = (&self.direct, self.potential.strength);
         let mut sums = Array2::zeros(self.mesh.size);
         let mut images =
             images.map(|(cell, r)| (cell, if r < self.sites.radius { 0.0 } else { r })).peekable();
@@ -117,7 +119,7 @@ impl<'a> Radial<'a> {
                 return parts.on_site.unwrap_or(0.0);
             }
             let shell = self.shells.iter().position(|&shell| r <= shell);
-            let bare = if with_coulomb { 1.0 / r } else { 0.0 };
+            let bare = if parts.coulomb { 1.0 / r } else { 0.0 };
             shell.map_or(0.0, |shell| parts.neighbours[shell]) + strength * (parts.screened(r) + bare)
         };
         while images.peek().is_some() {
@@ -134,36 +136,4 @@ impl<'a> Radial<'a> {
         }
         Ok(sums)
     }
-}
-
-/// The sum of 1/r over the images on a `lattice` of a `point` at the height `z`, by Ewald's method. It leaves out an image within the
-/// `site_radius`, and the 2π/q of the term at q = 0. That term keeps its −2π|z|, by which two planes are a capacitor.
-fn ewald_sum(lattice: &Lattice, point: Reduced, z: f64, site_radius: f64) -> f64 {
-    /// The argument beyond which erfc is below 1e-16.
-    const FAR: f64 = 6.0;
-    let (area, zone, z) = (lattice.area(), lattice.reciprocal(), z.abs());
-    let alpha = (PI / area).sqrt();
-    let of_image = |cell| match lattice.cartesian(point + Reduced::of_cell(cell)).norm().hypot(z) {
-        0.0 => -2.0 * alpha / PI.sqrt(),
-        r if r < site_radius => -erf(alpha * r) / r,
-        r => erfc(alpha * r) / r,
-    };
-    let of_wave = |cell| match zone.vector(cell).norm() {
-        0.0 => -TAU * (z * erf(alpha * z) + (-(alpha * z).powi(2)).exp() / (alpha * PI.sqrt())),
-        q => {
-            let side = |z: f64| (q * z).min(700.0).exp() * erfc(0.5 * q / alpha + alpha * z);
-            PI / q * (side(z) + side(-z)) * Reduced::of_cell(cell).phase(point).cos()
-        }
-    };
-    cells_within(lattice, point, (FAR / alpha).max(site_radius)).map(of_image).sum::<f64>()
-        + cells_within(&zone, Reduced::default(), 2.0 * FAR * alpha).map(of_wave).sum::<f64>() / area
-}
-
-#[test]
-fn the_ewald_sum_has_the_madelung_constants_of_a_square_lattice_and_of_two_planes() {
-    let square = Lattice::new([[1.0, 0.0], [0.0, 1.0]]).unwrap();
-    let sum = |point, z| ewald_sum(&square, Reduced(point), z, 0.1);
-    // 4 ζ(1/2) β(1/2)
-    approx::assert_abs_diff_eq!(sum([0.0, 0.0], 0.0), -3.900_264_920_001_956, epsilon = 1e-12);
-    approx::assert_abs_diff_eq!(sum([0.3, 0.1], 5.0), -5.0 * TAU, epsilon = 1e-12);
 }

@@ -2,7 +2,6 @@
 
 use ndarray::Array4;
 
-use super::integral::WannierIndex;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::mesh::Site;
@@ -11,6 +10,9 @@ use crate::vector::Reduced;
 
 /// Distances between functions that differ by less than this part are equal.
 pub const SAME_DISTANCE: f64 = 1e-3;
+
+/// A function, counted from 0, and its cell.
+pub type WannierIndex = (usize, [i32; 2]);
 
 /// The cells modulo two lattice vectors. Those are brought to Hermite's form, (rows, shear) and (0, columns).
 #[derive(Debug, Clone, Copy)]

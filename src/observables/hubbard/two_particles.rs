@@ -7,9 +7,9 @@ use num_complex::Complex64;
 
 use super::bloch::BlochStates;
 use super::integral::{Integral, forms};
-use super::kernel::{Images, Kernel};
+use super::kernel::Kernel;
 use super::layers::Layers;
-use super::potential::Scaled;
+use super::potential::{Images, Scaled};
 use super::torus::Cells;
 use crate::error::Result;
 use crate::numerics::hermitian::DenseEigen;

@@ -9,7 +9,7 @@ use crate::observables::band_error::all_bands;
 use crate::observables::hubbard::integral::Channel;
 use crate::observables::hubbard::torus::{cell_length, reach_of};
 use crate::plot::{Colour, Figure, Mark, Panel, Point};
-use crate::study::hubbard::{HubbardResult, truncated};
+use crate::study::hubbard::result::{HubbardResult, truncated};
 use crate::vector::Reduced;
 
 pub fn bands(result: &HubbardResult) -> Result<Figure> {

@@ -11,7 +11,7 @@ use crate::continuum::result::ContinuumResult;
 use crate::error::Result;
 use crate::observables::hubbard::integral::Integral;
 use crate::plot::Figure;
-use crate::study::hubbard::HubbardResult;
+use crate::study::hubbard::result::HubbardResult;
 use crate::study::provenance::Origin;
 
 impl Report for HubbardResult {

@@ -7,9 +7,10 @@ use num_complex::Complex64;
 
 use crate::error::Result;
 use crate::observables::hubbard::bloch::BlochModel;
-use crate::observables::hubbard::integral::{Integral, WannierIndex, forms};
+use crate::observables::hubbard::integral::{Integral, forms};
+use crate::observables::hubbard::torus::WannierIndex;
 use crate::report::staging::Staging;
-use crate::study::hubbard::cluster::{ClusterModel, Particles};
+use crate::study::hubbard::result::{ClusterModel, Particles};
 use crate::vector::Reduced;
 
 /// Writes the files of a `cluster` that has some `integrals`, which may be only its `leading_terms`.

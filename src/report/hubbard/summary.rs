@@ -12,8 +12,7 @@ use crate::plot::plain;
 use crate::report::Report;
 use crate::report::continuum::gap_and_width;
 use crate::report::text::{band_heading, footer, k_point, line, significant};
-use crate::study::hubbard::HubbardResult;
-use crate::study::hubbard::cluster::ClusterModel;
+use crate::study::hubbard::result::{ClusterModel, HubbardResult};
 use crate::vector::{Reduced, short};
 
 /// The most shells and the most sites in the summary. The files have all.

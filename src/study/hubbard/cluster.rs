@@ -1,69 +1,27 @@
 //! The projected model on a cluster, which is a small torus of cells.
 
-use std::fmt;
-
-use serde::Serialize;
-
+use super::options::HubbardOptions;
+use super::result::{ClusterModel, HubbardResult, Integrals, Particles, centres};
 use super::series::{Series, with_functions};
-use super::{HubbardOptions, HubbardResult, Integrals, centres};
 use crate::defaults::AUTOMATIC_MESH;
 use crate::error::{Error, Result};
 use crate::method::Align;
 use crate::model::Model;
-use crate::observables::hubbard::bloch::{BlochModel, BlochStates};
+use crate::observables::hubbard::bloch::BlochStates;
 use crate::observables::hubbard::job::{Job, check_count};
-use crate::observables::hubbard::kernel::{Images, Kernel};
+use crate::observables::hubbard::kernel::Kernel;
 use crate::observables::hubbard::layers::Layers;
-use crate::observables::hubbard::potential::Scaled;
+use crate::observables::hubbard::potential::{Images, Scaled};
 use crate::observables::hubbard::torus::{Cells, Torus, cell_length, reach_of};
 use crate::observables::hubbard::two_particles::{TwoParticles, small_torus};
 use crate::observables::interpolation::between_functions;
 use crate::run::Control;
 use crate::study::wannier::{Localization, WannierOptions};
-use crate::vector::Reduced;
 
 /// The least side of an automatic mesh on which the functions are localized. Any gauge gives the exact model, so it need not be fine.
 const LEAST_SIDE: usize = 12;
 /// How often such a mesh is doubled, if it is too coarse to hold the Chern number.
 const MOST_DOUBLINGS: usize = 5;
-
-/// What a cluster's model is for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Particles {
-    /// Electrons in the empty bands.
-    Electrons,
-    /// Holes in the full bands, for a model that counts its bands downwards. All of H is conjugated, and its one-body part changes sign.
-    Holes,
-}
-
-/// What belongs to the cluster of a [`HubbardResult`].
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct ClusterModel {
-    /// The two lattice vectors that span the cluster.
-    pub vectors: [[i32; 2]; 2],
-    /// The number of cells.
-    pub cells: usize,
-    /// The reduced shift of all k points. With 0, the boundary is periodic.
-    pub twist: Reduced,
-    /// The particles of `bloch` and of the files for solvers.
-    pub particles: Particles,
-    /// The model between Bloch states, unless a range or a threshold leaves something out.
-    #[serde(skip)]
-    pub bloch: Option<BlochModel>,
-    #[serde(skip)]
-    pub(crate) torus: Cells,
-    /// Hoppings that are exact at the cluster's k points.
-    #[serde(skip)]
-    pub(crate) hoppings: Model,
-}
-
-impl fmt::Display for Particles {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(if *self == Self::Holes { "holes" } else { "electrons" })
-    }
-}
 
 pub fn hubbard(
     model: &Model,

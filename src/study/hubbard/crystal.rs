@@ -1,7 +1,8 @@
 //! The integrals of the infinite crystal: the mesh that gives their digits, and the range that holds the interaction.
 
+use super::options::HubbardOptions;
+use super::result::{GOOD_ENOUGH, HubbardResult, Integrals, MeshError, centres};
 use super::series::{Series, with_functions};
-use super::{GOOD_ENOUGH, HubbardOptions, HubbardResult, Integrals, MeshError, centres};
 use crate::defaults::{self, AUTOMATIC_MESH, HUBBARD_MESH};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -10,9 +11,9 @@ use crate::method::Align;
 use crate::model::{Lattice, Model, Orbital};
 use crate::numerics::largest::largest;
 use crate::observables::hubbard::job::{Job, check_count};
-use crate::observables::hubbard::kernel::{Images, Kernel};
+use crate::observables::hubbard::kernel::Kernel;
 use crate::observables::hubbard::layers::Layers;
-use crate::observables::hubbard::potential::Scaled;
+use crate::observables::hubbard::potential::{Images, Scaled};
 use crate::observables::hubbard::shells::{Shell, difference, shells};
 use crate::observables::hubbard::torus::{Cells, Torus, cell_length, reach_of};
 use crate::observables::hubbard::two_particles::{TwoParticles, small_torus};
@@ -42,7 +43,7 @@ pub fn hubbard(
     let first = |series: &Series| series.on_mesh(first_mesh(series, options.range)?);
     with_functions(model, (&options.wannier, options.align), control, first, |series, found| {
         let (on_mesh, mesh_error) = OnMesh::new(found, potential)?.refined(series, potential)?;
-        let integrals = on_mesh.integrals(series, options, potential)?;
+        let (on_mesh, integrals) = on_mesh.integrals(series, options, potential)?;
         let mut result =
             HubbardResult::new(on_mesh.localization, &on_mesh.layers, options, &on_mesh.torus, integrals)?;
         result.mesh_error = Some(mesh_error);
@@ -57,6 +58,11 @@ fn cells_around(lattice: &Lattice, size: [usize; 2]) -> f64 {
     first.min(second) / cell_length(lattice)
 }
 
+/// The side of a mesh that holds a `range`.
+fn side_for(lattice: &Lattice, range: f64) -> f64 {
+    12.0 * (range / OF_THE_TORUS / cells_around(lattice, [12; 2])).ceil()
+}
+
 /// The given mesh, or the usual one, or a larger one if the gap or a `range` needs that.
 ///
 /// A narrow gap shows in a function's tail, which counts far less in an integral than in a spread. So plane waves, whose states are
@@ -64,8 +70,7 @@ fn cells_around(lattice: &Lattice, size: [usize; 2]) -> f64 {
 fn first_mesh(series: &Series, range: Option<f64>) -> Result<[usize; 2]> {
     let mesh = series.subspace.mesh([1, 1])?;
     let (usual, coarser) = if mesh.grid.is_some() { (HUBBARD_MESH / 2, 4) } else { (HUBBARD_MESH, 1) };
-    let for_the_range =
-        12.0 * (range.unwrap_or_default() / OF_THE_TORUS / cells_around(&mesh.lattice, [12; 2])).ceil();
+    let for_the_range = side_for(&mesh.lattice, range.unwrap_or_default());
     let least = usual.max(for_the_range.min(1e9) as usize);
     let size = match series.options.mesh {
         AUTOMATIC_MESH => automatic::mesh(series.subspace, AUTOMATIC_MESH, coarser * least, 1)?
@@ -146,9 +151,12 @@ impl OnMesh {
         ))
     }
 
-    /// This mesh with its error, or if it is automatic, a finer one for as long as that is worth it.
+    /// This mesh with its error, or if it is automatic, a finer one for as long as that is worth it. The larger the error, the
+    /// more work is spent on it.
     fn refined(mut self, series: &Series, potential: Scaled) -> Result<(Self, MeshError)> {
         const COARSEST: usize = 8;
+        const NEGLIGIBLE: f64 = 1e-4;
+        const NANOSECONDS_FOR_A_PERCENT: f64 = 3e10;
         let on_mesh = |size| Self::new(series.on_mesh(size)?, potential);
         let size = self.mesh().size;
         let coarser =
@@ -168,40 +176,80 @@ impl OnMesh {
         }
         loop {
             let (error, relative) = self.error(series, &other)?;
-            if series.options.mesh != AUTOMATIC_MESH || !self.is_worth_doubling(series, relative)? {
+            let doubled = self.mesh().size.map(|side| 2 * side);
+            let worth = NANOSECONDS_FOR_A_PERCENT * (100.0 * relative).min(2.0);
+            if relative <= NEGLIGIBLE || !self.may_grow(series, doubled, worth)? {
                 return Ok((self, error));
             }
-            let finer = on_mesh(self.mesh().size.map(|side| 2 * side))?;
+            let finer = on_mesh(doubled)?;
             other = std::mem::replace(&mut self, finer);
         }
     }
 
-    /// Whether a `relative` error is worth a mesh with twice the sides. The larger it is, the more work is spent on it. That work is
-    /// an estimate which does not depend on the machine, so results do not.
-    fn is_worth_doubling(&self, series: &Series, relative: f64) -> Result<bool> {
-        const NEGLIGIBLE: f64 = 1e-4;
-        const NANOSECONDS_FOR_A_PERCENT: f64 = 3e10;
+    /// Whether the mesh is automatic, and one of this `size` takes at most some `nanoseconds`. That is an estimate which does not depend
+    /// on the machine, so results do not.
+    fn may_grow(&self, series: &Series, size: [usize; 2], nanoseconds: f64) -> Result<bool> {
         const MOST_BYTES: f64 = 1e9;
-        let (mesh, functions) = (self.mesh(), self.localization.functions.len() as f64);
+        let (points, functions) = (size[0] as f64 * size[1] as f64, self.localization.functions.len() as f64);
         let states = series.subspace.facts()?.bands.map_or(0.0, |bands| bands.outline().cost.geometry);
-        let pair_entries = (20.0 * functions * functions) * mesh.orbitals() as f64;
-        let points = 4.0 * mesh.points() as f64;
-        let nanoseconds =
-            points * (functions * states + 3000.0 * functions * functions + 50.0 * pair_entries);
-        let allowed = NANOSECONDS_FOR_A_PERCENT * (100.0 * relative).min(2.0);
-        Ok(relative > NEGLIGIBLE && nanoseconds <= allowed && 16.0 * points * pair_entries <= MOST_BYTES)
+        let pair_entries = 20.0 * functions * functions * self.mesh().orbitals() as f64;
+        let work = points * (functions * states + 3000.0 * functions * functions + 50.0 * pair_entries);
+        Ok(series.options.mesh == AUTOMATIC_MESH
+            && work <= nanoseconds
+            && 16.0 * points * pair_entries <= MOST_BYTES)
     }
 
-    /// The integrals within the given range. Without one, smooth functions get the shortest that is good enough.
-    fn integrals(&self, series: &Series, options: &HubbardOptions, potential: Scaled) -> Result<Integrals> {
-        let functions = &self.localization.wannier_functions;
-        let widest = if self.widest() >= 1.0 { self.widest().floor() } else { self.widest() };
-        let fixed =
-            options.range.or((self.localization.chern != 0).then_some(widest.min(defaults::RANGE as f64)));
-        let mut ranges =
-            fixed.map_or_else(|| RANGES.map(|range| range.min(widest)).to_vec(), |range| vec![range]);
-        ranges.dedup();
-        let job = self.job(ranges[ranges.len() - 1]);
+    /// The integrals within the given range. Without one, smooth functions get the shortest that is good enough, on a larger mesh if
+    /// that is cheap.
+    fn integrals(
+        mut self,
+        series: &Series,
+        options: &HubbardOptions,
+        potential: Scaled,
+    ) -> Result<(Self, Integrals)> {
+        const FIRST_TRY: f64 = 4.0;
+        const NANOSECONDS: f64 = 5e9;
+        let fitted = |own: &Self, range: f64| {
+            range.min(if own.widest() >= 1.0 { own.widest().floor() } else { own.widest() })
+        };
+        let of_chern = (self.localization.chern != 0).then(|| fitted(&self, defaults::RANGE as f64));
+        let fixed = options.range.or(of_chern);
+        let mut range = fixed.unwrap_or(fitted(&self, FIRST_TRY));
+        let mut last_error = f64::INFINITY;
+        loop {
+            let shorter = RANGES.into_iter().filter(|&shorter| fixed.is_none() && shorter < range);
+            let (integrals, first_error) =
+                self.shortest_of(&Vec::from_iter(shorter.chain([range])), series, options, potential)?;
+            let error = integrals.truncation_error.unwrap_or_default();
+            // An error that has stopped falling is the threshold's.
+            let has_stalled = error > 0.9 * std::mem::replace(&mut last_error, error);
+            if fixed.is_some() || error <= GOOD_ENOUGH || has_stalled {
+                return Ok((self, integrals));
+            }
+            // The error falls about exponentially with the range.
+            let rate = ((first_error / error).ln() / (range - RANGES[0]).max(1.0)).max(0.05);
+            let needed = (range + 1.2 * (error / GOOD_ENOUGH).ln() / rate).clamp(1.25 * range, 3.0 * range);
+            let next = RANGES.into_iter().find(|&next| next >= needed).unwrap_or(RANGES[RANGES.len() - 1]);
+            let size = [side_for(&self.mesh().lattice, next) as usize; 2];
+            if next > self.widest() && self.may_grow(series, size, NANOSECONDS)? {
+                (self, range) = (Self::new(series.on_mesh(size)?, potential)?, next);
+            } else if fitted(&self, next) > range {
+                range = fitted(&self, next);
+            } else {
+                return Ok((self, integrals));
+            }
+        }
+    }
+
+    /// The integrals within the first of some `ranges` that is good enough, or else within the last, and the error of the very first.
+    fn shortest_of(
+        &self,
+        ranges: &[f64],
+        series: &Series,
+        options: &HubbardOptions,
+        potential: Scaled,
+    ) -> Result<(Integrals, f64)> {
+        let (functions, job) = (&self.localization.wannier_functions, self.job(ranges[ranges.len() - 1]));
         if options.threshold == Some(0.0) {
             check_count(self.mesh(), self.mesh().points(), functions.len(), job.reach)?;
         }
@@ -209,22 +257,23 @@ impl OnMesh {
             found: job.integrals(options.threshold, &series.stage(1.0))?,
             ..Integrals::default()
         };
-
         let levels =
             TwoParticles::new(functions, small_torus(functions.len(), None), &self.layers, potential)?;
         let diameters: Vec<f64> =
             best.found.integrals.iter().map(|own| self.torus.diameter(own.indices())).collect();
-        for range in ranges {
+        let mut errors = Vec::new();
+        for &range in ranges {
             let reach = self.job(range).reach;
             let within =
                 best.found.integrals.iter().zip(&diameters).filter(|(_, diameter)| **diameter <= reach);
             let error = levels.error_of(within.map(|(own, _)| own))?;
+            errors.push(error);
             (best.range, best.truncation_error) = (range, Some(error));
             if error <= GOOD_ENOUGH {
                 best.found.shorten(&self.torus, reach);
                 break;
             }
         }
-        Ok(best)
+        Ok((best, errors[0]))
     }
 }
