@@ -46,7 +46,7 @@ def _hankel(f: Potential, points: Reals, if_infinite: str | None) -> Reals:
 
     A smooth window ends the oscillations. Every other node gives a second sum, which shows the error.
     """
-    u = np.arange(-40, 130, _STEP)
+    u = np.arange(-70, 130, _STEP)
     t = np.logaddexp(0, u)
     bessel = np.cos(t[:, None] * np.sin(np.linspace(0, np.pi, 128, endpoint=False))).mean(1)
     window = np.array([math.erfc((each - 70) / 11) / 2 for each in t])

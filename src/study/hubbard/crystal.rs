@@ -65,16 +65,16 @@ fn side_for(lattice: &Lattice, range: f64) -> f64 {
 
 /// The given mesh, or the usual one, or a larger one if the gap or a `range` needs that.
 ///
-/// A narrow gap shows in a function's tail, which counts far less in an integral than in a spread. So plane waves, whose states are
-/// dear, start from a mesh that is coarser than that of `wannier`.
+/// A narrow gap shows in a function's tail, which counts far less in an integral than in a spread. So the gap gets a quarter of
+/// the sides that `wannier` takes for it.
 fn first_mesh(series: &Series, range: Option<f64>) -> Result<[usize; 2]> {
     let mesh = series.subspace.mesh([1, 1])?;
-    let (usual, coarser) = if mesh.grid.is_some() { (HUBBARD_MESH / 2, 4) } else { (HUBBARD_MESH, 1) };
+    let usual = if mesh.grid.is_some() { HUBBARD_MESH / 2 } else { HUBBARD_MESH };
     let for_the_range = side_for(&mesh.lattice, range.unwrap_or_default());
     let least = usual.max(for_the_range.min(1e9) as usize);
     let size = match series.options.mesh {
-        AUTOMATIC_MESH => automatic::mesh(series.subspace, AUTOMATIC_MESH, coarser * least, 1)?
-            .map(|side| (side / coarser).next_multiple_of(6)),
+        AUTOMATIC_MESH => automatic::mesh(series.subspace, AUTOMATIC_MESH, 4 * least, 1)?
+            .map(|side| (side / 4).next_multiple_of(6)),
         given => given,
     };
     match range {
@@ -193,7 +193,8 @@ impl OnMesh {
         let (points, functions) = (size[0] as f64 * size[1] as f64, self.localization.functions.len() as f64);
         let states = series.subspace.facts()?.bands.map_or(0.0, |bands| bands.outline().cost.geometry);
         let pair_entries = 20.0 * functions * functions * self.mesh().orbitals() as f64;
-        let work = points * (functions * states + 3000.0 * functions * functions + 50.0 * pair_entries);
+        let descent = if series.options.disentangle.is_some() { 30_000.0 } else { 3000.0 };
+        let work = points * (functions * states + descent * functions * functions + 50.0 * pair_entries);
         Ok(series.options.mesh == AUTOMATIC_MESH
             && work <= nanoseconds
             && 16.0 * points * pair_entries <= MOST_BYTES)
@@ -215,16 +216,19 @@ impl OnMesh {
         let of_chern = (self.localization.chern != 0).then(|| fitted(&self, defaults::RANGE as f64));
         let fixed = options.range.or(of_chern);
         let mut range = fixed.unwrap_or(fitted(&self, FIRST_TRY));
-        let mut last_error = f64::INFINITY;
+        let (mut threshold, mut last_error) = (options.threshold, f64::INFINITY);
         loop {
             let shorter = RANGES.into_iter().filter(|&shorter| fixed.is_none() && shorter < range);
             let (integrals, first_error) =
-                self.shortest_of(&Vec::from_iter(shorter.chain([range])), series, options, potential)?;
+                self.shortest_of(&Vec::from_iter(shorter.chain([range])), series, threshold, potential)?;
             let error = integrals.truncation_error.unwrap_or_default();
-            // An error that has stopped falling is the threshold's.
+            // An error that has stopped falling is the threshold's. An automatic one is then lowered, once.
             let has_stalled = error > 0.9 * std::mem::replace(&mut last_error, error);
-            if fixed.is_some() || error <= GOOD_ENOUGH || has_stalled {
+            if fixed.is_some() || error <= GOOD_ENOUGH || (has_stalled && threshold.is_some()) {
                 return Ok((self, integrals));
+            } else if has_stalled {
+                (threshold, last_error) = (Some(0.1 * integrals.found.threshold), f64::INFINITY);
+                continue;
             }
             // The error falls about exponentially with the range.
             let rate = ((first_error / error).ln() / (range - RANGES[0]).max(1.0)).max(0.05);
@@ -246,17 +250,15 @@ impl OnMesh {
         &self,
         ranges: &[f64],
         series: &Series,
-        options: &HubbardOptions,
+        threshold: Option<f64>,
         potential: Scaled,
     ) -> Result<(Integrals, f64)> {
         let (functions, job) = (&self.localization.wannier_functions, self.job(ranges[ranges.len() - 1]));
-        if options.threshold == Some(0.0) {
+        if threshold == Some(0.0) {
             check_count(self.mesh(), self.mesh().points(), functions.len(), job.reach)?;
         }
-        let mut best = Integrals {
-            found: job.integrals(options.threshold, &series.stage(1.0))?,
-            ..Integrals::default()
-        };
+        let mut best =
+            Integrals { found: job.integrals(threshold, &series.stage(1.0))?, ..Integrals::default() };
         let levels =
             TwoParticles::new(functions, small_torus(functions.len(), None), &self.layers, potential)?;
         let diameters: Vec<f64> =
