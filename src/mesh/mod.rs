@@ -103,6 +103,11 @@ impl Mesh {
         })
     }
 
+    /// The lattice of N1 a1 and N2 a2, with which the mesh's Wannier functions repeat.
+    pub fn torus(&self) -> Lattice {
+        self.lattice.stretched(self.size.map(|side| side as f64))
+    }
+
     pub fn points(&self) -> usize {
         self.size[0] * self.size[1]
     }

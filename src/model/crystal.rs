@@ -296,7 +296,7 @@ pub fn reduced_in(cell: [Vector3; 3], position: Vector3) -> Vector3 {
     })
 }
 
-fn norm(a: Vector3) -> f64 {
+pub fn norm(a: Vector3) -> f64 {
     dot(a, a).sqrt()
 }
 

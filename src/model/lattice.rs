@@ -106,6 +106,12 @@ impl Lattice {
         Self(basis.map(|cell| self.vector(cell)))
     }
 
+    /// The lengths of the two shortest vectors that are not parallel, the shorter first.
+    pub(crate) fn short_lengths(&self) -> [f64; 2] {
+        let [first, second] = self.short_basis().map(|cell| self.vector(cell).norm());
+        [first.min(second), first.max(second)]
+    }
+
     /// A right-handed basis of the two shortest vectors, by Lagrange's reduction. A basis that is
     /// right-handed and short already is kept.
     pub(crate) fn short_basis(&self) -> Basis {

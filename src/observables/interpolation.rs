@@ -107,7 +107,7 @@ fn interpolate(
 ) -> Result<Model> {
     const BYTES_PER_HOPPING: usize = 300;
     let count = orbitals.len();
-    let supercell = mesh.lattice.stretched(mesh.size.map(|side| side as f64));
+    let supercell = mesh.torus();
     let mut hoppings = Vec::new();
     let mut beyond = 0.0;
     for (m, n) in (0..count).flat_map(|n| (0..=n).map(move |m| (m, n))) {

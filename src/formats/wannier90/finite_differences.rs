@@ -17,7 +17,7 @@ use num_complex::Complex64;
 
 use super::wigner_seitz::RunMesh;
 use crate::error::Result;
-use crate::model::crystal::{Element, OffDiagonal, Plane, conjugate, position_in};
+use crate::model::crystal::{Element, OffDiagonal, Plane, conjugate, norm, position_in};
 use crate::numerics::hermitian::DenseEigen;
 use crate::vector::{Vector3, cross, dot};
 
@@ -184,18 +184,17 @@ fn neighbours(cell: [Vector3; 3], mesh: RunMesh) -> Option<Vec<(Vector3, f64)>> 
         let across = cross(cell[(axis + 1) % 3], cell[(axis + 2) % 3]);
         across.map(|x| TAU * x / (dot(across, cell[axis]) * f64::from(mesh[axis])))
     });
-    let length = |b: &Vector3| dot(*b, *b).sqrt();
     let mut vectors: Vec<Vector3> = ndarray::indices([2 * SEARCHED + 1; 3])
         .into_iter()
         .map(|(i, j, k)| position_in(steps, [i, j, k].map(|n| n as f64 - SEARCHED as f64)))
         .collect();
-    vectors.sort_by(|a, b| length(a).total_cmp(&length(b)));
+    vectors.sort_by(|a, b| norm(*a).total_cmp(&norm(*b)));
 
     let identity = Mat::from_fn(6, 1, |row, _| f64::from(row < 3));
     let mut shells: Vec<&[Vector3]> = Vec::new();
-    for shell in vectors[1..].chunk_by(|a, b| length(b) - length(a) < TOLERANCE) {
+    for shell in vectors[1..].chunk_by(|a, b| norm(*b) - norm(*a) < TOLERANCE) {
         let is_parallel =
-            |a: &Vector3, b: &Vector3| dot(*a, *b).abs() > (1.0 - TOLERANCE) * length(a) * length(b);
+            |a: &Vector3, b: &Vector3| dot(*a, *b).abs() > (1.0 - TOLERANCE) * norm(*a) * norm(*b);
         if shells.concat().iter().any(|known| shell.iter().any(|b| is_parallel(known, b))) {
             continue;
         }

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::{AddAssign, Mul};
 
-use crate::model::crystal::{Element, Plane, position_in};
+use crate::model::crystal::{Element, Plane, norm, position_in};
 use crate::vector::{Vector3, dot, sum};
 
 /// The sides N1, N2 and N3 of a run's k mesh.
@@ -63,12 +63,11 @@ impl<'a> Replicas<'a> {
     {
         /// Bonds whose lengths differ by less, in Å, tie. This is the default of Wannier90's `ws_distance_tol`.
         const TIE: f64 = 1e-5;
-        let length = |vector: Vector3| dot(vector, vector).sqrt();
         let mut shared = BTreeMap::<_, T>::new();
         for (&(cell, bra, ket), &value) in elements {
             let bond = self.plane.bond((cell, bra, ket));
-            let near = self.shifts.iter().take_while(|(_, shift)| length(*shift) <= 2.0 * length(bond) + TIE);
-            let mut images: Vec<_> = near.map(|&(cells, shift)| (cells, length(sum(bond, shift)))).collect();
+            let near = self.shifts.iter().take_while(|(_, shift)| norm(*shift) <= 2.0 * norm(bond) + TIE);
+            let mut images: Vec<_> = near.map(|&(cells, shift)| (cells, norm(sum(bond, shift)))).collect();
             let shortest = images.iter().map(|image| image.1).fold(f64::INFINITY, f64::min);
             images.retain(|image| image.1 < shortest + TIE);
             for (shift, _) in &images {

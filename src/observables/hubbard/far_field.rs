@@ -28,7 +28,7 @@ impl FarField {
     pub fn new(mesh: &Mesh, potential: Scaled) -> Result<Self> {
         const STEP_IN_U: f64 = 0.25;
         let mut far = Self { width: WIDTH / box_width(&mesh.lattice, mesh.size), table: Vec::new() };
-        let [first, second] = mesh.lattice.stretched(mesh.size.map(|side| side as f64)).vectors();
+        let [first, second] = mesh.torus().vectors();
         let farthest = 0.5 * (first.norm() + second.norm());
         // V(r) = ∫ q V(q) J0(qr) dq/2π, by the trapezoidal rule in u, with q = unit × ln(1 + exp u). That resolves any screening length.
         let unit = 2.0 / farthest;

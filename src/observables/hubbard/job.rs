@@ -62,7 +62,7 @@ pub fn check_memory(mesh: &Mesh, layers: &Layers, functions: usize) -> Result<()
 /// Refuses to keep every integral within some `reach`, on a torus with this `count` of cells, if they are too many for memory.
 pub fn check_count(mesh: &Mesh, count: usize, functions: usize, reach: f64) -> Result<()> {
     let cells = (1.0 + PI * reach * reach / mesh.lattice.area()).min(count as f64);
-    // Each stands for four forms, and is held twice while they are gathered.
+    // An integral stands for four forms, and is held twice while the threads' lists are joined.
     let bytes = 0.5 * cells.powi(3) * (functions as f64).powi(4) * size_of::<Integral>() as f64;
     limits::check_memory(bytes, "the Hubbard model", REMEDY)
 }
@@ -91,7 +91,7 @@ struct Bounds {
 }
 
 impl Bounds {
-    /// The layers that are left without the faintest, whose parts add up to less than `negligible`.
+    /// The layers to keep. Those that are dropped add up to less than `negligible` in the densities' squared norms.
     fn layers_above(&self, negligible: f64) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.layers.len()).collect();
         order.sort_by(|&a, &b| self.layers[a].total_cmp(&self.layers[b]));
@@ -138,8 +138,8 @@ impl Job<'_> {
         bounds.weights = kernel.weights(layers.len());
         let conjugate = |pair: usize| self.layers.of_the_conjugate(&self.spectrum(pair), &layers);
 
-        // Of an integral's forms, one has the nearer pair first, and that in the first of its two directions. One of the two pairs must
-        // be strong, so the firsts end with the last strong pair.
+        // Each integral is computed in the form that has its shorter pair first, in that pair's leading direction. A pair is strong if its
+        // squared norm reaches the floor. Two weak pairs stay below it, so only the spectra up to the last strong pair are stored.
         let leading = |number: &usize| *number <= torus.reversed(*number);
         let may_be_strong =
             |&number: &usize| number < count || (!only_two_centres && bounds.norms[number].powi(2) >= floor);
@@ -217,7 +217,7 @@ impl Job<'_> {
             found.two_centres.extend(part.two_centres);
             found.left_out = larger(found.left_out, part.left_out);
         }
-        // Sizes that differ by rounding keep their order.
+        // The integrals are sorted from the largest. Those whose sizes differ by rounding keep their order.
         found
             .integrals
             .sort_by_cached_key(|integral| std::cmp::Reverse((integral.value.norm() as f32).to_bits() >> 4));

@@ -170,7 +170,7 @@ fn of_field(mesh: &Mesh, sides: [usize; 2], potential: Scaled, images: Images) -
     let mut values = Array3::from_shape_vec(shape, near.collect()).expect("each wave has a value");
     if let Some(far) = far {
         let points = [0, 1].map(|axis| mesh.size[axis] * sides[axis]);
-        let torus = mesh.lattice.stretched(mesh.size.map(|side| side as f64));
+        let torus = mesh.torus();
         let mut sampled = Array2::zeros(points);
         threads::each_entry(sampled.view_mut(), |(i, j), value| {
             let point = Reduced([i as f64 / points[0] as f64, j as f64 / points[1] as f64]);

@@ -83,7 +83,7 @@ impl<'a> Radial<'a> {
     /// The potential `to` one site in each cell of the torus, `from` another in the home cell.
     pub fn on_torus(&self, to: usize, from: usize) -> Result<Array2<f64>> {
         let (mesh, (apart, rise)) = (self.mesh, self.sites.apart(to, from));
-        let torus = mesh.lattice.stretched(mesh.size.map(|side| side as f64));
+        let torus = mesh.torus();
         let in_torus = |(i, j): (usize, usize)| {
             let point = Reduced([0, 1].map(|a| ([i, j][a] as f64 + apart.0[a]) / mesh.size[a] as f64));
             point - Reduced::of_cell(torus.nearest_cell(point))

@@ -184,10 +184,9 @@ fn nearest<'a>(
 
 /// The distance of each two `sites` that is shorter than any lattice vector, and then the shortest lattice vector's length.
 fn short_distances<'a>(lattice: &'a Lattice, sites: &'a [Site]) -> impl Iterator<Item = f64> + 'a {
-    let [first, second] = lattice.short_basis().map(|cell| lattice.vector(cell).norm());
     let pairs =
         sites.iter().enumerate().flat_map(|(n, site)| sites[..n].iter().map(move |other| (site, other)));
-    let shortest = first.min(second);
+    let [shortest, _] = lattice.short_lengths();
     pairs
         .map(|(site, other)| site.nearest_to(other, lattice).0)
         .filter(move |&r| r < shortest)

@@ -41,8 +41,7 @@ pub struct Torus {
 
 /// The length in which ranges are measured: the longer of the lattice's two shortest vectors.
 pub fn cell_length(lattice: &Lattice) -> f64 {
-    let [first, second] = lattice.short_basis().map(|cell| lattice.vector(cell).norm());
-    first.max(second)
+    lattice.short_lengths()[1]
 }
 
 /// The distance of a `range` in such cells, with the whole of its last shell.

@@ -1,6 +1,6 @@
 //! What leaving out integrals does to the levels of two particles on a small torus.
 //!
-//! The particles are told apart, so both the symmetric and the antisymmetric states count. Their total momentum is that of the torus's
+//! The particles are distinguishable, so both the symmetric and the antisymmetric states count. Their total momentum is that of the torus's
 //! first k point, twice. They have no kinetic energy, so the levels are the interaction's alone, like Haldane's pseudopotentials.
 
 use num_complex::Complex64;

@@ -42,12 +42,7 @@ impl Grid {
     /// The fewest points on which no two waves of a disc look alike: the grid's reciprocal lattice must have no vector
     /// within the disc's diameter.
     fn sides(zone: &Lattice, radius: f64) -> [usize; 2] {
-        let shortest = |lattice: Lattice| {
-            lattice
-                .vector(lattice.short_basis()[0])
-                .norm()
-                .min(lattice.vector(lattice.short_basis()[1]).norm())
-        };
+        let shortest = |lattice: Lattice| lattice.short_lengths()[0];
         let enough = |length: f64| (2.0 * radius * (1.0 + 1e-6) / length) as usize + 1;
         let own = zone.vectors().map(|vector| enough(vector.norm()));
         // In a skewed basis, only equal sides are sure to serve.

@@ -20,7 +20,7 @@ use crate::study::wannier::{Localization, WannierOptions};
 
 /// The least side of an automatic mesh on which the functions are localized. Any gauge gives the exact model, so it need not be fine.
 const LEAST_SIDE: usize = 12;
-/// How often such a mesh is doubled, if it is too coarse to hold the Chern number.
+/// How often a cluster's automatic mesh is doubled, if it is too coarse to hold the Chern number.
 const MOST_DOUBLINGS: usize = 5;
 
 pub fn hubbard(
@@ -101,7 +101,8 @@ fn functions(series: &Series, cover: [usize; 2]) -> Result<Localization> {
     let holding = |least: [usize; 2]| [0, 1].map(|axis| least[axis].next_multiple_of(cover[axis]));
     let given = series.options.mesh;
     let mut size = if given == AUTOMATIC_MESH { holding([LEAST_SIDE; 2]) } else { given };
-    for doublings in 0.. {
+    let mut doublings = 0;
+    loop {
         if holding(size) != size {
             let [rows, columns] = holding(size);
             return Err(Error::Input(format!(
@@ -118,6 +119,6 @@ fn functions(series: &Series, cover: [usize; 2]) -> Result<Localization> {
             Err(Error::MeshTooCoarse(_)) if may_grow => size.map(|side| 2 * side),
             Err(fault) => return Err(fault),
         };
+        doublings += 1;
     }
-    unreachable!("the mesh stops growing")
 }

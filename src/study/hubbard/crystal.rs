@@ -23,10 +23,10 @@ use crate::study::wannier::Localization;
 
 /// The part of a torus's width that an automatic range may span. Beyond a half, a function's other image would be nearer.
 const OF_THE_TORUS: f64 = 0.42;
-/// The ranges among which that of smooth functions is chosen.
+/// The ranges, in cells, from which smooth functions get their default.
 const RANGES: [f64; 14] = [2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 14.0, 16.0, 20.0, 24.0, 32.0];
 
-/// The functions on one mesh, with what their integrals take.
+/// The Wannier functions on one mesh, with their pairs and the potential on its torus.
 struct OnMesh {
     localization: Localization,
     layers: Layers,
@@ -51,11 +51,9 @@ pub fn hubbard(
     })
 }
 
-/// The shortest way around the torus of a mesh with this `size`, in the cells of a range.
+/// The shortest way around the torus of a mesh with this `size`, in units of [`cell_length`].
 fn cells_around(lattice: &Lattice, size: [usize; 2]) -> f64 {
-    let torus = lattice.stretched(size.map(|side| side as f64));
-    let [first, second] = torus.short_basis().map(|cell| torus.vector(cell).norm());
-    first.min(second) / cell_length(lattice)
+    lattice.stretched(size.map(|side| side as f64)).short_lengths()[0] / cell_length(lattice)
 }
 
 /// The side of a mesh that holds a `range`.
@@ -65,8 +63,8 @@ fn side_for(lattice: &Lattice, range: f64) -> f64 {
 
 /// The given mesh, or the usual one, or a larger one if the gap or a `range` needs that.
 ///
-/// A narrow gap shows in a function's tail, which counts far less in an integral than in a spread. So the gap gets a quarter of
-/// the sides that `wannier` takes for it.
+/// A narrow gap shows in a function's tail, which counts far less in an integral than in a spread. So the first mesh has a
+/// quarter of the sides with which `wannier` would resolve that gap.
 fn first_mesh(series: &Series, range: Option<f64>) -> Result<[usize; 2]> {
     let mesh = series.subspace.mesh([1, 1])?;
     let usual = if mesh.grid.is_some() { HUBBARD_MESH / 2 } else { HUBBARD_MESH };
@@ -125,10 +123,10 @@ impl OnMesh {
         Ok(shells(&self.torus, self.torus.within(job.reach), &job.two_centres()?, &hoppings))
     }
 
-    /// The error of this mesh's terms, from those of an `other` that is half or twice as fine, and its part of the largest interaction.
+    /// The error of this mesh's terms, from those of an `other` that is half or twice as fine, and the ratio of that error to U.
     ///
-    /// Terms converge as 1/N², so the error is a third of the change from the coarser mesh. A vortex that the meshes are not aligned
-    /// on moves by an erratic 1/N.
+    /// Terms converge as 1/N², so the error is a third of the change from the coarser mesh, and 0.6 of it has a margin. A vortex that
+    /// the meshes are not aligned on moves by an erratic 1/N, which takes a wider margin.
     fn error(&self, series: &Series, other: &Self) -> Result<(MeshError, f64)> {
         let range = (defaults::RANGE as f64).min(self.widest()).min(other.widest());
         let own = self.shells(series, range)?;
@@ -222,7 +220,7 @@ impl OnMesh {
             let (integrals, first_error) =
                 self.shortest_of(&Vec::from_iter(shorter.chain([range])), series, threshold, potential)?;
             let error = integrals.truncation_error.unwrap_or_default();
-            // An error that has stopped falling is the threshold's. An automatic one is then lowered, once.
+            // If a longer range no longer lowers the truncation error, the threshold causes it. An automatic threshold is then lowered once.
             let has_stalled = error > 0.9 * std::mem::replace(&mut last_error, error);
             if fixed.is_some() || error <= GOOD_ENOUGH || (has_stalled && threshold.is_some()) {
                 return Ok((self, integrals));
@@ -230,7 +228,7 @@ impl OnMesh {
                 (threshold, last_error) = (Some(0.1 * integrals.found.threshold), f64::INFINITY);
                 continue;
             }
-            // The error falls about exponentially with the range.
+            // The truncation error falls about exponentially with the range.
             let rate = ((first_error / error).ln() / (range - RANGES[0]).max(1.0)).max(0.05);
             let needed = (range + 1.2 * (error / GOOD_ENOUGH).ln() / rate).clamp(1.25 * range, 3.0 * range);
             let next = RANGES.into_iter().find(|&next| next >= needed).unwrap_or(RANGES[RANGES.len() - 1]);

@@ -19,9 +19,8 @@ pub const CUTOFFS_IN_A_BOX: f64 = 8.0;
 
 /// The default R of the modified variance.
 pub fn cutoff(lattice: &Lattice) -> f64 {
-    let [first, second] = lattice.rebased(lattice.short_basis()).vectors();
     // A lattice vector of the length 1 gives 30, whatever its rounding.
-    short(CUTOFF_IN_CELLS * first.norm().min(second.norm()), 14)
+    short(CUTOFF_IN_CELLS * lattice.short_lengths()[0], 14)
 }
 
 /// The `given` mesh, unless that is automatic. Then it has the `usual` side, or the least that resolves the gap of a `subspace`, on
