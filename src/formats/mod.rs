@@ -8,6 +8,7 @@ mod poscar;
 mod text;
 mod toml_model;
 mod toml_node;
+mod toml_pieces;
 mod toml_plane_waves;
 mod toml_run;
 mod toml_sites;

@@ -2,6 +2,7 @@
 
 use super::text::Text;
 use super::toml_node::{self, Node};
+use super::toml_pieces::{self, Piece};
 use super::toml_plane_waves;
 use super::toml_run::{self, TomlRun};
 use super::toml_sites::{lattice, orbitals};
@@ -19,6 +20,9 @@ const LATTICE_KEYS: [&str; 4] = ["orbital", "hopping", "overlap", "hamiltonian"]
 
 pub struct TomlModel {
     text: Text,
+    /// The text without the `pieces` of its long lists.
+    rest: String,
+    pieces: Vec<Piece>,
     parameter_names: Vec<String>,
     /// The Wannier90 Hamiltonian that stands in for hoppings.
     run: Option<TomlRun>,
@@ -28,13 +32,11 @@ impl TomlModel {
     pub fn new(text: Text) -> Result<Self> {
         const PARSED_BYTES_PER_BYTE: f64 = 50.0;
         let job = format!("reading {}", text.path.display());
-        limits::check_memory(
-            PARSED_BYTES_PER_BYTE * text.content.len() as f64,
-            &job,
-            "give the hoppings as a _hr.dat",
-        )?;
-        let document = toml_node::parse(&text)?;
-        let root = Node::root(&text, &document);
+        let (rest, pieces) = toml_pieces::cut(&text.content);
+        let parsed = rest.bytes().filter(|&byte| byte != b' ').count();
+        limits::check_memory(PARSED_BYTES_PER_BYTE * parsed as f64, &job, "give the hoppings as a _hr.dat")?;
+        let document = toml_node::parse(&text, &rest, 0)?;
+        let root = Node::root(&text, &document, 0);
         if let Some(format) = root.get("format")
             && format.integer()? != FORMAT
         {
@@ -68,7 +70,36 @@ impl TomlModel {
             }
         }
         drop(document);
-        Ok(Self { text, parameter_names, run })
+        Ok(Self { text, rest, pieces, parameter_names, run })
+    }
+
+    /// Orthogonalises a `model` whose orbitals have the norm 1 and the overlaps of this `list`.
+    fn orthogonalised(&self, model: &Model, list: Node, values: &Parameters) -> Result<Model> {
+        let norms =
+            model.orbitals().iter().map(|orbital| Orbital { energy: 1.0, ..orbital.clone() }).collect();
+        let overlap = Model::new("", *model.lattice(), norms, self.bonds(list, values, model.orbitals())?)?;
+        model.orthogonalised(&overlap).map_err(|fault| list.blame(fault))
+    }
+
+    /// Reads a `list` of hoppings or of overlaps, with the pieces that were cut from it.
+    fn bonds(&self, list: Node, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec<Hopping>> {
+        let mut register = HoppingRegister::new(orbitals);
+        let mut bonds = Vec::new();
+        let mut read = |node: Node| bond(node, values, orbitals, &mut register).map(|own| bonds.push(own));
+        let mut entries = list.items()?.into_iter().peekable();
+        for piece in self.pieces.iter().filter(|piece| piece.list == list.key) {
+            let (document, offset) = piece.document(&self.text.content);
+            std::iter::from_fn(|| entries.next_if(|entry| entry.start() < piece.bytes.start))
+                .try_for_each(&mut read)?;
+            let document = toml_node::parse(&self.text, &document, offset)?;
+            Node::root(&self.text, &document, offset)
+                .require(piece.list)?
+                .items()?
+                .into_iter()
+                .try_for_each(&mut read)?;
+        }
+        entries.try_for_each(read)?;
+        Ok(bonds)
     }
 }
 
@@ -78,8 +109,8 @@ impl Family for TomlModel {
     }
 
     fn member(&self, settings: &Parameters, reading: Reading) -> Result<Model> {
-        let document = toml_node::parse(&self.text)?;
-        let root = Node::root(&self.text, &document);
+        let document = toml_node::parse(&self.text, &self.rest, 0)?;
+        let root = Node::root(&self.text, &document, 0);
         let stem = self.text.path.file_stem().unwrap_or_default().to_string_lossy();
         let name = root.get("name").map_or(Ok(stem.as_ref()), Node::string)?;
         let mut values = resolve(definitions(root)?, settings)?;
@@ -90,10 +121,12 @@ impl Family for TomlModel {
             }
             None => {
                 let orbitals = orbitals(root, &values, |position| position.array(|x| x.real(&values)))?;
-                let hoppings = bonds(root.get("hopping"), &values, &orbitals)?;
+                let hoppings = root
+                    .get("hopping")
+                    .map_or(Ok(Vec::new()), |list| self.bonds(list, &values, &orbitals))?;
                 let model = Model::new(name, lattice(root, &values)?, orbitals, hoppings)?;
                 match root.get("overlap") {
-                    Some(list) => orthogonalised(&model, list, &values)?,
+                    Some(list) => self.orthogonalised(&model, list, &values)?,
                     None => model,
                 }
             }
@@ -155,35 +188,27 @@ fn resolve(definitions: Vec<Node>, settings: &Parameters) -> Result<Parameters> 
         .collect())
 }
 
-/// Orthogonalises a `model` whose orbitals have the norm 1 and the overlaps of this `list`.
-fn orthogonalised(model: &Model, list: Node, values: &Parameters) -> Result<Model> {
-    let norms = model.orbitals().iter().map(|orbital| Orbital { energy: 1.0, ..orbital.clone() }).collect();
-    let overlap = Model::new("", *model.lattice(), norms, bonds(Some(list), values, model.orbitals())?)?;
-    model.orthogonalised(&overlap).map_err(|fault| list.blame(fault))
-}
-
-/// Reads a `list` of hoppings or of overlaps.
-fn bonds(list: Option<Node>, values: &Parameters, orbitals: &[Orbital]) -> Result<Vec<Hopping>> {
+/// Reads one hopping or overlap.
+fn bond(
+    node: Node,
+    values: &Parameters,
+    orbitals: &[Orbital],
+    register: &mut HoppingRegister,
+) -> Result<Hopping> {
     let index =
         |node: Node| node.index_among("orbital", orbitals.iter().map(|orbital| orbital.name.as_str()));
-    let mut register = HoppingRegister::new(orbitals);
-    let read = |node: Node| {
-        node.allow(&["bra", "ket", "cell", "amplitude"])?;
-        let bra = index(node.require("bra")?)?;
-        let ket = index(node.require("ket")?)?;
-        let cell = node.require("cell")?.array(Node::step)?;
-        let hopping = Hopping::new(bra, ket, cell, node.require("amplitude")?.complex(values)?);
-        let in_own_words = |fault: Error| match node.key {
-            "overlap" if hopping.is_on_site() => {
-                node.error("each orbital has the norm 1, so leave this overlap out")
-            }
-            "overlap" => {
-                node.error(fault.to_string().replacen("hopping", "overlap", 1).replacen("|H|", "|", 1))
-            }
-            _ => node.blame(fault),
-        };
-        register.admit(hopping).map_err(in_own_words)?;
-        Ok(hopping)
+    node.allow(&["bra", "ket", "cell", "amplitude"])?;
+    let bra = index(node.require("bra")?)?;
+    let ket = index(node.require("ket")?)?;
+    let cell = node.require("cell")?.array(Node::step)?;
+    let hopping = Hopping::new(bra, ket, cell, node.require("amplitude")?.complex(values)?);
+    let in_own_words = |fault: Error| match node.key {
+        "overlap" if hopping.is_on_site() => {
+            node.error("each orbital has the norm 1, so leave this overlap out")
+        }
+        "overlap" => node.error(fault.to_string().replacen("hopping", "overlap", 1).replacen("|H|", "|", 1)),
+        _ => node.blame(fault),
     };
-    list.map_or(Ok(Vec::new()), Node::items)?.into_iter().map(read).collect()
+    register.admit(hopping).map_err(in_own_words)?;
+    Ok(hopping)
 }

@@ -9,9 +9,10 @@ use crate::error::{Error, Result, unknown};
 use crate::model::expression;
 use crate::model::polynomial::Polynomial;
 
-pub fn parse(text: &Text) -> Result<Spanned<DeValue<'_>>> {
-    let table = DeTable::parse(&text.content).map_err(|fault| {
-        let line = fault.span().map(|span| text.line_of(span.start));
+/// Parses a `document`, which stands for the part of a file's `text` that begins at an `offset`.
+pub fn parse<'a>(text: &Text, document: &'a str, offset: usize) -> Result<Spanned<DeValue<'a>>> {
+    let table = DeTable::parse(document).map_err(|fault| {
+        let line = fault.span().map(|span| text.line_of(offset + span.start));
         let content = line.and_then(|line| text.content.lines().nth(line - 1)).unwrap_or_default();
         let decimal_comma = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
         let hint = if content.as_bytes().windows(3).any(decimal_comma) {
@@ -28,13 +29,15 @@ pub fn parse(text: &Text) -> Result<Spanned<DeValue<'_>>> {
 #[derive(Clone, Copy)]
 pub struct Node<'a> {
     text: &'a Text,
+    /// Where the document begins in the text.
+    offset: usize,
     pub key: &'a str,
     value: &'a Spanned<DeValue<'a>>,
 }
 
 impl<'a> Node<'a> {
-    pub fn root(text: &'a Text, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { text, key: "the model", value }
+    pub fn root(text: &'a Text, value: &'a Spanned<DeValue<'a>>, offset: usize) -> Self {
+        Self { text, offset, key: "the model", value }
     }
 
     pub fn error(self, message: impl Into<String>) -> Error {
@@ -43,7 +46,7 @@ impl<'a> Node<'a> {
 
     /// Blames this value's line for a complaint about a model.
     pub fn blame(self, error: Error) -> Error {
-        error.in_file(&self.text.path, Some(self.text.line_of(self.value.span().start)))
+        error.in_file(&self.text.path, Some(self.text.line_of(self.start())))
     }
 
     fn mistyped(self, expected: &str) -> Error {
@@ -52,6 +55,11 @@ impl<'a> Node<'a> {
             self.key,
             self.value.get_ref().type_str()
         ))
+    }
+
+    /// The byte of the text at which this value begins.
+    pub fn start(self) -> usize {
+        self.offset + self.value.span().start
     }
 
     /// The entries of a table, in the file's order.

@@ -120,3 +120,31 @@ fn the_examples_have_the_chern_numbers_that_they_claim() {
         assert_eq!(solve(&model, &options([20; 2], &[])).chern.abs(), chern);
     }
 }
+
+#[test]
+fn a_long_list_is_read_whole_and_in_order_and_a_fault_deep_in_it_has_its_line() {
+    let head = "lattice = [[1, 0], [0, 1]]\norbital = [{ name = \"A], [\", position = [0, 0] }]\n";
+    let cells = || (1..=100).flat_map(|x| (-40..40).map(move |y| [x, y]));
+    let keys = |[x, y]: [i32; 2], between: &str| {
+        ["bra = 'A], ['", "ket = 'A], ['", &format!("cell = [{x}, {y}]"), &format!("amplitude = \"t * {x}\"")]
+            .join(between)
+    };
+    let inline: String = cells().map(|cell| format!("  {{ {} }}, # ], [[\r\n", keys(cell, ", "))).collect();
+    let tables: String = cells().map(|cell| format!("[[ hopping ]]\n{}\n\n", keys(cell, "\n"))).collect();
+    let parameters = "[parameters]\nt = 2\n\n";
+    let interrupted = tables.replacen("[[ hopping ]]\nbra = 'A], ['\nket = 'A], ['\ncell = [60, 0]", "@", 1);
+    let interrupted = interrupted
+        .replace('@', &format!("{parameters}[[hopping]]\nbra = 'A], ['\nket = 'A], ['\ncell = [60, 0]"));
+    for list in [format!("hopping = [\n{inline}]\n{parameters}"), tables + parameters, interrupted] {
+        let text = format!("{head}{list}");
+        let model = load_text(&text).unwrap().with_parameter("t", 3.0).unwrap();
+        let read = model.hoppings().iter().map(|hopping| (hopping.cell, hopping.amplitude.re));
+        assert!(read.eq(cells().map(|cell| (cell, 3.0 * f64::from(cell[0])))));
+        let line = text.lines().position(|line| line.contains("[90, 7]")).unwrap() + 1;
+        for (wrong, words) in [("[90, 7.5]", "whole number"), ("[90 7]", "not valid TOML")] {
+            let fault = load_text(text.replace("[90, 7]", wrong)).unwrap_err().to_string();
+            assert_mentions(&fault, &[words, &format!("{line}:")]);
+        }
+        assert_mentions(&load_text(text.replace("[90, 7]", "[1, 7]")).unwrap_err().to_string(), &["twice"]);
+    }
+}
