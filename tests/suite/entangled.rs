@@ -324,3 +324,14 @@ fn each_refusal_names_its_cause() {
         assert_fails(&run(&format!("wannier {arguments} --mesh 12")), status, words);
     }
 }
+
+#[test]
+fn a_finer_mesh_takes_hardly_more_steps() {
+    let [coarse, fine] = ["41x45", "123x135"].map(|mesh| {
+        let result =
+            json(&run(&format!("wannier kane_mele --functions 2 --frozen :-1.5 --mesh {mesh} --json")));
+        result["subspace"]["iterations"].as_f64().unwrap()
+    });
+    // Without the coarser meshes, the steps would triple.
+    assert!(fine < 1.7 * coarse, "{coarse} and {fine}");
+}

@@ -48,7 +48,7 @@ pub fn coarsened(fine: &GroupOverlaps, size: [usize; 2]) -> Result<GroupOverlaps
 }
 
 /// The product of the overlaps along the straightest path of links, and the number of links on it.
-fn along(group: &GroupOverlaps, from: Site, displacement: [i32; 2]) -> (Vec<Complex64>, i32) {
+pub fn along(group: &GroupOverlaps, from: Site, displacement: [i32; 2]) -> (Vec<Complex64>, i32) {
     let bands = group.bands();
     let links = &group.mesh.links;
     let [u, v] = cell_in([links[0].step, links[1].step], displacement);

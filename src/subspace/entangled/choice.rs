@@ -130,7 +130,7 @@ pub struct Disentangled {
 /// Refuses a mesh that is too large for the overlaps, the descent, and the `other_bytes` at each point.
 pub fn check_memory(mesh: &Mesh, [bands, functions]: [usize; 2], other_bytes: usize) -> Result<()> {
     let overlaps = 40 * (mesh.links.len() + 1) * bands * bands;
-    let descent = 16 * (MEMORY + 8) * bands * functions;
+    let descent = 16 * ((MEMORY + 9) * bands * functions + 2 * bands * bands + 4 * functions * functions);
     let job = format!("disentangling {bands} bands on a mesh of {} x {}", mesh.size[0], mesh.size[1]);
     let bytes = (overlaps + descent + other_bytes) as f64 * mesh.points() as f64;
     limits::check_memory(bytes, &job, "choose a smaller mesh or a narrower window")

@@ -1,11 +1,12 @@
 //! Downhill in the invariant spread Σ w ⟨J − ‖V(k)† M V(k + e)‖²⟩, by L-BFGS. Its gradient is −2 (1 − V V†) Z V.
 //!
-//! The steps of Souza, Marzari and Vanderbilt are those of a diffusion, and so their number grows as N². Here it grows as N.
+//! The steps of Souza, Marzari and Vanderbilt are those of a diffusion, and so their number grows as N². Here a preconditioner keeps it all but constant.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 
 use super::frames::Candidates;
+use super::multilevel::Multilevel;
 use super::windows::Role;
 use crate::error::Result;
 use crate::gauge::vortices::ambiguity;
@@ -44,7 +45,13 @@ pub fn descend(
     watcher: Watcher,
 ) -> Result<SubspaceMinimum> {
     let least_gain = tolerance * spread_scale(candidates);
-    let mut landscape = Subspaces { candidates, least_gain, tolerance, watcher };
+    let mut landscape = Subspaces {
+        candidates,
+        preconditioner: Multilevel::new(candidates, &frames),
+        least_gain,
+        tolerance,
+        watcher,
+    };
     let start = candidates.sample(frames);
     let found = minimise(&mut landscape, start, least_gain, most_evaluations.saturating_sub(1))?;
     let (overlaps, windings) = candidates.bands.in_gauge(&found.sample.point, 0).determinant_band()?;
@@ -61,6 +68,7 @@ pub fn descend(
 
 struct Subspaces<'a> {
     candidates: &'a Candidates,
+    preconditioner: Multilevel,
     least_gain: f64,
     tolerance: f64,
     watcher: Watcher<'a>,
@@ -141,12 +149,8 @@ impl Landscape for Subspaces<'_> {
         ))
     }
 
-    /// Multiplies by an approximate inverse Hessian. The Hessian is near the Laplacian along the mesh's links. In most
-    /// trials, twice the inverse of its diagonal took fewer steps than the inverse itself.
-    fn precondition(&self, at: &MatrixList, vector: &mut [f64]) {
-        let diagonal = 2.0 * self.candidates.bands.mesh.total_weight() / at.count() as f64;
-        let factor = 2.0 / diagonal;
-        vector.iter_mut().for_each(|entry| *entry *= factor);
+    fn precondition(&self, _: &MatrixList, vector: &mut [f64]) {
+        self.preconditioner.apply(cast_slice_mut(vector));
     }
 
     fn longest_step(&self, direction: &[f64]) -> f64 {

@@ -8,6 +8,7 @@ mod descent;
 mod frames;
 pub mod frozen_error;
 pub mod model;
+mod multilevel;
 pub mod options;
 mod search;
 mod starts;
