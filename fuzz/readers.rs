@@ -13,11 +13,20 @@ mod limits;
 mod model;
 #[path = "../src/numerics"]
 mod numerics {
+    mod blocked_householder;
     pub mod fft;
     pub mod hermitian;
+    pub mod householder;
+    pub mod lanes;
     pub mod largest;
+    pub mod matrices;
     pub mod pages;
+    pub mod ql;
+    pub mod selected;
+    mod small_products;
     pub mod threads;
+    pub mod tridiagonal;
+    pub mod vectors;
 }
 #[path = "../src/vector.rs"]
 mod vector;

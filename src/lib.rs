@@ -55,6 +55,7 @@ pub use crate::backend::gpu::adapter::Device;
 pub use crate::continuum::peaks::Peak;
 pub use crate::continuum::result::ContinuumResult;
 pub use crate::continuum::symmetry::{Stationary, StationaryKind};
+pub use crate::eigensolver::solved::solved_points;
 pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::formats::elements::Matrices;

@@ -75,7 +75,7 @@ class Drawable(Result):
     def _parts(self) -> dict[str, Any]:
         kept = vars(self)
         arrays = ["potential", "curvature", "metric", "phases", "spreads", "amplitudes"]
-        parts = {name: kept.get(name) for name in arrays}
+        parts = {name: getattr(self, name, None) for name in arrays}
         if parts["amplitudes"] is not None:
             parts["amplitudes"] = np.reshape(self.amplitudes, (*self.amplitudes.shape[:3], -1))
         model = self._model._inner if "_model" in kept else None
@@ -118,6 +118,23 @@ class Localization(Drawable):
     phases: Reals
     """From a single band's overlaps: the optimal states are exp(1j * phases) times the given ones."""
 
+    def __getattr__(self, name: str) -> Any:
+        """Makes an array of the functions when it is first asked for."""
+        if name not in self._array_names():
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return vars(self).setdefault(name, self._functions.array(name))
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._array_names()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds all arrays, in place of the functions that they come from."""
+        arrays = {name: getattr(self, name) for name in self._array_names()}
+        return {name: value for name, value in vars(self).items() if name != "_functions"} | arrays
+
+    def _array_names(self) -> list[str]:
+        return list(self._functions.names()) if "_functions" in vars(self) else []
+
     def lattice_model(self) -> Model:
         """The Hamiltonian between a model's functions."""
         model, messages = vars(self).get("_hoppings") or with_warnings(_core.lattice_model(self._parts()))
@@ -134,8 +151,6 @@ def kept(arrays: dict[str, Any]) -> dict[str, Any]:
     """What the compiled module gives beside the JSON, in a form that can be pickled."""
     if "_lattice_model" in arrays:
         arrays["_hoppings"] = with_warnings(arrays.pop("_lattice_model"))
-    if "states" in arrays and arrays["states"].shape[3] == 1:
-        arrays |= {name: arrays[name][..., 0] for name in arrays.keys() & {"amplitudes", "states", "field"}}
     return arrays
 
 

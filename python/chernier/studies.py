@@ -82,6 +82,7 @@ def wannier(  # type: ignore[misc]
     threads: int | None = None,
     out: Folder = None,
     force: bool = False,
+    all_arrays: bool = False,
 ) -> WannierResult | GroupResult:
     """The optimally localized Wannier function of an isolated band, or the functions of a group.
 
@@ -115,6 +116,7 @@ def wannier(  # type: ignore[misc]
         threads: All cores by default.
         out: A directory for the command's files and figures.
         force: Whether to replace the results in `out`.
+        all_arrays: Whether to write the functions' arrays to `out` even if each takes more than 64 MB.
 
     Raises:
         InputError: If an option makes no sense.
@@ -129,7 +131,7 @@ def wannier(  # type: ignore[misc]
         texts, maps = _core.continuum(_inner(model), arguments)
         error.result = finish(ContinuumResult, (*texts[:3], None), **dict(maps))
         raise
-    if arrays["states"].shape[3] > 1:
+    if len(arrays["_functions"]) > 1:
         return finish(GroupResult, texts, _model=model, **kept(arrays))
     return finish(WannierResult, texts, _model=model, **kept(arrays))
 

@@ -1,6 +1,7 @@
 //! The compiled part of the Python package: conversions, and no physics. `chernier/_core.pyi` declares it.
 
 mod callback;
+mod functions;
 mod hubbard;
 mod job;
 mod keywords;

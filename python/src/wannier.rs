@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use chernier::ndarray::{Array3, Array4, ArrayD, Axis, Ix3, Ix5};
+use chernier::ndarray::{Array2, Array3, Array4, Ix3, Ix5};
 use chernier::{
     Complex64, Control, Disentanglement, Error, InteractionOptions, Lattice, Localization, OverlapMesh,
     Overlaps, Reduced, Report, Source, WannierOptions, localize,
@@ -11,6 +11,7 @@ use numpy::{IntoPyArray, PyArray3, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::functions::Functions;
 use crate::job::{InputError, Texts, exception, study};
 use crate::keywords::Keywords;
 use crate::model::Model;
@@ -22,9 +23,9 @@ type Points<'py> = Bound<'py, PyArray3<f64>>;
 
 #[derive(Default)]
 pub struct Arrays {
-    /// The complex arrays, each with its name and with an axis for the functions.
-    complex: Vec<(&'static str, Array4<Complex64>)>,
-    real: Vec<(&'static str, ArrayD<f64>)>,
+    functions: Option<Functions>,
+    gauge: Option<Array4<Complex64>>,
+    maps: Vec<(&'static str, Array2<f64>)>,
     /// The figure as JSON, if the result's other fields could not give it again.
     pub figure: Option<String>,
     pub lattice_model: Option<chernier::Model>,
@@ -33,10 +34,9 @@ pub struct Arrays {
 impl Arrays {
     pub fn named(self, py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {
         let named = PyDict::new(py);
-        self.complex
-            .into_iter()
-            .try_for_each(|(name, array)| named.set_item(name, array.into_pyarray(py)))?;
-        self.real.into_iter().try_for_each(|(name, array)| named.set_item(name, array.into_pyarray(py)))?;
+        self.functions.into_iter().try_for_each(|functions| named.set_item("_functions", functions))?;
+        self.gauge.into_iter().try_for_each(|gauge| named.set_item("gauge", gauge.into_pyarray(py)))?;
+        self.maps.into_iter().try_for_each(|(name, map)| named.set_item(name, map.into_pyarray(py)))?;
         self.figure.into_iter().try_for_each(|figure| named.set_item("_figure", figure))?;
         self.lattice_model
             .into_iter()
@@ -57,39 +57,13 @@ pub fn arrays(result: Localization) -> Arrays {
     let of_overlaps =
         [("phases", result.phases()), ("curvature", result.curvature), ("spreads", result.spreads)];
     let of_overlaps = of_overlaps.into_iter().filter_map(|(name, map)| Some((name, map?)));
-    let mut real: Vec<_> = zone.chain(of_overlaps).map(|(name, map)| (name, map.into_dyn())).collect();
-    let functions = &result.wannier_functions;
-    let Some(first) = functions.first() else {
-        return Arrays {
-            complex: result.gauge.into_iter().map(|gauge| ("gauge", gauge)).collect(),
-            real,
-            ..Arrays::default()
-        };
-    };
-    let mut complex = vec![
-        (
-            "amplitudes",
-            stacked(functions.iter().map(|function| function.amplitudes().to_owned()), functions.len()),
-        ),
-        ("states", stacked(functions.iter().map(|function| function.states()), functions.len())),
-    ];
-    if let Some(field) = first.field() {
-        let values = functions.iter().filter_map(|function| Some(function.field()?.values()));
-        complex.push(("field", stacked(values, functions.len())));
-        real.push(("field_coordinates", field.coordinates().into_dyn()));
+    let functions = Some(result.wannier_functions).filter(|functions| !functions.is_empty());
+    Arrays {
+        gauge: result.gauge.filter(|_| functions.is_none()),
+        functions: functions.map(|functions| Functions(functions.into())),
+        maps: zone.chain(of_overlaps).collect(),
+        ..Arrays::default()
     }
-    Arrays { complex, real, ..Arrays::default() }
-}
-
-/// Stacks `count` arrays along a last axis.
-fn stacked(arrays: impl Iterator<Item = Array3<Complex64>>, count: usize) -> Array4<Complex64> {
-    let mut all = None;
-    for (n, array) in arrays.enumerate() {
-        let (rows, columns, layers) = array.dim();
-        let all = all.get_or_insert_with(|| Array4::zeros([rows, columns, layers, count]));
-        all.index_axis_mut(Axis(3), n).assign(&array);
-    }
-    all.unwrap_or_default()
 }
 
 /// The options that apply to every source.
@@ -151,6 +125,7 @@ pub fn wannier<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     let model = model.0.clone();
     let mut options = model_options(&model, &keywords)?;
     options.align = keywords.choice("align")?;
+    options.all_arrays = keywords.get("all_arrays")?;
     let mut interactions = InteractionOptions::default();
     interactions.screening = keywords.get("screening")?;
     interactions.site_radius = keywords.get("site_radius")?;

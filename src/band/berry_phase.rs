@@ -2,17 +2,16 @@
 
 use std::f64::consts::TAU;
 
-use ndarray::Array4;
 use num_complex::Complex64;
 
 use super::Band;
-use super::states::eigenstates;
+use crate::eigensolver::solved::Wanted;
 use crate::error::Result;
 use crate::numerics::fft::{Fft, Inverse, frequency};
 use crate::numerics::grading::{Nodes, uniform};
 use crate::numerics::hermitian::{DenseEigen, braket};
 use crate::numerics::matrices::{adjoint, adjoint_product, determinant_value, map_singular_values, product};
-use crate::numerics::pages::{flat, flat_mut};
+use crate::numerics::threads;
 use crate::vector::Reduced;
 
 /// The Berry phase over 2π, modulo 1, of the loop through Γ along b1 or b2. That of a group is the sum over its bands.
@@ -25,8 +24,7 @@ pub fn berry_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     let orbitals = band.outline().positions.len();
     let points = nodes.points.len();
     let mut states = along_loop(band, axis, nodes)?;
-    let mut frames: Vec<&mut [Complex64]> =
-        flat_mut(states.view_mut()).chunks_exact_mut(bands * orbitals).collect();
+    let mut frames: Vec<&mut [Complex64]> = states.chunks_exact_mut(bands * orbitals).collect();
     let mut solver = DenseEigen::new(bands);
     let mut rotation = solver.matrix.clone();
     for point in 1..points {
@@ -82,8 +80,7 @@ fn off_diagonal_phase(band: &Band, axis: usize, nodes: &Nodes, frames: &[&mut [C
 pub fn wilson_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     let positions = &band.outline().positions;
     let states = along_loop(band, axis, nodes)?;
-    let frames: Vec<&[Complex64]> =
-        flat(states.view()).chunks_exact(band.indices.len() * positions.len()).collect();
+    let frames: Vec<&[Complex64]> = states.chunks_exact(band.indices.len() * positions.len()).collect();
     let mut overlaps = vec![Complex64::ZERO; band.indices.len().pow(2)];
     let mut angle = 0.0;
     for (point, frame) in frames.iter().enumerate() {
@@ -97,8 +94,17 @@ pub fn wilson_phase(band: &Band, axis: usize, nodes: &Nodes) -> Result<f64> {
     Ok(angle / TAU)
 }
 
-fn along_loop(band: &Band, axis: usize, Nodes { points, .. }: &Nodes) -> Result<Array4<Complex64>> {
-    Ok(if axis == 0 { eigenstates(band, points, &[0.0]) } else { eigenstates(band, &[0.0], points) }?.states)
+/// The states on the loop through Γ along an `axis`, by point, band and site.
+fn along_loop(band: &Band, axis: usize, nodes: &Nodes) -> Result<Vec<Complex64>> {
+    /// The points of one thread's task.
+    const TASK: usize = 128;
+    let k = |&along: &f64| Reduced(if axis == 0 { [along, 0.0] } else { [0.0, along] });
+    let parts = threads::try_map(nodes.points.chunks(TASK), |some| {
+        let points: Vec<Reduced> = some.iter().map(k).collect();
+        let solved = band.problem.points(band.indices.clone()).solve(&points, Wanted::States)?;
+        Ok(solved.states.t().iter().copied().collect::<Vec<_>>())
+    })?;
+    Ok(parts.concat())
 }
 
 fn rotate(frame: &mut [Complex64], rotation: &[Complex64], orbitals: usize) {

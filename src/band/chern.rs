@@ -21,8 +21,9 @@ use crate::numerics::simd;
 use crate::numerics::watched::{Watcher, map_watched};
 use crate::vector::Reduced;
 
-/// The overlap |⟨u|u'⟩|² below which a link is bisected. Above it, no square's flux comes near ±π.
-const CLOSE: f64 = 0.85;
+/// The overlap |⟨u|u'⟩|² below which a link is bisected. Above it, no square's flux comes near ±π, since a loop's Berry phase is at most
+/// its length, which is then below 4 arccos √0.7 = 2.3.
+const CLOSE: f64 = 0.7;
 const DEEPEST: u32 = 40;
 /// The number of squares in one task, which share their corners' states.
 const TASK: usize = 16;
@@ -89,7 +90,7 @@ pub fn fluxes(
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<Flux>>> {
-    let survey = Survey { problem, groups, size: problem.outline().survey.map(|side| side as i64 / 2) };
+    let survey = Survey { problem, groups, size: problem.outline().survey.map(|side| side as i64 / 3) };
     let first = ndarray::indices(survey.size.map(|side| side as usize)).into_iter();
     let first: Vec<Square> = first.map(|(i, j)| Square { depth: 0, place: [i as i64, j as i64] }).collect();
     let most = first.len() + most_squares(problem, patience);
@@ -141,8 +142,8 @@ pub fn fluxes(
 fn most_squares(problem: &Eigenproblem, patience: Patience) -> usize {
     let nanoseconds = 6 * problem.outline().cost.states;
     let seconds = match patience {
-        Patience::Short => 3,
-        Patience::Long => 100,
+        Patience::Short => 1,
+        Patience::Long => 40,
     };
     (seconds * 1_000_000_000 / nanoseconds).clamp(500, 1 << 22)
 }
@@ -218,46 +219,50 @@ impl Survey<'_> {
 
     /// Splits each square for each of its groups.
     fn split(&self, squares: &[(Square, Vec<usize>)]) -> Result<Vec<(Square, usize, Split)>> {
-        let orbitals = self.problem.outline().positions.len();
         let all = || squares.iter().flat_map(|(_, groups)| groups).map(|&group| &self.groups[group].bands);
         let lowest = all().map(|bands| bands.start).min().unwrap_or(0);
         let Some(end) = all().map(|bands| bands.end).max() else { return Ok(Vec::new()) };
         let mut solver = self.problem.points(lowest..end);
         let points: BTreeSet<Square> = squares.iter().flat_map(|(square, _)| square.nine_points()).collect();
-        let places: Vec<Reduced> = points.iter().map(|&point| self.k(point)).collect();
-        let known: BTreeMap<Square, _> =
-            points.into_iter().zip(self.states(&mut *solver, &places)?).collect();
+        let points: Vec<Square> = points.into_iter().collect();
+        let mut places: Vec<Reduced> = points.iter().map(|&point| self.k(point)).collect();
+        // Each sharp minimum within a square, with the index of its states.
+        let mut minima = Vec::new();
+        for (square, groups) in squares {
+            for &group in groups {
+                for &k in self.groups[group].sharp_minima.iter().filter(|&&k| self.holds(*square, k)) {
+                    minima.push((*square, group, places.len()));
+                    places.push(k);
+                }
+            }
+        }
+        let states = self.states(&mut *solver, &places)?;
+        let mut links = Links { survey: self, lowest, states, known: HashMap::new() };
         let mut found = Vec::new();
         for (square, groups) in squares {
-            let states = square.nine_points().map(|point| &known[&point]);
+            let nine = square.nine_points().map(|point| points.partition_point(|other| *other < point));
             let at = |quarter: usize, corner: usize| {
-                let [i, j] = [0, 1].map(|axis| CORNERS[quarter][axis] + CORNERS[corner][axis]);
-                states[(3 * i + j) as usize]
+                let [i, j] = [0, 1].map(|axis| CORNERS[quarter][axis] + CORNERS[corner % 4][axis]);
+                nine[(3 * i + j) as usize]
             };
             for &group in groups {
-                let Isolated { bands, sharp_minima } = &self.groups[group];
-                let own = (bands.start - lowest) * orbitals..(bands.end - lowest) * orbitals;
-                let mut matrix = vec![Complex64::ZERO; bands.len().pow(2)];
-                let mut link = |from: &[Complex64], to: &[Complex64]| {
-                    adjoint_product(&mut matrix, &from[own.clone()], &to[own.clone()], orbitals);
-                    determinant_value(&mut matrix, bands.len())
-                };
+                let mut link = |from: usize, to: usize| links.between(from, to, group, groups);
                 let mut split = Split::default();
-                let mut links = [[Complex64::ZERO; 4]; 4];
-                for (corner, links) in links.iter_mut().enumerate() {
-                    let quarter = square.quarter(corner);
-                    let states = [0, 1, 2, 3].map(|own| at(corner, own));
-                    *links = [0, 1, 2, 3].map(|side| link(states[side], states[(side + 1) % 4]));
-                    split.fluxes[corner] = -links.iter().product::<Complex64>().arg();
-                    split.far[corner] = links.map(|link| link.norm_sqr() < CLOSE);
-                    for &minimum in sharp_minima.iter().filter(|&&minimum| self.holds(quarter, minimum)) {
-                        split.hides_minimum[corner] |=
-                            link(states[0], &self.states(&mut *solver, &[minimum])?[0]).norm_sqr() < CLOSE;
-                    }
+                let sides =
+                    [0, 1, 2, 3].map(|own| [0, 1, 2, 3].map(|side| link(at(own, side), at(own, side + 1))));
+                for (corner, sides) in sides.iter().enumerate() {
+                    split.fluxes[corner] = -sides.iter().product::<Complex64>().arg();
+                    split.far[corner] = sides.map(|link| link.norm_sqr() < CLOSE);
+                    split.hides_minimum[corner] = minima.iter().any(|&(holder, own, point)| {
+                        (holder, own) == (*square, group)
+                            && self.holds(square.quarter(corner), places[point])
+                            && link(at(corner, 0), point).norm_sqr() < CLOSE
+                    });
                 }
-                for (side, next) in (0..4).map(|side| (side, (side + 1) % 4)) {
-                    let [from, to] = [side, next].map(|corner| at(corner, corner));
-                    split.slivers[side] = (links[side][side] * links[next][side] * link(to, from)).arg();
+                // All squares of the first mesh are split, so they leave no slivers.
+                for (side, next) in (0..4).map(|side| (side, (side + 1) % 4)).filter(|_| square.depth > 0) {
+                    let back = link(at(next, next), at(side, side));
+                    split.slivers[side] = (sides[side][side] * sides[next][side] * back).arg();
                 }
                 found.push((*square, group, split));
             }
@@ -279,6 +284,46 @@ impl Survey<'_> {
                 .collect()
         };
         Ok(points.iter().enumerate().map(twisted).collect())
+    }
+}
+
+/// The links between the points of one task, each of which is found only once.
+struct Links<'a> {
+    survey: &'a Survey<'a>,
+    /// The first band of the `states`.
+    lowest: usize,
+    /// The states at each point, by band and site.
+    states: Vec<Vec<Complex64>>,
+    /// The link from a point to a later one, for a group.
+    known: HashMap<[usize; 3], Complex64>,
+}
+
+impl Links<'_> {
+    /// The determinant of the overlaps of a `group` at two points. Those of the `others` that start from the same band are minors of one
+    /// matrix, and are found with it.
+    fn between(&mut self, from: usize, to: usize, group: usize, others: &[usize]) -> Complex64 {
+        if to < from {
+            return self.between(to, from, group, others).conj();
+        }
+        if !self.known.contains_key(&[from, to, group]) {
+            let Survey { problem, groups, .. } = self.survey;
+            let sites = problem.outline().positions.len();
+            let start = groups[group].bands.start;
+            let nested = || others.iter().filter(|&&other| groups[other].bands.start == start);
+            let size = nested().map(|&other| groups[other].bands.len()).max().unwrap_or(0);
+            let [bras, kets] =
+                [from, to].map(|at| &self.states[at][(start - self.lowest) * sites..][..size * sites]);
+            let mut overlaps = vec![Complex64::ZERO; size * size];
+            adjoint_product(&mut overlaps, bras, kets, sites);
+            for &other in nested() {
+                let count = groups[other].bands.len();
+                let columns = overlaps.chunks_exact(size).take(count);
+                let mut minor: Vec<Complex64> =
+                    columns.flat_map(|column| &column[..count]).copied().collect();
+                self.known.insert([from, to, other], determinant_value(&mut minor, count));
+            }
+        }
+        self.known[&[from, to, group]]
     }
 }
 

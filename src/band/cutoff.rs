@@ -62,6 +62,7 @@ pub fn truncated_operator(
     let (radius, tail) = least_radius(&scaled, &levels.around(&levels.indices(numbers)?), tolerance)?;
     // Energies jump by about the tail where k is folded.
     scaled.scale.noise = scaled.scale.noise.max(tail);
+    scaled.accuracy = 0.01 * tolerance.min(LARGEST_TAIL);
     PlaneWaveOperator::with_radius(scaled, levels, radius)
 }
 

@@ -129,6 +129,11 @@ impl<'a> Gaps<'a> {
         !self.sharp_minima().is_empty()
     }
 
+    /// Whether a gap is narrow along a valley that is longer than a step of the survey.
+    pub fn has_valley(&self) -> bool {
+        self.gaps.iter().any(|(_, gap)| gap.has_valley)
+    }
+
     fn sharp_minima(&self) -> Vec<Reduced> {
         self.gaps.iter().flat_map(|(_, gap)| gap.sharp_minima.iter().copied()).collect()
     }
@@ -167,8 +172,9 @@ impl<'a> Gaps<'a> {
             .iter()
             .any(|(band, gap_minimum)| *band == lower && gap_minimum.k.coincides_with(k))
         {
-            self.gap_minima
-                .push((lower, GapMinimum { k: k.wrapped(), widths: self.spectrum.widths(lower, k)? }));
+            let widths = self.spectrum.widths(lower, k)?;
+            let elongation = self.spectrum.elongation(lower, k, widths)?;
+            self.gap_minima.push((lower, GapMinimum { k: k.wrapped(), widths, elongation }));
         }
         Ok(())
     }

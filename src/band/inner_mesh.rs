@@ -10,6 +10,11 @@ use crate::numerics::pages::flat;
 use crate::numerics::{simd, threads};
 use crate::vector::Reduced;
 
+/// The most points on a graded axis. The modes of a graded axis cost the cube of its length.
+pub const LONGEST_GRADED: usize = 1500;
+/// The memory that the continuum results take for each point.
+pub const BYTES_PER_POINT: f64 = 80.0;
+
 /// A local minimum of a gap, around which the states change fast.
 #[derive(Debug, Clone, Copy)]
 pub struct GapMinimum {
@@ -17,6 +22,9 @@ pub struct GapMinimum {
     /// How far along each reduced axis the gap grows by √2. A cone's width is gap/(2 |⟨m|∂H|n⟩|). A width is infinite if
     /// the axis needs no grading.
     pub widths: [f64; 2],
+    /// The ratio of the minimum's length to its breadth, where each axis is measured in its width. It is large in a valley that is
+    /// oblique to the axes, or curved.
+    pub elongation: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -29,6 +37,11 @@ impl GapMinimum {
     pub fn width(&self) -> f64 {
         self.widths[0].min(self.widths[1])
     }
+}
+
+/// The least width of some `gap_minima`, or 1 if there are none.
+pub fn narrowest(gap_minima: &[GapMinimum]) -> f64 {
+    gap_minima.iter().map(GapMinimum::width).fold(1.0, f64::min)
 }
 
 pub fn gradings(gap_minima: &[GapMinimum]) -> [Grading; 2] {

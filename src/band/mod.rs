@@ -6,6 +6,7 @@ pub mod berry_phase;
 pub mod chern;
 pub mod current;
 mod cutoff;
+pub mod doubling;
 mod far_wells;
 pub mod gaps;
 pub mod geometry;

@@ -10,10 +10,13 @@ use crate::error::Result;
 use crate::limits;
 use crate::numerics::grading::uniform;
 use crate::numerics::largest::{largest, span};
-use crate::numerics::minimise::{GridMinimum, descend, grid_minima, polish};
+use crate::numerics::minimise::{
+    GridMinimum, STENCIL, descend, descend_cone, elongation, grid_minima, polish,
+};
 use crate::numerics::pages::flat;
 use crate::numerics::threads;
 use crate::numerics::watched::{Watcher, map_watched};
+use crate::operator::outline::Outline;
 use crate::vector::Reduced;
 
 /// A band is isolated if its gaps exceed this fraction of the spectrum's width, and its file's rounding.
@@ -51,6 +54,8 @@ pub struct Minimum {
     pub k: Reduced,
     /// The points where a gap narrows sharply, and so the states change fast.
     pub sharp_minima: Vec<Reduced>,
+    /// Whether the gap also looked sharp far from the minimum that it led to, as it does in a narrow valley.
+    pub has_valley: bool,
 }
 
 /// A function of the eigenvalues of some neighbouring bands.
@@ -180,10 +185,12 @@ impl<'a> Spectrum<'a> {
     /// The widths of the local minimum at `k` of the gap above the band `lower`. A width that is not narrow is not
     /// measured, but infinite.
     pub fn widths(&self, lower: usize, k: Reduced) -> Result<[f64; 2]> {
-        let gap = |k: Reduced| self.gap_at(lower, k);
+        let measure = Measure::Gap(lower);
+        let mut solver = self.problem.points(measure.bands());
+        let mut gap = |k: Reduced| measure.at(&mut *solver, k);
         let least = gap(k)?;
         let narrow = self.problem.outline().cost.narrow;
-        let width = |direction: [f64; 2]| {
+        let mut width = |direction: [f64; 2]| {
             let mut distance = narrow;
             loop {
                 // Distance over width, if the gap is a cone's.
@@ -198,6 +205,17 @@ impl<'a> Spectrum<'a> {
         width([1.0, 0.0]).and_then(|first| Ok([first, width([0.0, 1.0])?]))
     }
 
+    /// The [`elongation`] of the minimum at `k` of the gap above the band `lower`, which has these `widths`.
+    pub fn elongation(&self, lower: usize, k: Reduced, widths: [f64; 2]) -> Result<f64> {
+        if widths.contains(&f64::INFINITY) {
+            return Ok(1.0);
+        }
+        let measure = Measure::Gap(lower);
+        let points = STENCIL.map(|[x, y]| k + Reduced([x * widths[0], y * widths[1]]) * 0.03);
+        let gaps = measure.at_each(&mut *self.problem.points(measure.bands()), &points)?;
+        Ok(elongation(&gaps.iter().map(|gap| gap * gap).collect::<Vec<_>>()))
+    }
+
     /// The lowest and the highest energy of some `bands`, in the model's unit.
     pub fn range(&self, bands: &Range<usize>) -> Result<[f64; 2]> {
         let (lowest, highest) = threads::join(
@@ -208,6 +226,7 @@ impl<'a> Spectrum<'a> {
         Ok([ends[0].min(ends[1]), ends[0].max(ends[1])])
     }
 
+    /// The local minimum near `start`, which may be the tip of a cone.
     fn descend(
         &self,
         measure: Measure,
@@ -215,12 +234,35 @@ impl<'a> Spectrum<'a> {
         step: f64,
         enough: &dyn Fn(f64, f64) -> bool,
     ) -> Result<(f64, Reduced)> {
+        let Outline { levels, scale, .. } = self.problem.outline();
+        // The two bands that can make a cone, and the measure's shares of their sum and of their gap.
+        let pair = match measure {
+            Measure::Gap(lower) => Some((lower, 0.0, 1.0)),
+            Measure::Level(band, sign) if sign > 0.0 => band.checked_sub(1).map(|lower| (lower, 0.5, 0.5)),
+            Measure::Level(band, _) => (band + 1 < levels.count).then_some((band, -0.5, 0.5)),
+        };
+        let mut start = start;
+        if let Some((lower, of_sum, of_gap)) = pair {
+            let mut solver = self.problem.points(lower..lower + 2);
+            let mut parts = |points: &[Reduced]| {
+                let energies = solver.solve(points, Wanted::Energies)?.energies;
+                Ok(energies
+                    .outer_iter()
+                    .map(|e| [of_sum * (e[0] + e[1]), of_gap * (e[1] - e[0]).abs()])
+                    .collect())
+            };
+            let tip = descend_cone(&mut parts, start, step, scale.noise, enough)?;
+            if tip.is_found {
+                return Ok((tip.value, tip.point));
+            }
+            start = tip.point;
+        }
+        // Where more than two bands meet, only a simplex finds the way.
         let mut solver = self.problem.points(measure.bands());
         descend(|k| measure.at(&mut *solver, k), start, step, enough)
     }
 
-    /// Refines a minimum on the grid into the true local minimum. A simplex finds the tip of a cone, and Newton's method
-    /// finishes where it is smooth.
+    /// Refines a minimum on the grid into the true local minimum. Newton's method serves where that is smooth.
     fn follow(
         &self,
         measure: Measure,
@@ -229,22 +271,12 @@ impl<'a> Spectrum<'a> {
         enough: &dyn Fn(f64, f64) -> bool,
     ) -> Result<(f64, Reduced)> {
         let noise = self.problem.outline().scale.noise;
-        let mut start = (minimum.value, minimum.point);
-        let mut step = step;
-        if matches!(measure, Measure::Gap(_)) && minimum.rise > minimum.value {
-            start = self.descend(measure, minimum.point, step, &|gap, uncertainty| {
-                uncertainty < 0.01 * gap || enough(gap, uncertainty)
-            })?;
-            if enough(start.0, 0.009 * start.0) {
-                return Ok(start);
-            }
-            // About the width of the tip.
-            step *= (start.0 / minimum.rise).max(1e-6);
-        }
+        let is_cone = matches!(measure, Measure::Gap(_)) && minimum.rise > minimum.value;
         let mut solver = self.problem.points(measure.bands());
-        let polished = polish(&mut |points| measure.at_each(&mut *solver, points), start.1, step, noise)?;
-        let polished = polished.filter(|(value, _)| *value <= start.0 + noise);
-        polished.map_or_else(|| descend(|k| measure.at(&mut *solver, k), start.1, step, enough), Ok)
+        let mut values = |points: &[Reduced]| measure.at_each(&mut *solver, points);
+        let polished = if is_cone { None } else { polish(&mut values, minimum.point, step, noise)? };
+        let polished = polished.filter(|(value, _)| *value <= minimum.value + noise);
+        polished.map_or_else(|| self.descend(measure, minimum.point, step, enough), Ok)
     }
 
     /// The global minimum, or the first local one at which a gap is closed. Only a gap reports sharp minima.
@@ -259,7 +291,12 @@ impl<'a> Spectrum<'a> {
         // Of minima that tie, the first on the mesh is reported, however a processor rounds.
         grid_minima.sort_by_key(|minimum| ((minimum.value - minimum.rise) / (1e3 * noise)).round() as i64);
 
-        let mut best = Minimum { value: f64::INFINITY, k: Reduced::default(), sharp_minima: Vec::new() };
+        let mut best = Minimum {
+            value: f64::INFINITY,
+            k: Reduced::default(),
+            sharp_minima: Vec::new(),
+            has_valley: false,
+        };
         // What a cone that is just narrow gains in a step.
         let steep = (step / self.problem.outline().cost.narrow).hypot(1.0) - 1.0;
         let is_sharp = |value: f64, rise: f64| closed >= 0.0 && rise > steep * value + noise;
@@ -278,6 +315,7 @@ impl<'a> Spectrum<'a> {
                 };
                 let (value, k) = self.follow(measure, &minimum, step, &enough)?;
                 best.sharp_minima.extend(sharp.then(|| k.wrapped()));
+                best.has_valley |= sharp && (k - minimum.point).centred().largest() > 1.5 * step;
                 best.k = if value < best.value - noise { k } else { best.k };
                 best.value = best.value.min(value);
             }

@@ -78,6 +78,9 @@ pub struct Wannier {
     pub screening: Option<f64>,
     #[command(flatten)]
     pub output: Output,
+    /// Write the functions' arrays to DIR even if each takes more than 64 MB
+    #[arg(long, requires = "out", help_heading = "Output")]
+    pub all_arrays: bool,
 }
 
 #[derive(Args)]

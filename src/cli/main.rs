@@ -23,7 +23,9 @@ fn main() -> ExitCode {
     let outcome = Cluster::join().inspect_err(complain).and_then(|cluster| {
         cluster.warning().iter().for_each(|warning| note("warning", warning));
         // The message must be out before the cluster ends, since a launcher may then kill the other ranks.
+        progress::start();
         let outcome = cluster.agree(run(&cli, &matches, &cluster));
+        progress::finish();
         if cluster.rank() == 0 { outcome.inspect_err(complain) } else { outcome }
     });
     outcome.map_or_else(|error| ExitCode::from(error.exit_status()), |()| ExitCode::SUCCESS)
@@ -164,14 +166,12 @@ fn deliver<R: Report>(
         return compute(&control).map(drop);
     }
     let directory = output.claim(cluster.is_some())?;
-    let mut result = {
-        let bar = progress::Bar::new();
-        let show = |progress| bar.show(progress);
-        let mut control = control;
-        control.directory = directory.as_ref();
-        control.progress = Some(&show);
-        compute(&control)?
-    };
+    let mut control = control;
+    control.directory = directory.as_ref();
+    control.progress = Some(&progress::show);
+    progress::stage("computing");
+    let mut result = compute(&control)?;
+    progress::stage("writing the results");
     // Five digits will do for a user who has named no tolerance.
     if !is_given(matches, "tolerance") {
         result.settle_for(1e-5);
@@ -184,7 +184,7 @@ fn deliver<R: Report>(
 }
 
 fn print(text: &str) -> Result<()> {
-    match writeln!(io::stdout(), "{text}") {
+    match progress::around(|| writeln!(io::stdout(), "{text}")) {
         // A reader such as `head` has all that it wants.
         Err(fault) if fault.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         other => other.map_err(|fault| Error::Machine(format!("cannot write to standard output: {fault}"))),
@@ -194,5 +194,5 @@ fn print(text: &str) -> Result<()> {
 /// Writes to standard error. If that is closed, there is nobody left to tell.
 fn note(kind: &str, message: &impl std::fmt::Display) {
     let message = message.to_string().replace(|c: char| c.is_control() && c != '\n', " ");
-    let _ = writeln!(io::stderr(), "{kind}: {message}");
+    let _ = progress::around(|| writeln!(io::stderr(), "{kind}: {message}"));
 }

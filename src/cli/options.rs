@@ -161,6 +161,7 @@ impl Wannier {
         options.align =
             self.align.unwrap_or(if self.screening.is_some() { Align::Vortex } else { Align::Gamma });
         options.keep_function = self.output.out.is_some();
+        options.all_arrays = self.all_arrays;
         let mut interactions = InteractionOptions::default();
         interactions.screening = self.screening;
         options.interactions = self.screening.map(|_| interactions);

@@ -6,16 +6,21 @@ use super::batched::BatchedRows;
 use super::dense::{DensePoints, DenseRows};
 use super::interface::{Eigensolver, GridSolver, PointSolver, RowTask};
 use super::projector::{ProjectorPoints, ProjectorRows};
-use super::solved::Wanted;
+use super::solved::{Solved, Wanted};
 use super::sparse::{SparsePoints, SparseRows};
 use super::two_bands::TwoBands;
+use crate::error::Result;
+use crate::numerics::selected::LARGEST_IN_LANES;
 use crate::operator::hoppings::bloch::Bloch;
 use crate::operator::hoppings::motion::Motion;
 use crate::operator::interface::{BlochMatrices, Operator};
+use crate::vector::Reduced;
 
 /// The numbers of orbitals for which eight points are solved at once, one in each SIMD lane. Eight larger matrices leave the
 /// cache, and a blocked solver for one matrix wins.
-const BAND_IN_LANES: RangeInclusive<usize> = 3..=96;
+const BAND_IN_LANES: RangeInclusive<usize> = 3..=LARGEST_IN_LANES;
+/// The range is longer for the changes of one band, which would otherwise take the whole spectrum.
+const CHANGES_IN_LANES: RangeInclusive<usize> = 3..=256;
 /// The range is shorter for a group of bands, which keeps more matrices.
 const GROUP_IN_LANES: RangeInclusive<usize> = 3..=64;
 
@@ -35,12 +40,39 @@ impl Eigensolver for CpuEigensolver {
 
     fn points<'a>(&'a self, operator: &'a dyn Operator, bands: Range<usize>) -> Box<dyn PointSolver + 'a> {
         match operator.matrices() {
-            BlochMatrices::Dense { bloch, .. } => Box::new(DensePoints::new(bloch, bands)),
+            BlochMatrices::Dense { bloch, .. } => {
+                Box::new(HoppingPoints { levels: DensePoints::new(bloch, bands.clone()), bloch, bands })
+            }
             BlochMatrices::Sparse(matrices) => Box::new(SparsePoints::new(matrices, &bands)),
             BlochMatrices::Projector(series) => {
                 Box::new(ProjectorPoints { outline: operator.outline(), series })
             }
         }
+    }
+}
+
+/// The solver for scattered points of a tight-binding model. For the geometry, neighbours in the list that share their k1 make a row.
+struct HoppingPoints<'a> {
+    bloch: &'a Bloch,
+    bands: Range<usize>,
+    levels: DensePoints<'a>,
+}
+
+impl PointSolver for HoppingPoints<'_> {
+    fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
+        if wanted != Wanted::Geometry {
+            return self.levels.solve(points, wanted);
+        }
+        let mut all = Solved::default();
+        for row in points.chunk_by(|a, b| a.0[0] == b.0[0]) {
+            let k2: Vec<f64> = row.iter().map(|k| k.0[1]).collect();
+            let task = RowTask { bands: self.bands.clone(), k2: &k2, wanted };
+            let solved = dense_rows(self.bloch, None, task).solve(&[row[0].0[0]])?;
+            all.curvature.extend(solved.curvature);
+            all.metric.extend(solved.metric);
+            all.gaps.extend(solved.gaps);
+        }
+        Ok(all)
     }
 }
 
@@ -52,6 +84,7 @@ fn dense_rows<'a>(
     let motion = motion.filter(|_| task.wanted == Wanted::Current);
     let needs_derivatives = matches!(task.wanted, Wanted::Geometry | Wanted::Current);
     let in_lanes = match task.bands.len() {
+        1 if needs_derivatives => CHANGES_IN_LANES.contains(&bloch.orbitals()),
         1 => BAND_IN_LANES.contains(&bloch.orbitals()),
         _ => needs_derivatives && GROUP_IN_LANES.contains(&bloch.orbitals()),
     };

@@ -1,4 +1,4 @@
-//! Whole spectra, one point after another, for any number of orbitals.
+//! Dense matrices of any size. Only the energies and the states that are wanted are found, but their changes take the whole spectrum.
 
 use std::ops::Range;
 
@@ -10,7 +10,8 @@ use super::response::Response;
 use super::solved::{CovariantDerivatives, Solved, Wanted};
 use crate::error::Result;
 use crate::numerics::hermitian::DenseEigen;
-use crate::numerics::lanes::{Complexes, Reals};
+use crate::numerics::lanes::{Complexes, Reals, WIDTH};
+use crate::numerics::selected::{SelectedEigen, each_spectrum};
 use crate::operator::hoppings::bloch::Bloch;
 use crate::operator::hoppings::motion::Motion;
 use crate::vector::Reduced;
@@ -30,25 +31,70 @@ pub struct DenseRows<'a> {
 /// The dense eigensolver for scattered points.
 pub struct DensePoints<'a> {
     bloch: &'a Bloch,
-    bands: Range<usize>,
-    solver: DenseEigen,
+    solver: DenseLevels,
 }
 
-/// Solves the solver's matrix for the energies or the states at a `point`.
-fn solve_point(
-    solver: &mut DenseEigen,
-    bands: &Range<usize>,
-    point: usize,
-    solved: &mut Solved,
-) -> Result<()> {
-    if solved.states.is_empty() {
-        solver.solve_values()?;
-    } else {
-        solver.solve()?;
-        solved.states.column_mut(point).assign(&aview1(solver.vectors_of(bands)));
+/// A solver for the energies and the states of some bands, from matrices that its caller writes.
+struct DenseLevels {
+    orbitals: usize,
+    bands: Range<usize>,
+    matrices: Vec<Complex64>,
+    method: LevelMethod,
+}
+
+enum LevelMethod {
+    /// The whole spectrum of one matrix after another, which for two orbitals has a closed form.
+    Whole(DenseEigen),
+    Selected(Box<SelectedEigen>),
+}
+
+impl DenseLevels {
+    /// A solver for some `bands`. It finds the whole spectrum if that `is_wanted_whole`, or quicker.
+    fn new(orbitals: usize, bands: Range<usize>, is_wanted_whole: bool) -> Self {
+        let method = if is_wanted_whole || orbitals <= 2 {
+            LevelMethod::Whole(DenseEigen::new(orbitals))
+        } else {
+            LevelMethod::Selected(Box::new(SelectedEigen::new(orbitals, bands.clone())))
+        };
+        Self { orbitals, bands, matrices: Vec::new(), method }
     }
-    solved.energies.row_mut(point).assign(&aview1(&solver.values[bands.clone()]));
-    Ok(())
+
+    /// Solves this many `points`. `write` gives the matrices of a range of them.
+    fn solve(
+        &mut self,
+        points: usize,
+        wanted: Wanted,
+        write: &dyn Fn(Range<usize>, &mut [Complex64]),
+    ) -> Result<Solved> {
+        /// The most entries of the matrices that are held at once.
+        const MOST_ENTRIES: usize = 1 << 21;
+        let Self { orbitals, bands, matrices, method } = self;
+        let entries = orbitals.pow(2);
+        let mut solved = Solved::new(wanted, points, bands.len(), *orbitals);
+        let with_states = wanted == Wanted::States;
+        for some in (0..points).collect::<Vec<_>>().chunks((MOST_ENTRIES / entries).clamp(1, WIDTH)) {
+            matrices.resize(some.len() * entries, Complex64::ZERO);
+            write(some[0]..some[0] + some.len(), matrices);
+            match method {
+                LevelMethod::Selected(solver) => {
+                    solver.solve(matrices, with_states)?;
+                    solved.set_energies(some, &solver.values);
+                    solved.set_states(some, &solver.vectors);
+                }
+                LevelMethod::Whole(solver) => {
+                    for (&point, matrix) in some.iter().zip(matrices.chunks_exact(entries)) {
+                        solver.matrix.copy_from_slice(matrix);
+                        solver.solve()?;
+                        solved.energies.row_mut(point).assign(&aview1(&solver.values[bands.clone()]));
+                        if with_states {
+                            solved.states.column_mut(point).assign(&aview1(solver.vectors_of(bands)));
+                        }
+                    }
+                }
+            }
+        }
+        Ok(solved)
+    }
 }
 
 impl<'a> DenseRows<'a> {
@@ -58,15 +104,25 @@ impl<'a> DenseRows<'a> {
         Self { bloch, phases: phases(bloch), motion, task }
     }
 
-    fn states(&self, k1: f64, solver: &mut DenseEigen, solved: &mut Solved) -> Result<()> {
+    fn states(&self, k1: f64) -> Result<Solved> {
+        let orbitals = self.bloch.orbitals();
         let line = self.bloch.line(k1);
-        self.phases.iter().enumerate().try_for_each(|(point, phases)| {
-            line.at(phases, &mut solver.matrix);
-            solve_point(solver, &self.task.bands, point, solved)
-        })
+        let write = |columns: Range<usize>, matrices: &mut [Complex64]| {
+            line.at(orbitals * orbitals, &self.phases[columns].concat(), matrices)
+        };
+        // Disentanglement starts from all states of a mesh. Where its minimum is flat, the functions' centres depend on those states' phases,
+        // and faer's are the ones that stored results have.
+        let is_wanted_whole = self.task.wanted == Wanted::States && self.task.bands.len() == orbitals;
+        DenseLevels::new(orbitals, self.task.bands.clone(), is_wanted_whole).solve(
+            self.phases.len(),
+            self.task.wanted,
+            &write,
+        )
     }
 
-    fn changes(&self, k1: f64, solver: &mut DenseEigen, solved: &mut Solved) -> Result<()> {
+    fn changes(&self, k1: f64) -> Result<Solved> {
+        let orbitals = self.bloch.orbitals();
+        let mut solved = Solved::new(self.task.wanted, self.phases.len(), self.task.bands.len(), orbitals);
         let [line, vx, vy] = self.bloch.lines(k1);
         let moving = self.motion.as_ref().map(|(motion, phases)| (motion, motion.rate.line(k1), phases));
         let position = self.bloch.outline.off_diagonal.as_ref().map(|position| position.line(k1));
@@ -74,16 +130,18 @@ impl<'a> DenseRows<'a> {
             .motion
             .as_ref()
             .and_then(|(motion, _)| Some(motion.rate.outline.off_diagonal.as_ref()?.line(k1)));
-        let mut response = Response::new(self.bloch.orbitals(), &self.task.bands);
+        let mut response = Response::new(orbitals, &self.task.bands);
         let mut changes = CovariantDerivatives::default();
         let mut change = Vec::new();
         let in_lanes = |change: &[Complex64], lanes: &mut Vec<Complexes>| {
             lanes.clear();
             lanes.extend(change.iter().copied().map(Complexes::splat));
         };
-        for (point, (phases, &k2)) in self.phases.iter().zip(self.task.k2).enumerate() {
-            line.at(phases, &mut solver.matrix);
-            solver.solve()?;
+        let write = |point: usize, matrix: &mut [Complex64]| {
+            line.at(orbitals * orbitals, &self.phases[point], matrix)
+        };
+        each_spectrum(orbitals, self.phases.len(), &write, &mut |point, solver| {
+            let (phases, k2) = (&self.phases[point], self.task.k2[point]);
             let states = solver.vectors_of(&self.task.bands);
             let action = position.as_ref().map(|position| position.act_on(k2, states));
             for (axis, velocity) in [&vx, &vy].into_iter().enumerate() {
@@ -96,7 +154,7 @@ impl<'a> DenseRows<'a> {
             let Some((motion, rate, rate_phases)) = &moving else {
                 solved.set_geometry(&[point], &changes, Reals::splat(response.gap(solver)));
                 solved.curvature[point] += action.map_or(0.0, |action| action.curvature);
-                continue;
+                return;
             };
             response.to(rate, &rate_phases[point], solver, &mut change);
             in_lanes(&change, &mut changes[2]);
@@ -104,37 +162,29 @@ impl<'a> DenseRows<'a> {
             let riding = motion.riding(states.iter().map(Complex64::norm_sqr));
             let reshaping = position_rate.as_ref().map(|rate| rate.mean(k2, states)).unwrap_or_default();
             solved.currents[point] = solved.currents[point] + riding + reshaping;
-        }
-        Ok(())
+        })?;
+        Ok(solved)
     }
 }
 
 impl GridSolver for DenseRows<'_> {
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
-        let orbitals = self.bloch.orbitals();
-        let mut solver = DenseEigen::new(orbitals);
-        let mut solved = Solved::new(self.task.wanted, self.phases.len(), self.task.bands.len(), orbitals);
         match self.task.wanted {
-            Wanted::Energies | Wanted::States => self.states(k1[0], &mut solver, &mut solved)?,
-            Wanted::Geometry | Wanted::Current => self.changes(k1[0], &mut solver, &mut solved)?,
+            Wanted::Energies | Wanted::States => self.states(k1[0]),
+            Wanted::Geometry | Wanted::Current => self.changes(k1[0]),
         }
-        Ok(solved)
     }
 }
 
 impl<'a> DensePoints<'a> {
     pub fn new(bloch: &'a Bloch, bands: Range<usize>) -> Self {
-        Self { bloch, bands, solver: DenseEigen::new(bloch.orbitals()) }
+        Self { bloch, solver: DenseLevels::new(bloch.orbitals(), bands, false) }
     }
 }
 
 impl PointSolver for DensePoints<'_> {
     fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
-        let mut solved = Solved::new(wanted, points.len(), self.bands.len(), self.bloch.orbitals());
-        for (point, &k) in points.iter().enumerate() {
-            self.bloch.hamiltonian(k, &mut self.solver.matrix);
-            solve_point(&mut self.solver, &self.bands, point, &mut solved)?;
-        }
-        Ok(solved)
+        self.solver
+            .solve(points.len(), wanted, &|some, matrices| self.bloch.hamiltonians(&points[some], matrices))
     }
 }

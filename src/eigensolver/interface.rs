@@ -24,7 +24,7 @@ pub trait Eigensolver: Send + Sync {
     /// Prepares to solve the rows of a grid.
     fn rows<'a>(&'a self, operator: &'a dyn Operator, task: RowTask<'a>) -> Box<dyn GridSolver + 'a>;
 
-    /// Prepares to find the energies and the states at points that lie on no grid.
+    /// Prepares to find the energies, the states or the geometry at points that lie on no grid.
     fn points<'a>(&'a self, operator: &'a dyn Operator, bands: Range<usize>) -> Box<dyn PointSolver + 'a>;
 }
 

@@ -39,13 +39,16 @@ type Eigenpairs = Vec<(f64, Vec<Complex64>)>;
 impl PointSolver for PlainPoints<'_> {
     fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
         let Self { operator, bands } = self;
+        if wanted == Wanted::Geometry {
+            return CpuEigensolver.points(*operator, bands.clone()).solve(points, wanted);
+        }
         let sites = &operator.outline().positions;
         let mut solved = Solved::new(Wanted::States, points.len(), bands.len(), sites.len());
         for (point, &k) in points.iter().enumerate() {
             let pairs = match operator.matrices() {
                 BlochMatrices::Dense { bloch, .. } => {
                     let mut hamiltonian = vec![Complex64::ZERO; sites.len().pow(2)];
-                    bloch.hamiltonian(k, &mut hamiltonian);
+                    bloch.hamiltonians(&[k], &mut hamiltonian);
                     plain_eigenpairs(&hamiltonian, bands.clone())?
                 }
                 BlochMatrices::Sparse(matrices) => of_plane_waves(matrices, sites, k, bands)?,

@@ -34,7 +34,7 @@ impl Response {
     ) {
         let orbitals = solved.values.len();
         let bands = &self.bands;
-        perturbation.at(phases, &mut self.operator);
+        perturbation.at(orbitals * orbitals, phases, &mut self.operator);
         let operator = MatRef::from_row_major_slice(&self.operator, orbitals, orbitals);
         let states = view(solved.vectors(), orbitals).subcols(bands.start, bands.len());
         let images = MatMut::from_column_major_slice_mut(&mut self.images, orbitals, bands.len());

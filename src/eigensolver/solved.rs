@@ -5,11 +5,20 @@
 //!
 //! Ω = −2 Im⟨d_x|d_y⟩, tr g = |d_x|² + |d_y|², and the current is −2 Im⟨d_λ|d_k⟩.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use ndarray::{Array2, ArrayView1};
 use num_complex::Complex64;
 
 use crate::numerics::lanes::{Complexes, Reals, braket};
 use crate::vector::Cartesian;
+
+static SOLVED_POINTS: AtomicU64 = AtomicU64::new(0);
+
+/// The number of k points that this process has given to an eigensolver. It shows the progress of work whose end is not known.
+pub fn solved_points() -> u64 {
+    SOLVED_POINTS.load(Ordering::Relaxed)
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Wanted {
@@ -41,6 +50,7 @@ pub type CovariantDerivatives = [Vec<Complexes>; 3];
 
 impl Solved {
     pub fn new(wanted: Wanted, points: usize, bands: usize, sites: usize) -> Self {
+        SOLVED_POINTS.fetch_add(points as u64, Ordering::Relaxed);
         let energies = || Array2::zeros([points, bands]);
         let zeros = || vec![0.0; points];
         let empty = Self::default();

@@ -2,7 +2,6 @@
 
 use std::f64::consts::TAU;
 use std::ops::Range;
-use std::sync::PoisonError;
 
 use crate::error::Result;
 use crate::model::Lattice;
@@ -15,7 +14,8 @@ use crate::vector::{Cartesian, Reduced};
 /// An iterative eigensolver for eight k points. Each lane starts from the states of its last point.
 pub struct Walker<'a> {
     truncated: &'a Truncated,
-    levels: Range<usize>,
+    /// The eigenvalues' indices in the whole spectrum.
+    indices: Range<usize>,
     pub matrix: Sparse<'a>,
     pub slicer: Slicer<'a>,
     /// The present points, folded into the first zone, where the disc serves best.
@@ -23,7 +23,7 @@ pub struct Walker<'a> {
     pub cartesian: [Reals; 2],
     /// The reciprocal lattice vector that was subtracted from each point to fold it.
     cells: [[i32; 2]; WIDTH],
-    /// The last step of each lane, or zero if the point was folded anew.
+    /// The last step of each lane.
     steps: [Reduced; WIDTH],
 }
 
@@ -32,9 +32,9 @@ impl<'a> Walker<'a> {
         let indices = truncated.skipped + levels.start..truncated.skipped + levels.end;
         Self {
             truncated,
-            levels: levels.clone(),
+            indices: indices.clone(),
             matrix: truncated.hamiltonian.blank(),
-            slicer: Slicer::new(&truncated.pattern, indices),
+            slicer: Slicer::new(&truncated.pattern, indices, truncated.accuracy),
             reduced: Default::default(),
             cartesian: Default::default(),
             cells: Default::default(),
@@ -46,31 +46,33 @@ impl<'a> Walker<'a> {
     /// since bisection from nothing is slow.
     pub fn walk_to(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
         if !self.slicer.is_warm {
-            self.start_near(points)?;
+            self.start_near(points);
         }
         self.go_to(points)
     }
 
-    fn start_near(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
+    fn start_near(&mut self, points: [Reduced; WIDTH]) {
         let Truncated { zone, warm_starts, .. } = self.truncated;
         let starts = starts(zone);
-        let mut known = warm_starts.lock().unwrap_or_else(PoisonError::into_inner);
-        if !known.contains_key(&self.levels) {
-            let mut scout = Self::new(self.truncated, &self.levels);
-            scout.go_to(starts)?;
-            known.insert(self.levels.clone(), scout.slicer.vectors);
-        }
+        let scout = |index: usize| {
+            let level = index - self.truncated.skipped;
+            let mut scout = Self::new(self.truncated, &(level..level + 1));
+            // A scout that fails leaves zeros, from which the search starts as from nothing.
+            scout.go_to(starts).ok();
+            scout.slicer.vectors
+        };
+        let known: Vec<_> =
+            self.indices.clone().map(|index| warm_starts[index].get_or_init(|| scout(index))).collect();
         for (lane, k) in points.into_iter().enumerate() {
             self.cells[lane] = zone.nearest_cell(k);
             let distance =
                 |start: usize| zone.cartesian(k - Reduced::of_cell(self.cells[lane]) - starts[start]).norm();
             let nearest = (0..WIDTH).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
-            for (entry, start) in self.slicer.vectors.iter_mut().zip(&known[&self.levels]) {
+            for (entry, start) in self.slicer.vectors.iter_mut().zip(known.iter().copied().flatten()) {
                 entry.set_lane(lane, start.lane(nearest));
             }
         }
         self.slicer.is_warm = true;
-        Ok(())
     }
 
     pub fn go_to(&mut self, points: [Reduced; WIDTH]) -> Result<()> {
@@ -80,7 +82,7 @@ impl<'a> Walker<'a> {
             let cell = zone.nearest_cell(k);
             let folded = k - Reduced::of_cell(cell);
             let here = Reduced(self.reduced.map(|coordinate| coordinate.0[lane]));
-            let step = if cell == self.cells[lane] { folded - here } else { Reduced::default() };
+            let step = k - Reduced::of_cell(self.cells[lane]) - here;
             parts.0[lane] = part_of(step, std::mem::replace(&mut self.steps[lane], step));
             self.refold(lane, cell);
             for axis in 0..2 {
@@ -102,14 +104,7 @@ impl<'a> Walker<'a> {
         let basis = &self.truncated.basis;
         let shift = [old[0] - cell[0], old[1] - cell[1]];
         let sources: Vec<_> = basis.waves.iter().map(|wave| basis.index(wave.shifted(shift))).collect();
-        for vector in self.slicer.vectors.chunks_exact_mut(sources.len()) {
-            let moved: Vec<_> =
-                sources.iter().map(|source| source.map(|index| vector[index].lane(lane))).collect();
-            vector
-                .iter_mut()
-                .zip(moved)
-                .for_each(|(entry, value)| entry.set_lane(lane, value.unwrap_or_default()));
-        }
+        self.slicer.rename(lane, &sources);
     }
 }
 
@@ -119,12 +114,12 @@ fn part_of(step: Reduced, last: Reduced) -> f64 {
     if part < 2.0 && (step - last * part).largest() < 0.1 * step.largest() { part } else { 0.0 }
 }
 
-/// The points from whose states a walk can set out: the middle of the first zone, and a ring within it.
+/// The points from whose states a walk can set out: one near the middle of the first zone, where levels are often equal, and a ring around it.
 fn starts(zone: &Lattice) -> [Reduced; WIDTH] {
     let radius = 0.35 * zone.area().sqrt();
     std::array::from_fn(|lane| {
         let (sine, cosine) = (TAU * lane as f64 / (WIDTH - 1) as f64).sin_cos();
-        let k = zone.reduced(Cartesian([cosine, sine]) * if lane == 0 { 0.0 } else { radius });
+        let k = zone.reduced(Cartesian([cosine, sine]) * if lane == 0 { 0.1 * radius } else { radius });
         k - Reduced::of_cell(zone.nearest_cell(k))
     })
 }

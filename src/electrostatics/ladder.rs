@@ -2,19 +2,18 @@
 //!
 //! The potential's Fourier series falls off exponentially, so its last terms tell which size will be enough.
 
+use super::along_curve::{Route, THREE_DIGITS, double};
 use super::continuum::Continuum;
 use crate::band::Band;
 use crate::band::gaps::Gaps;
 use crate::band::geometry::Geometry;
-use crate::band::inner_mesh::{GapMinimum, InnerMesh, gradings};
+use crate::band::inner_mesh::{BYTES_PER_POINT, GapMinimum, InnerMesh, LONGEST_GRADED, gradings, narrowest};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::numerics::largest::larger;
 
 /// No change below this can be told from rounding.
 const ROUNDING: f64 = 1e-15;
-/// The most points on a graded axis. The modes of a graded axis cost the cube of its length.
-const LONGEST_GRADED: usize = 1500;
 /// The most times that the refinement may start again because it has come across new gap minima.
 const MOST_RESTARTS: usize = 6;
 
@@ -30,6 +29,7 @@ pub struct Ladder<'a> {
     /// The band's Chern number. Without it, each mesh takes the integer nearest to its own flux.
     pub chern: Option<i32>,
     pub gaps: Gaps<'a>,
+    pub route: Route,
     pub tolerance: f64,
     /// The error that a truncated basis leaves in any result, below which no finer mesh can go.
     pub floor: f64,
@@ -61,6 +61,12 @@ enum Step {
 }
 
 impl Rung {
+    /// The results on a first mesh.
+    fn new(continuum: Continuum, mesh: InnerMesh) -> Self {
+        let error = f64::INFINITY;
+        Self { mesh, continuum, error, earlier_error: error, confirms: false, has_sharp_minimum: false }
+    }
+
     /// The error of a last rung that is short of the tolerance. While nothing converges, one change can be small by chance.
     fn honest_error(&self) -> f64 {
         if self.has_sharp_minimum {
@@ -80,9 +86,30 @@ impl Rung {
 impl Ladder<'_> {
     /// Refines until the results settle. Returns the gap minima that were found, and the results on the last mesh.
     pub fn climb(&mut self) -> Result<(Vec<GapMinimum>, Rung)> {
+        if self.route == Route::Doubling {
+            let gap_minima = self.gaps.narrow_minima()?;
+            return self.doubled(&gap_minima).map(|rung| (gap_minima, rung));
+        }
+        let (gap_minima, mut rung) = self.climb_whole_meshes()?;
+        if rung.error > self.tolerance && self.route.needs_doubling(&self.gaps, &gap_minima, rung.error) {
+            rung = Some(self.doubled(&gap_minima)?)
+                .filter(|other| other.error < rung.error.min(1.0))
+                .unwrap_or(rung);
+        }
+        Ok((gap_minima, rung))
+    }
+
+    fn doubled(&self, gap_minima: &[GapMinimum]) -> Result<Rung> {
+        let (continuum, mesh, error) =
+            double(self.band, self.chern, gap_minima, self.tolerance.max(THREE_DIGITS))?;
+        Ok(Rung { error: checked(larger(error, self.floor))?, ..Rung::new(continuum, mesh) })
+    }
+
+    fn climb_whole_meshes(&mut self) -> Result<(Vec<GapMinimum>, Rung)> {
         let mut gap_minima = self.gaps.narrow_minima()?;
-        let mut rung = self.first(&gap_minima)?;
-        let mut restarts_left = MOST_RESTARTS;
+        let route = self.route;
+        let mut rung = self.first(if route == Route::Graded { &gap_minima } else { &[] })?;
+        let mut restarts_left = if route == Route::Graded { MOST_RESTARTS } else { 0 };
         while rung.error > self.tolerance && !rung.has_stalled(self.least_error(&gap_minima)) {
             let (size, confirms) = match self.next_step(&rung, &gap_minima) {
                 Step::Finer { size, confirms } => (size, confirms),
@@ -107,13 +134,8 @@ impl Ladder<'_> {
                 continue;
             }
             let continuum = Continuum::new(self.band, self.chern, &mesh, geometry)?;
-            let error = larger(continuum.change_from(&rung.continuum), self.least_error(&gap_minima));
-            if error.is_nan() {
-                return Err(Error::NotConverged(
-                    "the band's geometry is not finite, as when its gap closes at a point; widen the gap"
-                        .into(),
-                ));
-            }
+            let error =
+                checked(larger(continuum.change_from(&rung.continuum), self.least_error(&gap_minima)))?;
             rung = Rung { mesh, continuum, error, earlier_error: rung.error, confirms, has_sharp_minimum };
         }
         Ok((gap_minima, rung))
@@ -129,9 +151,9 @@ impl Ladder<'_> {
         if is_hopeless(rung, enough) {
             return Step::GiveUp;
         }
-        // A mesh that should be enough grows by an eighth to confirm it, and by a third if that has failed before.
+        // A mesh that should be enough grows by an eighth to confirm it, and by a third if that has failed before, and by far.
         let confirms = (0..2).all(|axis| enough[axis] <= size[axis]);
-        let divisor = if rung.confirms && confirms { 3 } else { 8 };
+        let divisor = if rung.confirms && confirms && rung.error > 3.0 * self.tolerance { 3 } else { 8 };
         let wanted = [0, 1].map(|a| enough[a].clamp(size[a] + size[a].div_ceil(divisor), 2 * size[a]));
         match self.affordable(&rung.mesh, wanted) {
             Some(size) => Step::Finer { size, confirms },
@@ -152,14 +174,7 @@ impl Ladder<'_> {
     fn first(&self, gap_minima: &[GapMinimum]) -> Result<Rung> {
         let mesh = InnerMesh::first(&gradings(gap_minima), self.band.outline().survey);
         let continuum = Continuum::new(self.band, self.chern, &mesh, Geometry::sample(self.band, &mesh)?)?;
-        Ok(Rung {
-            mesh,
-            continuum,
-            error: f64::INFINITY,
-            earlier_error: f64::INFINITY,
-            confirms: false,
-            has_sharp_minimum: false,
-        })
+        Ok(Rung::new(continuum, mesh))
     }
 
     /// The size at which the series would have fallen to the tolerance, judged by its outer fifth along each axis.
@@ -181,7 +196,7 @@ impl Ladder<'_> {
     /// may, if it can resolve the gap minima.
     fn uniform_is_better(&self, mesh: &InnerMesh, enough: [usize; 2], gap_minima: &[GapMinimum]) -> bool {
         let cost = self.band.outline().cost;
-        let narrowest = gap_minima.iter().map(GapMinimum::width).fold(1.0, f64::min);
+        let narrowest = narrowest(gap_minima);
         let graded = enough[0].max(enough[1]) as f64;
         let uniform = -self.tolerance.ln() / (3.0 * narrowest);
         !mesh.is_uniform()
@@ -191,7 +206,6 @@ impl Ladder<'_> {
 
     /// The size, or as much of it as the budget of k points and the memory allow, if that is still a step.
     fn affordable(&self, mesh: &InnerMesh, size: [usize; 2]) -> Option<[usize; 2]> {
-        const BYTES_PER_POINT: f64 = 80.0;
         let longest = if mesh.is_uniform() { usize::MAX } else { LONGEST_GRADED };
         let fits = |&[rows, columns]: &[usize; 2]| {
             rows.max(columns) <= longest
@@ -203,6 +217,15 @@ impl Ladder<'_> {
             .map(|eighths| [0, 1].map(|a| size[a].min(mesh.size()[a] * (8 + eighths) / 8)))
             .find(fits)
     }
+}
+
+/// The `error`, unless it is not a number.
+fn checked(error: f64) -> Result<f64> {
+    if error.is_nan() {
+        let fault = "the band's geometry is not finite, as when its gap closes at a point; widen the gap";
+        return Err(Error::NotConverged(fault.into()));
+    }
+    Ok(error)
 }
 
 /// Whether three graded meshes have shown that no affordable one will be `enough`.

@@ -1,5 +1,6 @@
 //! From a band to its continuum results: check that it is isolated, then refine until they stop changing.
 
+use super::along_curve::Route;
 use super::continuum::Continuum;
 use super::ladder::{Ladder, Rung};
 use crate::band::Band;
@@ -50,6 +51,8 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
         let band = given.compact()?;
         let mut gaps = Gaps::new(&band, given.outline().lattice)?;
         let gap_minima = gaps.narrow_minima()?;
+        let route = Route::new(&band, &gaps, &gap_minima);
+        let tolerance = route.within_reach(tolerance);
         let finer = given.finer();
         let cut = || {
             finer.as_ref().map(|finer| truncation_error(&band, &finer.compact()?, &gap_minima)).transpose()
@@ -69,7 +72,7 @@ pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refine
         let flux = flux?;
         let z2 = flux.filter(|_| with_z2).map(|flux| gaps.z2(flux)).transpose()?.flatten();
         let mut ladder =
-            Ladder { band: &band, chern: flux.map(|flux| flux.chern), gaps, tolerance, floor: cut };
+            Ladder { band: &band, chern: flux.map(|flux| flux.chern), gaps, route, tolerance, floor: cut };
         let (gap_minima, Rung { continuum, mesh, error, .. }) = ladder.climb()?;
         if !needs_flux
             && (error > TELLS_CHERN || !gap_minima.is_empty())

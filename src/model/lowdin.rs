@@ -2,17 +2,20 @@
 //!
 //! H' is found on a mesh, which grows until the hoppings at its edge vanish. Each new orbital keeps its parent's position.
 
-use faer::{Mat, MatMut, MatRef};
-use ndarray::{Array3, Axis};
+use std::sync::Arc;
+
+use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
 
 use super::{Hopping, Model, Orbital};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::numerics::fft::{Fft, FftDirection, Forward, Inverse};
-use crate::numerics::hermitian::DenseEigen;
+use crate::numerics::lanes::WIDTH;
 use crate::numerics::largest::largest;
-use crate::numerics::pages::flat_mut;
+use crate::numerics::matrices::{adjoint, product};
+use crate::numerics::pages::{flat, flat_mut, zeros};
+use crate::numerics::selected::SelectedEigen;
 use crate::numerics::threads;
 use crate::vector::Reduced;
 
@@ -39,22 +42,18 @@ impl Model {
         let mut size =
             [0, 1].map(|axis| within_limit(2.0 * self.range(axis) + 5.0 * overlap.range(axis) + 1.0));
         loop {
-            let bytes = (32 * size[0] * size[1] * n * n) as f64;
-            limits::check_memory(
-                3.0 * bytes,
-                "orthogonalising the orbitals",
-                "use fewer, or a larger machine",
-            )?;
-            let mut matrices = on_mesh(self, size);
-            let extremes = sandwich(&mut matrices, &on_mesh(overlap, size))?;
+            // The matrices, and the hoppings that come of them.
+            let bytes = (48 * size[0] * size[1] * n * n) as f64;
+            limits::check_memory(bytes, "orthogonalising the orbitals", "use fewer, or a larger machine")?;
+            let (mut matrices, unit) = on_mesh(self, overlap, size);
+            let extremes = sandwich(&mut matrices, unit / (size[0] * size[1]) as f64)?;
             transform(&mut matrices, Forward);
-            matrices /= Complex64::from((size[0] * size[1]) as f64);
 
-            let scale = largest(matrices.iter().map(Complex64::l1_norm)).max(f64::MIN_POSITIVE);
+            let scale = largest(flat(matrices.view()).iter().map(Complex64::l1_norm)).max(f64::MIN_POSITIVE);
             let wanted = AT_THE_EDGE.max(f64::EPSILON * extremes.most / extremes.least);
-            let edges = self.edges(&matrices).map(|edge| edge / scale);
+            let edges = [0, 1].map(|axis| self.edge(&matrices, axis) / scale);
             if edges.iter().all(|&edge| edge <= wanted) {
-                return self.with_matrices(&matrices, NEGLIGIBLE / AT_THE_EDGE * wanted * scale, extremes);
+                return Ok(self.with_matrices(matrices, NEGLIGIBLE / AT_THE_EDGE * wanted * scale, extremes));
             }
             // The hoppings fall exponentially.
             let enough =
@@ -77,48 +76,57 @@ impl Model {
         largest(self.hoppings.iter().map(|hopping| self.reach(hopping).0[axis].abs()))
     }
 
-    /// Each element of some `matrices` on a torus of cells, at its shortest image.
-    fn shortest<'a>(&'a self, matrices: &'a Array3<Complex64>) -> impl Iterator<Item = Hopping> + 'a {
+    /// For each cell of a ring with this `side` along an `axis`, and each entry of its matrix: the image of the cell that makes the
+    /// hopping shortest, and that hopping's length in cells.
+    fn shortest_images(&self, axis: usize, side: usize) -> Array2<(i32, f64)> {
         let n = self.orbitals.len();
-        matrices.indexed_iter().map(move |((i, j, entry), &amplitude)| {
-            let hopping = Hopping::new(entry % n, entry / n, [i as i32, j as i32], amplitude);
-            let image = |axis: usize| {
-                let side = matrices.shape()[axis] as f64;
-                hopping.cell[axis] - (side * (self.reach(&hopping).0[axis] / side).round()) as i32
-            };
-            Hopping { cell: [0, 1].map(image), ..hopping }
+        let position = |orbital: usize| self.orbitals[orbital].position.0[axis];
+        Array2::from_shape_fn([side, n * n], |(cell, entry)| {
+            let reach = cell as f64 + position(entry % n) - position(entry / n);
+            let shift = side as f64 * (reach / side as f64).round();
+            (cell as i32 - shift as i32, (reach - shift).abs())
         })
     }
 
-    /// The largest element in the outer fifth along each axis.
-    fn edges(&self, matrices: &Array3<Complex64>) -> [f64; 2] {
-        [0, 1].map(|axis| {
-            let is_outer = |t: &Hopping| self.reach(t).0[axis].abs() >= 0.4 * matrices.shape()[axis] as f64;
-            largest(self.shortest(matrices).filter(is_outer).map(|t| t.amplitude.l1_norm()))
-        })
+    /// The largest element of some `matrices` in the outer fifth along an `axis`.
+    fn edge(&self, matrices: &Array3<Complex64>, axis: usize) -> f64 {
+        let side = matrices.shape()[axis];
+        let images = self.shortest_images(axis, side);
+        largest(threads::map(matrices.axis_iter(Axis(axis)).zip(images.outer_iter()), |(line, images)| {
+            let elements = line.outer_iter().flat_map(|matrix| flat(matrix).iter().zip(flat(images)));
+            largest(
+                elements.filter(|(_, (_, length))| *length >= 0.4 * side as f64).map(|(t, _)| t.l1_norm()),
+            )
+        }))
     }
 
-    fn with_matrices(
-        &self,
-        matrices: &Array3<Complex64>,
-        negligible: f64,
-        extremes: Extremes,
-    ) -> Result<Self> {
+    fn with_matrices(&self, matrices: Array3<Complex64>, negligible: f64, extremes: Extremes) -> Self {
         let n = self.orbitals.len();
         let on_site = |(index, orbital): (usize, &Orbital)| Orbital {
             energy: matrices[[0, 0, index * (n + 1)]].re,
             ..orbital.clone()
         };
-        let is_kept = |t: &Hopping| t.amplitude.l1_norm() > negligible && t.key() > t.conjugate().key();
+        let [down, along] = [0, 1].map(|axis| self.shortest_images(axis, matrices.shape()[axis]));
         let orbitals = self.orbitals.iter().enumerate().map(on_site).collect();
-        let orthogonal =
-            Self::new(&self.name, self.lattice, orbitals, self.shortest(matrices).filter(is_kept).collect())?;
-        let mut model = Self { orbitals: orthogonal.orbitals, hoppings: orthogonal.hoppings, ..self.clone() };
+        let mut hoppings = Vec::new();
+        let (mut entries, first) = matrices.into_raw_vec_and_offset();
+        // The rows are freed from the last, while the hoppings take their memory.
+        for (row, down) in down.outer_iter().enumerate().rev() {
+            let start = first.unwrap_or(0) + row * along.len();
+            for (matrix, along) in entries[start..].chunks_exact(n * n).zip(along.outer_iter()) {
+                let elements = matrix.iter().enumerate().filter(|(_, t)| t.l1_norm() > negligible);
+                let all = elements.map(|(at, &t)| Hopping::new(at / n, at % n, [down[at].0, along[at].0], t));
+                hoppings.extend(all.filter(|t| t.key() > t.conjugate().key()));
+            }
+            entries.truncate(start);
+            entries.shrink_to_fit();
+        }
+        let mut model = Self { orbitals, hoppings: Arc::new(hoppings), ..self.clone() };
         model.notes.rounding /= extremes.least.max(0.1 * extremes.most).min(1.0);
         if model.notes.off_diagonal.take().is_some() {
             model.notes.position_fault = Some("that of orbitals that overlap is not supported".into());
         }
-        Ok(model)
+        model
     }
 }
 
@@ -132,16 +140,20 @@ impl Extremes {
     }
 }
 
-/// A model's matrix at each point (i/N1, j/N2), column by column.
-fn on_mesh(model: &Model, size: [usize; 2]) -> Array3<Complex64> {
+/// H/unit + iS at each point (i/N1, j/N2), row by row, and that unit. One matrix holds both, since they are Hermitian.
+fn on_mesh(model: &Model, overlap: &Model, size: [usize; 2]) -> (Array3<Complex64>, f64) {
     let n = model.orbitals.len();
-    let mut matrices = Array3::zeros([size[0], size[1], n * n]);
-    for Hopping { bra, ket, cell, amplitude } in model.elements() {
-        let [i, j] = [0, 1].map(|axis| cell[axis].rem_euclid(size[axis] as i32) as usize);
-        matrices[[i, j, ket * n + bra]] += amplitude;
+    let strongest = |model: &Model| largest(model.elements().map(|t| t.amplitude.l1_norm())).max(1e-150);
+    let unit = strongest(model) / strongest(overlap);
+    let mut matrices: Array3<Complex64> = zeros([size[0], size[1], n * n]);
+    for (operator, factor) in [(model, Complex64::from(1.0 / unit)), (overlap, Complex64::I)] {
+        for Hopping { bra, ket, cell, amplitude } in operator.elements() {
+            let [i, j] = [0, 1].map(|axis| cell[axis].rem_euclid(size[axis] as i32) as usize);
+            matrices[[i, j, bra * n + ket]] += factor * amplitude;
+        }
     }
     transform(&mut matrices, Inverse);
-    matrices
+    (matrices, unit)
 }
 
 /// Fourier-transforms each entry, between cells and k points.
@@ -156,25 +168,38 @@ fn transform(matrices: &mut Array3<Complex64>, direction: FftDirection) {
     }
 }
 
-/// Replaces each H by S^(−1/2) H S^(−1/2).
-fn sandwich(hamiltonians: &mut Array3<Complex64>, overlaps: &Array3<Complex64>) -> Result<Extremes> {
-    let (rows, columns, entries) = overlaps.dim();
+/// Replaces each H + iS by S^(−1/2) H S^(−1/2), times a `factor`.
+fn sandwich(matrices: &mut Array3<Complex64>, factor: f64) -> Result<Extremes> {
+    let (rows, columns, entries) = matrices.dim();
     let n = entries.isqrt();
-    let found = threads::try_map(hamiltonians.outer_iter_mut().enumerate(), |(i, mut row)| {
-        let mut solver = DenseEigen::new(n);
+    let found = threads::try_map(matrices.outer_iter_mut().enumerate(), |(i, row)| {
+        let mut solver = SelectedEigen::new(n, 0..n);
+        let [mut first, mut second, mut root] = [(); 3].map(|()| vec![Complex64::ZERO; entries]);
         let mut found = Vec::new();
-        for (j, hamiltonian) in row.outer_iter_mut().enumerate() {
-            // The solver takes a matrix row by row.
-            solver.matrix = overlaps.slice(ndarray::s![i, j, ..]).iter().map(Complex64::conj).collect();
-            solver.solve()?;
-            let k = Reduced([i as f64 / rows as f64, j as f64 / columns as f64]);
-            found.push(Extremes { least: solver.values[0], k, most: solver.values[n - 1] });
-            let vectors = MatRef::from_column_major_slice(solver.vectors(), n, n);
-            let root = Mat::from_fn(n, n, |m, l| vectors[(m, l)] / solver.values[l].abs().sqrt())
-                * vectors.adjoint();
-            let mut hamiltonian = MatMut::from_column_major_slice_mut(flat_mut(hamiltonian), n, n);
-            let orthogonal = &root * hamiltonian.as_ref() * &root;
-            hamiltonian.copy_from(&orthogonal);
+        for some in flat_mut(row).chunks_mut(WIDTH * entries) {
+            let mut overlaps = Vec::with_capacity(some.len());
+            for matrix in some.chunks_exact_mut(entries) {
+                adjoint(&mut first, matrix, n);
+                overlaps
+                    .extend(matrix.iter().zip(&first).map(|(own, other)| (other - own) * 0.5 * Complex64::I));
+                matrix.iter_mut().zip(&first).for_each(|(own, other)| *own = (*own + other) * (0.5 * factor));
+            }
+            solver.solve(&mut overlaps, true)?;
+            for (lane, hamiltonian) in some.chunks_exact_mut(entries).enumerate() {
+                let value = |index: usize| solver.values[index].0[lane];
+                let k = Reduced([i as f64 / rows as f64, found.len() as f64 / columns as f64]);
+                found.push(Extremes { least: value(0), k, most: value(n - 1) });
+                // The products read a matrix column by column, and so get the conjugates of H and of the root.
+                for (index, (column, vector)) in first.chunks_mut(n).zip(solver.vectors.chunks(n)).enumerate()
+                {
+                    let weight = value(index).abs().powf(-0.25);
+                    column.iter_mut().zip(vector).for_each(|(out, c)| *out = c.lane(lane).conj() * weight);
+                }
+                adjoint(&mut second, &first, n);
+                product(&mut root, &first, &second, n);
+                product(&mut first, &root, hamiltonian, n);
+                product(hamiltonian, &first, &root, n);
+            }
         }
         Ok(found)
     })?

@@ -59,7 +59,8 @@ pub struct Model {
     name: String,
     lattice: Lattice,
     orbitals: Vec<Orbital>,
-    hoppings: Vec<Hopping>,
+    /// Shared between copies, since there may be millions.
+    hoppings: Arc<Vec<Hopping>>,
     /// The plane-wave Hamiltonian, which takes the place of orbitals and hoppings.
     pub(crate) plane_waves: Option<Arc<PlaneWaves>>,
     pub(crate) parameters: Parameters,
@@ -135,7 +136,7 @@ impl Model {
         orbitals.iter().try_for_each(check_orbital)?;
         let mut register = HoppingRegister::new(&orbitals);
         hoppings.iter().try_for_each(|&hopping| register.admit(hopping))?;
-        Ok(Self { orbitals, hoppings, ..Self::empty(name.into(), lattice) })
+        Ok(Self { orbitals, hoppings: Arc::new(hoppings), ..Self::empty(name.into(), lattice) })
     }
 
     pub(crate) fn of_plane_waves(name: impl Into<String>, lattice: Lattice, plane_waves: PlaneWaves) -> Self {
@@ -147,7 +148,7 @@ impl Model {
             name,
             lattice,
             orbitals: Vec::new(),
-            hoppings: Vec::new(),
+            hoppings: Arc::default(),
             plane_waves: None,
             parameters: Vec::new(),
             warnings: Vec::new(),

@@ -67,7 +67,7 @@ fn repeated(model: &Model, size: [usize; 2]) -> Result<(Vec<Orbital>, Vec<Hoppin
             let position = [0, 1].map(|axis| position[axis] / size[axis] as f64);
             orbitals.push(Orbital::new(format!("{}[{i},{j}]", orbital.name), position, orbital.energy));
         }
-        for hopping in &model.hoppings {
+        for hopping in model.hoppings() {
             let target = [i + hopping.cell[0], j + hopping.cell[1]];
             let [m, n] = [0, 1].map(|axis| target[axis].rem_euclid(sides[axis]) as usize);
             let cell = [0, 1].map(|axis| target[axis].div_euclid(sides[axis]));

@@ -17,7 +17,7 @@ pub struct DenseEigen {
     /// The eigenvalues of the last solution, ascending.
     pub values: Vec<f64>,
     complex_values: Vec<Complex64>,
-    vectors: Vec<Complex64>,
+    pub(super) vectors: Vec<Complex64>,
     scratch: MemBuffer,
 }
 

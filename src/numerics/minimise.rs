@@ -77,6 +77,112 @@ pub fn descend(
     Ok(simplex.into_iter().fold(simplex[0], |best, corner| if corner.0 < best.0 { corner } else { best }))
 }
 
+/// The seven points from which a quadratic is fitted.
+pub const STENCIL: [[f64; 2]; 7] = [[0., 0.], [1., 0.], [-1., 0.], [0., 1.], [0., -1.], [1., 1.], [-1., -1.]];
+
+/// The size of a stencil below which the second differences of a function of order one would be mostly `noise`.
+fn finest_stencil(noise: f64) -> f64 {
+    (300.0 * noise.sqrt()).clamp(1e-4, 2e-3)
+}
+
+/// The quadratic through a function's values on the [`STENCIL`].
+struct Quadratic {
+    value: f64,
+    gradient: [f64; 2],
+    /// The second derivatives xx, xy and yy.
+    hessian: [f64; 3],
+}
+
+impl Quadratic {
+    fn through(f: &[f64]) -> Self {
+        let [xx, yy, diagonal] = [1, 3, 5].map(|n| f[n] + f[n + 1] - 2.0 * f[0]);
+        let gradient = [1, 3].map(|n| 0.5 * (f[n] - f[n + 1]));
+        Self { value: f[0], gradient, hessian: [xx, 0.5 * (diagonal - xx - yy), yy] }
+    }
+
+    fn at(&self, Reduced([x, y]): Reduced) -> f64 {
+        let Self { value, gradient: [along_x, along_y], hessian: [xx, xy, yy] } = self;
+        value + x * (along_x + 0.5 * xx * x + xy * y) + y * (along_y + 0.5 * yy * y)
+    }
+}
+
+/// The ratio of the long axis to the short one, for the contours of a bowl that has these `values` on the [`STENCIL`].
+pub fn elongation(values: &[f64]) -> f64 {
+    let [xx, xy, yy] = Quadratic::through(values).hessian;
+    let [mean, spread] = [0.5 * (xx + yy), (0.5 * (xx - yy)).hypot(xy)];
+    ((mean - spread) / (mean + spread)).max(1e-12).sqrt().recip()
+}
+
+/// Where a search by [`descend_cone`] has ended.
+pub struct ConeMinimum {
+    pub value: f64,
+    pub point: Reduced,
+    /// Whether this is the minimum, or near `enough`. Otherwise it is only the lowest point that was seen.
+    pub is_found: bool,
+}
+
+/// The minimum near `start` of m + g, where m and g² are smooth, as are the mean and the squared gap of two levels that cross. The
+/// `function` gives m and g at seven points at once. Quadratics through m and g² model the cone, whose tip is the next point. That
+/// takes about five calls, where [`descend`] needs 150 points. `enough` is as there.
+pub fn descend_cone(
+    function: &mut dyn FnMut(&[Reduced]) -> Result<Vec<[f64; 2]>>,
+    start: Reduced,
+    step: f64,
+    noise: f64,
+    enough: &dyn Fn(f64, f64) -> bool,
+) -> Result<ConeMinimum> {
+    const MOST_STEPS: usize = 30;
+    /// The search gives up after this many steps in a row that find nothing lower.
+    const MOST_FAILURES: usize = 4;
+    /// A shorter move changes no digit that is known.
+    const SHORTEST_MOVE: f64 = 1e-11;
+    let mut best = ConeMinimum { value: f64::INFINITY, point: start, is_found: false };
+    let (mut centre, mut size, mut reach, mut failures) = (start, 0.1 * step, step, 0);
+    for _ in 0..MOST_STEPS {
+        let values = function(&STENCIL.map(|offset| centre + Reduced(offset) * size))?;
+        let mean = Quadratic::through(&values.iter().map(|[m, _]| m - values[0][0]).collect::<Vec<_>>());
+        let square = Quadratic::through(&values.iter().map(|[_, g]| g * g).collect::<Vec<_>>());
+        let [middle, gap] = values[0];
+        if middle + gap < best.value {
+            (best.value, best.point, failures) = (middle + gap, centre, 0);
+        } else {
+            failures += 1;
+        }
+        let slope = (0.5 * (square.hessian[0] + square.hessian[2])).abs().sqrt() / size;
+        // A straight step leaves the floor of a curved valley. So the first failure is followed by a step that only returns to the floor.
+        if failures == 2 {
+            reach = 0.3 * reach.min((centre - best.point).largest()).max(size);
+        }
+        let reach = if failures % 2 == 1 { reach.min(size + 2.0 * gap / slope) } else { reach };
+        // A model whose g² dips below zero has its tip where that is least.
+        let root = |way: Reduced| square.at(way).abs().sqrt().copysign(square.at(way));
+        let model = |way: Reduced| {
+            Ok(if way.largest() * size > reach {
+                f64::INFINITY
+            } else {
+                (mean.at(way) + root(way)) / gap.max(noise)
+            })
+        };
+        let way = descend(model, Reduced::default(), 1.0, |_, _| false)?.1;
+        let gain = gap - mean.at(way) - root(way).max(0.0);
+        let length = way.largest() * size;
+        // The distance within which the gap grows by √2, and the stencil that resolves it without drowning in noise.
+        let width = root(way).max(0.0) / slope;
+        let finest = (width * (30.0 * (noise / gap).sqrt()).clamp(0.01, 1.0)).min(finest_stencil(noise));
+        let is_resolved = length < 0.9 * reach && size < 0.5 * width;
+        let uncertainty = if is_resolved { 10.0 * gain + 1e-3 * gap } else { f64::INFINITY };
+        let is_settled =
+            (gain < noise && size < 3.0 * finest) || length.max(size) < SHORTEST_MOVE || gap < noise;
+        best.is_found = middle + gap < best.value + noise && (is_settled || enough(best.value, uncertainty));
+        if best.is_found || failures == MOST_FAILURES {
+            break;
+        }
+        centre = centre + way * size;
+        size = (0.1 * length).min(0.3 * width).max(0.003 * length).max(finest).max(0.1 * SHORTEST_MOVE);
+    }
+    Ok(best)
+}
+
 /// The minimum of a smooth function near a start, by Newton's method on a shrinking stencil, whose seven points the
 /// `function` takes at once. Values within the `noise` count as equal. It gives up where the function is not like a bowl.
 pub fn polish(
@@ -86,9 +192,7 @@ pub fn polish(
     noise: f64,
 ) -> Result<Option<(f64, Reduced)>> {
     const MOST_STEPS: usize = 10;
-    const STENCIL: [[f64; 2]; 7] = [[0., 0.], [1., 0.], [-1., 0.], [0., 1.], [0., -1.], [1., 1.], [-1., -1.]];
-    // Second differences on a smaller stencil would be mostly noise.
-    let finest = (300.0 * noise.sqrt()).clamp(1e-4, 2e-3);
+    let finest = finest_stencil(noise);
     let mut centre = start;
     let mut size = (0.25 * step).max(4.0 * finest);
     // The curvature on the last stencil that was at least twice as large, and on the last of all with its size.
@@ -99,9 +203,7 @@ pub fn polish(
         if f.iter().all(|value| (value - f[0]).abs() <= noise) {
             return Ok(Some((f[0], centre)));
         }
-        let [xx, yy, diagonal] = [1, 3, 5].map(|n| f[n] + f[n + 1] - 2.0 * f[0]);
-        let [x, y] = [1, 3].map(|n| 0.5 * (f[n] - f[n + 1]));
-        let xy = 0.5 * (diagonal - xx - yy);
+        let Quadratic { gradient: [x, y], hessian: [xx, xy, yy], .. } = Quadratic::through(&f);
         let determinant = xx * yy - xy * xy;
         if !(xx > 0.0 && determinant > 0.0) {
             break;
@@ -141,6 +243,21 @@ mod tests {
         let mut cone =
             |points: &[Reduced]| Ok(points.iter().map(|Reduced([x, y])| (x - 1e-10).hypot(*y)).collect());
         assert!(polish(&mut cone, Reduced::default(), 0.03, 1e-13).unwrap().is_none());
+    }
+
+    #[test]
+    fn the_tip_of_a_tilted_cone_is_found_in_a_few_calls_whatever_its_gap() {
+        for gap in [0.0, 1e-8, 1e-5, 1e-2] {
+            let mut calls = 0;
+            let parts = |&Reduced([x, y]): &Reduced| [0.6 * x, x.hypot(3.0 * (y - x * x)).hypot(gap)];
+            let mut cone = |points: &[Reduced]| {
+                calls += 1;
+                Ok(points.iter().map(parts).collect())
+            };
+            let found = descend_cone(&mut cone, Reduced([0.01, -0.015]), 0.03, 1e-13, &|_, _| false).unwrap();
+            let error = found.value - 0.8 * gap;
+            assert!(found.is_found && error.abs() < 1e-10 && calls <= 10, "{gap}: {error} in {calls}");
+        }
     }
 
     #[test]

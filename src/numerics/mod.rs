@@ -2,6 +2,7 @@
 
 pub mod antisymmetric;
 pub mod b_spline;
+mod blocked_householder;
 mod butterflies;
 pub mod chebyshev;
 pub mod fft;
@@ -28,6 +29,7 @@ mod rader;
 pub mod real_fourier;
 pub mod real_pairs;
 pub mod secants;
+pub mod selected;
 pub mod series;
 pub mod simd;
 mod small_products;

@@ -30,6 +30,11 @@ impl Eigensystem {
         Self { values: zeros(size), vectors: zeros(size * size), rotated: zeros(size * size) }
     }
 
+    /// A solver that finds the eigenvalues alone.
+    pub fn without_vectors(size: usize) -> Self {
+        Self { values: vec![Reals::default(); size], vectors: Vec::new(), rotated: Vec::new() }
+    }
+
     /// Finds all eigenpairs, and leaves the `matrix` diagonal.
     #[inline(always)]
     pub fn solve(&mut self, matrix: &mut Tridiagonal) -> Result<()> {
@@ -81,8 +86,10 @@ impl Eigensystem {
             pivot = cos * on - sin * rotated_link;
             diagonal[row + 1] = shift + rotated_pivot + sin * (cos * rotated_link + sin * on);
 
-            let (first, second) = self.rotated[row * size..][..2 * size].split_at_mut(size);
-            rotate(&cos, &sin, first, second);
+            if let Some(pair) = self.rotated.get_mut(row * size..(row + 2) * size) {
+                let (first, second) = pair.split_at_mut(size);
+                rotate(&cos, &sin, first, second);
+            }
         }
         diagonal[top] = shift + cos * pivot;
         links[top + 1] = sin * pivot;
@@ -93,10 +100,11 @@ impl Eigensystem {
         let mut order: Vec<usize> = (0..size).collect();
         for lane in 0..WIDTH {
             order.sort_unstable_by(|&a, &b| values[a].0[lane].total_cmp(&values[b].0[lane]));
-            for ((value, vector), &found) in
-                self.values.iter_mut().zip(self.vectors.chunks_exact_mut(size)).zip(&order)
-            {
-                value.0[lane] = values[found].0[lane];
+            self.values
+                .iter_mut()
+                .zip(&order)
+                .for_each(|(value, &found)| value.0[lane] = values[found].0[lane]);
+            for (vector, &found) in self.vectors.chunks_exact_mut(size).zip(&order) {
                 for (entry, rotated) in vector.iter_mut().zip(&self.rotated[found * size..]) {
                     entry.0[lane] = rotated.0[lane];
                 }

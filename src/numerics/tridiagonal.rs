@@ -1,5 +1,7 @@
-//! One eigenvalue of eight real tridiagonal matrices T at once, with its eigenvector and its resolvent. Each takes
+//! Single eigenvalues of eight real tridiagonal matrices T at once, with their eigenvectors and resolvents. Each takes
 //! O(n) steps, where the whole spectrum would take O(n²) and all eigenvectors O(n³).
+
+use pulp::Simd;
 
 use super::lanes::{Complexes, Reals};
 
@@ -14,14 +16,14 @@ pub struct Tridiagonal {
     /// The last eigenvector.
     pub vector: Vec<Reals>,
     /// For each row, 0 in the lanes whose eigenvector is largest there, and otherwise 1.
-    kept: Vec<Reals>,
+    pub(super) kept: Vec<Reals>,
     /// T − λ without the row and the column of the eigenvector's largest entry, which is far from singular, after Gaussian
     /// elimination.
-    rows: Vec<Row>,
+    pub(super) rows: Vec<Row>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Row {
+pub(super) struct Row {
     /// Negative in the lanes where this row changed places with the next.
     swap: Reals,
     multiplier: Reals,
@@ -32,6 +34,15 @@ struct Row {
 #[inline(always)]
 pub fn nonzero(pivot: Reals) -> Reals {
     pivot.abs().if_below(Reals::splat(TINY), Reals::splat(TINY), pivot)
+}
+
+#[inline(always)]
+fn dot<S: Simd>(simd: S, first: &[Reals], second: &[Reals]) -> Reals {
+    let mut sum = Reals::default();
+    for (&a, &b) in first.iter().zip(second) {
+        sum.add_product(simd, a, b);
+    }
+    sum
 }
 
 impl Tridiagonal {
@@ -87,7 +98,7 @@ impl Tridiagonal {
     #[inline(always)]
     pub fn find_vector(&mut self, eigenvalue: Reals) {
         self.find_largest_entry(eigenvalue);
-        self.eliminate(eigenvalue);
+        self.eliminate(eigenvalue, Reals::splat(TINY));
         let one = Reals::splat(1.0);
         let mut vector = std::mem::take(&mut self.vector);
         let dropped = |row: usize| self.kept.get(row).map_or(Reals::default(), |&kept| one - kept);
@@ -100,6 +111,34 @@ impl Tridiagonal {
         let scale = one / vector.iter().fold(Reals::default(), |sum, &entry| sum + entry * entry).sqrt();
         vector.iter_mut().for_each(|entry| *entry = *entry * scale);
         self.vector = vector;
+    }
+
+    /// Writes orthonormal eigenvectors for some ascending `values`, which may be equal, by two steps of inverse iteration from random
+    /// starts. Each shift stands off by more than its eigenvalue's rounding, so that the states of a multiple level grow alike.
+    #[inline(always)]
+    pub fn find_vectors<S: Simd>(&mut self, simd: S, values: &[Reals], vectors: &mut [Reals]) {
+        let size = self.diagonal.len();
+        let rounding = self.radius() * Reals::splat(f64::EPSILON);
+        let mut random = fastrand::Rng::with_seed(1);
+        self.kept.fill(Reals::splat(1.0));
+        for (start, &value) in (0..vectors.len()).step_by(size).zip(values) {
+            let (earlier, vector) = vectors[..start + size].split_at_mut(start);
+            self.eliminate(value + rounding * Reals::splat(8.0), rounding);
+            vector.fill_with(|| Reals::splat(random.f64() - 0.5));
+            for _ in 0..2 {
+                self.substitute(vector, |entry| entry);
+                for other in earlier.chunks_exact(size) {
+                    let overlap = -dot(simd, other, vector);
+                    for (entry, &other) in vector.iter_mut().zip(other) {
+                        entry.add_product(simd, overlap, other);
+                    }
+                }
+                let scale = Reals::splat(1.0) / dot(simd, vector, vector).sqrt();
+                for entry in vector.iter_mut() {
+                    *entry = *entry * scale;
+                }
+            }
+        }
     }
 
     /// Finds the row in which the eigenvector is largest. The pivots from above and from below add up to 1/(T − λ)⁻¹ on the
@@ -129,9 +168,10 @@ impl Tridiagonal {
         }
     }
 
-    /// Gaussian elimination of T − λ, with partial pivoting, since symmetry often puts exact zeros on the diagonal.
+    /// Gaussian elimination of T − λ, with partial pivoting, since symmetry often puts exact zeros on the diagonal. A pivot
+    /// below the `least` is replaced by that.
     #[inline(always)]
-    fn eliminate(&mut self, eigenvalue: Reals) {
+    fn eliminate(&mut self, eigenvalue: Reals, least: Reals) {
         let size = self.diagonal.len();
         let zero = Reals::default();
         let one = Reals::splat(1.0);
@@ -152,7 +192,7 @@ impl Tridiagonal {
                 top[n] = swap.if_below(zero, next[n], current[n]);
                 bottom[n] = swap.if_below(zero, current[n], next[n]);
             }
-            let inverse_pivot = one / nonzero(top[0]);
+            let inverse_pivot = one / top[0].abs().if_below(least, least, top[0]);
             let multiplier = bottom[0] * inverse_pivot;
             *out = Row { swap, multiplier, inverse_pivot, upper: [top[1], top[2]] };
             current = [bottom[1] - multiplier * top[1], bottom[2] - multiplier * top[2], zero];

@@ -1,5 +1,6 @@
 //! A lattice operator along a line of the zone.
 
+use bytemuck::cast;
 use num_complex::Complex64;
 use pulp::Simd;
 
@@ -15,22 +16,51 @@ impl Line {
         self.0.chunks_exact(entries)
     }
 
-    /// Writes the operator at the k2 whose phases exp(2πi k2 R2) are given.
-    pub fn at(&self, phases: &[Complex64], matrix: &mut [Complex64]) {
-        matrix.fill(Complex64::ZERO);
-        for (part, phase) in self.matrices(matrix.len()).zip(phases) {
-            add_multiple(matrix, *phase, part);
-        }
+    /// Writes the operator at one k2 after another, given the phases exp(2πi k2 R2) of each.
+    pub fn at(&self, entries: usize, phases: &[Complex64], matrices: &mut [Complex64]) {
+        combine(matrices, &self.0, phases, entries);
     }
 }
 
-#[pulp::with_simd(add_multiple = WidestVectors)]
+/// Writes linear combinations of some `matrices` that each have this many `entries`. The `factors` are by combination and matrix.
+///
+/// The matrices may not fit in any cache, and so are read in order, four at a time. A library's product goes across them, and takes
+/// three times as long.
+#[pulp::with_simd(combine = WidestVectors)]
 #[inline(always)]
-pub fn add_multiple_in<S: Simd>(simd: S, sums: &mut [Complex64], factor: Complex64, entries: &[Complex64]) {
-    let (sums, last_sums) = S::as_mut_simd_c64s(sums);
-    let (entries, last_entries) = S::as_simd_c64s(entries);
-    for (sum, &entry) in sums.iter_mut().zip(entries) {
-        *sum = simd.mul_add_e_c64s(simd.splat_c64s(factor), entry, *sum);
+pub fn combine_in<S: Simd>(
+    simd: S,
+    sums: &mut [Complex64],
+    matrices: &[Complex64],
+    factors: &[Complex64],
+    entries: usize,
+) {
+    let count = matrices.len() / entries;
+    sums.fill(Complex64::ZERO);
+    for first in (0..count).step_by(4) {
+        // The last matrix repeats, with the factor zero, to make four.
+        let matrix = |n: usize| S::as_simd_c64s(&matrices[(first + n).min(count - 1) * entries..][..entries]);
+        let four = [matrix(0), matrix(1), matrix(2), matrix(3)];
+        for (sum, factors) in sums.chunks_exact_mut(entries).zip(factors.chunks_exact(count)) {
+            let factors: [Complex64; 4] =
+                std::array::from_fn(|n| factors.get(first + n).copied().unwrap_or_default());
+            let (vectors, last) = S::as_mut_simd_c64s(sum);
+            let parts = [0, 1, 2, 3].map(|n| &four[n].0[..vectors.len()]);
+            for at in 0..vectors.len() {
+                // The products with the real and with the imaginary parts of the factors are summed apart.
+                let (mut of_real, mut of_imaginary) = (cast(vectors[at]), simd.splat_f64s(0.0));
+                for n in 0..4 {
+                    of_real =
+                        simd.mul_add_e_f64s(cast(parts[n][at]), simd.splat_f64s(factors[n].re), of_real);
+                    of_imaginary =
+                        simd.mul_add_e_f64s(cast(parts[n][at]), simd.splat_f64s(factors[n].im), of_imaginary);
+                }
+                vectors[at] =
+                    simd.add_c64s(cast(of_real), simd.swap_re_im_c64s(simd.conj_c64s(cast(of_imaginary))));
+            }
+            for (at, entry) in last.iter_mut().enumerate() {
+                *entry += (0..4).map(|n| factors[n] * four[n].1[at]).sum::<Complex64>();
+            }
+        }
     }
-    last_sums.iter_mut().zip(last_entries).for_each(|(sum, entry)| *sum += entry * factor);
 }

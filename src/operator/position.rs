@@ -112,7 +112,7 @@ impl Component {
         let phases: Vec<Complex64> =
             shifts.map(|shift| Complex64::cis(TAU * k2 * f64::from(shift))).collect();
         let mut matrix = vec![Complex64::ZERO; self.orbitals * self.orbitals];
-        self.line.at(&phases, &mut matrix);
+        self.line.at(matrix.len(), &phases, &mut matrix);
         matrix
     }
 

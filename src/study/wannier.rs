@@ -79,6 +79,9 @@ pub struct WannierOptions {
     /// Whether the result holds the functions themselves. Without them, only numbers leave the back end.
     #[serde(skip)]
     pub keep_function: bool,
+    /// Whether [`Report::save`](crate::Report::save) writes the functions' arrays whatever their size. Otherwise it leaves out those past 64 MB.
+    #[serde(skip)]
+    pub all_arrays: bool,
     /// The mesh's first point, if a cluster fixes it.
     #[serde(skip)]
     pub(crate) origin: Option<Reduced>,
@@ -100,6 +103,7 @@ impl Default for WannierOptions {
             method: Method::default(),
             interactions: None,
             keep_function: true,
+            all_arrays: false,
             origin: None,
         }
     }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::model::Model;
-use crate::numerics::hermitian::DenseEigen;
+use crate::numerics::selected::each_spectrum;
 use crate::vector::Cartesian;
 
 /// One wave number of one ribbon, through a sweep.
@@ -28,12 +28,11 @@ pub fn follow(models: &[Model], bands: usize, width: usize, k2: f64) -> Result<F
     let orbitals = models[0].orbitals().len();
     let size = orbitals * width;
     let count = bands * width;
-    let mut solver = DenseEigen::new(size);
     let mut filled = None::<Mat<Complex64>>;
     let mut followed = Followed { dipoles: Vec::new(), clarity: 1.0 };
-    for model in models {
-        hamiltonian(model, width, k2, &mut solver.matrix);
-        solver.solve()?;
+    let write = |step: usize, matrix: &mut [Complex64]| hamiltonian(&models[step], width, k2, matrix);
+    each_spectrum(size, models.len(), &write, &mut |step, solver| {
+        let model = &models[step];
         let mut order: Vec<usize> = (0..size).collect();
         if let Some(before) = &filled {
             let overlaps = before.adjoint() * MatRef::from_column_major_slice(solver.vectors(), size, size);
@@ -53,7 +52,7 @@ pub fn follow(models: &[Model], bands: usize, width: usize, k2: f64) -> Result<F
         let on_centres: f64 = order[..count].iter().map(dipole).sum();
         followed.dipoles.push(on_centres + off_diagonal_dipole(model, width, k2, &states));
         filled = Some(states);
-    }
+    })?;
     Ok(followed)
 }
 

@@ -122,3 +122,15 @@ fn the_version_and_completions_are_printed() {
         &["polarization", "--vortex-k"],
     );
 }
+
+#[test]
+fn large_arrays_are_written_only_if_they_are_asked_for() {
+    let scratch = tempfile::tempdir().unwrap();
+    let job = "wannier qwz --mesh 1440 --out large --force";
+    let written = |name: &str| scratch.path().join("large").join(name).exists();
+    let asked = run_in(scratch.path(), &format!("{job} --all-arrays"));
+    assert!(asked.status.success() && written("wannier.npy") && written("states.npy"), "{asked:?}");
+    assert!(!String::from_utf8_lossy(&asked.stderr).contains("not written"));
+    assert_fails(&run_in(scratch.path(), job), 0, &["not written", "66 MB", "--all-arrays"]);
+    assert!(written("density.csv") && !written("wannier.npy") && !written("states.npy"));
+}

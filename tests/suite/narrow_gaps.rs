@@ -150,6 +150,34 @@ fn a_gap_that_is_narrow_along_a_curve_has_a_chern_number_and_no_other_digit() {
 }
 
 #[test]
+fn a_costly_model_with_a_gap_along_a_curve_gets_three_digits_and_an_error_that_covers_the_true_one() {
+    let mut random = fastrand::Rng::with_seed(38);
+    let mut six_digits = chernier::ContinuumOptions::default();
+    six_digits.tolerance = 1e-6;
+    for _ in 0..3 {
+        // Unequal hoppings move the minima off the axes.
+        let round = ring(0.02 + 0.02 * random.f64());
+        let mut hoppings = round.hoppings().to_vec();
+        hoppings.extend([Hopping::new(0, 0, [1, 1], 0.1 * random.f64())]);
+        let model = |orbitals| Model::new("", *round.lattice(), orbitals, hoppings.clone()).unwrap();
+        let exact = continuum(&model(round.orbitals().to_vec()), &six_digits).unwrap();
+        exact.check().unwrap();
+        // Orbitals that take no part make each k point costly.
+        let idle = (0..30).map(|n| Orbital::new(format!("idle {n}"), [0.0; 2], 10.0 + f64::from(n)));
+        let costly = model(round.orbitals().iter().cloned().chain(idle).collect());
+        let found = continuum(&costly, &Default::default()).unwrap();
+        assert_eq!(found.chern, exact.chern);
+        let (exact, found) = (exact.continuum, found.continuum);
+        assert!(found.error <= 1e-3 && found.inner_mesh[0] > 256, "{} {:?}", found.error, found.inner_mesh);
+        let scale = exact.quantum_metric.max(1.0);
+        assert!((found.quantum_metric - exact.quantum_metric).abs() < found.error * scale);
+        assert!((found.finite_spread - exact.finite_spread).abs() < found.error * scale);
+        let apart = found.potential([50, 70]) - exact.potential([50, 70]);
+        assert!(apart.iter().all(|apart| apart.abs() < found.error * std::f64::consts::PI));
+    }
+}
+
+#[test]
 fn a_refusal_of_a_coarse_mesh_names_one_that_does_and_the_command_that_needs_none() {
     let model = near_a_transition(5, -1e-4);
     let refusal =

@@ -81,7 +81,9 @@ fn is_resolved(mesh: &Mesh, bloch: &Bloch, gap: Option<f64>) -> bool {
     const ROUNDING: f64 = 1e-7;
     const ALLOWED: f64 = 3e-6;
     let mut row_sums = vec![0.0; mesh.orbitals()];
-    bloch.terms.iter().for_each(|term| row_sums[term.bra] += term.amplitude.norm());
+    for (_, matrix) in bloch.cell_matrices() {
+        matrix.iter().enumerate().for_each(|(at, t)| row_sums[at / mesh.orbitals()] += t.norm());
+    }
     let norm = largest(row_sums) * bloch.outline.scale.unit;
     gap.map(|gap| ROUNDING * norm / gap)
         .is_some_and(|angle| angle + angle * angle * mesh.total_weight() / mesh.lattice.area() <= ALLOWED)
@@ -117,16 +119,13 @@ pub fn entries(matrix: &[Complex64]) -> Vec<Complex64> {
 /// The Hamiltonian's Fourier series in k2. For each k1 and R2 it holds that R2, and then the Fourier coefficient of each of
 /// the [`entries`].
 pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
-    let n = mesh.orbitals();
     let rows = mesh.size[0];
     let mut terms = Vec::new();
     let mut starts = vec![0];
-    for of_shift in bloch.terms.chunk_by(|a, b| a.cell[1] == b.cell[1]) {
-        for of_cell in of_shift.chunk_by(|a, b| a.cell == b.cell) {
-            let cell = of_cell[0].cell;
-            let mut matrix = vec![Complex64::ZERO; n * n];
-            let phase = Complex64::cis(mesh.origin.phase(Reduced::of_cell(cell)));
-            of_cell.iter().for_each(|term| matrix[n * term.bra + term.ket] += phase * term.amplitude);
+    for of_shift in bloch.cell_matrices().chunk_by(|a, b| a.0[1] == b.0[1]) {
+        for (cell, matrix) in of_shift {
+            let phase = Complex64::cis(mesh.origin.phase(Reduced::of_cell(*cell)));
+            let matrix: Vec<Complex64> = matrix.iter().map(|t| phase * t).collect();
             let [r1, r2] = [0, 1].map(|axis| around(0, cell[axis], mesh.size[axis]) as f64);
             terms.push([vec![Complex64::new(r1, r2)], entries(&matrix)].concat());
         }

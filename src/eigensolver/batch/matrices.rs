@@ -28,16 +28,23 @@ pub fn lower_triangle_in<S: Simd>(
     n: usize,
     out: &mut [Complexes],
 ) {
-    for (j, column) in out.chunks_exact_mut(n).enumerate() {
-        let column = &mut column[j..];
-        column.fill(Complexes::default());
-        for (matrix, &phase) in line.matrices(n * n).zip(phases) {
-            // The sum is Hermitian, so a column is the conjugate of a row, which lies in order.
-            for (entry, &term) in column.iter_mut().zip(&matrix[j * n + j..]) {
-                if term != Complex64::ZERO {
-                    entry.add_product(simd, Complexes::splat(term.conj()), phase.conj());
-                }
+    /// The number of matrices that are read side by side, while an entry stays in registers.
+    const SHIFTS_AT_ONCE: usize = 8;
+    let shifts = phases.len();
+    for first in (0..shifts).step_by(SHIFTS_AT_ONCE) {
+        let phases = &phases[first..shifts.min(first + SHIFTS_AT_ONCE)];
+        let matrices = &line.0[first * n * n..];
+        // The sum is Hermitian, so a column is the conjugate of a row, which lies in order.
+        for entry in (0..n).flat_map(|column| column * (n + 1)..(column + 1) * n) {
+            let mut sum = if first == 0 { Complexes::default() } else { out[entry] };
+            for (shift, phase) in phases.iter().enumerate() {
+                let term = matrices[shift * n * n + entry];
+                sum.re.add_multiple(simd, term.re, &phase.re);
+                sum.im.add_multiple(simd, -term.re, &phase.im);
+                sum.re.add_multiple(simd, -term.im, &phase.im);
+                sum.im.add_multiple(simd, -term.im, &phase.re);
             }
+            out[entry] = sum;
         }
     }
 }

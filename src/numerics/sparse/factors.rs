@@ -21,6 +21,8 @@ pub struct Factors<'a> {
     inverse: Vec<Reals>,
     /// A row of L D, with all its zeros.
     row: Vec<Complexes>,
+    /// The shift σ of the last factorisation.
+    pub shift: Reals,
 }
 
 impl<'a> Factors<'a> {
@@ -30,6 +32,7 @@ impl<'a> Factors<'a> {
             entries: vec![Complexes::default(); pattern.entries() + pattern.size()],
             inverse: vec![Reals::default(); pattern.size()],
             row: vec![Complexes::default(); pattern.size()],
+            shift: Reals::default(),
         }
     }
 
@@ -38,6 +41,7 @@ impl<'a> Factors<'a> {
     pub fn factorise(&mut self, matrix: &Sparse, shift: Reals) -> [Option<usize>; WIDTH] {
         /// The size below which a pivot counts as zero. The eigenvalues that matter are of order one.
         const VANISHING: f64 = 1e-12;
+        self.shift = shift;
         let (negatives, least_pivot) = factorise(self, matrix, shift);
         from_fn(|lane| if least_pivot.0[lane] < VANISHING { None } else { Some(negatives.0[lane] as usize) })
     }
@@ -82,8 +86,8 @@ fn factorise_in<S: Simd>(
     let pattern = factors.pattern;
     factors.entries.fill(Complexes::default());
     factors.inverse.fill(-shift);
-    let (shared, own) = pattern.homes.split_at(matrix.shared.len());
-    for (&(place, value), &home) in matrix.shared.iter().zip(shared) {
+    let (shared, own) = pattern.homes.split_at(matrix.shared.lower.len());
+    for (&(place, value), &home) in matrix.shared.lower.iter().zip(shared) {
         factors.add(place, home, Complexes::splat(value));
     }
     for ((&place, &value), &home) in matrix.places.iter().zip(&matrix.values).zip(own) {

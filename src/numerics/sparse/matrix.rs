@@ -3,16 +3,38 @@
 use num_complex::Complex64;
 use pulp::Simd;
 
-use crate::numerics::lanes::Complexes;
+use crate::numerics::lanes::{Complexes, Reals};
 use crate::numerics::vectors::WidestVectors;
 
 /// A row and a column that is not beyond it.
 pub type EntryIndex = [u32; 2];
 
+/// The entries of T that are the same in every lane.
+pub struct SharedEntries {
+    pub lower: Vec<(EntryIndex, Complex64)>,
+    /// The entries of T + T† in each row, with their columns. A product then sums each row in registers.
+    rows: Vec<Vec<(usize, Complex64)>>,
+}
+
+impl SharedEntries {
+    pub fn new(size: usize, lower: Vec<(EntryIndex, Complex64)>) -> Self {
+        let mut rows = vec![Vec::<(usize, Complex64)>::new(); size];
+        for &([row, column], value) in &lower {
+            for (row, column, value) in [(row, column, value), (column, row, value.conj())] {
+                let entries = &mut rows[row as usize];
+                match entries.iter_mut().find(|entry| entry.0 == column as usize) {
+                    Some(entry) => entry.1 += value,
+                    None => entries.push((column as usize, value)),
+                }
+            }
+        }
+        Self { lower, rows }
+    }
+}
+
 /// A sparse Hermitian matrix T + T†, given by the entries of T. Entries at the same place add up.
 pub struct Sparse<'a> {
-    /// The entries that are the same in every lane.
-    pub shared: &'a [(EntryIndex, Complex64)],
+    pub shared: &'a SharedEntries,
     pub places: &'a [EntryIndex],
     /// The values of the entries that differ between lanes, one for each of the places.
     pub values: Vec<Complexes>,
@@ -29,7 +51,7 @@ impl Sparse<'_> {
         let size = matrix.len().isqrt();
         let own = self.places.iter().zip(&self.values).map(|(&place, value)| (place, value.lane(lane)));
         matrix.fill(Complex64::ZERO);
-        for (place, value) in self.shared.iter().copied().chain(own) {
+        for (place, value) in self.shared.lower.iter().copied().chain(own) {
             let [row, column] = place.map(|index| index as usize);
             matrix[row * size + column] += value;
             matrix[column * size + row] += value.conj();
@@ -40,23 +62,28 @@ impl Sparse<'_> {
 #[pulp::with_simd(apply = WidestVectors)]
 #[inline(always)]
 fn apply_in<S: Simd>(simd: S, matrix: &Sparse<'_>, vector: &[Complexes], image: &mut [Complexes]) {
-    image.fill(Complexes::default());
-    for &(place, value) in matrix.shared {
-        add_pair(simd, place, Complexes::splat(value), vector, image);
+    for (image, row) in image.iter_mut().zip(&matrix.shared.rows) {
+        // Four sums, which do not wait for each other.
+        let mut sums = [Reals::default(); 4];
+        for &(column, value) in row {
+            let entry = &vector[column];
+            sums[0].add_multiple(simd, value.re, &entry.re);
+            sums[1].add_multiple(simd, value.im, &entry.im);
+            sums[2].add_multiple(simd, value.re, &entry.im);
+            sums[3].add_multiple(simd, value.im, &entry.re);
+        }
+        *image = Complexes { re: sums[0] - sums[1], im: sums[2] + sums[3] };
     }
-    for (&place, &value) in matrix.places.iter().zip(&matrix.values) {
-        add_pair(simd, place, value, vector, image);
+    for (&[row, column], &value) in matrix.places.iter().zip(&matrix.values) {
+        let (row, column) = (row as usize, column as usize);
+        let [mut sum, entry] = [image[row], vector[column]];
+        if row == column {
+            sum.re.add_product(simd, value.re + value.re, entry.re);
+            sum.im.add_product(simd, value.re + value.re, entry.im);
+        } else {
+            sum.add_product(simd, value, entry);
+            image[column].add_product(simd, value.conj(), vector[row]);
+        }
+        image[row] = sum;
     }
-}
-
-#[inline(always)]
-fn add_pair<S: Simd>(
-    simd: S,
-    [row, column]: EntryIndex,
-    value: Complexes,
-    vector: &[Complexes],
-    image: &mut [Complexes],
-) {
-    image[row as usize].add_product(simd, value, vector[column as usize]);
-    image[column as usize].add_product(simd, value.conj(), vector[row as usize]);
 }

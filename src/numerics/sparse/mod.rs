@@ -9,12 +9,13 @@ pub mod ordering;
 pub mod pattern;
 mod search;
 pub mod slicer;
+mod vectors;
 
 #[cfg(test)]
 mod tests {
     use num_complex::Complex64;
 
-    use super::matrix::{EntryIndex, Sparse};
+    use super::matrix::{EntryIndex, SharedEntries, Sparse};
     use super::pattern::Pattern;
     use super::slicer::Slicer;
     use crate::numerics::hermitian::DenseEigen;
@@ -48,7 +49,8 @@ mod tests {
             let pattern = Pattern::new(&ends_pair, &places);
             let first = if case % 3 == 0 { SIZE / 2 - 2 } else { random.usize(..SIZE - 4) };
             let bands = first..first + random.usize(1..=4);
-            let mut slicer = Slicer::new(&pattern, bands.clone());
+            let mut slicer = Slicer::new(&pattern, bands.clone(), 0.0);
+            let shared = &SharedEntries::new(SIZE, Vec::new());
             let mut any = || {
                 let mut lanes =
                     || [(); WIDTH].map(|()| Complex64::new(random.f64() - 0.5, random.f64() - 0.5));
@@ -56,7 +58,7 @@ mod tests {
                     .map(|_| lanes())
                     .map(|own| Complexes::from_fn(|lane| own[lane]))
                     .collect();
-                Sparse { shared: &[], places: &places, values: values.repeat(copies) }
+                Sparse { shared, places: &places, values: values.repeat(copies) }
             };
             // The second matrix starts from the eigenvectors of the first, which are nothing like its own.
             for (matrix, velocity) in [(any(), any()), (any(), any())] {

@@ -5,8 +5,6 @@
 
 /// The least distance from σ to an eigenvalue. Rounding in the factors could spoil the count for a smaller one.
 pub const CLEARANCE: f64 = 2e-10;
-/// The residual of a converged vector. The eigenvalues that matter are of order one.
-const RESIDUAL: f64 = 1e-13;
 
 /// A normalised vector's Rayleigh quotient, and the length of its residual.
 #[derive(Clone, Copy)]
@@ -27,18 +25,33 @@ pub struct Search {
     /// The number of eigenvalues below the shift.
     count: usize,
     rounds: usize,
+    /// The [`CLEARANCE`], or more once the counts have proved less exact than that, as they are beside a multiple eigenvalue.
+    clearance: f64,
+    /// The residual of a converged vector. The eigenvalues that matter are of order one.
+    accuracy: f64,
 }
 
 impl Search {
     /// Starts the search for an eigenvalue that is no less than `lowest`.
-    pub fn new(first: usize, index: usize, lowest: f64) -> Self {
-        Self { index, first, bracket: [lowest - CLEARANCE, f64::INFINITY], shift: 0.0, count: 0, rounds: 0 }
+    pub fn new(first: usize, index: usize, lowest: f64, accuracy: f64) -> Self {
+        Self {
+            index,
+            first,
+            bracket: [lowest - CLEARANCE, f64::INFINITY],
+            shift: 0.0,
+            count: 0,
+            rounds: 0,
+            clearance: CLEARANCE,
+            accuracy,
+        }
     }
 
     /// Takes the `count` of eigenvalues below a `shift`.
     pub fn note(&mut self, shift: f64, count: usize) {
         if !self.is_pinned() {
             self.bracket[usize::from(count > self.index)] = shift;
+        } else if self.rounds.is_multiple_of(4) {
+            self.clearance = (10.0 * self.clearance).min(1000.0 * CLEARANCE);
         }
         self.shift = shift;
         self.count = count;
@@ -51,7 +64,7 @@ impl Search {
     }
 
     pub fn allows(&self, value: f64) -> bool {
-        self.bracket[0] - 4.0 * CLEARANCE < value && value < self.bracket[1] + 4.0 * CLEARANCE
+        self.bracket[0] - 4.0 * self.clearance < value && value < self.bracket[1] + 4.0 * self.clearance
     }
 
     /// Whether the eigenvalue that is nearest to the shift, if it is at `value`, is the wanted one.
@@ -67,8 +80,8 @@ impl Search {
     pub fn is_done(&self, Estimate { value, residual }: Estimate, is_corrected: bool) -> bool {
         // Eigenvalues within the clearance stay mixed, which no sum over both can tell.
         let is_near = self.is_pinned() || (value - self.shift).abs() < 4.0 * CLEARANCE;
-        let is_in_cluster = is_corrected && is_near && residual < 4.0 * CLEARANCE;
-        self.confirms(value) && (residual < RESIDUAL * (1.0 + value.abs()) || is_in_cluster)
+        let is_in_cluster = is_corrected && is_near && residual < 4.0 * self.clearance;
+        self.confirms(value) && (residual < self.accuracy * (1.0 + value.abs()) || is_in_cluster)
     }
 
     /// The next shift. `estimate` comes from the last round's vector, or of a neighbouring matrix's eigenvector before the
@@ -77,7 +90,7 @@ impl Search {
         let [low, high] = self.bracket;
         if self.is_pinned() {
             // A multiple eigenvalue can make an early pivot vanish, so the shift backs off, by various distances.
-            return low - CLEARANCE * 10.0_f64.powi(1 + self.rounds as i32 % 5);
+            return low - self.clearance * 10.0_f64.powi(1 + self.rounds as i32 % 4);
         }
         let followed = estimate.and_then(|estimate| self.beside(estimate));
         followed.filter(|shift| low < *shift && *shift < high).unwrap_or_else(|| {

@@ -3,16 +3,18 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use multiversion::multiversion;
 use num_complex::Complex64;
 
 use super::factors::Factors;
 use super::matrix::Sparse;
 use super::pattern::Pattern;
 use super::search::{CLEARANCE, Estimate, Search};
+use super::vectors::{
+    add_multiple, copy_lanes, extrapolate, length_squared, project_out, rayleigh, shortfall, stir,
+};
 use crate::error::{Error, Result};
 use crate::numerics::hermitian::DenseEigen;
-use crate::numerics::lanes::{Complexes, Reals, WIDTH, braket};
+use crate::numerics::lanes::{Complexes, Reals, WIDTH};
 
 /// The most shifts for one eigenvalue. Bisection alone would need half as many. A lane that is still lost then is
 /// diagonalised whole.
@@ -26,6 +28,8 @@ const SLOW: f64 = 0.03;
 /// path of similar matrices.
 pub struct Slicer<'a> {
     indices: Range<usize>,
+    /// The residual that a vector may have, and the relative error of its response. Neither is sought below rounding.
+    accuracy: f64,
     factors: Factors<'a>,
     pub values: Vec<Reals>,
     /// The normalised eigenvectors, one after another.
@@ -34,27 +38,48 @@ pub struct Slicer<'a> {
     earlier: Vec<Complexes>,
     /// Whether the `vectors` are worth starting from.
     pub is_warm: bool,
+    /// For each eigenpair, how far the last start's Rayleigh quotient was from the eigenvalue, over its squared residual. That changes
+    /// slowly along a path, and so corrects the next start's quotient.
+    biases: Vec<Reals>,
+    /// Random numbers, from which each eigenpair takes its own noise. With the same, the second of two equal levels would get none.
     noise: Vec<Complex64>,
     trial: Vec<Complexes>,
     residual: Vec<Complexes>,
 }
 
 impl<'a> Slicer<'a> {
-    pub fn new(pattern: &'a Pattern, indices: Range<usize>) -> Self {
+    pub fn new(pattern: &'a Pattern, indices: Range<usize>, accuracy: f64) -> Self {
         let size = pattern.size();
         let zeros = |count: usize| vec![Complexes::default(); count];
         let mut random = fastrand::Rng::with_seed(1);
-        let mut part = || (random.f64() - 0.5) * (6.0 / size as f64).sqrt();
+        let mut part = || NOISE * (random.f64() - 0.5) * (6.0 / size as f64).sqrt();
         Self {
             factors: Factors::new(pattern),
             values: vec![Reals::default(); indices.len()],
             vectors: zeros(indices.len() * size),
             earlier: zeros(indices.len() * size),
             is_warm: false,
-            noise: (0..size).map(|_| Complex64::new(part(), part())).collect(),
+            biases: vec![Reals::default(); indices.len()],
+            noise: (0..2 * size).map(|_| Complex64::new(part(), part())).collect(),
             trial: zeros(size),
             residual: zeros(size),
             indices,
+            accuracy: accuracy.max(1e-13),
+        }
+    }
+
+    /// Rearranges the entries of one `lane`'s vectors. Each takes the one at its index among the `sources`, or zero.
+    pub fn rename(&mut self, lane: usize, sources: &[Option<usize>]) {
+        for vector in [&mut self.vectors, &mut self.earlier]
+            .into_iter()
+            .flat_map(|all| all.chunks_exact_mut(sources.len()))
+        {
+            let moved: Vec<_> =
+                sources.iter().map(|source| source.map(|index| vector[index].lane(lane))).collect();
+            vector
+                .iter_mut()
+                .zip(moved)
+                .for_each(|(entry, value)| entry.set_lane(lane, value.unwrap_or_default()));
         }
     }
 
@@ -83,21 +108,30 @@ impl<'a> Slicer<'a> {
         let first = self.indices.start;
         let lowest =
             band.checked_sub(1).map_or(Reals::splat(f64::NEG_INFINITY), |before| self.values[before]);
-        let mut searches = lowest.0.map(|lowest| Search::new(first, first + band, lowest));
+        let mut searches = lowest.0.map(|lowest| Search::new(first, first + band, lowest, self.accuracy));
         let mut done = lost;
         self.trial.copy_from_slice(&self.vectors[band * size..][..size]);
-        let mut estimates = self.is_warm.then(|| self.estimate(matrix, band));
+        let start = self.is_warm.then(|| self.estimate(matrix, band));
+        let corrected = |lane: usize, Estimate { value, residual }: Estimate| {
+            let bias = self.biases[band].0[lane] * residual * residual;
+            Estimate { value: value - if bias.abs() < residual { bias } else { 0.0 }, residual }
+        };
+        let mut estimates = start.map(|start| from_fn::<_, WIDTH, _>(|lane| corrected(lane, start[lane])));
         for _ in 0..MOST_ROUNDS {
             let shifts = Reals::from_fn(|lane| searches[lane].next_shift(estimates.map(|all| all[lane])));
             self.count_below(matrix, shifts, &mut searches);
             let is_promising =
                 |lane: usize| estimates.is_some_and(|all| searches[lane].allows(all[lane].value));
-            stir(&mut self.trial, &self.noise, from_fn(is_promising));
+            stir(&mut self.trial, &self.noise[first + band..], from_fn(is_promising));
             self.factors.solve(&mut self.trial);
             estimates = Some(self.improve(matrix, band, &searches, &mut done));
             if !done.contains(&false) {
                 break;
             }
+        }
+        if let Some(start) = start {
+            let error = |lane: usize| start[lane].value - self.values[band].0[lane];
+            self.biases[band] = Reals::from_fn(|lane| error(lane) / start[lane].residual.powi(2));
         }
         done
     }
@@ -137,7 +171,10 @@ impl<'a> Slicer<'a> {
                 searches[lane].confirms(value)
                     && before.is_none_or(|before| residual < SLOW * before[lane].residual)
             };
-            if !done.contains(&false) || !(0..WIDTH).all(|lane| done[lane] || gains(lane)) {
+            // A search that only lacks a correction gets it, whatever the other lanes need.
+            let is_all_but_done = |lane: usize| !done[lane] && searches[lane].is_done(estimates[lane], true);
+            let pays = (0..WIDTH).all(|lane| done[lane] || gains(lane)) || (0..WIDTH).any(is_all_but_done);
+            if !done.contains(&false) || !pays {
                 return estimates;
             }
             // x − (H − σ)⁻¹ r is a step of inverse iteration whose rounding is in proportion to the residual r.
@@ -147,11 +184,14 @@ impl<'a> Slicer<'a> {
         }
     }
 
-    /// Makes the trial vector normal to those before a `band`, normalises it, and leaves its residual.
+    /// Makes the trial vector normal to those before a `band`, normalises it, and leaves its residual. The residual's part along those
+    /// vectors is their own error, and does not count.
     fn estimate(&mut self, matrix: &Sparse, band: usize) -> [Estimate; WIDTH] {
         project_out(&self.vectors[..band * self.trial.len()], &mut self.trial);
         matrix.apply(&self.trial, &mut self.residual);
-        let (values, residuals) = rayleigh(&mut self.trial, &mut self.residual);
+        let values = rayleigh(&mut self.trial, &mut self.residual);
+        project_out(&self.vectors[..band * self.trial.len()], &mut self.residual);
+        let residuals = length_squared(&self.residual).sqrt();
         from_fn(|lane| Estimate { value: values.0[lane], residual: residuals.0[lane] })
     }
 
@@ -189,18 +229,30 @@ impl<'a> Slicer<'a> {
     ) -> Result<Reals> {
         /// The offsets from E_n to the shift σ. The later ones serve if a pivot vanishes for the first.
         const OFFSETS: [f64; 3] = [1e-9, -3e-7, 1e-4];
+        /// The factors that found the last eigenpair serve again if their shift is this near to it.
+        const NEAR: f64 = 3e-4;
         let size = self.trial.len();
         let mut gap = Reals::splat(f64::INFINITY);
         changes.iter_mut().for_each(|change| change.resize(self.vectors.len(), Complexes::default()));
-        for band in 0..self.values.len() {
-            let mut attempt = |offset: f64| {
-                self.factors.factorise(matrix, self.values[band] + Reals::splat(offset));
+        for band in (0..self.values.len()).rev() {
+            let is_near =
+                (self.factors.shift - self.values[band]).abs().0.iter().all(|&offset| offset < NEAR);
+            let mut attempt = |offset: Option<f64>| {
+                if let Some(offset) = offset {
+                    self.factors.factorise(matrix, self.values[band] + Reals::splat(offset));
+                }
+                let most_steps = if offset.is_some() { 20 } else { 4 };
                 // A state that nothing moves says nothing of the gap, and its ratio is then large.
                 let mut pushed = Reals::splat(1e-24);
                 let mut moved = Reals::splat(1e-28);
                 for (perturbation, change) in perturbations.iter().zip(changes.iter_mut()) {
-                    let [source, change] =
-                        self.resolve(matrix, perturbation, band, &mut change[band * size..][..size])?;
+                    let [source, change] = self.resolve(
+                        matrix,
+                        perturbation,
+                        band,
+                        most_steps,
+                        &mut change[band * size..][..size],
+                    )?;
                     pushed = pushed + source;
                     moved = moved + change;
                 }
@@ -208,7 +260,8 @@ impl<'a> Slicer<'a> {
             };
             let failure =
                 || Error::NotConverged(format!("the response of a {size} x {size} matrix did not converge"));
-            gap = gap.min(OFFSETS.into_iter().find_map(&mut attempt).ok_or_else(failure)?);
+            let mut offsets = is_near.then_some(None).into_iter().chain(OFFSETS.map(Some));
+            gap = gap.min(offsets.find_map(&mut attempt).ok_or_else(failure)?);
         }
         Ok(gap)
     }
@@ -219,12 +272,12 @@ impl<'a> Slicer<'a> {
         matrix: &Sparse,
         perturbation: &Sparse,
         band: usize,
+        most_steps: usize,
         change: &mut [Complexes],
     ) -> Option<[Reals; 2]> {
-        const MOST_STEPS: usize = 20;
-        /// After a step of this relative size, the error is about its square.
-        const LAST_STEP: f64 = 1e-7;
-        let Self { factors, values, vectors, trial: source, residual, .. } = self;
+        /// Steps of this relative size may be rounding, and need not shrink.
+        const ROUNDING: f64 = 1e-7;
+        let Self { accuracy, factors, values, vectors, trial: source, residual, .. } = self;
         let size = source.len();
         let state = &vectors[band * size..][..size];
         perturbation.apply(state, source);
@@ -234,7 +287,8 @@ impl<'a> Slicer<'a> {
         change.copy_from_slice(source);
         factors.solve(change);
         project_out(vectors, change);
-        for _ in 0..MOST_STEPS {
+        let mut before = length_squared(change);
+        for _ in 0..most_steps {
             matrix.apply(change, residual);
             shortfall(source, values[band], change, residual);
             project_out(vectors, residual);
@@ -243,97 +297,19 @@ impl<'a> Slicer<'a> {
             add_multiple(change, Complexes::splat(Complex64::ONE), residual);
             let step = length_squared(residual);
             let moved = length_squared(change);
-            if (0..WIDTH).all(|lane| step.0[lane] <= LAST_STEP * LAST_STEP * moved.0[lane] + rounding.0[lane])
-            {
+            // Steps shrink geometrically, so the last two tell the size of the next.
+            let is_last = |lane: usize| {
+                let [step, before, moved] = [step, before, moved].map(|squares| squares.0[lane]);
+                let has_stalled = step > 0.1 * before && step <= ROUNDING * ROUNDING * moved;
+                step <= rounding.0[lane]
+                    || has_stalled
+                    || step * step <= (0.1 * *accuracy).powi(2) * moved * before
+            };
+            if (0..WIDTH).all(is_last) {
                 return Some([length_squared(source), moved]);
             }
+            before = step;
         }
         None
-    }
-}
-
-/// Moves a vector on by some `parts` of its last step. The `earlier` vector then becomes the present one. After a long
-/// step, as where levels cross, nothing is guessed.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn extrapolate(vector: &mut [Complexes], earlier: &mut [Complexes], parts: Reals) {
-    const CLOSE: Reals = Reals([0.9; WIDTH]);
-    let overlap = braket(earlier, vector);
-    let size = overlap.norm_sqr().sqrt();
-    let parts = size.if_below(CLOSE, Reals::default(), parts);
-    let phase = overlap * (Reals::splat(1.0) / size.if_below(CLOSE, CLOSE, size));
-    for (entry, earlier) in vector.iter_mut().zip(earlier) {
-        let step = *entry - phase * *earlier;
-        *earlier = *entry;
-        *entry += step * parts;
-    }
-}
-
-/// Adds noise in the lanes that are `kept`, and leaves nothing else in the others.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn stir(vector: &mut [Complexes], noise: &[Complex64], kept: [bool; WIDTH]) {
-    for (entry, &noise) in vector.iter_mut().zip(noise) {
-        *entry = entry.or_else(kept, Complexes::default()) + Complexes::splat(noise * NOISE);
-    }
-}
-
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn copy_lanes(from: &[Complexes], lanes: [bool; WIDTH], to: &mut [Complexes]) {
-    for (to, from) in to.iter_mut().zip(from) {
-        *to = from.or_else(lanes, *to);
-    }
-}
-
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn add_multiple(sum: &mut [Complexes], factor: Complexes, term: &[Complexes]) {
-    for (sum, &term) in sum.iter_mut().zip(term) {
-        *sum += factor * term;
-    }
-}
-
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn length_squared(vector: &[Complexes]) -> Reals {
-    let mut sum = Reals::default();
-    for entry in vector {
-        sum = sum + entry.norm_sqr();
-    }
-    sum
-}
-
-/// Takes from a vector its parts along some orthonormal `others`.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn project_out(others: &[Complexes], vector: &mut [Complexes]) {
-    for other in others.chunks_exact(vector.len()) {
-        let overlap = braket(other, vector);
-        for (entry, &other) in vector.iter_mut().zip(other) {
-            *entry -= overlap * other;
-        }
-    }
-}
-
-/// Normalises x, and turns its `image` H x into the residual. Returns the quotient and the residual's length.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn rayleigh(vector: &mut [Complexes], image: &mut [Complexes]) -> (Reals, Reals) {
-    let mut length = Reals::default();
-    let mut product = Reals::default();
-    for (x, y) in vector.iter().zip(&*image) {
-        length = length + x.norm_sqr();
-        product = product + (x.re * y.re + x.im * y.im);
-    }
-    let value = product / length;
-    let norm = Reals::splat(1.0) / length.sqrt();
-    let mut residual = Reals::default();
-    for (x, y) in vector.iter_mut().zip(image) {
-        *x = *x * norm;
-        *y = *y * norm - *x * value;
-        residual = residual + y.norm_sqr();
-    }
-    (value, residual.sqrt())
-}
-
-/// Turns the `image` H x into b − (H − E) x.
-#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+fma", "x86_64+avx2+fma"))]
-fn shortfall(source: &[Complexes], energy: Reals, vector: &[Complexes], image: &mut [Complexes]) {
-    for ((image, &source), &entry) in image.iter_mut().zip(source).zip(vector) {
-        *image = source - (*image - entry * energy);
     }
 }

@@ -1,6 +1,7 @@
 //! The Bloch operator of a tight-binding model.
 
 pub mod bloch;
+mod blocks;
 pub mod motion;
 
 use self::bloch::Bloch;

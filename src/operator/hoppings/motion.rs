@@ -20,9 +20,15 @@ pub struct Motion {
 impl Motion {
     pub fn new(bloch: &Bloch, Rate { coefficients, speeds, off_diagonal }: &Rate) -> Self {
         let outline = &bloch.outline;
-        let elements = |coefficients| elements(bloch.orbitals(), coefficients);
+        let (energies, hoppings) = terms(bloch.orbitals(), coefficients);
         let mut rate =
-            Bloch::of_elements(outline.lattice, outline.positions.clone(), elements(coefficients), 0.0);
+            Bloch::of_hoppings(outline.lattice, outline.positions.clone(), &energies, &hoppings, 0.0);
+        let elements = |coefficients| {
+            let (energies, hoppings) = terms(bloch.orbitals(), coefficients);
+            let on_site =
+                energies.into_iter().enumerate().map(|(n, energy)| Hopping::new(n, n, [0, 0], energy));
+            on_site.chain(hoppings.into_iter().flat_map(|hopping| [hopping, hopping.conjugate()])).collect()
+        };
         rate.outline.off_diagonal = off_diagonal.as_ref().map(|parts| {
             Arc::new(PositionOperator::new(
                 &outline.lattice,
@@ -47,13 +53,10 @@ impl Motion {
     }
 }
 
-/// Every matrix element of an operator between this many `orbitals`.
-fn elements(orbitals: usize, coefficients: &Coefficients) -> Vec<Hopping> {
-    let on_site = (0..orbitals).map(|n| {
-        let rate = coefficients.get(&Key::of_hopping(n, n, [0, 0]));
-        Hopping::new(n, n, [0, 0], rate.map_or(0.0, |rate| rate.re))
-    });
+/// The on-site terms and the hoppings of an operator between this many `orbitals`.
+fn terms(orbitals: usize, coefficients: &Coefficients) -> (Vec<f64>, Vec<Hopping>) {
+    let on_site = |n: usize| coefficients.get(&Key::of_hopping(n, n, [0, 0])).map_or(0.0, |rate| rate.re);
     let hoppings = coefficients.iter().filter(|(key, _)| !key.is_own_conjugate());
     let hoppings = hoppings.map(|(key, &rate)| Hopping::new(key.bra, key.ket, key.step, rate));
-    on_site.chain(hoppings.flat_map(|hopping| [hopping, hopping.conjugate()])).collect()
+    ((0..orbitals).map(on_site).collect(), hoppings.collect())
 }

@@ -33,7 +33,7 @@ impl Interpolated {
         let along_row = 1000 + 3 * (cells + 2 * columns) * columns * count;
         let cost = Cost {
             geometry: along_row as f64,
-            states: along_row * rows.div_ceil(8),
+            states: along_row * rows.div_ceil(8) / 3,
             bytes: 512 * cells * columns * count,
             most_points: (100_000_000_000 / along_row).clamp(1 << 16, 1 << 22),
             narrow: 0.04,

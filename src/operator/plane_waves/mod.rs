@@ -48,7 +48,7 @@ impl PlaneWaveOperator {
         let nanoseconds = pattern.products() + 15 * (pattern.entries() + pattern.size());
         let cost = Cost {
             geometry: nanoseconds as f64,
-            states: 3 * nanoseconds,
+            states: nanoseconds,
             bytes: 256 * pattern.entries(),
             most_points: (20_000_000_000 / nanoseconds).clamp(1 << 16, 1 << 20),
             narrow: 0.1,
@@ -95,7 +95,9 @@ impl Operator for PlaneWaveOperator {
 
     fn finer(&self) -> Option<Box<dyn Operator>> {
         let radius = self.matrices.truncated.basis.radius + self.matrices.scaled.reach();
-        Some(Box::new(Self::with_radius(self.matrices.scaled.clone(), self.outline.levels, radius).ok()?))
+        let scaled =
+            ScaledModel { accuracy: 0.01 * self.matrices.scaled.accuracy, ..self.matrices.scaled.clone() };
+        Some(Box::new(Self::with_radius(scaled, self.outline.levels, radius).ok()?))
     }
 
     fn moving(&self, rate: &Rate) -> Result<Box<dyn Operator>> {

@@ -18,6 +18,8 @@ pub struct ScaledModel {
     pub lattice: Lattice,
     pub model: PlaneWaves,
     pub scale: Scale,
+    /// The error that an iterative eigensolver may leave, since the truncated basis leaves more.
+    pub accuracy: f64,
     /// The terms of ∂H/∂λ along a sweep, in the same units.
     pub rate: Option<Vec<Term>>,
 }
@@ -53,7 +55,7 @@ impl ScaledModel {
         let direction = if model.counting == Counting::Down { -1.0 } else { 1.0 };
         let scale = Scale { offset, unit, direction, rounding: 0.0, noise: 1e-12 };
         model.terms = scaled_terms(&model.terms, scale);
-        Self { lattice, model, scale, rate: None }
+        Self { lattice, model, scale, accuracy: 0.0, rate: None }
     }
 
     /// This model in another basis of the `lattice`.
@@ -63,7 +65,7 @@ impl ScaledModel {
             .rate
             .clone()
             .map(|terms| PlaneWaves { terms, ..self.model.clone() }.rebased(reduced, 1).terms);
-        Self { lattice, model: self.model.rebased(reduced, 1), scale: self.scale, rate }
+        Self { lattice, model: self.model.rebased(reduced, 1), rate, ..*self }
     }
 
     /// How far one term can carry a plane wave, or the size of the zone if that is more.

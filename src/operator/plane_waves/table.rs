@@ -7,10 +7,10 @@ use super::basis::Basis;
 use crate::model::plane_waves::Term;
 use crate::model::polynomial::Powers;
 use crate::numerics::lanes::{Complexes, Reals};
-use crate::numerics::sparse::matrix::{EntryIndex, Sparse};
+use crate::numerics::sparse::matrix::{EntryIndex, SharedEntries, Sparse};
 
 pub struct Table {
-    constants: Vec<(EntryIndex, Complex64)>,
+    constants: SharedEntries,
     /// The places of the entries that depend on k.
     places: Vec<EntryIndex>,
     /// The monomials in kx and ky.
@@ -23,10 +23,10 @@ impl Table {
     pub fn new(terms: &[Term], basis: &Basis) -> Self {
         let degree = terms.iter().map(|term| term.amplitude.degree()).max().unwrap_or(0);
         let powers: Vec<Powers> = (0..=degree).flat_map(|m| (0..=degree - m).map(move |n| [m, n])).collect();
-        let mut table = Self { constants: Vec::new(), places: Vec::new(), powers, coefficients: Vec::new() };
+        let (mut constants, mut places, mut coefficients) = (Vec::new(), Vec::new(), Vec::new());
         for term in terms.iter().filter(|term| term.amplitude.as_constant() != Some(Complex64::ZERO)) {
             // Taylor's series in k, about the p̄ of k = 0.
-            let series: Vec<_> = table.powers.iter().map(|&powers| term.amplitude.taylor(powers)).collect();
+            let series: Vec<_> = powers.iter().map(|&powers| term.amplitude.taylor(powers)).collect();
             for (bra, ket, momentum) in basis.elements(term) {
                 let place = [bra.max(ket) as u32, bra.min(ket) as u32];
                 let entry = |value: Complex64| match bra.cmp(&ket) {
@@ -35,14 +35,14 @@ impl Table {
                     std::cmp::Ordering::Greater => value,
                 };
                 if let Some(constant) = term.amplitude.as_constant() {
-                    table.constants.push((place, entry(constant)));
+                    constants.push((place, entry(constant)));
                 } else {
-                    table.places.push(place);
-                    table.coefficients.extend(series.iter().map(|part| entry(part.at(momentum.0))));
+                    places.push(place);
+                    coefficients.extend(series.iter().map(|part| entry(part.at(momentum.0))));
                 }
             }
         }
-        table
+        Self { constants: SharedEntries::new(basis.waves.len(), constants), places, powers, coefficients }
     }
 
     /// The x or the y component of the velocity ∂H/∂k.
@@ -52,7 +52,7 @@ impl Table {
     }
 
     pub fn places(&self) -> Vec<EntryIndex> {
-        self.constants.iter().map(|(place, _)| *place).chain(self.places.iter().copied()).collect()
+        self.constants.lower.iter().map(|(place, _)| *place).chain(self.places.iter().copied()).collect()
     }
 
     /// A matrix for [`Self::write`].

@@ -1,8 +1,6 @@
 //! H between the plane waves of one basis.
 
-use std::collections::HashMap;
-use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::OnceLock;
 
 use super::basis::Basis;
 use super::scaled::ScaledModel;
@@ -20,8 +18,10 @@ pub struct Truncated {
     pub pattern: Pattern,
     /// The number of eigenvalues below the operator's first level.
     pub skipped: usize,
-    /// An eigensolver keeps the states at a few k points here, for each range of levels, to start its iterations from.
-    pub warm_starts: Mutex<HashMap<Range<usize>, Vec<Complexes>>>,
+    /// The [`ScaledModel::accuracy`].
+    pub accuracy: f64,
+    /// An eigensolver keeps the states at a few k points here, for each eigenvalue, to start its iterations from.
+    pub warm_starts: Vec<OnceLock<Vec<Complexes>>>,
 }
 
 impl Truncated {
@@ -36,11 +36,12 @@ impl Truncated {
         let pattern = Pattern::new(&basis.ends_pair, &hamiltonian.places());
         Ok(Self {
             zone: scaled.lattice.reciprocal(),
+            warm_starts: vec![OnceLock::new(); basis.waves.len()],
             basis,
             hamiltonian,
             pattern,
             skipped,
-            warm_starts: Mutex::default(),
+            accuracy: scaled.accuracy,
         })
     }
 }

@@ -21,11 +21,21 @@ use crate::vector::Reduced;
 
 /// `density.csv` reaches this many cells from the home cell.
 const CORE: i32 = 16;
+/// The size of the largest array of Wannier functions that is written unasked.
+const MOST_MEGABYTES: f64 = 64.0;
 
 impl Report for Localization {
     fn warnings_of_files(&self) -> Vec<String> {
         let is_inexact = self.chern != 0 && self.functions.len() > 1;
-        is_inexact.then(|| self.lattice_model().ok()).flatten().map_or(Vec::new(), |model| model.warnings)
+        let model = is_inexact.then(|| self.lattice_model().ok()).flatten();
+        let left_out = self.megabytes_left_out().map(|size| {
+            let names = match self.wannier_functions[0].field() {
+                Some(_) => "wannier.npy, states.npy and field.npy",
+                None => "wannier.npy and states.npy",
+            };
+            format!("{names} are not written, since each would take {size:.0} MB; --all-arrays writes them")
+        });
+        model.into_iter().flat_map(|model| model.warnings).chain(left_out).collect()
     }
 
     fn check(&self) -> Result<()> {
@@ -135,24 +145,29 @@ impl Localization {
         staging.wannier90_folder(stem, &model)
     }
 
+    /// The size of each array of the functions, if they are too large to be written unasked.
+    fn megabytes_left_out(&self) -> Option<f64> {
+        let entries: usize = self.wannier_functions.iter().map(|function| function.amplitudes().len()).sum();
+        Some(16e-6 * entries as f64).filter(|&size| size > MOST_MEGABYTES && !self.options.all_arrays)
+    }
+
     fn write_functions(&self, staging: &mut Staging) -> Result<()> {
         let functions = &self.wannier_functions;
         let Some((first, model)) = functions.first().zip(self.provenance.model.model()) else {
             return Ok(());
         };
+        if first.field().is_none() && !self.mesh.is_of_group() {
+            write_density(staging, model, first)?;
+        }
+        if self.megabytes_left_out().is_some() {
+            return Ok(());
+        }
         self.write_each(staging, "wannier.npy", &|function| function.amplitudes().into())?;
         self.write_each(staging, "states.npy", &|function| function.states().into())?;
-        match first.field() {
-            Some(field) => {
-                let values = |function: &WannierFunction| function.field().map(|own| own.values());
-                self.write_each(staging, "field.npy", &|function| {
-                    values(function).unwrap_or_default().into()
-                })?;
-                staging.array("field_coordinates.npy", field.coordinates().view())
-            }
-            None if self.mesh.is_of_group() => Ok(()),
-            None => write_density(staging, model, first),
-        }
+        let Some(field) = first.field() else { return Ok(()) };
+        let values = |function: &WannierFunction| function.field().map(|own| own.values());
+        self.write_each(staging, "field.npy", &|function| values(function).unwrap_or_default().into())?;
+        staging.array("field_coordinates.npy", field.coordinates().view())
     }
 
     /// Writes an array for each function. A group's arrays are stacked along a last axis.

@@ -32,7 +32,7 @@ pub struct WilsonSpectrum {
 }
 
 /// The flux of the lowest n bands for each n, from the `open` gaps with their n. Each is counted from the last wide gap, or
-/// from the top if that is nearer. So groups stay small, and a gap that cannot be followed spoils no other.
+/// from the top if that is much nearer. So groups stay small, and a gap that cannot be followed spoils no other.
 pub fn flux_below(
     problem: &Eigenproblem,
     open: &[(usize, &Minimum)],
@@ -47,7 +47,7 @@ pub fn flux_below(
     below[wide] = Some(Flux::default());
     below[count] = is_whole.then_some(Flux::default());
     let group = |&(edge, gap): &(usize, &Minimum)| {
-        let bands = if is_whole && count - edge < edge - wide { edge..count } else { wide..edge };
+        let bands = if is_whole && 2 * (count - edge) < edge - wide { edge..count } else { wide..edge };
         wide = if gap.sharp_minima.is_empty() { edge } else { wide };
         let beneath =
             floor.iter().filter(|(edge, _)| *edge == bands.start).flat_map(|(_, gap)| &gap.sharp_minima);

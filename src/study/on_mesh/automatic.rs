@@ -14,6 +14,8 @@ const MESH_ERROR: f64 = 0.005;
 /// The most work and memory for which a mesh is refined without being asked. They do not depend on the machine, so results do not.
 const MOST_NANOSECONDS: f64 = 6e10;
 const MOST_BYTES: f64 = 2e9;
+/// The bytes of a mesh's states from which a ladder is kept as short as its accuracy allows.
+const LARGE_BYTES: f64 = 5e8;
 /// A ladder's limit holds if its largest box spans this many cutoffs.
 pub const CUTOFFS_IN_A_BOX: f64 = 8.0;
 
@@ -51,11 +53,16 @@ pub fn ladder(setup: &Setup, cutoff: f64) -> Result<Vec<[usize; 2]>> {
     let width = box_width(&setup.band.outline().lattice, [largest; 2]);
     let for_the_cutoff = if setup.chern == 0 { 1.0 } else { CUTOFFS_IN_A_BOX * cutoff / width };
     let for_the_gap = 2.0 * resolving_side(setup)? as f64 / largest as f64;
-    let factor = (for_the_gap.max(for_the_cutoff).min(1e6).ceil() as usize).next_power_of_two();
-    let sides = LADDER.map(|side| factor * side);
+    let needed = for_the_gap.max(for_the_cutoff).min(1e6);
+    let factor = (needed.ceil() as usize).next_power_of_two();
+    // The largest mesh's states take nearly all of the memory. If they are large, a quarter is taken off each side where that will do.
+    let sites = setup.band.outline().positions.len() * setup.band.indices.len();
+    let is_large = 16.0 * sites as f64 * ((factor * largest) as f64).powi(2) > LARGE_BYTES;
+    let quarters = if is_large && needed <= 0.75 * factor as f64 { 3 } else { 4 };
+    let sides = LADDER.map(|side| factor * side * quarters / 4);
     if factor > 1 {
         let flag = format!("--meshes {}", sides.map(|side| side.to_string()).join(","));
-        check_reach(setup, factor * largest, 1, flag)?;
+        check_reach(setup, sides[sides.len() - 1], 1, flag)?;
     }
     Ok(sides.map(|side| [side; 2]).into())
 }
