@@ -187,6 +187,24 @@ class CardSpeed:
         yield self.share(f"{measure}, counted bytes", rate, document["ceilings"]["bytes_per_second"], "GB/s")
         yield from self.against_peer(measure, gpu["seconds"], f"wannier {side}", cpu["modified_variance"])
 
+    def double(self) -> Iterator[Row]:
+        _, side, _, grid, _ = self.sizes.scans[0]
+        for measure, job in [
+            (f"A scan at N = {side}", f"--meshes {side} --grid {grid}"),
+            (f"One function at N = {self.sizes.function_mesh}", f"--meshes {self.sizes.function_mesh}"),
+        ]:
+            single, double = (
+                self.bench(f"{job} --precision {precision} --rounds 2 --no-count")["runs"][1]["seconds"]
+                for precision in ("single", "double")
+            )
+            yield (
+                f"{measure}, in double precision",
+                seconds(double),
+                f"single, {seconds(single)}",
+                f"{double / single:.3g}",
+                self.target("at most 2.5", double <= 2.5 * single),
+            )
+
     def papers_route(self) -> Iterator[Row]:
         side = self.sizes.papers_mesh
         document = self.bench(f"--meshes {side} --gauge relax --sum direct --rounds 2 --no-count")

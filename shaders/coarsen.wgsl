@@ -21,14 +21,14 @@ struct Args {
 }
 
 @group(0) @binding(1) var<uniform> args: Args;
-@group(0) @binding(3) var<storage, read> input: array<f32>;
+@group(0) @binding(3) var<storage, read> input: array<Real>;
 // For each place: its `Stencil`'s lead, and then the taps.
-@group(0) @binding(4) var<storage, read> stencils: array<f32>;
-@group(0) @binding(5) var<storage, read_write> nodes: array<f32>;
+@group(0) @binding(4) var<storage, read> stencils: array<Real>;
+@group(0) @binding(5) var<storage, read_write> nodes: array<Real>;
 
-var<workgroup> taps: array<f32, TAPS>;
+var<workgroup> taps: array<Real, TAPS>;
 
-fn density(site: vec2u, layer: u32) -> f32 {
+fn density(site: vec2u, layer: u32) -> Real {
     let part = part_of(layer, args.places);
     let in_part = select(AXIS == 1u || !holds(args.core, site), holds(args.core, site), part.of_core);
     if !holds(args.sites, site) || !in_part { return 0.0; }
@@ -52,7 +52,7 @@ fn work(thread: Thread) {
     site[AXIS] = args.corner[AXIS] + first * args.spacing - u32(stencils[entry(1u, 0u, place)]);
 
     // The sites of block b reach the nodes b, b − 1, … and finish the node b − (ORDER − 1).
-    var sums: array<f32, ORDER>;
+    var sums: array<Real, ORDER>;
     for (var block = first; block < min(first + SEGMENT, args.end_node) + ORDER - 1u; block++) {
         for (var within = 0u; within < args.spacing; within++) {
             let rho = density(site, thread.layer);

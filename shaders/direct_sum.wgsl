@@ -9,28 +9,28 @@
 const BLOCK = SIDE * EACH;
 
 struct Args {
-    lattice: vec4f,
+    lattice: Real4,
+    // The constants c and d² in Ṽ, which is r²/(√(c² + d²r²) + c) up to a factor.
+    potential: Real2,
     // The first and the end row of the later and of the earlier sites, and the columns of both.
     later_rows: vec2u,
     earlier_rows: vec2u,
     columns: vec2u,
-    // The constants c and d² in Ṽ, which is r²/(√(c² + d²r²) + c) up to a factor.
-    potential: vec2f,
     least_apart: u32,
     blocks: u32,
     places: u32,
 }
 
 @group(0) @binding(1) var<uniform> args: Args;
-@group(0) @binding(3) var<storage, read> later: array<f32>;
-@group(0) @binding(4) var<storage, read> earlier: array<f32>;
-@group(0) @binding(5) var<storage, read> offsets: array<vec2f>;
+@group(0) @binding(3) var<storage, read> later: array<Real>;
+@group(0) @binding(4) var<storage, read> earlier: array<Real>;
+@group(0) @binding(5) var<storage, read> offsets: array<Real2>;
 
 // The densities in DEPTH rows of the two blocks.
-var<workgroup> staged: array<vec2f, DEPTH * BLOCK>;
+var<workgroup> staged: array<Real2, DEPTH * BLOCK>;
 // Ṽ against j − j' + BLOCK − 1 within the blocks.
-var<workgroup> potential: array<f32, 2u * BLOCK>;
-var<workgroup> between_places: vec2f;
+var<workgroup> potential: array<Real, 2u * BLOCK>;
+var<workgroup> between_places: Real2;
 // The first and the end row of the later sites that have an earlier row d before them.
 var<workgroup> paired_rows: vec2u;
 
@@ -49,19 +49,19 @@ fn work(thread: Thread) {
     let rows = workgroupUniformLoad(&paired_rows);
 
     let own = vec2u(thread.lane / SIDE, thread.lane % SIDE);
-    var products: array<f32, EACH * EACH>;
+    var products: array<Real, EACH * EACH>;
     for (var top = rows.x; top < rows.y; top += DEPTH) {
         for (var n = thread.lane; n < DEPTH * BLOCK; n += WORKGROUP) {
             let row = top + n / BLOCK;
             let columns = starts + n % BLOCK;
-            var pair = vec2f();
+            var pair = Real2();
             if row < rows.y && columns.x < args.columns.y { pair.x = later[at(0u, vec2u(row, columns.x), layers.x)]; }
             if row < rows.y && columns.y < args.columns.y { pair.y = earlier[at(1u, vec2u(row - apart, columns.y), layers.y)]; }
             staged[n] = pair;
         }
         workgroupBarrier();
         for (var row = 0u; row < DEPTH; row++) {
-            var second: array<f32, EACH>;
+            var second: array<Real, EACH>;
             for /*unroll*/ (var b = 0u; b < EACH; b++) {
                 second[b] = staged[row * BLOCK + b * SIDE + own.y].y;
             }
@@ -78,18 +78,18 @@ fn work(thread: Thread) {
     workgroupBarrier();
     let c = args.potential.x;
     for (var n = thread.lane; n < 2u * BLOCK; n += WORKGROUP) {
-        let across = f32(starts.x + n) - f32(starts.y + BLOCK - 1u);
-        let r = f32(apart) * args.lattice.xy + across * args.lattice.zw + between_places;
+        let across = Real(starts.x + n) - Real(starts.y + BLOCK - 1u);
+        let r = Real(apart) * args.lattice.xy + across * args.lattice.zw + between_places;
         potential[n] = dot(r, r) / (sqrt(c * c + args.potential.y * dot(r, r)) + c);
     }
     workgroupBarrier();
-    var sum = 0.0;
+    var sum = Real();
     for /*unroll*/ (var a = 0u; a < EACH; a++) {
-        var part = 0.0;
+        var part = Real();
         for /*unroll*/ (var b = 0u; b < EACH; b++) {
             part += products[a * EACH + b] * potential[a * SIDE + own.x + BLOCK - 1u - (b * SIDE + own.y)];
         }
         sum += part;
     }
-    reduce(thread, array(select(2.0, 1.0, apart == 0u) * sum));
+    reduce(thread, array(select(Real(2.0), 1.0, apart == 0u) * sum));
 }

@@ -13,20 +13,20 @@ const LEFT_STRIPS = (FIRST + SPAN - 1u) / SPAN;
 // For each function and strip: the first row and the length of MOST_RUNS runs.
 @group(0) @binding(5) var<storage, read> all_runs: array<u32>;
 // The responses, by place, frequency and result.
-@group(0) @binding(6) var<storage, read> responses: array<vec2f>;
+@group(0) @binding(6) var<storage, read> responses: array<Complex>;
 // The table of `merge_places.wgsl`, and from CORES on the widths of an empty core and of each ring's.
 @group(0) @binding(7) var<storage, read> members: array<u32>;
-@group(0) @binding(8) var<storage, read_write> nodes: array<f32>;
-@group(0) @binding(9) var<storage, read_write> ring_parts: array<f32>;
+@group(0) @binding(8) var<storage, read_write> nodes: array<Real>;
+@group(0) @binding(9) var<storage, read_write> ring_parts: array<Real>;
 
 // The runs of rows. Each has its first row, its length, and where it starts in `amplitudes`.
 var<workgroup> runs: array<vec3u, MOST_RUNS>;
 var<workgroup> own_members: vec2u;
-var<workgroup> amplitudes: array<vec2f, MOST_ROWS * SPAN>;
+var<workgroup> amplitudes: array<Complex, MOST_ROWS * SPAN>;
 // The terms of LINES frequencies.
-var<workgroup> density: array<vec2f, WORKGROUP>;
+var<workgroup> density: array<Complex, WORKGROUP>;
 
-var<private> sums: array<f32, SPAN>;
+var<private> sums: array<Real, SPAN>;
 
 fn in_core(column: u32, width: u32) -> bool {
     return column - (COLUMNS / 2u - width / 2u) < width;
@@ -41,7 +41,7 @@ fn row_of(n: u32) -> u32 {
     return row;
 }
 
-fn response(frequency: u32, place: u32, result: u32) -> vec2f {
+fn response(frequency: u32, place: u32, result: u32) -> Complex {
     let value = responses[entry(3u, min(frequency, ROWS - frequency) * RESULTS + result, place)];
     return select(value, conj(value), 2u * frequency > ROWS);
 }
@@ -50,7 +50,7 @@ fn response(frequency: u32, place: u32, result: u32) -> vec2f {
 fn add_products(lane: u32, later: vec3u, earlier: vec3u, least: i32, place: u32, result: u32) {
     for (var first = least; first < i32(later.y); first += i32(LINES)) {
         let apart = first + i32(lane / SPAN);
-        var product = vec2f();
+        var product = Complex();
         for (var b = max(0, -apart); b < min(i32(earlier.y), i32(later.y) - apart); b++) {
             let pair = (vec2u(later.z, earlier.z) + vec2u(vec2i(b + apart, b))) * SPAN + lane % SPAN;
             product += times(amplitudes[pair.x], conj(amplitudes[pair.y]));
@@ -120,7 +120,7 @@ fn work(thread: Thread) {
         }
     }
 
-    var total = 0.0;
+    var total = Real();
     for /*unroll*/ (var column = 0u; column < SPAN; column++) {
         if ((counted >> column) & 1u) != 0u {
             total += sums[column];

@@ -1,9 +1,9 @@
 // Adds to each link the whole turns by which the step of a singular phase differs from its gradient's integral.
 
 @group(0) @binding(1) var<uniform> mesh: Mesh;
-@group(0) @binding(3) var<storage, read> phase: array<f32>;
-@group(0) @binding(4) var<storage, read> field: array<f32>;
-@group(0) @binding(5) var<storage, read_write> links: array<f32>;
+@group(0) @binding(3) var<storage, read> phase: array<Real>;
+@group(0) @binding(4) var<storage, read> field: array<Real>;
+@group(0) @binding(5) var<storage, read_write> links: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);

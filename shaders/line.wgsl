@@ -4,16 +4,16 @@
 struct Args { rows: u32 }
 
 @group(0) @binding(1) var<uniform> args: Args;
-@group(0) @binding(3) var<storage, read> terms: array<vec2f>;
+@group(0) @binding(3) var<storage, read> terms: array<Complex>;
 // The first term of each R2.
 @group(0) @binding(4) var<storage, read> starts: array<u32>;
-@group(0) @binding(5) var<storage, read_write> lines: array<vec2f>;
+@group(0) @binding(5) var<storage, read_write> lines: array<Complex>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);
     if !inside(site) { return; }
     let end = starts[entry(1u, site.y + 1u, 0u)];
-    var sum = vec2f();
+    var sum = Complex();
     for (var term = starts[entry(1u, site.y, 0u)]; term < end; term++) {
         let cell = terms[entry(0u, term, 0u)];
         let wave = root(site.x * u32(cell.x) % args.rows, args.rows);

@@ -2,15 +2,15 @@
 // cancel on a fine mesh. The totals are the largest of that, and its sum with each link's share.
 
 @group(0) @binding(1) var<uniform> mesh: Mesh;
-@group(0) @binding(3) var<storage, read> states: array<vec2f>;
-@group(0) @binding(4) var<storage, read> orbital_phases: array<vec2f>;
-@group(0) @binding(5) var<storage, read_write> links: array<f32>;
+@group(0) @binding(3) var<storage, read> states: array<Complex>;
+@group(0) @binding(4) var<storage, read> orbital_phases: array<Complex>;
+@group(0) @binding(5) var<storage, read_write> links: array<Real>;
 
 // One orbital on the tile, where most threads find their neighbours, and its phase exp(−i e·τ) along each link.
-var<workgroup> tile: array<vec2f, WORKGROUP>;
-var<workgroup> phase: array<vec2f, 3>;
+var<workgroup> tile: array<Complex, WORKGROUP>;
+var<workgroup> phase: array<Complex, 3>;
 
-fn state(thread: Thread, site: vec2u, orbital: u32) -> vec2f {
+fn state(thread: Thread, site: vec2u, orbital: u32) -> Complex {
     let on_tile = site - thread.corner;
     if all(on_tile < vec2u(TILE_ROWS, TILE_COLUMNS)) && inside(site) {
         return tile[on_tile.x * TILE_COLUMNS + on_tile.y];
@@ -20,8 +20,8 @@ fn state(thread: Thread, site: vec2u, orbital: u32) -> vec2f {
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);
-    var along: array<vec2f, 3>;
-    var distance: array<f32, 3>;
+    var along: array<Complex, 3>;
+    var distance: array<Real, 3>;
     for (var orbital = 0u; orbital < mesh.orbitals; orbital++) {
         if inside(site) { tile[thread.lane] = states[at(0u, site, orbital)]; }
         if thread.lane < mesh.link_count { phase[thread.lane] = orbital_phases[entry(1u, orbital, thread.lane)]; }
@@ -37,11 +37,11 @@ fn work(thread: Thread) {
         workgroupBarrier();
     }
 
-    var largest = 0.0;
-    var sum = 0.0;
+    var largest = Real();
+    var sum = Real();
     for /*unroll*/ (var link = 0u; link < 3u; link++) {
         if inside(site) && link < mesh.link_count {
-            links[at(2u, site, link)] = -arg(vec2f(1.0, 0.0) + along[link]);
+            links[at(2u, site, link)] = -arg(Complex(1.0, 0.0) + along[link]);
             let deficit = distance[link] - dot(along[link], along[link]);
             largest = max(largest, deficit);
             sum += mesh.links[link].share * deficit;

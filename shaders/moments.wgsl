@@ -2,14 +2,14 @@
 // sum on each link.
 
 @group(0) @binding(1) var<uniform> mesh: Mesh;
-@group(0) @binding(3) var<storage, read> links: array<f32>;
-@group(0) @binding(4) var<storage, read> phase: array<f32>;
+@group(0) @binding(3) var<storage, read> links: array<Real>;
+@group(0) @binding(4) var<storage, read> phase: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);
-    var sums: array<f32, 3>;
-    var square = 0.0;
-    var divergence = 0.0;
+    var sums: array<Real, 3>;
+    var square = Real();
+    var divergence = Real();
     if inside(site) {
         let here = phase[at(1u, site, thread.layer)];
         for /*unroll*/ (var link = 0u; link < 3u; link++) {

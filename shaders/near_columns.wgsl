@@ -1,7 +1,7 @@
 // The row transforms of a scan's functions, in the columns from FIRST on. The layers run over the functions of a batch, and
 // within each over the orbitals.
 
-@group(0) @binding(5) var<storage, read_write> near: array<vec2f>;
+@group(0) @binding(5) var<storage, read_write> near: array<Complex>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);

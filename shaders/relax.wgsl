@@ -2,7 +2,7 @@
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);
-    var residual = 0.0;
+    var residual = Real();
     if inside(site) {
         let here = phase[at(1u, site, thread.layer)];
         residual = source[at(0u, site, thread.layer)];

@@ -5,7 +5,7 @@ const HALO = vec2u(HALO_ROWS, HALO_COLUMNS);
 const WINDOW_COLUMNS = TILE_COLUMNS + 2u * HALO_COLUMNS;
 const WINDOW = POINTS_EACH * WORKGROUP;
 
-var<workgroup> window: array<f32, WINDOW>;
+var<workgroup> window: array<Real, WINDOW>;
 
 // The mesh's point under the window's nth.
 fn window_site(thread: Thread, n: u32) -> vec2u {
@@ -18,14 +18,14 @@ fn matters(thread: Thread, n: u32) -> bool {
     return thread.corner.x + n / WINDOW_COLUMNS < call.end.x + 2u * HALO_ROWS;
 }
 
-fn neighbour(n: u32, stride: i32) -> f32 {
+fn neighbour(n: u32, stride: i32) -> Real {
     return window[clamp(i32(n) + stride, 0, i32(WINDOW) - 1)];
 }
 
 fn work(thread: Thread) {
-    var sources: array<f32, POINTS_EACH>;
-    var velocities: array<f32, POINTS_EACH>;
-    var residuals: array<f32, POINTS_EACH>;
+    var sources: array<Real, POINTS_EACH>;
+    var velocities: array<Real, POINTS_EACH>;
+    var residuals: array<Real, POINTS_EACH>;
     for /*unroll*/ (var own = 0u; own < POINTS_EACH; own++) {
         let n = own * WORKGROUP + thread.lane;
         window[n] = 0.0;
@@ -55,7 +55,7 @@ fn work(thread: Thread) {
         }
     }
 
-    var largest = 0.0;
+    var largest = Real();
     for /*unroll*/ (var own = 0u; own < POINTS_EACH; own++) {
         let n = own * WORKGROUP + thread.lane;
         let on_tile = vec2u(n / WINDOW_COLUMNS, n % WINDOW_COLUMNS) - HALO;

@@ -3,8 +3,8 @@
 struct Args { layers: u32 }
 
 @group(0) @binding(1) var<uniform> args: Args;
-@group(0) @binding(3) var<storage, read> one: array<f32>;
-@group(0) @binding(4) var<storage, read_write> copies: array<f32>;
+@group(0) @binding(3) var<storage, read> one: array<Real>;
+@group(0) @binding(4) var<storage, read_write> copies: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);

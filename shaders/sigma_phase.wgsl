@@ -1,12 +1,12 @@
 // The singular phase θ_s of each layer's gauge. Each dispatch adds the part of some singularities.
 
-@group(0) @binding(4) var<storage, read_write> phase: array<f32>;
+@group(0) @binding(4) var<storage, read_write> phase: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);
     if !inside(site) { return; }
     let w = place(site);
-    var theta = 0.0;
+    var theta = Real();
     if args.first > 0u { theta = phase[at(1u, site, thread.layer)]; }
     for (var index = args.first; index < args.end; index++) {
         let vortex = singularities[entry(0u, index, thread.layer)];

@@ -1,6 +1,6 @@
 // Writes div a, the source of the relaxation.
 
-@group(0) @binding(4) var<storage, read_write> source: array<f32>;
+@group(0) @binding(4) var<storage, read_write> source: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);

@@ -1,8 +1,8 @@
 // a → a − Δθ, for one gauge.
 
 @group(0) @binding(1) var<uniform> mesh: Mesh;
-@group(0) @binding(3) var<storage, read> phase: array<f32>;
-@group(0) @binding(4) var<storage, read_write> links: array<f32>;
+@group(0) @binding(3) var<storage, read> phase: array<Real>;
+@group(0) @binding(4) var<storage, read_write> links: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);

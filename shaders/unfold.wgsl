@@ -7,14 +7,14 @@
 struct Args { sides: vec2u, components: u32, functions: u32 }
 
 @group(0) @binding(1) var<uniform> args: Args;
-@group(0) @binding(3) var<storage, read> by_site: array<f32>;
-@group(0) @binding(4) var<storage, read_write> fine: array<f32>;
+@group(0) @binding(3) var<storage, read> by_site: array<Real>;
+@group(0) @binding(4) var<storage, read_write> fine: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);
     if !inside(site) { return; }
     let in_cell = thread.layer / args.functions * args.sides.y + site.y % args.sides.y;
-    var sum = 0.0;
+    var sum = Real();
     for (var component = 0u; component < args.components; component++) {
         let sheet = thread.layer % args.functions * args.components + component;
         sum += by_site[at(0u, vec2u(site.x, site.y / args.sides.y), sheet * args.sides.x * args.sides.y + in_cell)];

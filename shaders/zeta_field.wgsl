@@ -1,13 +1,13 @@
 // ∫∇θ_s along each link: exactly for the nearest pole of ζ, and by the midpoint rule for the rest. Each dispatch adds
 // the part of some singularities.
 
-@group(0) @binding(4) var<storage, read_write> field: array<f32>;
+@group(0) @binding(4) var<storage, read_write> field: array<Real>;
 
 fn work(thread: Thread) {
     let site = tile_site(thread, thread.lane);
     if !inside(site) { return; }
     let e = args.steps[thread.layer % args.link_count].xy;
-    var integral = 0.0;
+    var integral = Real();
     for (var index = args.first; index < args.end; index++) {
         let vortex = singularities[entry(0u, index, thread.layer / args.link_count)];
         if vortex.turns == 0.0 { continue; }

@@ -12,6 +12,9 @@ pub struct Method {
     pub backend: BackendChoice,
     /// The adapter for `gpu` and `auto`: its number in [`devices`](crate::devices), or a part of its name.
     pub device: Option<String>,
+    /// The arithmetic of a GPU. By default it is single, but `auto` takes double on a card that is fast at it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub precision: Option<Precision>,
     /// The way to the Coulomb gauge.
     pub gauge: GaugeMethod,
     /// The most steps of relaxation. By default, several times what the mesh should need.
@@ -30,7 +33,7 @@ pub enum BackendChoice {
     /// All cores, with SIMD, in f64
     #[default]
     Cpu,
-    /// Any adapter, even a software one, in f32
+    /// Any adapter, even a software one
     Gpu,
     /// Plain f64 code that reads like the formulas
     Reference,
@@ -85,13 +88,15 @@ pub struct BackendInfo {
 }
 
 /// A floating-point format.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Precision {
-    /// Single precision.
+    /// f32, which gives about six digits
+    #[value(name = "single")]
     F32,
-    /// Double precision.
+    /// f64, which some Vulkan adapters have
+    #[value(name = "double")]
     F64,
 }
 
@@ -148,6 +153,11 @@ fn seconds<S: Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Er
 }
 
 impl Precision {
+    /// The bytes of a real number.
+    pub(crate) fn bytes(self) -> usize {
+        if self == Self::F32 { 4 } else { 8 }
+    }
+
     pub(crate) fn name(self) -> &'static str {
         if self == Self::F32 { "f32" } else { "f64" }
     }

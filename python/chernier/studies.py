@@ -76,6 +76,7 @@ def wannier(  # type: ignore[misc]
     interaction_range: int = _core.DEFAULT_RANGE,
     backend: Backend = None,
     device: str | int | None = None,
+    precision: Literal["single", "double"] | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
     max_iterations: int | None = None,
     sum: Literal["fft", "direct"] = "fft",
@@ -110,6 +111,8 @@ def wannier(  # type: ignore[misc]
         interaction_range: See `screening`.
         backend: "cpu" by default, or "gpu" if a device is named.
         device: The adapter's number in `devices()`, or a part of its name.
+        precision: The arithmetic of a GPU. By default it is single, but "auto" takes double on a card that
+            is fast at it.
         gauge: "relax" is the paper's way to the Coulomb gauge.
         max_iterations: The most steps of relaxation, and of a group's optimisation.
         sum: "direct" is the paper's double sum.
@@ -166,6 +169,7 @@ def hubbard(
     tolerance: float = _core.DEFAULT_HUBBARD_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
+    precision: Literal["single", "double"] | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
     max_iterations: int | None = None,
     sum: Literal["fft", "direct"] = "fft",
@@ -238,6 +242,7 @@ def scan(
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
+    precision: Literal["single", "double"] | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
     max_iterations: int | None = None,
     sum: Literal["fft", "direct"] = "fft",
@@ -272,6 +277,7 @@ def converge(  # type: ignore[misc]
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
     device: str | int | None = None,
+    precision: Literal["single", "double"] | None = None,
     gauge: Literal["poisson", "relax"] = "poisson",
     max_iterations: int | None = None,
     sum: Literal["fft", "direct"] = "fft",

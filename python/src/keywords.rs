@@ -46,6 +46,8 @@ impl<'py> Keywords<'py> {
         method.gauge = self.choice("gauge")?;
         method.sum = self.choice("sum")?;
         method.device = self.get("device")?;
+        method.precision =
+            self.get::<Option<String>>("precision")?.map(|_| self.choice("precision")).transpose()?;
         method.max_iterations = self.get("max_iterations")?;
         Ok(method)
     }

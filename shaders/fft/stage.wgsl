@@ -9,14 +9,14 @@ fn stage_RADIX(lane: u32, span: u32) {
         let own = piece(n, SPAN / RADIX, ACROSS);
         let offset = own.index % stride;
         let first = own.index / stride * span + offset;
-        var values: array<vec2f, RADIX>;
+        var values: array<Complex, RADIX>;
         for /*unroll*/ (var r = 0u; r < RADIX; r++) {
             values[r] = points[slot(own.line, first + r * stride)];
         }
         values = butterfly_RADIX(values);
         // A root takes six times the instructions of a product. So only the first twiddle and every fourth are roots, and the
         // others are at most three products away from those.
-        var twiddles: array<vec2f, RADIX>;
+        var twiddles: array<Complex, RADIX>;
         for /*unroll*/ (var q = 0u; q < RADIX; q++) {
             if q > 0u && stride > 1u {
                 if q == 1u || q % 4u == 0u {

@@ -11,7 +11,7 @@ const LINES = TILE_ROWS * TILE_COLUMNS;
 // Whether the tile's transforms are neighbours in memory. Neighbouring threads then take the same point of each.
 const ACROSS = TILE_COLUMNS > 1u;
 
-var<workgroup> points: array<vec2f, (LINES * SPAN + 15u) / 16u * 16u>;
+var<workgroup> points: array<Complex, (LINES * SPAN + 15u) / 16u * 16u>;
 
 // Where point n of a transform is kept. The swizzles spread every stride of a power of two over all memory banks. The first
 // suits the short strides within one row, where the radices are all even.
@@ -30,13 +30,13 @@ fn piece(n: u32, count: u32, across: bool) -> Piece {
 }
 
 // Bluestein's exp(±πi n²/CHIRP), which turns a transform of the length CHIRP into a convolution.
-fn chirp(n: u32) -> vec2f {
+fn chirp(n: u32) -> Complex {
     let z = root(n * n % (2u * CHIRP), 2u * CHIRP);
     return select(z, conj(z), CHIRP_FORWARD);
 }
 
 // The butterflies are those of the inverse transform. A forward one is its conjugate.
-fn oriented(z: vec2f) -> vec2f {
+fn oriented(z: Complex) -> Complex {
     return select(z, conj(z), FORWARD);
 }
 
@@ -46,7 +46,7 @@ fn work(thread: Thread) {
         var site = tile_site(thread, input.line);
         let butterfly = site[AXIS];
         let position = butterfly + input.index * (LENGTH / SPAN);
-        var value = vec2f();
+        var value = Complex();
         if inside(site) && position < LOADED {
             site[AXIS] = position;
             value = load(site, thread.layer);

@@ -5,34 +5,34 @@ const LINES = WORKGROUP / SPAN;
 
 // `site` and `corner` each hold a row in their low 16 bits and a column in their high ones. The corner's column counts from
 // the middle of the states' series.
-struct Placement { site: u32, corner: u32, kind: u32, sign: f32 }
+struct Placement { site: u32, corner: u32, kind: u32, sign: i32 }
 
 @group(0) @binding(1) var<uniform> placements: array<Placement, MOST_FUNCTIONS>;
-@group(0) @binding(3) var<storage, read> terms: array<vec2f>;
+@group(0) @binding(3) var<storage, read> terms: array<Complex>;
 // Where each row's terms start, and their number. Layer 0 is for the states, and the others for each kind of vortex.
 @group(0) @binding(4) var<storage, read> series: array<vec2u>;
 
 // The start and the length of the series of each line's states and vortex, if their convolution reaches its columns.
 var<workgroup> line_series: array<vec4u, LINES>;
 // For each line: SPAN terms of the shorter series, and the twice as many of the longer that they meet.
-var<workgroup> staged: array<vec2f, 3u * WORKGROUP>;
+var<workgroup> staged: array<Complex, 3u * WORKGROUP>;
 
 // The term of a `cell`, times exp(2πi turns · cell/COLUMNS). A series is centred on the cell 0, and wraps around the box.
-fn term(own: vec2u, cell: u32, turns: u32) -> vec2f {
+fn term(own: vec2u, cell: u32, turns: u32) -> Complex {
     let index = (cell + own.y / 2u) % COLUMNS;
-    if index >= own.y { return vec2f(); }
+    if index >= own.y { return Complex(); }
     return times(terms[entry(0u, own.x + index, 0u)], root(turns * (cell % COLUMNS) % COLUMNS, COLUMNS));
 }
 
 // The amplitude of a thread, whose line has a `row` from the column `first` on. A row past the last gives zero. All
 // threads must call this, but only the first of each line need know the `orbital`.
-fn amplitude(lane: u32, row: u32, first: u32, function: u32, orbital: u32) -> vec2f {
+fn amplitude(lane: u32, row: u32, first: u32, function: u32, orbital: u32) -> Complex {
     let to = placements[function];
     let vortex = unpacked(to.site);
     let corner = unpacked(to.corner);
     let line = lane / SPAN;
     let own = lane % SPAN;
-    let seam = select(0, i32(to.sign), row < vortex.x);
+    let seam = select(0, to.sign, row < vortex.x);
     let first_cell = u32(i32(first + corner.y + 3u * COLUMNS) - seam);
 
     workgroupBarrier();
@@ -62,7 +62,7 @@ fn amplitude(lane: u32, row: u32, first: u32, function: u32, orbital: u32) -> ve
 
     let near = 3u * SPAN * line;
     let far = near + SPAN;
-    var sum = vec2f();
+    var sum = Complex();
     for (var done = 0u; done < most_terms; done += SPAN) {
         let count = min(SPAN, max(shorter.y, done) - done);
         let cell = done + COLUMNS - shorter.y / 2u;
@@ -76,6 +76,6 @@ fn amplitude(lane: u32, row: u32, first: u32, function: u32, orbital: u32) -> ve
         workgroupBarrier();
     }
 
-    let ramp = to.sign * (f32(row) / f32(ROWS)) * (f32(vortex.y) / f32(COLUMNS));
-    return times(sum, cis(ramp + f32(row * corner.x % ROWS) / f32(ROWS))) / f32(ROWS);
+    let ramp = Real(to.sign) * (Real(row) / Real(ROWS)) * (Real(vortex.y) / Real(COLUMNS));
+    return times(sum, cis(ramp + Real(row * corner.x % ROWS) / Real(ROWS))) / Real(ROWS);
 }

@@ -67,7 +67,7 @@ fn unpacked(word: u32) -> vec2u {
 }
 
 // The mesh's links. Each step is reduced to the mesh's size.
-struct Link { step: vec2u, share: f32, unused: f32 }
+struct Link { step: vec2u, @size(8) share: Real }
 struct Mesh { links: array<Link, 3>, size: vec2u, link_count: u32, orbitals: u32 }
 
 fn ahead(site: vec2u, step: vec2u, size: vec2u) -> vec2u {

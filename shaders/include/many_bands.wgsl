@@ -5,31 +5,31 @@
 // h holds the lower triangle row by row, so the element (i, j) is at i (i + 1)/2 + j. It is of order one.
 
 // Stands in for a pivot of zero.
-const TINY = 1e-15;
+const TINY = select(Real(1e-15), Real(1e-25), DOUBLE);
 
 // `links[i]` joins the rows i − 1 and i. The first and the one past the last row are zero.
-struct Tridiagonal { diagonal: array<f32, ORBITALS>, links: array<f32, ORBITALS + 1u> }
+struct Tridiagonal { diagonal: array<Real, ORBITALS>, links: array<Real, ORBITALS + 1u> }
 
-fn nonzero(pivot: f32) -> f32 {
+fn nonzero(pivot: Real) -> Real {
     return select(pivot, TINY, abs(pivot) < TINY);
 }
 
-fn eigenvector(h: ptr<function, array<vec2f, ENTRIES>>, band: u32) -> array<vec2f, ORBITALS> {
+fn eigenvector(h: ptr<function, array<Complex, ENTRIES>>, band: u32) -> array<Complex, ORBITALS> {
     // Reflection k is 1 − β v v†, and leaves its v in column k. The phases make T real.
     var t: Tridiagonal;
-    var betas: array<f32, ORBITALS>;
-    var phases: array<vec2f, ORBITALS>;
-    phases[0] = vec2f(1.0, 0.0);
+    var betas: array<Real, ORBITALS>;
+    var phases: array<Complex, ORBITALS>;
+    phases[0] = Complex(1.0, 0.0);
     for /*unroll*/ (var k = 0u; k < ORBITALS - 1u; k++) {
-        var v: array<vec2f, ORBITALS>;
-        var norm_squared = 0.0;
+        var v: array<Complex, ORBITALS>;
+        var norm_squared = Real();
         for /*unroll*/ (var i = k + 1u; i < ORBITALS; i++) {
             v[i] = (*h)[i * (i + 1u) / 2u + k];
             norm_squared += dot(v[i], v[i]);
         }
         let norm = sqrt(norm_squared);
         let first = length(v[k + 1u]);
-        let phase = select(v[k + 1u] / max(first, TINY), vec2f(1.0, 0.0), first < TINY);
+        let phase = select(v[k + 1u] / max(first, TINY), Complex(1.0, 0.0), first < TINY);
         v[k + 1u] += norm * phase;
         (*h)[(k + 1u) * (k + 2u) / 2u + k] = v[k + 1u];
         betas[k] = select(1.0 / max(norm * (norm + first), TINY * TINY), 0.0, norm < TINY);
@@ -37,7 +37,7 @@ fn eigenvector(h: ptr<function, array<vec2f, ENTRIES>>, band: u32) -> array<vec2
         phases[k + 1u] = -times(phases[k], phase);
 
         // The rest of the matrix loses v w† + w v†, where w = β A v − (β² v†Av/2) v.
-        var w: array<vec2f, ORBITALS>;
+        var w: array<Complex, ORBITALS>;
         for /*unroll*/ (var i = k + 1u; i < ORBITALS; i++) {
             w[i] += (*h)[i * (i + 3u) / 2u].x * v[i];
             for /*unroll*/ (var j = k + 1u; j < i; j++) {
@@ -45,7 +45,7 @@ fn eigenvector(h: ptr<function, array<vec2f, ENTRIES>>, band: u32) -> array<vec2
                 w[j] += times(conj((*h)[i * (i + 1u) / 2u + j]), v[i]);
             }
         }
-        var half = 0.0;
+        var half = Real();
         for /*unroll*/ (var i = k + 1u; i < ORBITALS; i++) {
             half += 0.5 * betas[k] * dot(v[i], w[i]);
         }
@@ -61,12 +61,12 @@ fn eigenvector(h: ptr<function, array<vec2f, ENTRIES>>, band: u32) -> array<vec2
     }
 
     let z = tridiagonal_vector(t, tridiagonal_value(t, band));
-    var state: array<vec2f, ORBITALS>;
+    var state: array<Complex, ORBITALS>;
     for /*unroll*/ (var i = 0u; i < ORBITALS; i++) {
         state[i] = z[i] * phases[i];
     }
     for /*unroll*/ (var back = 2u; back < ORBITALS + 1u; back++) {
-        var along = vec2f();
+        var along = Complex();
         for /*unroll*/ (var i = ORBITALS + 1u - back; i < ORBITALS; i++) {
             along += betas[ORBITALS - back] * times(conj((*h)[i * (i + 1u) / 2u + ORBITALS - back]), state[i]);
         }
@@ -79,14 +79,14 @@ fn eigenvector(h: ptr<function, array<vec2f, ENTRIES>>, band: u32) -> array<vec2
 
 // The eigenvalue of a band, by bisection. The number of negative pivots of T − x is that of the eigenvalues below x
 // (Sturm).
-fn tridiagonal_value(t: Tridiagonal, band: u32) -> f32 {
+fn tridiagonal_value(t: Tridiagonal, band: u32) -> Real {
     var radius = TINY;
     for /*unroll*/ (var i = 0u; i < ORBITALS; i++) {
         radius = max(radius, abs(t.diagonal[i]) + t.links[i] + t.links[i + 1u]);
     }
-    var value = 0.0;
-    for (var halving = 0u; halving < 26u; halving++) {
-        var pivot = 1.0;
+    var value = Real();
+    for (var halving = 0u; halving < select(26u, 55u, DOUBLE); halving++) {
+        var pivot = Real(1.0);
         var below = 0u;
         for /*unroll*/ (var i = 0u; i < ORBITALS; i++) {
             pivot = nonzero(t.diagonal[i] - value - t.links[i] * t.links[i] / pivot);
@@ -100,15 +100,15 @@ fn tridiagonal_value(t: Tridiagonal, band: u32) -> f32 {
 
 // The eigenvector of a `value`. The pivots from above and from below add up to least where the vector is largest. It is 1
 // there, and each pivot gives the ratio of two neighbouring entries on its side.
-fn tridiagonal_vector(t: Tridiagonal, value: f32) -> array<f32, ORBITALS> {
-    var from_above: array<f32, ORBITALS>;
-    var from_below: array<f32, ORBITALS>;
-    var pivot = 1.0;
+fn tridiagonal_vector(t: Tridiagonal, value: Real) -> array<Real, ORBITALS> {
+    var from_above: array<Real, ORBITALS>;
+    var from_below: array<Real, ORBITALS>;
+    var pivot = Real(1.0);
     for /*unroll*/ (var i = 0u; i < ORBITALS; i++) {
         pivot = nonzero(t.diagonal[i] - value - t.links[i] * t.links[i] / pivot);
         from_above[i] = pivot;
     }
-    var least = 1e30;
+    var least = Real(1e30);
     var largest = 0u;
     pivot = 1.0;
     for /*unroll*/ (var back = 1u; back < ORBITALS + 1u; back++) {
@@ -121,10 +121,10 @@ fn tridiagonal_vector(t: Tridiagonal, value: f32) -> array<f32, ORBITALS> {
         from_below[i] = pivot;
     }
 
-    var z: array<f32, ORBITALS>;
-    z[0] = f32(largest == 0u);
+    var z: array<Real, ORBITALS>;
+    z[0] = Real(largest == 0u);
     for /*unroll*/ (var i = 1u; i < ORBITALS; i++) {
-        z[i] = select(-t.links[i] / from_below[i] * z[i - 1u], f32(i == largest), i <= largest);
+        z[i] = select(-t.links[i] / from_below[i] * z[i - 1u], Real(i == largest), i <= largest);
     }
     for /*unroll*/ (var back = 2u; back < ORBITALS + 1u; back++) {
         const i = ORBITALS - back;

@@ -376,6 +376,9 @@ pub struct Route {
     /// The adapter: its number in `chernier devices`, or a part of its name
     #[arg(long, value_name = "NAME")]
     pub device: Option<String>,
+    /// The arithmetic of a GPU [default: single; with auto, double on a card that is fast at it]
+    #[arg(long, value_enum)]
+    pub precision: Option<chernier::Precision>,
     /// The way to the Coulomb gauge
     #[arg(long, value_enum, default_value_t)]
     pub gauge: GaugeMethod,

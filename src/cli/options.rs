@@ -63,6 +63,7 @@ impl Route {
         let mut method = Method::default();
         method.backend = backend.or(self.device.as_ref().map(|_| BackendChoice::Gpu)).unwrap_or_default();
         method.device.clone_from(&self.device);
+        method.precision = self.precision;
         method.gauge = self.gauge;
         method.max_iterations = self.max_iterations;
         method.sum = self.sum;
@@ -131,6 +132,7 @@ impl Functions {
             "tolerance",
             "cutoff",
             "device",
+            "precision",
             "gauge",
             "sum",
         ];

@@ -1,7 +1,7 @@
 //! From a [`Method`] to the back end that does a job.
 
 use super::cluster::Cluster;
-use super::workload::{FASTEST_CARD, Workload};
+use super::workload::{FASTEST_CARD, Workload, is_fast_at_double};
 use crate::backend::cpu::Cpu;
 use crate::backend::gpu::adapter::Acceptable;
 use crate::backend::gpu::context::Gpu;
@@ -9,7 +9,7 @@ use crate::backend::gpu::fault::Fault;
 use crate::backend::reference::Reference;
 use crate::error::{Error, Result};
 use crate::gauge::any_backend::AnyBackend;
-use crate::method::{BackendChoice, Ceilings, Method};
+use crate::method::{BackendChoice, Ceilings, Method, Precision};
 
 impl Method {
     /// Does `work`. Returns a warning too, if `auto` wanted a GPU and had to do without, or if the choice of an adapter
@@ -28,21 +28,37 @@ impl Method {
         if device.is_some() && matches!(self.backend, BackendChoice::Cpu | BackendChoice::Reference) {
             return Err(Error::Input("a device is named, so the back end must be gpu or auto".into()));
         }
+        if self.precision == Some(Precision::F32)
+            && matches!(self.backend, BackendChoice::Cpu | BackendChoice::Reference)
+        {
+            return Err(Error::Input(
+                "only a GPU works in single precision; leave out --precision, or use --backend gpu".into(),
+            ));
+        }
         if self.max_iterations == Some(0) {
             return Err(Error::Input(
                 "the relaxation needs at least one step; raise --max-iterations".into(),
             ));
         }
-        let gains = |card: &Ceilings| workload.gains_from(card, gpus, cores);
+        let gains = |card: &Ceilings, precision| workload.gains_from(card, precision, gpus, cores);
+        let precision = self.precision.unwrap_or(Precision::F32);
         match self.backend {
-            BackendChoice::Auto if gains(&FASTEST_CARD) => {
-                let gpu = Gpu::open(device, Acceptable::Hardware).and_then(|gpu| if_fast_enough(gpu, gains));
+            BackendChoice::Auto if gains(&FASTEST_CARD, precision) => {
+                let open = |precision| Gpu::open(device, Acceptable::Hardware, precision);
+                let gpu = open(precision).and_then(|gpu| if_fast_enough(gpu, |card| gains(card, precision)));
+                // The ranks of a cluster may have different cards, and must not differ in their precision.
+                let may_double = self.precision.is_none() && cluster.is_none();
+                let doubles = |gpu: &Gpu| {
+                    gpu.ceilings().is_ok_and(|card| is_fast_at_double(&card) && gains(&card, Precision::F64))
+                };
+                let gpu = gpu
+                    .and_then(|gpu| if may_double && doubles(&gpu) { open(Precision::F64) } else { Ok(gpu) });
                 on_gpu_or_cpu(gpu, cluster, work)
             }
             BackendChoice::Auto | BackendChoice::Cpu => Ok((work(&Cpu)?, None)),
             BackendChoice::Reference => Ok((work(&Reference)?, None)),
             BackendChoice::Gpu => {
-                let gpu = Gpu::open(device, Acceptable::Any)?;
+                let gpu = Gpu::open(device, Acceptable::Any, precision)?;
                 Ok((work(&gpu)?, gpu.warning.clone()))
             }
         }

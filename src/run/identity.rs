@@ -9,7 +9,7 @@ use crate::model::coefficients::{Coefficients, Key};
 
 /// The options that a journal is not tied to: those that decide whether or where work gets done but never what it gives,
 /// and `last_band`, which [`of_bands`] stands for.
-const FREE_OPTIONS: [&str; 3] = ["device", "max_iterations", "last_band"];
+const FREE_OPTIONS: [&str; 4] = ["device", "precision", "max_iterations", "last_band"];
 
 /// The field of a model that uses the whole position operator. Any other lacks it.
 const POSITION: &str = "position operator";

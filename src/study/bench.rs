@@ -144,10 +144,11 @@ pub fn bench_with(
     let setup = isolated.setup()?;
     let continuum_seconds = began.elapsed().as_secs_f64();
     let mut warnings = Vec::new();
+    let precision = method.precision.unwrap_or(Precision::F32);
     let opening = Instant::now();
     let gpu = match method.backend {
-        BackendChoice::Gpu => Some(Gpu::open(method.device.as_deref(), Acceptable::Any)?),
-        BackendChoice::Auto => Gpu::open(method.device.as_deref(), Acceptable::Any)
+        BackendChoice::Gpu => Some(Gpu::open(method.device.as_deref(), Acceptable::Any, precision)?),
+        BackendChoice::Auto => Gpu::open(method.device.as_deref(), Acceptable::Any, precision)
             .map_err(|fault| warnings.push(Error::from(fault).to_string()))
             .ok(),
         BackendChoice::Cpu | BackendChoice::Reference => None,

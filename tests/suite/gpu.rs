@@ -1,7 +1,7 @@
 //! The GPU back end as a user meets it. The kernels' own tests are beside their source.
 
 use approx::assert_abs_diff_eq;
-use chernier::{BackendChoice, Hopping, Lattice, Model, Orbital, Reduced};
+use chernier::{BackendChoice, Hopping, Lattice, Model, Orbital, Precision, Reduced};
 
 use crate::routes::assert_routes_agree;
 use crate::support::*;
@@ -15,6 +15,7 @@ fn without_adapters(arguments: &str) -> std::process::Output {
 fn without_an_adapter_gpu_fails_and_auto_and_bench_carry_on() {
     assert_fails(&without_adapters("wannier qwz --backend gpu"), 1, &["no GPU adapter", "--backend cpu"]);
     assert_fails(&without_adapters("wannier qwz --backend cpu --device 1"), 2, &["gpu or auto"]);
+    assert_fails(&without_adapters("wannier qwz --precision single"), 2, &["only a GPU", "--backend gpu"]);
     assert_eq!(json(&without_adapters("devices --json"))["devices"], serde_json::json!([]));
 
     let small = json(&without_adapters("wannier qwz --backend auto --json"));
@@ -37,7 +38,8 @@ fn without_an_adapter_gpu_fails_and_auto_and_bench_carry_on() {
 fn all_routes_agree_on_random_models() {
     let cherns: std::collections::BTreeSet<i32> = (0..8).map(|seed| random_case(seed).chern.abs()).collect();
     assert_eq!(cherns.len(), 3);
-    (0..8).for_each(|seed| assert_routes_agree(seed, BackendChoice::Gpu, 2e-5));
+    (0..8).for_each(|seed| assert_routes_agree(seed, BackendChoice::Gpu, None, 2e-5));
+    (0..8).for_each(|seed| assert_routes_agree(seed, BackendChoice::Gpu, Some(Precision::F64), 1e-11));
 }
 
 #[test]
@@ -179,5 +181,62 @@ fn scans_and_ladders_match_the_cpu() {
             cpu.pointer(field).unwrap().as_f64().unwrap(),
             epsilon = 1e-4
         );
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn in_double_precision_awkward_models_keep_nine_digits() {
+    for seed in 0..8 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (model, length) = awkward_model(&mut random);
+        let mut options = options([96; 2], &[[random.f64(), random.f64()]]);
+        options.cutoff = Some(length * [30.0, 30.0, 1e6][random.usize(..3)]);
+        options.tolerance = 1e-2;
+        let expected = solve(&model, &options).mesh;
+        options.method.backend = BackendChoice::Gpu;
+        options.method.precision = Some(Precision::F64);
+        let found = solve(&model, &options).mesh;
+        for (found, expected) in [
+            (found.spread, expected.spread),
+            (found.modified_variance.unwrap(), expected.modified_variance.unwrap()),
+        ] {
+            assert_abs_diff_eq!(found, expected, epsilon = 1e-9 * expected.max(length * length));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn in_double_precision_every_command_on_a_mesh_keeps_nine_digits() {
+    fn numbers(value: &serde_json::Value) -> Vec<f64> {
+        value
+            .as_array()
+            .map_or_else(|| vec![value.as_f64().unwrap()], |items| items.iter().flat_map(numbers).collect())
+    }
+    let of_a_function = ["/mesh/spread", "/mesh/modified_variance"];
+    for (job, fields) in [
+        ("wannier haldane --set mass=0.77 --mesh 509x400", &of_a_function[..]),
+        ("wannier hofstadter --set q=8 --mesh 40", &of_a_function),
+        ("wannier hofstadter --set q=23 --mesh 40", &of_a_function),
+        ("wannier tmote2 --mesh 24", &of_a_function),
+        ("wannier kagome --band 1-2 --mesh 24", &["/mesh/spread"]),
+        ("scan qwz --mesh 400 --grid 3", &["/modified_variance", "/spread"]),
+        ("converge haldane --meshes 32,64", &["/meshes/1/modified_variance", "/tail_exponent"]),
+        ("hubbard haldane --on-site 1 --mesh 24 --range 1", &["/largest/on_site", "/largest/exchange"]),
+    ] {
+        let [gpu, cpu] = ["gpu", "cpu"]
+            .map(|backend| json(&run(&format!("{job} --backend {backend} --precision double --json"))));
+        assert_eq!([&gpu["backend"]["kind"], &gpu["backend"]["precision"]], ["gpu", "f64"], "{job}");
+        for field in fields {
+            let [found, expected] =
+                [&gpu, &cpu].map(|document| numbers(document.pointer(field).expect(field)));
+            for (found, expected) in found.iter().zip(expected) {
+                assert!(
+                    (found - expected).abs() < 1e-9 * expected.abs().max(1.0),
+                    "{job}: {found} is not {expected}"
+                );
+            }
+        }
     }
 }

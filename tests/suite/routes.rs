@@ -1,16 +1,17 @@
 //! The paper's route against the shortcut.
 
 use approx::assert_abs_diff_eq;
-use chernier::{BackendChoice, GaugeMethod, SumMethod};
+use chernier::{BackendChoice, GaugeMethod, Precision, SumMethod};
 use proptest::prelude::*;
 
 use crate::support::*;
 
 /// Each route on a back end against the default route on the CPU.
-pub fn assert_routes_agree(seed: u64, backend: BackendChoice, tolerance: f64) {
+pub fn assert_routes_agree(seed: u64, backend: BackendChoice, precision: Option<Precision>, tolerance: f64) {
     let Case { model, mut options, .. } = random_case(seed);
     let expected = solve(&model, &options);
     options.method.backend = backend;
+    options.method.precision = precision;
     for (gauge, sum) in [(GaugeMethod::Relax, SumMethod::Fft), (GaugeMethod::Poisson, SumMethod::Direct)] {
         options.method.gauge = gauge;
         options.method.sum = sum;
@@ -37,8 +38,8 @@ proptest! {
 
     #[test]
     fn all_routes_agree_on_random_models(seed: u64) {
-        assert_routes_agree(seed, BackendChoice::Cpu, 1e-11);
-        assert_routes_agree(seed, BackendChoice::Reference, 1e-11);
+        assert_routes_agree(seed, BackendChoice::Cpu, None, 1e-11);
+        assert_routes_agree(seed, BackendChoice::Reference, None, 1e-11);
     }
 }
 

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::fault::Fault;
 use super::visible::{Card, visible_cards};
+use crate::method::Precision;
 
 /// An adapter that the GPU back end could use.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -90,7 +91,7 @@ fn load_drivers() -> Vec<(Device, wgpu::Adapter)> {
             api: info.backend.to_str(),
             driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
             name: info.name,
-            buffer_bytes: Limits::new(&adapter.limits()).buffer_bytes as u64,
+            buffer_bytes: Limits::new(&adapter.limits(), Precision::F32).buffer_bytes as u64,
         };
         (device, adapter.clone())
     };
@@ -183,13 +184,14 @@ fn choose(
 /// The adapter's limits, to which arrays and dispatches are cut.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
+    pub precision: Precision,
     pub buffer_bytes: usize,
     /// The most workgroups along one axis of a dispatch.
     pub workgroups: usize,
     /// Threads in a workgroup: a power of four.
     pub workgroup: usize,
-    /// The memory of a workgroup that kernels use.
-    pub workgroup_bytes: usize,
+    /// The real numbers that kernels may keep in the memory of a workgroup.
+    pub workgroup_reals: usize,
     /// The most operations in a dispatch and in a submission. That is a fifth of a second at 10¹¹ a second, which a weak
     /// integrated GPU reaches, where desktop watchdogs allow two seconds.
     pub work: usize,
@@ -200,9 +202,11 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub fn new(allowed: &wgpu::Limits) -> Self {
-        // A reduction takes up to 20 bytes for each thread.
-        let invocations = (allowed.max_compute_workgroup_storage_size / 32)
+    pub fn new(allowed: &wgpu::Limits, precision: Precision) -> Self {
+        let workgroup_reals =
+            allowed.max_compute_workgroup_storage_size.min(32_768) as usize / precision.bytes();
+        // A reduction takes up to five numbers for each thread.
+        let invocations = (workgroup_reals as u32 / 8)
             .min(allowed.max_compute_invocations_per_workgroup)
             .min(allowed.max_compute_workgroup_size_x);
         Self {
@@ -210,7 +214,8 @@ impl Limits {
                 as usize,
             workgroups: allowed.max_compute_workgroups_per_dimension.min(65_535) as usize,
             workgroup: 4_usize.pow(invocations.clamp(4, 256).ilog(4)),
-            workgroup_bytes: allowed.max_compute_workgroup_storage_size.min(32_768) as usize,
+            workgroup_reals,
+            precision,
             work: 1 << 34,
             memory: None,
             time_out: Duration::from_secs(60),

@@ -8,16 +8,26 @@ use num_complex::Complex64;
 
 use super::context::Gpu;
 use super::pool::Lease;
-use super::words::Words;
+use super::words::{Words, number};
 use crate::error::Result;
 
-/// The number of 32-bit words in a real element.
-pub const REAL: usize = 1;
-pub const COMPLEX: usize = 2;
+/// What one element of an array holds.
+#[derive(Clone, Copy)]
+pub enum Element {
+    /// This many real numbers, in the job's precision.
+    Reals(usize),
+    /// This many 32-bit words.
+    Words(usize),
+}
+
+pub const REAL: Element = Element::Reals(1);
+pub const COMPLEX: Element = Element::Reals(2);
+pub const WORD: Element = Element::Words(1);
 
 /// An array on the device. It is indexed by row, layer and column, like the CPU's arrays.
 pub struct DeviceArray {
     pub shape: [usize; 3],
+    /// The 32-bit words of an element.
     pub width: usize,
     /// The first layer and the first column, which are not 0 in a strip of a larger array.
     pub origin: [usize; 2],
@@ -158,7 +168,15 @@ pub struct HeldRows {
 }
 
 impl Gpu {
-    fn allocate(&self, shape: [usize; 3], width: usize, for_upload: bool) -> Result<DeviceArray> {
+    pub(super) fn bytes(&self, element: Element) -> usize {
+        match element {
+            Element::Reals(count) => count * self.precision().bytes(),
+            Element::Words(count) => 4 * count,
+        }
+    }
+
+    fn allocate(&self, shape: [usize; 3], element: Element, for_upload: bool) -> Result<DeviceArray> {
+        let width = self.bytes(element) / 4;
         let row_bytes = (4 * width * shape[1] * shape[2]).max(4);
         let slab_rows = match self.limits.buffer_bytes / row_bytes {
             0 => return Err(self.too_small(format_args!("one row of an array takes {row_bytes} bytes"))),
@@ -171,21 +189,21 @@ impl Gpu {
     }
 
     /// An array whose contents are left over from earlier work.
-    pub fn array(&self, shape: [usize; 3], width: usize) -> Result<DeviceArray> {
-        self.allocate(shape, width, false)
+    pub fn array(&self, shape: [usize; 3], element: Element) -> Result<DeviceArray> {
+        self.allocate(shape, element, false)
     }
 
     /// Uploads an array with the element `value([row, layer, column])`.
     pub fn upload<T: Words>(
         &self,
         shape: [usize; 3],
-        width: usize,
+        element: Element,
         value: impl Fn([usize; 3]) -> T,
     ) -> Result<DeviceArray> {
-        self.upload_in_pieces(shape, width, usize::MAX, |rows| {
-            let mut words = Vec::with_capacity(rows.len() * shape[1] * shape[2] * width);
+        self.upload_in_pieces(shape, element, usize::MAX, |rows| {
+            let mut words = Vec::with_capacity(rows.len() * shape[1] * shape[2] * self.bytes(element) / 4);
             for (i, layer, j) in ndarray::indices([rows.len(), shape[1], shape[2]]) {
-                value([rows.start + i, layer, j]).put(&mut words);
+                value([rows.start + i, layer, j]).put(&mut words, self.precision());
             }
             Ok(words)
         })
@@ -196,11 +214,11 @@ impl Gpu {
     pub fn upload_in_pieces(
         &self,
         shape: [usize; 3],
-        width: usize,
+        element: Element,
         most_rows: usize,
         words: impl Fn(Range<usize>) -> Result<Vec<u32>>,
     ) -> Result<DeviceArray> {
-        let array = self.allocate(shape, width, true)?;
+        let array = self.allocate(shape, element, true)?;
         for (slab, all) in array.slabs.iter().zip(array.ranges()).filter(|_| !self.is_dry_run()) {
             for rows in pieces(all.clone(), most_rows) {
                 self.write(slab, (rows.start - all.start) * array.row_bytes(), &words(rows.clone())?);
@@ -212,17 +230,19 @@ impl Gpu {
         Ok(array)
     }
 
-    /// Uploads an array of one row and one layer, for a kernel to read as it likes. Its elements have `width` words.
-    pub fn table(&self, words: &[u32], width: usize) -> Result<DeviceArray> {
-        self.upload_in_pieces([1, 1, words.len() / width], width, 1, |_| Ok(words.to_vec()))
+    /// Uploads an array of one row and one layer, for a kernel to read as it likes.
+    pub fn table(&self, words: &[u32], element: Element) -> Result<DeviceArray> {
+        self.upload_in_pieces([1, 1, 4 * words.len() / self.bytes(element)], element, 1, |_| {
+            Ok(words.to_vec())
+        })
     }
 
-    /// Reads an array back. `element` makes each from its words.
-    pub fn download<T>(&self, array: &DeviceArray, element: impl Fn(&[u32]) -> T) -> Result<Array3<T>> {
+    /// Reads an array back. `convert` makes each element from its number.
+    pub fn download<T>(&self, array: &DeviceArray, convert: impl Fn(Complex64) -> T) -> Result<Array3<T>> {
         let mut values = Vec::with_capacity(array.shape.iter().product());
         for (slab, rows) in array.slabs.iter().zip(array.ranges()) {
             let words = self.read(&[(slab, rows.len() * array.row_bytes())])?;
-            values.extend(words.chunks_exact(array.width).map(&element));
+            values.extend(words.chunks_exact(array.width).map(|own| convert(number(own, self.precision()))));
         }
         Ok(Array3::from_shape_vec(array.shape, values).expect("the slabs hold the array's elements"))
     }
@@ -259,10 +279,4 @@ impl Gpu {
         }
         Ok(HeldRows { lease: Arc::new(window), first_row: first, rows: count })
     }
-}
-
-/// The number in a real or a complex element's words.
-pub fn number(words: &[u32]) -> Complex64 {
-    let part = |index: usize| words.get(index).map_or(0.0, |&word| f32::from_bits(word).into());
-    Complex64::new(part(0), part(1))
 }

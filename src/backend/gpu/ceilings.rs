@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::array::{DeviceArray, pieces};
+use super::array::{DeviceArray, Element, pieces};
 use super::context::Gpu;
 use super::shader::Shader;
 use super::words::words;
@@ -11,8 +11,8 @@ use crate::method::{Ceilings, Precision};
 
 /// The size of each of the two arrays that measure the bandwidth, if the device has room. No card's cache holds both.
 const ARRAY_BYTES: usize = 128 << 20;
-/// The words of a `vec4f`.
-const VECTOR: usize = 4;
+/// A `vec4f`.
+pub const VECTOR: Element = Element::Words(4);
 /// The multiply-adds of a thread of `multiply_adds.wgsl` in one round.
 const ROUND: usize = 128;
 const ROUNDS: usize = 32;
@@ -24,7 +24,7 @@ impl Gpu {
             return Ok(*ceilings);
         }
         let spare_bytes = self.limits.memory.map_or(usize::MAX, |bytes| bytes as usize / 8);
-        let vectors = ARRAY_BYTES.min(self.limits.buffer_bytes).min(spare_bytes) / (4 * VECTOR);
+        let vectors = ARRAY_BYTES.min(self.limits.buffer_bytes).min(spare_bytes) / self.bytes(VECTOR);
         let array = self.array([1, 1, vectors], VECTOR)?;
         let peak = |precision| -> Result<f64> {
             let work = |threads: usize| multiply_adds(self, precision, &array, threads, ROUNDS);
@@ -70,7 +70,7 @@ pub fn multiply_adds(
     pieces(0..threads, results.shape[2]).try_for_each(|some| {
         gpu.launch(shader.clone(), [1, 1, some.len()], &[results.rows()])
             .tile([1, gpu.limits.workgroup])
-            .args(words![rounds, 0.5])
+            .args(words![gpu; rounds, 0.5_f32.to_bits()])
             .cost(ROUND * rounds)
             .run()
     })

@@ -54,7 +54,7 @@ impl Coarsening {
                 let in_slab = Window([rows.clone(), sites.0[1].clone()]);
                 let shape = [nodes.len().div_ceil(SEGMENT), layers, held[1]];
                 let args =
-                    words![in_slab, core, sites.corner(), nodes, self.steps(0), index > 0, first_column];
+                    words![gpu; in_slab, core, sites.corner(), nodes, self.steps(0), index > 0, first_column];
                 self.launch(gpu, 0, shape, &operands).tile([1, gpu.limits.workgroup]).args(args).run()?;
             }
         }
@@ -70,7 +70,7 @@ impl Coarsening {
         let operands = [spread_down.rows(), self.stencils[1].whole(), grid.rows()];
         self.launch(gpu, 1, [rows, layers, self.nodes[1].div_ceil(SEGMENT)], &operands)
             .tile([gpu.limits.workgroup, 1])
-            .args(words![all, core, all.corner(), 0..self.nodes[1], self.steps(1), false, 0])
+            .args(words![gpu; all, core, all.corner(), 0..self.nodes[1], self.steps(1), false, 0])
             .run()?;
         Ok(grid)
     }

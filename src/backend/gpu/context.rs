@@ -14,7 +14,7 @@ use super::pool::{Block, Lease, Pool};
 use super::queue::{self, Command, Queue};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::method::{Ceilings, KernelTime, Traffic};
+use crate::method::{Ceilings, KernelTime, Precision, Traffic};
 
 /// The `Counts` of `counted.wgsl` have this many counters of two words, and then one word for the stray accesses.
 pub const COUNTERS: usize = 1024;
@@ -37,11 +37,14 @@ pub struct Gpu {
 }
 
 impl Gpu {
-    /// Opens the `wanted` adapter, or the most promising one that is `acceptable`.
-    pub fn open(wanted: Option<&str>, acceptable: Acceptable) -> Result<Self, Fault> {
+    /// Opens the `wanted` adapter, or the most promising one that is `acceptable`, for a job in one `precision`.
+    pub fn open(wanted: Option<&str>, acceptable: Acceptable, precision: Precision) -> Result<Self, Fault> {
         let (device, adapter, warning) = adapter::find(wanted, acceptable)?;
         let open = OpenDevice::shared(device, &adapter)?;
-        let mut limits = Limits::new(&adapter.limits());
+        if precision == Precision::F64 && !open.handle.features().contains(wgpu::Features::SHADER_F64) {
+            return Err(Fault::NoDouble { name: open.description.name.clone() });
+        }
+        let mut limits = Limits::new(&adapter.limits(), precision);
         limits.memory = match open.description.kind {
             "software" | "integrated" => spare_host_memory(),
             _ => native::card_memory(&adapter),
@@ -114,6 +117,15 @@ impl Gpu {
 
     pub fn name(&self) -> &str {
         &self.device.name
+    }
+
+    pub fn precision(&self) -> Precision {
+        self.limits.precision
+    }
+
+    /// The first of two values in single precision, and the second in double.
+    pub(super) fn by_precision<T>(&self, single: T, double: T) -> T {
+        if self.precision() == Precision::F32 { single } else { double }
     }
 
     pub fn is_software(&self) -> bool {
@@ -279,7 +291,8 @@ fn new_buffer(queue: &mut Queue, size: u64) -> wgpu::Buffer {
     let wanted = wgpu::BufferDescriptor { label: None, size, usage: STORAGE, mapped_at_creation: false };
     let buffer = native::uncleared_buffer(&queue.device, &wanted)
         .unwrap_or_else(|| queue.device.create_buffer(&wanted));
+    // These bits are not a number in either precision.
     #[cfg(test)]
-    queue.write(&buffer, 0, &vec![f32::NAN.to_bits(); size as usize / 4]);
+    queue.write(&buffer, 0, &vec![u32::MAX; size as usize / 4]);
     buffer
 }

@@ -1,19 +1,20 @@
-//! The band's states: on the device for hoppings between up to eight orbitals, if single precision resolves their gap, and
+//! The band's states: on the device for hoppings between up to eight orbitals, if its precision resolves their gap, and
 //! otherwise from the CPU.
 
 use ndarray::{Array2, Axis, aview1};
 use num_complex::Complex64;
 
-use super::array::{COMPLEX, DeviceArray, REAL, number};
+use super::array::{COMPLEX, DeviceArray, WORD};
 use super::context::Gpu;
 use super::fault::Fault;
 use super::shader::Shader;
-use super::words::words;
+use super::words::{number, words};
 use crate::band::Band;
 use crate::band::states::{states_at, trial_vector};
 use crate::eigensolver::pauli::coefficients;
 use crate::error::Result;
 use crate::mesh::Mesh;
+use crate::method::Precision;
 use crate::numerics::around;
 use crate::numerics::largest::largest;
 use crate::numerics::pages::flat;
@@ -44,16 +45,16 @@ impl States {
 
     /// Compares the `words` of the device's first row with the CPU's states, whatever their phases.
     pub fn check(&self, gpu: &Gpu, words: &[u32]) -> Result<()> {
-        const ALLOWED: f64 = 2e-5;
         let Some(known) = &self.known else { return Ok(()) };
-        let found: Vec<Complex64> = words.chunks_exact(COMPLEX).map(number).collect();
+        let found: Vec<Complex64> =
+            words.chunks_exact(self.array.width).map(|own| number(own, gpu.precision())).collect();
         let found = aview1(&found).into_shape_with_order(known.dim()).expect("the rows are alike");
         let error = largest(known.columns().into_iter().zip(found.columns()).map(|(known, found)| {
             let overlap: Complex64 = known.iter().zip(found).map(|(a, b)| a.conj() * b).sum();
             let phase = Complex64::cis(overlap.arg());
             known.iter().zip(found).map(|(a, b)| (a * phase - b).norm_sqr()).sum::<f64>().sqrt()
         }));
-        if error <= ALLOWED {
+        if error <= gpu.by_precision(2e-5, 1e-8) {
             return Ok(());
         }
         Err(gpu.health.report(Fault::Imprecise(format!("a state is off by {error:.0e}"))))
@@ -61,7 +62,8 @@ impl States {
 }
 
 pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<States> {
-    let serves = |bloch: &&Bloch| ORBITALS.contains(&mesh.orbitals()) && is_resolved(mesh, bloch, band.gap);
+    let is_precise = |bloch: &Bloch| gpu.precision() == Precision::F64 || is_resolved(mesh, bloch, band.gap);
+    let serves = |bloch: &&Bloch| ORBITALS.contains(&mesh.orbitals()) && is_precise(bloch);
     let Some(bloch) = band.dense_matrices().filter(serves) else {
         return from_the_cpu(gpu, mesh, band).map(States::from);
     };
@@ -102,7 +104,7 @@ pub fn on_the_device(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch, band: &Band) -> Resu
         trial_vector(orbitals).into_iter().map(|entry| [entry, Complex64::ZERO]).collect();
     gpu.launch(shader, [rows, 1, columns], &[lines.rows(), states.rows()])
         .tile([1, gpu.limits.workgroup])
-        .args(words![trial, columns, shifts, band.index()])
+        .args(words![gpu; trial, columns, shifts, band.index()])
         .cost(4 * layers * shifts + 12 * orbitals.pow(3))
         .run()?;
     Ok(states)
@@ -133,11 +135,11 @@ pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
     }
     let shape = [rows, terms[0].len(), starts.len() - 1];
     let table = gpu.upload([1, shape[1], terms.len()], COMPLEX, |[_, layer, term]| terms[term][layer])?;
-    let starts = gpu.table(&words![starts], REAL)?;
+    let starts = gpu.table(&words![gpu; starts], WORD)?;
     let lines = gpu.array(shape, COMPLEX)?;
     gpu.launch(Shader::new(&["line"]), shape, &[table.whole(), starts.whole(), lines.rows()])
         .tile([gpu.limits.workgroup / 4, 4])
-        .args(words![rows])
+        .args(words![gpu; rows])
         .cost(50 * terms.len() / shape[2])
         .run()?;
     Ok(lines)
@@ -147,10 +149,14 @@ pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
 fn from_the_cpu(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<DeviceArray> {
     const PIECE_BYTES: usize = 16 << 20;
     let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
-    let most_rows = (PIECE_BYTES / (8 * mesh.orbitals() * k2.len())).max(4 * rayon::current_num_threads());
+    let most_rows = (PIECE_BYTES / (gpu.bytes(COMPLEX) * mesh.orbitals() * k2.len()))
+        .max(4 * rayon::current_num_threads());
     gpu.upload_in_pieces([k1.len(), mesh.orbitals(), k2.len()], COMPLEX, most_rows, |rows| {
         let states = states_at(band, &k1[rows], &k2)?;
         let parts: &[f64] = bytemuck::cast_slice(flat(states.view()));
-        Ok(parts.iter().map(|&part| (part as f32).to_bits()).collect())
+        Ok(match gpu.precision() {
+            Precision::F32 => parts.iter().map(|&part| (part as f32).to_bits()).collect(),
+            Precision::F64 => bytemuck::cast_slice(parts).to_vec(),
+        })
     })
 }

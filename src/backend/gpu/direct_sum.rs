@@ -1,6 +1,6 @@
 //! The paper's double sum.
 
-use super::array::{DeviceArray, overlap, pieces};
+use super::array::{COMPLEX, DeviceArray, overlap, pieces};
 use super::context::Gpu;
 use super::launch::LONGEST_LOOP;
 use super::shader::Shader;
@@ -28,7 +28,7 @@ impl DirectSum {
         let c = (cutoff / unit).min(1.0);
         Ok(Self {
             size: sites.size,
-            offsets: gpu.upload([1, 1, sites.offsets.len()], 2, |[_, _, place]| offset(place).0)?,
+            offsets: gpu.upload([1, 1, sites.offsets.len()], COMPLEX, |[_, _, place]| offset(place).0)?,
             lattice: sites.lattice.vectors().map(|vector| (vector * (1.0 / unit)).0),
             // A c whose square vanishes would give 0/0 where a site meets itself.
             potential: [c.max(1e-15), (c * unit / cutoff).powi(2)],
@@ -41,7 +41,7 @@ impl DirectSum {
         let Window([rows, columns]) = Window::centred(self.size, density.size());
         let places = self.offsets.shape[2];
         let side = gpu.limits.workgroup.isqrt();
-        let (most_each, depth) = if gpu.limits.workgroup_bytes >= 16_384 { (8, 8) } else { (2, 4) };
+        let (most_each, depth) = if gpu.limits.workgroup_reals >= 4096 { (8, 8) } else { (2, 4) };
         let blocks = columns.len().div_ceil(side * most_each);
         let each = columns.len().div_ceil(side * blocks);
         let shader = Shader::new(&["direct_sum"]).with(&[("SIDE", side), ("EACH", each), ("DEPTH", depth)]);
@@ -61,12 +61,10 @@ impl DirectSum {
                         &operands,
                     )
                     .tile([1, 1])
-                    .args(words![
-                        self.lattice,
+                    .args(words![gpu; self.lattice, self.potential,
                         later,
                         earlier,
                         columns,
-                        self.potential,
                         apart.start,
                         blocks,
                         places

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use num_complex::Complex64;
 
-use super::array::{COMPLEX, DeviceArray, REAL};
+use super::array::{COMPLEX, DeviceArray, REAL, WORD};
 use super::context::Gpu;
 use super::narrow_rows::NarrowRows;
 use super::shader::Shader;
@@ -70,19 +70,17 @@ impl FarStrips {
         ];
         let span = gpu.limits.workgroup.isqrt();
         // Four numbers for each thread are staged, and a few more for each line and run.
-        let spare_bytes = gpu
-            .limits
-            .workgroup_bytes
-            .saturating_sub(32 * gpu.limits.workgroup + 16 * (span + MOST_RUNS + 1));
-        let most_rows = (spare_bytes / (8 * span)).min(MOST_ROWS);
-        if most_rows < 2 * span || 8 * shape[1] * shape[2] > gpu.limits.buffer_bytes {
+        let spare =
+            gpu.limits.workgroup_reals.saturating_sub(8 * gpu.limits.workgroup + 4 * (span + MOST_RUNS + 1));
+        let most_rows = (spare / (2 * span)).min(MOST_ROWS);
+        if most_rows < 2 * span || gpu.bytes(COMPLEX) * shape[1] * shape[2] > gpu.limits.buffer_bytes {
             return Ok(None);
         }
         let widths: Vec<usize> = plan.rings.cores.iter().map(|core| core[1]).collect();
-        let table = |_| Ok(words![response_table(&responses, shape[1], plan.sites.size[0] / 2)]);
+        let table = |_| Ok(words![gpu; response_table(&responses, shape[1], plan.sites.size[0] / 2)]);
         Ok(Some(Self {
             responses: gpu.upload_in_pieces(shape, COMPLEX, 1, table)?,
-            members: gpu.table(&words![members.to_vec(), 0, widths], REAL)?,
+            members: gpu.table(&words![gpu; members.to_vec(), 0, widths], WORD)?,
             cores: members.len(),
             nodes: responses.nodes,
             rings: responses.rings,
@@ -100,9 +98,10 @@ impl FarStrips {
         let [length, columns] = mesh.size;
         let least = rows.reach.width_of_all_but(self.most_rows.min(length / 3), OFF_MIDDLE);
         let near = least.max(self.core).next_multiple_of(2 * self.span);
-        let bytes_of_nodes = 8 * self.responses.layers() * self.nodes * columns;
-        let count = batch_of(gpu, (length * near * mesh.orbitals()).max(bytes_of_nodes / 8));
-        (3 * near <= 2 * columns && bytes_of_nodes <= gpu.limits.buffer_bytes).then_some((near, count))
+        let pairs_of_nodes = self.responses.layers() * self.nodes * columns;
+        let count = batch_of(gpu, (length * near * mesh.orbitals()).max(pairs_of_nodes));
+        (3 * near <= 2 * columns && gpu.bytes(COMPLEX) * pairs_of_nodes <= gpu.limits.buffer_bytes)
+            .then_some((near, count))
     }
 
     /// The far strips of a batch of functions, or `None` if a function has more wide rows than a workgroup holds.
@@ -195,7 +194,7 @@ impl Batch<'_> {
         let places = tables.responses.layers();
         let strips = self.runs.len() / (count * MOST_RUNS);
         let runs =
-            gpu.upload_in_pieces([1, count, strips * MOST_RUNS], REAL, 1, |_| Ok(self.runs.clone()))?;
+            gpu.upload_in_pieces([1, count, strips * MOST_RUNS], WORD, 1, |_| Ok(self.runs.clone()))?;
         let ring_parts = gpu.array([1, count * tables.rings, 2 * strips * places], REAL)?;
         let shader = Shader::new(&["far_strips"])
             .with(&[("SPAN", tables.span), ("MOST_ROWS", tables.most_rows), ("MOST_RUNS", MOST_RUNS)])

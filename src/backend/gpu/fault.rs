@@ -25,6 +25,8 @@ pub enum Fault {
     UnknownName { wanted: String, names: Vec<String> },
     #[error("the adapter {name} could not be opened ({reason})")]
     Unopened { name: String, reason: String },
+    #[error("the adapter {name} has no double precision")]
+    NoDouble { name: String },
     #[error("the adapter {name} is too small: {need}")]
     TooSmall { name: String, need: String },
     #[error("the GPU ran out of memory")]
@@ -39,9 +41,9 @@ pub enum Fault {
     Skipped,
     #[error("{0} of a kernel's threads missed their buffer")]
     Strayed(u32),
-    #[error("the GPU's single precision overflowed")]
+    #[error("the GPU's numbers overflowed")]
     Overflow,
-    #[error("the GPU's single precision does not serve this job: {0}")]
+    #[error("the GPU's precision does not serve this job: {0}")]
     Imprecise(String),
 }
 
@@ -53,6 +55,7 @@ impl From<Fault> for Error {
             }
             Fault::UnknownName { names, .. } => &format!("the adapters are {}", names.join(", ")),
             Fault::AddressSpace { .. } => "raise `ulimit -v` and `ulimit -d`, or use --backend cpu",
+            Fault::NoDouble { .. } => "use --precision single, another --device, or --backend cpu",
             Fault::Forked => "start workers with multiprocessing's \"spawn\" method, or use --backend cpu",
             Fault::NoneVisible => "change that variable, name a --device, or use --backend cpu",
             Fault::Unopened { .. }

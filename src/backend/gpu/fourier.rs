@@ -35,9 +35,9 @@ impl<'a> Load<'a> {
     }
 
     /// A load of the spectra of single real rows, from the transforms of their `pairs`.
-    pub fn separated(pairs: &'a DeviceArray) -> Self {
+    pub fn separated(gpu: &Gpu, pairs: &'a DeviceArray) -> Self {
         let operands = vec![pairs.paired(Pairing::InField, 0)];
-        Self { shader: Shader::new(&["fft/load_separated"]), args: words![pairs.shape[2]], operands }
+        Self { shader: Shader::new(&["fft/load_separated"]), args: words![gpu; pairs.shape[2]], operands }
     }
 }
 
@@ -75,7 +75,7 @@ impl Transform {
             self.loaded,
             length,
             self.axis,
-            gpu.limits.workgroup_bytes / 8,
+            gpu.limits.workgroup_reals / 2,
         );
         let longest = passes[0].length;
         let response = (longest > length).then(|| self.chirp_response(gpu, longest)).transpose()?;
@@ -91,12 +91,13 @@ impl Transform {
         }
 
         // Between passes, the lines are kept in strips.
-        let lines = gpu.limits.buffer_bytes / (8 * longest);
+        let lines = gpu.limits.buffer_bytes / (gpu.bytes(COMPLEX) * longest);
         let (most_layers, most_columns) = match (self.axis, lines) {
             (_, 0) => {
-                return Err(
-                    gpu.too_small(format_args!("one line of a transform takes {} bytes", 8 * longest))
-                );
+                return Err(gpu.too_small(format_args!(
+                    "one line of a transform takes {} bytes",
+                    gpu.bytes(COMPLEX) * longest
+                )));
             }
             (DOWN_COLUMNS, _) => ((lines / columns).max(1), columns.div_ceil(columns.div_ceil(lines))),
             _ => ((lines / 2).max(1), columns),
@@ -162,7 +163,7 @@ impl Transform {
         let (results, inputs) = operands.split_last().expect("the store's operand is there");
         gpu.launch(shader, self.shape, inputs)
             .over(grid)
-            .tile(pass.tile(self.axis, gpu.limits.workgroup, gpu.limits.workgroup_bytes / 8))
+            .tile(pass.tile(self.axis, gpu.limits.workgroup, gpu.limits.workgroup_reals / 2))
             .args(load.args.clone())
             .storing(results.clone(), store.args.clone())
             .cost(span * (60 + 12 * span.ilog2() as usize))
@@ -178,6 +179,6 @@ impl Transform {
         };
         let mut spectrum: Vec<Complex64> = (0..padded).map(|n| chirp(n.min(padded - n))).collect();
         Fft::new(padded, Forward).run(&mut spectrum, &mut Vec::new());
-        gpu.table(&words![spectrum], COMPLEX)
+        gpu.table(&words![gpu; spectrum], COMPLEX)
     }
 }

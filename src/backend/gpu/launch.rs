@@ -126,7 +126,7 @@ impl<'a> Launch<'a> {
         let [tile_rows, tile_columns] = self.tile;
         let tile_work = self.cost * tile_rows.min(rows.len()) * tile_columns.min(columns.len());
         let most_tiles = (limits.work / tile_work.max(1))
-            .min(limits.buffer_bytes.checked_div(4 * totals).unwrap_or(usize::MAX))
+            .min(limits.buffer_bytes.checked_div(self.gpu.bytes(REAL) * totals).unwrap_or(usize::MAX))
             .max(1);
         let mut parts = Vec::new();
         for columns in pieces(columns.clone(), most_tiles.min(limits.workgroups) * tile_columns) {
@@ -151,6 +151,7 @@ impl<'a> Launch<'a> {
         let gpu = self.gpu;
         let counting = self.gpu.counting.load(Ordering::Relaxed);
         let mut shader = self.shader.clone().including("include/grid").including("include/complex");
+        shader.precision.get_or_insert(gpu.precision());
         shader = if counting {
             shader.including("include/counted").with(&[("COUNTERS", COUNTERS)])
         } else {
@@ -175,7 +176,7 @@ impl<'a> Launch<'a> {
             let mut buffers = Vec::new();
             let mut shapes = vec![vec![0; 8]; OPERANDS];
             for ((number, operand), window) in self.operands.iter().zip(&windows) {
-                shapes[*number] = describe(operand.array, window);
+                shapes[*number] = describe(gpu, operand.array, window);
                 buffers.extend(
                     window
                         .lease
@@ -194,7 +195,7 @@ impl<'a> Launch<'a> {
 
             let Some(pipeline) = &pipeline else { continue };
             let call =
-                words![rows.start, columns.start, rows.end, columns.end, tiles, layers.start, 0, shapes];
+                words![gpu; rows.start, columns.start, rows.end, columns.end, tiles, layers.start, 0, shapes];
             let uniforms =
                 (0..).zip([call].into_iter().chain(self.args.clone())).filter(|(_, words)| !words.is_empty());
             let workgroups = [tiles[1], tiles[0], layers.len()];
@@ -208,10 +209,10 @@ impl<'a> Launch<'a> {
 }
 
 /// The words of the `Operand` of `grid.wgsl`.
-fn describe(array: &DeviceArray, window: &HeldRows) -> Vec<u32> {
+fn describe(gpu: &Gpu, array: &DeviceArray, window: &HeldRows) -> Vec<u32> {
     let [rows, layers, columns] = array.shape;
     let [first_layer, first_column] = array.origin;
     let row_stride = layers * columns;
     let skipped = first_layer * columns + first_column;
-    words![window.first_row, rows, row_stride, columns, skipped, array.width, window.rows * row_stride, 0]
+    words![gpu; window.first_row, rows, row_stride, columns, skipped, array.width, window.rows * row_stride, 0]
 }

@@ -1,6 +1,6 @@
 //! Link phases, and the vortices that they hold. An array of link phases has a layer for each gauge and link.
 
-use super::array::{COMPLEX, DeviceArray, REAL};
+use super::array::{COMPLEX, DeviceArray, Element, REAL, WORD};
 use super::context::Gpu;
 use super::diagonalise::States;
 use super::shader::Shader;
@@ -34,7 +34,7 @@ pub fn link_phases(gpu: &Gpu, mesh: &Mesh, states: &States) -> Result<(DeviceArr
     let operands = [states.array.near(reach(mesh)[0]), orbital_phases.whole(), links.rows()];
     let launch = gpu.launch(Shader::new(&["link_phases"]), [rows, 1, columns], &operands);
     let (deficits, first_row) = launch
-        .args(words![mesh])
+        .args(words![gpu; mesh])
         .cost(40 * mesh.orbitals())
         .totals(Reduction { totals: 2, maxima: 1 })?
         .read_with(gpu, states.to_check().as_slice())?;
@@ -50,7 +50,7 @@ pub fn repeat(gpu: &Gpu, links: DeviceArray, count: usize) -> Result<DeviceArray
     }
     let copies = gpu.array([rows, count * layers, columns], REAL)?;
     gpu.launch(Shader::new(&["repeat"]), copies.shape, &[links.rows(), copies.rows()])
-        .args(words![layers])
+        .args(words![gpu; layers])
         .run()?;
     Ok(copies)
 }
@@ -61,21 +61,20 @@ pub fn windings(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<Vec<Windi
     let mut sides = Vec::new();
     for (kind, index) in ndarray::indices([2, 4]) {
         let side = boundaries.get(kind).and_then(|boundary| boundary.get(index));
-        let side =
-            side.map(|side| words![mesh.neighbour([0, 0], side.offset), side.link, f64::from(side.sign)]);
+        let side = side.map(|side| words![gpu; mesh.neighbour([0, 0], side.offset), side.link, side.sign]);
         sides.extend(side.unwrap_or_else(|| vec![0; 4]));
     }
     let mut capacity = 32 + 2 * shape[1];
     loop {
-        let count = gpu.table(&[0], REAL)?;
-        let faces = gpu.table(&vec![0; 4 * capacity], 4)?;
+        let count = gpu.table(&[0], WORD)?;
+        let faces = gpu.table(&vec![0; 4 * capacity], Element::Words(4))?;
         let launch = gpu.launch(
             Shader::new(&["windings"]),
             shape,
             &[links.near(reach(mesh)[0]), count.whole(), faces.whole()],
         );
         let args =
-            words![sides, mesh.size, mesh.links.len(), boundaries[0].len(), boundaries.len(), capacity];
+            words![gpu; sides, mesh.size, mesh.links.len(), boundaries[0].len(), boundaries.len(), capacity];
         let (fluxes, list) = launch.args(args).totals(MAXIMUM)?.read_with(gpu, &[&count, &faces])?;
         let found = list[0] as usize;
         if found > capacity {
@@ -98,11 +97,11 @@ pub fn add_jumps(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray, jumps: &[Vec<Jump>
         let mut list = Vec::new();
         for (gauge, jumps) in jumps.iter().enumerate() {
             for jump in jumps.iter().filter(|jump| rows.contains(&jump.site[0])) {
-                list.extend(words![jump.site, gauge * mesh.links.len() + jump.link, f64::from(jump.turns)]);
+                list.extend(words![gpu; jump.site, gauge * mesh.links.len() + jump.link, jump.turns]);
             }
         }
         for some in list.chunks(gpu.limits.buffer_bytes / 16 * 4) {
-            let table = gpu.table(some, 4)?;
+            let table = gpu.table(some, Element::Words(4))?;
             let launch = gpu.launch(
                 Shader::new(&["add_jumps"]),
                 table.shape,

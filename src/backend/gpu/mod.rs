@@ -1,4 +1,4 @@
-//! The GPU back end: WGSL kernels in single precision, on wgpu.
+//! The GPU back end: WGSL kernels in single or double precision, on wgpu.
 //!
 //! Arrays stay on the device from the hoppings to the final numbers. `array` and `launch` hide the adapter's
 //! limits from the stages, which mirror the files of the CPU back end.
@@ -48,7 +48,7 @@ use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
 
 use self::adapter::Device;
-use self::array::{COMPLEX, DeviceArray, REAL, number};
+use self::array::{COMPLEX, DeviceArray, REAL};
 use self::context::Gpu;
 use self::diagonalise::States;
 use self::pair_sum::{Kernel, Sums};
@@ -68,7 +68,7 @@ use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
 use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
-use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod};
+use crate::method::{BackendChoice, BackendInfo, SumMethod};
 use crate::vector::Reduced;
 
 /// The batches that one call of a scan queues. The device is idle only between two calls.
@@ -85,7 +85,7 @@ impl Backend for Gpu {
     fn info(&self) -> BackendInfo {
         let Device { name, api, software, .. } = &self.device;
         let device = format!("{name}, {api}{}", if *software { ", software" } else { "" });
-        BackendInfo { kind: BackendChoice::Gpu, device, precision: Precision::F32 }
+        BackendInfo { kind: BackendChoice::Gpu, device, precision: self.precision() }
     }
 
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {
@@ -161,11 +161,11 @@ impl Backend for Gpu {
 
     fn connection(&self, mesh: &Mesh, links: DeviceArray, phase: &DeviceArray) -> Result<Array3<f64>> {
         gauge::subtract_gradient(self, mesh, &links, phase)?;
-        self.download(&links, |words| number(words).re)
+        self.download(&links, |z| z.re)
     }
 
     fn angles(&self, phase: DeviceArray) -> Result<Array2<f64>> {
-        Ok(self.download(&phase, |words| number(words).re)?.remove_axis(Axis(1)))
+        Ok(self.download(&phase, |z| z.re)?.remove_axis(Axis(1)))
     }
 
     fn wannier_transform(
@@ -197,7 +197,7 @@ impl Backend for Gpu {
 
     fn amplitudes(&self, function: DeviceArray) -> Result<Array3<Complex64>> {
         let amplitudes = wannier_transform::amplitudes(self, &function)?;
-        if self.is_dry_run() { Ok(Array3::zeros([0; 3])) } else { self.download(&amplitudes, number) }
+        if self.is_dry_run() { Ok(Array3::zeros([0; 3])) } else { self.download(&amplitudes, |z| z) }
     }
 
     fn radial_profile(&self, mesh: &Mesh, function: DeviceArray, centre: Reduced) -> Result<Vec<Ring>> {
@@ -237,7 +237,7 @@ impl Backend for Gpu {
     fn dry_run(&self, mesh: &Mesh, scan: bool, stages: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         let stand_in = self.stand_in();
         stages(&stand_in)?;
-        let kept = if scan { 8 * (mesh.orbitals() + 1) * mesh.points() } else { 0 };
+        let kept = if scan { self.bytes(COMPLEX) * (mesh.orbitals() + 1) * mesh.points() } else { 0 };
         self.check_memory(stand_in.pool.held() + kept as u64)?;
         let sizes = stand_in.pool.idle_sizes();
         self.pool.release(|idle| scan || sizes.iter().any(|&size| (size..=2 * size).contains(&idle)));

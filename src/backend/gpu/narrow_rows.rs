@@ -1,6 +1,6 @@
 //! A scan's functions by its [`ScanPlan`]: all rows in the columns near the middle, and the few wide ones in the far strips.
 
-use super::array::{COMPLEX, DeviceArray, REAL, number};
+use super::array::{COMPLEX, DeviceArray, Element};
 use super::context::Gpu;
 use super::launch::{LONGEST_LOOP, Launch};
 use super::shader::Shader;
@@ -13,8 +13,8 @@ use crate::mesh::scan::ScanPlan;
 use crate::mesh::scan::far_strips::middle_columns;
 use crate::mesh::scan::reach::Reach;
 use crate::mesh::scan::row_series::RowSeries;
-use crate::method::Precision;
 use crate::numerics::around;
+use crate::numerics::pages::flat;
 
 /// The tables of `convolution.wgsl`.
 pub struct NarrowRows {
@@ -29,17 +29,16 @@ impl NarrowRows {
     /// Makes the tables from the smooth `states`. Returns `None` if the series are so long that whole transforms are
     /// quicker.
     pub fn new(gpu: &Gpu, mesh: &Mesh, states: &DeviceArray, vortex: &LatticeVortex) -> Result<Option<Self>> {
-        let states = gpu.download(states, |words| [words[0], words[1]])?;
-        let plan = ScanPlan::new(mesh, vortex, Precision::F32, |(): &mut (), i, row| {
-            let given = states.index_axis(ndarray::Axis(0), i);
-            row.iter_mut().zip(given).for_each(|(state, words)| *state = number(words));
+        let states = gpu.download(states, |z| z)?;
+        let plan = ScanPlan::new(mesh, vortex, gpu.precision(), |(): &mut (), i, row| {
+            row.copy_from_slice(flat(states.index_axis(ndarray::Axis(0), i)))
         });
         let all: Vec<&RowSeries> = [&plan.states].into_iter().chain(&plan.vortices).collect();
         let mut terms = Vec::new();
         let mut series = Vec::new();
         for (own, row) in all.iter().flat_map(|own| (0..mesh.size[0]).map(move |row| (own, row))) {
-            series.push([terms.len() / COMPLEX, own.length(row)]);
-            terms.extend(words![own.rows[row]]);
+            series.push([4 * terms.len() / gpu.bytes(COMPLEX), own.length(row)]);
+            terms.extend(words![gpu; own.rows[row]]);
         }
         let [rows, columns] = mesh.size;
         let longest = (0..rows).map(|row| plan.states.length(row)).fold(0, usize::max);
@@ -51,8 +50,9 @@ impl NarrowRows {
         }
         Ok(Some(Self {
             terms: gpu.table(&terms, COMPLEX)?,
-            series: gpu
-                .upload([1, all.len(), rows], 2 * REAL, |[_, layer, row]| series[layer * rows + row])?,
+            series: gpu.upload([1, all.len(), rows], Element::Words(2), |[_, layer, row]| {
+                series[layer * rows + row]
+            })?,
             middle: plan.states.middle,
             sign: vortex.sign,
             reach: plan.reach,
@@ -98,7 +98,7 @@ impl NarrowRows {
         for to in placements {
             let [row, column] = mesh.corner(to.home);
             let corner = [row, around(column, -(self.middle as i32), columns)];
-            args.extend(words![packed(to.face.site), packed(corner), to.face.kind, self.sign]);
+            args.extend(words![gpu; packed(to.face.site), packed(corner), to.face.kind, self.sign as i32]);
         }
         args.resize(4 * MOST_FUNCTIONS, 0);
         let constants = [("ROWS", rows), ("COLUMNS", columns), ("MOST_FUNCTIONS", MOST_FUNCTIONS)];

@@ -1,6 +1,6 @@
-//! The modified variance by a [`PairPlan`], in single precision.
+//! The modified variance by a [`PairPlan`].
 //!
-//! Ṽ reaches R·N across the box while the sum is near 1, so a plain Parseval sum cancels. Here each level sums only the
+//! Ṽ reaches R·N across the box while the sum is near 1, so a plain Parseval sum cancels in single precision. Here each level sums only the
 //! pairs that have a site in its faint tail. Below the plan's coarse levels come exact ones, until the core is small enough
 //! for the double sum. A function whose tail is not faint enough for that is summed on the host.
 
@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use ndarray::s;
 
-use super::array::{DeviceArray, REAL, number};
+use super::array::{DeviceArray, REAL};
 use super::coarsen::Coarsening;
 use super::context::Gpu;
 use super::direct_sum::DirectSum;
@@ -81,9 +81,9 @@ impl Kernel {
         let mut exact = Vec::new();
         let mut sites = plan.innermost().clone();
         while plan.sum.method == SumMethod::Fft && sites.size.iter().any(|&side| side > last_core) {
-            let core = sites
-                .size
-                .map(|side| least_core(side, Precision::F32).max(side / 8).max(side.min(last_core)));
+            // Double precision bears the cancellation of all pairs beyond the last core at once.
+            let least = |side: usize| gpu.by_precision(least_core(side, Precision::F32).max(side / 8), 0);
+            let core = sites.size.map(|side| least(side).max(side.min(last_core)));
             exact.push(ExactLevel { size: sites.size, core, parseval: parseval(plan.parseval(&sites))? });
             sites = sites.core(core);
         }
@@ -101,7 +101,7 @@ impl Kernel {
         Ok(Self {
             to_places: Places::new(gpu, mesh)?,
             places: plan.sites.offsets.len(),
-            rounding: Rounding::new(&plan.sites, plan.sum.cutoff, &levels, &rings),
+            rounding: Rounding::new(gpu.precision(), &plan.sites, plan.sum.cutoff, &levels, &rings),
             rings,
             far_strips: if is_lattice_scan { FarStrips::new(gpu, plan, &members(mesh))? } else { None },
             plan: plan.clone(),
@@ -138,7 +138,7 @@ impl Kernel {
         Ok(())
     }
 
-    /// Reads the `sums` back. Where single precision loses too much, `again` is called with the function's number to
+    /// Reads the `sums` back. Where rounding loses too much, `again` is called with the function's number to
     /// recompute its sum.
     pub fn read(
         &self,
@@ -171,7 +171,7 @@ impl Kernel {
     pub fn on_the_host(&self, gpu: &Gpu, density: &DeviceArray, function: usize) -> Result<f64> {
         let PairPlan { sites, sum, .. } = &self.plan;
         let exact = || cpu::parseval_sum::ParsevalSum::new(self.plan.parseval(sites), sum.cutoff);
-        let all = gpu.download(density, |words| number(words).re)?;
+        let all = gpu.download(density, |z| z.re)?;
         let own = all.slice(s![.., function * self.places..(function + 1) * self.places, ..]);
         Ok(self.in_double_precision.get_or_init(exact).of(&own.as_standard_layout().into_owned()))
     }
@@ -200,7 +200,7 @@ impl Kernel {
         let tile_rows = 1 << (256 * gpu.limits.workgroup / (columns * self.places)).clamp(1, 128).ilog2();
         gpu.launch(shader, [rows, layers / self.places * self.rings.len(), 1], &[density.rows()])
             .tile([tile_rows, 1])
-            .args(words![self.rings.len(), self.places, 0, 0, cores])
+            .args(words![gpu; self.rings.len(), self.places, 0, 0, cores])
             .cost(4 * columns * self.places)
             .totals(SUM)
     }
@@ -208,9 +208,8 @@ impl Kernel {
 
 /// Checks that every function has the norm 1, as it does if its transforms are right.
 fn check_norm(gpu: &Gpu, norm_squared: f64) -> Result<()> {
-    const ALLOWED: f64 = 1e-5;
     let error = (norm_squared - 1.0).abs();
-    if error <= ALLOWED || gpu.is_dry_run() {
+    if error <= gpu.by_precision(1e-5, 1e-8) || gpu.is_dry_run() {
         return Ok(());
     }
     Err(gpu.health.report(Fault::Imprecise(format!("a function's norm is off by {error:.0e}"))))
@@ -231,7 +230,7 @@ pub fn split_core(
         parts.shape,
         &[density.shifted(corner[0] as i64), parts.rows()],
     )
-    .args(words![Window::centred(core, density.size()), corner, places])
+    .args(words![gpu; Window::centred(core, density.size()), corner, places])
     .run()?;
     Ok(parts)
 }

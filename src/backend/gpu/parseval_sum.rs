@@ -4,7 +4,7 @@ use std::cell::LazyCell;
 
 use num_complex::Complex64;
 
-use super::array::{COMPLEX, DeviceArray, Pairing, REAL, pieces};
+use super::array::{COMPLEX, DeviceArray, Pairing, WORD, pieces};
 use super::context::Gpu;
 use super::fourier::{ALONG_ROWS, DOWN_COLUMNS, Load, Store, Transform};
 use super::launch::LONGEST_LOOP;
@@ -55,7 +55,7 @@ impl ParsevalSum {
         let offsets = &plan.sites.offsets;
         Ok(Self {
             lowest,
-            terms: gpu.upload([1, 3, terms.len()], REAL, term)?,
+            terms: gpu.upload([1, 3, terms.len()], WORD, term)?,
             offsets: gpu.upload([1, 1, offsets.len()], COMPLEX, |[_, _, place]| offsets[place].0)?,
             tables,
             scale,
@@ -75,7 +75,7 @@ impl ParsevalSum {
         let pairs = gpu.array([rows.div_ceil(2), layers, padded_columns], COMPLEX)?;
         let real_rows = Load {
             shader: Shader::new(&["fft/load_real_rows"]),
-            args: words![rows, merged],
+            args: words![gpu; rows, merged],
             operands: vec![parts.paired(Pairing::InGrid, 0)],
         };
         Transform { loaded: columns, ..Transform::new(pairs.shape, ALONG_ROWS, Forward) }.run(
@@ -85,7 +85,7 @@ impl ParsevalSum {
         )?;
         let spectra = gpu.array([padded_rows, layers, second], COMPLEX)?;
         let down_columns = Transform { loaded: rows, ..Transform::new(spectra.shape, DOWN_COLUMNS, Forward) };
-        down_columns.run(gpu, Load::separated(&pairs), Store::complex(&spectra))?;
+        down_columns.run(gpu, Load::separated(gpu, &pairs), Store::complex(&spectra))?;
 
         let mut totals = Totals::default();
         let highest = self.plan.highest.map_or(0.0, |[highest, _]| highest as f64);
@@ -96,11 +96,10 @@ impl ParsevalSum {
                 [padded_rows, layers / (2 * places), self.tables.shape[2]],
                 &operands,
             );
-            let args = words![
-                self.plan.padded.map(|cells| cells as f64),
-                second,
+            let args = words![gpu; self.plan.padded.map(|cells| cells as f64),
+
                 f64::from(self.lowest),
-                highest,
+                highest, second,
                 places,
                 terms
             ];

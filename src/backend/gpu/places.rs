@@ -1,6 +1,6 @@
 //! From the density of each orbital to that of each place of a [`SiteBox`](crate::mesh::pair_sum::sites::SiteBox).
 
-use super::array::{DeviceArray, REAL};
+use super::array::{DeviceArray, REAL, WORD};
 use super::context::Gpu;
 use super::shader::Shader;
 use super::words::words;
@@ -36,7 +36,7 @@ impl Places {
         let way = match (mesh.grid, places(mesh).len()) {
             (Some(sides), _) => Way::Unfolded(sides),
             (None, places) if places == mesh.orbitals() => Way::Kept,
-            (None, places) => Way::Merged { members: gpu.table(&words![members(mesh)], REAL)?, places },
+            (None, places) => Way::Merged { members: gpu.table(&words![gpu; members(mesh)], WORD)?, places },
         };
         Ok(Self { orbitals: mesh.orbitals(), way })
     }
@@ -51,7 +51,7 @@ impl Places {
                 let by_place = gpu.array([rows, functions * places, columns], REAL)?;
                 let operands = [by_orbital.rows(), members.whole(), by_place.rows()];
                 gpu.launch(Shader::new(&["merge_places"]), by_place.shape, &operands)
-                    .args(words![*places, self.orbitals])
+                    .args(words![gpu; *places, self.orbitals])
                     .cost(20 * self.orbitals / places)
                     .run()?;
                 Ok(by_place)
@@ -60,7 +60,7 @@ impl Places {
                 let components = self.orbitals / (sides[0] * sides[1]);
                 let fine = gpu.array([rows, sides[0] * functions, sides[1] * columns], REAL)?;
                 gpu.launch(Shader::new(&["unfold"]), fine.shape, &[by_orbital.rows(), fine.rows()])
-                    .args(words![*sides, components, functions])
+                    .args(words![gpu; *sides, components, functions])
                     .cost(20 * components)
                     .run()?;
                 let shape = [sides[0] * rows, functions, sides[1] * columns];

@@ -16,9 +16,9 @@ use crate::vector::Reduced;
 pub fn radial_profile(gpu: &Gpu, mesh: &Mesh, density: &DeviceArray, centre: Reduced) -> Result<Vec<Ring>> {
     let [rows, orbitals, columns] = density.shape;
     let bins = RadialBins::new(mesh, centre);
-    let edges = gpu.table(&words![bins.edges], REAL)?;
+    let edges = gpu.table(&words![gpu; bins.edges], REAL)?;
     let [a1, a2] = mesh.lattice.vectors().map(|vector| vector * (1.0 / bins.unit));
-    // Whole cells are kept apart from fractions, so that distances near the centre are exact to single precision.
+    // Whole cells are kept apart from fractions, so that distances near the centre are exact to rounding.
     let home = bins.corner.0.map(|cells| -cells.round());
     let fraction = (bins.corner + Reduced(home)).0;
     let loads_in_a_row = orbitals * (columns / gpu.limits.workgroup + 2);
@@ -26,7 +26,7 @@ pub fn radial_profile(gpu: &Gpu, mesh: &Mesh, density: &DeviceArray, centre: Red
     let sums = gpu
         .launch(Shader::new(&["radial_profile"]), [rows, bins.count(), 1], &[density.rows(), edges.whole()])
         .tile([tile_rows, 1])
-        .args(words![home, fraction, a2.norm(), a1.dot(a2) / a2.norm_sqr(), columns, orbitals])
+        .args(words![gpu; home, fraction, a2.norm(), a1.dot(a2) / a2.norm_sqr(), columns, orbitals])
         .cost(30 * (gpu.limits.workgroup + orbitals * columns / bins.count()))
         .totals(Reduction { totals: 3, maxima: 0 })?
         .read(gpu)?;

@@ -31,7 +31,7 @@ impl Stepper {
         let workgroup = gpu.limits.workgroup;
         let reach = reach(mesh);
         // The reduction takes one number for each thread beside the window.
-        let points_each = (gpu.limits.workgroup_bytes / (4 * workgroup) - 1).min(MOST_POINTS_EACH);
+        let points_each = (gpu.limits.workgroup_reals / workgroup - 1).min(MOST_POINTS_EACH);
         let columns = 4 * workgroup.isqrt();
         let window = [points_each * workgroup / columns, columns];
         // A halo takes at most a third of the window on each side, and of a slab.
@@ -70,7 +70,7 @@ pub fn source(gpu: &Gpu, mesh: &Mesh, links: &DeviceArray) -> Result<DeviceArray
     let source = gpu.array(super::links::one_per_gauge(mesh, links), REAL)?;
     let operands = [links.near(reach(mesh)[0]), source.rows()];
     gpu.launch(Shader::new(&["source", "include/divergence"]), source.shape, &operands)
-        .args(words![mesh])
+        .args(words![gpu; mesh])
         .run()?;
     Ok(source)
 }
@@ -100,8 +100,7 @@ pub fn relax(
                 .launch(stepper.shader.clone(), shape, &operands)
                 .tile(stepper.tile)
                 .cost(50 * steps.len());
-            let launch = launch.args(words![
-                mesh,
+            let launch = launch.args(words![gpu; mesh,
                 stepper.strides,
                 steps.len(),
                 schedule.rate,

@@ -91,7 +91,8 @@ impl Scan {
         kernel: &Kernel,
         placements: &[Placement],
     ) -> Result<DeviceArray> {
-        let words = |to: &Placement| placement(mesh, to.face.site, to.home, to.face.kind, self.vortex.sign);
+        let words =
+            |to: &Placement| placement(gpu, mesh, to.face.site, to.home, to.face.kind, self.vortex.sign);
         let words: Vec<Vec<u32>> = placements.iter().map(words).collect();
         let shift = placements[0].face.site[0];
         kernel.density(gpu, &transform_rows(gpu, mesh, &self.states, &self.phases, shift, &words)?)

@@ -84,13 +84,13 @@ pub struct Shader {
     flags: Vec<(&'static str, bool)>,
     /// The radices of the stages, if the kernel is an FFT.
     radices: Option<Vec<usize>>,
-    /// Whether the type `Real` is f64, which only some Vulkan adapters have, and not f32.
-    pub is_double: bool,
+    /// The type `Real`. Only some Vulkan adapters have f64. Without a choice, a kernel takes its job's.
+    pub precision: Option<Precision>,
 }
 
 impl Shader {
     pub fn new(files: &[&'static str]) -> Self {
-        Self { files: files.to_vec(), counts: Vec::new(), flags: Vec::new(), radices: None, is_double: false }
+        Self { files: files.to_vec(), counts: Vec::new(), flags: Vec::new(), radices: None, precision: None }
     }
 
     pub fn including(mut self, file: &'static str) -> Self {
@@ -110,7 +110,7 @@ impl Shader {
     }
 
     pub fn in_precision(self, precision: Precision) -> Self {
-        Self { is_double: precision == Precision::F64, ..self }
+        Self { precision: Some(precision), ..self }
     }
 
     pub fn with_stages(self, radices: Vec<usize>) -> Self {
@@ -137,15 +137,23 @@ impl Shader {
     }
 
     pub fn source(&self) -> String {
-        let counts = self.counts.iter().map(|(name, count)| format!("const {name} = {count}u;\n"));
-        let flags = self.flags.iter().map(|(name, flag)| format!("const {name} = {flag};\n"));
-        let real =
-            if self.is_double { "enable wgpu_f64;\nalias Real = f64;\n" } else { "alias Real = f32;\n" };
-        let mut source = real.to_owned();
+        let is_double = self.precision == Some(Precision::F64);
+        // The terms that the series of `complex.wgsl` need to fall below rounding.
+        let (real, [sine, arctangent]) = if is_double { ("f64", [9, 21]) } else { ("f32", [5, 9]) };
+        let constants =
+            [&self.counts[..], &[("SINE_TERMS", sine), ("ARCTANGENT_TERMS", arctangent)]].concat();
+        let counts = constants.iter().map(|(name, count)| format!("const {name} = {count}u;\n"));
+        let flags = self.flags.iter().copied().chain([("DOUBLE", is_double)]);
+        let flags = flags.map(|(name, flag)| format!("const {name} = {flag};\n"));
+        let mut source = String::from(if is_double { "enable wgpu_f64;\n" } else { "" });
         source.extend(counts.chain(flags));
         source.extend(self.files.iter().map(|name| file(name)));
         source.extend(self.radices.as_deref().map(fft_stages));
-        unroll(&source, &self.counts)
+        // These are not aliases, since naga takes an array of an alias for another type than an array of what that stands for.
+        for (name, length) in [("Complex", 2), ("Real2", 2), ("Real3", 3), ("Real4", 4)] {
+            source = source.replace(name, &format!("vec{length}<Real>"));
+        }
+        unroll(&source.replace("Real", real), &constants)
     }
 }
 
@@ -163,7 +171,7 @@ fn fft_stages(radices: &[usize]) -> String {
                 source += &file("fft/odd_butterfly").replace("RADIX", &radix.to_string());
                 let roots = (0..radix as i64)
                     .map(|n| root(n, radix))
-                    .map(|z| format!("vec2f({:?}, {:?})", z.re, z.im));
+                    .map(|z| format!("Complex({:?}, {:?})", z.re, z.im));
                 _ = writeln!(
                     source,
                     "const ROOTS_{radix} = array({});",

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::array::{DeviceArray, REAL, pieces};
+use super::array::{DeviceArray, Element, REAL, pieces};
 use super::context::Gpu;
 use super::launch::LONGEST_LOOP;
 use super::links::reach;
@@ -43,14 +43,14 @@ fn superpose(
 
     // A gauge that has fewer singularities is filled up with some that do not turn.
     let most = singularities.iter().map(|own| own.points.len()).fold(1, usize::max);
-    let table = gpu.upload([1, singularities.len(), most], 4, |[_, gauge, n]| {
+    let table = gpu.upload([1, singularities.len(), most], Element::Reals(4), |[_, gauge, n]| {
         let (point, turns) = singularities[gauge].points.get(n).copied().unwrap_or_default();
         [point / green.period, turns.into()]
     })?;
     let sum = gpu.array([mesh.size[0], singularities.len() * layers, mesh.size[1]], REAL)?;
     for some in pieces(0..most, LONGEST_LOOP / 64) {
         gpu.launch(Shader::new(&[kernel, "include/theta"]), sum.shape, &[table.whole(), sum.rows()])
-            .args(words![steps, grid, green.shape, mesh.links.len(), some])
+            .args(words![gpu; steps, grid, green.shape, mesh.links.len(), some])
             .cost(OPERATIONS_EACH * some.len())
             .run()?;
     }
@@ -66,5 +66,5 @@ pub fn follow_branch(
     field: &DeviceArray,
 ) -> Result<()> {
     let operands = [phase.near(reach(mesh)[0]), field.rows(), links.rows()];
-    gpu.launch(Shader::new(&["follow_branch"]), links.shape, &operands).args(words![mesh]).run()
+    gpu.launch(Shader::new(&["follow_branch"]), links.shape, &operands).args(words![gpu; mesh]).run()
 }

@@ -4,6 +4,7 @@
 use super::array::DeviceArray;
 use super::context::Gpu;
 use super::fault::Fault;
+use super::words::reals;
 use crate::error::Result;
 
 /// The `TOTALS` and `MAXIMA` of `reduction.wgsl`.
@@ -51,7 +52,7 @@ impl Totals {
         let mut words =
             gpu.read(&arrays.map(|array| (&*array.slabs[0], array.row_bytes())).collect::<Vec<_>>())?;
         let of_tables = words.split_off(self.0.iter().map(|part| part.array.row_bytes() / 4).sum());
-        let mut values = words.iter().map(|&word| f64::from(f32::from_bits(word)));
+        let mut values = reals(&words, gpu.precision());
         if !values.clone().all(f64::is_finite) {
             return Err(gpu.health.report(Fault::Overflow));
         }

@@ -23,10 +23,10 @@ pub fn batch(gpu: &Gpu, mesh: &Mesh) -> usize {
 /// at least one.
 pub fn batch_of(gpu: &Gpu, sites: usize) -> usize {
     const SITES: usize = 1 << 24;
-    /// The device's bytes for each site of a function, including the copies that Bluestein's transform makes.
-    const BYTES_PER_SITE: usize = 64;
+    /// The device's complex numbers for each site of a function, including the copies that Bluestein's transform makes.
+    const PER_SITE: usize = 8;
     let memory = gpu.limits.memory.map_or(usize::MAX, |bytes| bytes as usize / 2);
-    let fitting = SITES.min(gpu.limits.buffer_bytes / 8).min(memory / BYTES_PER_SITE);
+    let fitting = SITES.min(gpu.limits.buffer_bytes.min(memory / PER_SITE) / gpu.bytes(COMPLEX));
     (fitting / sites).clamp(1, MOST_FUNCTIONS)
 }
 
@@ -36,8 +36,15 @@ pub fn packed([low, high]: [usize; 2]) -> usize {
 }
 
 /// The words of the `Placement` of `load_states.wgsl`.
-pub fn placement(mesh: &Mesh, vortex: Site, home: [i32; 2], phase_layer: usize, sign: f64) -> Vec<u32> {
-    words![packed(vortex), packed(mesh.corner(home)), phase_layer, sign]
+pub fn placement(
+    gpu: &Gpu,
+    mesh: &Mesh,
+    vortex: Site,
+    home: [i32; 2],
+    phase_layer: usize,
+    sign: f64,
+) -> Vec<u32> {
+    words![gpu; packed(vortex), packed(mesh.corner(home)), phase_layer, sign as i32]
 }
 
 /// Multiplies the states by their phases and transforms the rows. `shift` is the rows by which the first placement moves
@@ -69,8 +76,11 @@ pub fn wannier_transform(
     phase: &DeviceArray,
     homes: &[[i32; 2]],
 ) -> Result<DeviceArray> {
-    let placements: Vec<_> =
-        homes.iter().enumerate().map(|(gauge, &home)| placement(mesh, [0, 0], home, gauge, 0.0)).collect();
+    let placements: Vec<_> = homes
+        .iter()
+        .enumerate()
+        .map(|(gauge, &home)| placement(gpu, mesh, [0, 0], home, gauge, 0.0))
+        .collect();
     transform_rows(gpu, mesh, states, phase, 0, &placements)
 }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::words::Words;
+use crate::method::Precision;
 
 /// The `Window` of `window.wgsl`: some rows and some columns.
 #[derive(Debug, Clone)]
@@ -23,7 +24,7 @@ impl Window {
 }
 
 impl Words for Window {
-    fn put(&self, words: &mut Vec<u32>) {
-        [self.corner(), [self.0[0].end, self.0[1].end]].put(words);
+    fn put(&self, words: &mut Vec<u32>, precision: Precision) {
+        [self.corner(), [self.0[0].end, self.0[1].end]].put(words, precision);
     }
 }

@@ -39,7 +39,8 @@ fn narrow_rows_and_far_strips_agree_with_the_cpu_and_move_few_bytes() {
     cases[3].chern = cases[0].chern;
     let method = Method::default();
     let mut random = fastrand::Rng::with_seed(3);
-    for (gpu, most_bytes) in [(as_shipped(), 35), (open(low, |limits| limits.buffer_bytes = 400_000), 50)] {
+    let narrow = open(low, |limits| limits.buffer_bytes = 400_000);
+    for (gpu, most_bytes) in [(as_shipped(), 35), (narrow, 50), (in_double(), 400)] {
         for case in &cases {
             let job = job(case, &method);
             let at_the_edges = [[0.0, 0.0], [0.69, 0.9], [0.999, 0.3], [0.2, 0.999]];
@@ -57,7 +58,11 @@ fn narrow_rows_and_far_strips_agree_with_the_cpu_and_move_few_bytes() {
             gpu.count_bytes(false);
             assert!(bytes <= most_bytes, "{bytes} for each site of {:?}", job.mesh.size);
             for (found, expected) in found.iter().zip(&expected).chain(unchecked.iter().zip(&expected)) {
-                assert_abs_diff_eq!(found.modified_variance, expected.modified_variance, epsilon = 5e-6);
+                assert_abs_diff_eq!(
+                    found.modified_variance,
+                    expected.modified_variance,
+                    epsilon = gpu.by_precision(5e-6, 1e-9)
+                );
             }
         }
     }
@@ -174,7 +179,7 @@ fn states_that_differ_from_those_in_double_precision_fail_the_job() {
 #[ignore = "needs a GPU adapter"]
 fn a_device_that_does_not_answer_in_time_fails_the_job() {
     let gpu = open(Default::default(), |limits| limits.time_out = Duration::ZERO);
-    let results = gpu.array([1, 1, 1 << 16], 4).unwrap();
+    let results = gpu.array([1, 1, 1 << 16], crate::backend::gpu::ceilings::VECTOR).unwrap();
     // A fast card may finish the first amounts before the host looks.
     let outcome = (16..26).try_for_each(|power| {
         multiply_adds(&gpu, Precision::F32, &results, 1 << power, 8).and_then(|()| gpu.wait())

@@ -13,14 +13,14 @@ use num_complex::Complex64;
 
 use crate::backend::Backend;
 use crate::backend::gpu::adapter::{Acceptable, Limits, adapters};
-use crate::backend::gpu::array::{COMPLEX, DeviceArray, REAL, number};
+use crate::backend::gpu::array::{COMPLEX, DeviceArray, REAL};
 use crate::backend::gpu::context::Gpu;
 use crate::backend::gpu::open_device::OpenDevice;
 use crate::band::Band;
 use crate::gauge::job::Job;
 use crate::gauge::job::Keep;
 use crate::mesh::Mesh;
-use crate::method::Method;
+use crate::method::{Method, Precision};
 use crate::model::{Lattice, Model};
 use crate::vector::Reduced;
 
@@ -31,14 +31,23 @@ fn private_device(allowed: wgpu::Limits, cache_folder: Option<PathBuf>) -> OpenD
 }
 
 fn open(allowed: wgpu::Limits, adjust: impl Fn(&mut Limits)) -> Gpu {
-    let mut limits = Limits { time_out: Duration::from_secs(3600), ..Limits::new(&allowed) };
+    open_in(Precision::F32, allowed, adjust)
+}
+
+fn open_in(precision: Precision, allowed: wgpu::Limits, adjust: impl Fn(&mut Limits)) -> Gpu {
+    let mut limits = Limits { time_out: Duration::from_secs(3600), ..Limits::new(&allowed, precision) };
     adjust(&mut limits);
     Gpu::on(&private_device(allowed, None), limits)
 }
 
 /// The adapter as a user gets it: with its own limits, and with kernels that have no checks.
 fn as_shipped() -> Gpu {
-    Gpu::open(None, Acceptable::Any).expect("these tests need an adapter")
+    Gpu::open(None, Acceptable::Any, Precision::F32).expect("these tests need an adapter")
+}
+
+fn in_double() -> Gpu {
+    Gpu::open(None, Acceptable::Any, Precision::F64)
+        .expect("these tests need an adapter with double precision")
 }
 
 /// An adapter with the limits that WebGPU promises.
@@ -48,14 +57,19 @@ fn roomy() -> Gpu {
 
 /// Every array of the [`cases`] takes several slabs and dispatches here, and wgpu enforces the limits.
 fn cramped() -> Gpu {
+    cramped_in(Precision::F32)
+}
+
+fn cramped_in(precision: Precision) -> Gpu {
+    let bytes = precision.bytes() as u32;
     let allowed = wgpu::Limits {
-        max_buffer_size: 11_600,
-        max_storage_buffer_binding_size: 11_600,
+        max_buffer_size: (2900 * bytes).into(),
+        max_storage_buffer_binding_size: (2900 * bytes).into(),
         max_compute_workgroups_per_dimension: 70,
-        max_compute_workgroup_storage_size: 512,
+        max_compute_workgroup_storage_size: 128 * bytes,
         ..Default::default()
     };
-    open(allowed, |limits| limits.work = 1 << 20)
+    open_in(precision, allowed, |limits| limits.work = 1 << 20)
 }
 
 struct Case {
@@ -84,10 +98,14 @@ fn cases() -> Vec<Case> {
     list.into_iter().map(case).collect()
 }
 
-/// Runs a test with the kernels that ship, and under two sets of limits with those that look for stray accesses.
+/// Runs a test with the kernels that ship, and under two sets of limits with those that look for stray accesses. Then does
+/// the same in double precision, with the tighter limits.
 fn for_each_case(test: impl Fn(&Gpu, &Case)) {
     let cases = cases();
-    for (gpu, counting) in [(as_shipped(), false), (roomy(), true), (cramped(), true)] {
+    let single = [(as_shipped(), false), (roomy(), true), (cramped(), true)];
+    for (gpu, counting) in
+        single.into_iter().chain([(in_double(), false), (cramped_in(Precision::F64), true)])
+    {
         gpu.count_bytes(counting);
         cases.iter().for_each(|case| test(&gpu, case));
         gpu.traffic().expect("no access misses its buffer");
@@ -104,6 +122,11 @@ fn layered(plane: &Array2<f64>) -> Array3<f64> {
 }
 
 impl Gpu {
+    /// The tolerance in this GPU's precision, from that in `single`. Rounding is 2⁻²⁹ as large in double, and the twin's then counts too.
+    fn allowed(&self, single: f64) -> f64 {
+        self.by_precision(single, 1e-8 * single)
+    }
+
     fn real(&self, array: &Array3<f64>) -> DeviceArray {
         self.upload(array.dim().into(), REAL, |index| array[index]).unwrap()
     }
@@ -119,11 +142,11 @@ impl Gpu {
         expected: &Array3<T>,
         tolerance: f64,
     ) {
-        let found = self.download(array, number).unwrap();
+        let found = self.download(array, |z| z).unwrap();
         assert_eq!(found.dim(), expected.dim());
         let errors = found.iter().zip(expected).map(|(found, &expected)| (found - expected.into()).norm());
         let worst = errors.max_by(f64::total_cmp).unwrap();
-        assert!(worst <= tolerance, "off by {worst:.1e} in {:?}", array.shape);
+        assert!(worst <= self.allowed(tolerance), "off by {worst:.1e} in {:?}", array.shape);
     }
 }
 

@@ -15,7 +15,9 @@ fn later_jobs_find_the_device_open_and_their_kernels_compiled() {
     let cases = cases();
     let method = Method::default();
     let kernels_after_a_job = || {
-        Gpu::on(&device, Limits::new(&device.handle.limits())).solve(&job(&cases[0], &method)).unwrap();
+        Gpu::on(&device, Limits::new(&device.handle.limits(), Precision::F32))
+            .solve(&job(&cases[0], &method))
+            .unwrap();
         device.pipelines.requested().len()
     };
     let first = kernels_after_a_job();
@@ -46,7 +48,9 @@ fn compiled_kernels_are_saved_and_a_damaged_cache_is_replaced() {
     let run_as_a_new_process = |folder: &std::path::Path| {
         let device = private_device(Default::default(), Some(folder.into()));
         let cache = KernelCache::load(&device.handle, folder).expect("this test needs Vulkan");
-        Gpu::on(&device, Limits::new(&device.handle.limits())).solve(&job(&cases[0], &method)).unwrap();
+        Gpu::on(&device, Limits::new(&device.handle.limits(), Precision::F32))
+            .solve(&job(&cases[0], &method))
+            .unwrap();
         cache.loaded.is_some()
     };
     assert!(!run_as_a_new_process(folder.path()));

@@ -12,7 +12,7 @@ use crate::gauge::solve::dry_run;
 use crate::gauge::unit_vortex::unit_vortex;
 use crate::mesh::lattice_vortex::{Placement, START};
 use crate::mesh::strings::Jump;
-use crate::method::{GaugeMethod, Precision, SumMethod};
+use crate::method::{GaugeMethod, SumMethod};
 
 #[test]
 fn every_file_is_listed_and_uses_no_imprecise_function() {
@@ -23,7 +23,7 @@ fn every_file_is_listed_and_uses_no_imprecise_function() {
     assert_eq!(["", "ceilings", "fft", "include"].map(in_folder).iter().sum::<usize>(), FILES.len());
     for (name, text) in FILES {
         let code: String = text.lines().filter_map(|line| line.split("//").next()).collect();
-        assert!(["sin(", "cos(", "atan2("].iter().all(|call| !code.contains(call)), "{name}");
+        assert!(["sin(", "cos(", "atan2(", " exp("].iter().all(|call| !code.contains(call)), "{name}");
     }
 }
 
@@ -47,15 +47,15 @@ fn every_access_to_an_array_goes_through_the_counter() {
 }
 
 /// Kernels are put together for an adapter's limits, so jobs of both routes and a scan get a dry run to collect them.
-fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
-    let gpu = Gpu::imagined(Limits::new(allowed));
+fn kernels(allowed: &wgpu::Limits, precision: Precision, counting: bool) -> Vec<Shader> {
+    let gpu = Gpu::imagined(Limits::new(allowed, precision));
     gpu.count_bytes(counting);
     let cases = cases();
     let papers = Method { gauge: GaugeMethod::Relax, sum: SumMethod::Direct, ..Method::default() };
     let method = Method::default();
     dry_run(&gpu, &job(&cases[0], &papers), 2, 2).unwrap();
     dry_run(&gpu, &Job { keep: Keep::Profile, ..job(&cases[2], &method) }, 1, 1).unwrap();
-    let array = gpu.array([1, 1, 8], 4).unwrap();
+    let array = gpu.array([1, 1, 8], ceilings::VECTOR).unwrap();
     ceilings::copy(&gpu, &array, &array).unwrap();
     for precision in [Precision::F32, Precision::F64] {
         ceilings::multiply_adds(&gpu, precision, &array, 8, 1).unwrap();
@@ -86,8 +86,15 @@ fn kernels(allowed: &wgpu::Limits, counting: bool) -> Vec<Shader> {
 #[test]
 fn every_shader_is_valid_and_translates_to_msl_and_hlsl() {
     let cramped = wgpu::Limits { max_compute_workgroup_storage_size: 512, ..Default::default() };
+    let usual = wgpu::Limits::default();
     let stamp = vec![Shader::new(&["stamp"])];
-    let shaders = [kernels(&wgpu::Limits::default(), false), kernels(&cramped, true), stamp].concat();
+    let shaders = [
+        kernels(&usual, Precision::F32, false),
+        kernels(&usual, Precision::F64, false),
+        kernels(&cramped, Precision::F32, true),
+        stamp,
+    ]
+    .concat();
     let sources: String = shaders.iter().map(Shader::source).collect();
     let is_used = |name: &str, text: &str| {
         shaders.iter().any(|shader| shader.files.contains(&name))
@@ -100,7 +107,7 @@ fn every_shader_is_valid_and_translates_to_msl_and_hlsl() {
         let module = naga::front::wgsl::parse_str(&shader.source()).unwrap();
         let validated =
             |capabilities| Validator::new(ValidationFlags::all(), capabilities).validate(&module).unwrap();
-        if shader.is_double {
+        if shader.precision == Some(Precision::F64) {
             // Only Vulkan has double precision.
             validated(Capabilities::FLOAT64);
             continue;

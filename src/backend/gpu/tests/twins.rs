@@ -1,5 +1,5 @@
 //! Each kernel against its CPU twin. One f32 rounding is 6e-8, and the tolerances allow for the size of the
-//! values and the number of steps.
+//! values and the number of steps. In double precision they are 1e-8 of those that are written.
 
 use std::f64::consts::TAU;
 
@@ -23,7 +23,7 @@ use crate::mesh::pair_sum::two_level::PairPlan;
 use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
 use crate::mesh::strings::strings;
-use crate::method::{Precision, SumMethod};
+use crate::method::SumMethod;
 use crate::numerics::fft::{Fft, Forward, Inverse};
 use crate::numerics::principal;
 
@@ -70,8 +70,12 @@ fn link_phases() {
         let (links, overlaps) = gpu.link_phases(&case.mesh, &gpu.complex(&case.states()).into()).unwrap();
         let (expected, exact) = Cpu.link_phases(&case.mesh, &Stored(case.states())).unwrap();
         gpu.assert_holds(&links, &expected[0], 1e-6);
-        assert_relative_eq!(overlaps.invariant_spread, exact.invariant_spread, max_relative = 1e-6);
-        assert_abs_diff_eq!(overlaps.weakest, exact.weakest, epsilon = 1e-6);
+        assert_relative_eq!(
+            overlaps.invariant_spread,
+            exact.invariant_spread,
+            max_relative = gpu.allowed(1e-6)
+        );
+        assert_abs_diff_eq!(overlaps.weakest, exact.weakest, epsilon = gpu.allowed(1e-6));
     });
 }
 
@@ -88,7 +92,7 @@ fn add_jumps_and_windings() {
         let found = gpu.windings(mesh, &links).unwrap().remove(0);
         let exact = Cpu.windings(mesh, &expected).unwrap().remove(0);
         assert_eq!(found.faces, exact.faces);
-        assert_abs_diff_eq!(found.largest_flux, exact.largest_flux, epsilon = 1e-5);
+        assert_abs_diff_eq!(found.largest_flux, exact.largest_flux, epsilon = gpu.allowed(1e-5));
     });
 }
 
@@ -105,9 +109,13 @@ fn divergence_moments_and_reduce() {
         let phase = 0.01 * case.phase();
         let found = gpu.moments(mesh, &gpu.real(&links), &gpu.real(&layered(&phase))).unwrap().remove(0);
         let exact = cpu::gauge::moments(mesh, &links, &phase);
-        assert_abs_diff_eq!(found.means[..], exact.means[..], epsilon = 1e-7);
-        assert_abs_diff_eq!(found.mean_square, exact.mean_square, epsilon = 0.5e-7 * mesh.total_weight());
-        assert_abs_diff_eq!(found.residual, exact.residual, epsilon = 2e-7);
+        assert_abs_diff_eq!(found.means[..], exact.means[..], epsilon = gpu.allowed(1e-7));
+        assert_abs_diff_eq!(
+            found.mean_square,
+            exact.mean_square,
+            epsilon = gpu.allowed(0.5e-7) * mesh.total_weight()
+        );
+        assert_abs_diff_eq!(found.residual, exact.residual, epsilon = gpu.allowed(2e-7));
     });
 }
 
@@ -142,10 +150,13 @@ fn sigma_phase_zeta_field_and_follow_branch() {
         let along = |(i, link, j)| singularities[0].along(mesh, [i, j], &mesh.links[link]);
         let field = Array3::from_shape_fn(expected[0].dim(), along);
         // Positions are good to 2e-7 of the zone, and a singularity may be a few thousandths from a point.
-        let found = gpu.download(&sigma_phase(gpu, mesh, &singularities).unwrap(), number).unwrap();
+        let found = gpu.download(&sigma_phase(gpu, mesh, &singularities).unwrap(), |z| z).unwrap();
         let offsets = found.mapv(|z| z.re) - layered(&phase[0]);
-        assert!(offsets.iter().all(|offset| principal(offset - offsets[[0; 3]]).abs() < 5e-4));
-        gpu.assert_holds(&zeta_field(gpu, mesh, &singularities).unwrap(), &field, 5e-4);
+        assert!(offsets.iter().all(|offset| principal(offset - offsets[[0; 3]]).abs() < gpu.allowed(5e-4)));
+        // Halfway between two poles, rounding decides which is integrated exactly. The midpoint rule's error then shows in any precision.
+        let apart = gpu.download(&zeta_field(gpu, mesh, &singularities).unwrap(), |z| z.re).unwrap() - &field;
+        assert!(apart.iter().all(|apart| apart.abs() < 5e-4));
+        assert!(apart.iter().filter(|apart| apart.abs() > gpu.allowed(5e-4)).count() < apart.len() / 2);
 
         let links = gpu.real(&case.links());
         follow_branch(gpu, mesh, &links, &gpu.real(&layered(&phase[0])), &gpu.real(&field)).unwrap();
@@ -157,7 +168,7 @@ fn sigma_phase_zeta_field_and_follow_branch() {
 #[ignore = "needs a GPU adapter"]
 fn relax() {
     for_each_case(|gpu, case @ Case { mesh, .. }| {
-        let schedule = Schedule::new(mesh, Precision::F32, None);
+        let schedule = Schedule::new(mesh, gpu.precision(), None);
         let start = Array2::zeros(mesh.size);
         let (phase, steps) =
             gpu.relax(mesh, &gpu.real(&case.links()), gpu.real(&layered(&start)), &schedule).unwrap();
@@ -165,7 +176,7 @@ fn relax() {
             Cpu.relax(mesh, &vec![case.links()], vec![start], &schedule).unwrap();
         assert_eq!(steps, expected_steps);
         // The constant part of θ drifts with the rounding of the source, and means nothing.
-        let drift = gpu.download(&phase, number).unwrap().mean().unwrap().re;
+        let drift = gpu.download(&phase, |z| z).unwrap().mean().unwrap().re;
         gpu.assert_holds(&phase, &(layered(&expected[0]) + drift), 2e-5);
     });
 }
@@ -173,7 +184,7 @@ fn relax() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn transforms_of_any_length_along_both_axes() {
-    for gpu in [as_shipped(), cramped()] {
+    for gpu in [as_shipped(), cramped(), in_double(), cramped_in(Precision::F64)] {
         let lengths = [1, 2, 64, 87, 97, 2 * 7 * 11, 13 * 17, 19, 23, 31, 173];
         for (length, direction) in lengths.into_iter().zip([Forward, Inverse].into_iter().cycle()) {
             let values = noise([7, 3, length]);
@@ -216,8 +227,8 @@ fn radial_profile() {
         let expected = crate::mesh::radial_profile::radial_profile(mesh, &amplitudes, centre);
         assert!(found.len() == expected.len() && found.len() > 5);
         for (found, expected) in found.iter().zip(expected) {
-            assert_relative_eq!(found.radius, expected.radius, max_relative = 1e-6);
-            assert_relative_eq!(found.weight, expected.weight, max_relative = 1e-6);
+            assert_relative_eq!(found.radius, expected.radius, max_relative = gpu.allowed(1e-6));
+            assert_relative_eq!(found.weight, expected.weight, max_relative = gpu.allowed(1e-6));
         }
     });
 }
@@ -226,7 +237,7 @@ fn radial_profile() {
 #[ignore = "needs a GPU adapter"]
 fn the_kernels_of_the_ceilings_do_all_their_work() {
     let gpu = as_shipped();
-    let [results, copied] = [(); 2].map(|()| gpu.array([1, 1, 3000], 4).unwrap());
+    let [results, copied] = [(); 2].map(|()| gpu.array([1, 1, 3000], ceilings::VECTOR).unwrap());
     for (precision, rounds) in [(Precision::F32, 0), (Precision::F32, 1), (Precision::F64, 1)] {
         if precision == Precision::F64 && gpu.ceilings().unwrap().double_multiply_adds_per_second.is_none() {
             continue;
@@ -236,7 +247,7 @@ fn the_kernels_of_the_ceilings_do_all_their_work() {
         // Each of the four chains x ← x/2 + 1/2 takes 8 steps in a round.
         let chain = |start: usize| 1.0 + (start as f64 - 1.0) / 256_f64.powi(rounds as i32);
         let sum = |(_, _, thread)| (0..4).map(|n| chain(thread + 4 * n)).sum::<f64>();
-        let first_lanes = gpu.download(&copied, |words| number(words).re).unwrap();
+        let first_lanes = gpu.download(&copied, |z| z.re).unwrap();
         assert_eq!(first_lanes, Array3::from_shape_fn(copied.shape, sum));
     }
 }
@@ -253,7 +264,7 @@ fn direct_sum_of_a_batch() {
         let expected: Vec<f64> =
             densities.map(|one| cpu::direct_sum::direct_sum(&sites, 11.0, &one)).collect();
         let sums = DirectSum::new(gpu, &sites, 11.0).unwrap().of(gpu, &gpu.real(&batch)).unwrap();
-        assert_relative_eq!(sums.read(gpu).unwrap()[..], expected[..], max_relative = 1e-6);
+        assert_relative_eq!(sums.read(gpu).unwrap()[..], expected[..], max_relative = gpu.allowed(1e-6));
     });
 }
 
@@ -273,16 +284,20 @@ fn pair_sum_on_two_levels() {
         Cpu.wannier_transform(mesh, Stored(case.states()), vec![phase.clone()], &[[0, 0]]).unwrap();
     let expected = Cpu.pair_sum(mesh, &Cpu.pair_kernel(mesh, &plan).unwrap(), &function).unwrap().remove(0);
     let narrow = open(wgpu::Limits::default(), |limits| {
-        (limits.buffer_bytes, limits.workgroup_bytes) = (60_000, 4096)
+        (limits.buffer_bytes, limits.workgroup_reals) = (60_000, 1024)
     });
-    for gpu in [roomy(), narrow] {
+    for gpu in [roomy(), narrow, in_double()] {
         gpu.count_bytes(true);
         let states = gpu.complex(&case.states()).into();
         let phase = gpu.real(&layered(&phase));
         let function = gpu.wannier_transform(mesh, states, phase, &[[0, 0]]).unwrap();
         let found = gpu.pair_sum(mesh, &gpu.pair_kernel(mesh, &plan).unwrap(), &function).unwrap().remove(0);
-        assert_relative_eq!(found.modified_variance, expected.modified_variance, max_relative = 5e-6);
-        assert_abs_diff_eq!(found.ring_weights[..], expected.ring_weights[..], epsilon = 2e-6);
+        assert_relative_eq!(
+            found.modified_variance,
+            expected.modified_variance,
+            max_relative = gpu.by_precision(5e-6, 1e-11)
+        );
+        assert_abs_diff_eq!(found.ring_weights[..], expected.ring_weights[..], epsilon = gpu.allowed(2e-6));
         gpu.traffic().unwrap();
     }
 }
@@ -290,7 +305,14 @@ fn pair_sum_on_two_levels() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn diagonalise_up_to_eight_orbitals_and_upload_more() {
-    for (gpu, q) in [(roomy(), 4.0), (cramped(), 5.0), (as_shipped(), 8.0), (cramped(), 9.0)] {
+    for (gpu, q) in [
+        (roomy(), 4.0),
+        (cramped(), 5.0),
+        (as_shipped(), 8.0),
+        (cramped(), 9.0),
+        (in_double(), 7.0),
+        (in_double(), 9.0),
+    ] {
         let model = Model::load_with("hofstadter", &[("q", q)]).unwrap();
         let mesh = Mesh { origin: Reduced([0.003, 0.001]), ..Mesh::new(&model, [23, 19]).unwrap() };
         let band = refine(&Band::new(&model, [1, 1], 1e-10).unwrap(), 1e-2).unwrap().band;
@@ -322,7 +344,7 @@ fn move_vortex() {
         let expected =
             Cpu.scan_sums(mesh, &mut scan, &Cpu.pair_kernel(mesh, &plan).unwrap(), &placements).unwrap();
         let expected: Vec<f64> = expected.iter().map(|total| total.modified_variance).collect();
-        assert_relative_eq!(found[..], expected[..], max_relative = 1e-5);
+        assert_relative_eq!(found[..], expected[..], max_relative = gpu.by_precision(1e-5, 1e-9));
     });
 }
 
