@@ -109,7 +109,7 @@ pub use crate::study::provenance::Provenance;
 pub use crate::study::scan::{ScanBest, ScanDeviation, ScanOptions, ScanResult, scan, scan_with};
 pub use crate::study::sweep::point::{SweepContinuum, SweepPoint};
 pub use crate::study::sweep::{SweepOptions, SweepResult, Transition, sweep, sweep_with};
-pub use crate::study::wannier::{Localization, Source, WannierOptions, localize};
+pub use crate::study::wannier::{Localization, Source, WannierOptions, localize, localize_or_salvage};
 pub use crate::subspace::entangled::choice::{CloseMinimum, SubspaceSummary};
 pub use crate::subspace::entangled::options::Disentanglement;
 pub use crate::subspace::overlaps::Overlaps;

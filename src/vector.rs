@@ -78,6 +78,11 @@ impl Reduced {
         Self(cell.map(f64::from))
     }
 
+    /// The points of a grid, which is each pair of a `k1` and a `k2`, row by row.
+    pub(crate) fn grid(k1: &[f64], k2: &[f64]) -> Vec<Self> {
+        k1.iter().flat_map(|&k1| k2.iter().map(move |&k2| Self([k1, k2]))).collect()
+    }
+
     /// The equivalent point in [0, 1)². What rounding left just below 1 becomes 0.
     pub(crate) fn wrapped(self) -> Self {
         self.wrapped_within(1e-12)

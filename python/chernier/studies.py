@@ -131,7 +131,7 @@ def wannier(  # type: ignore[misc]
     try:
         texts, arrays = _core.wannier(_inner(model), arguments)
     except MeshOutOfReachError as error:
-        texts, maps = _core.continuum(_inner(model), arguments)
+        texts, maps = error.result
         error.result = finish(ContinuumResult, (*texts[:3], None), **dict(maps))
         raise
     if len(arrays["_functions"]) > 1:
@@ -223,11 +223,17 @@ def continuum(
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
+    backend: Backend = None,
+    device: str | int | None = None,
     threads: int | None = None,
     out: Folder = None,
     force: bool = False,
 ) -> ContinuumResult:
-    """The results that need no mesh, even at a very narrow gap. The arguments are those of `wannier`."""
+    """The results that need no mesh, even at a very narrow gap.
+
+    With `backend="gpu"`, a card solves the eigenproblems of many orbitals or of plane waves, in double precision.
+    The other arguments are those of `wannier`.
+    """
     texts, maps = _core.continuum(_inner(model), keywords(locals()))
     return finish(ContinuumResult, texts, **dict(maps))
 
@@ -309,6 +315,7 @@ def polarization(
     ribbon: Sequence[int] | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,
+    device: str | int | None = None,
     threads: int | None = None,
     out: Folder = None,
     resume: bool = False,
@@ -317,8 +324,8 @@ def polarization(
     """The change of polarization at `count` even steps of a `parameter`, from `start` to `stop`.
 
     `model` has that parameter, or is a smooth function from its value to a model. It is called at many values
-    between the points too. `ribbon` is two widths in cells. A sweep has only continuum results, which are the
-    same on every `backend`. The other arguments are those of `scan`.
+    between the points too. `ribbon` is two widths in cells. `backend` is as for `continuum`, and the other
+    arguments are those of `scan`.
 
     Raises:
         PhysicsError: If the gap closes on the way. Its `result` has the points before that.
@@ -332,6 +339,8 @@ def sweep(
     *,
     band_index: Bands | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
+    backend: Backend = None,
+    device: str | int | None = None,
     threads: int | None = None,
     out: Folder = None,
     resume: bool = False,
@@ -360,6 +369,8 @@ def inspect(
     band_index: Bands | None = None,
     window: Window = None,
     path: Sequence[str | ArrayLike] = (),
+    backend: Backend = None,
+    device: str | int | None = None,
     threads: int | None = None,
     out: Folder = None,
     force: bool = False,

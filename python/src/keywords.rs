@@ -40,12 +40,18 @@ impl<'py> Keywords<'py> {
         }
     }
 
-    pub fn method(&self) -> PyResult<Method> {
+    /// The method of a study that has no mesh: its back end and its device.
+    pub fn solver(&self) -> PyResult<Method> {
         let mut method = Method::default();
         method.backend = self.choice("backend")?;
+        method.device = self.get("device")?;
+        Ok(method)
+    }
+
+    pub fn method(&self) -> PyResult<Method> {
+        let mut method = self.solver()?;
         method.gauge = self.choice("gauge")?;
         method.sum = self.choice("sum")?;
-        method.device = self.get("device")?;
         method.precision =
             self.get::<Option<String>>("precision")?.map(|_| self.choice("precision")).transpose()?;
         method.max_iterations = self.get("max_iterations")?;

@@ -38,16 +38,24 @@ fn texts<R: Report + 'static>(
 
 #[pyfunction]
 pub fn continuum<'py>(model: &Model, keywords: Keywords<'py>) -> PyResult<(Texts, Maps<'py>)> {
-    let py = keywords.0.py();
     let model = model.0.clone();
     let mut options = ContinuumOptions::default();
     options.set_bands(keywords.get::<Option<_>>("bands")?.unwrap_or(model.default_bands()));
     options.vortices = keywords.points("vortices")?;
     options.rotation = keywords.get("rotation")?;
     options.tolerance = keywords.get("tolerance")?;
+    options.method = keywords.solver()?;
+    with_maps(&keywords, move || chernier::continuum(&model, &options))
+}
+
+/// The texts and the maps of the continuum results that `compute` gives.
+pub fn with_maps<'py>(
+    keywords: &Keywords<'py>,
+    compute: impl FnOnce() -> chernier::Result<ContinuumReport> + Send + 'static,
+) -> PyResult<(Texts, Maps<'py>)> {
+    let py = keywords.0.py();
     let arrays = |result: ContinuumReport| maps(&result.continuum);
-    let (texts, maps) =
-        study(py, keywords.surroundings()?, move |_, _| chernier::continuum(&model, &options), arrays)?;
+    let (texts, maps) = study(py, keywords.surroundings()?, move |_, _| compute(), arrays)?;
     Ok((texts, maps.into_iter().map(|(name, array)| (name, array.into_pyarray(py))).collect()))
 }
 
@@ -96,6 +104,7 @@ pub fn polarization(family: Bound<PyAny>, keywords: Keywords) -> PyResult<Texts>
     let bands: Option<[usize; 2]> = keywords.get("bands")?;
     options.tolerance = keywords.get("tolerance")?;
     options.ribbon = keywords.get("ribbon")?;
+    options.method = keywords.solver()?;
 
     let family = Family::new(family);
     let own = family.clone();
@@ -118,6 +127,7 @@ pub fn sweep(family: Bound<PyAny>, keywords: Keywords) -> PyResult<(Texts, Strin
     );
     let bands: Option<[usize; 2]> = keywords.get("bands")?;
     options.tolerance = keywords.get("tolerance")?;
+    options.method = keywords.solver()?;
     let family = Family::new(family);
     let own = family.clone();
     let compute = move |control: &Control, abandoned: &Abandoned| {
@@ -168,6 +178,7 @@ pub fn inspect(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     options.path =
         path.iter().map(|point| point.parse()).collect::<chernier::Result<_>>().map_err(exception)?;
     options.bands = keywords.get("bands")?;
+    options.method = keywords.solver()?;
     texts(&keywords, move |control| chernier::inspect_with(&model, &options, control))
 }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use chernier::ndarray::{Array2, Array3, Array4, Ix3, Ix5};
 use chernier::{
     Complex64, Control, Disentanglement, Error, InteractionOptions, Lattice, Localization, OverlapMesh,
-    Overlaps, Reduced, Report, Source, WannierOptions, localize,
+    Overlaps, Reduced, Report, Source, WannierOptions, localize, localize_or_salvage,
 };
 use numpy::{IntoPyArray, PyArray3, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
@@ -15,7 +15,7 @@ use crate::functions::Functions;
 use crate::job::{InputError, Texts, exception, study};
 use crate::keywords::Keywords;
 use crate::model::Model;
-use crate::studies::maps;
+use crate::studies::{maps, with_maps};
 
 /// The texts, and the arrays by their names.
 pub type Found<'py> = PyResult<(Texts, Bound<'py, PyDict>)>;
@@ -131,7 +131,15 @@ pub fn wannier<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     interactions.site_radius = keywords.get("site_radius")?;
     interactions.range = keywords.get("interaction_range")?;
     options.interactions = interactions.screening.map(|_| interactions);
-    run(&keywords, options, move |options, control| localize(Source::Model(&model), options, control))
+    let (sender, salvaged) = std::sync::mpsc::channel();
+    let outcome = run(&keywords, options, move |options, control| {
+        localize_or_salvage(&model, options, control, |continuum| drop(sender.send(continuum)))
+    });
+    // The package makes the error's `result` of these.
+    if let (Err(error), Ok(continuum)) = (&outcome, salvaged.try_recv()) {
+        error.value(keywords.0.py()).setattr("result", with_maps(&keywords, || Ok(continuum))?)?;
+    }
+    outcome
 }
 
 /// Runs `wannier` on `overlaps`, which has three axes for a band, and five for a group.

@@ -188,9 +188,8 @@ pub struct Continuum {
     pub rotation: Option<u32>,
     #[command(flatten)]
     pub band: BandStudy,
-    /// Accepted for scripts that pass it to every command: these results are always f64 on the CPU
-    #[arg(long, value_enum, hide_short_help = true)]
-    pub backend: Option<BackendChoice>,
+    #[command(flatten)]
+    pub solver: Solver,
     #[command(flatten)]
     pub output: Output,
 }
@@ -211,6 +210,8 @@ pub struct Inspect {
     /// The figure's path, through named or reduced points, as in G:K:M:Q=1/4,0 [default: along the zone's edge]
     #[arg(long, value_name = "P:P:…", allow_hyphen_values = true, value_parser = values::path)]
     pub path: Option<values::Path>,
+    #[command(flatten)]
+    pub solver: Solver,
     #[command(flatten)]
     pub output: Output,
 }
@@ -257,9 +258,8 @@ pub struct Polarization {
     pub ribbon: Option<[usize; 2]>,
     #[command(flatten)]
     pub band: BandStudy,
-    /// Accepted for scripts that pass it to every command: a sweep is always f64 on the CPU
-    #[arg(long, value_enum, hide_short_help = true)]
-    pub backend: Option<BackendChoice>,
+    #[command(flatten)]
+    pub solver: Solver,
     #[command(flatten)]
     pub output: Output,
 }
@@ -273,9 +273,8 @@ pub struct Phases {
     pub sweep: Vec<Sweep>,
     #[command(flatten)]
     pub band: BandStudy,
-    /// Accepted for scripts that pass it to every command: a sweep is always f64 on the CPU
-    #[arg(long, value_enum, hide_short_help = true)]
-    pub backend: Option<BackendChoice>,
+    #[command(flatten)]
+    pub solver: Solver,
     #[command(flatten)]
     pub output: Output,
 }
@@ -371,14 +370,31 @@ pub struct MeshStudy {
     pub route: Route,
 }
 
+/// The flags of every study that has no mesh.
 #[derive(Args)]
-pub struct Route {
+#[command(mut_arg("precision", |flag| flag.help("Accepted if double, which these results always are").hide_short_help(true)))]
+pub struct Solver {
+    /// With gpu, a card solves the eigenproblems of many orbitals or of plane waves [default: cpu, or gpu if a device is named]
+    #[arg(long, value_enum, hide_possible_values = true)]
+    pub backend: Option<BackendChoice>,
+    #[command(flatten)]
+    pub adapter: Adapter,
+}
+
+#[derive(Args)]
+pub struct Adapter {
     /// The adapter: its number in `chernier devices`, or a part of its name
     #[arg(long, value_name = "NAME")]
     pub device: Option<String>,
     /// The arithmetic of a GPU [default: single; with auto, double on a card that is fast at it]
     #[arg(long, value_enum)]
     pub precision: Option<chernier::Precision>,
+}
+
+#[derive(Args)]
+pub struct Route {
+    #[command(flatten)]
+    pub adapter: Adapter,
     /// The way to the Coulomb gauge
     #[arg(long, value_enum, default_value_t)]
     pub gauge: GaugeMethod,

@@ -125,12 +125,12 @@ fn wannier(flags: &Wannier, matches: &ArgMatches) -> Result<()> {
         let model = flags.functions.model.load()?;
         let bands = flags.functions.study.band.bands(&model, &Control::default())?;
         let options = flags.options(model.lattice(), bands, wanted);
+        let mut salvaged = None;
         let outcome = deliver(matches, &flags.output, None, |control| {
-            chernier::localize(Source::Model(&model), &options, control)
+            chernier::localize_or_salvage(&model, &options, control, |continuum| salvaged = Some(continuum))
         });
-        if let Err(Error::MeshOutOfReach(_)) = outcome {
-            let options = flags.functions.continuum(&model, bands);
-            match deliver(matches, &flags.output, None, |_| chernier::continuum(&model, &options)) {
+        if let Some(continuum) = salvaged {
+            match deliver(matches, &flags.output, None, |_| Ok(continuum)) {
                 Err(shortfall @ Error::NotConverged(_)) => note("error", &shortfall),
                 other => other?,
             }

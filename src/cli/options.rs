@@ -9,8 +9,8 @@ use chernier::{
 };
 
 use crate::arguments::{
-    BandStudy, Bench, Continuum, Converge, Entangled, Functions, Hubbard, Inspect, MeshStudy, ModelSource,
-    Output, Phases, Polarization, Position, Route, Scan, Vortices, Wannier,
+    Adapter, BandStudy, Bench, Continuum, Converge, Entangled, Functions, Hubbard, Inspect, MeshStudy,
+    ModelSource, Output, Phases, Polarization, Position, Route, Scan, Solver, Vortices, Wannier,
 };
 
 impl ModelSource {
@@ -58,12 +58,25 @@ impl Vortices {
     }
 }
 
-impl Route {
+impl Adapter {
     fn method(&self, backend: Option<BackendChoice>) -> Method {
         let mut method = Method::default();
         method.backend = backend.or(self.device.as_ref().map(|_| BackendChoice::Gpu)).unwrap_or_default();
         method.device.clone_from(&self.device);
         method.precision = self.precision;
+        method
+    }
+}
+
+impl Solver {
+    fn method(&self) -> Method {
+        self.adapter.method(self.backend)
+    }
+}
+
+impl Route {
+    fn method(&self, backend: Option<BackendChoice>) -> Method {
+        let mut method = self.adapter.method(backend);
         method.gauge = self.gauge;
         method.max_iterations = self.max_iterations;
         method.sum = self.sum;
@@ -140,16 +153,6 @@ impl Functions {
         let on_a_gpu = (self.study.backend == Some(BackendChoice::Gpu)).then_some("backend gpu");
         refuse_for_overlaps(others.into_iter().chain(for_groups).find(|flag| given(flag)).or(on_a_gpu))
     }
-
-    /// The options for the continuum results alone.
-    pub fn continuum(&self, model: &Model, bands: [usize; 2]) -> ContinuumOptions {
-        let mut options = ContinuumOptions::default();
-        options.set_bands(bands);
-        options.tolerance = self.study.band.tolerance;
-        options.rotation = self.rotation;
-        options.vortices = self.vortices.reduced(model.lattice());
-        options
-    }
 }
 
 impl Wannier {
@@ -198,6 +201,7 @@ impl Continuum {
         let mut options = ContinuumOptions::default();
         options.set_bands(bands);
         options.tolerance = self.band.tolerance;
+        options.method = self.solver.method();
         options.rotation = self.rotation;
         options.vortices = self.vortices.reduced(model.lattice());
         options
@@ -212,6 +216,7 @@ impl Inspect {
             ("at", !self.at.is_empty()),
             ("window", self.window.is_some()),
             ("path", self.path.is_some()),
+            ("backend gpu", self.solver.method().backend == BackendChoice::Gpu),
         ];
         refuse_for_overlaps(given.into_iter().find(|(_, given)| *given).map(|(flag, _)| flag))
     }
@@ -220,6 +225,7 @@ impl Inspect {
         let mut options = InspectOptions::default();
         options.at.clone_from(&self.at);
         options.bands = self.band;
+        options.method = self.solver.method();
         options.window = self.window;
         options.path = self.path.clone().map_or(Vec::new(), |path| path.0);
         options
@@ -255,9 +261,9 @@ impl Converge {
 impl Polarization {
     /// The model at the sweep's start, and the options but for their bands.
     pub fn load(&self) -> Result<(Model, PolarizationOptions)> {
-        note_if_on_a_gpu(self.backend);
         let mut options = PolarizationOptions::new(self.sweep.clone());
         options.tolerance = self.band.tolerance;
+        options.method = self.solver.method();
         options.ribbon = self.ribbon;
         Ok((self.model.load_at_start(std::slice::from_ref(&self.sweep))?, options))
     }
@@ -266,19 +272,10 @@ impl Polarization {
 impl Phases {
     /// The model at the first point, and the options but for their bands.
     pub fn load(&self) -> Result<(Model, SweepOptions)> {
-        note_if_on_a_gpu(self.backend);
         let mut options = SweepOptions::new(self.sweep.clone());
         options.tolerance = self.band.tolerance;
+        options.method = self.solver.method();
         Ok((self.model.load_at_start(&self.sweep)?, options))
-    }
-}
-
-fn note_if_on_a_gpu(backend: Option<BackendChoice>) {
-    if backend == Some(BackendChoice::Gpu) {
-        crate::note(
-            "warning",
-            &"a sweep has only continuum results, which the CPU computes in f64 on every back end",
-        );
     }
 }
 

@@ -189,8 +189,7 @@ impl GridSolver for ProjectorRows<'_> {
     }
 
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
-        let row = |&k1: &f64| self.task.k2.iter().map(move |&k2| Reduced([k1, k2]));
         let mut solver = self.solver;
-        solver.solve(&k1.iter().flat_map(row).collect::<Vec<_>>(), self.task.wanted)
+        solver.solve(&Reduced::grid(k1, self.task.k2), self.task.wanted)
     }
 }

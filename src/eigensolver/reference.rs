@@ -78,7 +78,7 @@ fn of_plane_waves(
 ) -> Result<Eigenpairs> {
     let SparseMatrices { scaled, truncated, .. } = matrices;
     let (zone, basis) = (&truncated.zone, &truncated.basis);
-    let k = k - Reduced::of_cell(zone.nearest_cell(k));
+    let k = truncated.folded(k);
     let size = basis.waves.len();
     let mut hamiltonian = vec![Complex64::ZERO; size * size];
     for term in &scaled.model.terms {

@@ -64,6 +64,23 @@ impl Solved {
         }
     }
 
+    /// Replaces the results at one `point` by the only ones of an `other` solver.
+    pub fn replace(&mut self, point: usize, other: &Self) {
+        if !self.energies.is_empty() {
+            self.energies.row_mut(point).assign(&other.energies.row(0));
+        }
+        if !self.states.is_empty() {
+            self.states.column_mut(point).assign(&other.states_at(0));
+        }
+        if !self.curvature.is_empty() {
+            (self.curvature[point], self.metric[point], self.gaps[point]) =
+                (other.curvature[0], other.metric[0], other.gaps[0]);
+        }
+        if !self.currents.is_empty() {
+            self.currents[point] = other.currents[0];
+        }
+    }
+
     /// The states at one `point`, of one band after another.
     pub fn states_at(&self, point: usize) -> ArrayView1<'_, Complex64> {
         self.states.column(point)

@@ -88,8 +88,7 @@ impl GridSolver for SparseRows<'_> {
 
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
         let columns = self.task.k2.len();
-        let points: Vec<Reduced> =
-            k1.iter().flat_map(|&k1| self.task.k2.iter().map(move |&k2| Reduced([k1, k2]))).collect();
+        let points = Reduced::grid(k1, self.task.k2);
         // To and fro, so that every step is short.
         let along_row = |i: usize| {
             (0..columns).map(move |j| i * columns + if i.is_multiple_of(2) { j } else { columns - 1 - j })

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::model::Lattice;
-use crate::numerics::lanes::{Reals, WIDTH};
+use crate::numerics::lanes::{Complexes, Reals, WIDTH};
 use crate::numerics::sparse::matrix::Sparse;
 use crate::numerics::sparse::slicer::Slicer;
 use crate::operator::plane_waves::truncated::Truncated;
@@ -52,22 +52,13 @@ impl<'a> Walker<'a> {
     }
 
     fn start_near(&mut self, points: [Reduced; WIDTH]) {
-        let Truncated { zone, warm_starts, .. } = self.truncated;
+        let Truncated { zone, skipped, .. } = self.truncated;
         let starts = starts(zone);
-        let scout = |index: usize| {
-            let level = index - self.truncated.skipped;
-            let mut scout = Self::new(self.truncated, &(level..level + 1));
-            // A scout that fails leaves zeros, from which the search starts as from nothing.
-            scout.go_to(starts).ok();
-            scout.slicer.vectors
-        };
         let known: Vec<_> =
-            self.indices.clone().map(|index| warm_starts[index].get_or_init(|| scout(index))).collect();
+            self.indices.clone().map(|index| vectors_at_starts(self.truncated, index - skipped)).collect();
         for (lane, k) in points.into_iter().enumerate() {
             self.cells[lane] = zone.nearest_cell(k);
-            let distance =
-                |start: usize| zone.cartesian(k - Reduced::of_cell(self.cells[lane]) - starts[start]).norm();
-            let nearest = (0..WIDTH).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
+            let nearest = nearest_start(zone, &starts, k - Reduced::of_cell(self.cells[lane]));
             for (entry, start) in self.slicer.vectors.iter_mut().zip(known.iter().copied().flatten()) {
                 entry.set_lane(lane, start.lane(nearest));
             }
@@ -114,8 +105,24 @@ fn part_of(step: Reduced, last: Reduced) -> f64 {
     if part < 2.0 && (step - last * part).largest() < 0.1 * step.largest() { part } else { 0.0 }
 }
 
+/// The eigenvector of one `level` at each of the [`starts`], in its lane.
+pub fn vectors_at_starts(truncated: &Truncated, level: usize) -> &[Complexes] {
+    truncated.warm_starts[truncated.skipped + level].get_or_init(|| {
+        let mut scout = Walker::new(truncated, &(level..level + 1));
+        // A scout that fails leaves zeros, from which the search starts as from nothing.
+        scout.go_to(starts(&truncated.zone)).ok();
+        scout.slicer.vectors
+    })
+}
+
+/// The index of the one of the `starts` that is nearest to a point `k` of the first zone.
+pub fn nearest_start(zone: &Lattice, starts: &[Reduced; WIDTH], k: Reduced) -> usize {
+    let distance = |start: usize| zone.cartesian(k - starts[start]).norm();
+    (0..WIDTH).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
+}
+
 /// The points from whose states a walk can set out: one near the middle of the first zone, where levels are often equal, and a ring around it.
-fn starts(zone: &Lattice) -> [Reduced; WIDTH] {
+pub fn starts(zone: &Lattice) -> [Reduced; WIDTH] {
     let radius = 0.35 * zone.area().sqrt();
     std::array::from_fn(|lane| {
         let (sine, cosine) = (TAU * lane as f64 / (WIDTH - 1) as f64).sin_cos();

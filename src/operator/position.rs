@@ -29,11 +29,11 @@ pub struct Component {
     /// The first R2. The others follow one by one.
     first_shift: i32,
     /// The matrices for each R2, stored column by column.
-    line: Line,
+    pub line: Line,
 }
 
 /// Ã_x, Ã_y and the curl of Ã along a line of fixed k1.
-pub struct PositionLine([Component; 3]);
+pub struct PositionLine(pub [Component; 3]);
 
 /// What Ã does to the states of a group at one point.
 pub struct Action {
@@ -106,11 +106,15 @@ impl PositionOperator {
 }
 
 impl Component {
+    /// The R2 of each of the line's matrices.
+    pub fn shifts(&self) -> impl Iterator<Item = i32> {
+        self.first_shift..=-self.first_shift
+    }
+
     /// The matrix at k2, column by column.
     pub fn at(&self, k2: f64) -> Vec<Complex64> {
-        let shifts = self.first_shift..=-self.first_shift;
         let phases: Vec<Complex64> =
-            shifts.map(|shift| Complex64::cis(TAU * k2 * f64::from(shift))).collect();
+            self.shifts().map(|shift| Complex64::cis(TAU * k2 * f64::from(shift))).collect();
         let mut matrix = vec![Complex64::ZERO; self.orbitals * self.orbitals];
         self.line.at(matrix.len(), &phases, &mut matrix);
         matrix

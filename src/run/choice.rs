@@ -1,17 +1,83 @@
 //! From a [`Method`] to the back end that does a job.
 
+use std::sync::Arc;
+
 use super::cluster::Cluster;
 use super::workload::{FASTEST_CARD, Workload, is_fast_at_double};
+use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::backend::gpu::adapter::Acceptable;
 use crate::backend::gpu::context::Gpu;
+use crate::backend::gpu::eigensolver::{MOST_PLANE_WAVES, ORBITALS, suits_the_device};
 use crate::backend::gpu::fault::Fault;
 use crate::backend::reference::Reference;
+use crate::band::Band;
+use crate::eigensolver::cpu::CpuEigensolver;
+use crate::eigensolver::interface::Eigensolver;
 use crate::error::{Error, Result};
 use crate::gauge::any_backend::AnyBackend;
-use crate::method::{BackendChoice, Ceilings, Method, Precision};
+use crate::method::{BackendChoice, BackendInfo, Ceilings, Method, Precision};
+
+/// The eigensolver of a study that has no mesh.
+pub struct ChosenSolver {
+    pub solver: Arc<dyn Eigensolver>,
+    pub info: BackendInfo,
+    /// Why the GPU that was asked for is not used, or may not be the one that was meant.
+    pub warning: Option<String>,
+}
 
 impl Method {
+    fn check(&self) -> Result<()> {
+        let is_on_the_host = matches!(self.backend, BackendChoice::Cpu | BackendChoice::Reference);
+        let fault = if self.device.is_some() && is_on_the_host {
+            "a device is named, so the back end must be gpu or auto"
+        } else if self.precision == Some(Precision::F32) && is_on_the_host {
+            "only a GPU works in single precision; leave out --precision, or use --backend gpu"
+        } else if self.max_iterations == Some(0) {
+            "the relaxation needs at least one step; raise --max-iterations"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Input(fault.into()))
+    }
+
+    /// The eigensolver for the continuum results of a `band`, which are always in double precision. Only `gpu` takes the device's, since
+    /// no card has been timed for `auto` to go by.
+    pub(crate) fn eigensolver(&self, band: &Band) -> Result<ChosenSolver> {
+        if self.precision == Some(Precision::F32) {
+            return Err(Error::Input(
+                "continuum results are always in double precision; leave out --precision".into(),
+            ));
+        }
+        self.check()?;
+        let on_the_cpu = |cause: Option<String>| ChosenSolver {
+            solver: Arc::new(CpuEigensolver),
+            info: Cpu.info(),
+            warning: cause.map(|cause| format!("{cause}, so the CPU did the job")),
+        };
+        if self.backend != BackendChoice::Gpu {
+            return Ok(on_the_cpu(None));
+        }
+        if !suits_the_device(band.operator()) {
+            let (fewest, most) = ORBITALS.into_inner();
+            let cause = format!(
+                "the GPU's eigensolver is for {fewest} to {most} orbitals, or up to {MOST_PLANE_WAVES} plane waves"
+            );
+            return Ok(on_the_cpu(Some(cause)));
+        }
+        match Gpu::open(self.device.as_deref(), Acceptable::Any, Precision::F64) {
+            Ok(gpu) => Ok(ChosenSolver {
+                solver: Backend::eigensolver(&gpu),
+                info: gpu.info(),
+                warning: gpu.warning.clone(),
+            }),
+            Err(fault @ Fault::NoDouble { .. }) if self.precision.is_none() => {
+                Ok(on_the_cpu(Some(fault.to_string())))
+            }
+            Err(fault) => Err(fault.into()),
+        }
+    }
+
     /// Does `work`. Returns a warning too, if `auto` wanted a GPU and had to do without, or if the choice of an adapter
     /// is in doubt. The ranks of a `cluster` fall back to the CPU together or not at all.
     pub(crate) fn run<T>(
@@ -24,22 +90,8 @@ impl Method {
         // Ranks may differ in their threads, and must not differ in their choice. So each counts as one core.
         let (gpus, cores) =
             cluster.map_or((1, rayon::current_num_threads()), |cluster| (cluster.size(), cluster.size()));
+        self.check()?;
         let device = self.device.as_deref();
-        if device.is_some() && matches!(self.backend, BackendChoice::Cpu | BackendChoice::Reference) {
-            return Err(Error::Input("a device is named, so the back end must be gpu or auto".into()));
-        }
-        if self.precision == Some(Precision::F32)
-            && matches!(self.backend, BackendChoice::Cpu | BackendChoice::Reference)
-        {
-            return Err(Error::Input(
-                "only a GPU works in single precision; leave out --precision, or use --backend gpu".into(),
-            ));
-        }
-        if self.max_iterations == Some(0) {
-            return Err(Error::Input(
-                "the relaxation needs at least one step; raise --max-iterations".into(),
-            ));
-        }
         let gains = |card: &Ceilings, precision| workload.gains_from(card, precision, gpus, cores);
         let precision = self.precision.unwrap_or(Precision::F32);
         match self.backend {

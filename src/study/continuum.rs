@@ -6,14 +6,14 @@ use serde::Serialize;
 
 use super::bands::chooses_bands;
 use super::provenance::Provenance;
-use crate::backend::Backend;
-use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::continuum::result::ContinuumResult;
 use crate::continuum::setup::Setup;
 use crate::defaults::TOLERANCE;
 use crate::error::Result;
+use crate::method::{BackendInfo, Method};
 use crate::model::Model;
+use crate::run::choice::ChosenSolver;
 use crate::vector::Reduced;
 
 /// The options of [`continuum`].
@@ -32,11 +32,21 @@ pub struct ContinuumOptions {
     pub rotation: Option<u32>,
     /// The tolerance to which the results are refined.
     pub tolerance: f64,
+    /// The back end and the device whose eigensolver is used. The rest of a method is for meshes.
+    #[serde(skip)]
+    pub method: Method,
 }
 
 impl Default for ContinuumOptions {
     fn default() -> Self {
-        Self { band: 1, last_band: None, vortices: Vec::new(), rotation: None, tolerance: TOLERANCE }
+        Self {
+            band: 1,
+            last_band: None,
+            vortices: Vec::new(),
+            rotation: None,
+            tolerance: TOLERANCE,
+            method: Method::default(),
+        }
     }
 }
 
@@ -82,23 +92,31 @@ pub struct ContinuumReport {
 /// If an option makes no sense, or the band touches another.
 pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumReport> {
     let began = Instant::now();
-    let bands = options.bands();
-    let Setup { chern, gap, bandwidth, continuum, warnings, .. } = Setup::with_symmetry(
-        model,
-        &Band::new(model, bands, options.tolerance)?,
-        &options.vortices,
-        options.rotation,
-        options.tolerance,
-    )?;
-    let provenance = Provenance::new("continuum", model, Cpu.info(), warnings, began);
-    Ok(ContinuumReport {
-        provenance,
-        options: options.clone(),
-        band: options.band,
-        bands,
-        chern,
-        gap,
-        bandwidth,
-        continuum,
-    })
+    let band = Band::new(model, options.bands(), options.tolerance)?;
+    let ChosenSolver { solver, info, warning } = options.method.eigensolver(&band)?;
+    let ContinuumOptions { vortices, rotation, tolerance, .. } = options;
+    let mut setup = Setup::with_symmetry(model, &band.solved_by(solver), vortices, *rotation, *tolerance)?;
+    setup.warnings.extend(warning);
+    Ok(ContinuumReport::new(model, options, &setup, info, began))
+}
+
+impl ContinuumReport {
+    pub(super) fn new(
+        model: &Model,
+        options: &ContinuumOptions,
+        setup: &Setup,
+        backend: BackendInfo,
+        began: Instant,
+    ) -> Self {
+        Self {
+            provenance: Provenance::new("continuum", model, backend, setup.warnings.clone(), began),
+            options: options.clone(),
+            band: options.band,
+            bands: options.bands(),
+            chern: setup.chern,
+            gap: setup.gap,
+            bandwidth: setup.bandwidth,
+            continuum: setup.continuum.clone(),
+        }
+    }
 }

@@ -9,11 +9,14 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::bands::chooses_bands;
+use super::continuum::{ContinuumOptions, ContinuumReport};
 use super::on_mesh::automatic;
 use super::on_mesh::localize::localize_on_mesh;
 use super::on_mesh::request::Request;
 use super::on_mesh::summary::{GroupFunction, MeshSummary};
 use super::provenance::Provenance;
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::continuum::mesh_symmetry::MeshSymmetry;
 use crate::continuum::result::ContinuumResult;
@@ -302,6 +305,30 @@ pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> 
         Some(wanted) => localize_subspace(&EntangledRun::new(overlaps, wanted)?, options, control),
         None => localize_subspace(overlaps, options, control),
     }
+}
+
+/// [`localize`] for a `model`. If that fails with [`Error::MeshOutOfReach`], the continuum results that were found on the way go to `salvage`.
+///
+/// # Errors
+/// As [`localize`].
+pub fn localize_or_salvage(
+    model: &Model,
+    options: &WannierOptions,
+    control: &Control,
+    salvage: impl FnOnce(ContinuumReport),
+) -> Result<Localization> {
+    let began = Instant::now();
+    let subspace = options.subspace_of(model)?;
+    let outcome = localize_subspace(&*subspace, options, control);
+    if let Err(Error::MeshOutOfReach(_)) = outcome
+        && let Some(setup) = subspace.facts()?.setup
+    {
+        let WannierOptions { band, last_band, vortices, rotation, tolerance, .. } = options.clone();
+        let options =
+            ContinuumOptions { band, last_band, vortices, rotation, tolerance, method: Method::default() };
+        salvage(ContinuumReport::new(model, &options, setup, Cpu.info(), began));
+    }
+    outcome
 }
 
 pub(crate) fn localize_subspace(

@@ -83,7 +83,8 @@ impl<'a> Integrator<'a> {
             let mut sum = Reduced::default();
             for (j, index) in (0..=ORDER).step_by(ORDER / order).enumerate() {
                 if currents[index].is_none() {
-                    let band = Band::new(&models[index], self.bands, 0.25 * tolerance)?;
+                    let band = Band::new(&models[index], self.bands, 0.25 * tolerance)?
+                        .solved_by(self.path.solver.clone());
                     let rate = rate(&models, &tables, positions.as_deref(), index);
                     let moving = band.with(band.operator().moving(&rate)?).compact()?;
                     let (current, error) = self.current(&moving, 0.25 * tolerance)?;

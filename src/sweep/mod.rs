@@ -5,7 +5,10 @@ pub mod integral;
 pub mod ribbon;
 pub mod transition;
 
+use std::sync::Arc;
+
 use crate::band::Band;
+use crate::eigensolver::interface::Eigensolver;
 use crate::error::{Error, Result};
 use crate::model::Model;
 
@@ -17,6 +20,7 @@ pub struct Path<'a> {
     pub bands: [usize; 2],
     /// The [`states_in_a_cell`] of the sweep's first model.
     pub states: [usize; 2],
+    pub solver: Arc<dyn Eigensolver>,
 }
 
 /// The numbers of orbitals and of components, which no sweep may change.
@@ -39,7 +43,9 @@ impl Path<'_> {
     }
 
     pub fn band(&self, value: f64, tolerance: f64) -> Result<Band> {
-        Band::new(&self.at(value)?, self.bands, tolerance).map_err(|error| self.blame(value, error))
+        let band =
+            Band::new(&self.at(value)?, self.bands, tolerance).map_err(|error| self.blame(value, error))?;
+        Ok(band.solved_by(self.solver.clone()))
     }
 
     /// Says at which value an error arose.

@@ -206,14 +206,37 @@ fn in_double_precision_awkward_models_keep_nine_digits() {
     }
 }
 
+/// Runs a `job` in double precision on the GPU and on the CPU, and compares all numbers in some `fields`.
+fn assert_nine_digits(job: &str, fields: &[&str]) {
+    use serde_json::Value;
+    fn numbers(value: &Value) -> Vec<f64> {
+        match value {
+            Value::Array(items) => items.iter().flat_map(numbers).collect(),
+            // The place of an extremum has only half the digits of its value.
+            Value::Object(fields) => {
+                fields.iter().filter(|field| field.0 != "k").flat_map(|field| numbers(field.1)).collect()
+            }
+            other => other.as_f64().into_iter().collect(),
+        }
+    }
+    let [gpu, cpu] = ["gpu", "cpu"]
+        .map(|backend| json(&run(&format!("{job} --backend {backend} --precision double --json"))));
+    assert_eq!([&gpu["backend"]["kind"], &gpu["backend"]["precision"]], ["gpu", "f64"], "{job}");
+    for field in fields {
+        let [found, expected] = [&gpu, &cpu].map(|document| numbers(document.pointer(field).expect(field)));
+        assert!(found.len() == expected.len() && !found.is_empty(), "{job}: {field}");
+        for (found, expected) in found.iter().zip(expected) {
+            assert!(
+                (found - expected).abs() < 1e-9 * expected.abs().max(1.0),
+                "{job}, {field}: {found} is not {expected}"
+            );
+        }
+    }
+}
+
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn in_double_precision_every_command_on_a_mesh_keeps_nine_digits() {
-    fn numbers(value: &serde_json::Value) -> Vec<f64> {
-        value
-            .as_array()
-            .map_or_else(|| vec![value.as_f64().unwrap()], |items| items.iter().flat_map(numbers).collect())
-    }
     let of_a_function = ["/mesh/spread", "/mesh/modified_variance"];
     for (job, fields) in [
         ("wannier haldane --set mass=0.77 --mesh 509x400", &of_a_function[..]),
@@ -225,18 +248,51 @@ fn in_double_precision_every_command_on_a_mesh_keeps_nine_digits() {
         ("converge haldane --meshes 32,64", &["/meshes/1/modified_variance", "/tail_exponent"]),
         ("hubbard haldane --on-site 1 --mesh 24 --range 1", &["/largest/on_site", "/largest/exchange"]),
     ] {
-        let [gpu, cpu] = ["gpu", "cpu"]
-            .map(|backend| json(&run(&format!("{job} --backend {backend} --precision double --json"))));
-        assert_eq!([&gpu["backend"]["kind"], &gpu["backend"]["precision"]], ["gpu", "f64"], "{job}");
-        for field in fields {
-            let [found, expected] =
-                [&gpu, &cpu].map(|document| numbers(document.pointer(field).expect(field)));
-            for (found, expected) in found.iter().zip(expected) {
-                assert!(
-                    (found - expected).abs() < 1e-9 * expected.abs().max(1.0),
-                    "{job}: {found} is not {expected}"
-                );
-            }
-        }
+        assert_nine_digits(job, fields);
     }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn the_devices_eigensolver_keeps_nine_digits_in_every_command_without_a_mesh() {
+    let of_a_band = ["/gap", "/bandwidth", "/continuum/finite_spread", "/continuum/quantum_metric"];
+    for (job, fields) in [
+        ("continuum hofstadter --set q=11", &of_a_band[..]),
+        ("continuum tmote2", &of_a_band),
+        ("inspect hofstadter --set q=9 --band 2", &["/bands", "/gaps"]),
+        ("sweep tmote2 --sweep theta=3.5:4:2", &["/points/1/gap", "/points/1/continuum/finite_spread"]),
+        (
+            "polarization haldane --supercell 5x1 --band 1-5 --sweep mass=0:0.1:2",
+            &["/points/1/polarization", "/points/1/current"],
+        ),
+    ] {
+        assert_nine_digits(job, fields);
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn the_devices_eigensolver_keeps_nine_digits_for_random_models_and_a_narrow_gap() {
+    let narrow = model("haldane", &[("mass", 0.779)]);
+    for model in [random_case(1).model, random_case(2).model, narrow] {
+        let model = model.supercell([3, 2]).unwrap();
+        let mut options = chernier::ContinuumOptions::default();
+        options.set_bands([1, 6]);
+        let expected = chernier::continuum(&model, &options).unwrap().continuum;
+        options.method.backend = BackendChoice::Gpu;
+        let found = chernier::continuum(&model, &options).unwrap();
+        assert_eq!(found.provenance.backend.kind, BackendChoice::Gpu);
+        assert_abs_diff_eq!(found.continuum.finite_spread, expected.finite_spread, epsilon = 1e-9);
+        assert_abs_diff_eq!(found.continuum.quantum_metric, expected.quantum_metric, epsilon = 1e-9);
+    }
+}
+
+#[test]
+fn a_command_without_a_mesh_says_when_the_gpu_cannot_serve_it() {
+    let small = json(&without_adapters("continuum qwz --backend gpu --json"));
+    assert_eq!(small["backend"]["kind"], "cpu");
+    assert_mentions(small["warnings"][0].as_str().unwrap(), &["9 to 256 orbitals", "the CPU did the job"]);
+    assert_fails(&without_adapters("inspect tmote2 --backend gpu"), 1, &["no GPU adapter", "--backend cpu"]);
+    let single = run("continuum tmote2 --backend gpu --precision single");
+    assert_fails(&single, 2, &["always in double precision", "leave out --precision"]);
 }

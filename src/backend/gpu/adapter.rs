@@ -190,6 +190,8 @@ pub struct Limits {
     pub workgroups: usize,
     /// Threads in a workgroup: a power of four.
     pub workgroup: usize,
+    /// The most threads that a workgroup can have.
+    pub most_threads: usize,
     /// The real numbers that kernels may keep in the memory of a workgroup.
     pub workgroup_reals: usize,
     /// The most operations in a dispatch and in a submission. That is a fifth of a second at 10¹¹ a second, which a weak
@@ -205,15 +207,16 @@ impl Limits {
     pub fn new(allowed: &wgpu::Limits, precision: Precision) -> Self {
         let workgroup_reals =
             allowed.max_compute_workgroup_storage_size.min(32_768) as usize / precision.bytes();
+        let most_threads =
+            allowed.max_compute_invocations_per_workgroup.min(allowed.max_compute_workgroup_size_x) as usize;
         // A reduction takes up to five numbers for each thread.
-        let invocations = (workgroup_reals as u32 / 8)
-            .min(allowed.max_compute_invocations_per_workgroup)
-            .min(allowed.max_compute_workgroup_size_x);
+        let invocations = (workgroup_reals / 8).min(most_threads);
         Self {
             buffer_bytes: allowed.max_storage_buffer_binding_size.min(allowed.max_buffer_size).min(1 << 30)
                 as usize,
             workgroups: allowed.max_compute_workgroups_per_dimension.min(65_535) as usize,
             workgroup: 4_usize.pow(invocations.clamp(4, 256).ilog(4)),
+            most_threads,
             workgroup_reals,
             precision,
             work: 1 << 34,

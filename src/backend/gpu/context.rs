@@ -28,7 +28,7 @@ pub struct Gpu {
     pub(super) health: Arc<Health>,
     pub(super) ceilings: Arc<OnceLock<Ceilings>>,
     /// The stream of commands. A stand-in has none: it asks for pipelines and books memory, and reads zeros.
-    queue: Option<Mutex<Queue>>,
+    queue: Option<Arc<Mutex<Queue>>>,
     /// The `Counts` of `counted.wgsl`, and whether kernels add to them.
     pub(super) counts: Option<wgpu::Buffer>,
     pub(super) counting: AtomicBool,
@@ -63,7 +63,7 @@ impl Gpu {
         Self {
             device: open.description.clone(),
             limits,
-            queue: Some(Mutex::new(Queue::new(open, limits, pool.clone(), health.clone()))),
+            queue: Some(Arc::new(Mutex::new(Queue::new(open, limits, pool.clone(), health.clone())))),
             pool,
             pipelines: open.pipelines.clone(),
             health,
@@ -87,6 +87,13 @@ impl Gpu {
             counting: self.counting.load(Ordering::Relaxed).into(),
             warning: None,
         }
+    }
+
+    /// Another handle on this job's buffers and commands.
+    pub(super) fn handle(&self) -> Self {
+        let mut handle = self.stand_in();
+        (handle.pool, handle.queue) = (self.pool.clone(), self.queue.clone());
+        handle
     }
 
     /// A stand-in for an adapter that is not there.

@@ -1,5 +1,7 @@
 //! The band's states: on the device for hoppings between up to eight orbitals, if its precision resolves their gap, and
-//! otherwise from the CPU.
+//! otherwise from the band's eigensolver.
+
+use std::sync::Arc;
 
 use ndarray::{Array2, Axis, aview1};
 use num_complex::Complex64;
@@ -11,6 +13,7 @@ use super::shader::Shader;
 use super::words::{number, words};
 use crate::band::Band;
 use crate::band::states::{states_at, trial_vector};
+use crate::eigensolver::cpu::CpuEigensolver;
 use crate::eigensolver::pauli::coefficients;
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -65,14 +68,15 @@ pub fn diagonalise(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<States> {
     let is_precise = |bloch: &Bloch| gpu.precision() == Precision::F64 || is_resolved(mesh, bloch, band.gap);
     let serves = |bloch: &&Bloch| ORBITALS.contains(&mesh.orbitals()) && is_precise(bloch);
     let Some(bloch) = band.dense_matrices().filter(serves) else {
-        return from_the_cpu(gpu, mesh, band).map(States::from);
+        return from_the_eigensolver(gpu, mesh, band).map(States::from);
     };
     let array = on_the_device(gpu, mesh, bloch, band)?;
     if gpu.is_dry_run() {
         return Ok(array.into());
     }
     let k2: Vec<f64> = mesh.coordinates(1).collect();
-    let known = states_at(band, &[mesh.origin.0[0]], &k2)?.remove_axis(Axis(0));
+    let known =
+        states_at(&band.solved_by(Arc::new(CpuEigensolver)), &[mesh.origin.0[0]], &k2)?.remove_axis(Axis(0));
     Ok(States { array, known: Some(known) })
 }
 
@@ -145,8 +149,8 @@ pub fn line(gpu: &Gpu, mesh: &Mesh, bloch: &Bloch) -> Result<DeviceArray> {
     Ok(lines)
 }
 
-/// Diagonalises on the CPU and uploads the states. All cores solve the next rows while the previous ones are uploaded.
-fn from_the_cpu(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<DeviceArray> {
+/// Uploads the states that the band's eigensolver finds. The next rows are solved while the previous ones are uploaded.
+fn from_the_eigensolver(gpu: &Gpu, mesh: &Mesh, band: &Band) -> Result<DeviceArray> {
     const PIECE_BYTES: usize = 16 << 20;
     let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
     let most_rows = (PIECE_BYTES / (gpu.bytes(COMPLEX) * mesh.orbitals() * k2.len()))

@@ -55,7 +55,7 @@ impl From<Fault> for Error {
             }
             Fault::UnknownName { names, .. } => &format!("the adapters are {}", names.join(", ")),
             Fault::AddressSpace { .. } => "raise `ulimit -v` and `ulimit -d`, or use --backend cpu",
-            Fault::NoDouble { .. } => "use --precision single, another --device, or --backend cpu",
+            Fault::NoDouble { .. } => "leave out --precision, or use another --device or --backend cpu",
             Fault::Forked => "start workers with multiprocessing's \"spawn\" method, or use --backend cpu",
             Fault::NoneVisible => "change that variable, name a --device, or use --backend cpu",
             Fault::Unopened { .. }

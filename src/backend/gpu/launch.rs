@@ -11,7 +11,7 @@ use super::totals::{Part, Reduction, Totals};
 use super::words::words;
 use crate::error::Result;
 
-/// No thread loops more often than this. Mesa's software driver ends a shader's loops silently after 65,535
+/// No loop of a thread is longer than a few times this. Mesa's software driver ends a shader's loops silently after 65,535
 /// iterations in all.
 pub const LONGEST_LOOP: usize = 4096;
 
@@ -32,6 +32,7 @@ pub struct Launch<'a> {
     shader: Shader,
     grid: Grid,
     tile: [usize; 2],
+    threads: usize,
     /// The uniform arguments for the bindings 1 and 2.
     args: [Vec<u32>; 2],
     cost: usize,
@@ -48,6 +49,7 @@ impl Gpu {
             shader,
             grid: shape.map(|count| 0..count),
             tile: [self.limits.workgroup / columns, columns],
+            threads: self.limits.workgroup,
             args: Default::default(),
             cost: 100,
             operands: operands.iter().cloned().enumerate().collect(),
@@ -89,6 +91,11 @@ impl<'a> Launch<'a> {
     /// Sets the rows and columns of the grid that one workgroup has.
     pub fn tile(self, tile: [usize; 2]) -> Self {
         Self { tile, ..self }
+    }
+
+    /// Sets the threads of a workgroup, for a kernel that needs another number than the usual.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
     }
 
     /// Sets the operations that one point of the grid takes beyond a hundred.
@@ -158,7 +165,7 @@ impl<'a> Launch<'a> {
             shader.including("include/uncounted")
         };
         shader = shader.with(&[
-            ("WORKGROUP", gpu.limits.workgroup),
+            ("WORKGROUP", self.threads),
             ("TILE_ROWS", self.tile[0]),
             ("TILE_COLUMNS", self.tile[1]),
         ]);

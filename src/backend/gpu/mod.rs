@@ -10,6 +10,7 @@ mod coarsen;
 pub mod context;
 mod diagonalise;
 mod direct_sum;
+pub mod eigensolver;
 mod far_strips;
 pub mod fault;
 mod fft_passes;
@@ -44,6 +45,8 @@ mod wannier_transform;
 mod window;
 mod words;
 
+use std::sync::Arc;
+
 use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex64;
 
@@ -51,10 +54,13 @@ use self::adapter::Device;
 use self::array::{COMPLEX, DeviceArray, REAL};
 use self::context::Gpu;
 use self::diagonalise::States;
+use self::eigensolver::GpuEigensolver;
 use self::pair_sum::{Kernel, Sums};
 use self::scan::Scan;
 use super::Backend;
 use crate::band::Band;
+use crate::eigensolver::cpu::CpuEigensolver;
+use crate::eigensolver::interface::Eigensolver;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Windings;
@@ -68,7 +74,7 @@ use crate::mesh::relaxation::Schedule;
 use crate::mesh::singular_phase::Singularities;
 use crate::mesh::spread::{Invariants, Moments};
 use crate::mesh::strings::Jump;
-use crate::method::{BackendChoice, BackendInfo, SumMethod};
+use crate::method::{BackendChoice, BackendInfo, Precision, SumMethod};
 use crate::vector::Reduced;
 
 /// The batches that one call of a scan queues. The device is idle only between two calls.
@@ -86,6 +92,13 @@ impl Backend for Gpu {
         let Device { name, api, software, .. } = &self.device;
         let device = format!("{name}, {api}{}", if *software { ", software" } else { "" });
         BackendInfo { kind: BackendChoice::Gpu, device, precision: self.precision() }
+    }
+
+    fn eigensolver(&self) -> Arc<dyn Eigensolver> {
+        match self.precision() {
+            Precision::F32 => Arc::new(CpuEigensolver),
+            Precision::F64 => Arc::new(GpuEigensolver::new(self.handle())),
+        }
     }
 
     fn memory(&self, mesh: &Mesh, sum: PairSum) -> f64 {

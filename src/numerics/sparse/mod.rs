@@ -7,7 +7,7 @@ pub mod factors;
 pub mod matrix;
 pub mod ordering;
 pub mod pattern;
-mod search;
+pub mod search;
 pub mod slicer;
 mod vectors;
 

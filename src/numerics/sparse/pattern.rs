@@ -74,6 +74,16 @@ impl Pattern {
         (0..self.size()).map(|column| self.column(column).len().pow(2) / 2).sum()
     }
 
+    /// The rows in which a `column` of L has entries.
+    pub fn rows_below(&self, column: usize) -> impl ExactSizeIterator<Item = usize> {
+        self.rows[self.column(column)].iter().map(|&row| row as usize)
+    }
+
+    /// The other row of the block of D that a `row` is in, or that row itself if it is alone.
+    pub fn partner(&self, row: usize) -> usize {
+        row + usize::from(self.starts_pair(row)) - usize::from(self.ends_pair[row])
+    }
+
     #[inline(always)]
     pub(super) fn column(&self, column: usize) -> Range<usize> {
         self.starts[column]..self.starts[column + 1]

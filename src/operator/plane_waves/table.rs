@@ -13,8 +13,8 @@ pub struct Table {
     constants: SharedEntries,
     /// The places of the entries that depend on k.
     places: Vec<EntryIndex>,
-    /// The monomials in kx and ky.
-    powers: Vec<Powers>,
+    /// The monomials in kx and ky. The first is 1.
+    pub powers: Vec<Powers>,
     /// The polynomials' coefficients, by place and monomial.
     coefficients: Vec<Complex64>,
 }
@@ -53,6 +53,14 @@ impl Table {
 
     pub fn places(&self) -> Vec<EntryIndex> {
         self.constants.lower.iter().map(|(place, _)| *place).chain(self.places.iter().copied()).collect()
+    }
+
+    /// Each coefficient of T, where the operator is T + T†, with the index of its monomial and its place.
+    pub fn coefficients(&self) -> impl Iterator<Item = (usize, EntryIndex, Complex64)> {
+        let polynomials = self.places.iter().zip(self.coefficients.chunks_exact(self.powers.len()));
+        let varying = polynomials
+            .flat_map(|(&place, own)| (0..).zip(own).map(move |(monomial, &c)| (monomial, place, c)));
+        self.constants.lower.iter().map(|&(place, constant)| (0, place, constant)).chain(varying)
     }
 
     /// A matrix for [`Self::write`].

@@ -10,6 +10,7 @@ use crate::model::Lattice;
 use crate::model::plane_waves::Counting;
 use crate::numerics::lanes::Complexes;
 use crate::numerics::sparse::pattern::Pattern;
+use crate::vector::Reduced;
 
 pub struct Truncated {
     pub zone: Lattice,
@@ -43,5 +44,10 @@ impl Truncated {
             skipped,
             accuracy: scaled.accuracy,
         })
+    }
+
+    /// The point of the first zone that is equivalent to `k`. The disc of plane waves serves best there.
+    pub fn folded(&self, k: Reduced) -> Reduced {
+        k - Reduced::of_cell(self.zone.nearest_cell(k))
     }
 }

@@ -11,17 +11,17 @@ use serde::{Deserialize, Serialize};
 use self::path::{Corner, PathPoint};
 use self::topology::{WilsonSpectrum, flux_below, wilson_spectrum, z2_below};
 use super::provenance::Provenance;
-use crate::backend::Backend;
-use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::band::chern::Patience;
 use crate::band::spectrum::{Minimum, Spectrum, energies_at};
 use crate::defaults::TOLERANCE;
 use crate::error::{Error, Result};
+use crate::method::Method;
 use crate::model::Model;
 use crate::numerics::watched::map_watched;
 use crate::operator::outline::PlaneWaveBasis;
 use crate::run::Control;
+use crate::run::choice::ChosenSolver;
 use crate::vector::Reduced;
 
 /// The number of a plane-wave model's bands that are surveyed, unless others are chosen.
@@ -42,6 +42,9 @@ pub struct InspectOptions {
     /// The figure's path, if not along the edge of the zone.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub path: Vec<PathPoint>,
+    /// The back end and the device whose eigensolver is used. The rest of a method is for meshes.
+    #[serde(skip)]
+    pub method: Method,
 }
 
 impl InspectOptions {
@@ -146,6 +149,8 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let path = path::corners(model.lattice(), &options.path)?;
     let last_by_default = if model.components().is_empty() { model.orbitals().len() } else { FIRST_BANDS };
     let given = Band::new(model, options.bands.unwrap_or([1, last_by_default]), TOLERANCE)?;
+    let ChosenSolver { solver, info, warning } = options.method.eigensolver(&given)?;
+    let given = given.solved_by(solver);
     let levels = given.outline().levels;
     let listed = levels.unnumbered..if levels.is_whole { levels.count } else { given.indices.end };
     let energies = energies_at(&given.problem, listed, &options.at)?;
@@ -222,7 +227,7 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
         .chain(geometry_fault.map(|fault| {
             format!("no result here depends on the orbitals' positions, but others would be refused: {fault}")
         }));
-    let provenance = Provenance::new("inspect", model, Cpu.info(), warnings.collect(), began);
+    let provenance = Provenance::new("inspect", model, info, warnings.chain(warning).collect(), began);
     Ok(InspectResult {
         provenance,
         options: options.clone(),

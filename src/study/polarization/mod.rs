@@ -11,12 +11,11 @@ use self::leg::Leg;
 use self::options::PolarizationOptions;
 pub use self::result::{PolarizationPoint, PolarizationResult};
 use super::provenance::Provenance;
-use crate::backend::Backend;
-use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::run::Control;
+use crate::run::choice::ChosenSolver;
 use crate::run::identity::{fingerprint, identity, of_bands};
 use crate::run::tasks::{Outcome, Stage, Tasks};
 use crate::sweep::gap::between;
@@ -64,9 +63,15 @@ pub fn polarization_with(
     let first = family(values[0])?;
     first.check_geometry()?;
     let bands = options.bands();
-    Band::new(&first, bands, options.tolerance)?;
-    let path =
-        Path { name: &options.sweep.parameter, family: &family, bands, states: states_in_a_cell(&first) };
+    let ChosenSolver { solver, info, warning } =
+        options.method.eigensolver(&Band::new(&first, bands, options.tolerance)?)?;
+    let path = Path {
+        name: &options.sweep.parameter,
+        family: &family,
+        bands,
+        states: states_in_a_cell(&first),
+        solver,
+    };
     options.ribbon.map_or(Ok(()), |widths| ribbons::check(&first, widths))?;
 
     let later =
@@ -97,8 +102,8 @@ pub fn polarization_with(
             "the lattice changes along the sweep, so centres are followed in cells, and given in the lattice of the first point".into(),
         );
     }
-    warnings.extend(first.position_warning());
+    warnings.extend(first.position_warning().into_iter().chain(warning));
     warnings.extend(tasks.warning());
-    let provenance = Provenance::new("polarization", &first, Cpu.info(), warnings, began);
+    let provenance = Provenance::new("polarization", &first, info, warnings, began);
     Ok(PolarizationResult::new(provenance, options, &legs, points, stopped))
 }

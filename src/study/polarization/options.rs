@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::defaults::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::method::Method;
 use crate::study::bands::chooses_bands;
 use crate::sweep::gap::between;
 
@@ -68,12 +69,22 @@ pub struct PolarizationOptions {
     pub ribbon: Option<[usize; 2]>,
     /// How far continuum results and the integral of the current are refined.
     pub tolerance: f64,
+    /// The back end and the device whose eigensolver is used. The rest of a method is for meshes.
+    #[serde(skip)]
+    pub method: Method,
 }
 
 impl PolarizationOptions {
     /// The options for the lowest band, without a ribbon.
     pub fn new(sweep: Sweep) -> Self {
-        Self { sweep, band: 1, last_band: None, ribbon: None, tolerance: TOLERANCE }
+        Self {
+            sweep,
+            band: 1,
+            last_band: None,
+            ribbon: None,
+            tolerance: TOLERANCE,
+            method: Method::default(),
+        }
     }
 }
 

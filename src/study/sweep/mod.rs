@@ -10,16 +10,16 @@ use self::point::SweepPoint;
 use super::bands::chooses_bands;
 use super::polarization::options::Sweep;
 use super::provenance::Provenance;
-use crate::backend::Backend;
-use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::defaults::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::method::Method;
 use crate::model::Model;
 use crate::numerics::largest::largest;
 use crate::numerics::threads;
 use crate::run::Control;
+use crate::run::choice::ChosenSolver;
 use crate::run::identity::{fingerprint, identity, of_bands};
 use crate::run::tasks::{Stage, Tasks};
 use crate::sweep::transition::{Closing, Search};
@@ -39,12 +39,15 @@ pub struct SweepOptions {
     pub last_band: Option<usize>,
     /// How far each point is refined.
     pub tolerance: f64,
+    /// The back end and the device whose eigensolver is used. The rest of a method is for meshes.
+    #[serde(skip)]
+    pub method: Method,
 }
 
 impl SweepOptions {
     /// The options for the lowest band.
     pub fn new(sweeps: Vec<Sweep>) -> Self {
-        Self { sweeps, band: 1, last_band: None, tolerance: TOLERANCE }
+        Self { sweeps, band: 1, last_band: None, tolerance: TOLERANCE, method: Method::default() }
     }
 
     /// The values of the parameters at each point.
@@ -155,6 +158,7 @@ pub fn sweep_with(
     let first = at(&grid[0])?;
     first.check_geometry()?;
     let band = Band::new(&first, bands, options.tolerance)?;
+    let ChosenSolver { solver, info, warning } = options.method.eigensolver(&band)?;
     let mut identity = of_bands(identity("sweep", &first, options), bands);
     identity["models further on"] = [grid.len() * 5 / 8, grid.len() - 1]
         .map(|index| at(&grid[index]).map(|model| fingerprint(&model)).ok())
@@ -168,8 +172,10 @@ pub fn sweep_with(
         rayon::current_num_threads() * (3e5 / band.outline().cost.geometry).clamp(10.0, 256.0) as usize;
     let point = |&index: &usize| {
         let values = &grid[index];
-        let find =
-            || at(values).and_then(|model| SweepPoint::new(values.clone(), &model, bands, options.tolerance));
+        let find = || {
+            let band = Band::new(&at(values)?, bands, options.tolerance)?;
+            SweepPoint::new(values.clone(), &band.solved_by(solver.clone()), options.tolerance)
+        };
         let found = if grid.len() >= MANY_POINTS { threads::alone(find) } else { find() };
         found.map_err(|fault| blame(&parameters, values, fault))
     };
@@ -188,6 +194,7 @@ pub fn sweep_with(
             family: &along,
             bands,
             states: states_in_a_cell(&along(from[last])?),
+            solver: solver.clone(),
         };
         match (Search { path, tolerance: options.tolerance }).closings(from[last], to[last]) {
             // A parameter such as a flux's denominator has no values in between.
@@ -214,8 +221,8 @@ pub fn sweep_with(
             parameters[last]
         )
     }));
-    warnings.extend(first.position_warning());
-    let provenance = Provenance::new("sweep", &first, Cpu.info(), warnings, began);
+    warnings.extend(first.position_warning().into_iter().chain(warning));
+    let provenance = Provenance::new("sweep", &first, info, warnings, began);
     Ok(SweepResult { provenance, options: options.clone(), bands, parameters, shape, points, transitions })
 }
 

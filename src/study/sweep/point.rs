@@ -6,7 +6,6 @@ use crate::band::Band;
 use crate::continuum::result::ContinuumResult;
 use crate::electrostatics::refine::{Refined, refine_with};
 use crate::error::{Error, Result};
-use crate::model::Model;
 use crate::sweep::transition::Phase;
 use crate::vector::Reduced;
 
@@ -58,9 +57,8 @@ pub struct SweepPoint {
 
 impl SweepPoint {
     /// Computes one point. Only bad input or the machine makes it fail.
-    pub(super) fn new(values: Vec<f64>, model: &Model, bands: [usize; 2], tolerance: f64) -> Result<Self> {
-        let found = refine_with(&Band::new(model, bands, tolerance)?, tolerance, true)
-            .and_then(|refined| Self::of(refined, tolerance));
+    pub(super) fn new(values: Vec<f64>, band: &Band, tolerance: f64) -> Result<Self> {
+        let found = refine_with(band, tolerance, true).and_then(|refined| Self::of(refined, tolerance));
         let point = match found {
             Err(Error::GapClosed { lower_band, gap, k, .. }) => {
                 let doubt = format!("the gap above band {lower_band} closes at k = {k:.4}");

@@ -1,6 +1,7 @@
 //! Tests of the GPU back end. Those that need an adapter are ignored unless asked for, and then fail without one.
 
 mod device;
+mod eigensolver;
 mod process;
 mod shaders;
 mod twins;

@@ -3,6 +3,7 @@
 use naga::back::{hlsl, msl};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
+use super::eigensolver::{EVERYTHING, built_in, moving, solve_rows};
 use super::*;
 use crate::backend::cpu::Cpu;
 use crate::backend::gpu::ceilings;
@@ -20,7 +21,7 @@ fn every_file_is_listed_and_uses_no_imprecise_function() {
         let entries = std::fs::read_dir(format!("{}/shaders/{folder}", env!("CARGO_MANIFEST_DIR"))).unwrap();
         entries.filter(|entry| entry.as_ref().unwrap().path().is_file()).count()
     };
-    assert_eq!(["", "ceilings", "fft", "include"].map(in_folder).iter().sum::<usize>(), FILES.len());
+    assert_eq!(["", "ceilings", "eigen", "fft", "include"].map(in_folder).iter().sum::<usize>(), FILES.len());
     for (name, text) in FILES {
         let code: String = text.lines().filter_map(|line| line.split("//").next()).collect();
         assert!(["sin(", "cos(", "atan2(", " exp("].iter().all(|call| !code.contains(call)), "{name}");
@@ -80,6 +81,13 @@ fn kernels(allowed: &wgpu::Limits, precision: Precision, counting: bool) -> Vec<
     let mut states = gpu.start_scan(&mesh, states, phase, unit_vortex(&Cpu, &mesh, 1).unwrap().0).unwrap();
     let sum = PreparedSum::expected(&gpu, &scan, 64).unwrap();
     gpu.scan_sums(&mesh, &mut states, &sum.kernel, &[Placement { face: START, home: [0, -1] }]).unwrap();
+
+    let hofstadter = Model::load_with("hofstadter", &[("q", 9.0)]).unwrap();
+    for band in [moving(&hofstadter, &hofstadter, [1, 1]), built_in("tmote2", "bias", [0.0, 1.0], [1, 1])] {
+        for wanted in EVERYTHING {
+            solve_rows(&*Backend::eigensolver(&gpu), &band, [&[0.1], &[0.2]], wanted);
+        }
+    }
     gpu.pipelines.requested()
 }
 
