@@ -33,6 +33,8 @@ class Sizes:
     scans: list[tuple[str, int, int, int, int]]
     function_mesh: int
     papers_mesh: int
+    # The model, the mesh, and for Hofstadter's model the number of orbitals.
+    eigenproblems: list[tuple[str, int, int | None]]
     # Each job, the field that is compared, and the target.
     processes: list[tuple[str, str, int]]
 
@@ -44,9 +46,16 @@ FULL = Sizes(
     scans=[("qwz", 256, 64, 192, 64), ("qwz", 1024, 16, 64, 16), ("tmote2", 96, 8, 32, 4)],
     function_mesh=8192,
     papers_mesh=512,
+    eigenproblems=[
+        ("hofstadter --set q=16", 316, 16),
+        ("hofstadter --set q=48", 316, 48),
+        ("tmote2", 316, None),
+        ("tbg --set bottom=17", 316, None),
+    ],
     processes=[
         ("scan qwz --mesh 1024 --grid 256", "modified_variance", 10),
         ("converge qwz --meshes 4096,8192,16384,32768", "meshes", 5),
+        ("sweep tmote2 --sweep theta=2.5:4.5:101 --sweep bias=0:40:101 --tolerance 1e-7", "points", 5),
     ],
 )
 SMALL = Sizes(
@@ -56,20 +65,26 @@ SMALL = Sizes(
     scans=[("qwz", 32, 2, 16, 2), ("tmote2", 12, 1, 4, 2)],
     function_mesh=32,
     papers_mesh=32,
-    processes=[("converge qwz --meshes 32,64", "meshes", 5)],
+    eigenproblems=[("hofstadter --set q=16", 24, 16)],
+    processes=[
+        ("converge qwz --meshes 32,64", "meshes", 5),
+        ("sweep haldane --supercell 3x2 --band 1-6 --sweep mass=0:0.1:2 --tolerance 1e-6", "points", 5),
+    ],
 )
 
 
 def variances(result: Any) -> list[float]:
-    """The modified variances in a number, a table, or a list of meshes."""
+    """The numbers in a table, the modified variances of a list of meshes, or the finite spreads of a sweep's points."""
     if isinstance(result, list):
         return [value for part in result for value in variances(part)]
+    if isinstance(result, dict) and "continuum" in result:
+        return [result["continuum"]["finite_spread"]] if result["continuum"] else []
     return [result["modified_variance"] if isinstance(result, dict) else result]
 
 
 def check(found: Any, expected: Any, who: str) -> None:
     for own, right in zip(variances(found), variances(expected), strict=True):
-        if not abs(own - right) <= TOLERANCE * max(right, 1):
+        if not abs(own - right) <= TOLERANCE * max(abs(right), 1):
             raise Failure(f"{who} gave {own} for {right}")
 
 
@@ -116,16 +131,16 @@ class CardSpeed:
         return measure, seconds(own), "", "", self.target(seconds(most), own <= most)
 
     def against_peer(self, measure: str, own: float, job: str, expected: Any) -> Iterator[Row]:
-        """`own` is our time for one function. Without a card the peer runs on NumPy, to check its results."""
+        """`own` is our time for each of the `expected` numbers. Without a card the peer runs on NumPy, to check its results."""
         needed = ["scipy", "cupy"] if self.on_a_card else ["scipy"]
         if missing := [name for name in needed if not find_spec(name)]:
             yield measure, seconds(own), f"no peer, since {missing[0]} is not installed"
             return
         flags = [] if self.on_a_card else ["--without-gpu"]
         theirs = self.node.python(self.node.bundle.benches / "cupy_peer.py", *job.split(), *flags).json
-        check(theirs["modified_variance"], expected, "the peer")
+        check(theirs["result"], expected, "the peer")
         each = theirs["seconds"] / len(variances(expected))
-        least = 5 if job.startswith("wannier") else 20
+        least = 5 if job.startswith(("wannier", "eigh")) else 20
         yield self.gain(measure, own, "CuPy" if self.on_a_card else "NumPy", each, least)
 
     def machine(self) -> str:
@@ -204,6 +219,19 @@ class CardSpeed:
                 f"{double / single:.3g}",
                 self.target("at most 2.5", double <= 2.5 * single),
             )
+
+    def eigensolver(self) -> Iterator[Row]:
+        for problem in self.sizes.eigenproblems:
+            yield from self.attempt(f"The states of `{problem[0]}`", partial(self.states, *problem))
+
+    def states(self, model: str, side: int, orbitals: int | None) -> Iterator[Row]:
+        document = self.bench(f"{model} --meshes {side} --precision double --rounds 2 --no-count")
+        cpu, gpu = (dict(run["stages"])["diagonalise"] for run in document["runs"])
+        measure = f"The states of `{model}` at N = {side}"
+        yield self.gain(measure, gpu, "all cores", cpu, 10)
+        if orbitals:
+            lowest = self.node.chernier(f"inspect {model} --band 1").json["bands"][0]["energy"][0]
+            yield from self.against_peer(measure, gpu, f"eigh {orbitals} {side}", lowest)
 
     def papers_route(self) -> Iterator[Row]:
         side = self.sizes.papers_mesh

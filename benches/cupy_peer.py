@@ -3,6 +3,7 @@
     python cupy_peer.py wannier MESH        one function of the paper's model, with its vortex at (pi, 0)
     python cupy_peer.py scan MESH GRID      GRID x GRID positions of its vortex
     python cupy_peer.py moire MESH GRID     the same for models/tmote2.toml
+    python cupy_peer.py eigh Q MESH         the lowest energy of Hofstadter's model with Q orbitals, in double precision
 
 It prints JSON with the result, and the best time of three runs after a first that compiles the kernels. The
 clock favours the peer. It leaves out the table of the pair potential, a scan's set-up, and for twisted MoTe2
@@ -167,6 +168,18 @@ def moire(library: Library, n: int, grid: int) -> Job:
     return job
 
 
+def eigh(library: Library, q: int, n: int) -> Job:
+    """The library's batched eigensolver, which is handed the matrices and finds all their states."""
+    xp, sites = library.xp, library.xp.arange(q)
+    k1, k2 = (TURN * k.ravel() / n for k in xp.indices((n, n)))
+    lower_triangles = xp.zeros((n * n, q, q), np.complex128)
+    lower_triangles[:, sites, sites] = -2 * xp.cos(k2[:, None] + TURN * sites / q)
+    lower_triangles[:, sites[1:], sites[:-1]] = -1
+    lower_triangles[:, q - 1, 0] -= xp.exp(1j * k1)
+    parts = batches(n * n, batch_size(q * q, n * n))
+    return lambda: xp.stack([xp.linalg.eigh(lower_triangles[some])[0].min() for some in parts]).min()
+
+
 def timed(job: Job) -> tuple[float, Any]:
     began = time.perf_counter()
     # Reading the result waits for the card.
@@ -175,7 +188,7 @@ def timed(job: Job) -> tuple[float, Any]:
 
 
 def main() -> None:
-    jobs: dict[str, Callable[..., Job]] = {"wannier": wannier, "scan": scan, "moire": moire}
+    jobs: dict[str, Callable[..., Job]] = {"wannier": wannier, "scan": scan, "moire": moire, "eigh": eigh}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("job", choices=jobs)
     parser.add_argument("sizes", type=int, nargs="+")
@@ -186,7 +199,7 @@ def main() -> None:
     job = jobs[arguments.job](library, *arguments.sizes)
     timed(job)
     seconds, result = min(timed(job) for _ in range(3))
-    print(json.dumps({"seconds": seconds, "modified_variance": result}))
+    print(json.dumps({"seconds": seconds, "result": result}))
 
 
 if __name__ == "__main__":

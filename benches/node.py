@@ -2,9 +2,9 @@
 
     python3 chernier-bundle/benches/node.py [STEP ...]
 
-The steps, all by default, are start, tests, repeat, conformance, scans, function, double, paper and processes.
-A step that fails does not stop the others, and the status is then 1. A target that is missed is no failure. The
-peer needs CuPy and SciPy, and the call from Python needs NumPy.
+The steps, all by default, are start, tests, repeat, conformance, scans, function, double, eigensolver, paper and
+processes. A step that fails does not stop the others, and the status is then 1. A target that is missed is no
+failure. The peer needs CuPy and SciPy, and the call from Python needs NumPy.
 
 The folder --out gets table.md, log.txt, and benchmarks.jsonl with each benchmark's time of every kernel.
 """
@@ -102,6 +102,7 @@ def main() -> None:
             "scans": speed.scans,
             "function": speed.function,
             "double": speed.double,
+            "eigensolver": speed.eigensolver,
             "paper": speed.papers_route,
             "processes": speed.processes,
         }

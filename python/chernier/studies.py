@@ -131,8 +131,8 @@ def wannier(  # type: ignore[misc]
     try:
         texts, arrays = _core.wannier(_inner(model), arguments)
     except MeshOutOfReachError as error:
-        texts, maps = error.result
-        error.result = finish(ContinuumResult, (*texts[:3], None), **dict(maps))
+        (document, summary, warnings, _), maps = error.result
+        error.result = finish(ContinuumResult, (document, summary, warnings, None), **dict(maps))
         raise
     if len(arrays["_functions"]) > 1:
         return finish(GroupResult, texts, _model=model, **kept(arrays))

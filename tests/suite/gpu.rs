@@ -260,9 +260,12 @@ fn the_devices_eigensolver_keeps_nine_digits_in_every_command_without_a_mesh() {
         ("continuum hofstadter --set q=11", &of_a_band[..]),
         ("continuum tmote2", &of_a_band),
         ("inspect hofstadter --set q=9 --band 2", &["/bands", "/gaps"]),
-        ("sweep tmote2 --sweep theta=3.5:4:2", &["/points/1/gap", "/points/1/continuum/finite_spread"]),
         (
-            "polarization haldane --supercell 5x1 --band 1-5 --sweep mass=0:0.1:2",
+            "sweep haldane --supercell 3x2 --band 1-6 --sweep mass=0:0.1:2 --tolerance 1e-6",
+            &["/points/1/gap", "/points/1/continuum/finite_spread"],
+        ),
+        (
+            "polarization qwz --supercell 3x2 --band 1-6 --sweep delta=0:0.05:2 --tolerance 1e-2",
             &["/points/1/polarization", "/points/1/current"],
         ),
     ] {
@@ -278,6 +281,8 @@ fn the_devices_eigensolver_keeps_nine_digits_for_random_models_and_a_narrow_gap(
         let model = model.supercell([3, 2]).unwrap();
         let mut options = chernier::ContinuumOptions::default();
         options.set_bands([1, 6]);
+        // Both take the same meshes, and so must agree far better than either has converged.
+        options.tolerance = 1e-3;
         let expected = chernier::continuum(&model, &options).unwrap().continuum;
         options.method.backend = BackendChoice::Gpu;
         let found = chernier::continuum(&model, &options).unwrap();
