@@ -8,10 +8,10 @@ const PI = 3.141592653589793;
 const TAU = 6.283185307179586;
 
 // 1/n!, for n from 0.
-const INVERSE_FACTORIALS = array<Real, 18>(
+const INVERSE_FACTORIALS = array<Real, 19>(
     1.0, 1.0, 1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0, 1.0 / 40320.0, 1.0 / 362880.0, 1.0 / 3628800.0,
     1.0 / 39916800.0, 1.0 / 479001600.0, 1.0 / 6227020800.0, 1.0 / 87178291200.0, 1.0 / 1307674368000.0, 1.0 / 20922789888000.0,
-    1.0 / 355687428096000.0,
+    1.0 / 355687428096000.0, 1.0 / 6402373705728000.0,
 );
 
 fn times(a: Complex, b: Complex) -> Complex {
@@ -34,7 +34,8 @@ fn times_i(z: Complex) -> Complex {
 // exp(i x) times some quarter turns, from Taylor series for |x| ≤ π/4.
 fn quarter_turns(quarters: i32, x: Real) -> Complex {
     let y = -x * x;
-    var cosine = INVERSE_FACTORIALS[2u * SINE_TERMS - 2u];
+    // The cosine has one more term, since a bias of the phase factors' size would add up over a transform's stages.
+    var cosine = INVERSE_FACTORIALS[2u * SINE_TERMS - 2u] + y * INVERSE_FACTORIALS[2u * SINE_TERMS];
     var sine = INVERSE_FACTORIALS[2u * SINE_TERMS - 1u];
     for /*unroll*/ (var back = 2u; back < SINE_TERMS; back++) {
         cosine = INVERSE_FACTORIALS[2u * (SINE_TERMS - back)] + y * cosine;
