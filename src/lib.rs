@@ -60,6 +60,7 @@ pub use crate::electrostatics::weierstrass::Weierstrass;
 pub use crate::error::{Error, Result};
 pub use crate::formats::elements::Matrices;
 pub use crate::formats::wannier90::overlaps_file;
+pub use crate::gauge::group::symmetry::choose::SymmetrySummary;
 pub use crate::mesh::radial_profile::Ring;
 pub use crate::method::Align;
 pub use crate::method::{
@@ -94,6 +95,7 @@ pub use crate::study::hubbard::hubbard;
 pub use crate::study::hubbard::options::HubbardOptions;
 pub use crate::study::hubbard::result::{ClusterModel, HubbardResult, MeshError, Particles};
 pub use crate::study::inspect::path::{Corner, PathPoint};
+pub use crate::study::inspect::symmetry::{AngularMomenta, BandSymmetry};
 pub use crate::study::inspect::topology::WilsonSpectrum;
 pub use crate::study::inspect::{
     BandSummary, GapSummary, InspectOptions, InspectResult, inspect, inspect_with,

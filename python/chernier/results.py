@@ -26,6 +26,8 @@ class Continuum(Record):
 
     vortices: Reals
     centre: Reals
+    polarization: Reals
+    """The absolute polarization modulo 1, in units of -e/V_c times the lattice vectors."""
     quantum_metric: float
     finite_spread: float
     finite_spread_in_cells: float
@@ -52,6 +54,8 @@ class Mesh(Record):
     """Overlaps cannot give it."""
     residual: float
     iterations: int
+    symmetries: list[Record]
+    """If a model's group has any: each one's `name`, whether it is `kept`, and else its `cost` or `obstacle`."""
 
 
 class Function(Record):
@@ -61,6 +65,8 @@ class Function(Record):
     spread: float
     modified_variance: float | None
     vortex_share: float
+    rotation: int | None
+    """The order of the largest rotation about the centre that keeps the density."""
     component_weights: Reals
     """The function's weight in each component of a plane-wave model."""
 

@@ -67,6 +67,7 @@ def wannier(  # type: ignore[misc]
     chern: int | None = None,
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
+    time_reversal: bool = False,
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] | None = None,
     cutoff: float | None = None,
@@ -98,7 +99,8 @@ def wannier(  # type: ignore[misc]
         orbital_index: The orbitals that it starts from, counted from 0. By default several starts are compared.
         chern: The Chern number that it must have. By default it is the least subspace of all.
         vortices: A reduced k point for each of the |C| vortices. By default, the optimum.
-        rotation: Takes the best vortex whose function keeps a rotation of this order, on a mesh aligned to it.
+        rotation: Takes the best functions that keep a rotation of this order, on a mesh that keeps it.
+        time_reversal: The same for time reversal, or for C2T if the bands have only that.
         share_vortices: For a group with C != 0: seek the least total spread, with vortices in all functions.
         align: "vortex" shifts the mesh so that the first vortex is at the centre of a face. By default
             it is "gamma", or "vortex" with `screening`, so that equivalent bonds are equal.
@@ -163,6 +165,7 @@ def hubbard(
     chern: int | None = None,
     vortices: ArrayLike | None = None,
     rotation: int | None = None,
+    time_reversal: bool = False,
     share_vortices: bool = False,
     align: Literal["gamma", "vortex"] | None = None,
     cutoff: float | None = None,
@@ -279,6 +282,8 @@ def converge(  # type: ignore[misc]
     *,
     band_index: Bands | None = None,
     vortices: ArrayLike | None = None,
+    rotation: int | None = None,
+    time_reversal: bool = False,
     cutoff: float | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
     backend: Backend = None,

@@ -85,6 +85,8 @@ pub fn converge(model: &Model, keywords: Keywords) -> PyResult<Texts> {
     options.method = keywords.method()?;
     options.meshes = keywords.get::<Option<_>>("meshes")?.unwrap_or_default();
     options.vortices = keywords.points("vortices")?;
+    options.rotation = keywords.get("rotation")?;
+    options.time_reversal = keywords.get("time_reversal")?;
     texts(&keywords, move |control| {
         options.set_bands(bands.map_or_else(|| control.default_bands(&model), Ok)?);
         chernier::extrapolate(&model, &options, control)

@@ -102,6 +102,7 @@ pub fn model_options(model: &chernier::Model, keywords: &Keywords) -> PyResult<W
     options.set_bands(keywords.get::<Option<_>>("bands")?.unwrap_or(model.default_bands()));
     options.disentangle = disentanglement(keywords, None)?;
     options.rotation = keywords.get("rotation")?;
+    options.time_reversal = keywords.get("time_reversal")?;
     options.tolerance = keywords.get("tolerance")?;
     options.cutoff = keywords.get("cutoff")?;
     options.method = keywords.method()?;

@@ -12,6 +12,7 @@ pub mod gaps;
 pub mod geometry;
 pub mod inner_mesh;
 pub mod level_shift;
+pub mod rotation_centre;
 pub mod spectrum;
 pub mod states;
 pub mod wilson;

@@ -142,9 +142,8 @@ pub struct Functions {
     pub mesh: Option<[usize; 2]>,
     #[command(flatten)]
     pub vortices: Vortices,
-    /// The best vortex whose function keeps an N-fold rotation, on a mesh aligned to it
-    #[arg(long, value_name = "N", conflicts_with_all = ["vortex", "vortex_k"])]
-    pub rotation: Option<u32>,
+    #[command(flatten)]
+    pub symmetry: Symmetry,
     /// For a group with C ≠ 0: seek the least total spread, with the vortices in all functions
     #[arg(long)]
     pub share_vortices: bool,
@@ -183,7 +182,7 @@ pub struct Continuum {
     pub model: ModelSource,
     #[command(flatten)]
     pub vortices: Vortices,
-    /// The best vortex whose function keeps an N-fold rotation
+    /// The best vortices whose function keeps an N-fold rotation
     #[arg(long, value_name = "N", conflicts_with_all = ["vortex", "vortex_k"])]
     pub rotation: Option<u32>,
     #[command(flatten)]
@@ -240,6 +239,8 @@ pub struct Converge {
     pub meshes: Vec<[usize; 2]>,
     #[command(flatten)]
     pub vortices: Vortices,
+    #[command(flatten)]
+    pub symmetry: Symmetry,
     #[command(flatten)]
     pub study: MeshStudy,
     #[command(flatten)]
@@ -342,6 +343,16 @@ pub struct Vortices {
     /// A vortex's position in Cartesian coordinates, in place of --vortex
     #[arg(long, value_name = "KX,KY", allow_hyphen_values = true, value_parser = values::cartesian, conflicts_with = "vortex")]
     pub vortex_k: Vec<Cartesian>,
+}
+
+#[derive(Args)]
+pub struct Symmetry {
+    /// The best functions that keep an N-fold rotation, on a mesh that keeps it
+    #[arg(long, value_name = "N", conflicts_with_all = ["vortex", "vortex_k"])]
+    pub rotation: Option<u32>,
+    /// The best functions that keep time reversal, or C2T if the bands have only that
+    #[arg(long)]
+    pub time_reversal: bool,
 }
 
 /// The flags of every study of a band or a group.

@@ -124,7 +124,8 @@ impl Functions {
         options.method = self.study.method();
         options.mesh = self.mesh.unwrap_or(options.mesh);
         options.vortices = self.vortices.reduced(lattice);
-        options.rotation = self.rotation;
+        options.rotation = self.symmetry.rotation;
+        options.time_reversal = self.symmetry.time_reversal;
         options.share_vortices = self.share_vortices;
         options
     }
@@ -253,6 +254,8 @@ impl Converge {
         options.cutoff = self.study.cutoff;
         options.method = self.study.method();
         options.meshes.clone_from(&self.meshes);
+        options.rotation = self.symmetry.rotation;
+        options.time_reversal = self.symmetry.time_reversal;
         options.vortices = self.vortices.reduced(model.lattice());
         options
     }

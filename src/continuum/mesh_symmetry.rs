@@ -20,7 +20,7 @@ pub struct MeshSymmetry {
 impl MeshSymmetry {
     /// Compares a `mesh` with better ones. Returns `None` unless the function has a single vortex.
     pub fn new(mesh: &Mesh, continuum: &ContinuumResult) -> Option<Self> {
-        let rotation = continuum.rotation?;
+        let rotation = continuum.rotation.filter(|_| continuum.vortices.len() == 1)?;
         let vortex = continuum.vortices[0];
         let when_aligned = |mesh: &Mesh| kept_by_mesh(&mesh.aligned_on(vortex).0, vortex, rotation);
         let even = [mesh.size[0].max(mesh.size[1]); 2];

@@ -12,7 +12,7 @@ use crate::electrostatics::continuum::Continuum;
 use crate::electrostatics::density::Grid;
 use crate::electrostatics::optimum::optimum;
 use crate::electrostatics::refine::{Refined, check_refinement};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::gauge::vortices::given_vortices;
 use crate::limits;
 use crate::model::position::PositionError;
@@ -32,6 +32,9 @@ pub struct ContinuumResult {
     pub vortices: Vec<Reduced>,
     /// The Wannier centre with these `vortices`. Of its images, this is the nearest to the orbitals.
     pub centre: Reduced,
+    /// The absolute polarization r̄/V_c − (s/2π) ẑ × Σ k_v, where s is the sign of C. It is in units of −e/V_c times the lattice vectors, and modulo 1. Unlike the
+    /// centre, it does not depend on the vortices.
+    pub polarization: Reduced,
     /// The zone's mean of tr g, the gauge-invariant part of the spread.
     pub quantum_metric: f64,
     /// The variance less its logarithmic divergence. For C = 0 it is the ordinary minimal spread.
@@ -44,7 +47,7 @@ pub struct ContinuumResult {
     pub curvature_deviation: f64,
     /// How many arrangements of the vortices were found to tie for the optimum, if that was sought.
     pub optima: Option<usize>,
-    /// For a single band with |C| = 1: the order of the largest rotation that keeps the function's density.
+    /// For a single band with C ≠ 0: the order of the largest rotation that keeps the function's density.
     pub rotation: Option<u32>,
     /// For a single band with |C| = 1: every position where the vortex feels no force, from the least spread.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -93,6 +96,9 @@ impl ContinuumResult {
         let mut result = Self {
             vortices: Vec::new(),
             centre: Reduced::default(),
+            polarization: lattice
+                .reduced(electrostatics.centre(&[]))
+                .wrapped_within(1e-9 + refined.error.min(1e-5)),
             finite_spread: 0.0,
             finite_spread_in_cells: 0.0,
             rotation: None,
@@ -142,14 +148,21 @@ impl ContinuumResult {
         Symmetry { band, continuum: &self.electrostatics, error: self.error }
     }
 
-    /// Finds the symmetry of a single `band`, and moves its vortex to the best place that keeps a `rotation`. Returns any
+    /// Finds the symmetry of a single `band` with vortices, and moves them to the best places that keep a `rotation`. Returns any
     /// warning.
     pub(crate) fn classify(&mut self, band: &Band, rotation: Option<u32>) -> Result<Option<String>> {
-        let chern = self.electrostatics.chern;
-        if chern.abs() != 1 || !band.is_single() {
-            return rotation.map_or(Ok(None), |_| {
-                Err(Error::Input(format!("--rotation places the one vortex of a band with |C| = 1, and this has C = {chern}; leave it out")))
-            });
+        if self.vortices.is_empty() || !band.is_single() {
+            return Ok(None);
+        }
+        if self.vortices.len() > 1 {
+            let free = self.symmetry(band).rotation_of_several(&self.vortices)?;
+            self.rotation = Some(free);
+            let Some(order) = rotation.filter(|&order| !free.is_multiple_of(order)) else { return Ok(None) };
+            let (vortices, warning) = self.symmetry(band).best_of_several(order, &self.vortices)?;
+            self.rotation = Some(self.symmetry(band).rotation_of_several(&vortices)?);
+            self.optima = None;
+            self.place(vortices);
+            return Ok(warning);
         }
         self.stationary = self.stationary_of(band)?;
         let best =

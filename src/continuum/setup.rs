@@ -34,7 +34,7 @@ impl Setup {
         rotation: Option<u32>,
         tolerance: f64,
     ) -> Result<Self> {
-        rotation.map_or(Ok(()), |order| check_rotation(order, band, vortices))?;
+        check_rotation(rotation, vortices)?;
         Self::finished_by(model, band, vortices, tolerance, |continuum, band| {
             continuum.classify(band, rotation)
         })

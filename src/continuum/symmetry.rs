@@ -1,17 +1,18 @@
 //! Which rotations a Chern function keeps.
 //!
-//! For |C| = 1 the Coulomb gauge is unique once the vortex is placed. So the function keeps just those symmetries of the
-//! band that fix the vortex, and a vortex that a rotation fixes feels no force.
+//! The Coulomb gauge is unique once the vortices are placed. So the function keeps just those symmetries of the
+//! band that map the vortices onto each other, and a single vortex that a rotation fixes feels no force.
 //!
 //! No operator is needed to find them. By Wigner's theorem, a map of k that keeps every |⟨u(k)|u(k')⟩| is a unitary one of the
 //! states, whatever the origin, the basis and the gauge of the hoppings.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use crate::band::Band;
+use crate::band::rotation_centre::PROBES;
 use crate::eigensolver::solved::Wanted;
 use crate::electrostatics::continuum::{Continuum, pairs};
 use crate::electrostatics::optimum::{in_zone, key, tie_for};
@@ -19,18 +20,13 @@ use crate::electrostatics::stationary::{is_saddle, stationary_points};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::Lattice;
+use crate::model::rotation::{
+    KEPT, NEARLY_KEPT, ORDERS, Orbit, Rotation, misfit, off_lattice, points_of, rotated,
+};
 use crate::numerics::largest::{larger, largest};
 use crate::numerics::matrices::{adjoint_product, determinant_value};
+use crate::numerics::minimise::descend;
 use crate::vector::{Cartesian, Reduced};
-
-/// The rotations that a lattice can have, from the largest.
-const ORDERS: [u32; 4] = [6, 4, 3, 2];
-/// A rotation is kept if it changes no relative measure by more. Six printed digits pass.
-const KEPT: f64 = 1e-4;
-/// How far a rotation that the user asks for may be broken, as a first-principles fit breaks it.
-const NEARLY_KEPT: f64 = 2e-2;
-/// Reduced steps from the vortex, which have no symmetry among them.
-const PROBES: [[f64; 2]; 4] = [[0.113, 0.047], [-0.219, 0.163], [0.071, -0.307], [0.337, 0.251]];
 
 /// How the finite spread changes around a stationary position.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,27 +57,12 @@ pub struct Stationary {
     pub rotation: u32,
 }
 
-/// A band with |C| = 1, and its continuum results.
+/// A Chern band, and its continuum results.
 pub struct Symmetry<'a> {
     pub band: &'a Band,
     pub continuum: &'a Continuum,
     /// The error of the continuum results.
     pub error: f64,
-}
-
-fn rotated(vector: Cartesian, order: u32) -> Cartesian {
-    let turned = vector.complex() * Complex64::cis(TAU / f64::from(order));
-    Cartesian([turned.re, turned.im])
-}
-
-/// How far a `point` is from the lattice, in its cells.
-fn off_lattice(lattice: &Lattice, point: Cartesian) -> f64 {
-    lattice.rebased(lattice.short_basis()).reduced(point).centred().largest()
-}
-
-/// How far a lattice is from having a rotation.
-fn misfit(lattice: &Lattice, order: u32) -> f64 {
-    largest(lattice.short_basis().map(|cell| off_lattice(lattice, rotated(lattice.vector(cell), order))))
 }
 
 impl Symmetry<'_> {
@@ -130,7 +111,7 @@ impl Symmetry<'_> {
 
     /// The order of the largest rotation about a `vortex` that the band has.
     pub fn rotation(&self, vortex: Reduced) -> Result<u32> {
-        let allowed = KEPT + 10.0 * self.error.min(0.1 * NEARLY_KEPT);
+        let allowed = self.allowed();
         for order in ORDERS {
             if self.breaking(vortex, order, allowed)? <= allowed {
                 return Ok(order);
@@ -147,19 +128,90 @@ impl Symmetry<'_> {
         for own in all {
             let breaking = self.breaking(own.vortex, order, NEARLY_KEPT)?;
             if breaking <= NEARLY_KEPT {
-                let warning = format!(
-                    "the band has a {order}-fold rotation only to {breaking:.0e}, and so has the function"
-                );
-                return Ok((own.vortex, Some(warning)));
+                return Ok((own.vortex, Some(nearly(order, breaking))));
             }
         }
-        let remedy = match all.iter().map(|own| own.rotation).max() {
-            Some(most @ 2..) => format!("the most symmetric one has --rotation {most}"),
-            _ => "it has none, so leave --rotation out".into(),
+        Err(lacking(order, all.iter().map(|own| own.rotation).max()))
+    }
+
+    /// The k points about which the band may have a rotation. The potential is stationary at any such point, but may be too flat to show it.
+    fn centres(&self) -> Vec<Cartesian> {
+        [vec![Cartesian::default()], stationary_points(&self.continuum.potential, &[])].concat()
+    }
+
+    /// The order of the largest rotation of the band that maps several `vortices` onto each other.
+    pub fn rotation_of_several(&self, vortices: &[Reduced]) -> Result<u32> {
+        let (zone, centres) = (self.zone(), self.centres());
+        let allowed = self.allowed();
+        let vortices: Vec<Cartesian> = vortices.iter().map(|&k| zone.cartesian(k)).collect();
+        for order in ORDERS {
+            for &centre in &centres {
+                let image = |k: Cartesian| centre + rotated(k - centre, 1.0 / f64::from(order));
+                let are_kept = vortices.iter().all(|&k| {
+                    vortices.iter().any(|&other| off_lattice(&zone, image(k) - other) <= 10.0 * allowed)
+                });
+                if are_kept && self.breaking(zone.reduced(centre), order, allowed)? <= allowed {
+                    return Ok(order);
+                }
+            }
+        }
+        Ok(1)
+    }
+
+    /// The best places for several vortices that a rotation of this `order` maps onto each other, with a warning if the band only nearly has it. The
+    /// search starts from the `free` optimum, and from some other points.
+    pub fn best_of_several(&self, order: u32, free: &[Reduced]) -> Result<(Vec<Reduced>, Option<String>)> {
+        /// The rounds in which each orbit that is free to move goes to its minimum.
+        const ROUNDS: usize = 6;
+        let (zone, centres) = (self.zone(), self.centres());
+        let breakings = centres
+            .iter()
+            .map(|&centre| self.breaking(zone.reduced(centre), order, NEARLY_KEPT))
+            .collect::<Result<Vec<f64>>>()?;
+        let least = breakings.iter().copied().fold(1.0, f64::min);
+        if least > NEARLY_KEPT {
+            let orders = centres
+                .iter()
+                .map(|&centre| self.rotation(zone.reduced(centre)))
+                .collect::<Result<Vec<u32>>>()?;
+            return Err(lacking(order, orders.into_iter().max()));
+        }
+        let first = breakings.iter().position(|&breaking| breaking <= least.max(self.allowed())).unwrap_or(0);
+        let rotation = Rotation { lattice: zone, centre: centres[first], order };
+        let area = self.band.outline().lattice.area();
+        // Vortices that coincide have no finite spread.
+        let spread = |orbits: &[Orbit]| {
+            Some(self.continuum.finite_spread(&points_of(orbits)) / area)
+                .filter(|x| x.is_finite())
+                .unwrap_or(f64::MAX)
         };
-        Err(Error::NotConverged(format!(
-            "no function of this band keeps a {order}-fold rotation, since the band lacks it; {remedy}"
-        )))
+        let seeds: Vec<Cartesian> =
+            free.iter().copied().chain(PROBES.map(Reduced)).map(|k| zone.cartesian(k)).collect();
+        let mut best = (f64::INFINITY, Vec::new());
+        for mut orbits in rotation.arrangements(free.len(), &seeds) {
+            let movable: Vec<usize> =
+                (0..orbits.len()).filter(|&n| orbits[n].order == 1 && order > 1).collect();
+            for &n in movable.iter().cycle().take(if movable.len() > 1 { ROUNDS * movable.len() } else { 1 })
+            {
+                let start = zone.reduced(orbits[n].points[0]);
+                let mut moved_to = |k: Reduced| {
+                    orbits[n] = rotation.orbit(zone.cartesian(k), 1);
+                    Ok(spread(&orbits))
+                };
+                let (_, k) = descend(&mut moved_to, start, 0.03, |_, _| false)?;
+                moved_to(k)?;
+            }
+            if spread(&orbits) < best.0 - tie_for(self.error) {
+                best = (spread(&orbits), points_of(&orbits));
+            }
+        }
+        let vortices = best.1.into_iter().map(|k| in_zone(zone.reduced(k), self.error)).collect();
+        Ok((vortices, (least > self.allowed()).then(|| nearly(order, least))))
+    }
+
+    /// How far a rotation may seem broken and still count as kept.
+    fn allowed(&self) -> f64 {
+        KEPT + 10.0 * self.error.min(0.1 * NEARLY_KEPT)
     }
 
     /// The largest relative change under a rotation about a `vortex`: of the lattice, of the potential, and of the states'
@@ -172,8 +224,8 @@ impl Symmetry<'_> {
         }
         let middle = self.zone().cartesian(vortex);
         let steps = PROBES.map(|step| potential.lattice.reciprocal().cartesian(Reduced(step)));
-        let points =
-            [steps, steps.map(|step| rotated(step, order))].map(|steps| steps.map(|step| middle + step));
+        let points = [steps, steps.map(|step| rotated(step, 1.0 / f64::from(order)))]
+            .map(|steps| steps.map(|step| middle + step));
         let [before, after] = points.map(|points| points.map(|k| potential.at(k).value));
         // A potential that is nearly flat says little, and leaves it to the states.
         let scale = largest(before.map(f64::abs)).max(0.01);
@@ -214,18 +266,33 @@ impl Symmetry<'_> {
     }
 }
 
-/// Refuses a rotation that no lattice has, or one for bands whose symmetry no single vortex decides.
-pub fn check_rotation(order: u32, band: &Band, vortices: &[Reduced]) -> Result<()> {
-    let fault = if order != 1 && !ORDERS.contains(&order) {
-        format!("a lattice has rotations of the order 1, 2, 3, 4 or 6, not {order}")
-    } else if !band.is_single() {
-        "--rotation applies to a single band; leave it out".into()
-    } else if !vortices.is_empty() {
-        "--rotation chooses the vortex, so leave out one of the two".into()
-    } else {
-        return Ok(());
+/// Refuses a `rotation` that no lattice has, or one beside given `vortices`.
+pub fn check_rotation(rotation: Option<u32>, vortices: &[Reduced]) -> Result<()> {
+    Err(Error::Input(match rotation {
+        Some(order) if order != 1 && !ORDERS.contains(&order) => {
+            format!("a lattice has rotations of the order 1, 2, 3, 4 or 6, not {order}")
+        }
+        Some(_) if !vortices.is_empty() => {
+            "--rotation chooses the vortex, so leave out one of the two".into()
+        }
+        _ => return Ok(()),
+    }))
+}
+
+/// The warning for a band whose rotation of some `order` is only nearly kept.
+fn nearly(order: u32, breaking: f64) -> String {
+    format!("the band has a {order}-fold rotation only to {breaking:.0e}, and so has the function")
+}
+
+/// The refusal of a rotation of some `order`, for a band whose largest has the order `most`.
+fn lacking(order: u32, most: Option<u32>) -> Error {
+    let remedy = match most {
+        Some(most @ 2..) => format!("the most symmetric one has --rotation {most}"),
+        _ => "it has none, so leave --rotation out".into(),
     };
-    Err(Error::Input(fault))
+    Error::NotConverged(format!(
+        "no function of this band keeps a {order}-fold rotation, since the band lacks it; {remedy}"
+    ))
 }
 
 /// What a `mesh` leaves of a `rotation` about the `vortex`. That must be the centre of its face, and a triangle has no half turn.
@@ -237,7 +304,7 @@ pub fn kept_by_mesh(mesh: &Mesh, vortex: Reduced, rotation: u32) -> u32 {
     let is_kept = |&order: &u32| {
         rotation.is_multiple_of(order)
             && misfit(&steps, order) < 10.0 * KEPT
-            && off_lattice(&steps, rotated(point, order) - point) < 0.1
+            && off_lattice(&steps, rotated(point, 1.0 / f64::from(order)) - point) < 0.1
             && from_the_centre.norm() < 0.05 * steps.area().sqrt()
     };
     ORDERS.into_iter().find(is_kept).unwrap_or(1)

@@ -14,6 +14,7 @@ mod parts;
 pub(crate) mod plane_waves;
 pub(crate) mod polynomial;
 pub(crate) mod position;
+pub(crate) mod rotation;
 pub(crate) mod structure;
 pub(crate) mod subject;
 mod supercell;

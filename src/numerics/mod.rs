@@ -36,6 +36,7 @@ mod small_products;
 pub mod sparse;
 pub mod threads;
 pub mod tridiagonal;
+pub mod unitary;
 pub mod vectors;
 pub mod watched;
 

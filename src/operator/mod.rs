@@ -7,3 +7,4 @@ pub mod line;
 pub mod outline;
 pub mod plane_waves;
 pub mod position;
+pub mod sectors;

@@ -91,7 +91,7 @@ pub fn continuum_summary(
         return if continuum.vortices.is_empty() {
             line(f, "sum of centres", format_args!("{:.decimals$}", continuum.centre))
         } else {
-            Ok(())
+            line(f, "polarization", format_args!("{:.decimals$}", continuum.polarization.in_zone(decimals)))
         };
     }
     for &vortex in &continuum.vortices {
@@ -99,6 +99,9 @@ pub fn continuum_summary(
         line(f, label, k_point(lattice, vortex, decimals))?;
     }
     line(f, "centre", format_args!("{:.decimals$}", continuum.centre))?;
+    if !continuum.vortices.is_empty() {
+        line(f, "polarization", format_args!("{:.decimals$}", continuum.polarization.in_zone(decimals)))?;
+    }
     line(f, "quantum metric", spread(continuum.quantum_metric))?;
     line(f, "finite spread", spread(continuum.finite_spread))?;
     // The error is in units of the larger of the cell's area and the metric.

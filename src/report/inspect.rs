@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::staging::Staging;
+use super::symmetry::of_bands;
 use super::text::{line, significant, title};
 use super::{Report, figures, sealed};
 use crate::error::Result;
@@ -85,6 +86,7 @@ impl fmt::Display for InspectResult {
             self.list_gaps(f, energy)?;
         }
         self.wilson.iter().try_for_each(|wilson| wilson_verdict(f, wilson))?;
+        self.symmetry.iter().try_for_each(|symmetry| of_bands(f, symmetry))?;
         for (k, energies) in self.options.at.iter().zip(&self.energies) {
             let energies: Vec<String> = energies.iter().copied().map(energy).collect();
             write!(f, "\n\nEnergies at {k}\n  {}", energies.join("  "))?;

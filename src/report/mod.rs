@@ -14,6 +14,7 @@ pub mod sealed;
 pub mod staging;
 pub mod stored;
 mod sweep;
+mod symmetry;
 pub mod text;
 mod wannier;
 

@@ -111,6 +111,7 @@ impl Stored {
                 spread,
                 modified_variance,
                 vortex_share: 1.0,
+                rotation: None,
                 component_weights: Vec::new(),
             }])
         })

@@ -14,6 +14,9 @@ const FREE_OPTIONS: [&str; 4] = ["device", "precision", "max_iterations", "last_
 /// The field of a model that uses the whole position operator. Any other lacks it.
 const POSITION: &str = "position operator";
 
+/// The options that change the results, but are stored only if they are given.
+const SYMMETRIES: [&str; 2] = ["rotation", "time_reversal"];
+
 pub fn identity(command: &str, model: &Model, options: &impl Serialize) -> Value {
     let mut options = json!(options);
     if let Some(options) = options.as_object_mut() {
@@ -93,6 +96,13 @@ pub fn difference(stored: &Value, present: &Value, path: &str) -> Option<String>
             if fields.contains_key(POSITION) != others.contains_key(POSITION) =>
         {
             Some(format!("--position {}", if fields.contains_key(POSITION) { "full" } else { "diagonal" }))
+        }
+        (Value::Object(fields), Value::Object(others))
+            if let Some(name) = SYMMETRIES
+                .into_iter()
+                .find(|name| others.contains_key(*name) && !fields.contains_key(*name)) =>
+        {
+            Some(format!("no --{}", name.replace('_', "-")))
         }
         (Value::Object(fields), Value::Object(_)) => {
             fields.iter().find_map(|(name, stored)| difference(stored, &present[name], &within(name)))

@@ -10,7 +10,7 @@ use crate::band::Band;
 use crate::continuum::result::ContinuumResult;
 use crate::continuum::setup::Setup;
 use crate::defaults::TOLERANCE;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::method::{BackendInfo, Method};
 use crate::model::Model;
 use crate::run::choice::ChosenSolver;
@@ -27,7 +27,7 @@ pub struct ContinuumOptions {
     pub last_band: Option<usize>,
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
-    /// In place of `vortices`: the order of a rotation that the function of a band with |C| = 1 must keep.
+    /// In place of `vortices`: the order of a rotation that the function of a band with C ≠ 0 must keep.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotation: Option<u32>,
     /// The tolerance to which the results are refined.
@@ -96,6 +96,9 @@ pub fn continuum(model: &Model, options: &ContinuumOptions) -> Result<ContinuumR
     let ChosenSolver { solver, info, warning } = options.method.eigensolver(&band)?;
     let ContinuumOptions { vortices, rotation, tolerance, .. } = options;
     let mut setup = Setup::with_symmetry(model, &band.solved_by(solver), vortices, *rotation, *tolerance)?;
+    if rotation.is_some() && (setup.chern == 0 || !band.is_single()) {
+        return Err(Error::Input("here --rotation places the vortices of a single band with C ≠ 0; leave it out, or give it to `wannier`".into()));
+    }
     setup.warnings.extend(warning);
     Ok(ContinuumReport::new(model, options, &setup, info, began))
 }

@@ -15,9 +15,11 @@ use super::on_mesh::request::Request;
 use super::on_mesh::summary::{GroupFunction, MeshSummary};
 use super::provenance::Provenance;
 use crate::continuum::result::ContinuumResult;
+use crate::continuum::symmetry::check_rotation;
 use crate::defaults::TOLERANCE;
 use crate::error::{Error, Result};
 use crate::gauge::any_backend::AnyBackend;
+use crate::gauge::group::symmetry::operation::Demands;
 use crate::gauge::job::Keep;
 use crate::gauge::solve::Solution;
 use crate::mesh::Mesh;
@@ -48,6 +50,12 @@ pub struct ConvergeOptions {
     pub meshes: Vec<[usize; 2]>,
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
+    /// The order of a rotation that the functions must keep. It then places the meshes, and any vortices.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotation: Option<u32>,
+    /// Whether the functions must keep time reversal, or C2T if the bands have only that.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub time_reversal: bool,
     /// The R of the modified variance, in the model's unit of length. By default it is 30 of the shortest lattice vector.
     pub cutoff: Option<f64>,
     /// How far continuum results are refined.
@@ -64,6 +72,8 @@ impl Default for ConvergeOptions {
             last_band: None,
             meshes: Vec::new(),
             vortices: Vec::new(),
+            rotation: None,
+            time_reversal: false,
             cutoff: None,
             tolerance: TOLERANCE,
             method: Method::default(),
@@ -165,7 +175,10 @@ pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) 
     let began = Instant::now();
     let resumed = control.resumed()?;
     let model = &resumed.rereading(model).applied(model.clone())?;
-    let bands = &Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
+    check_rotation(options.rotation, &options.vortices)?;
+    let mut bands = Isolated::new(model, options.bands(), &options.vortices, options.tolerance)?;
+    bands.rotation = options.rotation;
+    let bands = &bands;
     let ConvergeOptions { method, vortices, .. } = options;
     let cutoff =
         options.cutoff.or(resumed.option("cutoff")).unwrap_or_else(|| automatic::cutoff(model.lattice()));
@@ -180,11 +193,13 @@ pub fn extrapolate(model: &Model, options: &ConvergeOptions, control: &Control) 
         align: if bands.shape().is_group && vortices.is_empty() { Align::Gamma } else { Align::Vortex },
         vortices,
         share_vortices: false,
+        symmetry: Demands::new(options.rotation, options.time_reversal),
         cutoff,
         method,
         keep: if mesh.size == largest.size { Keep::Profile } else { Keep::Nothing },
     };
-    let requests: Vec<Request> = ladder.iter().map(request).collect();
+    let requests =
+        ladder.iter().map(|mesh| request(mesh).with_symmetric_mesh(bands)).collect::<Result<Vec<_>>>()?;
     let workload =
         ladder.iter().map(|mesh| Workload::new(method, mesh, 1)).fold(Workload::default(), Workload::and);
     let ((mut found, backend, damage), fallback) = method.run(workload, control.cluster, |backend| {

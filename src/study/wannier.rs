@@ -20,8 +20,10 @@ use crate::backend::cpu::Cpu;
 use crate::band::Band;
 use crate::continuum::mesh_symmetry::MeshSymmetry;
 use crate::continuum::result::ContinuumResult;
+use crate::continuum::symmetry::check_rotation;
 use crate::defaults::{self, TOLERANCE};
 use crate::error::{Error, Result};
+use crate::gauge::group::symmetry::operation::Demands;
 use crate::gauge::job::Keep;
 use crate::mesh::Mesh;
 use crate::method::Align;
@@ -63,9 +65,12 @@ pub struct WannierOptions {
     pub mesh: [usize; 2],
     /// One position for each of the |C| vortices, or none for the optimum.
     pub vortices: Vec<Reduced>,
-    /// In place of `vortices`: the order of a rotation that the function of a band with |C| = 1 must keep. The mesh is then aligned.
+    /// The order of a rotation that the functions must keep. It then places the mesh, and any vortices.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotation: Option<u32>,
+    /// Whether the functions must keep time reversal, or C2T if the bands have only that.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub time_reversal: bool,
     /// For a group with C ≠ 0: whether to seek the least total spread, with the vortices in all functions.
     pub share_vortices: bool,
     /// Where the mesh lies. To align a group's on a vortex takes `vortices`.
@@ -100,6 +105,7 @@ impl Default for WannierOptions {
             mesh: defaults::AUTOMATIC_MESH,
             vortices: Vec::new(),
             rotation: None,
+            time_reversal: false,
             align: Align::default(),
             cutoff: None,
             tolerance: TOLERANCE,
@@ -117,8 +123,8 @@ chooses_bands!(WannierOptions);
 impl WannierOptions {
     /// The bands of a `model` that these options choose, or the subspace among them.
     pub(crate) fn subspace_of<'a>(&'a self, model: &'a Model) -> Result<Box<dyn Subspace + 'a>> {
+        check_rotation(self.rotation, &self.vortices)?;
         if let Some(wanted) = &self.disentangle {
-            self.check_no_rotation()?;
             return Ok(Box::new(Entangled::new(model, wanted, self.tolerance)?));
         }
         let mut bands = Isolated::new(model, self.bands(), &self.vortices, self.tolerance)?;
@@ -126,9 +132,8 @@ impl WannierOptions {
         Ok(Box::new(bands))
     }
 
-    fn check_no_rotation(&self) -> Result<()> {
-        let fault = "--rotation applies to an isolated band of a model; leave it out";
-        self.rotation.map_or(Ok(()), |_| Err(Error::Input(fault.into())))
+    pub(crate) fn demands(&self) -> Demands {
+        Demands::new(self.rotation, self.time_reversal)
     }
 }
 
@@ -298,7 +303,10 @@ pub fn localize(source: Source, options: &WannierOptions, control: &Control) -> 
         Source::Model(model) => return localize_subspace(&*options.subspace_of(model)?, options, control),
         Source::Overlaps(overlaps) => overlaps,
     };
-    options.check_no_rotation()?;
+    if options.rotation.is_some() || options.time_reversal {
+        let flag = if options.time_reversal { "--time-reversal" } else { "--rotation" };
+        return Err(Error::Input(format!("{flag} applies to a model, and not to overlaps; leave it out")));
+    }
     let method = Method { max_iterations: options.method.max_iterations, ..Method::default() };
     let options = &WannierOptions { method, interactions: None, ..options.clone() };
     match &options.disentangle {
@@ -339,7 +347,10 @@ pub(crate) fn localize_subspace(
     let began = Instant::now();
     let WannierOptions { method, interactions, .. } = options;
     let bands = subspace.shape().bands;
-    let mesh = subspace.mesh(automatic::mesh(subspace, options.mesh, defaults::MESH, 1)?)?;
+    // A side that is a multiple of 6 treats all symmetric k points alike.
+    let is_for_symmetry = !options.demands().is_empty() && subspace.shape().is_group;
+    let usual = if is_for_symmetry { defaults::MESH.next_multiple_of(6) } else { defaults::MESH };
+    let mesh = subspace.mesh(automatic::mesh(subspace, options.mesh, usual, 1)?)?;
     let cutoff = options.cutoff.unwrap_or_else(|| automatic::cutoff(&mesh.lattice));
     if interactions.is_some() && (bands[0] != bands[1] || options.disentangle.is_some()) {
         return Err(Error::Input("--screening applies to a single band; leave it out".into()));
@@ -347,14 +358,11 @@ pub(crate) fn localize_subspace(
     interactions.map(|interactions| interactions.checked_screening(&mesh)).transpose()?;
     let request = Request {
         size: mesh.size,
-        align: if options.rotation.is_some() && options.origin.is_none() {
-            Align::Vortex
-        } else {
-            options.align
-        },
+        align: options.align,
         origin: options.origin.unwrap_or_default(),
         vortices: &options.vortices,
         share_vortices: options.share_vortices,
+        symmetry: options.demands(),
         cutoff,
         method,
         keep: if options.keep_function || interactions.is_some() || mesh.grid.is_some() {
@@ -363,6 +371,7 @@ pub(crate) fn localize_subspace(
             Keep::Nothing
         },
     };
+    let request = if options.origin.is_none() { request.with_symmetric_mesh(subspace)? } else { request };
     let ((mut found, backend), fallback) = method.run(Workload::new(method, &mesh, 1), None, |backend| {
         request.check(subspace, backend)?;
         Ok((localize_on_mesh(subspace, backend, &request, &|done| control.report(done))?, backend.describe()))

@@ -14,6 +14,7 @@ use crate::eigensolver::interface::Eigensolver;
 use crate::error::Result;
 use crate::gauge::group::chern_by_the_mesh;
 use crate::gauge::group::overlaps::GroupOverlaps;
+use crate::gauge::group::symmetry::detect::Spectrum;
 use crate::mesh::Mesh;
 use crate::model::subject::Subject;
 
@@ -70,6 +71,8 @@ pub struct GroupStates<'a> {
     pub chern: i32,
     /// The coefficients c by row, column, state and site, if they are known.
     pub coefficients: Option<Array4<Complex64>>,
+    /// The states' energies and sectors, if they are a model's.
+    pub spectrum: Option<Spectrum>,
     /// How the states were chosen among entangled bands, if they were.
     pub disentangled: Option<Chosen>,
     /// What Wannier90 needs to start from the final gauge, if the overlaps are from one of its runs.
@@ -82,7 +85,15 @@ impl<'a> GroupStates<'a> {
     /// The states of a group that has no continuum results, so that only the mesh can tell its Chern number.
     pub fn of_overlaps(overlaps: Cow<'a, GroupOverlaps>) -> Result<Self> {
         let (chern, doubt) = chern_by_the_mesh(&overlaps)?;
-        Ok(Self { overlaps, chern, coefficients: None, disentangled: None, restart: None, doubt })
+        Ok(Self {
+            overlaps,
+            chern,
+            coefficients: None,
+            spectrum: None,
+            disentangled: None,
+            restart: None,
+            doubt,
+        })
     }
 
     /// The states of a subspace that was `chosen` among entangled bands, and has these `overlaps`.

@@ -3,12 +3,9 @@
 use std::borrow::Cow;
 use std::cell::OnceCell;
 
-use ndarray::Array4;
-use num_complex::Complex64;
-
 use super::interface::{Facts, GroupStates, Means, Shape, States, Subspace};
+use super::symmetry::on_mesh;
 use crate::band::Band;
-use crate::band::states::eigenstates;
 use crate::continuum::peaks::finer_mesh;
 use crate::continuum::setup::Setup;
 use crate::error::{Error, Result};
@@ -71,11 +68,11 @@ impl Subspace for Isolated<'_> {
         let (band, chern) = (&setup.band.solved_by(means.eigensolver), setup.chern);
         // The continuum results may have enlarged a basis of plane waves, and so the sites.
         let mesh = Mesh { origin: mesh.origin, ..setup.mesh(mesh.size)? };
-        let (coefficients, group) = overlaps(band, &mesh)?;
+        let (coefficients, group, spectrum) = on_mesh(band, &mesh)?;
         if let Some(complaint) = fault(&group, chern)? {
             let holds = |size| {
-                let finer = setup.mesh(size).and_then(|mesh| overlaps(band, &mesh));
-                finer.and_then(|(_, group)| fault(&group, chern)).is_ok_and(|fault| fault.is_none())
+                let finer = setup.mesh(size).and_then(|mesh| on_mesh(band, &mesh));
+                finer.and_then(|(_, group, _)| fault(&group, chern)).is_ok_and(|fault| fault.is_none())
             };
             let most_points = band.outline().cost.most_points / (4 * band.indices.len());
             let remedy = finer_mesh(&mesh, &setup.continuum.peaks, most_points, holds);
@@ -88,6 +85,7 @@ impl Subspace for Isolated<'_> {
             overlaps: Cow::Owned(group),
             chern,
             coefficients: Some(coefficients),
+            spectrum: Some(spectrum),
             disentangled: None,
             restart: None,
             doubt: None,
@@ -98,14 +96,6 @@ impl Subspace for Isolated<'_> {
         let setup = self.setup()?;
         Ok(Facts { gap: setup.gap, setup: Some(setup), bands: Some(&setup.band), seed: None })
     }
-}
-
-/// The eigenstates of some bands on a mesh, and their overlaps.
-fn overlaps(band: &Band, mesh: &Mesh) -> Result<(Array4<Complex64>, GroupOverlaps)> {
-    let [k1, k2]: [Vec<f64>; 2] = [0, 1].map(|axis| mesh.coordinates(axis).collect());
-    let states = eigenstates(band, &k1, &k2)?.states;
-    let group = GroupOverlaps::of_states(mesh, &states);
-    Ok((states, group))
 }
 
 /// Why a mesh cannot hold the `chern` number, if it cannot.

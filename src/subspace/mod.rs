@@ -5,3 +5,4 @@ pub mod entangled;
 pub mod interface;
 pub mod isolated;
 pub mod overlaps;
+pub mod symmetry;

@@ -34,6 +34,7 @@ mod routes;
 mod studies;
 mod support;
 mod sweeps;
+mod symmetric_groups;
 mod symmetry;
 mod topology;
 mod wannier90_files;

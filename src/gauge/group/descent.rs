@@ -1,15 +1,17 @@
 //! Downhill from one gauge, by steps U → U exp(W).
 
-use super::gradient::{RotatedOverlaps, retract};
+use super::gradient::{RotatedOverlaps, advance, retract};
 use super::overlaps::GroupOverlaps;
 use super::partners::{Aim, rotated};
 use super::preconditioner::Preconditioner;
 use super::spread::Functional;
+use super::symmetry::representation::Representation;
 use crate::error::Result;
 use crate::numerics::lbfgs::{Landscape, Sample, minimise};
 use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::multistart::LocalMinimum;
 use crate::numerics::simd::largest_magnitude;
+use crate::numerics::unitary::make_unitary;
 use crate::numerics::watched::Watcher;
 use crate::vector::Vector3;
 
@@ -56,11 +58,24 @@ pub fn spread_scale(group: &GroupOverlaps) -> f64 {
 }
 
 pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Watcher) -> Result<Descent> {
+    descend_keeping(group, gauge, goal, &[], watcher)
+}
+
+/// A descent among the gauges that keep some `symmetries`, from one that does. A symmetric minimum is often a saddle among all gauges, from
+/// which rounding alone would lead off. So each gradient and each step is made symmetric.
+pub fn descend_keeping(
+    group: &GroupOverlaps,
+    gauge: MatrixList,
+    goal: Goal,
+    symmetries: &[Representation],
+    watcher: Watcher,
+) -> Result<Descent> {
     let scale = spread_scale(group);
     let preconditioner = Preconditioner::new(group, &gauge, goal.count)?;
     let mut landscape = Gauges {
         group,
         goal,
+        symmetries,
         rotated: RotatedOverlaps::new(group),
         samples: 0,
         near_trap: 0,
@@ -85,6 +100,7 @@ pub fn descend(group: &GroupOverlaps, gauge: MatrixList, goal: Goal, watcher: Wa
 struct Gauges<'a> {
     group: &'a GroupOverlaps,
     goal: Goal,
+    symmetries: &'a [Representation<'a>],
     /// The overlaps in the gauge of the latest sample.
     rotated: RotatedOverlaps<'a>,
     samples: usize,
@@ -116,9 +132,11 @@ impl Gauges<'_> {
         self.samples += 1;
         let is_near = functional == Functional::MarzariVanderbilt && spreads.weakest(count).0 < VANISHING;
         self.near_trap = if is_near { self.near_trap + 1 } else { 0 };
+        let mut gradient = self.rotated.gradient(&spreads, functional, count);
+        self.symmetries.iter().for_each(|symmetry| symmetry.symmetrise_step(&mut gradient));
         Sample {
             cost: spreads.total(functional, count),
-            gradient: self.rotated.gradient(&spreads, functional, count),
+            gradient,
             point: Point {
                 gauge,
                 number: self.samples,
@@ -135,12 +153,17 @@ impl Landscape for Gauges<'_> {
         let bands = self.group.bands();
         self.sample(MatrixList::from_fn(self.group.mesh.points(), bands, |point, matrix, scratch| {
             let real = &direction[point * bands * bands..][..bands * bands];
-            retract(matrix, from.gauge.at(point), real, length, scratch);
+            if self.symmetries.is_empty() {
+                retract(matrix, from.gauge.at(point), real, length, scratch);
+            } else {
+                advance(matrix, from.gauge.at(point), real, length, scratch);
+                make_unitary(matrix, bands);
+            }
         }))
     }
 
     fn shortcut(&mut self, from: &Point, least_gain: f64) -> Result<Option<Sample<Point>>> {
-        if from.number != self.samples {
+        if from.number != self.samples || !self.symmetries.is_empty() {
             return Ok(None);
         }
         let Goal { functional, count, tolerance, .. } = self.goal;
@@ -156,6 +179,7 @@ impl Landscape for Gauges<'_> {
 
     fn precondition(&self, at: &Point, vector: &mut [f64]) {
         self.preconditioner.apply(&at.centres, vector);
+        self.symmetries.iter().for_each(|symmetry| symmetry.symmetrise_step(vector));
     }
 
     fn longest_step(&self, direction: &[f64]) -> f64 {

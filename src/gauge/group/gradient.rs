@@ -139,14 +139,18 @@ pub fn real_slope(derivative: &[Complex64], bands: usize, slope: &mut [f64]) {
     }
 }
 
-/// The retraction `out` = U (1 + W) made unitary, where W is `length` times that of a `real` matrix. This is U exp(W) to
-/// first order, and gathers no rounding from step to step.
-pub fn retract(out: &mut [Complex64], u: &[Complex64], real: &[f64], length: f64, scratch: &mut [Complex64]) {
+/// `out` = U (1 + W), where W is `length` times that of a `real` matrix.
+pub fn advance(out: &mut [Complex64], u: &[Complex64], real: &[f64], length: f64, scratch: &mut [Complex64]) {
     let bands = u.len().isqrt();
     for (n, column) in scratch.chunks_exact_mut(bands).enumerate() {
         column.iter_mut().enumerate().for_each(|(m, w)| *w = length * generator(real, bands, m, n));
         column[n] += Complex64::ONE;
     }
     product(out, u, scratch, bands);
-    orthonormalise(out, bands);
+}
+
+/// The retraction: [`advance`], made unitary. This is U exp(W) to first order, and gathers no rounding from step to step.
+pub fn retract(out: &mut [Complex64], u: &[Complex64], real: &[f64], length: f64, scratch: &mut [Complex64]) {
+    advance(out, u, real, length, scratch);
+    orthonormalise(out, u.len().isqrt());
 }

@@ -13,6 +13,7 @@ mod shared;
 mod smooth;
 pub mod spread;
 mod start;
+pub mod symmetry;
 pub mod time_reversal;
 pub mod transport;
 
@@ -22,6 +23,9 @@ use self::overlaps::GroupOverlaps;
 use self::shared::{core_direction, share};
 use self::smooth::smooth_functions;
 use self::spread::{Function, Functional, Spreads};
+use self::symmetry::choose::{Chooser, SymmetrySummary};
+use self::symmetry::detect::{Spectrum, Symmetries};
+use self::symmetry::operation::Demands;
 use self::time_reversal::keeps_time_reversal;
 use super::vortices::{ambiguity, coarseness, given_vortices};
 use crate::error::{Error, Result};
@@ -43,6 +47,7 @@ pub struct GroupChoices<'a> {
     /// The position of each of the |C| vortices, or an empty list for the best faces.
     pub vortices: &'a [Reduced],
     pub share_vortices: bool,
+    pub symmetry: Demands,
     pub most_evaluations: Option<usize>,
 }
 
@@ -56,6 +61,9 @@ pub struct GroupGauge {
     pub faces: Vec<Face>,
     /// Each function's share of the vortices.
     pub shares: Vec<f64>,
+    pub symmetries: Vec<SymmetrySummary>,
+    /// The order of the rotation that each function keeps, if the symmetries were sought.
+    pub rotations: Option<Vec<u32>>,
     pub residual: f64,
     pub converged: bool,
     pub evaluations: usize,
@@ -69,7 +77,8 @@ pub fn memory(mesh: &Mesh, bands: usize, share_vortices: bool) -> f64 {
     let bands = bands as f64;
     let descent = (16 * (steps + 4) + 8 * (MEMORY + 4)) as f64 * bands * bands + 64.0 * steps as f64 * bands;
     let descents = if share_vortices { rayon::current_num_threads().min(12) } else { 1 };
-    let kept = (32 * steps + if share_vortices { 12 * 16 } else { 0 }) as f64 * bands * bands;
+    // The sewing matrices of up to five symmetries count as kept.
+    let kept = (32 * steps + 5 * 16 + if share_vortices { 12 * 16 } else { 0 }) as f64 * bands * bands;
     mesh.points() as f64 * (descents as f64 * descent + kept + 300.0)
 }
 
@@ -93,9 +102,10 @@ pub fn chern_by_the_mesh(group: &GroupOverlaps) -> Result<(i32, Option<String>)>
     Ok((windings.chern(), doubt.filter(|_| windings.chern() != 0 || !keeps_time_reversal(group, None))))
 }
 
-/// The optimal gauge of a group whose mesh holds the Chern number `chern`.
+/// The optimal gauge of a group whose mesh holds the Chern number `chern`. Its symmetries are sought if its `spectrum` is known.
 pub fn group_gauge(
     group: &GroupOverlaps,
+    spectrum: Option<&Spectrum>,
     chern: i32,
     choices: GroupChoices,
     watcher: Watcher,
@@ -117,12 +127,40 @@ pub fn group_gauge(
         to_beat: f64::INFINITY,
         most_evaluations: choices.most_evaluations.unwrap_or(MOST_EVALUATIONS),
     };
+    let goal_of_the_mesh = |is_trapped: bool| Goal {
+        functional: if is_trapped { Functional::StengelSpaldin } else { goal.functional },
+        ..goal
+    };
+    let symmetries = spectrum.map(|spectrum| Symmetries::find(group, spectrum)).transpose()?;
+    // A symmetry that the bands lack is refused before any descent.
+    symmetries
+        .iter()
+        .try_for_each(|found| found.demanded(choices.symmetry, chern, group.mesh.size).map(drop))?;
     let first_part = if sharing { 0.1 } else { 1.0 };
     let (mut descent, no_minimum) = smooth_functions(group, chern, goal, &|done| watcher(first_part * done))?;
+    let chooser = spectrum.zip(symmetries).map(|(spectrum, symmetries)| Chooser {
+        group,
+        spectrum,
+        symmetries,
+        chern,
+        goal: goal_of_the_mesh(no_minimum.is_some()),
+    });
+    let mut symmetries = Vec::new();
+    if let Some(chooser) = chooser.as_ref().filter(|_| !sharing && smooth > 0) {
+        (descent, symmetries) = chooser.choose(descent, choices.symmetry)?;
+    }
     let mut faces = Vec::new();
     let mut chern_spread = None;
     if chern != 0 {
-        let coulomb = gauge_last(group, &mut descent.gauge, choices.vortices)?;
+        let symmetric = chooser
+            .as_ref()
+            .zip(choices.symmetry.rotation)
+            .map(|(chooser, order)| chooser.symmetric_vortices(&descent.gauge, order));
+        let coulomb = gauge_last(
+            group,
+            &mut descent.gauge,
+            symmetric.transpose()?.as_deref().unwrap_or(choices.vortices),
+        )?;
         chern_spread = Some(coulomb.spread()).filter(|_| !sharing);
         faces = coulomb.faces;
     }
@@ -153,6 +191,8 @@ pub fn group_gauge(
         warnings: no_minimum.filter(|_| !sharing).into_iter().chain(slipped).collect(),
         chern,
         functions,
+        symmetries,
+        rotations: chooser.map(|chooser| chooser.rotations(&gauge)),
         gauge,
         smooth: if sharing { 0 } else { smooth },
         faces,

@@ -51,7 +51,8 @@ pub fn rotated(
 ) -> Result<(MatrixList, f64)> {
     let group = rotated.group;
     let bands = group.bands();
-    let sets = partners(group, centres, TOGETHER * aim.scale / bands as f64);
+    let mut sets = partners(group, centres, aim.scale);
+    sets.retain(|set| set.len() > 1);
     let found = threads::try_map(&sets, |set| Rotations::new(rotated, set, aim).best())?;
     let gauge = MatrixList::from_fn(gauge.count(), bands, |point, matrix, scratch| {
         matrix.copy_from_slice(gauge.at(point));
@@ -72,8 +73,26 @@ pub fn rotated(
     Ok((gauge, found.iter().map(|(_, gain)| gain).sum()))
 }
 
-/// The sets of two or more functions whose squared distance from the first is at most `within`, in some cell.
-fn partners(group: &GroupOverlaps, centres: &[Vector3], within: f64) -> Vec<Vec<Partner>> {
+/// The numbers of the functions with these `centres`, in sets that share one. It brings each set into one cell, in the `gauge` and among the `centres`.
+/// `scale` is the total invariant spread.
+pub fn on_one_centre(
+    group: &GroupOverlaps,
+    gauge: &mut MatrixList,
+    centres: &mut [Vector3],
+    scale: f64,
+) -> Vec<Vec<usize>> {
+    let sets = partners(group, centres, scale);
+    for partner in sets.iter().flatten().filter(|partner| partner.cell != Reduced::default()) {
+        gauge.scale_column(partner.number, |point| translation(group, point, partner));
+        let Cartesian(shift) = group.mesh.lattice.cartesian(partner.cell);
+        centres[partner.number].iter_mut().zip(shift).for_each(|(centre, shift)| *centre -= shift);
+    }
+    sets.iter().map(|set| set.iter().map(|partner| partner.number).collect()).collect()
+}
+
+/// The sets of functions that have the centre of their first, in some cell. `scale` is the total invariant spread.
+fn partners(group: &GroupOverlaps, centres: &[Vector3], scale: f64) -> Vec<Vec<Partner>> {
+    let within = TOGETHER * scale / group.bands() as f64;
     let lattice = &group.mesh.lattice;
     let mut sets = Vec::<Vec<Partner>>::new();
     for (number, centre) in centres.iter().enumerate() {
@@ -88,7 +107,6 @@ fn partners(group: &GroupOverlaps, centres: &[Vector3], within: f64) -> Vec<Vec<
             None => sets.push(vec![Partner { number, cell: Reduced::default() }]),
         }
     }
-    sets.retain(|set| set.len() > 1);
     sets
 }
 

@@ -8,10 +8,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use num_complex::Complex64;
 
 use super::columns::{bring_home, gauge_last, is_smooth, scattered};
-use super::descent::{Descent, Goal, descend, spread_scale};
+use super::descent::{Descent, Goal, descend, descend_keeping, spread_scale};
 use super::overlaps::GroupOverlaps;
 use super::spread::{Functional, Spreads};
 use super::start::random_start;
+use super::symmetry::representation::Representation;
 use super::transport::{coarsened, refined, restricted};
 use crate::error::{Error, Result};
 use crate::gauge::vortices::ambiguity;
@@ -21,7 +22,7 @@ use crate::numerics::multistart::{Selection, Starts};
 use crate::numerics::watched::Watcher;
 
 /// The number of starts that run at a time, whatever the number of threads.
-const BATCH: usize = 4;
+pub const BATCH: usize = 4;
 /// The search ends once this many starts have found its best minimum.
 const CONFIRMATIONS: usize = 3;
 /// Minima that differ by less, in units of [`spread_scale`], count as one.
@@ -31,7 +32,7 @@ const SAME: f64 = 1e-4;
 const FINALISTS: usize = 4;
 
 /// What a function's overlap loses on the mesh's longest link. The mesh's relative error in a spread is about that.
-fn loss(group: &GroupOverlaps) -> f64 {
+pub fn loss(group: &GroupOverlaps) -> f64 {
     group.losses()[..group.mesh.links.len()].iter().copied().fold(0.0, f64::max) / group.bands() as f64
 }
 
@@ -180,12 +181,17 @@ fn rank(
 
 /// The gauge with its last column in the Coulomb gauge, unless that column lacks the group's Chern number. Where its
 /// vortices are makes no difference to the other functions.
-fn prepared(group: &GroupOverlaps, chern: i32, mut gauge: MatrixList) -> Result<Option<MatrixList>> {
+pub fn prepared(group: &GroupOverlaps, chern: i32, mut gauge: MatrixList) -> Result<Option<MatrixList>> {
     match gauge_last(group, &mut gauge, &scattered(chern.unsigned_abs(), 0.0)) {
         Ok(found) => Ok((found.chern == chern).then_some(gauge)),
         Err(Error::MeshTooCoarse(_) | Error::Input(_)) => Ok(None),
         Err(other) => Err(other),
     }
+}
+
+/// Which minima on a `group`'s mesh could be the lowest on a finer one.
+pub fn selection(group: &GroupOverlaps) -> Selection {
+    Selection { same: SAME * spread_scale(group), ratio: 1.0 + 0.25 * loss(group), most: FINALISTS }
 }
 
 /// The smooth minima that could be the lowest on a finer mesh, from the lowest, and the evaluations of all starts.
@@ -197,8 +203,7 @@ fn lowest_minima(
 ) -> Result<(Vec<Descent>, usize)> {
     const WORK: usize = 1 << 26;
     let most_batches = (WORK / (BATCH * group.mesh.points() * (group.bands().pow(3) + 300))).clamp(1, 8);
-    let selection =
-        Selection { same: SAME * spread_scale(group), ratio: 1.0 + 0.25 * loss(group), most: FINALISTS };
+    let selection = selection(group);
     let evaluations = AtomicUsize::new(0);
     let if_smooth = |(found, smooth): (Descent, bool)| {
         evaluations.fetch_add(found.evaluations, Ordering::Relaxed);
@@ -211,22 +216,24 @@ fn lowest_minima(
             || selection.confirmations(minima) >= CONFIRMATIONS
                 && batches + 1 >= 2 * selection.different(minima)
     };
-    let descend = |seed| Ok(from_seed(group, chern, count, seed)?.and_then(if_smooth));
+    let descend = |seed: usize| {
+        let start = prepared(group, chern, random_start(group, &mut fastrand::Rng::with_seed(seed as u64)))?;
+        Ok(start.map(|start| from_start(group, chern, count, start, &[])).transpose()?.and_then(if_smooth))
+    };
     let mut minima =
         selection.finalists(Starts { batch: BATCH, most_batches }.search(descend, is_enough, watcher)?);
     minima.iter_mut().for_each(|found| bring_home(group, &mut found.gauge));
     Ok((minima, evaluations.into_inner()))
 }
 
-/// Where one start ends, and whether that is smooth. The first functional cannot be trapped by a rough start.
-fn from_seed(
+/// Where a `start` that keeps some `symmetries` ends, and whether that is smooth. The first functional cannot be trapped by a rough start.
+pub fn from_start(
     group: &GroupOverlaps,
     chern: i32,
     count: usize,
-    seed: usize,
-) -> Result<Option<(Descent, bool)>> {
-    let start = random_start(group, &mut fastrand::Rng::with_seed(seed as u64));
-    let Some(start) = prepared(group, chern, start)? else { return Ok(None) };
+    start: MatrixList,
+    symmetries: &[Representation],
+) -> Result<(Descent, bool)> {
     let goal = |functional, tolerance| Goal {
         functional,
         count,
@@ -234,14 +241,15 @@ fn from_seed(
         most_evaluations: 300,
         to_beat: f64::INFINITY,
     };
-    let rough = descend(group, start, goal(Functional::StengelSpaldin, 1e-3), &|_| Ok(()))?;
+    let rough =
+        descend_keeping(group, start, goal(Functional::StengelSpaldin, 1e-3), symmetries, &|_| Ok(()))?;
     let fine = goal(Functional::MarzariVanderbilt, 0.01 * SAME);
-    let mut found = descend(group, rough.gauge.clone(), fine, &|_| Ok(()))?;
+    let mut found = descend_keeping(group, rough.gauge.clone(), fine, symmetries, &|_| Ok(()))?;
     if found.is_trapped {
         // A finer mesh has no such trap, and is best started from the gauge before it.
         found.cost = Spreads::new(group, &rough.gauge).total(fine.functional, count);
         found.gauge = rough.gauge;
     }
     let smooth = is_smooth(group, &found.gauge, count, chern)?;
-    Ok(Some((Descent { evaluations: rough.evaluations + found.evaluations, ..found }, smooth)))
+    Ok((Descent { evaluations: rough.evaluations + found.evaluations, ..found }, smooth))
 }

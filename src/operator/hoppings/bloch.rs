@@ -108,6 +108,11 @@ impl Bloch {
         self.outline.positions.len()
     }
 
+    /// The two orbitals of each hopping.
+    pub fn bonds(&self) -> impl Iterator<Item = [usize; 2]> {
+        self.blocks.terms().map(|term| [term.bra, term.ket])
+    }
+
     /// For one of two bands, which have closed forms: the factor on H that makes it the lower one.
     pub fn lowering_sign(&self, bands: &Range<usize>) -> Option<f64> {
         (self.orbitals() == 2 && bands.len() == 1).then_some(if bands.start == 0 { 1.0 } else { -1.0 })

@@ -85,7 +85,7 @@ impl sealed::Contents for Localization {
         let weights: Vec<String> =
             components.iter().map(|own| format!("weight_{}", plain(&own.name))).collect();
         let mut columns =
-            vec!["function", "centre1", "centre2", "spread", "modified_variance", "vortex_share"];
+            vec!["function", "centre1", "centre2", "spread", "modified_variance", "vortex_share", "rotation"];
         columns.extend(weights.iter().map(String::as_str));
         staging.table("functions.csv", &columns, (1..).zip(&self.functions))?;
         if let Some(continuum) = self.continuum_of_one_band() {

@@ -6,6 +6,7 @@ use crate::continuum::mesh_symmetry::MeshSymmetry;
 use crate::error::name_bands;
 use crate::plot::plain;
 use crate::report::continuum::{continuum_summary, gap_and_width};
+use crate::report::symmetry::of_functions;
 use crate::report::text::{
     FUNCTION_DIGITS, TOTAL_DIGITS, band_heading, digits, digits_with, digits_within, footer, k_point, line,
     position_error, significant, title,
@@ -177,6 +178,7 @@ impl Localization {
             "optimisation",
             format_args!("{} evaluations, residual {:.0e}", mesh.iterations, mesh.residual),
         )?;
+        of_functions(f, &mesh.symmetries, !mesh.vortices.is_empty())?;
         self.table(f, own_digits)
     }
 
@@ -197,7 +199,13 @@ impl Localization {
         let has_vortices = !self.mesh.vortices.is_empty();
         write!(f, "\n{:>10}{:>26}{:>13}", "function", "centre", "spread")?;
         self.mesh.cutoff.map_or(Ok(()), |_| write!(f, "{:>20}", "modified variance"))?;
-        writeln!(f, "{}", if has_vortices { "  vortex share" } else { "" })?;
+        let has_rotations = self.functions.iter().any(|own| own.rotation > Some(1));
+        writeln!(
+            f,
+            "{}{}",
+            if has_vortices { "  vortex share" } else { "" },
+            if has_rotations { "  keeps" } else { "" }
+        )?;
         for (number, function) in (1..).zip(&self.functions) {
             let centre = format!("{:.*}", self.known(digits - 1), function.centre);
             write!(f, "{number:>10}{centre:>26}{:>13}", self.spread(function.spread, digits))?;
@@ -206,6 +214,9 @@ impl Localization {
             }
             if has_vortices {
                 write!(f, "{:>14.2}", function.vortex_share)?;
+            }
+            if let Some(order @ 2..) = function.rotation {
+                write!(f, "  C{order}")?;
             }
             writeln!(f)?;
         }

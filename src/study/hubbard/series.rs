@@ -66,7 +66,11 @@ pub fn with_functions<T>(
     let subspace = &*options.subspace_of(model)?;
     let series = Series { subspace, options, control, done: &Cell::new(0.0) };
     let found = first(&series)?;
-    let symmetric = if is_known || align == Some(Align::Gamma) { None } else { symmetric_vortex(&found)? };
+    let symmetric = if is_known || wannier.rotation.is_some() || align == Some(Align::Gamma) {
+        None
+    } else {
+        symmetric_vortex(&found)?
+    };
     let Some(vortex) = symmetric else { return then(&series, found) };
     let options = &WannierOptions { align: Align::Vortex, vortices: vec![vortex], ..options.clone() };
     let subspace = &*options.subspace_of(model)?;

@@ -1,6 +1,7 @@
 //! A survey of the bands of a model.
 
 pub mod path;
+pub mod symmetry;
 pub mod topology;
 
 use std::ops::Range;
@@ -9,6 +10,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use self::path::{Corner, PathPoint};
+use self::symmetry::{BandSymmetry, Topology, band_symmetry};
 use self::topology::{WilsonSpectrum, flux_below, wilson_spectrum, z2_below};
 use super::provenance::Provenance;
 use crate::band::Band;
@@ -118,6 +120,8 @@ pub struct InspectResult {
     pub basis: Option<PlaneWaveBasis>,
     /// The Wilson loop's spectrum of the chosen bands, if they are isolated.
     pub wilson: Option<WilsonSpectrum>,
+    /// The symmetries of the chosen bands, if they are isolated.
+    pub symmetry: Option<BandSymmetry>,
     /// The corners of the figure's path.
     pub path: Vec<Corner>,
 }
@@ -220,6 +224,10 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     let is_odd = z2_at(start).zip(z2_at(end)).is_some_and(|(below, above)| below != above);
     let wilson =
         own_chern.map(|chern| wilson_spectrum(&given, &sharp_minima, chern, is_odd)).transpose()?.flatten();
+    let winds = wilson.as_ref().is_some_and(|wilson| wilson.winds);
+    let symmetry = own_chern
+        .map(|chern| band_symmetry(&given, Topology { chern, is_z2_odd: is_odd, winds }))
+        .transpose()?;
     let warnings = gaps
         .iter()
         .filter(|gap| has_floor && gap.open && gap.chern_below.is_none())
@@ -237,6 +245,7 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
         energies,
         basis: given.outline().basis,
         wilson,
+        symmetry,
         path,
     })
 }

@@ -16,6 +16,8 @@ use crate::error::{Error, Result};
 use crate::gauge::any_backend::AnyBackend;
 use crate::gauge::group::chern_by_the_mesh;
 use crate::gauge::group::overlaps::GroupOverlaps;
+use crate::gauge::group::symmetry::detect::Symmetries;
+use crate::gauge::group::symmetry::operation::Demands;
 use crate::gauge::job::{Job, Keep, StateSource};
 use crate::gauge::overlaps::{landscape, optimal_gauge};
 use crate::gauge::solve::{Solution, starting_gauge};
@@ -23,12 +25,28 @@ use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
 use crate::method::{Align, Method};
 use crate::observables::function::WannierFunction;
+use crate::subspace::symmetry::survey;
 
 /// The function of a model's band, which a back end builds from the Hamiltonian.
 pub fn of_model(setup: &Setup, backend: &dyn AnyBackend, request: &Request) -> Result<Localized> {
+    let rotation = rotation_kept(setup, request.symmetry)?;
     let job = setup.requested_job(request)?;
     let solution = backend.solve(&job).map_err(|error| setup.suggest_mesh(error, &job, request.align))?;
-    Ok(of_solution(&job, solution))
+    let mut localized = of_solution(&job, solution);
+    localized.functions[0].rotation = rotation;
+    Ok(localized)
+}
+
+/// The order of the rotation that a band's function keeps. It refuses `demands` that the band cannot meet. Without a vortex the optimal function is
+/// unique, and so has all the band's symmetries. With vortices, the continuum results have placed them.
+fn rotation_kept(setup: &Setup, demands: Demands) -> Result<Option<u32>> {
+    if setup.chern != 0 {
+        Symmetries::default().demanded(Demands { rotation: None, ..demands }, setup.chern, [1; 2])?;
+        return Ok(setup.continuum.rotation);
+    }
+    let (group, symmetries) = survey(&setup.band)?;
+    symmetries.demanded(demands, 0, group.mesh.size)?;
+    Ok(Some(symmetries.of_a_density()))
 }
 
 /// The results that a back end's `solution` of a `job` stands for.

@@ -38,6 +38,7 @@ impl ChernFunction {
             origin: Default::default(),
             vortices: &[],
             share_vortices: false,
+            symmetry: Default::default(),
             cutoff: f64::INFINITY,
             method,
             keep: Keep::Nothing,

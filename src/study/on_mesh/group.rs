@@ -28,7 +28,16 @@ pub struct GaugedGroup<'a> {
 
 impl<'a> GaugedGroup<'a> {
     pub fn new(given: GroupStates<'a>, request: &Request, watcher: Watcher) -> Result<Self> {
-        Ok(Self { found: group_gauge(&given.overlaps, given.chern, request.choices(), watcher)?, given })
+        Ok(Self {
+            found: group_gauge(
+                &given.overlaps,
+                given.spectrum.as_ref(),
+                given.chern,
+                request.choices(),
+                watcher,
+            )?,
+            given,
+        })
     }
 
     /// All results for the `subspace` that supplied the states.

@@ -2,14 +2,16 @@
 
 use crate::error::{Error, Result, name_bands};
 use crate::gauge::any_backend::AnyBackend;
+use crate::gauge::group::symmetry::operation::Demands;
 use crate::gauge::group::{GroupChoices, memory};
 use crate::gauge::job::Keep;
 use crate::limits;
 use crate::mesh::Mesh;
 use crate::mesh::pair_sum::PairSum;
 use crate::method::{Align, Method};
-use crate::subspace::interface::{Shape, Subspace};
+use crate::subspace::interface::{Facts, Shape, Subspace};
 use crate::subspace::overlaps;
+use crate::subspace::symmetry::symmetric_origin;
 use crate::vector::Reduced;
 
 #[derive(Clone, Copy)]
@@ -21,6 +23,7 @@ pub struct Request<'a> {
     /// The position of each of the |C| vortices, or an empty list for the best.
     pub vortices: &'a [Reduced],
     pub share_vortices: bool,
+    pub symmetry: Demands,
     pub cutoff: f64,
     pub method: &'a Method,
     pub keep: Keep,
@@ -43,6 +46,20 @@ impl Request<'_> {
         }
     }
 
+    /// This request with a mesh that keeps its symmetry, for a `subspace` of a model. A single band's is aligned on its vortex.
+    pub fn with_symmetric_mesh(self, subspace: &dyn Subspace) -> Result<Self> {
+        if self.symmetry.is_empty() {
+            return Ok(self);
+        }
+        let Facts { setup, bands: Some(bands), .. } = subspace.facts()? else { return Ok(self) };
+        let has_vortices = setup.is_some_and(|setup| setup.chern != 0);
+        if has_vortices && !subspace.shape().is_group {
+            return Ok(Self { align: Align::Vortex, ..self });
+        }
+        let origin = symmetric_origin(bands, &subspace.mesh(self.size)?, self.symmetry, has_vortices)?;
+        Ok(Self { align: Align::Gamma, origin, ..self })
+    }
+
     /// Refuses a request that makes no sense for a `subspace`, or is too large for memory.
     pub fn check(&self, subspace: &dyn Subspace, backend: &dyn AnyBackend) -> Result<()> {
         let Shape { functions, is_group, has_states, .. } = subspace.shape();
@@ -50,6 +67,11 @@ impl Request<'_> {
         if self.share_vortices && !is_group {
             return Err(Error::Input(
                 "--share-vortices applies to a group, such as --band 1-2; leave it out".into(),
+            ));
+        }
+        if self.share_vortices && !self.symmetry.is_empty() {
+            return Err(Error::Input(
+                "shared vortices cannot be held to a symmetry; leave out --share-vortices".into(),
             ));
         }
         if !has_states {
@@ -67,7 +89,12 @@ impl Request<'_> {
 
     pub fn choices(&self) -> GroupChoices<'_> {
         let most_evaluations = self.method.max_iterations;
-        GroupChoices { vortices: self.vortices, share_vortices: self.share_vortices, most_evaluations }
+        GroupChoices {
+            vortices: self.vortices,
+            share_vortices: self.share_vortices,
+            symmetry: self.symmetry,
+            most_evaluations,
+        }
     }
 }
 

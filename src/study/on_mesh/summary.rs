@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::gauge::group::GroupGauge;
 use crate::gauge::group::overlaps::GroupOverlaps;
 use crate::gauge::group::spread::Function;
+use crate::gauge::group::symmetry::choose::SymmetrySummary;
 use crate::gauge::solve::Solution;
 use crate::mesh::Mesh;
 use crate::mesh::faces::Face;
@@ -24,6 +25,9 @@ pub struct GroupFunction {
     /// The function's share of the vortices, and so of the weight in the 1/r² tail: 0 for a smooth function, and 1 for a
     /// Chern function.
     pub vortex_share: f64,
+    /// The order of the largest rotation about the function's centre that keeps its density. Overlaps alone cannot give it.
+    #[serde(default)]
+    pub rotation: Option<u32>,
     /// The function's weight in each component of a plane-wave model. Only `wannier` gives it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub component_weights: Vec<f64>,
@@ -62,6 +66,9 @@ pub struct MeshSummary {
     /// Whether the optimisation converged.
     #[serde(default)]
     pub converged: bool,
+    /// The symmetries that a model's group has on this mesh, and whether the functions keep them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub symmetries: Vec<SymmetrySummary>,
 }
 
 impl MeshSummary {
@@ -89,6 +96,7 @@ impl MeshSummary {
             residual,
             iterations,
             converged: true,
+            symmetries: Vec::new(),
         };
         let vortex_share = f64::from(!faces.is_empty());
         (
@@ -98,6 +106,7 @@ impl MeshSummary {
                 spread,
                 modified_variance,
                 vortex_share,
+                rotation: None,
                 component_weights: Vec::new(),
             }],
         )
@@ -124,15 +133,17 @@ impl MeshSummary {
             residual: found.residual,
             iterations: found.evaluations,
             converged: found.converged,
+            symmetries: found.symmetries.clone(),
         };
-        let function = |(function, &vortex_share): (&Function, &f64)| GroupFunction {
+        let function = |(n, function): (usize, &Function)| GroupFunction {
             centre: function.place(group),
             spread: function.marzari_vanderbilt.max(0.0),
             modified_variance: None,
-            vortex_share,
+            vortex_share: found.shares[n],
+            rotation: found.rotations.as_ref().map(|orders| orders[n]),
             component_weights: Vec::new(),
         };
-        (mesh, found.functions.iter().zip(&found.shares).map(function).collect())
+        (mesh, found.functions.iter().enumerate().map(function).collect())
     }
 
     pub(crate) fn is_of_group(&self) -> bool {

@@ -235,6 +235,11 @@ fn is_resolved(overlaps: &GroupOverlaps, largest_flux: f64) -> Result<bool> {
 }
 
 impl Chosen {
+    /// The energies of the subspace's eigenstates, by point and state.
+    pub fn levels(&self) -> Array2<f64> {
+        Array2::from_shape_fn([self.levels.len(), self.frames.columns], |(point, n)| self.levels[point][n])
+    }
+
     /// Pads some `matrices`, whose rows are the bands that enter the window, with zeros for the others of `all` bands. The result
     /// is indexed by row, column, band and function.
     pub fn among_bands(&self, mesh: &Mesh, matrices: &MatrixList, all: [usize; 2]) -> Array4<Complex64> {

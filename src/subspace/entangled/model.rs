@@ -18,6 +18,7 @@ use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::pages::flat;
 use crate::observables::band_error::energies_at_points;
 use crate::subspace::interface::{Facts, GroupStates, Means, Shape, States, Subspace};
+use crate::subspace::symmetry::spectrum;
 
 pub struct Entangled<'a> {
     model: &'a Model,
@@ -181,6 +182,7 @@ impl Subspace for Entangled<'_> {
         chosen.summary.position_error =
             self.model.position_error(self.wanted.functions, chosen.summary.invariant_spread);
         Ok(States::Group(GroupStates {
+            spectrum: Some(spectrum(&bands, chosen.levels().view(), &coefficients)),
             coefficients: Some(coefficients),
             ..GroupStates::of_choice((chosen, overlaps))?
         }))
