@@ -16,7 +16,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from timing import Finished, Row, best, run, seconds, show
@@ -31,7 +30,7 @@ PEER = Path(__file__).with_name("numpy_peer.py")
 class Bench:
     binary: Path
     rounds: int
-    machine: Any
+    peak: float
 
     def ours(self, job: str) -> Finished:
         return run(self.binary, *job.split(), "--json")
@@ -41,10 +40,6 @@ class Bench:
 
     def best(self, *timers: Callable[[], float]) -> list[float]:
         return best(self.rounds, *timers)
-
-    def fft_share(self, side: int, functions: int, total: float) -> str:
-        """The time's share of one whole transform for each of the two orbitals of each function."""
-        return f"{2 * functions * self.machine['fft_seconds'][str(side)] / total:.0%}"
 
     def against_numpy(self) -> Iterator[Row]:
         for command, sizes in [
@@ -60,8 +55,7 @@ class Bench:
             if (apart := np.abs(np.subtract(found, theirs().json["modified_variance"])).max()) > 1e-9:
                 sys.exit(f"{job} differs from the peer by {apart:.1e}")
             own, other = self.best(self.timer(job), partial(own_time, theirs))
-            share = self.fft_share(sizes[0], np.size(found), own)
-            yield f"`{job}`", seconds(own), f"NumPy, {seconds(other)}", f"{other / own:.1f}", share
+            yield f"`{job}`", seconds(own), f"NumPy, {seconds(other)}", f"{other / own:.1f}"
 
     def against_wannier90(self) -> Row:
         job, seed = "wannier qwz --mesh 45", Path("qwz")
@@ -75,7 +69,7 @@ class Bench:
             )
         ours = f"{seconds(own)}, spread {self.ours(job).json['mesh']['spread']:.6f}"
         theirs = f"Wannier90, {seconds(other)}, spread {spread:.6f}"
-        return f"`{job}`", ours, theirs, f"{other / own:.0f}", self.fft_share(45, 1, own)
+        return f"`{job}`", ours, theirs, f"{other / own:.0f}"
 
     def against_eigh(self, label: str, source: str, band: int, side: int, **parameters: float) -> Row:
         """Our stage also builds the matrices, which NumPy is handed."""
@@ -98,7 +92,6 @@ class Bench:
             seconds(own),
             f"`eigh`, {seconds(other)}",
             f"{other / own:.0f}",
-            "",
         )
 
     def stage(self, job: str, name: str) -> float:
@@ -118,7 +111,7 @@ class Bench:
 
     def scaling(self) -> Iterator[Row]:
         (direct,) = self.best(lambda: self.stage("--meshes 256 --sum direct", "sum"))
-        rate, peak = (2 * 256**2) ** 2 / 2 / direct, self.machine["multiply_adds_per_second"]
+        rate, peak = (2 * 256**2) ** 2 / 2 / direct, self.peak
         yield (
             "The double sum at N = 256, at one multiply-add per unordered pair",
             (f"{seconds(direct)}: {rate / peak:.0%} of the peak of {peak / 1e9:.0f} G/s"),
@@ -127,9 +120,7 @@ class Bench:
         yield "Peak memory per k point, N = 2048 and 4096", f"{peaks[0]:.0f} and {peaks[1]:.0f} bytes"
         sides = [512, 4096, 1024, 1009]
         times = self.best(*(self.timer(f"wannier qwz --mesh {side}") for side in sides))
-        cells = [
-            f"{seconds(t)} (FFTs {self.fft_share(side, 1, t)})" for side, t in zip(sides, times, strict=True)
-        ]
+        cells = [seconds(each) for each in times]
         yield (
             "Time per k point, N = 4096 against 512",
             f"{times[1] / times[0] / 64:.2f}: {cells[1]}, {cells[0]}",
@@ -138,15 +129,10 @@ class Bench:
         yield "Two threads against one, on the scan at N = 256", self.two_threads()
 
 
-def yardsticks(rounds: int) -> dict[str, Any]:
-    """The best of several readings of benches/machine.rs, since a busy spell can outlast one."""
+def peak_rate(rounds: int) -> float:
+    """The most multiply-adds a second in several readings of benches/machine.rs."""
     command = ["cargo", "bench", "--quiet", "--bench", "machine"]
-    readings = [run(*command, folder=str(Path(__file__).parents[1])).json for _ in range(rounds)]
-    ffts = [reading["fft_seconds"] for reading in readings]
-    return {
-        "multiply_adds_per_second": max(reading["multiply_adds_per_second"] for reading in readings),
-        "fft_seconds": {side: min(times[side] for times in ffts) for side in ffts[0]},
-    }
+    return max(float(run(*command, folder=str(Path(__file__).parents[1])).output) for _ in range(rounds))
 
 
 def own_time(peer: Callable[[], Finished]) -> float:
@@ -160,7 +146,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
 
-    bench = Bench(arguments.binary, arguments.rounds, yardsticks(2 * arguments.rounds))
+    bench = Bench(arguments.binary, arguments.rounds, peak_rate(2 * arguments.rounds))
     print(f"{bench.ours('wannier qwz').json['backend']['device']}, best of {bench.rounds}\n")
     scaling = list(bench.scaling())
     rows = list(bench.against_numpy())
@@ -169,7 +155,7 @@ def main() -> None:
     if arguments.mos2:
         rows.append(bench.against_eigh("MoS2, 11 orbitals", arguments.mos2, 7, 256))
     rows.append(bench.against_eigh("Hofstadter, 31 orbitals", "hofstadter", 1, 128, q=31))
-    show(("Job", "chernier", "Peer", "Ratio", "FFTs"), rows)
+    show(("Job", "chernier", "Peer", "Ratio"), rows)
     show(("Measure", "Value"), scaling)
 
 

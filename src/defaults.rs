@@ -8,6 +8,8 @@ pub const MESH: usize = 87;
 pub const HUBBARD_MESH: usize = 48;
 /// The tolerance of a Hubbard model's continuum results, which also sets its plane waves.
 pub const HUBBARD_TOLERANCE: f64 = 1e-7;
+/// N of the N x N mesh of a mean field.
+pub const MEAN_FIELD_MESH: usize = 12;
 /// G of a scan's G x G positions, as in the paper.
 pub const GRID: usize = 21;
 /// The usual meshes of a ladder.

@@ -26,6 +26,8 @@ from .results import (
     GroupConvergeResult,
     GroupOverlapResult,
     GroupResult,
+    HartreeFockResult,
+    HartreeFockSweep,
     HubbardResult,
     InspectResult,
     Localization,
@@ -35,7 +37,8 @@ from .results import (
     SweepResult,
     WannierResult,
 )
-from .studies import continuum, converge, devices, hubbard, inspect, polarization, scan, sweep, wannier
+from .states import Eigenstates
+from .studies import continuum, converge, devices, hartree_fock, hubbard, inspect, polarization, scan, sweep, wannier
 
 __version__: str = VERSION
 
@@ -44,10 +47,13 @@ __all__ = [
     "ChernierWarning",
     "ContinuumResult",
     "ConvergeResult",
+    "Eigenstates",
     "Extrapolation",
     "GroupConvergeResult",
     "GroupOverlapResult",
     "GroupResult",
+    "HartreeFockResult",
+    "HartreeFockSweep",
     "HubbardResult",
     "InputError",
     "InspectResult",
@@ -65,6 +71,7 @@ __all__ = [
     "continuum",
     "converge",
     "devices",
+    "hartree_fock",
     "hubbard",
     "inspect",
     "inspect_mmn",

@@ -2,7 +2,7 @@
 
 import operator
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ Size = int | Sequence[int]
 Bands = int | Sequence[int]
 Folder = str | os.PathLike[str] | None
 Window = tuple[float | None, float | None] | None
+Ranges = Mapping[str, tuple[float, float, int]]
 Backend = Literal["auto", "cpu", "gpu", "reference"] | None
 
 

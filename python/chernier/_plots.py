@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "line": {},
     "dashes": {"linestyle": "--", "linewidth": 1.2},
     "points": {"linestyle": "", "marker": "o", "markersize": 5},
-    "vortices": {"linestyle": "", "marker": "o", "markersize": 9, "fillstyle": "none", "markeredgewidth": 2},
+    "vortices": {"linestyle": "", "marker": "o", "markersize": 13, "fillstyle": "none", "markeredgewidth": 1},
 }
 
 
@@ -31,7 +30,7 @@ def draw(description: str) -> Figure:
     # Users' text must not be read as a formula.
     with pyplot.rc_context({"text.parse_math": False}):
         figure = pyplot.figure(figsize=(4.8 * columns, 4 * rows), layout="constrained")
-        figure.suptitle(textwrap.fill(described["heading"], 45 * columns))
+        figure.set_label(described["heading"])
         grid = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
         for axes, panel in zip(grid, described["panels"], strict=True):
             _panel(axes, panel)
@@ -42,7 +41,7 @@ def _panel(axes: Any, panel: dict[str, Any]) -> None:
     colouring = _colouring(axes, panel["bar"]) if panel["bar"] else {}
     legend: dict[str, Any] = {}
     for name, layer in panel["layers"]:
-        legend.setdefault(name, _layer(axes, layer, colouring))
+        legend.setdefault(name, _layer(axes, layer | {"opacity": panel.get("opacity")}, colouring))
     legend.pop("", None)
     if legend:
         axes.legend(legend.values(), legend.keys(), fontsize="small", ncols=1 + len(legend) // 10)
@@ -88,6 +87,8 @@ def _layer(axes: Any, layer: dict[str, Any], colouring: dict[str, Any]) -> Any:
     if kind == "image":
         (a, b), (c, d) = layer["steps"]
         image = axes.imshow(np.array(layer["values"], float).T, origin="lower", **colouring)
+        if layer["opacity"]:
+            image.set_alpha(np.array(layer["opacity"]).T)
         image.set_transform(transforms.Affine2D.from_values(a, b, c, d, *layer["first"]) + axes.transData)
         if len(points):
             image.set_clip_path(patches.Polygon(points, transform=axes.transData))
@@ -108,6 +109,8 @@ def _layer(axes: Any, layer: dict[str, Any], colouring: dict[str, Any]) -> Any:
         return axes.quiver(
             *points.reshape(-1, 4).T, color=layer["colour"], pivot="middle", scale_units="xy", scale=1
         )
+    if kind == "notes":
+        return [axes.text(*point, name, ha="center", va="center") for name, point in zip(layer["names"], points, strict=True)]
     if kind == "labels":
         rim = [patheffects.withStroke(linewidth=2.5, foreground="white")]
         for name, point in zip(layer["names"], points, strict=True):

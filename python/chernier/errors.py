@@ -1,10 +1,15 @@
-"""Exceptions, one for each exit status of the command, with the command's messages."""
+"""Exceptions, one for each exit status of the command, with the command's messages in Python's keywords."""
 
 from typing import Any
+
+from ._messages import in_keywords
 
 
 class ChernierError(Exception):
     """Why there is no answer."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(in_keywords(message))
 
 
 class MachineError(ChernierError, OSError):

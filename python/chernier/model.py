@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _exports, _plane_waves
 from ._foreign import Matrices, embedded, of_arrays, of_pythtb, of_sisl, of_tbmodels, whole
+from ._keywords import Bands, keywords
 from .errors import ChernierError, InputError
+from .states import Eigenstates, sampled
 
 
 class Model:
@@ -70,7 +72,7 @@ class Model:
 
     @classmethod
     def load(cls, source: str | os.PathLike[str], /, **parameters: float) -> Model:
-        """A built-in model such as `qwz` or `tmote2`, a model file, a Wannier90 run or a `wt.in`."""
+        """A built-in model such as `qwz` or `tmote2`, a model file, a Wannier90 run, a `wt.in`, or a mean field's folder."""
         settings = list(parameters.items())
         return cls._of(_core.load(source, settings), partial(_reload, os.getcwd(), source, settings), {})
 
@@ -128,6 +130,56 @@ class Model:
         return cls._of(recipe(), recipe, {})
 
     @classmethod
+    def from_states(
+        cls,
+        lattice: ArrayLike,
+        states: ArrayLike,
+        energies: ArrayLike | None = None,
+        name: str = "states",
+        *,
+        positions: ArrayLike | None = None,
+        waves: ArrayLike | None = None,
+        components: Mapping[str, ArrayLike] | None = None,
+        count: Literal["up", "down"] = "up",
+    ) -> Model:
+        """The model whose bands are your own states at k = (i/N1, j/N2). Between those points they are interpolated.
+
+        Args:
+            lattice: The two lattice vectors, as rows.
+            states: The periodic parts u in any gauge, [N1, N2, bands, basis], as `eigenstates` gives them.
+                A single band needs no axis of its own.
+            energies: The bands' energies in order, [N1, N2, bands]. By default the bands are flat.
+            name: What output calls the model.
+            positions: If the basis states are orbitals: the reduced position of each.
+            waves: If they are plane waves exp(i (k + G).r): the component from 0, G1 and G2 of each.
+            components: The reduced momentum of each component, by its name. It serves the figures.
+            count: "down" if the first band of plane waves is the highest, so that the particles are holes.
+        """
+        if (positions is None) == (waves is None):
+            raise InputError("give the basis either as positions, for orbitals, or as waves, for plane waves")
+        if count not in ("up", "down") or (count == "down" and waves is None):
+            raise InputError('count is "up", or for plane waves "down"')
+        try:
+            vectors, u = np.asarray(lattice, float).reshape(2, 2), np.asarray(states, complex)
+            u = u[:, :, None] if u.ndim == 3 else u
+            if u.ndim != 4 or not u.size:
+                raise InputError(f"states must have the shape (N1, N2, bands, basis), not {u.shape}")
+            levels = np.zeros(u.shape[:3]) if energies is None else np.asarray(energies, float).reshape(u.shape[:3])
+            if waves is None:
+                places = np.asarray(positions, float).reshape(u.shape[-1], 2)
+                k = np.moveaxis(np.indices(u.shape[:2]), 0, -1) / u.shape[:2]
+                basis: dict[str, Any] = {"sampling": None, "positions": places.tolist()}
+                c = u * np.exp(2j * np.pi * k @ places.T)[:, :, None]
+            else:
+                c, basis = sampled(vectors, u, waves, components)
+        except ChernierError:
+            raise
+        except (TypeError, ValueError) as fault:
+            raise InputError(f"the lattice, the states, the energies and the basis do not fit: {fault}") from fault
+        described = {"name": name, "lattice": vectors.tolist(), "counts_down": count == "down"}
+        return cls._of(_core.model_from_states(levels, c, described | basis), None, {})
+
+    @classmethod
     def from_pythtb(cls, model: Any, name: str = "pythtb") -> Model:
         """A model of PythTB 1.8 or 2. Each spinful orbital becomes two, up and then down."""
         return cls._of_matrices(name, of_pythtb(model))
@@ -157,6 +209,58 @@ class Model:
             raise InputError(f"a supercell's sides must be positive, not {cells}")
         recipe = partial(_enlarge, self._recipe, cells) if self._recipe else None
         return self._of(self._inner.supercell(cells), recipe, self._settings)
+
+    def with_valleys(self, valleys: int) -> Model:
+        """The model in one or two valleys. The second is the time-reversed copy, and the bands of both are numbered together."""
+        if valleys not in (1, 2):
+            raise InputError(f"valleys is 1 or 2, not {valleys!r}")
+        return self._changed(methodcaller("with_valleys", int(valleys)))
+
+    def hamiltonian(
+        self, k: ArrayLike, band_index: Bands | None = None, *, tolerance: float = _core.DEFAULT_TOLERANCE
+    ) -> NDArray[np.complex128]:
+        """H at the reduced points `k`, [..., 2], as [..., basis, basis].
+
+        For orbitals, H_ij = sum of t exp(i k.(R + τ_j - τ_i)). For plane waves the basis is that of `eigenstates` with
+        the same arguments, and holds the bands of `band_index` to the `tolerance`.
+        """
+        points, arguments = _request(k, band_index, tolerance)
+        matrices = self._inner.hamiltonian(arguments)
+        return matrices.reshape(*points.shape[:-1], *matrices.shape[1:])
+
+    def eigenstates(
+        self, k: ArrayLike, band_index: Bands | None = None, *, tolerance: float = _core.DEFAULT_TOLERANCE
+    ) -> Eigenstates:
+        """The energies and the states at the reduced points `k`, [..., 2].
+
+        `band_index` counts from 0. By default it is all bands, or the first of a plane-wave model, which has no last.
+        The phase of a state that is not degenerate is the same in every call.
+        """
+        points, arguments = _request(k, band_index, tolerance)
+        energies, states, waves = self._inner.eigenstates(arguments)
+        return Eigenstates(
+            points,
+            energies.reshape(*points.shape[:-1], energies.shape[-1]),
+            states.reshape(*points.shape[:-1], *states.shape[1:]),
+            np.array([(component, *g) for component, g in waves], np.int64).reshape(-1, 3),
+            self.positions.reshape(-1, 2),
+        )
+
+    def form_factors(
+        self, k: ArrayLike, q: ArrayLike, band_index: Bands | None = None, *, tolerance: float = _core.DEFAULT_TOLERANCE
+    ) -> NDArray[np.complex128]:
+        """<u_m(k)|u_n(k + q)> as [..., m, n], for reduced `k` and `q` that are broadcast against each other.
+
+        q may be any number of zones long. Orbitals count as points. The other arguments are those of `eigenstates`.
+        """
+        start, step = (_request(own, None, tolerance)[0] for own in (k, q))
+        try:
+            ends = np.stack(np.broadcast_arrays(start, start + step))
+        except ValueError as fault:
+            raise InputError(f"k and q have the shapes {start.shape} and {step.shape}, which do not fit") from fault
+        distinct, index = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
+        bras, kets = self.eigenstates(distinct, band_index, tolerance=tolerance).states[index.reshape(ends.shape[:-1])]
+        return np.asarray(bras.conj() @ kets.swapaxes(-1, -2))
 
     def with_full_position(self) -> Model:
         """This model, or an error if it lacks a whole position operator. A model that has one uses it anyway."""
@@ -226,6 +330,7 @@ class Model:
 
     def to_toml(self) -> str:
         """The text of a model file with the model's present numbers."""
+        self._require_hamiltonian()
         return self._inner.to_toml()
 
     def to_pythtb(self) -> Any:
@@ -236,7 +341,12 @@ class Model:
         """This model as one of TBmodels."""
         return _exports.to_tbmodels(self._tight_binding())
 
+    def _require_hamiltonian(self) -> None:
+        if self._inner.is_interpolated():
+            raise InputError("this model is given by its states, and has no Hamiltonian; a result's lattice_model() has")
+
     def _require_hoppings(self) -> None:
+        self._require_hamiltonian()
         if self.components:
             raise InputError("a plane-wave model has no hoppings; a result's lattice_model() has")
 
@@ -252,6 +362,8 @@ class Model:
         return f"<Model {name!r}: {size}{parameters}>"
 
     def __getstate__(self) -> dict[str, Any]:
+        if files := self._inner.band_files():
+            return {"band_files": files}
         return {
             "parts": _numbers(self._inner),
             "off_diagonal": self._inner.off_diagonal(),
@@ -263,6 +375,10 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The numbers are the pickled ones. Parameters come back only if their source still gives those."""
+        self._settings = {}
+        if "band_files" in state:
+            self._inner = _core.model_from_band_files(state["band_files"])
+            return
         parts = state["parts"]
         self._inner = (
             _core.model_from_text(parts) if isinstance(parts, str) else _core.model_from_parts(parts)
@@ -273,7 +389,6 @@ class Model:
             self._inner = self._inner.with_units(*units)
         if remarks := state.get("remarks"):
             self._inner = self._inner.with_remarks(remarks)
-        self._settings = {}
         if recipe := state["recipe"]:
             try:
                 made = self._of(recipe(), recipe, {}).with_parameters(**state["settings"])
@@ -293,6 +408,17 @@ class Model:
 
 def _numbers(model: _core.Model) -> object:
     return model.text() or model.parts()
+
+
+def _request(k: ArrayLike, band_index: Bands | None, tolerance: float) -> tuple[NDArray[np.float64], dict[str, Any]]:
+    """Some k points as an array, and the keywords that ask the compiled module for some bands there."""
+    try:
+        points = np.array(k, float)
+    except (TypeError, ValueError) as fault:
+        raise InputError(f"k points are an array of real numbers: {fault}") from fault
+    if points.shape[-1:] != (2,):
+        raise InputError(f"k points are reduced, with a last axis of 2, and these have the shape {points.shape}")
+    return points, keywords({"at": points.reshape(-1, 2), "band_index": band_index, "tolerance": tolerance})
 
 
 def _reload(folder: str, source: str | os.PathLike[str], settings: list[tuple[str, float]]) -> _core.Model:

@@ -76,7 +76,7 @@ class Drawable(Result):
 
     def plot(self) -> Figure:
         """The panels of the command's report that say most, drawn by matplotlib."""
-        return _plots.draw(vars(self).get("_figure") or _core.figure(self._parts()))
+        return _plots.draw(vars(self).get("_figure") or _core.figure(self._parts(), False))
 
     def _parts(self) -> dict[str, Any]:
         kept = vars(self)
@@ -141,6 +141,10 @@ class Localization(Drawable):
     def _array_names(self) -> list[str]:
         return list(self._functions.names()) if "_functions" in vars(self) else []
 
+    def plot(self, components: bool = False) -> Figure:
+        """The functions and their tails. With `components`, the density and the phase of each component of a field."""
+        return _plots.draw(_core.figure(self._parts(), True)) if components else super().plot()
+
     def lattice_model(self) -> Model:
         """The Hamiltonian between a model's functions."""
         model, messages = vars(self).get("_hoppings") or with_warnings(_core.lattice_model(self._parts()))
@@ -157,6 +161,8 @@ def kept(arrays: dict[str, Any]) -> dict[str, Any]:
     """What the compiled module gives beside the JSON, in a form that can be pickled."""
     if "_lattice_model" in arrays:
         arrays["_hoppings"] = with_warnings(arrays.pop("_lattice_model"))
+    if "_renumbered" in arrays:
+        arrays["_model"] = Model._of(arrays.pop("_renumbered"), None, {})
     return arrays
 
 
@@ -264,13 +270,12 @@ class PolarizationResult(Drawable):
         return np.array([point.current for point in self.points])
 
 
-class SweepResult(Drawable):
-    """What `sweep` finds."""
+class Grid(Drawable):
+    """Results on a grid of one or two parameters."""
 
     parameters: list[str]
     shape: NDArray[np.int64]
     points: list[Record]
-    transitions: list[Record]
 
     @property
     def values(self) -> Reals:
@@ -282,11 +287,53 @@ class SweepResult(Drawable):
 
         It is NaN where it is not known, as where the gap is closed.
         """
-        points = [point | (point["continuum"] or {}) for point in self._fields["points"]]
+        points = [point | (point.get("continuum") or {}) for point in self._fields["points"]]
         names = {key for point in points for key, value in point.items() if isinstance(value, int | float)}
         if name not in names | {"chern", "z2"}:
             raise InputError(f"no point has the number {name!r}; there are {', '.join(sorted(names))}")
         return np.array([point.get(name) for point in points], float).reshape(self.shape)
+
+
+class SweepResult(Grid):
+    """What `sweep` finds."""
+
+    transitions: list[Record]
+
+
+class HartreeFockResult(Drawable):
+    """What `hartree_fock` finds. Energies and counts of particles are for each cell."""
+
+    energy: float
+    gap: float | None
+    chern: int | None
+    """A metal has none."""
+    metal: bool
+    coherence: float
+    """The mean of the sum of |P_ab|², with a in the model's valley and b in the other."""
+    valley_polarization: float
+    spin_polarization: float
+    layer_polarization: float | None
+    occupations: Reals
+    """The particles in each orbital or component, counted from the reference."""
+    minima: list[Record]
+    """The different minima from the lowest, each with its `energy`, `gap` and `chern`."""
+    more_bands: Record | None
+    """How much the result still changes with more active bands."""
+    density: Reals
+    """The particles on each orbital, or their density as [components, S1, S2] on the grid of a cell."""
+    curvature: Reals | None
+    """The Berry curvature of the filled bands at k = (i/48, j/48)."""
+    _bands: Model
+
+    def to_model(self) -> Model:
+        """The mean field's bands as a model, whose default bands are the filled ones."""
+        if self.metal or not self.converged:
+            raise InputError("only an insulator that has converged has filled bands, and so is a model")
+        return self._bands
+
+
+class HartreeFockSweep(Grid):
+    """What `hartree_fock` finds with `sweep`. Each of the `points` has the fields of a single result's state."""
 
 
 class InspectResult(Drawable):

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from . import _core, _keywords, _potentials
 from ._foreign import whole
-from ._keywords import Backend, Bands, Folder, Size, Window, keywords, size
+from ._keywords import Backend, Bands, Folder, Ranges, Size, Window, keywords, size
 from ._records import Record, Result, finish
 from .errors import InputError, MeshOutOfReachError
 from .model import Model
@@ -24,6 +24,8 @@ from .results import (
     ConvergeResult,
     GroupConvergeResult,
     GroupResult,
+    HartreeFockResult,
+    HartreeFockSweep,
     HubbardResult,
     InspectResult,
     PolarizationResult,
@@ -137,8 +139,8 @@ def wannier(  # type: ignore[misc]
         error.result = finish(ContinuumResult, (document, summary, warnings, None), **dict(maps))
         raise
     if len(arrays["_functions"]) > 1:
-        return finish(GroupResult, texts, _model=model, **kept(arrays))
-    return finish(WannierResult, texts, _model=model, **kept(arrays))
+        return finish(GroupResult, texts, **kept({"_model": model} | arrays))
+    return finish(WannierResult, texts, **kept({"_model": model} | arrays))
 
 
 def hubbard(
@@ -207,7 +209,7 @@ def hubbard(
     cluster = None if cluster is None else _cluster_vectors(cluster)
     twist = None if twist is None else np.ravel(twist).tolist()
     texts, arrays = _core.hubbard(inner, keywords(locals()))
-    return finish(HubbardResult, texts, _model=model, **kept(arrays))
+    return finish(HubbardResult, texts, **kept({"_model": model} | arrays))
 
 
 def _cluster_vectors(cluster: ArrayLike) -> list[list[int]]:
@@ -340,7 +342,7 @@ def polarization(
 
 def sweep(
     model: Model | Callable[..., Model],
-    ranges: Mapping[str, tuple[float, float, int]],
+    ranges: Ranges,
     *,
     band_index: Bands | None = None,
     tolerance: float = _core.DEFAULT_TOLERANCE,
@@ -356,11 +358,73 @@ def sweep(
     `model` has those parameters, or is a function from their values to a model. A closed gap is a result like any
     other, and transitions are located between the points. The other arguments are those of `scan`.
     """
+    texts, figure = _core.sweep(_family(model), keywords(locals()) | {"ranges": _ranges(ranges)})
+    return finish(SweepResult, texts, _figure=figure)
+
+
+def _ranges(ranges: Ranges) -> list[tuple[Any, ...]]:
     if not isinstance(ranges, Mapping) or any(np.shape(steps) != (3,) for steps in ranges.values()):
         raise InputError(f"ranges are given as {{name: (start, stop, count)}}, not as {ranges!r}")
-    arguments = keywords(locals()) | {"ranges": [(name, *steps) for name, steps in ranges.items()]}
-    texts, figure = _core.sweep(_family(model), arguments)
-    return finish(SweepResult, texts, _figure=figure)
+    return [(name, *steps) for name, steps in ranges.items()]
+
+
+@overload
+def hartree_fock(model: Model, mesh: Size = ..., *, sweep: None = None, **options: Any) -> HartreeFockResult: ...
+@overload
+def hartree_fock(model: Model, mesh: Size = ..., *, sweep: Ranges, **options: Any) -> HartreeFockSweep: ...
+def hartree_fock(  # type: ignore[misc]
+    model: Model,
+    mesh: Size = _core.DEFAULT_MEAN_FIELD_MESH,
+    *,
+    filling: float | None = None,
+    band_index: Bands = 0,
+    valleys: int = 1,
+    spins: int = 1,
+    reference: Literal["empty", "half"] = "empty",
+    on_site: float | None = None,
+    neighbours: Sequence[float] = (),
+    screening: float | None = None,
+    gates: float | None = None,
+    coulomb: bool = False,
+    epsilon: float | None = None,
+    v_of_r: _potentials.Potential | None = None,
+    v_of_q: _potentials.Potential | None = None,
+    sweep: Ranges | None = None,
+    max_iterations: int | None = None,
+    threads: int | None = None,
+    out: Folder = None,
+    resume: bool = False,
+    force: bool = False,
+) -> HartreeFockResult | HartreeFockSweep:
+    """The lowest self-consistent state, from many starts. Its `to_model()` is a model for the other functions.
+
+    Args:
+        mesh: The k mesh through Γ, N or (N1, N2).
+        filling: The particles in a cell, counted from the reference. They are holes if the model counts its bands down.
+        band_index: The active bands of one valley and spin, counted from 0, such as `range(3)`.
+        valleys: With 2, the model's time-reversed copy is added, and the state may mix the two.
+        spins: With 2, every state has two spins, which the state does not mix.
+        reference: The density that does not interact: the active bands "empty", or each state "half" filled.
+        sweep: A phase diagram over one or two ranges, each as `name: (start, stop, count)`. A name is a parameter of
+            the model, or "filling", "epsilon", "gates", "screening", "on_site" or "neighbours".
+        max_iterations: The most evaluations of the self-energy in one descent.
+
+    The interactions are those of `hubbard`, and the other arguments are those of `scan`.
+
+    Raises:
+        PhysicsError: If the descent does not converge. Its `result` has the best values.
+    """
+    inner, ranges = _inner(model), [] if sweep is None else _ranges(sweep)
+    function = _potentials.for_model(v_of_r, v_of_q, bool(model.components), on_site is not None)
+    filling = sweep["filling"][0] if sweep and "filling" in sweep else filling
+    if filling is None:
+        raise InputError("give the number of particles in a cell, with filling")
+    arguments = keywords(locals())
+    if sweep is not None:
+        texts, figure = _core.hartree_fock_sweep(inner, arguments)
+        return finish(HartreeFockSweep, texts, _figure=figure)
+    texts, arrays = _core.hartree_fock(inner, arguments)
+    return finish(HartreeFockResult, texts, **arrays | {"_bands": Model._of(arrays["_bands"], None, {})})
 
 
 def _family(model: Model | Callable[..., Model]) -> _core.Model | Callable[..., _core.Model]:

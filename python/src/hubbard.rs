@@ -23,11 +23,8 @@ fn indices(integral: &Integral) -> [i64; 13] {
     row
 }
 
-/// Runs `hubbard`. The keyword `function` is None, or gives the potential for an array of distances or wave numbers.
-#[pyfunction]
-pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
-    let py = keywords.0.py();
-    let model = model.0.clone();
+/// The potential that some `keywords` give. Their `function` is None, or gives it for an array of distances or wave numbers, and is returned too.
+pub fn potential(keywords: &Keywords) -> PyResult<(Potential, Callback)> {
     let function = keywords.0.as_any().get_item("function")?;
     let is_given = !function.is_none();
     let callback = Callback::new(function);
@@ -46,6 +43,15 @@ pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
     potential.coulomb = keywords.get("coulomb")?;
     potential.epsilon = keywords.get("epsilon")?;
     potential.custom = is_given.then(|| Custom(Arc::new(values)));
+    Ok((potential, callback))
+}
+
+/// Runs `hubbard`.
+#[pyfunction]
+pub fn hubbard<'py>(model: &Model, keywords: Keywords<'py>) -> Found<'py> {
+    let py = keywords.0.py();
+    let model = model.0.clone();
+    let (potential, callback) = potential(&keywords)?;
     let mut options = HubbardOptions::new(potential);
     options.wannier = model_options(&model, &keywords)?;
     options.align = keywords.get::<Option<String>>("align")?.map(|_| keywords.choice("align")).transpose()?;

@@ -1,14 +1,20 @@
 //! The Python binding of models.
 
-use std::path::PathBuf;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
-use chernier::{Complex64, Hopping, Lattice, Matrices, Orbital};
+use chernier::{Complex64, Error, Hopping, Lattice, Matrices, Orbital, Reduced};
+use numpy::{IntoPyArray, PyArray2, PyArray3, PyReadonlyArray3, PyReadonlyArray4};
 use pyo3::prelude::*;
 
 use crate::job::{exception, run};
+use crate::keywords::Keywords;
 
 /// The name, the lattice, each orbital's name, position and energy, and each hopping's amplitude, bra, ket and cell.
 type Parts = (String, [[f64; 2]; 2], Vec<(String, [f64; 2], f64)>, Vec<(Complex64, usize, usize, [i32; 2])>);
+
+/// The energies, the states, and the component and the reciprocal vector of each plane wave.
+type Eigenstates<'py> = (Bound<'py, PyArray2<f64>>, Bound<'py, PyArray3<Complex64>>, Vec<(usize, [i32; 2])>);
 
 #[pyclass(frozen, module = "chernier._core")]
 pub struct Model(pub chernier::Model);
@@ -92,8 +98,42 @@ impl Model {
         self.0.supercell(size).map(Self).map_err(exception)
     }
 
+    fn with_valleys(&self, valleys: usize) -> PyResult<Self> {
+        self.0.with_valleys(valleys).map(Self).map_err(exception)
+    }
+
+    fn is_interpolated(&self) -> bool {
+        self.0.is_interpolated()
+    }
+
+    /// The files that hold a model whose bands are given on a mesh.
+    fn band_files(&self) -> Option<HashMap<&'static str, Vec<u8>>> {
+        self.0.band_files().map(HashMap::from_iter)
+    }
+
+    fn hamiltonian<'py>(&self, keywords: Keywords<'py>) -> PyResult<Bound<'py, PyArray3<Complex64>>> {
+        let (py, model, (bands, points, tolerance)) =
+            (keywords.0.py(), self.0.clone(), self.request(&keywords)?);
+        Ok(run(py, None, move |_| chernier::hamiltonian(&model, bands, &points, tolerance))?.into_pyarray(py))
+    }
+
+    fn eigenstates<'py>(&self, keywords: Keywords<'py>) -> PyResult<Eigenstates<'py>> {
+        let (py, model, (bands, points, tolerance)) =
+            (keywords.0.py(), self.0.clone(), self.request(&keywords)?);
+        let found = run(py, None, move |_| chernier::bloch_states(&model, bands, &points, tolerance))?;
+        Ok((found.energies.into_pyarray(py), found.states.into_pyarray(py), found.waves))
+    }
+
     fn to_hr(&self) -> String {
         self.0.to_hr()
+    }
+}
+
+impl Model {
+    /// The bands, the k points and the tolerance that some `keywords` ask for.
+    fn request(&self, keywords: &Keywords) -> PyResult<([usize; 2], Vec<Reduced>, f64)> {
+        let bands = keywords.get::<Option<_>>("bands")?.unwrap_or(self.0.natural_bands());
+        Ok((bands, keywords.points("at")?, keywords.get("tolerance")?))
     }
 }
 
@@ -149,6 +189,45 @@ pub fn model_from_parts(parts: Parts) -> PyResult<Model> {
 #[pyfunction]
 pub fn model_from_text(text: &str) -> PyResult<Model> {
     chernier::Model::from_text(text).map(Model).map_err(exception)
+}
+
+#[pyfunction]
+pub fn model_from_band_files(files: HashMap<String, Vec<u8>>) -> PyResult<Model> {
+    let read = |name: &str| {
+        files.get(name).cloned().ok_or_else(|| Error::Input(format!("the pickled model lacks its {name}")))
+    };
+    chernier::Model::from_band_files(Path::new(""), &read).map(Model).map_err(exception)
+}
+
+/// The model of some `energies` and `states`. They are on the `positions` of orbitals, or on a `grid` in each of some `components`.
+#[pyfunction]
+pub fn model_from_states(
+    energies: PyReadonlyArray3<f64>,
+    states: PyReadonlyArray4<Complex64>,
+    keywords: Keywords,
+) -> PyResult<Model> {
+    let (name, lattice) =
+        (keywords.get::<String>("name")?, Lattice::new(keywords.get("lattice")?).map_err(exception)?);
+    let (energies, states) = (energies.as_array().to_owned(), states.as_array().to_owned());
+    let model = match keywords.get("sampling")? {
+        None => {
+            chernier::Model::from_states(&name, lattice, &keywords.points("positions")?, energies, states)
+        }
+        Some(grid) => {
+            let components: Vec<(String, [f64; 2])> = keywords.get("components")?;
+            let components =
+                components.into_iter().map(|(name, momentum)| (name, Reduced(momentum))).collect();
+            chernier::Model::from_sampled_states(
+                &name,
+                lattice,
+                components,
+                grid,
+                (energies, states),
+                keywords.get("counts_down")?,
+            )
+        }
+    };
+    model.map(Model).map_err(exception)
 }
 
 type Elements = Vec<([i32; 3], usize, usize, Complex64)>;

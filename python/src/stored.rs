@@ -29,9 +29,9 @@ fn stored(parts: &Keywords) -> PyResult<Stored> {
 }
 
 #[pyfunction]
-pub fn figure(py: Python, parts: Keywords) -> PyResult<String> {
+pub fn figure(py: Python, parts: Keywords, components: bool) -> PyResult<String> {
     let stored = stored(&parts)?;
-    run(py, None, move |_| stored.figure())
+    run(py, None, move |_| stored.figure(components))
 }
 
 #[pyfunction]

@@ -29,6 +29,8 @@ pub struct Arrays {
     /// The figure as JSON, if the result's other fields could not give it again.
     pub figure: Option<String>,
     pub lattice_model: Option<chernier::Model>,
+    /// The model of a disentangled subspace, which may number its bands otherwise than the given one.
+    model: Option<chernier::Model>,
 }
 
 impl Arrays {
@@ -41,6 +43,7 @@ impl Arrays {
         self.lattice_model
             .into_iter()
             .try_for_each(|model| named.set_item("_lattice_model", Model(model)))?;
+        self.model.into_iter().try_for_each(|model| named.set_item("_renumbered", Model(model)))?;
         Ok(named)
     }
 }
@@ -59,6 +62,11 @@ pub fn arrays(result: Localization) -> Arrays {
     let of_overlaps = of_overlaps.into_iter().filter_map(|(name, map)| Some((name, map?)));
     let functions = Some(result.wannier_functions).filter(|functions| !functions.is_empty());
     Arrays {
+        model: result
+            .subspace
+            .and(result.provenance.model.model())
+            .filter(|model| !model.components().is_empty())
+            .cloned(),
         gauge: result.gauge.filter(|_| functions.is_none()),
         functions: functions.map(|functions| Functions(functions.into())),
         maps: zone.chain(of_overlaps).collect(),

@@ -58,7 +58,7 @@ pub fn truncated_operator(
     let mut scaled = ScaledModel::new(lattice, model);
     let unnumbered = usize::from(matches!(model.counting, Counting::BelowNeutrality(_)));
     let count = unnumbered + numbers[0].max(numbers[1]).min(limits::PLANE_WAVES) + FURTHER_LEVELS;
-    let levels = Levels { count, unnumbered, is_whole: false };
+    let levels = Levels { count, unnumbered, omitted: 0, is_whole: false };
     let (radius, tail) = least_radius(&scaled, &levels.around(&levels.indices(numbers)?), tolerance)?;
     // Energies jump by about the tail where k is folded.
     scaled.scale.noise = scaled.scale.noise.max(tail);

@@ -60,9 +60,10 @@ impl Band {
         if !(tolerance > 0.0 && tolerance < 1.0) {
             return Err(Error::Input(format!("the tolerance must lie between 0 and 1, not {tolerance:?}")));
         }
-        let operator: Arc<dyn Operator> = match &model.plane_waves {
-            Some(waves) => Arc::new(truncated_operator(*model.lattice(), waves, numbers, tolerance)?),
-            None => Arc::new(Hoppings::new(model)),
+        let operator: Arc<dyn Operator> = match (model.interpolated_bands(), &model.plane_waves) {
+            (Some(given), _) => Arc::new(Interpolated::of_given(model, given, given.isolated(numbers)?)?),
+            (None, Some(waves)) => Arc::new(truncated_operator(*model.lattice(), waves, numbers, tolerance)?),
+            (None, None) => Arc::new(Hoppings::new(model)),
         };
         let indices = operator.outline().levels.indices(numbers)?;
         Ok(Self { problem: Eigenproblem { operator, solver: Arc::new(CpuEigensolver) }, indices, gap: None })

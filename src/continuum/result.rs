@@ -59,6 +59,9 @@ pub struct ContinuumResult {
     pub converged: bool,
     /// What Wannier90's finite differences leave uncertain, if the position operator comes from them.
     pub position_error: Option<PositionError>,
+    /// For bands that are given on a mesh: what interpolating between its points leaves uncertain, in the units of `error`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interpolation_error: Option<f64>,
     /// The last inner mesh, along the two shortest lattice vectors.
     pub inner_mesh: [usize; 2],
     /// The truncated basis of a plane-wave model. What it cuts off is counted in `error`.
@@ -87,8 +90,12 @@ impl ContinuumResult {
         let chern = electrostatics.chern;
         limits::check_chern(chern)?;
         let (vortices, optima) = if vortices.is_empty() && chern != 0 {
-            optimum(&electrostatics, &lattice, refined.error)
-                .map(|optimum| (optimum.vortices, Some(optimum.ties)))?
+            optimum(
+                &electrostatics,
+                &lattice,
+                refined.error.max(outline.interpolation_error.unwrap_or_default()),
+            )
+            .map(|optimum| (optimum.vortices, Some(optimum.ties)))?
         } else {
             (given_vortices(vortices, chern)?, None)
         };
@@ -110,8 +117,9 @@ impl ContinuumResult {
             basis: outline.basis,
             optima,
             error: refined.error,
-            converged: refined.error <= tolerance,
+            converged: refined.error <= outline.worthwhile(tolerance),
             position_error: None,
+            interpolation_error: outline.interpolation_error,
             inner_mesh: refined.size,
             peaks,
             electrostatics,
@@ -145,7 +153,11 @@ impl ContinuumResult {
     }
 
     fn symmetry<'a>(&'a self, band: &'a Band) -> Symmetry<'a> {
-        Symmetry { band, continuum: &self.electrostatics, error: self.error }
+        Symmetry {
+            band,
+            continuum: &self.electrostatics,
+            error: self.error.max(self.interpolation_error.unwrap_or_default()),
+        }
     }
 
     /// Finds the symmetry of a single `band` with vortices, and moves them to the best places that keep a `rotation`. Returns any
@@ -217,7 +229,8 @@ impl ContinuumResult {
     /// error to two digits, and shows results to the same place.
     pub(crate) fn shown_error(&self) -> f64 {
         let scale = self.lattice.area().max(self.quantum_metric);
-        self.error.max(self.position_error.map_or(0.0, |error| 0.01 * error.spread / scale))
+        let of_position = self.position_error.map(|error| 0.01 * error.spread / scale);
+        self.error.max(of_position.or(self.interpolation_error.map(|error| 0.1 * error)).unwrap_or_default())
     }
 
     /// How far the spreads of `other` results are from these, in the units of `error`.

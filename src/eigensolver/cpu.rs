@@ -31,8 +31,8 @@ impl Eigensolver for CpuEigensolver {
         match operator.matrices() {
             BlochMatrices::Dense { bloch, motion } => dense_rows(bloch, motion, task),
             BlochMatrices::Sparse(matrices) => Box::new(SparseRows { matrices, task }),
-            BlochMatrices::Projector(series) => Box::new(ProjectorRows {
-                solver: ProjectorPoints { outline: operator.outline(), series },
+            BlochMatrices::Projector(projector) => Box::new(ProjectorRows {
+                solver: ProjectorPoints { outline: operator.outline(), projector, bands: task.bands.clone() },
                 task,
             }),
         }
@@ -44,8 +44,8 @@ impl Eigensolver for CpuEigensolver {
                 Box::new(HoppingPoints { levels: DensePoints::new(bloch, bands.clone()), bloch, bands })
             }
             BlochMatrices::Sparse(matrices) => Box::new(SparsePoints::new(matrices, &bands)),
-            BlochMatrices::Projector(series) => {
-                Box::new(ProjectorPoints { outline: operator.outline(), series })
+            BlochMatrices::Projector(projector) => {
+                Box::new(ProjectorPoints { outline: operator.outline(), projector, bands })
             }
         }
     }

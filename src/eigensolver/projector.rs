@@ -1,23 +1,27 @@
-//! The state at a point is the leading left singular vector of A, the columns of the projector there.
+//! The states at a point are the leading left singular vectors of A, the columns of the projector there.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use num_complex::Complex64;
 
 use super::interface::{GridSolver, PointSolver, RowTask};
 use super::solved::{Solved, Wanted};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::numerics::hermitian::{DenseEigen, braket};
 use crate::numerics::matrices::{adjoint_product, product};
 use crate::numerics::pages::flat;
-use crate::operator::interpolated::projector::Series;
+use crate::numerics::unitary::{diagonalised, hermitian_part};
+use crate::operator::interpolated::projector::{Projector, Series};
 use crate::operator::outline::Outline;
+use crate::operator::position::Action;
 use crate::vector::Reduced;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct ProjectorPoints<'a> {
     pub outline: &'a Outline,
-    pub series: &'a Series,
+    pub projector: &'a Projector,
+    pub bands: Range<usize>,
 }
 
 pub struct ProjectorRows<'a> {
@@ -25,150 +29,214 @@ pub struct ProjectorRows<'a> {
     pub task: RowTask<'a>,
 }
 
-#[derive(Default)]
-struct Waves {
-    k: Vec<f64>,
-    plain: Vec<Complex64>,
-    times_cell: Vec<Complex64>,
-}
+/// Points that share their k1, with the k2 and the index of each.
+type Line = (f64, Vec<f64>, Vec<usize>);
 
-impl ProjectorPoints<'_> {
-    /// The waves exp(i k R), and R times that, by `k` and cell along an `axis`.
-    fn waves(self, axis: usize, k: &[f64]) -> Waves {
-        let cells =
-            || (self.series.first_cell[axis]..).take(self.series.amplitudes.shape()[axis]).map(f64::from);
-        let plain: Vec<Complex64> =
-            k.iter().flat_map(|&k| cells().map(move |cell| Complex64::cis(TAU * k * cell))).collect();
-        let times_cell = plain.iter().zip(cells().cycle()).map(|(wave, cell)| wave * cell).collect();
-        Waves { k: k.to_vec(), plain, times_cell }
-    }
-
-    /// Sums the first index of some `terms`, which counts cells along an `axis`, with each k's `waves`.
-    fn sum(self, terms: &[Complex64], axis: usize, waves: &[Complex64]) -> Vec<Complex64> {
-        let cells = self.series.amplitudes.shape()[axis];
-        let mut sums = vec![Complex64::ZERO; terms.len() / cells * (waves.len() / cells)];
-        product(&mut sums, terms, waves, terms.len() / cells);
+impl Series {
+    /// Sums the first index of some `terms`, which counts cells along an `axis`, with the waves of each `k`. Each term is multiplied by its cell to a `power`.
+    fn sum(&self, terms: &[Complex64], axis: usize, k: &[f64], power: i32) -> Vec<Complex64> {
+        let count = self.amplitudes.shape()[axis];
+        let cells = || (self.first_cell[axis]..).take(count).map(f64::from);
+        let waves: Vec<Complex64> = k
+            .iter()
+            .flat_map(|&k| cells().map(move |cell| Complex64::cis(TAU * k * cell) * cell.powi(power)))
+            .collect();
+        let mut sums = vec![Complex64::ZERO; terms.len() / count * k.len()];
+        product(&mut sums, terms, &waves, terms.len() / count);
         sums
     }
 
-    /// Solves the points of some `lines` of constant k1. Each line has its k1, and the k2 and the index of each of its
-    /// points.
-    fn solve_lines(self, lines: &[(f64, Vec<f64>, Vec<usize>)], wanted: Wanted) -> Result<Solved> {
-        let (_, cells, columns, sites) = self.series.amplitudes.dim();
-        let mut solved = Solved::new(wanted, lines.iter().map(|line| line.1.len()).sum(), 1, sites);
-        if wanted == Wanted::Energies {
+    /// The sums over R1 on each of some `lines`, with each term times R1 to a `power`.
+    fn on_lines(&self, lines: &[Line], power: i32) -> Vec<Complex64> {
+        self.sum(flat(self.amplitudes.view()), 0, &lines.iter().map(|line| line.0).collect::<Vec<_>>(), power)
+    }
+}
+
+impl ProjectorPoints<'_> {
+    fn solve_lines(&self, lines: &[Line], wanted: Wanted) -> Result<Solved> {
+        let Projector { columns: series, hamiltonian } = self.projector;
+        let ((_, _, columns, sites), rank) = (series.amplitudes.dim(), self.outline.levels.count);
+        let mut solved =
+            Solved::new(wanted, lines.iter().map(|line| line.1.len()).sum(), self.bands.len(), sites);
+        if lines.is_empty() || wanted == Wanted::Energies && hamiltonian.is_none() {
             return Ok(solved);
         }
-        let k1: Vec<f64> = lines.iter().map(|line| line.0).collect();
-        let all = flat(self.series.amplitudes.view());
-        let down = self.waves(0, &k1);
-        let values = self.sum(all, 0, &down.plain);
-        let slopes = (wanted == Wanted::Geometry).then(|| self.sum(all, 0, &down.times_cell));
+        if wanted == Wanted::Geometry && self.bands.len() < rank {
+            return Err(Error::Input("bands that are given by their states have a geometry only as a whole; choose them with --band".into()));
+        }
+        let values = series.on_lines(lines, 0);
+        let slopes = (wanted == Wanted::Geometry).then(|| series.on_lines(lines, 1));
+        let hamiltonian =
+            hamiltonian.as_ref().filter(|_| slopes.is_none()).map(|own| (own, own.on_lines(lines, 0)));
         let block = columns * sites;
         let mut gram = DenseEigen::new(columns);
-        let mut along = Waves::default();
         for (index, (k1, k2, points)) in lines.iter().enumerate() {
+            let along = |series: &Series, all: &[Complex64], power: i32| {
+                let length = all.len() / lines.len();
+                series.sum(&all[index * length..][..length], 1, k2, power)
+            };
             let position =
                 self.outline.off_diagonal.as_ref().filter(|_| slopes.is_some()).map(|own| own.line(*k1));
-            if along.k != *k2 {
-                along = self.waves(1, k2);
-            }
-            let line = index * cells * block..(index + 1) * cells * block;
-            let matrices = self.sum(&values[line.clone()], 1, &along.plain);
-            let moments = slopes.as_ref().map(|slopes| {
-                [
-                    self.sum(&slopes[line.clone()], 1, &along.plain),
-                    self.sum(&values[line], 1, &along.times_cell),
-                ]
-            });
+            let matrices = along(series, &values, 0);
+            let moments = slopes.as_ref().map(|slopes| [along(series, slopes, 0), along(series, &values, 1)]);
+            let hamiltonians = hamiltonian.as_ref().map(|(series, values)| along(series, values, 0));
             for (j, (&point, matrix)) in points.iter().zip(matrices.chunks_exact(block)).enumerate() {
-                let singular = Singular::new(matrix, sites, &mut gram)?;
-                let Some(moments) = &moments else {
-                    solved.states.column_mut(point).assign(&ndarray::aview1(&singular.state));
-                    continue;
-                };
-                let moments = moments.each_ref().map(|all| &all[j * block..][..block]);
-                let mut changes = [0, 1].map(|axis| singular.change(&self.slope(matrix, moments, axis)));
-                let action = position.as_ref().map(|position| position.act_on(k2[j], &singular.state));
-                for (change, image) in changes.iter_mut().zip(action.iter().flat_map(|action| &action.images))
-                {
-                    let mean = braket(&singular.state, image);
-                    let outside = image.iter().zip(&singular.state).map(|(image, u)| image - mean * u);
-                    change
-                        .iter_mut()
-                        .zip(outside)
-                        .for_each(|(entry, outside)| *entry -= Complex64::I * outside);
+                let singular = Singular::new(matrix, sites, rank, &mut gram)?;
+                if let Some(moments) = &moments {
+                    let moments = moments.each_ref().map(|all| &all[j * block..][..block]);
+                    let slopes = [0, 1].map(|axis| self.slope(matrix, moments, axis));
+                    for n in 0..rank {
+                        let action =
+                            position.as_ref().map(|position| position.act_on(k2[j], singular.state(n)));
+                        let [curvature, metric] = singular.geometry(n, &slopes, action);
+                        solved.curvature[point] += curvature;
+                        solved.metric[point] += metric;
+                    }
+                } else {
+                    let hamiltonian =
+                        hamiltonians.as_ref().map(|all| &all[j * columns * columns..][..columns * columns]);
+                    self.store(&singular, hamiltonian, point, &mut solved)?;
                 }
-                let [dx, dy] = changes;
-                solved.curvature[point] =
-                    -2.0 * braket(&dx, &dy).im + action.map_or(0.0, |action| action.curvature);
-                solved.metric[point] = braket(&dx, &dx).re + braket(&dy, &dy).re;
             }
         }
         Ok(solved)
     }
 
+    /// Stores the energies and the states of one `point`. They are those of the `hamiltonian` between the columns, unless the bands are flat.
+    fn store(
+        &self,
+        singular: &Singular,
+        hamiltonian: Option<&[Complex64]>,
+        point: usize,
+        solved: &mut Solved,
+    ) -> Result<()> {
+        let mut states = singular.states.clone();
+        if let Some(hamiltonian) = hamiltonian {
+            let (columns, rank) = (singular.squares.len(), self.outline.levels.count);
+            let (mut image, mut within) = (singular.mixtures.clone(), vec![Complex64::ZERO; rank * rank]);
+            product(&mut image, hamiltonian, &singular.mixtures, columns);
+            adjoint_product(&mut within, &singular.mixtures, &image, columns);
+            let eigen = diagonalised(&hermitian_part(&within, 0.0))?;
+            solved.energies.row_mut(point).assign(&ndarray::aview1(&eigen.values[self.bands.clone()]));
+            states.truncate(self.bands.len() * singular.sites);
+            product(&mut states, &singular.states, eigen.vectors_of(&self.bands), singular.sites);
+        }
+        if !solved.states.is_empty() {
+            solved.states.column_mut(point).assign(&ndarray::aview1(&states));
+        }
+        Ok(())
+    }
+
     /// The derivative ∂A/∂k = i Σ (R − τ) A(R) exp(i k·R) along a Cartesian `axis`, from the sums with R1 and with R2.
-    fn slope(self, matrix: &[Complex64], [first, second]: [&[Complex64]; 2], axis: usize) -> Vec<Complex64> {
+    fn slope(&self, matrix: &[Complex64], [first, second]: [&[Complex64]; 2], axis: usize) -> Vec<Complex64> {
         let [a1, a2] = self.outline.lattice.vectors().map(|vector| vector.0[axis]);
-        let entries = matrix.iter().zip(first).zip(second).zip(self.outline.positions.iter().cycle());
-        entries
-            .map(|(((a, first), second), tau)| {
-                Complex64::I * ((first - a * tau.0[0]) * a1 + (second - a * tau.0[1]) * a2)
-            })
-            .collect()
+        let places: Vec<f64> =
+            self.outline.positions.iter().map(|tau| tau.0[0] * a1 + tau.0[1] * a2).collect();
+        let mut slope = matrix.to_vec();
+        let columns = slope
+            .chunks_exact_mut(places.len())
+            .zip(first.chunks_exact(places.len()).zip(second.chunks_exact(places.len())));
+        for (column, (first, second)) in columns {
+            for ((entry, place), (first, second)) in
+                column.iter_mut().zip(&places).zip(first.iter().zip(second))
+            {
+                let moment = first * a1 + second * a2 - *entry * place;
+                *entry = Complex64::new(-moment.im, moment.re);
+            }
+        }
+        slope
     }
 }
 
 /// The singular value decomposition of A.
 struct Singular<'a> {
     matrix: &'a [Complex64],
+    sites: usize,
     /// The squared singular values σ², in rising order.
     squares: Vec<f64>,
     /// Each singular value σ times its left singular vector.
     images: Vec<Complex64>,
-    /// The left singular vector of the largest σ, which is the state.
-    state: Vec<Complex64>,
+    /// The left singular vectors of the largest σ, which are the states.
+    states: Vec<Complex64>,
+    /// The mixture of A's columns that gives each state.
+    mixtures: Vec<Complex64>,
 }
 
 impl<'a> Singular<'a> {
-    fn new(matrix: &'a [Complex64], sites: usize, gram: &mut DenseEigen) -> Result<Self> {
-        let columns = || matrix.chunks_exact(sites);
-        let overlaps = columns().flat_map(|bra| columns().map(move |ket| braket(bra, ket)));
-        gram.matrix.iter_mut().zip(overlaps).for_each(|(entry, overlap)| *entry = overlap);
+    /// The decomposition of a `matrix` that is nearly of this `rank`.
+    fn new(matrix: &'a [Complex64], sites: usize, rank: usize, gram: &mut DenseEigen) -> Result<Self> {
+        adjoint_product(&mut gram.matrix, matrix, matrix, sites);
+        // The solver reads row by row, and the transpose of a Hermitian matrix is its conjugate.
+        gram.matrix.iter_mut().for_each(|entry| *entry = entry.conj());
         gram.solve()?;
+        let columns = gram.values.len();
         let mut images = matrix.to_vec();
         product(&mut images, matrix, gram.vectors(), sites);
-        let largest = gram.values[gram.values.len() - 1].sqrt();
-        let state = images[images.len() - sites..].iter().map(|c| c / largest).collect();
-        Ok(Self { matrix, squares: gram.values.clone(), images, state })
+        let leading = |vectors: &[Complex64], length: usize| -> Vec<Complex64> {
+            let own = vectors.chunks_exact(length).zip(&gram.values).skip(columns - rank);
+            own.flat_map(|(vector, square)| {
+                let factor = square.max(f64::MIN_POSITIVE).sqrt().recip();
+                vector.iter().map(move |entry| entry * factor)
+            })
+            .collect()
+        };
+        Ok(Self {
+            matrix,
+            sites,
+            squares: gram.values.clone(),
+            states: leading(&images, sites),
+            mixtures: leading(gram.vectors(), columns),
+            images,
+        })
     }
 
-    /// The first-order change of the state, as an eigenvector of A A†, when A changes by a `slope`.
-    fn change(&self, slope: &[Complex64]) -> Vec<Complex64> {
-        let sites = self.state.len();
+    fn state(&self, n: usize) -> &[Complex64] {
+        &self.states[n * self.sites..][..self.sites]
+    }
+
+    /// The parts of Ω and of tr g that state `n` has, from the two `slopes` of A and from the position operator's `action` on that state.
+    fn geometry(&self, n: usize, slopes: &[Vec<Complex64>; 2], action: Option<Action>) -> [f64; 2] {
+        let mut changes = slopes.each_ref().map(|slope| self.change(n, slope));
+        for (change, image) in changes.iter_mut().zip(action.iter().flat_map(|action| &action.images)) {
+            change.iter_mut().zip(image).for_each(|(entry, image)| *entry -= Complex64::I * image);
+            for state in self.states.chunks_exact(self.sites) {
+                let inside = Complex64::I * braket(state, image);
+                change.iter_mut().zip(state).for_each(|(entry, u)| *entry += inside * u);
+            }
+        }
+        let [dx, dy] = changes;
+        [
+            -2.0 * braket(&dx, &dy).im + action.map_or(0.0, |action| action.curvature),
+            braket(&dx, &dx).re + braket(&dy, &dy).re,
+        ]
+    }
+
+    /// The first-order change of state `n` outside the bands, as an eigenvector of A A†, when A changes by a `slope`.
+    fn change(&self, n: usize, slope: &[Complex64]) -> Vec<Complex64> {
+        let sites = self.sites;
         let mut source = vec![Complex64::ZERO; sites];
         let mut term = source.clone();
         let mut overlaps = vec![Complex64::ZERO; self.squares.len()];
         for (left, right) in [(slope, self.matrix), (self.matrix, slope)] {
-            adjoint_product(&mut overlaps, right, &self.state, sites);
+            adjoint_product(&mut overlaps, right, self.state(n), sites);
             product(&mut term, left, &overlaps, sites);
             source.iter_mut().zip(&term).for_each(|(sum, term)| *sum += term);
         }
         // The resolvent is 1/σ² on all that the columns do not span.
-        let others = &self.squares[..self.squares.len() - 1];
-        let largest = self.squares[others.len()];
+        let others = self.squares.len() - self.states.len() / sites;
+        let own = self.squares[others + n];
         adjoint_product(&mut overlaps, &self.images, &source, sites);
-        overlaps.iter_mut().zip(others).for_each(|(overlap, square)| *overlap /= largest - square);
-        overlaps[others.len()] /= -largest;
+        for (m, (overlap, square)) in overlaps.iter_mut().zip(&self.squares).enumerate() {
+            *overlap /= if m < others { own - square } else { -square };
+        }
         product(&mut term, &self.images, &overlaps, sites);
-        source.iter().zip(&term).map(|(source, term)| (source + term) / largest).collect()
+        source.iter().zip(&term).map(|(source, term)| (source + term) / own).collect()
     }
 }
 
 impl PointSolver for ProjectorPoints<'_> {
     fn solve(&mut self, points: &[Reduced], wanted: Wanted) -> Result<Solved> {
-        let mut lines = Vec::<(f64, Vec<f64>, Vec<usize>)>::new();
+        let mut lines = Vec::<Line>::new();
         for (index, &Reduced([k1, k2])) in points.iter().enumerate() {
             match lines.iter_mut().find(|line| line.0 == k1) {
                 Some(line) => {
@@ -189,7 +257,6 @@ impl GridSolver for ProjectorRows<'_> {
     }
 
     fn solve(&self, k1: &[f64]) -> Result<Solved> {
-        let mut solver = self.solver;
-        solver.solve(&Reduced::grid(k1, self.task.k2), self.task.wanted)
+        self.solver.clone().solve(&Reduced::grid(k1, self.task.k2), self.task.wanted)
     }
 }

@@ -44,7 +44,7 @@ pub fn refine(given: &Band, tolerance: f64) -> Result<Refined> {
 
 /// As [`refine`], and also finds the Z2 invariant if `with_z2` is set.
 pub fn refine_with(given: &Band, tolerance: f64, with_z2: bool) -> Result<Refined> {
-    let mut given = given.clone();
+    let (mut given, tolerance) = (given.clone(), given.outline().worthwhile(tolerance));
     let mut last_cut = f64::INFINITY;
     let mut checks_chern = tolerance > TELLS_CHERN;
     loop {

@@ -5,7 +5,7 @@ use std::path::Path;
 pub const HOFSTADTER: &str = "hofstadter";
 
 /// The name and the text of each built-in model that has a model file.
-pub const FILES: [(&str, &str); 7] = [
+pub const FILES: [(&str, &str); 9] = [
     ("qwz", include_str!("../../models/qwz.toml")),
     ("haldane", include_str!("../../models/haldane.toml")),
     ("kagome", include_str!("../../models/kagome.toml")),
@@ -13,6 +13,8 @@ pub const FILES: [(&str, &str); 7] = [
     ("tmote2", include_str!("../../models/tmote2.toml")),
     ("twse2", include_str!("../../models/twse2.toml")),
     ("tbg", include_str!("../../models/tbg.toml")),
+    ("tdbg", include_str!("../../models/tdbg.toml")),
+    ("pentalayer", include_str!("../../models/pentalayer.toml")),
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

@@ -4,6 +4,7 @@ mod atoms;
 mod built_in;
 pub mod elements;
 mod fortran;
+mod given_bands;
 mod poscar;
 mod text;
 mod toml_model;
@@ -30,11 +31,10 @@ use crate::model::crystal::Crystal;
 use crate::model::hofstadter::Hofstadter;
 use crate::model::{Family, Model, Reading, Units};
 
-const KINDS: &str =
-    "a model is a .toml file, a Wannier90 SEED_tb.dat or SEED_hr.dat, the SEED of one, or a wt.in";
+const KINDS: &str = "a model is a .toml file, a Wannier90 SEED_tb.dat or SEED_hr.dat, the SEED of one, a wt.in, or the folder of a mean field";
 
 impl Model {
-    /// Loads a built-in model (`qwz`, `haldane`, `kagome`, `kane_mele`, `hofstadter`, `tmote2`, `twse2` or `tbg`), a model file, a Wannier90
+    /// Loads a built-in model (`qwz`, `haldane`, `kagome`, `kane_mele`, `hofstadter`, `tmote2`, `twse2`, `tbg`, `tdbg` or `pentalayer`), a model file, the folder of a mean field, a Wannier90
     /// `SEED_tb.dat` or `SEED_hr.dat`, the Wannier90 run with the given seed name, or WannierTools' `wt.in`. A file is known
     /// by its content.
     ///
@@ -56,7 +56,15 @@ impl Model {
     /// As [`Model::load`], and if the model lacks one of the parameters.
     pub fn load_with(source: impl AsRef<Path>, parameters: &[(&str, f64)]) -> Result<Self> {
         let settings = parameters.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
-        Self::of_family(family(source.as_ref())?, settings, Reading::Mended)
+        let source = source.as_ref();
+        let mut model = Self::of_family(family(source)?, settings, Reading::Mended)?;
+        if built_in::is_built_in(source) && source.join(given_bands::HEADER).exists() {
+            model.warnings.push(format!(
+                "{0} is the built-in model; for the mean field in the folder of that name, write ./{0}",
+                source.display()
+            ));
+        }
+        Ok(model)
     }
 
     /// Builds a model from the text of a model file. It serves the Python package's pickles, and is no part of the API.
@@ -74,6 +82,13 @@ fn family(source: &Path) -> Result<Arc<dyn Family>> {
     }
     if let Some((_, content)) = built_in::FILES.iter().find(|(known, _)| *known == name) {
         return Ok(Arc::new(TomlModel::new(Text::decode(source, content.as_bytes())?)?));
+    }
+    if let Some(mean_field) = given_bands::in_folder(if source.ends_with(given_bands::HEADER) {
+        source.parent().unwrap_or(source)
+    } else {
+        source
+    })? {
+        return Ok(mean_field);
     }
     let ends_with = |extension: &str| source.extension().is_some_and(|e| e.eq_ignore_ascii_case(extension));
     if ends_with("toml") {

@@ -63,7 +63,7 @@ fn components(root: Node, values: &Parameters) -> Result<Vec<Component>> {
     }
     let mut components: Vec<Component> = Vec::new();
     for node in nodes {
-        node.allow(&["name", "momentum"])?;
+        node.allow(&["name", "momentum", "layer"])?;
         let number = (components.len() + 1).to_string();
         let name = node.get("name").map_or(Ok(number.as_str()), Node::string)?;
         if components.iter().any(|other| other.name == name) {
@@ -75,7 +75,11 @@ fn components(root: Node, values: &Parameters) -> Result<Vec<Component>> {
                 node.error(format!("the momentum is reduced, and at most {} zones from Γ", limits::RANGE))
             );
         }
-        components.push(Component { name: name.into(), momentum });
+        components.push(Component {
+            name: name.into(),
+            momentum,
+            layer: node.get("layer").map(Node::integer).transpose()?,
+        });
     }
     Ok(components)
 }

@@ -7,6 +7,8 @@ pub(crate) mod coefficients;
 pub(crate) mod crystal;
 pub(crate) mod expression;
 mod far_spectrum;
+mod flavours;
+pub(crate) mod given_bands;
 pub(crate) mod hofstadter;
 pub(crate) mod lattice;
 mod lowdin;
@@ -23,10 +25,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use self::coefficients::{Coefficients, Key};
+use self::given_bands::GivenBands;
 pub use self::lattice::Lattice;
 pub use self::parts::{Hopping, Orbital};
 pub use self::plane_waves::Component;
-use self::plane_waves::PlaneWaves;
+use self::plane_waves::{Counting, PlaneWaves};
 use self::structure::Structure;
 use crate::error::{Error, Result, unknown};
 pub(crate) use crate::model::parts::{
@@ -64,6 +67,8 @@ pub struct Model {
     hoppings: Arc<Vec<Hopping>>,
     /// The plane-wave Hamiltonian, which takes the place of orbitals and hoppings.
     pub(crate) plane_waves: Option<Arc<PlaneWaves>>,
+    /// The energies and the states on a mesh, if the model is a mean field or has no Hamiltonian.
+    pub(crate) given_bands: Option<Arc<GivenBands>>,
     pub(crate) parameters: Parameters,
     pub(crate) warnings: Vec<String>,
     pub(crate) notes: Notes,
@@ -151,6 +156,7 @@ impl Model {
             orbitals: Vec::new(),
             hoppings: Arc::default(),
             plane_waves: None,
+            given_bands: None,
             parameters: Vec::new(),
             warnings: Vec::new(),
             notes: Notes::default(),
@@ -222,6 +228,27 @@ impl Model {
     /// them, and otherwise band 1.
     pub fn default_bands(&self) -> [usize; 2] {
         [1, self.notes.occupied.unwrap_or(1)]
+    }
+
+    /// All bands, if the model has a last one, and otherwise the default ones. It serves the Python package, and is no part of the API.
+    #[doc(hidden)]
+    pub fn natural_bands(&self) -> [usize; 2] {
+        match (self.interpolated_bands(), self.orbitals.len()) {
+            (Some(given), _) => [given.skipped + 1, given.skipped + given.energies.dim().2],
+            (None, 0) => self.default_bands(),
+            (None, orbitals) => [1, orbitals],
+        }
+    }
+
+    /// This model with its first band this many `more` bands below neutrality, if it counts from there.
+    pub(crate) fn numbered_from_lower(&self, more: usize) -> Self {
+        let mut model = Self { origin: None, ..self.clone() };
+        if let Some(Counting::BelowNeutrality(bands)) =
+            model.plane_waves.as_mut().map(|waves| &mut Arc::make_mut(waves).counting)
+        {
+            *bands += more;
+        }
+        model
     }
 
     pub(crate) fn named(self, name: &str) -> Self {

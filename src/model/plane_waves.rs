@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::coefficients::{Coefficients, Key};
 use super::lattice::Lattice;
@@ -16,13 +16,16 @@ use crate::limits;
 use crate::vector::{Cartesian, Reduced};
 
 /// A layer, a sublattice or any other inner state of a plane-wave model.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Component {
     /// The component's name in output.
     pub name: String,
     /// The k point κ from which the component's momentum is measured.
     pub momentum: Reduced,
+    /// The number of the component's layer, if its file gives one. It serves only for a mean field's layer polarization.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub layer: Option<i64>,
 }
 
 /// A term of H between two plane waves. Its conjugate is implied, unless the term is its own conjugate.

@@ -44,6 +44,11 @@ impl Structure {
         self.heights.get(orbital).copied().unwrap_or_default()
     }
 
+    /// The structure with a second copy of each orbital.
+    pub fn doubled(&self) -> Self {
+        Self { heights: self.heights.repeat(2), atoms: self.atoms.clone() }
+    }
+
     /// The structure of a supercell of this `size`.
     pub fn repeated(&self, size: [usize; 2]) -> Self {
         let in_cell = |(i, j): (usize, usize)| {

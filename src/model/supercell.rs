@@ -20,6 +20,7 @@ impl Model {
     /// If a side is zero, or the orbitals are too many.
     pub fn supercell(&self, size: [usize; 2]) -> Result<Self> {
         limits::check_sides("supercell", size, limits::ORBITALS)?;
+        self.check_is_bare("--supercell")?;
         self.changed(move |model| enlarged(model, size))
     }
 }

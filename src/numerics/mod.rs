@@ -35,6 +35,7 @@ pub mod simd;
 mod small_products;
 pub mod sparse;
 pub mod threads;
+pub mod triangle;
 pub mod tridiagonal;
 pub mod unitary;
 pub mod vectors;

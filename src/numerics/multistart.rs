@@ -88,7 +88,9 @@ impl Selection {
     /// The different minima that are worth a finer mesh, from the lowest.
     pub fn finalists<M: LocalMinimum>(self, mut minima: Vec<M>) -> Vec<M> {
         sort(&mut minima);
-        let highest = minima.first().map_or(0.0, |best| self.ratio * best.cost() + self.same);
+        let highest = minima
+            .first()
+            .map_or(0.0, |best| best.cost() + (self.ratio - 1.0) * best.cost().abs() + self.same);
         let mut kept = Vec::<M>::new();
         for found in minima.into_iter().take_while(|found| found.cost() <= highest) {
             let alike = || kept.iter().filter(|other| other.class() == found.class());

@@ -98,7 +98,7 @@ impl MeshHamiltonian {
 
 /// The hoppings t(R) = ⟨H(k) exp(−i k·R)⟩, from `element(point, m, n)`. The mesh cannot tell a cell from its images, so
 /// each hopping goes to the nearest, and is shared among those that tie.
-fn interpolate(
+pub fn interpolate(
     name: &str,
     mesh: &Mesh,
     mut orbitals: Vec<Orbital>,

@@ -2,7 +2,7 @@
 
 use super::hoppings::bloch::Bloch;
 use super::hoppings::motion::Motion;
-use super::interpolated::projector::Series;
+use super::interpolated::projector::Projector;
 use super::outline::Outline;
 use super::plane_waves::matrices::SparseMatrices;
 use crate::error::Result;
@@ -35,6 +35,6 @@ pub enum BlochMatrices<'a> {
     Dense { bloch: &'a Bloch, motion: Option<&'a Motion> },
     /// Sparse matrices between plane waves, whose entries are polynomials in k.
     Sparse(&'a SparseMatrices),
-    /// A flat band, as the Fourier series of some columns of its projector.
-    Projector(&'a Series),
+    /// Some bands, as the Fourier series of some columns of their projector.
+    Projector(&'a Projector),
 }

@@ -28,6 +28,8 @@ pub struct Outline {
     pub survey: [usize; 2],
     pub cost: Cost,
     pub basis: Option<PlaneWaveBasis>,
+    /// The error that interpolation leaves in spreads and centres, in cells, if the bands are given on a mesh.
+    pub interpolation_error: Option<f64>,
 }
 
 /// The plane waves that a result was found with.
@@ -48,6 +50,8 @@ pub struct Levels {
     pub count: usize,
     /// The number of eigenvalues, from the first, that have no band number.
     pub unnumbered: usize,
+    /// The number of bands before the first level, which the operator does not describe.
+    pub omitted: usize,
     /// Whether these levels are the whole spectrum.
     pub is_whole: bool,
 }
@@ -67,7 +71,7 @@ pub struct Scale {
 }
 
 /// Rough costs, by which meshes are chosen and searches end.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Cost {
     /// The nanoseconds for the geometry at one point.
     pub geometry: f64,
@@ -81,18 +85,25 @@ pub struct Cost {
     pub narrow: f64,
 }
 
+impl Outline {
+    /// The `tolerance` to which it is worth refining continuum results. Interpolated bands need not be refined far beyond their own error.
+    pub fn worthwhile(&self, tolerance: f64) -> f64 {
+        tolerance.max(1e-3 * self.interpolation_error.unwrap_or_default())
+    }
+}
+
 impl Levels {
     /// The levels of a whole spectrum of `count` bands.
     pub fn whole(count: usize) -> Self {
-        Self { count, unnumbered: 0, is_whole: true }
+        Self { count, unnumbered: 0, omitted: 0, is_whole: true }
     }
 
     /// The levels' indices, from the numbers of the first and the last band.
     pub fn indices(self, [first, last]: [usize; 2]) -> Result<Range<usize>> {
-        let count = self.count - self.unnumbered;
-        if let Some(number) = [first, last].into_iter().find(|number| !(1..=count).contains(number)) {
+        let (least, count) = (self.omitted + 1, self.omitted + self.count - self.unnumbered);
+        if let Some(number) = [first, last].into_iter().find(|number| !(least..=count).contains(number)) {
             let numbers = match number {
-                _ if self.is_whole => format!("numbered 1 to {count}"),
+                _ if self.is_whole => format!("numbered {least} to {count}"),
                 0 => "numbered from 1".into(),
                 _ => format!(
                     "numbered from 1, and it is past the limit of {} plane waves",
@@ -102,11 +113,11 @@ impl Levels {
             return Err(Error::Input(format!("there is no band {number}: this model's bands are {numbers}")));
         }
         check_band_order([first, last])?;
-        Ok(self.unnumbered + first - 1..self.unnumbered + last)
+        Ok(self.unnumbered + first - least..self.unnumbered + last - self.omitted)
     }
 
     pub fn number(self, index: usize) -> usize {
-        index + 1 - self.unnumbered
+        self.omitted + index + 1 - self.unnumbered
     }
 
     /// The numbers of the first and the last band, from the levels' `indices`.

@@ -13,7 +13,21 @@ pub fn sectors(operator: &dyn Operator) -> Vec<usize> {
                 connected(model.components.len(), model.terms.iter().map(|term| [term.bra, term.ket]));
             (0..sites).map(|site| of_component[site * of_component.len() / sites]).collect()
         }
-        BlochMatrices::Projector(_) => vec![0; sites],
+        BlochMatrices::Projector(projector) => {
+            let amplitudes = &projector.columns.amplitudes;
+            let reached = |column: usize| -> Vec<usize> {
+                (0..sites)
+                    .filter(|&site| {
+                        amplitudes
+                            .slice(ndarray::s![.., .., column, site])
+                            .iter()
+                            .any(|term| term.l1_norm() > 0.0)
+                    })
+                    .collect()
+            };
+            let columns: Vec<Vec<usize>> = (0..amplitudes.dim().2).map(reached).collect();
+            connected(sites, columns.iter().flat_map(|own| own.iter().map(|&site| [own[0], site])))
+        }
     }
 }
 

@@ -15,7 +15,7 @@ pub type Pixel = (i32, i32);
 // plotters rounds to whole units, so these are half pixels.
 pub const PLOT: Pixel = (720, 640);
 pub const LEFT: i32 = 170;
-pub const TOP: i32 = 120;
+pub const TOP: i32 = 70;
 pub const BOTTOM: i32 = 110;
 pub const BAR: i32 = 250;
 pub const LEGEND_ROW: i32 = 40;
@@ -35,6 +35,7 @@ pub struct Frame {
     pub axes: [Axis; 2],
     pub colours: Axis,
     pub palette: Palette,
+    pub opacity: Option<ndarray::Array2<f64>>,
 }
 
 impl Frame {

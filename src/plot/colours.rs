@@ -44,6 +44,8 @@ pub struct ColourBar {
     pub palette: Palette,
     /// The bar's ends, if not those of the data. Values beyond them take the end's colour.
     pub ends: Option<[f64; 2]>,
+    /// Whether the values beside a peak matter too, so that the scale turns logarithmic sooner.
+    pub shows_background: bool,
 }
 
 impl ColourBar {
@@ -56,13 +58,18 @@ impl ColourBar {
         Self { palette: Palette::Diverging, ..Self::new(label) }
     }
 
+    /// This colour bar, for a quantity whose peaks must not blank the rest of its map.
+    pub fn showing_background(self) -> Self {
+        Self { shows_background: true, ..self }
+    }
+
     pub fn phase() -> Self {
         Self { palette: Palette::Cyclic, ends: Some([-PI, PI]), ..Self::new("phase") }
     }
 
     /// The bar's scale for some `values`.
     pub(super) fn scale(&self, values: Vec<f64>) -> Axis {
-        let knee = knee(&values).filter(|_| self.ends.is_none());
+        let knee = knee(&values, self.shows_background).filter(|_| self.ends.is_none());
         let mut values = self.ends.map_or(values, Vec::from);
         if self.palette == Palette::Diverging {
             // Rounding must not pass for a signal.
@@ -73,13 +80,14 @@ impl ColourBar {
 }
 
 /// Where a scale turns logarithmic, if a narrow peak would otherwise leave all the rest in one colour.
-fn knee(values: &[f64]) -> Option<f64> {
+fn knee(values: &[f64], shows_background: bool) -> Option<f64> {
     let mut sizes: Vec<f64> =
         values.iter().map(|value| value.abs()).filter(|size| size.is_finite()).collect();
     sizes.sort_by(f64::total_cmp);
     let largest = *sizes.last()?;
-    let usual = sizes[sizes.len() * 9 / 10];
-    (largest > 100.0 * usual && usual > 1e-12).then(|| 10.0_f64.powf(usual.log10().floor()))
+    let (tenths, contrast) = if shows_background { (7, 12.0) } else { (9, 100.0) };
+    let usual = sizes[sizes.len() * tenths / 10];
+    (largest > contrast * usual && usual > 1e-12).then(|| 10.0_f64.powf(usual.log10().floor()))
 }
 
 pub fn shade(palette: Palette, scale: &Axis, value: f64) -> RGBColor {
@@ -96,20 +104,25 @@ pub fn shade(palette: Palette, scale: &Axis, value: f64) -> RGBColor {
     RGBColor(colour.r, colour.g, colour.b)
 }
 
-/// An SVG image of `values`, whose entry [i, j] covers the parallelogram from `corner` + i `across` + j `down`.
+/// An SVG image of `values`, whose entry [i, j] covers the parallelogram from `corner` + i `across` + j `down`. An `opacity`
+/// fades each pixel towards white.
 pub fn image(
     palette: Palette,
     scale: &Axis,
     values: &Array2<f64>,
+    opacity: Option<&Array2<f64>>,
     [corner, across, down]: [[f64; 2]; 3],
 ) -> Result<String, png::EncodingError> {
     let (width, height) = values.dim();
     let mut bytes = Vec::new();
     let pixels: Vec<u8> = values
         .t()
-        .iter()
-        .map(|&value| shade(palette, scale, value))
-        .flat_map(|RGBColor(r, g, b)| [r, g, b])
+        .indexed_iter()
+        .flat_map(|((j, i), &value)| {
+            let (RGBColor(r, g, b), opacity) =
+                (shade(palette, scale, value), opacity.map_or(1.0, |own| own[[i, j]]));
+            [r, g, b].map(|level| (255.0 - opacity * f64::from(255 - level)).round() as u8)
+        })
         .collect();
     let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
     encoder.set_color(png::ColorType::Rgb);

@@ -40,6 +40,7 @@ fn panel(panel: &Panel) -> Value {
         "axes": ([0, 1].map(|a| axis(&frame.axes[a], &panel.labels[a]))),
         "true_shape": panel.true_shape,
         "bar": bar,
+        "opacity": panel.opacity.as_ref().map(|own| own.outer_iter().map(|row| row.to_vec()).collect::<Value>()),
         "layers": panel.layers.iter().map(|(name, mark)| json!([plain(name), layer(mark)])).collect::<Value>(),
     })
 }
@@ -56,16 +57,16 @@ fn layer(mark: &Mark) -> Value {
                 discs.iter().map(|&(point, w)| (point, w.to_polar())).unzip();
             json!({ "kind": "discs", "points": points, "polar": polar, "radius": radius })
         }
-        Mark::Labels(labels) => {
+        Mark::Labels(labels) | Mark::Notes(labels) => {
             let (points, names): (Vec<Point>, Vec<String>) =
                 labels.iter().map(|(point, name)| (*point, plain(name))).unzip();
-            json!({ "kind": "labels", "points": points, "names": names })
+            json!({ "kind": if matches!(mark, Mark::Notes(_)) { "notes" } else { "labels" }, "points": points, "names": names })
         }
         Mark::Segments(segments, colour) => coloured("segments", json!(segments), *colour),
         Mark::Arrows(arrows, colour) => coloured("arrows", json!(arrows), *colour),
         Mark::Line(points, colour) => coloured("line", json!(points), *colour),
         Mark::Dashes(points, colour) => coloured("dashes", json!(points), *colour),
         Mark::Points(points, colour) => coloured("points", json!(points), *colour),
-        Mark::Vortices(points) => coloured("vortices", json!(points), Colour::RED),
+        Mark::Vortices(points) => coloured("vortices", json!(points), Colour::BLACK),
     }
 }

@@ -28,6 +28,7 @@ impl Mark {
                     frame.palette,
                     &frame.colours,
                     values,
+                    frame.opacity.as_ref(),
                     [origin.0, (across - origin).0, (down - origin).0],
                 )?;
                 images.push_str(&if outline.is_empty() {
@@ -62,6 +63,12 @@ impl Mark {
                     }
                     canvas.draw(&Circle::new((x, y), 5, Colour::BLACK.0.filled()))?;
                 }
+            }
+            Self::Notes(notes) => {
+                let placed = notes.iter().filter_map(|(point, words)| Some((frame.pixel(*point)?, words)));
+                placed
+                    .into_iter()
+                    .try_for_each(|(at, words)| text(canvas, words, at, HPos::Center, Colour::BLACK))?
             }
             Self::Arrows(arrows, _) => {
                 for (middle, vector) in
@@ -102,10 +109,11 @@ impl Mark {
                 colour.0.stroke_width(3),
             ))?,
             Self::Points(_, colour) => discs(9, colour.0.filled())?,
+            // A wide, thin ring leaves in view the peak of the curvature that a vortex often sits on.
             Self::Vortices(_) => {
-                discs(14, Colour::WHITE.0.stroke_width(10)).and(discs(14, Colour::RED.0.stroke_width(5)))?
+                discs(19, Colour::WHITE.0.stroke_width(5)).and(discs(19, Colour::BLACK.0.stroke_width(3)))?
             }
-            Self::Image { .. } | Self::Discs(..) | Self::Labels(_) => {}
+            Self::Image { .. } | Self::Discs(..) | Self::Labels(_) | Self::Notes(_) => {}
         }
         Ok(())
     }

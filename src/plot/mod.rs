@@ -36,6 +36,8 @@ pub struct Panel {
     pub ticks: Vec<(f64, String)>,
     /// The colour bar, which colours images and discs.
     pub bar: Option<ColourBar>,
+    /// How strongly each pixel of the panel's image shows, from 0 for white to 1.
+    pub opacity: Option<Array2<f64>>,
     /// The marks, each with its entry in the legend. Layers without a name, or with an earlier one's, get none.
     pub layers: Vec<(String, Mark)>,
 }
@@ -58,6 +60,8 @@ pub enum Mark {
     Segments(Vec<[Point; 2]>, Colour),
     /// Points with their names.
     Labels(Vec<(Point, String)>),
+    /// Words, each centred on its point.
+    Notes(Vec<(Point, String)>),
     /// Arrows, each with its middle and its vector.
     Arrows(Vec<(Point, Point)>, Colour),
     Line(Vec<Point>, Colour),
@@ -96,7 +100,9 @@ impl Mark {
             Self::Segments(segments, _) => {
                 segments.as_flattened().iter().map(|&point| (point, None, [None; 2])).collect()
             }
-            Self::Labels(labels) => labels.iter().map(|(point, _)| (*point, None, [None; 2])).collect(),
+            Self::Labels(labels) | Self::Notes(labels) => {
+                labels.iter().map(|(point, _)| (*point, None, [None; 2])).collect()
+            }
             Self::Arrows(arrows, _) => {
                 arrows.iter().map(|&(point, vector)| (point, None, vector.map(Some))).collect()
             }
@@ -162,4 +168,9 @@ impl Figure {
 /// A user's text without what XML forbids, or what a terminal would obey.
 pub fn plain(text: &str) -> String {
     text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ")
+}
+
+/// A text as it is written in XML or HTML.
+pub fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

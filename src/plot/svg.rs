@@ -9,10 +9,10 @@ use plotters::style::text_anchor::HPos;
 use super::axis::Axis;
 use super::canvas::{BAR, BOTTOM, Canvas, Drawn, FONT, Frame, LEFT, LEGEND_ROW, PLOT, TOP, text};
 use super::colours::image;
-use super::{Colour, ColourBar, Figure, Mark, Panel, plain};
+use super::{Colour, ColourBar, Figure, Mark, Panel, escaped, plain};
 
 impl Figure {
-    /// The figure as SVG, with a `heading` that says what made it.
+    /// The figure as SVG, with a `heading` in its metadata that says what made it. The picture itself has only the panels, so it can go into a paper.
     pub fn svg(&self, heading: &str) -> io::Result<String> {
         let columns = self.columns();
         let width_of = |panel: &Panel| LEFT + PLOT.0 + if panel.bar.is_some() { BAR } else { 60 };
@@ -20,38 +20,32 @@ impl Figure {
             .map(|column| self.panels.iter().skip(column).step_by(columns).map(width_of).max().unwrap_or(0))
             .collect();
         let width = widths.iter().sum::<i32>();
-        // A long heading grows upwards.
-        let mut heading = wrapped(heading, width as usize / 18);
-        let top = -LEGEND_ROW * (heading.len() as i32 - 1);
-        let mut bottom = 0;
+        let mut height = 0;
         let mut body = String::new();
         for panels in self.panels.chunks(columns) {
-            let (drawing, height) =
-                row(panels, &widths, &std::mem::take(&mut heading)).map_err(io::Error::other)?;
-            body += &format!("<g transform=\"translate(0 {bottom})\">\n{drawing}</g>\n");
-            bottom += height;
+            let (drawing, own_height) = row(panels, &widths).map_err(io::Error::other)?;
+            body += &format!("<g transform=\"translate(0 {height})\">\n{drawing}</g>\n");
+            height += own_height;
         }
-        let height = bottom - top;
         Ok(format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{}\" height=\"{}\" \
-             viewBox=\"0 {top} {width} {height}\">\n<rect y=\"{top}\" width=\"{width}\" height=\"{height}\" fill=\"white\"/>\n{body}</svg>\n",
+             viewBox=\"0 0 {width} {height}\">\n<title>{}</title>\n<desc>{}</desc>\n<rect width=\"{width}\" height=\"{height}\" fill=\"white\"/>\n{body}</svg>\n",
             width / 2,
             height / 2,
+            escaped(&plain(heading)),
+            escaped(&plain(&self.caption)),
         ))
     }
 }
 
-/// The SVG elements of some `panels` side by side under the lines of a `heading`, and their height.
-fn row(panels: &[Panel], widths: &[i32], heading: &[String]) -> Drawn<(String, i32)> {
+/// The SVG elements of some `panels` side by side, and their height.
+fn row(panels: &[Panel], widths: &[i32]) -> Drawn<(String, i32)> {
     let legend_rows = panels.iter().map(|panel| panel.legend().len()).max().unwrap_or(0);
     let height = TOP + PLOT.1 + BOTTOM + LEGEND_ROW * legend_rows as i32 + 20;
     let mut drawing = String::new();
     let mut images = String::new();
     let size = (widths.iter().sum::<i32>() as u32, height as u32);
     let canvas = SVGBackend::with_string(&mut drawing, size).into_drawing_area();
-    for (line, row) in heading.iter().zip(1 - heading.len() as i32..) {
-        text(&canvas, line, (16, 24 + LEGEND_ROW * row), HPos::Left, Colour::GREY)?;
-    }
     let mut left = LEFT;
     for (panel, width) in panels.iter().zip(widths) {
         panel.draw(&canvas, left, &mut images)?;
@@ -79,11 +73,23 @@ fn wrapped(words: &str, room: usize) -> Vec<String> {
 }
 
 impl Panel {
-    fn legend(&self) -> Vec<&(String, Mark)> {
+    /// The lines of the legend. A long entry takes several, of which the first has the mark.
+    fn legend(&self) -> Vec<(String, Option<&Mark>)> {
+        const LETTERS: usize = 42;
         let first = |(index, (name, _)): &(usize, &(String, Mark))| {
             !name.is_empty() && self.layers[..*index].iter().all(|(other, _)| other != name)
         };
-        self.layers.iter().enumerate().filter(first).map(|(_, layer)| layer).collect()
+        self.layers
+            .iter()
+            .enumerate()
+            .filter(first)
+            .flat_map(|(_, (name, mark))| {
+                wrapped(name, LETTERS)
+                    .into_iter()
+                    .enumerate()
+                    .map(move |(line, words)| (words, (line == 0).then_some(mark)))
+            })
+            .collect()
     }
 
     pub(super) fn frame(&self, left: i32) -> Frame {
@@ -114,6 +120,7 @@ impl Panel {
             axes,
             colours: bar.scale(data.iter().filter_map(|datum| datum.1).collect()),
             palette: bar.palette,
+            opacity: self.opacity.clone(),
         }
     }
 
@@ -144,13 +151,13 @@ impl Panel {
         self.layers.iter().try_for_each(|(_, mark)| mark.draw(canvas, &frame, images))?;
         for ((name, mark), row) in self.legend().into_iter().zip(0..) {
             let y = TOP + PLOT.1 + BOTTOM + LEGEND_ROW * row + LEGEND_ROW / 2;
-            let sample = if matches!(mark, Mark::Points(..) | Mark::Vortices(_)) {
+            let sample = if matches!(mark, Some(Mark::Points(..) | Mark::Vortices(_))) {
                 vec![(left + 30, y)]
             } else {
                 vec![(left, y), (left + 60, y)]
             };
-            mark.trace(canvas, sample)?;
-            text(canvas, name, (left + 80, y), HPos::Left, Colour::BLACK)?;
+            mark.map_or(Ok(()), |mark| mark.trace(canvas, sample))?;
+            text(canvas, &name, (left + 80, y), HPos::Left, Colour::BLACK)?;
         }
         self.bar.as_ref().map_or(Ok(()), |bar| bar.draw(canvas, &frame, images))
     }
@@ -164,7 +171,7 @@ impl ColourBar {
         let ramp = Array2::from_shape_fn([1, 256], |(_, step)| step as f64 / 255.0);
         let corners =
             [[left.into(), (TOP + PLOT.1).into()], [WIDTH.into(), 0.0], [0.0, -f64::from(PLOT.1) / 256.0]];
-        images.push_str(&image(self.palette, &unit, &ramp, corners)?);
+        images.push_str(&image(self.palette, &unit, &ramp, None, corners)?);
         let area = canvas.clone().shrink((left, TOP), (BAR - 50, PLOT.1 + 1));
         let mut chart = ChartBuilder::on(&area)
             .right_y_label_area_size(BAR - 50 - WIDTH)

@@ -86,6 +86,10 @@ pub fn continuum_summary(
         line(f, "plane waves", basis.plane_waves)?;
     }
     position_error(f, continuum.position_error)?;
+    if let Some(error) = continuum.interpolation_error {
+        let spread = significant(error * lattice.area().max(continuum.quantum_metric), 0.0, 2);
+        line(f, "interpolated", format_args!("between the points of the given mesh: spreads ± {spread}"))?;
+    }
     if is_group {
         line(f, "quantum metric", spread(continuum.quantum_metric))?;
         return if continuum.vortices.is_empty() {

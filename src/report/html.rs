@@ -1,13 +1,11 @@
 //! `report.html`: the summary and the figures on one page that needs no other file.
 
+use crate::plot::escaped;
+
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:74rem;margin:2rem auto;padding:0 1rem}\
 h1{font-size:1.5rem;overflow-wrap:anywhere}pre{background:#f5f5f2;padding:1rem;overflow-x:auto}\
 figure{margin:2.5rem 0}svg{max-width:100%;height:auto}figcaption{max-width:52rem}\
 .warning{border-left:4px solid #d55e00;padding-left:.8rem}footer{color:#666}";
-
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
-}
 
 /// The HTML page. Each figure is its SVG and its caption. All else is plain text.
 pub fn page(title: &str, warnings: &[String], summary: &str, figures: &[(String, &str)]) -> String {

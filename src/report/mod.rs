@@ -5,6 +5,7 @@ mod continuum;
 mod converge;
 mod devices;
 pub mod figures;
+mod hartree_fock;
 mod html;
 mod hubbard;
 mod inspect;
@@ -96,7 +97,10 @@ pub trait Report: Display + Serialize + sealed::Contents {
             let svg = figure.svg(&title).map_err(Error::io(directory.path()))?;
             staging.file(&format!("{}.svg", figure.name), |out| out.write_all(svg.as_bytes()))?;
             staging.table(&format!("{}.plot.csv", figure.name), &Figure::COLUMNS, figure.rows())?;
-            drawings.push((svg, figure.caption.as_str()));
+            // The many panels of a function's components would bury the page, so they have only their own files.
+            if !figure.name.starts_with("components") {
+                drawings.push((svg, figure.caption.as_str()));
+            }
         }
         let warnings = self.warnings().iter().cloned().chain(self.warnings_of_files()).chain(failure);
         let page = html::page(&title, &warnings.collect::<Vec<_>>(), &self.to_string(), &drawings);

@@ -34,10 +34,11 @@ pub struct Stored {
 }
 
 impl Stored {
-    /// The panels of the result's report that say most, as JSON.
-    pub fn figure(&self) -> Result<String> {
+    /// The panels of the result's report that say most, or those of its functions' `components`, as JSON.
+    pub fn figure(&self, components: bool) -> Result<String> {
         let lattice = &Lattice::new(self.field("/model/lattice")?)?;
         let panels = match self.field::<String>("/command")?.as_str() {
+            _ if components => self.components()?,
             "wannier" => self.wannier(lattice)?,
             "continuum" => self.maps(lattice)?,
             "scan" => {
@@ -134,6 +135,20 @@ impl Stored {
             each.map(|amplitudes| WannierFunction::of_amplitudes(&mesh, amplitudes))
                 .collect::<Result<_>>()?,
         ))
+    }
+
+    fn components(&self) -> Result<Vec<Panel>> {
+        let model =
+            self.model.as_ref().filter(|model| !model.components().is_empty() && self.amplitudes.is_some());
+        let model = model.ok_or_else(|| {
+            Error::Input("only the Wannier functions of a plane-wave model have components".into())
+        })?;
+        let (functions, summaries) = (self.functions(model)?.1, self.summaries()?);
+        let figures = functions
+            .iter()
+            .zip(&summaries)
+            .filter_map(|(function, summary)| lattice::components(model, function, summary));
+        Ok(figures.flat_map(|figure| figure.panels).collect())
     }
 
     fn inspection(&self) -> Result<Vec<Panel>> {

@@ -14,7 +14,7 @@ const LOCK: &str = ".chernier.lock";
 
 /// What each command writes beside its result and its report: files, and then figures. A figure is `NAME.svg`
 /// with its data in `NAME.plot.csv`. A `#` stands for any number.
-const OUTPUTS: [(&str, &[&str], &[&str]); 10] = [
+const OUTPUTS: [(&str, &[&str], &[&str]); 11] = [
     (
         "wannier",
         &[
@@ -44,6 +44,8 @@ const OUTPUTS: [(&str, &[&str], &[&str]); 10] = [
             "landscape",
             "centres",
             "function_#",
+            "components",
+            "components_#",
             "bands",
         ],
     ),
@@ -110,6 +112,21 @@ const OUTPUTS: [(&str, &[&str], &[&str]); 10] = [
             "holes_diagham_interaction.dat",
         ],
         &["bands", "terms"],
+    ),
+    (
+        "hartree-fock",
+        &[
+            JOURNAL,
+            "mean_field.json",
+            "mean_field.toml",
+            "mean_field_energies.npy",
+            "mean_field_states.npy",
+            "minima.csv",
+            "density.npy",
+            "curvature.npy",
+            "sweep.csv",
+        ],
+        &["bands", "density", "curvature", "sweep"],
     ),
     ("bench", &["bench.csv"], &["bench"]),
 ];

@@ -67,6 +67,17 @@ pub fn fingerprint(model: &Model) -> Value {
         numbers["counting"] = json!(plane_waves.counting);
         numbers["terms"] = json!(SEEDS.map(|seed| probe_terms(&model.coefficients(), seed)));
     }
+    if let Some(given) = model.interpolated_bands() {
+        let densities = |seed: f64| {
+            given
+                .states
+                .iter()
+                .zip(0..)
+                .map(|(c, at)| probe_term(c.norm_sqr().into(), seed * f64::from(at)))
+                .sum::<f64>()
+        };
+        numbers["given bands"] = json!([given.energies.sum(), densities(SEEDS[0]), densities(SEEDS[1])]);
+    }
     numbers
 }
 

@@ -2,9 +2,11 @@
 
 mod bands;
 pub mod bench;
+pub mod bloch_states;
 pub mod continuum;
 pub mod converge;
 pub mod devices;
+pub mod hartree_fock;
 pub mod hubbard;
 pub mod inspect;
 pub mod inspect_overlaps;

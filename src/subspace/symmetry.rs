@@ -41,7 +41,7 @@ pub fn spectrum(band: &Band, energies: ArrayView2<f64>, states: &Array4<Complex6
             .sum()
     };
     let present: Vec<usize> =
-        (0..sites).filter(|&sector| of_site.contains(&sector) && weight(sector) > 0.5).collect();
+        (0..sites).filter(|&sector| of_site[sector] == sector && weight(sector) > 0.5).collect();
     let sectors = (2..=MOST_SECTORS).contains(&present.len()).then(|| {
         let phase = |sector: &usize| {
             Complex64::cis(TAU * present.partition_point(|own| own < sector) as f64 / present.len() as f64)

@@ -8,7 +8,7 @@ use crate::support::repository;
 
 /// From the ground up. A file may import from its own floor, and from those before it.
 const FLOORS: &str = "vector defaults error limits launcher method numerics model formats operator eigensolver band electrostatics sweep mesh \
-                      backend gauge observables continuum subspace run study plot report paper";
+                      backend gauge observables continuum subspace mean_field run study plot report paper";
 
 type Module = Vec<String>;
 

@@ -10,11 +10,12 @@ use serde_json::Value;
 use crate::support::*;
 
 const SCAN: &str = "scan haldane --mesh 48 --grid 40 --threads 1 --json";
-const STUDIES: [&str; 4] = [
+const STUDIES: [&str; 5] = [
     SCAN,
     "converge qwz --meshes 32,48,64 --cutoff 5 --json",
     "polarization qwz --sweep delta=0:0.2:4 --ribbon 3,4 --json",
     "sweep haldane --sweep mass=0.1:1.1:20 --sweep phi=1:2:30 --tolerance 1e-4 --json",
+    "hartree-fock haldane --band 1-2 --spins 2 --filling 2 --mesh 6 --sweep mass=0.5:2:4 --sweep on_site=1:7:8 --json",
 ];
 
 /// A document without what may differ between two runs of one study.

@@ -20,6 +20,7 @@ mod lattice_models;
 mod layout;
 mod least_subspace;
 mod long_runs;
+mod mean_fields;
 mod mended_runs;
 mod model_files;
 mod narrow_gaps;

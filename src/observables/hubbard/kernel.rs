@@ -153,7 +153,7 @@ fn of_sites(
 }
 
 /// The potential V(q + G) on a field's grid. Without images, its long waves are taken in real space, where they can be cut off.
-fn of_field(mesh: &Mesh, sides: [usize; 2], potential: Scaled, images: Images) -> Result<Array3<f64>> {
+pub fn of_field(mesh: &Mesh, sides: [usize; 2], potential: Scaled, images: Images) -> Result<Array3<f64>> {
     let zone = mesh.lattice.reciprocal();
     let lengths = threads::map(0..mesh.points(), |point| {
         let waves = waves(mesh, sides, transfer(mesh, mesh.site(point)));

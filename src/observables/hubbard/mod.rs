@@ -8,7 +8,7 @@ pub mod job;
 pub mod kernel;
 pub mod layers;
 pub mod potential;
-mod radial;
+pub mod radial;
 pub mod shells;
 pub mod sites;
 pub mod torus;

@@ -49,7 +49,7 @@ impl Site {
     }
 
     /// The index of each orbital, with its cell of the site.
-    pub(super) fn members(&self) -> impl Iterator<Item = (usize, [i32; 2])> {
+    pub(crate) fn members(&self) -> impl Iterator<Item = (usize, [i32; 2])> {
         self.orbitals.iter().map(|number| number - 1).zip(self.cells.iter().copied())
     }
 

@@ -84,6 +84,7 @@ impl Bloch {
             survey,
             cost,
             basis: None,
+            interpolation_error: None,
         };
         Self { outline, blocks: Arc::new(blocks), shifts }
     }

@@ -6,12 +6,13 @@ use std::f64::consts::{PI, TAU};
 use super::scaled::ScaledModel;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::model::Lattice;
 use crate::model::plane_waves::Term;
 use crate::numerics::sparse::ordering::minimum_degree;
 use crate::vector::{Cartesian, Reduced};
 
 /// A plane wave exp(i (k + G)·r) in one component.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Wave {
     pub component: usize,
     pub g: [i32; 2],
@@ -49,7 +50,7 @@ impl Basis {
         let mut nodes: Vec<Vec<Wave>> = Vec::new();
         for pivot in scaled.pivots() {
             let at = |g| pivot.iter().map(|&component| Wave { component, g }).collect();
-            nodes.extend(disc(scaled, components[pivot[0]].momentum, radius).map(at));
+            nodes.extend(disc(&scaled.lattice, components[pivot[0]].momentum, radius).map(at));
         }
         let momentum =
             |wave: &Wave| zone.cartesian(Reduced::of_cell(wave.g) - components[wave.component].momentum);
@@ -85,9 +86,9 @@ impl Basis {
 }
 
 /// The reciprocal vectors G within a `radius` of a `centre`. Any on the rim are included, whatever the rounding.
-fn disc(scaled: &ScaledModel, centre: Reduced, radius: f64) -> impl Iterator<Item = [i32; 2]> {
+pub fn disc(lattice: &Lattice, centre: Reduced, radius: f64) -> impl Iterator<Item = [i32; 2]> + use<> {
     let radius = radius * (1.0 + 1e-9);
-    let given = scaled.lattice.reciprocal();
+    let given = lattice.reciprocal();
     let [u, v] = given.short_basis();
     let zone = given.rebased([u, v]);
     let Reduced(middle) = zone.reduced(given.cartesian(centre));

@@ -31,6 +31,12 @@ fn coordinates(side: usize) -> impl Iterator<Item = f64> {
     (0..side).map(move |index| (index as f64 + 0.5) / side as f64 - 0.5)
 }
 
+/// The positions of the points of a grid with these `sides`, for each of some `components`, by component, row and column.
+pub fn positions([rows, columns]: [usize; 2], components: usize) -> Vec<Reduced> {
+    let points = coordinates(rows).flat_map(|x| coordinates(columns).map(move |y| Reduced([x, y])));
+    points.collect::<Vec<_>>().repeat(components)
+}
+
 /// The least G of a component along an axis, and how many values G takes.
 fn extent(basis: &Basis, component: usize, axis: usize) -> (i32, usize) {
     let all = || basis.waves.iter().filter(|wave| wave.component == component).map(|wave| wave.g[axis]);
@@ -70,13 +76,6 @@ impl Grid {
             Sheet { rows, phases }
         };
         Self { sides, components: (0..components).map(sheet).collect() }
-    }
-
-    /// The grid points' positions, by component, row and column.
-    pub fn positions(&self) -> Vec<Reduced> {
-        let [rows, columns] = self.sides;
-        let points = coordinates(rows).flat_map(|x| coordinates(columns).map(move |y| Reduced([x, y])));
-        points.collect::<Vec<_>>().repeat(self.components.len())
     }
 
     /// Writes the coefficients of a `state` at eight reduced points `k`.

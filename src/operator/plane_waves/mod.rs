@@ -55,7 +55,7 @@ impl PlaneWaveOperator {
         };
         let outline = Outline {
             lattice: scaled.lattice,
-            positions: grid.positions(),
+            positions: grid::positions(sides, components),
             off_diagonal: None,
             structure: Arc::default(),
             angstroms: None,
@@ -64,6 +64,7 @@ impl PlaneWaveOperator {
             survey: [18; 2],
             cost,
             basis: Some(PlaneWaveBasis { plane_waves: basis.waves.len(), cutoff: radius, grid: sides }),
+            interpolation_error: None,
         };
         Ok(Self {
             outline,

@@ -78,13 +78,13 @@ pub fn bands(model: &Model, survey: &Survey) -> Result<Figure> {
     }
     let next = curves[shown.len()..].iter().flat_map(|curve| within(curve, window));
     layers.extend(next.map(|piece| ("the next band".to_owned(), Mark::Dashes(piece, Colour::GREY))));
-    layers.push((String::new(), Mark::Labels(invariants(survey.gaps, numbers[0], &curves, window))));
+    layers.extend(invariants(survey.gaps, numbers[0], &curves, window));
     let panel = Panel {
         title: format!("B{}", &name_bands(numbers)[1..]),
         heights: window.into_iter().filter(|end| end.is_finite()).collect(),
         ..path.panel(layers)
     };
-    let caption = "The bands, coloured by Chern number. Each open gap has the invariant of all bands below it. The path's points are reduced.";
+    let caption = "The bands, coloured by Chern number. Each open gap has the invariant of all bands below it, or the legend has if the gap is too narrow. The path's points are reduced.";
     Ok(Figure { name: "bands".into(), caption: caption.into(), panels: vec![panel] })
 }
 
@@ -111,41 +111,58 @@ fn within(curve: &[Point], [low, high]: [f64; 2]) -> Vec<Vec<Point>> {
     pieces
 }
 
-/// A label in each open gap between some `curves`, whose `first` band has that number. It stands where the gap is widest,
-/// and is left out if it would meet another.
+/// The invariant of each open gap between some `curves`, whose `first` band has that number. It is written within the gap, where the two bands leave it
+/// most room. If there is too little, it goes to the legend.
 fn invariants(
     gaps: &[GapSummary],
     first: usize,
     curves: &[Vec<Point>],
     [low, high]: [f64; 2],
-) -> Vec<(Point, String)> {
-    let label = |gap: &GapSummary| {
+) -> Vec<(String, Mark)> {
+    /// The parts of the panel's width and height that a label takes.
+    const LABEL: [f64; 2] = [0.17, 0.065];
+    const MOST_IN_LEGEND: usize = 4;
+    let heights: Vec<f64> = curves
+        .iter()
+        .flatten()
+        .map(|point| point[1].clamp(low, high))
+        .chain([low, high])
+        .filter(|y| y.is_finite())
+        .collect();
+    let ([lowest, highest], length) = (span(&heights), curves[0][curves[0].len() - 1][0]);
+    let (mut notes, mut legend) = (Vec::new(), Vec::new());
+    for gap in gaps {
         let text = gap
             .z2_below
             .map(|z2| format!("Z2 = {z2}"))
-            .or(gap.chern_below.map(|chern| format!("C = {chern}")))?;
-        let index = gap.above.checked_sub(first)?;
-        let across = curves.get(index)?.iter().zip(curves.get(index + 1)?);
-        let count = curves[0].len();
-        let sides = across
-            .map(|(&[x, a], &[_, b])| (x, a.clamp(low, high), b.clamp(low, high)))
-            .take(3 * count / 4)
-            .skip(count / 20);
-        let (x, a, b) = sides.max_by(|p, q| (p.1 - p.2).abs().total_cmp(&(q.1 - q.2).abs()))?;
-        Some(((a - b).abs(), [x, 0.5 * (a + b)], text))
-    };
-    let heights = || curves.iter().flatten().map(|point| point[1].clamp(low, high));
-    let line = 0.06 * (heights().fold(f64::MIN, f64::max) - heights().fold(f64::MAX, f64::min));
-    let mut wanted: Vec<_> =
-        gaps.iter().filter_map(label).filter(|(width, ..)| *width > 0.2 * line).collect();
-    wanted.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let mut labels: Vec<(Point, String)> = Vec::new();
-    for (_, place, text) in wanted {
-        if labels.iter().all(|(other, _)| (other[1] - place[1]).abs() > line) {
-            labels.push((place, text));
+            .or(gap.chern_below.map(|chern| format!("C = {chern}")));
+        let sides = gap.above.checked_sub(first).and_then(|index| curves.get(index..index + 2));
+        let Some((text, sides)) = text.zip(sides) else { continue };
+        let room = |&[x, _]: &Point| {
+            let beside = |curve: &Vec<Point>| {
+                span(
+                    curve
+                        .iter()
+                        .filter(|point| (point[0] - x).abs() <= 0.6 * LABEL[0] * length)
+                        .map(|point| &point[1]),
+                )
+            };
+            let [[a, b], [c, d]] =
+                [beside(&sides[0]), beside(&sides[1])].map(|ends| ends.map(|end| end.clamp(low, high)));
+            (a.max(c) - b.min(d), [x, 0.5 * (a.max(c) + b.min(d))])
+        };
+        let places = sides[0].iter().filter(|point| (point[0] / length - 0.5).abs() < 0.5 - 0.6 * LABEL[0]);
+        match places.map(room).max_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((height, place)) if height > LABEL[1] * (highest - lowest) => notes.push((place, text)),
+            Some((_, [_, energy])) if low < energy && energy < high => {
+                legend.push(format!("gap after band {}: {text}", gap.above))
+            }
+            _ => {}
         }
     }
-    labels
+    // A mark without points gives a line of text in the legend.
+    let lines = legend.into_iter().take(MOST_IN_LEGEND).map(|line| (line, Mark::Labels(Vec::new())));
+    lines.chain([(String::new(), Mark::Notes(notes))]).collect()
 }
 
 pub fn wilson(WilsonSpectrum { k1, centres, .. }: &WilsonSpectrum) -> Figure {

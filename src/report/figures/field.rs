@@ -6,6 +6,8 @@ use num_complex::Complex64;
 use super::frame;
 use crate::model::brillouin::Brillouin;
 use crate::model::{Component, Lattice, Model};
+use crate::numerics::largest::largest;
+use crate::numerics::threads;
 use crate::observables::field::Field;
 use crate::plot::{Colour, ColourBar, Mark, Panel};
 use crate::study::on_mesh::summary::GroupFunction;
@@ -14,44 +16,82 @@ use crate::vector::Cartesian;
 const PIXELS: usize = 121;
 
 /// The square that is shown.
-struct Window<'a> {
-    lattice: &'a Lattice,
-    centre: Cartesian,
-    half_side: f64,
+pub struct Window<'a> {
+    pub lattice: &'a Lattice,
+    pub centre: Cartesian,
+    pub half_side: f64,
 }
 
-/// The density of all components together, and then the density and the phase of each.
-pub fn panels(title: &str, model: &Model, field: Field, summary: &GroupFunction) -> (Panel, Vec<Panel>) {
-    let lattice = model.lattice();
-    let cell = lattice.area().sqrt();
-    let half_side = (2.5 * summary.spread.sqrt()).clamp(1.3 * cell, 4.0 * cell);
-    let window = Window { lattice, centre: lattice.cartesian(summary.centre), half_side };
-    let envelope = |(index, component): (usize, &Component)| {
-        Array2::from_shape_fn([PIXELS; 2], |(i, j)| {
-            field.envelope(index, component.momentum, window.pixel(i, j))
-        })
-    };
-    let envelopes: Vec<Array2<Complex64>> = model.components().iter().enumerate().map(envelope).collect();
+/// A function's components near its centre.
+pub struct Picture<'a> {
+    window: Window<'a>,
+    components: &'a [Component],
+    /// The envelope exp(−iκ·r) ψ of each component, at the pixels.
+    envelopes: Vec<Array2<Complex64>>,
+}
 
-    let densities: Vec<Array2<f64>> = envelopes.iter().map(|psi| psi.map(Complex64::norm_sqr)).collect();
-    let brightest = densities.iter().flatten().fold(0.0, |most: f64, &density| most.max(density));
-    let bar = ColourBar::new("|ψ|² (1/length²)");
-    let mut each = Vec::new();
-    for (index, component) in model.components().iter().enumerate() {
-        let name = &component.name;
-        let shared = ColourBar { ends: Some([0.0, brightest]), ..bar.clone() };
-        each.push(window.panel(&format!("Density in {name}"), shared, densities[index].clone()));
-        each.push(window.panel(
-            &format!("Phase in {name}"),
-            ColourBar::phase(),
-            envelopes[index].mapv(Complex64::arg),
-        ));
+const DENSITY: &str = "|ψ|² (1/length²)";
+
+impl<'a> Picture<'a> {
+    pub fn new(model: &'a Model, field: Field, summary: &GroupFunction) -> Self {
+        let lattice = model.lattice();
+        let cell = lattice.area().sqrt();
+        let half_side = (2.5 * summary.spread.sqrt()).clamp(1.3 * cell, 4.0 * cell);
+        let window = Window { lattice, centre: lattice.cartesian(summary.centre), half_side };
+        let envelopes = threads::map(model.components().iter().enumerate(), |(index, own)| {
+            window.sampled(|r| field.envelope(index, own.momentum, r))
+        });
+        Self { window, components: model.components(), envelopes }
     }
-    let total = densities.iter().fold(Array2::zeros([PIXELS; 2]), |sum, density| sum + density);
-    let mut total = window.panel(title, bar, total);
-    total.layers[1].0 = "moiré cells".into();
-    total.layers[2].0 = "Wannier centre".into();
-    (total, each)
+
+    /// The density of all components together.
+    pub fn density(&self, title: &str) -> Panel {
+        let total = self
+            .envelopes
+            .iter()
+            .fold(Array2::zeros([PIXELS; 2]), |sum, psi| sum + psi.map(Complex64::norm_sqr));
+        self.window
+            .panel(title, ColourBar::new(DENSITY), total)
+            .with("Wannier centre", Mark::Points(vec![self.window.centre.0], Colour::RED))
+    }
+
+    /// The phase of the component with the most weight. Of those that tie, it is the first.
+    pub fn main_phase(&self) -> Panel {
+        let weights: Vec<f64> =
+            self.envelopes.iter().map(|psi| psi.iter().map(Complex64::norm_sqr).sum()).collect();
+        self.phase(
+            weights.iter().position(|&weight| weight > 0.99 * largest(weights.iter().copied())).unwrap_or(0),
+        )
+    }
+
+    /// The density and the phase of each component that has any weight.
+    pub fn components(&self) -> Vec<Panel> {
+        const INVISIBLE: f64 = 1e-6;
+        let brightest = largest(self.envelopes.iter().flatten().map(Complex64::norm_sqr));
+        let of_one = |index: usize| {
+            let bar = ColourBar { ends: Some([0.0, brightest]), ..ColourBar::new(DENSITY) };
+            let title = format!("Density in {}", self.components[index].name);
+            [
+                self.window.panel(&title, bar, self.envelopes[index].map(Complex64::norm_sqr)),
+                self.phase(index),
+            ]
+        };
+        let is_visible =
+            |&index: &usize| self.envelopes[index].iter().any(|psi| psi.norm_sqr() > INVISIBLE * brightest);
+        (0..self.envelopes.len()).filter(is_visible).flat_map(of_one).collect()
+    }
+
+    /// The phase of one component, which fades where that component has no weight.
+    fn phase(&self, index: usize) -> Panel {
+        let psi = &self.envelopes[index];
+        let greatest = largest(psi.iter().map(|psi| psi.norm())).max(f64::MIN_POSITIVE);
+        let panel = self.window.panel(
+            &format!("Phase in {}", self.components[index].name),
+            ColourBar::phase(),
+            psi.mapv(Complex64::arg),
+        );
+        Panel { opacity: Some(psi.map(|psi| (1.5 * psi.norm() / greatest).min(1.0))), ..panel }
+    }
 }
 
 impl Window<'_> {
@@ -59,16 +99,20 @@ impl Window<'_> {
         2.0 * self.half_side / (PIXELS - 1) as f64
     }
 
+    /// The values of a `function` at the pixels.
+    pub fn sampled<T>(&self, function: impl Fn(Cartesian) -> T) -> Array2<T> {
+        Array2::from_shape_fn([PIXELS; 2], |(i, j)| function(self.pixel(i, j)))
+    }
+
     fn pixel(&self, i: usize, j: usize) -> Cartesian {
         self.centre + Cartesian([i, j].map(|index| index as f64 * self.step() - self.half_side))
     }
 
-    fn panel(&self, title: &str, bar: ColourBar, values: Array2<f64>) -> Panel {
+    pub fn panel(&self, title: &str, bar: ColourBar, values: Array2<f64>) -> Panel {
         let steps = [Cartesian([self.step(), 0.0]), Cartesian([0.0, self.step()])];
         Panel { bar: Some(bar), ..frame(title) }
             .with("", Mark::Image { first: self.pixel(0, 0), steps, values, outline: Vec::new() })
             .with("", Mark::Segments(self.cell_edges(), Colour::GREY))
-            .with("", Mark::Points(vec![self.centre.0], Colour::RED))
     }
 
     /// The edges of the Wigner–Seitz cell around each point of the lattice.

@@ -7,8 +7,9 @@ use std::slice::from_ref;
 use num_complex::Complex64;
 
 use super::curves::tail_panel;
+use super::field::Picture;
+use super::frame;
 use super::view::View;
-use super::{field, frame};
 use crate::model::{Lattice, Model};
 use crate::observables::function::WannierFunction;
 use crate::plot::{Colour, ColourBar, Figure, Mark, Panel};
@@ -111,8 +112,8 @@ pub fn core(title: &str, model: &Model, function: &WannierFunction, centre: Redu
         .with("Wannier centre", Mark::Points(vec![lattice.cartesian(centre).0], Colour::BLACK))
 }
 
-/// Each function of a band or a group with this `chern` number near its centre, and then all their tails. A single field's
-/// components follow.
+/// Each function of a band or a group with this `chern` number near its centre, and then all their tails. A single field has
+/// its phase too.
 pub fn overview(
     model: &Model,
     functions: &[WannierFunction],
@@ -121,29 +122,27 @@ pub fn overview(
 ) -> Vec<Panel> {
     let mut panels = Vec::new();
     let mut tails = Vec::new();
-    let mut components = Vec::new();
     for (number, (function, summary)) in (1..).zip(functions.iter().zip(summaries)) {
         let title =
             if functions.len() == 1 { "Near the centre".into() } else { format!("Function {number}") };
         if let Some(field) = function.field() {
-            let (total, each) = field::panels(&title, model, field, summary);
-            panels.push(total);
-            components = each;
+            let picture = Picture::new(model, field, summary);
+            panels.push(picture.density(&title));
+            panels.extend((functions.len() == 1).then(|| picture.main_phase()));
         } else {
             panels.push(core(&title, model, function, summary.centre));
         }
         tails.push((summary.vortex_share * f64::from(chern.abs()), function.radial_profile(summary.centre)));
     }
     panels.push(tail_panel(model.lattice(), &tails));
-    panels.extend(components.into_iter().filter(|_| functions.len() == 1));
     panels
 }
 
 /// The figure of one function's density.
 pub fn density(model: &Model, function: &WannierFunction, summary: &GroupFunction, chern: i32) -> Figure {
     let caption = if function.field().is_some() {
-        "The Wannier function: its density near its centre and far from it, and then each component's density and phase. The \
-         phase is that of exp(−iκ·r) ψ, where κ is the component's momentum."
+        "The Wannier function on the moiré cells: its density, the phase of its heaviest component, and its tail. The phase is that of \
+         exp(−iκ·r) ψ, where κ is the component's momentum, and it fades with the amplitude."
     } else {
         "The Wannier function: near its centre, with each disc's area for the weight and its colour for the phase, and far from it."
     };
@@ -152,6 +151,13 @@ pub fn density(model: &Model, function: &WannierFunction, summary: &GroupFunctio
         caption: caption.into(),
         panels: overview(model, from_ref(function), from_ref(summary), chern),
     }
+}
+
+/// The figure of each component of a plane-wave model's `function`.
+pub fn components(model: &Model, function: &WannierFunction, summary: &GroupFunction) -> Option<Figure> {
+    let caption = "The density and the phase of each component of the Wannier function. Each phase fades with that component's amplitude.";
+    let panels = Picture::new(model, function.field()?, summary).components();
+    Some(Figure { name: "components".into(), caption: caption.into(), panels })
 }
 
 /// All that overlaps tell of where a group's functions and vortices are.

@@ -5,6 +5,7 @@ pub mod curves;
 mod field;
 pub mod hubbard;
 pub mod lattice;
+pub mod mean_field;
 mod path;
 pub mod phases;
 pub mod view;

@@ -47,6 +47,10 @@ impl Path {
         Self { points, corners, ticks, zone, steps }
     }
 
+    pub fn k_points(&self) -> impl Iterator<Item = Reduced> {
+        self.points.iter().map(|&(_, k)| k)
+    }
+
     /// The curve of each of the `bands` along the path.
     pub fn curves(&self, bands: &Band) -> Result<Vec<Vec<Point>>> {
         let energies = threads::try_map(self.points.chunks(self.steps), |part| {

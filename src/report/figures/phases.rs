@@ -148,6 +148,21 @@ fn curves(sweep: &SweepResult) -> Vec<Panel> {
     panels
 }
 
+/// A panel of some `values` on an even grid of two parameters, from its `first` point to its `last`.
+pub(super) fn parameter_map(
+    title: &str,
+    labels: [&str; 2],
+    [first, last]: [Point; 2],
+    values: Array2<f64>,
+) -> Panel {
+    let [across, up] = [0, 1].map(|axis| (last[axis] - first[axis]) / (values.shape()[axis] - 1) as f64);
+    let [[left, right], [low, high]] =
+        [0, 1].map(|axis| [first[axis].min(last[axis]), first[axis].max(last[axis])]);
+    let outline = vec![[left, low], [right, low], [right, high], [left, high]];
+    let steps = [Cartesian([across, 0.0]), Cartesian([0.0, up])];
+    Panel::new(title, labels).with("", Mark::Image { first: Cartesian(first), steps, values, outline })
+}
+
 fn maps(sweep: &SweepResult) -> Vec<Panel> {
     let shape = [sweep.shape[0], sweep.shape[1]];
     let labels = [0, 1].map(|axis| plain(&sweep.parameters[axis]));
@@ -160,9 +175,7 @@ fn maps(sweep: &SweepResult) -> Vec<Panel> {
     let panel = |title: &str, bar: Option<ColourBar>, quantity: Quantity| {
         let known = quantity.values(sweep);
         let values = Array2::from_shape_fn(shape, |(i, j)| known[i * shape[1] + j]);
-        let outline = vec![[left, low], [right, low], [right, high], [left, high]];
-        Panel { bar, ..Panel::new(title, [&labels[0], &labels[1]]) }
-            .with("", Mark::Image { first, steps, values, outline })
+        Panel { bar, ..parameter_map(title, [&labels[0], &labels[1]], [first.0, last.0], values) }
     };
     let bar = |label: &str| Some(ColourBar::new(label));
     let invariant = invariant(sweep);

@@ -54,7 +54,13 @@ impl Quantity {
             values[[0, 1].map(|a| (peak.k.0[a] * size[a] as f64).round() as usize % size[a])] =
                 (self.height)(peak);
         }
-        View::first_zone(lattice).map(self.title, ColourBar::signed(self.label), &values, 0.0, vortices)
+        View::first_zone(lattice).map(
+            self.title,
+            ColourBar::signed(self.label).showing_background(),
+            &values,
+            0.0,
+            vortices,
+        )
     }
 
     /// The map, and a close-up of the narrowest peak.
@@ -99,7 +105,13 @@ pub fn curvature(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
 
 /// The map of the quantum metric, from the `values` of tr g on a mesh through Γ.
 pub fn metric(lattice: &Lattice, values: &Array2<f64>, vortices: &[Reduced]) -> Panel {
-    View::first_zone(lattice).map("Quantum metric", ColourBar::new("tr g (length²)"), values, 0.0, vortices)
+    View::first_zone(lattice).map(
+        "Quantum metric",
+        ColourBar::new("tr g (length²)").showing_background(),
+        values,
+        0.0,
+        vortices,
+    )
 }
 
 pub fn potential(lattice: &Lattice, continuum: &ContinuumResult) -> Figure {
@@ -189,7 +201,7 @@ pub fn landscape(
     Ok(Figure {
         name: "landscape".into(),
         caption: "The Berry curvature on the mesh. For a Chern band, also the spread against the position of its vortex.".into(),
-        panels: [panel(CURVATURE.title, ColourBar::signed(CURVATURE.label), curvature)].into_iter().chain(spreads).collect(),
+        panels: [panel(CURVATURE.title, ColourBar::signed(CURVATURE.label).showing_background(), curvature)].into_iter().chain(spreads).collect(),
     })
 }
 

@@ -126,6 +126,10 @@ impl Localization {
                 figure.caption = format!("Function {number}. {}", figure.caption);
             }
             figures.push(figure);
+            if let Some(figure) = figures::lattice::components(model, function, summary) {
+                let name = if self.mesh.is_of_group() { format!("components_{number}") } else { figure.name };
+                figures.push(Figure { name, ..figure });
+            }
         }
         figures
             .extend(self.continuum_of_one_band().into_iter().flat_map(|continuum| maps(lattice, continuum)));

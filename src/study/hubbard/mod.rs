@@ -11,13 +11,16 @@ use std::time::Instant;
 use self::options::HubbardOptions;
 use self::result::HubbardResult;
 use crate::error::{Error, Result};
+use crate::mean_field::double_counting::without_own_mean_field;
 use crate::model::Model;
+use crate::model::given_bands::Provider;
 use crate::run::Control;
 
 /// The hoppings and the interaction integrals between the Wannier functions that [`localize`](crate::localize) finds.
 ///
 /// The integrals are those of the infinite crystal. On a cluster they are exactly the projected interaction on that torus, with the
-/// potential's images. The hoppings and the integrals are for electrons.
+/// potential's images. The hoppings and the integrals are for electrons. If the `model` is a mean field, the hoppings lack the part of it that the
+/// integrals give again.
 ///
 /// ```
 /// use chernier::{Control, HubbardOptions, Model, Potential, hubbard};
@@ -44,6 +47,15 @@ pub fn hubbard(model: &Model, options: &HubbardOptions, control: &Control) -> Re
                 .into(),
         ));
     }
+    let is_mean_field = model.given_bands.as_ref().is_some_and(|given| given.provider == Provider::MeanField);
+    if is_mean_field && options.wannier.disentangle.is_some() {
+        return Err(Error::Input("a mean field's own interaction can be taken out only of whole bands; give --band in place of --functions".into()));
+    }
+    let one_body = is_mean_field
+        .then(|| without_own_mean_field(model, options.wannier.bands(), potential))
+        .transpose()?
+        .flatten();
+    let model = one_body.as_ref().unwrap_or(model);
     let mut result = match options.cluster {
         Some(vectors) => cluster::hubbard(model, vectors, options, potential, control)?,
         None => crystal::hubbard(model, options, potential, control)?,

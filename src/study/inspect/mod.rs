@@ -150,6 +150,9 @@ pub fn inspect_with(model: &Model, options: &InspectOptions, control: &Control) 
     if let Some(k) = options.at.iter().find(|k| !k.0.iter().all(|x| x.is_finite())) {
         return Err(Error::Input(format!("the k point {k} is not finite")));
     }
+    if model.is_interpolated() {
+        return Err(Error::Input("this model's bands are given on a mesh, so their gaps cannot be sought; `continuum --band` gives a group's Chern number".into()));
+    }
     let path = path::corners(model.lattice(), &options.path)?;
     let last_by_default = if model.components().is_empty() { model.orbitals().len() } else { FIRST_BANDS };
     let given = Band::new(model, options.bands.unwrap_or([1, last_by_default]), TOLERANCE)?;

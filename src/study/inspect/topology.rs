@@ -39,7 +39,7 @@ pub fn flux_below(
     patience: Patience,
     watcher: Watcher,
 ) -> Result<Vec<Option<Flux>>> {
-    let Levels { count, unnumbered, is_whole } = problem.outline().levels;
+    let Levels { count, unnumbered, is_whole, .. } = problem.outline().levels;
     // Without a lowest band, the first open gap takes its place.
     let (floor, open) = open.split_at(usize::from(unnumbered > 0).min(open.len()));
     let mut wide = floor.first().map_or(0, |(edge, _)| *edge);
@@ -71,7 +71,7 @@ pub fn z2_below(
     open: &[(usize, &Minimum)],
     below: &[Option<Flux>],
 ) -> Result<BTreeMap<usize, (u8, f64)>> {
-    let Levels { count, unnumbered, is_whole } = problem.outline().levels;
+    let Levels { count, unnumbered, is_whole, .. } = problem.outline().levels;
     let floor = open.first().filter(|(edge, _)| *edge == unnumbered);
     let found =
         threads::try_map(open.iter().filter(|_| unnumbered == 0 || floor.is_some()), |&(edge, gap)| {

@@ -49,32 +49,32 @@ impl SweepOptions {
     pub fn new(sweeps: Vec<Sweep>) -> Self {
         Self { sweeps, band: 1, last_band: None, tolerance: TOLERANCE, method: Method::default() }
     }
-
-    /// The values of the parameters at each point.
-    fn grid(&self) -> Result<Vec<Vec<f64>>> {
-        match &self.sweeps[..] {
-            [only] => Ok(only.values()?.into_iter().map(|value| vec![value]).collect()),
-            [first, second] if first.parameter == second.parameter => {
-                Err(Error::Input(format!("the parameter {} is swept twice; keep one", first.parameter)))
-            }
-            [first, second] if first.count.saturating_mul(second.count) > limits::SWEEP_POINTS => {
-                Err(Error::Limit(format!(
-                    "{} x {} points are past the limit of {}",
-                    first.count,
-                    second.count,
-                    limits::SWEEP_POINTS
-                )))
-            }
-            [first, second] => {
-                let along = second.values()?;
-                Ok(first.values()?.into_iter().flat_map(|a| along.iter().map(move |&b| vec![a, b])).collect())
-            }
-            others => Err(Error::Input(format!("a sweep has one or two parameters, not {}", others.len()))),
-        }
-    }
 }
 
 chooses_bands!(SweepOptions);
+
+/// The values of the parameters at each point of one or two `sweeps`.
+pub(super) fn grid(sweeps: &[Sweep]) -> Result<Vec<Vec<f64>>> {
+    match sweeps {
+        [only] => Ok(only.values()?.into_iter().map(|value| vec![value]).collect()),
+        [first, second] if first.parameter == second.parameter => {
+            Err(Error::Input(format!("the parameter {} is swept twice; keep one", first.parameter)))
+        }
+        [first, second] if first.count.saturating_mul(second.count) > limits::SWEEP_POINTS => {
+            Err(Error::Limit(format!(
+                "{} x {} points are past the limit of {}",
+                first.count,
+                second.count,
+                limits::SWEEP_POINTS
+            )))
+        }
+        [first, second] => {
+            let along = second.values()?;
+            Ok(first.values()?.into_iter().flat_map(|a| along.iter().map(move |&b| vec![a, b])).collect())
+        }
+        others => Err(Error::Input(format!("a sweep has one or two parameters, not {}", others.len()))),
+    }
+}
 
 /// A change of the invariants along the last parameter.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -147,7 +147,7 @@ pub fn sweep_with(
     control: &Control,
 ) -> Result<SweepResult> {
     let began = Instant::now();
-    let grid = options.grid()?;
+    let grid = grid(&options.sweeps)?;
     let bands = options.bands();
     let parameters: Vec<String> = options.sweeps.iter().map(|sweep| sweep.parameter.clone()).collect();
     let as_given = |values: &[f64]| {
@@ -272,7 +272,7 @@ fn shortfall(points: &[SweepPoint]) -> Option<String> {
 }
 
 /// Says at which point bad input arose.
-fn blame(names: &[String], values: &[f64], fault: Error) -> Error {
+pub(super) fn blame(names: &[String], values: &[f64], fault: Error) -> Error {
     let place: Vec<String> =
         names.iter().zip(values).map(|(name, &value)| format!("{name} = {}", short(value, 7))).collect();
     if fault.exit_status() == 2 {

@@ -21,7 +21,8 @@ use crate::subspace::interface::{Facts, GroupStates, Means, Shape, States, Subsp
 use crate::subspace::symmetry::spectrum;
 
 pub struct Entangled<'a> {
-    model: &'a Model,
+    /// The model, whose bands may be numbered from further below neutrality than the user's.
+    model: Model,
     wanted: &'a Disentanglement,
     windows: Windows,
     /// All bands that the window may hold.
@@ -51,10 +52,13 @@ impl<'a> Entangled<'a> {
             ));
         }
         wanted.orbital_indices(orbitals, "this model")?;
+        let mut model = model.clone();
         let bands = match wanted.bands {
-            Some(numbers) => Band::new(model, numbers, tolerance)?,
-            None if orbitals > 0 => Band::new(model, [1, orbitals], tolerance)?,
-            None => past_the_window(model, windows, wanted.functions, tolerance)?,
+            Some(numbers) => Band::new(&model, numbers, tolerance)?,
+            None if orbitals > 0 || model.given_bands.is_some() => {
+                Band::new(&model, model.natural_bands(), tolerance)?
+            }
+            None => past_the_window(&mut model, windows, wanted.functions, tolerance)?,
         };
         Ok(Self { model, wanted, windows, bands })
     }
@@ -89,15 +93,17 @@ impl<'a> Entangled<'a> {
     }
 }
 
-/// The bands of an endless spectrum, up to one that is past the window everywhere.
-fn past_the_window(model: &Model, windows: Windows, functions: usize, tolerance: f64) -> Result<Band> {
+/// The bands of an endless spectrum, up to one that is past the window everywhere. If the window reaches below band 1, the `model` is
+/// numbered from further down.
+fn past_the_window(model: &mut Model, windows: Windows, functions: usize, tolerance: f64) -> Result<Band> {
     let mut count = functions.saturating_add(1);
+    let mut added = 0;
     loop {
         let bands = Band::new(model, [1, count], tolerance)?;
         let outline = bands.outline();
         let direction = outline.scale.direction;
         let [near_end, far_end] = if direction > 0.0 { [0, 1] } else { [1, 0] }.map(|end| windows.outer[end]);
-        if far_end.is_infinite() {
+        if far_end.is_infinite() || (outline.levels.unnumbered > 0 && near_end.is_infinite()) {
             return Err(Error::Input(
                 "a plane-wave model has no last band; give a --window with both ends, or some bands with --band".into(),
             ));
@@ -106,14 +112,15 @@ fn past_the_window(model: &Model, windows: Windows, functions: usize, tolerance:
         let all = Band { indices: 0..bands.indices.end, ..bands.clone() };
         let energies = energies_at_points(&all, &survey, [0.0; 2])?;
         if outline.levels.unnumbered > 0 && energies.column(0).iter().any(|&energy| energy >= near_end) {
-            return Err(Error::Input(
-                "the window reaches the band below band 1, which has no number; narrow it, choose some bands with --band, or \
-                 raise below_neutrality in the model's file"
-                    .into(),
-            ));
+            let more = 1 + added / 2;
+            (*model, added, count) = (model.numbered_from_lower(more), added + more, count + more);
+            continue;
         }
         // One more band is kept, since the band may dip between the survey's points.
         if energies.column(energies.ncols() - 2).iter().all(|&energy| direction * (energy - far_end) > 0.0) {
+            model.warnings.extend((added > 0).then(|| {
+                format!("the window reaches below the model's band 1, so this result counts from further down: that band is number {} here", added + 1)
+            }));
             return Ok(bands);
         }
         count += count.div_ceil(2);
@@ -134,7 +141,7 @@ fn states_of(chosen: &Chosen, bands: &Array4<Complex64>) -> Array4<Complex64> {
 
 impl Subspace for Entangled<'_> {
     fn subject(&self) -> Subject {
-        Subject::of_model(self.model)
+        Subject::of_model(&self.model)
     }
 
     fn shape(&self) -> Shape {

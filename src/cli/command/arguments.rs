@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
-use chernier::{Align, BackendChoice, Cartesian, GaugeMethod, Reduced, SumMethod, Sweep, defaults};
+use chernier::{
+    Align, BackendChoice, Cartesian, GaugeMethod, Reduced, Reference, SumMethod, Sweep, defaults,
+};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::values;
+use super::values;
 
 const STATUSES: &str = "Any real number may be an expression, such as 1/8, -pi/4 or sqrt(3)/2.
 
@@ -53,6 +55,8 @@ pub enum Command {
     Sweep(Phases),
     /// Find the hoppings and the interaction integrals between the Wannier functions
     Hubbard(Hubbard),
+    /// Find the lowest self-consistent state of the interacting bands; its folder is a model for the other commands
+    HartreeFock(HartreeFock),
     /// Recompute every figure and printed value of the paper
     Paper(Output),
     /// Time each back end over a range of meshes, and check that they agree
@@ -100,6 +104,44 @@ pub struct Hubbard {
     pub twist: Option<Reduced>,
     #[command(flatten)]
     pub interaction: Interaction,
+    /// The most cells between any two of an integral's four functions [default: what is good to 1%; 2 if C ≠ 0; all of a cluster]
+    #[arg(long, value_name = "CELLS", allow_hyphen_values = true, value_parser = values::real)]
+    pub range: Option<f64>,
+    /// Leave out smaller integrals [default: 1e-4 of the largest between densities; 0 for a cluster]
+    #[arg(long, value_name = "ENERGY", allow_hyphen_values = true, value_parser = values::real)]
+    pub threshold: Option<f64>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+#[command(mut_arg("valleys", |flag| flag.help("With 2, add the time-reversed valley, which the state may mix with the model's own")))]
+pub struct HartreeFock {
+    #[command(flatten)]
+    pub model: ModelSource,
+    /// The active bands B1-B2, counted from 1 within one valley and spin [default: 1]
+    #[arg(long, visible_alias = "bands", value_name = "B", allow_negative_numbers = true, value_parser = values::bands)]
+    pub band: Option<[usize; 2]>,
+    /// The particles in a cell, counted from the reference; they are holes if the model counts its bands downwards
+    #[arg(long, value_name = "F", allow_hyphen_values = true, value_parser = values::real)]
+    pub filling: Option<f64>,
+    /// The density that does not interact
+    #[arg(long, value_enum, default_value_t)]
+    pub reference: Reference,
+    /// With 2, give every state two spins, which the state does not mix
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub spins: usize,
+    /// The k mesh through Γ: N or N1xN2
+    #[arg(long, value_name = "N", default_value = spelled([defaults::MEAN_FIELD_MESH]), value_parser = values::mesh)]
+    pub mesh: [usize; 2],
+    /// Give a phase diagram over a parameter of the model, or over filling, epsilon, gates, screening, on_site or neighbours; give it once or twice
+    #[arg(long, value_name = "NAME=START:STOP:COUNT", value_parser = values::sweep)]
+    pub sweep: Vec<Sweep>,
+    /// The most evaluations of the self-energy in one descent [default: 3000]
+    #[arg(long, value_name = "N")]
+    pub max_iterations: Option<usize>,
+    #[command(flatten)]
+    pub interaction: Interaction,
     #[command(flatten)]
     pub output: Output,
 }
@@ -125,12 +167,6 @@ pub struct Interaction {
     /// Multiply the last three by e²/4πε₀E, in the model's units
     #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = values::real)]
     pub epsilon: Option<f64>,
-    /// The most cells between any two of an integral's four functions [default: what is good to 1%; 2 if C ≠ 0; all of a cluster]
-    #[arg(long, value_name = "CELLS", allow_hyphen_values = true, value_parser = values::real)]
-    pub range: Option<f64>,
-    /// Leave out smaller integrals [default: 1e-4 of the largest between densities; 0 for a cluster]
-    #[arg(long, value_name = "ENERGY", allow_hyphen_values = true, value_parser = values::real)]
-    pub threshold: Option<f64>,
 }
 
 /// The flags that choose Wannier functions.
@@ -309,9 +345,9 @@ pub struct Bench {
     pub output: Output,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ModelSource {
-    /// qwz, haldane, kagome, kane_mele, hofstadter, tmote2, twse2 or tbg; a .toml file; a Wannier90 SEED_tb.dat or SEED_hr.dat, or its SEED; a wt.in; for `wannier` and `inspect` also SEED.mmn
+    /// qwz, haldane, kagome, kane_mele, hofstadter, tmote2, twse2, tbg, tdbg or pentalayer; a .toml file; the folder of a mean field; a Wannier90 SEED_tb.dat or SEED_hr.dat, or its SEED; a wt.in; for `wannier` and `inspect` also SEED.mmn
     pub model: PathBuf,
     /// Set a parameter of the model; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = values::setting)]
@@ -319,6 +355,9 @@ pub struct ModelSource {
     /// Take the model on the lattice N1 a1, N2 a2
     #[arg(long, value_name = "N1xN2", value_parser = values::size)]
     pub supercell: Option<[usize; 2]>,
+    /// With 2, add the time-reversed valley; the bands of both are numbered together
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub valleys: usize,
     /// How much of the position operator of a _tb.dat or a _r.dat is used [default: all that there is]
     #[arg(long, value_enum)]
     pub position: Option<Position>,

@@ -4,13 +4,15 @@ use std::path::Path;
 
 use chernier::{
     Align, BackendChoice, BenchOptions, ContinuumOptions, Control, ConvergeOptions, Disentanglement, Error,
-    HubbardOptions, InspectOptions, InteractionOptions, Lattice, Method, Model, OutputDir,
-    PolarizationOptions, Potential, Reduced, Result, ScanOptions, Sweep, SweepOptions, WannierOptions,
+    HartreeFockOptions, HubbardOptions, InspectOptions, InteractionOptions, Lattice, Method, Model,
+    OutputDir, PolarizationOptions, Potential, Reduced, Result, ScanOptions, Sweep, SweepOptions,
+    WannierOptions,
 };
 
-use crate::arguments::{
-    Adapter, BandStudy, Bench, Continuum, Converge, Entangled, Functions, Hubbard, Inspect, MeshStudy,
-    ModelSource, Output, Phases, Polarization, Position, Route, Scan, Solver, Vortices, Wannier,
+use super::arguments::{
+    Adapter, BandStudy, Bench, Continuum, Converge, Entangled, Functions, HartreeFock, Hubbard, Inspect,
+    Interaction, MeshStudy, ModelSource, Output, Phases, Polarization, Position, Route, Scan, Solver,
+    Vortices, Wannier,
 };
 
 impl ModelSource {
@@ -24,9 +26,7 @@ impl ModelSource {
             self.set.iter().map(|(name, value)| (name.as_str(), *value)).collect();
         for Sweep { parameter, start, .. } in sweeps {
             if self.set.iter().any(|(other, _)| other == parameter) {
-                return Err(Error::Input(format!(
-                    "the parameter {parameter} is both set and swept; leave it out of --set"
-                )));
+                return Err(set_and_swept(parameter));
             }
             settings.retain(|(name, _)| name != parameter);
             settings.push((parameter, *start));
@@ -40,6 +40,7 @@ impl ModelSource {
             Some(Position::Diagonal) => model.with_diagonal_position(),
             None => model,
         };
+        model = model.with_valleys(self.valleys)?;
         self.supercell.map_or_else(|| Ok(model.clone()), |size| model.supercell(size))
     }
 }
@@ -140,6 +141,7 @@ impl Functions {
         let others = [
             "set",
             "supercell",
+            "valleys",
             "mesh",
             "align",
             "screening",
@@ -175,24 +177,53 @@ impl Wannier {
     }
 }
 
+impl Interaction {
+    fn potential(&self) -> Potential {
+        let mut potential = Potential::default();
+        potential.on_site = self.on_site;
+        potential.neighbours.clone_from(&self.neighbours);
+        potential.screening = self.screening;
+        potential.gates = self.gates;
+        potential.coulomb = self.coulomb;
+        potential.epsilon = self.epsilon;
+        potential
+    }
+}
+
+impl HartreeFock {
+    /// The model in one valley, and the options, which have the number of valleys.
+    pub fn load(&self) -> Result<(Model, HartreeFockOptions)> {
+        if let Some(sweep) =
+            self.sweep.iter().find(|sweep| self.model.set.iter().any(|(name, _)| *name == sweep.parameter))
+        {
+            return Err(set_and_swept(&sweep.parameter));
+        }
+        let swept = self.sweep.iter().find(|sweep| sweep.parameter == "filling").map(|sweep| sweep.start);
+        let filling = self
+            .filling
+            .or(swept)
+            .ok_or_else(|| Error::Input("give the number of particles in a cell, with --filling".into()))?;
+        let mut options = HartreeFockOptions::new(self.interaction.potential(), filling);
+        options.set_bands(self.band.unwrap_or([1, 1]));
+        options.reference = self.reference;
+        options.valleys = self.model.valleys;
+        options.spins = self.spins;
+        options.mesh = self.mesh;
+        options.max_iterations = self.max_iterations;
+        Ok((ModelSource { valleys: 1, ..self.model.clone() }.load()?, options))
+    }
+}
+
 impl Hubbard {
     pub fn options(&self, model: &Model, bands: [usize; 2]) -> Result<HubbardOptions> {
-        let given = &self.interaction;
-        let mut potential = Potential::default();
-        potential.on_site = given.on_site;
-        potential.neighbours.clone_from(&given.neighbours);
-        potential.screening = given.screening;
-        potential.gates = given.gates;
-        potential.coulomb = given.coulomb;
-        potential.epsilon = given.epsilon;
-        let mut options = HubbardOptions::new(potential);
+        let mut options = HubbardOptions::new(self.interaction.potential());
         options.wannier =
             self.functions.options(model.lattice(), bands, self.functions.disentanglement(None)?);
         options.align = self.align;
         options.cluster = self.cluster;
         options.twist = self.twist;
-        options.range = given.range;
-        options.threshold = given.threshold;
+        options.range = self.range;
+        options.threshold = self.threshold;
         Ok(options)
     }
 }
@@ -214,6 +245,7 @@ impl Inspect {
         let given = [
             ("set", !self.model.set.is_empty()),
             ("supercell", self.model.supercell.is_some()),
+            ("valleys", self.model.valleys != 1),
             ("at", !self.at.is_empty()),
             ("window", self.window.is_some()),
             ("path", self.path.is_some()),
@@ -305,6 +337,10 @@ impl Output {
         };
         self.out.as_ref().map(claim).transpose()
     }
+}
+
+fn set_and_swept(parameter: &str) -> Error {
+    Error::Input(format!("the parameter {parameter} is both set and swept; leave it out of --set"))
 }
 
 fn refuse_for_overlaps(flag: Option<&str>) -> Result<()> {
