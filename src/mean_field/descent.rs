@@ -39,7 +39,7 @@ pub fn descend(problem: &Problem, start: Slater, tolerance: f64, most: usize) ->
     const FIRST_ROUND: usize = 8;
     let mut landscape = Determinants(problem);
     let mut sample = landscape.sample(start);
-    let (mut evaluations, mut round) = (1, FIRST_ROUND);
+    let (mut evaluations, mut round) = (1, FIRST_ROUND.min(most));
     loop {
         sample = landscape.canonical(sample)?;
         let found = minimise(&mut landscape, sample, tolerance * problem.scale, round)?;

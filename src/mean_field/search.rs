@@ -97,7 +97,10 @@ fn from_many_starts(problem: &Problem, most: usize, watcher: Watcher) -> Result<
     const CONFIRMATIONS: usize = 3;
     let from_seed = |seed: usize| threads::alone(|| rough(problem, start(problem, seed)?, most).map(Some));
     let is_enough = |found: &[Solution], batches: usize| {
-        batches >= LEAST_BATCHES && selection(problem, ROUGHLY).confirmations(found) >= CONFIRMATIONS
+        // A metal has many close minima, so that a few starts that agree do not show it to be the lowest.
+        batches >= LEAST_BATCHES
+            && selection(problem, ROUGHLY).confirmations(found) >= CONFIRMATIONS
+            && found[0].filled_bands.is_some()
     };
     finalists(problem, STARTS.search(from_seed, is_enough, watcher)?, most)
 }

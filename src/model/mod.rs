@@ -8,6 +8,7 @@ pub(crate) mod crystal;
 pub(crate) mod expression;
 mod far_spectrum;
 mod flavours;
+mod from_states;
 pub(crate) mod given_bands;
 pub(crate) mod hofstadter;
 pub(crate) mod lattice;

@@ -135,7 +135,7 @@ pub fn image(
         .join(" ");
     Ok(format!(
         "<image width=\"{width}\" height=\"{height}\" transform=\"matrix({matrix})\" preserveAspectRatio=\"none\" \
-         style=\"image-rendering:pixelated\" xlink:href=\"data:image/png;base64,{}\"/>\n",
+         image-rendering=\"optimizeSpeed\" style=\"image-rendering:pixelated\" xlink:href=\"data:image/png;base64,{}\"/>\n",
         base64::engine::general_purpose::STANDARD.encode(bytes)
     ))
 }

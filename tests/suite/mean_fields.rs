@@ -228,7 +228,7 @@ fn the_interpolation_of_given_states_is_within_its_printed_error() {
     for seed in 0..12 {
         let (bare, size, bands) = (
             random_model(seed),
-            [random.usize(8..24), random.usize(8..24)],
+            [random.usize(8..40), random.usize(8..40)],
             [[1, 1], [2, 3], [1, 2]][seed as usize % 3],
         );
         let (k, places) = (points(size), Vec::from_iter(bare.orbitals().iter().map(|own| own.position)));

@@ -56,7 +56,6 @@ fn a_format_1_model_gives_its_schema_1_documents() {
         ("wannier plane_waves/model.toml --mesh 8 --vortex 0.3,0.2 --cutoff 30", "plane_waves/wannier.json"),
         ("continuum materials/overlapping.toml", "materials/overlapping.json"),
         ("inspect materials/structure.toml --band 1-2", "materials/inspect.json"),
-        ("wannier kane_mele --functions 2 --frozen :-1.5 --mesh 12", "materials/disentangled.json"),
         (
             "hubbard model.toml --cluster 12 --align vortex --on-site 2 --gates 3 --range 1 --tolerance 1e-10 --threshold 0.0001277254132741137",
             "hubbard/result.json",
@@ -66,6 +65,29 @@ fn a_format_1_model_gives_its_schema_1_documents() {
         let old = serde_json::from_slice(&std::fs::read(directory.join(stored)).unwrap()).unwrap();
         assert_honours(&json(&run_in(&directory, &format!("{arguments} --json"))), &old, stored);
     }
+}
+
+/// Turning the two functions' spins in the plane takes their centres round the sites, and changes the spread by less than a descent resolves. So
+/// the results are each centre's distance from its site, and whatever else does not depend on that angle.
+#[test]
+fn a_disentangled_pair_gives_its_schema_1_document_up_to_the_direction_of_its_spins() {
+    let without_the_angle = |mut document: Value| {
+        for function in document["functions"].as_array_mut().unwrap() {
+            let [x, y] = [0, 1].map(|axis| {
+                let thirds = 3.0 * function["centre"][axis].as_f64().unwrap();
+                (thirds - thirds.round()) / 3.0
+            });
+            function["centre"] = (x * x + x * y + y * y).sqrt().into();
+        }
+        document["subspace"]["frozen_error"] =
+            format!("{:.3}", document["subspace"]["frozen_error"].as_f64().unwrap()).into();
+        document
+    };
+    let stored = "materials/disentangled.json";
+    let old = std::fs::read(repository("tests/released/v1").join(stored)).unwrap();
+    let new = json(&run("wannier kane_mele --functions 2 --frozen :-1.5 --mesh 12 --json"));
+    let [new, old] = [new, serde_json::from_slice(&old).unwrap()].map(without_the_angle);
+    assert_honours(&new, &old, stored);
 }
 
 #[test]

@@ -22,7 +22,7 @@ pub struct MoreBands {
     pub mesh: [usize; 2],
     /// The change of the state's energy. With the half-filled reference, more bands shift the energy's zero, and so there is none.
     pub energy_change: Option<f64>,
-    /// The change of the state's gap.
+    /// The change of an insulator's gap.
     pub gap_change: Option<f64>,
     /// The Chern number of the lowest state with more bands.
     pub chern: Option<i32>,
@@ -95,7 +95,11 @@ impl MoreBands {
             added: [active.indices.start - wider.indices.start, wider.indices.end - active.indices.end],
             mesh: problem.active.mesh.size,
             energy_change: (setting.reference == 0.0).then(|| found[0].energy - own.energy),
-            gap_change: found[0].gap.zip(own.gap).map(|(after, before)| after - before),
+            gap_change: own
+                .filled_bands
+                .as_ref()
+                .and(found[0].gap.zip(own.gap))
+                .map(|(after, before)| after - before),
             chern: named[lowest].chern,
             margins: rival
                 .zip(found.get(1).filter(|_| named[1].chern != named[0].chern))
