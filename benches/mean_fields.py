@@ -18,7 +18,11 @@ PENTALAYER = "--set v0=7.19 --set v1=7.49 --set psi=-136.55 --band 2-8 --filling
 # Each job has its model, its flags, and whether the peer runs it too.
 JOBS = [
     ("tmote2", "--band 1-3 --filling 1 --valleys 2 --mesh 18 --gates 30 --epsilon 15", True),
-    ("tbg", "--band 1-2 --filling 0 --reference half --valleys 2 --spins 2 --mesh 12 --gates 25 --epsilon 10", True),
+    (
+        "tbg",
+        "--band 1-2 --filling 0 --reference half --valleys 2 --spins 2 --mesh 12 --gates 25 --epsilon 10",
+        True,
+    ),
     ("pentalayer", f"{PENTALAYER} --mesh 9", True),
     ("pentalayer", f"{PENTALAYER} --mesh 18", False),
     ("haldane", "--set t2=0.2 --set mass=2 --band 1-2 --spins 2 --filling 2 --on-site 5 --mesh 96", False),
@@ -28,8 +32,16 @@ SAME_ENERGY = 1e-4
 
 
 def measure(binary: Path, model: str, flags: str, with_peer: bool, rounds: int) -> Row:
-    ours = min((run(binary, "hartree-fock", model, *flags.split(), "--json") for _ in range(rounds)), key=lambda done: done.seconds)
-    own = (f"`{model} {flags}`", seconds(ours.seconds), f"{ours.peak_bytes / 1e6:.0f} MB", f"{ours.json['energy']:.5f}")
+    ours = min(
+        (run(binary, "hartree-fock", model, *flags.split(), "--json") for _ in range(rounds)),
+        key=lambda done: done.seconds,
+    )
+    own = (
+        f"`{model} {flags}`",
+        seconds(ours.seconds),
+        f"{ours.peak_bytes / 1e6:.0f} MB",
+        f"{ours.json['energy']:.5f}",
+    )
     if not with_peer:
         return (*own, "", "", "")
     peer = run(sys.executable, PEER, MODELS / f"{model}.toml", *flags.split())

@@ -38,7 +38,18 @@ from .results import (
     WannierResult,
 )
 from .states import Eigenstates
-from .studies import continuum, converge, devices, hartree_fock, hubbard, inspect, polarization, scan, sweep, wannier
+from .studies import (
+    continuum,
+    converge,
+    devices,
+    hartree_fock,
+    hubbard,
+    inspect,
+    polarization,
+    scan,
+    sweep,
+    wannier,
+)
 
 __version__: str = VERSION
 

@@ -110,7 +110,10 @@ def _layer(axes: Any, layer: dict[str, Any], colouring: dict[str, Any]) -> Any:
             *points.reshape(-1, 4).T, color=layer["colour"], pivot="middle", scale_units="xy", scale=1
         )
     if kind == "notes":
-        return [axes.text(*point, name, ha="center", va="center") for name, point in zip(layer["names"], points, strict=True)]
+        return [
+            axes.text(*point, name, ha="center", va="center")
+            for name, point in zip(layer["names"], points, strict=True)
+        ]
     if kind == "labels":
         rim = [patheffects.withStroke(linewidth=2.5, foreground="white")]
         for name, point in zip(layer["names"], points, strict=True):

@@ -70,7 +70,9 @@ def finish(kind: type[R], texts: tuple[str, str, list[str], str | None], **extra
     """Makes a result, and passes on its warnings and any failure to converge."""
     document, summary, messages, failure = texts
     result = kind(json.loads(document))
-    result.__dict__.update(extras, _summary=in_keywords(summary), warnings=list(map(in_keywords, result.warnings)))
+    result.__dict__.update(
+        extras, _summary=in_keywords(summary), warnings=list(map(in_keywords, result.warnings))
+    )
     for message in map(in_keywords, messages):
         warnings.warn(message, ChernierWarning, stacklevel=3)
     if failure is not None:

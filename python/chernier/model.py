@@ -164,7 +164,11 @@ class Model:
             u = u[:, :, None] if u.ndim == 3 else u
             if u.ndim != 4 or not u.size:
                 raise InputError(f"states must have the shape (N1, N2, bands, basis), not {u.shape}")
-            levels = np.zeros(u.shape[:3]) if energies is None else np.asarray(energies, float).reshape(u.shape[:3])
+            levels = (
+                np.zeros(u.shape[:3])
+                if energies is None
+                else np.asarray(energies, float).reshape(u.shape[:3])
+            )
             if waves is None:
                 places = np.asarray(positions, float).reshape(u.shape[-1], 2)
                 k = np.moveaxis(np.indices(u.shape[:2]), 0, -1) / u.shape[:2]
@@ -175,7 +179,9 @@ class Model:
         except ChernierError:
             raise
         except (TypeError, ValueError) as fault:
-            raise InputError(f"the lattice, the states, the energies and the basis do not fit: {fault}") from fault
+            raise InputError(
+                f"the lattice, the states, the energies and the basis do not fit: {fault}"
+            ) from fault
         described = {"name": name, "lattice": vectors.tolist(), "counts_down": count == "down"}
         return cls._of(_core.model_from_states(levels, c, described | basis), None, {})
 
@@ -247,7 +253,12 @@ class Model:
         )
 
     def form_factors(
-        self, k: ArrayLike, q: ArrayLike, band_index: Bands | None = None, *, tolerance: float = _core.DEFAULT_TOLERANCE
+        self,
+        k: ArrayLike,
+        q: ArrayLike,
+        band_index: Bands | None = None,
+        *,
+        tolerance: float = _core.DEFAULT_TOLERANCE,
     ) -> NDArray[np.complex128]:
         """<u_m(k)|u_n(k + q)> as [..., m, n], for reduced `k` and `q` that are broadcast against each other.
 
@@ -257,9 +268,13 @@ class Model:
         try:
             ends = np.stack(np.broadcast_arrays(start, start + step))
         except ValueError as fault:
-            raise InputError(f"k and q have the shapes {start.shape} and {step.shape}, which do not fit") from fault
+            raise InputError(
+                f"k and q have the shapes {start.shape} and {step.shape}, which do not fit"
+            ) from fault
         distinct, index = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
-        bras, kets = self.eigenstates(distinct, band_index, tolerance=tolerance).states[index.reshape(ends.shape[:-1])]
+        bras, kets = self.eigenstates(distinct, band_index, tolerance=tolerance).states[
+            index.reshape(ends.shape[:-1])
+        ]
         return np.asarray(bras.conj() @ kets.swapaxes(-1, -2))
 
     def with_full_position(self) -> Model:
@@ -343,7 +358,9 @@ class Model:
 
     def _require_hamiltonian(self) -> None:
         if self._inner.is_interpolated():
-            raise InputError("this model is given by its states, and has no Hamiltonian; a result's lattice_model() has")
+            raise InputError(
+                "this model is given by its states, and has no Hamiltonian; a result's lattice_model() has"
+            )
 
     def _require_hoppings(self) -> None:
         self._require_hamiltonian()
@@ -410,14 +427,18 @@ def _numbers(model: _core.Model) -> object:
     return model.text() or model.parts()
 
 
-def _request(k: ArrayLike, band_index: Bands | None, tolerance: float) -> tuple[NDArray[np.float64], dict[str, Any]]:
+def _request(
+    k: ArrayLike, band_index: Bands | None, tolerance: float
+) -> tuple[NDArray[np.float64], dict[str, Any]]:
     """Some k points as an array, and the keywords that ask the compiled module for some bands there."""
     try:
         points = np.array(k, float)
     except (TypeError, ValueError) as fault:
         raise InputError(f"k points are an array of real numbers: {fault}") from fault
     if points.shape[-1:] != (2,):
-        raise InputError(f"k points are reduced, with a last axis of 2, and these have the shape {points.shape}")
+        raise InputError(
+            f"k points are reduced, with a last axis of 2, and these have the shape {points.shape}"
+        )
     return points, keywords({"at": points.reshape(-1, 2), "band_index": band_index, "tolerance": tolerance})
 
 

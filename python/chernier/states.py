@@ -58,7 +58,9 @@ def sampled(
     """Some `states` on plane waves as coefficients on a grid of the cell, with the keywords that describe that grid."""
     listed = np.asarray(waves)
     if listed.shape != (states.shape[-1], 3) or np.any(listed % 1) or listed[:, 0].min() < 0:
-        raise InputError("waves has the component from 0, G1 and G2 of each basis state, in the shape (basis, 3)")
+        raise InputError(
+            "waves has the component from 0, G1 and G2 of each basis state, in the shape (basis, 3)"
+        )
     owners, g = listed[:, 0].astype(int), listed[:, 1:].astype(int)
     if len(np.unique(listed, axis=0)) < len(listed):
         raise InputError("a plane wave is listed twice in waves")
@@ -71,8 +73,13 @@ def sampled(
     sides = [1 + max(int(np.ptp(g[owners == n, axis])) for n in set(owners)) for axis in range(2)]
     points = (np.indices(sides).reshape(2, -1).T + 0.5) / sides - 0.5
     k = np.moveaxis(np.indices(states.shape[:2]), 0, -1) / states.shape[:2]
-    on_grid = [states[..., owners == n] @ np.exp(2j * np.pi * g[owners == n] @ points.T) for n in range(len(momenta))]
+    on_grid = [
+        states[..., owners == n] @ np.exp(2j * np.pi * g[owners == n] @ points.T) for n in range(len(momenta))
+    ]
     phases = np.exp(2j * np.pi * k @ points.T)[:, :, None] / np.sqrt(len(points))
     cutoff = np.linalg.norm((g - momenta[owners]) @ (2 * np.pi * np.linalg.inv(lattice).T), axis=1).max()
-    grid = {"sampling": (sides, float(cutoff)), "components": list(zip(components, momenta.tolist(), strict=True))}
+    grid = {
+        "sampling": (sides, float(cutoff)),
+        "components": list(zip(components, momenta.tolist(), strict=True)),
+    }
     return np.concatenate([own * phases for own in on_grid], axis=-1), grid

@@ -369,7 +369,9 @@ def _ranges(ranges: Ranges) -> list[tuple[Any, ...]]:
 
 
 @overload
-def hartree_fock(model: Model, mesh: Size = ..., *, sweep: None = None, **options: Any) -> HartreeFockResult: ...
+def hartree_fock(
+    model: Model, mesh: Size = ..., *, sweep: None = None, **options: Any
+) -> HartreeFockResult: ...
 @overload
 def hartree_fock(model: Model, mesh: Size = ..., *, sweep: Ranges, **options: Any) -> HartreeFockSweep: ...
 def hartree_fock(  # type: ignore[misc]

@@ -26,7 +26,9 @@ def test_the_eigenstates_are_those_of_the_hamiltonian(name, bands):
     assert h.shape == (2, 3, *[found.states.shape[-1]] * 2)
     np.testing.assert_allclose(h, h.conj().swapaxes(-1, -2), atol=1e-12)
     projected = found.states.conj() @ h @ found.states.swapaxes(-1, -2)
-    np.testing.assert_allclose(projected, found.energies[..., None] * np.eye(found.energies.shape[-1]), atol=1e-7)
+    np.testing.assert_allclose(
+        projected, found.energies[..., None] * np.eye(found.energies.shape[-1]), atol=1e-7
+    )
     assert abs(found.states @ h.swapaxes(-1, -2) - found.energies[..., None] * found.states).max() < 1e-2
     assert "bands on" in repr(pickle.loads(pickle.dumps(found)))
 
@@ -37,7 +39,9 @@ def test_form_factors_give_the_chern_number_and_agree_between_calls(name):
     steps = np.eye(2) / 12
     loop = [(k, steps[0]), (k + steps[0], steps[1]), (k + steps.sum(0), -steps[0]), (k + steps[1], -steps[1])]
     flux = -np.angle(np.prod([model.form_factors(start, q, 0) for start, q in loop], axis=0)).sum()
-    assert flux / (2 * np.pi) * np.sign(np.linalg.det(model.lattice)) == pytest.approx(chernier.continuum(model).chern)
+    assert flux / (2 * np.pi) * np.sign(np.linalg.det(model.lattice)) == pytest.approx(
+        chernier.continuum(model).chern
+    )
     first, second = POINTS[0, :2]
     among = model.eigenstates([first, second], 0).form_factors((1, -1))
     np.testing.assert_allclose(among[0, 1], model.form_factors(first, second - first + (1, -1), 0), atol=1e-5)
@@ -49,12 +53,18 @@ def test_ones_own_states_in_any_gauge_give_the_models_function_and_integrals(nam
     model = Model.load(name)
     found = model.eigenstates(mesh(18), 0)
     states = found.states * np.exp(6j * np.random.default_rng(1).random((18, 18, 1, 1)))
-    basis = {"waves": found.waves, "components": model.components, "count": "down"} if model.components else {"positions": model.positions}
+    basis = (
+        {"waves": found.waves, "components": model.components, "count": "down"}
+        if model.components
+        else {"positions": model.positions}
+    )
     own = pickle.loads(pickle.dumps(Model.from_states(model.lattice, states, found.energies, **basis)))
     expected, result = (chernier.wannier(each, 18, vortices=[0.3, 0.2]) for each in (model, own))
     assert result.mesh.spread == pytest.approx(expected.mesh.spread, rel=1e-7)
     assert result.mesh.modified_variance == pytest.approx(expected.mesh.modified_variance, rel=1e-4)
-    expected, result = (chernier.hubbard(each, 18, cluster=3, screening=2.0, vortices=[0.3, 0.2]) for each in (model, own))
+    expected, result = (
+        chernier.hubbard(each, 18, cluster=3, screening=2.0, vortices=[0.3, 0.2]) for each in (model, own)
+    )
     np.testing.assert_allclose(result.bloch_energies, expected.bloch_energies, atol=1e-6)
     np.testing.assert_allclose(abs(result.bloch_integrals), abs(expected.bloch_integrals), atol=1e-6)
 
@@ -78,8 +88,15 @@ def test_a_mean_field_is_plotted_and_pickled_and_its_bands_are_a_model(tmp_path)
     copy = pickle.loads(pickle.dumps(result))
     assert (copy.chern, repr(copy)) == (1, repr(result)) and "insulator" in repr(copy)
     assert copy.density.mean((1, 2)).sum() * abs(np.linalg.det(copy.model.lattice)) == pytest.approx(1)
-    assert [axes.get_title() for axes in copy.plot().axes[:3]] == ["Bands", "Density of the holes", "Berry curvature"]
-    spreads = [chernier.wannier(model, 12, vortices=[0.3, 0.2]).mesh.spread for model in (copy.to_model(), Model.load(tmp_path))]
+    assert [axes.get_title() for axes in copy.plot().axes[:3]] == [
+        "Bands",
+        "Density of the holes",
+        "Berry curvature",
+    ]
+    spreads = [
+        chernier.wannier(model, 12, vortices=[0.3, 0.2]).mesh.spread
+        for model in (copy.to_model(), Model.load(tmp_path))
+    ]
     assert spreads[0] == spreads[1]
 
 
@@ -114,5 +131,7 @@ def test_the_wheel_installs_the_command():
     command = Path(sys.executable).with_name("chernier")
     done = subprocess.run([command, "wannier", "qwz", "--json"], capture_output=True, check=True)
     assert round(json.loads(done.stdout)["mesh"]["modified_variance"], 4) == 0.8461
-    failed = subprocess.run([command, "wannier", "qwz", "--mesh", "2"], capture_output=True, text=True, check=False)
+    failed = subprocess.run(
+        [command, "wannier", "qwz", "--mesh", "2"], capture_output=True, text=True, check=False
+    )
     assert failed.returncode == 3 and "--mesh 3" in failed.stderr

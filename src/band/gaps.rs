@@ -64,7 +64,7 @@ impl<'a> Gaps<'a> {
                 lower_band: levels.number(*lower),
                 gap: gap.value * scale.unit,
                 k: self.in_given_basis(gap.k),
-                rounding: (gap.value <= scale.rounding).then_some(scale.rounding * scale.unit),
+                rounding: (gap.value < scale.rounding).then_some(scale.rounding * scale.unit),
                 group: self.smallest_group()?,
             }),
         }

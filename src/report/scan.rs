@@ -80,7 +80,7 @@ impl fmt::Display for ScanResult {
             "modified variance",
             format_args!("{least} there (cutoff {})", short(self.options.cutoff.unwrap_or_default(), 7)),
         )?;
-        line(f, "its range", significant(self.deviation.range, 0.0, 4))?;
+        line(f, "worst position", format_args!("has {} more", significant(self.deviation.range, 0.0, 4)))?;
         writeln!(f, "\nThe measured map less the predicted one is constant to within")?;
         writeln!(
             f,

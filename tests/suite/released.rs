@@ -61,6 +61,11 @@ fn a_format_1_model_gives_its_schema_1_documents() {
             "hubbard/result.json",
         ),
         ("inspect hubbard/band.toml --at 0.1,0.2", "hubbard/inspect.json"),
+        (
+            "hartree-fock model.toml --band 1-2 --filling 1 --neighbours 0.5 --mesh 6",
+            "mean_field/lattice/result.json",
+        ),
+        ("wannier mean_field/lattice --mesh 10 --vortex 0.3,0.2", "mean_field/lattice/wannier.json"),
     ] {
         let old = serde_json::from_slice(&std::fs::read(directory.join(stored)).unwrap()).unwrap();
         assert_honours(&json(&run_in(&directory, &format!("{arguments} --json"))), &old, stored);
@@ -90,6 +95,17 @@ fn a_disentangled_pair_gives_its_schema_1_document_up_to_the_direction_of_its_sp
     assert_honours(&new, &old, stored);
 }
 
+/// The folder holds the states at its mesh's points. What lies between those is an interpolation, which may improve.
+#[test]
+fn a_format_1_mean_field_of_plane_waves_gives_the_same_function_on_its_own_mesh() {
+    let folder = repository("tests/released/v1/mean_field/plane_waves");
+    let old: Value = serde_json::from_slice(&std::fs::read(folder.join("wannier.json")).unwrap()).unwrap();
+    let new = json(&run_in(&folder, "wannier . --mesh 4 --vortex 0.3,0.2 --json"));
+    for part in ["model", "chern", "mesh", "functions"] {
+        assert_honours(&new[part], &old[part], part);
+    }
+}
+
 #[test]
 fn format_1_journals_resume_with_nothing_left_to_do() {
     let directory = repository("tests/released/v1");
@@ -98,6 +114,7 @@ fn format_1_journals_resume_with_nothing_left_to_do() {
         ("converge", "converge --meshes 12,24 --cutoff 2"),
         ("polarization", "polarization --sweep mass=0.1:0.3:2 --ribbon 2,3"),
         ("sweep", "sweep --sweep mass=0.1:2.1:3"),
+        ("mean_field/sweep", "hartree-fock --band 1-2 --filling 1 --mesh 6 --sweep neighbours=0.5:2.5:2"),
         ("localization/converge", "converge --meshes 12,24 --cutoff 2"),
         ("groups/converge", "converge --supercell 2x1 --band 1-2 --meshes 8x16,12x24 --cutoff 2"),
     ] {
