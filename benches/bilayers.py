@@ -30,8 +30,10 @@ def peer(job: str) -> Finished:
 
 
 def check_agreement(binary: Path) -> None:
-    """The peer's sweep starts at 3 degrees."""
-    function = ours(binary, "wannier tmote2 --mesh 48 --vortex 0.3,0.2").json["mesh"]["modified_variance"]
+    """The peer's cutoff is 30 nm, and its sweep starts at 3 degrees."""
+    function = ours(binary, "wannier tmote2 --mesh 48 --vortex 0.3,0.2 --cutoff 30").json["mesh"][
+        "modified_variance"
+    ]
     metric = ours(binary, "continuum tmote2 --set theta=3").json["continuum"]["quantum_metric"]
     for found, expected in [
         (function, peer("wannier 48").json["result"]),

@@ -34,7 +34,14 @@ def in_keywords(message: str) -> str:
     message = re.sub(r"--meshes ([\dx,]*\d)", _meshes, message)
     for pattern, replacement in _WITH_VALUES:
         message = re.sub(pattern, replacement, message)
-    return _FLAG.sub(lambda flag: _NAMES.get(flag[1], flag[1].replace("-", "_")), message)
+    return _FLAG.sub(_keyword, message)
+
+
+def _keyword(flag: re.Match[str]) -> str:
+    """A bare keyword is quoted, or it would read as a word of the sentence."""
+    name = _NAMES.get(flag[1], flag[1].replace("-", "_"))
+    is_quoted = flag.string.count("`", 0, flag.start()) % 2 == 1
+    return f"`{name}`" if name.isidentifier() and not is_quoted else name
 
 
 def _bands(flag: re.Match[str]) -> str:

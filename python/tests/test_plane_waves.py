@@ -24,7 +24,7 @@ def test_a_function_comes_as_a_normalised_field():
     assert np.all(result.metric >= abs(result.curvature) - 1e-4)
 
     pytest.importorskip("matplotlib").use("agg")
-    titles = [axes.get_title() for axes in pickle.loads(pickle.dumps(result)).plot().axes]
+    titles = [axes.get_title() for axes in pickle.loads(pickle.dumps(result)).plot(components=True).axes]
     assert {"Density in bottom", "Phase in top"} <= set(titles)
 
 

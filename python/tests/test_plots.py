@@ -104,7 +104,7 @@ def test_a_narrow_peak_has_its_height_and_leaves_the_rest_of_the_map_visible():
 
 def test_a_models_name_stays_text():
     model = Model(QWZ.lattice, QWZ.positions, QWZ.energies, QWZ.hoppings, name=r"$\frac$")
-    assert drawn(chernier.continuum(model))[0].figure.get_suptitle() == r"$\frac$"
+    assert drawn(chernier.continuum(model))[0].figure.get_label() == r"$\frac$"
 
 
 def test_a_sweep_a_hubbard_model_and_a_band_structure_show_their_numbers():

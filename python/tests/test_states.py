@@ -63,7 +63,8 @@ def test_ones_own_states_in_any_gauge_give_the_models_function_and_integrals(nam
     assert result.mesh.spread == pytest.approx(expected.mesh.spread, rel=1e-7)
     assert result.mesh.modified_variance == pytest.approx(expected.mesh.modified_variance, rel=1e-4)
     expected, result = (
-        chernier.hubbard(each, 18, cluster=3, screening=2.0, vortices=[0.3, 0.2]) for each in (model, own)
+        chernier.hubbard(each, 18, cluster=3, screening=2.0, vortices=[0.3, 0.2], tolerance=1e-10)
+        for each in (model, own)
     )
     np.testing.assert_allclose(result.bloch_energies, expected.bloch_energies, atol=1e-6)
     np.testing.assert_allclose(abs(result.bloch_integrals), abs(expected.bloch_integrals), atol=1e-6)
@@ -98,6 +99,18 @@ def test_a_mean_field_is_plotted_and_pickled_and_its_bands_are_a_model(tmp_path)
         for model in (copy.to_model(), Model.load(tmp_path))
     ]
     assert spreads[0] == spreads[1]
+
+
+def test_stored_mean_fields_and_states_still_open():
+    stored = Path(__file__).parents[2] / "tests/released/v1/mean_field"
+    model, mean_field, diagram = pickle.loads((stored / "python.pickle").read_bytes())
+    found, own = pickle.loads((stored / "states.pkl").read_bytes())
+    again = chernier.hartree_fock(model, 6, band_index=range(2), filling=1, neighbours=[0.5])
+    assert mean_field.energy == pytest.approx(again.energy) and diagram.array("chern").tolist() == [1, 0]
+    np.testing.assert_allclose(found.energies, model.eigenstates(mesh(6), 0).energies)
+    for kept, fresh in [(mean_field.to_model(), again.to_model()), (own, model)]:
+        spreads = [chernier.wannier(each, 6, vortices=[0.3, 0.2]).mesh.spread for each in (kept, fresh)]
+        assert spreads[0] == pytest.approx(spreads[1])
 
 
 def test_a_mean_fields_sweep_takes_a_function_for_its_potential():

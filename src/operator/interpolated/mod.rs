@@ -33,6 +33,7 @@ const FLAT: Scale = Scale { offset: 0.0, unit: 1.0, direction: 1.0, rounding: 0.
 impl Interpolated {
     /// The flat band through some `states` on a mesh through Γ. They are on the `sites` of an outline, by row, site and column.
     pub fn through(sites: &Outline, states: &Array3<Complex64>) -> Result<Self> {
+        const ACCURACY_OF_A_GAUGE: f64 = 1e-9;
         let states: ArrayView4<Complex64> =
             states.view().permuted_axes([0, 2, 1]).insert_axis(ndarray::Axis(2));
         let terms = projector::terms(
@@ -41,6 +42,7 @@ impl Interpolated {
             states,
             &projector::pivots(states, 1.0)?,
             None,
+            ACCURACY_OF_A_GAUGE,
         );
         Self::new(Outline { levels: Levels::whole(1), scale: FLAT, ..sites.clone() }, (terms, None))
     }
@@ -68,8 +70,11 @@ impl Interpolated {
         let eigenvalues = energies.mapv(|energy| scale.direction * (energy - scale.offset) / unit);
 
         let pivots = projector::pivots(states, WEIGHT)?;
-        let [terms, hamiltonian] = [None, Some(&eigenvalues)]
-            .map(|eigenvalues| projector::terms(&lattice, &positions, states, &pivots, eigenvalues));
+        // The projector's elements are about as large as a site's mean weight.
+        let negligible = 1e-10 / positions.len() as f64;
+        let [terms, hamiltonian] = [None, Some(&eigenvalues)].map(|eigenvalues| {
+            projector::terms(&lattice, &positions, states, &pivots, eigenvalues, negligible)
+        });
         let (rows, columns, ..) = states.dim();
         let basis = given.grid.map(|(grid, cutoff)| {
             let plane_waves =

@@ -14,8 +14,6 @@ use crate::vector::Reduced;
 
 /// With no more sites than this, every column is kept.
 const FEW_SITES: usize = 32;
-/// The size below which terms are left out. It is the accuracy of a group's gauge.
-const NEGLIGIBLE: f64 = 1e-9;
 
 /// A term ⟨α, 0|P|m, R⟩, where m is the site of a column.
 #[derive(Clone, Copy)]
@@ -43,13 +41,14 @@ pub struct Projector {
 
 /// The terms of the columns at some `pivots`, from the `states` on a mesh through Γ, by row, column, band and site. With the bands' `eigenvalues`,
 /// they are the terms of the Hamiltonian between the pivots. The mesh cannot tell a cell from its images, so each term goes to the nearest, and is
-/// shared among those that tie.
+/// shared among those that tie. Terms below a `negligible` size are left out.
 pub fn terms(
     lattice: &Lattice,
     positions: &[Reduced],
     states: ArrayView4<Complex64>,
     pivots: &[usize],
     eigenvalues: Option<&Array3<f64>>,
+    negligible: f64,
 ) -> Terms {
     let (rows, columns, bands, count) = states.dim();
     let size = [rows, columns];
@@ -69,7 +68,7 @@ pub fn terms(
         let mut terms = Vec::new();
         for ((i, site, j), sum) in series.indexed_iter() {
             let amplitude = sum.conj() / (rows * columns) as f64;
-            if amplitude.norm_sqr() <= NEGLIGIBLE * NEGLIGIBLE {
+            if amplitude.norm_sqr() <= negligible * negligible {
                 continue;
             }
             let reach = Reduced([i as f64, j as f64]) + positions[pivot] - positions[sites[site]];
