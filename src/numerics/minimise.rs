@@ -125,7 +125,7 @@ pub struct ConeMinimum {
 /// `function` gives m and g at seven points at once. Quadratics through m and g² model the cone, whose tip is the next point. That
 /// takes about five calls, where [`descend`] needs 150 points. `enough` is as there.
 pub fn descend_cone(
-    function: &mut dyn FnMut(&[Reduced]) -> Result<Vec<[f64; 2]>>,
+    mut function: impl FnMut(&[Reduced]) -> Result<Vec<[f64; 2]>>,
     start: Reduced,
     step: f64,
     noise: f64,

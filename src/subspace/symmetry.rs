@@ -91,7 +91,7 @@ pub fn symmetric_origin(band: &Band, mesh: &Mesh, demands: Demands, has_vortices
         }
         centre => centre,
     };
-    let face_has_it = if mesh.is_rectangular() { order % 3 != 0 } else { order == 3 };
+    let face_has_it = if mesh.is_rectangular() { !order.is_multiple_of(3) } else { order == 3 };
     Ok(if has_vortices && face_has_it {
         Mesh { origin, ..mesh.clone() }.aligned_on(origin).0.origin
     } else {

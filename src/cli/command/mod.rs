@@ -177,7 +177,6 @@ fn deliver<R: Report>(
         return compute(&control).map(drop);
     }
     let directory = output.claim(cluster.is_some())?;
-    let mut control = control;
     control.directory = directory.as_ref();
     control.progress = Some(&progress::show);
     progress::stage("computing");
