@@ -1,5 +1,6 @@
 //! The energy of a Slater determinant among the active states.
 
+use ndarray::ArrayView1;
 use num_complex::Complex64;
 
 use super::active::ActiveSpace;
@@ -128,20 +129,33 @@ impl Problem {
         self.self_energy.hartree().uniform
     }
 
-    /// The energy of a determinant for each cell, and its Fock matrices h + Σ.
+    /// The Fock matrices h + Σ of a `density` matrix that is counted from P₀.
+    pub fn fock(&self, density: &MatrixList) -> MatrixList {
+        let mut fock = self.self_energy.of(density);
+        let size = fock.size;
+        for (matrix, levels) in fock.entries.chunks_exact_mut(size * size).zip(self.levels()) {
+            matrix.iter_mut().step_by(size + 1).zip(levels).for_each(|(entry, level)| *entry += level);
+        }
+        fock
+    }
+
+    /// The bare levels, for each spin and point.
+    fn levels(&self) -> impl Iterator<Item = ArrayView1<'_, f64>> {
+        (0..self.spins).flat_map(|_| self.active.levels.outer_iter())
+    }
+
+    /// The energy of a determinant for each cell, and its Fock matrices.
     pub fn evaluate(&self, slater: &Slater) -> (f64, MatrixList) {
         let (points, size) = (self.points(), self.active.size());
         let density = slater.density(self.reference);
-        let mut fock = self.self_energy.of(&density);
+        let fock = self.fock(&density);
         let mut energy = 0.0;
-        for (index, matrix) in fock.entries.chunks_exact_mut(size * size).enumerate() {
+        for (index, levels) in self.levels().enumerate() {
+            // The Fock matrix gives half of the bare energy of δP, and so the other half and that of P₀ are added.
             let density = density.at(index);
-            let mut own = 0.5 * braket(density, matrix).re;
-            for (at, level) in (0..).step_by(size + 1).zip(self.active.levels.row(index % points)) {
-                own += level * (density[at].re + self.reference);
-                matrix[at] += level;
-            }
-            energy += own;
+            let bare = density.iter().step_by(size + 1).zip(levels);
+            energy += 0.5 * braket(density, fock.at(index)).re
+                + bare.map(|(entry, level)| level * (0.5 * entry.re + self.reference)).sum::<f64>();
         }
         (energy / points as f64, fock)
     }

@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use super::annealing::annealed;
 use super::descent::{Descent, descend};
 use super::problem::{Problem, Setting};
 use super::slater::{Slater, add_projector, diagonalised};
@@ -24,6 +25,8 @@ const LONG_DESCENT: usize = 3000;
 /// The part of the problem's scale within which the energies of two starts count as one.
 const ROUGHLY: f64 = 1e-5;
 const STARTS: Starts = Starts { batch: 8, most_batches: 8 };
+/// The further starts that are made if the lowest state is a metal.
+const ANNEALED_STARTS: usize = 24;
 /// The most minima that are listed.
 const MOST_MINIMA: usize = 6;
 
@@ -97,12 +100,16 @@ fn from_many_starts(problem: &Problem, most: usize, watcher: Watcher) -> Result<
     const CONFIRMATIONS: usize = 3;
     let from_seed = |seed: usize| threads::alone(|| rough(problem, start(problem, seed)?, most).map(Some));
     let is_enough = |found: &[Solution], batches: usize| {
-        // A metal has many close minima, so that a few starts that agree do not show it to be the lowest.
-        batches >= LEAST_BATCHES
-            && selection(problem, ROUGHLY).confirmations(found) >= CONFIRMATIONS
-            && found[0].filled_bands.is_some()
+        batches >= LEAST_BATCHES && selection(problem, ROUGHLY).confirmations(found) >= CONFIRMATIONS
     };
-    finalists(problem, STARTS.search(from_seed, is_enough, watcher)?, most)
+    let mut found = STARTS.search(from_seed, is_enough, watcher)?;
+    if found[0].filled_bands.is_none() {
+        found.extend(threads::try_map(0..ANNEALED_STARTS, |seed| {
+            let hottest = [0.3, 0.1, 0.03, 0.01][seed % 4];
+            threads::alone(|| rough(problem, annealed(problem, random_fields(problem, seed), hottest)?, most))
+        })?);
+    }
+    finalists(problem, found, most)
 }
 
 /// Where a short descent from a `start` ends.
@@ -132,9 +139,8 @@ fn finalists(problem: &Problem, rough: Vec<Solution>, most: usize) -> Result<Vec
         .collect()
 }
 
-/// The determinant of one `seed`. It fills the lowest levels in a random field. The seeds take turns among three kinds of field, and among the ways
-/// to share whole bands between the spins. Every fourth start may be a metal.
-fn start(problem: &Problem, seed: usize) -> Result<Slater> {
+/// The bare Hamiltonian in the random field of one `seed`. The seeds take turns among three kinds of field.
+fn random_fields(problem: &Problem, seed: usize) -> MatrixList {
     let (active, points, size) = (&problem.active, problem.points(), problem.active.size());
     let mut random = fastrand::Rng::with_seed(seed as u64);
     let strength = problem.scale * 10_f64.powf(random.f64() - 0.7);
@@ -167,6 +173,13 @@ fn start(problem: &Problem, seed: usize) -> Result<Slater> {
             }
         }
     }
+    fields
+}
+
+/// The determinant of one `seed`, which fills the lowest levels in its random field. The seeds take turns among the ways to share whole bands
+/// between the spins. Every fourth start may be a metal.
+fn start(problem: &Problem, seed: usize) -> Result<Slater> {
+    let (fields, points, size) = (random_fields(problem, seed), problem.points(), problem.active.size());
     if seed % 4 == 3 || !problem.particles.is_multiple_of(points) {
         return Slater::aufbau(&fields, problem.particles);
     }

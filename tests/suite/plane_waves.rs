@@ -263,7 +263,7 @@ fn a_folder_has_the_field_and_only_the_ribbon_is_refused() {
     };
     assert_mentions(&read("field.npy"), &["<c16", "(54, 54, 2)"]);
     assert_mentions(&read("field_coordinates.npy"), &["<f8", "(54, 54, 2)"]);
-    assert_mentions(&read("density.svg"), &["Density", "Phase in", "x (nm)", "moiré cells"]);
+    assert_mentions(&read("density.svg"), &["Near the centre", "Phase in", "x (nm)", "moiré cells"]);
     assert_mentions(&read("components.svg"), &["Density in top", "Phase in bottom"]);
     assert_mentions(&read("curvature.svg"), &["tr g (nm²)"]);
     assert_mentions(&read("functions.csv"), &["weight_bottom,weight_top"]);
