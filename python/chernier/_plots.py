@@ -27,9 +27,12 @@ def draw(description: str) -> Figure:
     count = len(described["panels"])
     columns = described["columns"]
     rows = -(-count // columns)
+    # A legend stands below its panel, and needs its own height.
+    lines = max(len({name for name, _ in panel["layers"] if name}) for panel in described["panels"])
+    height = 4 + 0.2 * min(lines, 10)
     # Users' text must not be read as a formula.
     with pyplot.rc_context({"text.parse_math": False}):
-        figure = pyplot.figure(figsize=(4.8 * columns, 4 * rows), layout="constrained")
+        figure = pyplot.figure(figsize=(4.8 * columns, height * rows), layout="constrained")
         figure.set_label(described["heading"])
         grid = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
         for axes, panel in zip(grid, described["panels"], strict=True):
@@ -44,7 +47,8 @@ def _panel(axes: Any, panel: dict[str, Any]) -> None:
         legend.setdefault(name, _layer(axes, layer | {"opacity": panel.get("opacity")}, colouring))
     legend.pop("", None)
     if legend:
-        axes.legend(legend.values(), legend.keys(), fontsize="small", ncols=1 + len(legend) // 10)
+        below = {"loc": "upper left", "bbox_to_anchor": (0, -0.16), "frameon": False}
+        axes.legend(legend.values(), legend.keys(), fontsize="small", ncols=1 + len(legend) // 10, **below)
     for letter, axis in zip("xy", panel["axes"], strict=True):
         axes.set(**{f"{letter}scale": "log" if axis["logarithmic"] else "linear"})
         getattr(axes, f"set_{letter}ticks")(axis["ticks"], axis["names"])
