@@ -32,7 +32,7 @@ def draw(description: str) -> Figure:
     height = 4 + 0.2 * min(lines, 10)
     # Users' text must not be read as a formula.
     with pyplot.rc_context({"text.parse_math": False}):
-        figure = pyplot.figure(figsize=(4.8 * columns, height * rows), layout="constrained")
+        figure = pyplot.figure(figsize=(5.3 * columns, height * rows), layout="constrained")
         figure.set_label(described["heading"])
         grid = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
         for axes, panel in zip(grid, described["panels"], strict=True):
