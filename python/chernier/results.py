@@ -306,7 +306,7 @@ class HartreeFockResult(Drawable):
     energy: float
     gap: float | None
     chern: int | None
-    """A metal has none."""
+    """The Chern number of the filled states. A metal has none."""
     metal: bool
     coherence: float
     """The mean of the sum of |P_ab|², with a in the model's valley and b in the other."""

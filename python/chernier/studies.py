@@ -102,7 +102,7 @@ def wannier(  # type: ignore[misc]
         chern: The Chern number that it must have. By default it is the least subspace of all.
         vortices: A reduced k point for each of the |C| vortices. By default, the optimum.
         rotation: Takes the best functions that keep a rotation of this order, on a mesh that keeps it.
-        time_reversal: The same for time reversal, or for C2T if the bands have only that.
+        time_reversal: Takes the best functions that keep time reversal, or C2T if the bands have only that.
         share_vortices: For a group with C != 0: seek the least total spread, with vortices in all functions.
         align: "vortex" shifts the mesh so that the first vortex is at the centre of a face. By default
             it is "gamma", or "vortex" with `screening`, so that equivalent bonds are equal.

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::numerics::largest::span;
 use crate::numerics::matrix_list::MatrixList;
 
-/// The determinant that some `fock` matrices lead to, when they are cooled from the `hottest` temperature. That is relative to the problem's scale.
+/// The determinant that some `fock` matrices lead to, when they are cooled from the `hottest` temperature. Temperatures are relative to the problem's scale.
 pub fn annealed(problem: &Problem, mut fock: MatrixList, hottest: f64) -> Result<Slater> {
     const STEPS: i32 = 120;
     /// The ratio of the last temperature to the first.

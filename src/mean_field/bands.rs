@@ -1,10 +1,9 @@
 //! The bands of a self-consistent state, as a model.
 
 use ndarray::{Array3, Array4, s};
-use num_complex::Complex64;
 
 use super::active::ActiveSpace;
-use super::slater::add_projector;
+use super::slater::{add_projector, add_to_diagonal};
 use super::solution::Solution;
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -68,7 +67,7 @@ fn with_hoppings(model: &Model, mesh: &Mesh, given: &GivenBands, gap: Option<f64
         {
             add_projector(matrix, state, energy - far);
         }
-        matrix.iter_mut().step_by(count + 1).for_each(|entry| *entry += Complex64::from(far));
+        add_to_diagonal(matrix, std::iter::repeat(far));
     });
     let rounding = 1e-13 * largest([lowest, highest, far].map(f64::abs));
     let found = interpolate(model.name(), mesh, model.orbitals().to_vec(), rounding, |point, m, n| {

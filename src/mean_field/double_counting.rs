@@ -4,11 +4,10 @@
 //! own bands, so these are taken out. The Hubbard model's own mean field is then the one that it came from.
 
 use ndarray::{Array2, Array3, Array4, s};
-use num_complex::Complex64;
 
 use super::active::ActiveSpace;
 use super::problem::{Setting, mesh_of, self_energy};
-use super::slater::diagonalised;
+use super::slater::{add_to_diagonal, diagonalised};
 use crate::band::Band;
 use crate::defaults::TOLERANCE;
 use crate::error::Result;
@@ -42,15 +41,11 @@ pub fn without_own_mean_field(
     let active = ActiveSpace { mesh, states: vec![states], levels };
 
     let removed = MatrixList::from_fn(rows * columns, size, |_, density, _| {
-        density
-            .iter_mut()
-            .step_by(size + 1)
-            .take(filled - indices.start)
-            .for_each(|entry| *entry = -Complex64::ONE);
+        add_to_diagonal(density, std::iter::repeat_n(-1.0, filled - indices.start));
     });
     let mut one_body = self_energy(&active, potential, &|_| Ok(()))?.of(&removed);
     for (matrix, levels) in one_body.entries.chunks_exact_mut(size * size).zip(active.levels.outer_iter()) {
-        matrix.iter_mut().step_by(size + 1).zip(levels).for_each(|(entry, level)| *entry += level);
+        add_to_diagonal(matrix, levels.iter().copied());
     }
     let (frames, levels) = diagonalised(&one_body)?;
     let states = (0..rows * columns).flat_map(|point| active.on_sites(point, frames.at(point))).collect();

@@ -1,13 +1,14 @@
 //! The energy of a Slater determinant among the active states.
 
+use std::iter::repeat;
+
 use ndarray::ArrayView1;
-use num_complex::Complex64;
 
 use super::active::ActiveSpace;
 use super::convolution::Convolution;
 use super::exchange_matrix::ExchangeMatrix;
 use super::self_energy::SelfEnergy;
-use super::slater::Slater;
+use super::slater::{Slater, add_to_diagonal};
 use crate::band::Band;
 use crate::error::Result;
 use crate::gauge::group::overlaps::GroupOverlaps;
@@ -19,7 +20,7 @@ use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::watched::Watcher;
 use crate::observables::hubbard::potential::Scaled;
 
-/// What a problem has beside its bands and its mesh.
+/// The interaction, the flavours and the filling of a mean field.
 #[derive(Clone, Copy)]
 pub struct Setting<'a> {
     pub potential: Scaled<'a>,
@@ -99,9 +100,7 @@ impl Problem {
         let active = ActiveSpace::new(band, mesh, setting.valleys)?;
         let self_energy = self_energy(&active, setting.potential, watcher)?;
         let (points, states) = (active.mesh.points(), active.size());
-        let full = MatrixList::from_fn(points, states, |_, matrix, _| {
-            matrix.iter_mut().step_by(states + 1).for_each(|one| *one = Complex64::ONE)
-        });
+        let full = MatrixList::from_fn(points, states, |_, matrix, _| add_to_diagonal(matrix, repeat(1.0)));
         let field = self_energy.of(&full).entries;
         let [lowest, highest] = span(&active.levels);
         let magnitude = largest([lowest.abs(), highest.abs(), f64::MIN_POSITIVE.sqrt()]);
@@ -134,7 +133,7 @@ impl Problem {
         let mut fock = self.self_energy.of(density);
         let size = fock.size;
         for (matrix, levels) in fock.entries.chunks_exact_mut(size * size).zip(self.levels()) {
-            matrix.iter_mut().step_by(size + 1).zip(levels).for_each(|(entry, level)| *entry += level);
+            add_to_diagonal(matrix, levels.iter().copied());
         }
         fock
     }

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::annealing::annealed;
 use super::descent::{Descent, descend};
 use super::problem::{Problem, Setting};
-use super::slater::{Slater, add_projector, diagonalised};
+use super::slater::{Slater, add_projector, add_to_diagonal, diagonalised};
 use super::solution::Solution;
 use crate::band::Band;
 use crate::error::Result;
@@ -212,9 +212,10 @@ pub fn carried(solution: &Solution, from: &Problem, to: &Problem) -> Result<Slat
         for column in to.active.projected(point, &states).chunks_exact(size) {
             add_projector(field, column, -1.0 / (braket(column, column).re + 1e-6));
         }
-        (0..size).for_each(|state| {
-            field[state * (size + 1)] += TILT * (state % to.active.bands()) as f64 / size as f64
-        });
+        add_to_diagonal(
+            field,
+            (0..size).map(|state| TILT * (state % to.active.bands()) as f64 / size as f64),
+        );
     });
     let added = (to.reference * (size - from.active.size()) as f64).round() as usize;
     match slater.filled_bands(from.points()) {

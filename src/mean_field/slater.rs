@@ -1,5 +1,7 @@
 //! Slater determinants that keep the lattice's translations and the spin.
 
+use std::iter::repeat;
+
 use ndarray::Array2;
 use num_complex::Complex64;
 
@@ -26,9 +28,7 @@ pub fn diagonalised(matrices: &MatrixList) -> Result<(MatrixList, Array2<f64>)> 
         grain(size),
         || DenseEigen::new(size),
         |solver, (frame, mut levels)| {
-            // The solver reads row by row, and the transpose of a Hermitian matrix is its conjugate.
-            solver.matrix.iter_mut().zip(&*frame).for_each(|(out, entry)| *out = entry.conj());
-            solver.solve()?;
+            solver.solve_columns(frame)?;
             frame.copy_from_slice(solver.vectors());
             levels.assign(&ndarray::aview1(&solver.values));
             Ok(())
@@ -59,7 +59,7 @@ impl Slater {
         let size = self.frames.size;
         MatrixList::from_fn(self.filled.len(), size, |index, density, _| {
             add_projector(density, self.occupied(index), 1.0);
-            density.iter_mut().step_by(size + 1).for_each(|entry| *entry -= reference);
+            add_to_diagonal(density, repeat(-reference));
         })
     }
 
@@ -81,4 +81,10 @@ pub fn add_projector(matrix: &mut [Complex64], columns: &[Complex64], factor: f6
             column.iter_mut().zip(vector).for_each(|(entry, ket)| *entry += ket * bra);
         }
     }
+}
+
+/// Adds some `values` to the diagonal of a square `matrix`, from its first entry.
+pub fn add_to_diagonal(matrix: &mut [Complex64], values: impl IntoIterator<Item = f64>) {
+    let step = matrix.len().isqrt() + 1;
+    matrix.iter_mut().step_by(step).zip(values).for_each(|(entry, value)| *entry += value);
 }

@@ -61,10 +61,8 @@ impl Solution {
         }
         let (frames, levels) = diagonalised(&problem.evaluate(&slater).1)?;
         let edges = levels.outer_iter().zip(&slater.filled);
-        let highest =
-            edges.clone().filter_map(|(own, &filled)| Some(own[filled.checked_sub(1)?])).reduce(f64::max);
         let lowest = edges.filter_map(|(own, &filled)| own.get(filled).copied()).reduce(f64::min);
-        let gap = lowest.zip(highest).map(|(lowest, highest)| lowest - highest);
+        let gap = lowest.map(|lowest| lowest - highest_filled(&levels, &slater));
         let filled_bands = slater
             .filled_bands(problem.points())
             .filter(|_| gap.is_none_or(|gap| gap > CLOSED * problem.scale));
@@ -168,13 +166,14 @@ impl Solution {
 
     /// The level halfway between the highest filled one and the lowest empty one.
     pub fn fermi_level(&self) -> f64 {
-        let filled = self
-            .levels
-            .outer_iter()
-            .zip(&self.slater.filled)
-            .filter_map(|(own, &filled)| Some(own[filled.checked_sub(1)?]));
-        filled.fold(f64::MIN, f64::max) + 0.5 * self.gap.unwrap_or_default()
+        highest_filled(&self.levels, &self.slater) + 0.5 * self.gap.unwrap_or_default()
     }
+}
+
+/// The highest of the `levels` that a `slater` determinant fills.
+fn highest_filled(levels: &Array2<f64>, slater: &Slater) -> f64 {
+    let edges = levels.outer_iter().zip(&slater.filled);
+    edges.filter_map(|(own, &filled)| Some(own[filled.checked_sub(1)?])).fold(f64::MIN, f64::max)
 }
 
 /// The particles of a cell with one `spin` in the first valley, less those in the second.

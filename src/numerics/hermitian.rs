@@ -55,6 +55,12 @@ impl DenseEigen {
         &self.vectors[index * self.size..][..self.size]
     }
 
+    /// Solves a Hermitian `matrix` that is stored column by column. Its rows are the conjugates of its columns.
+    pub fn solve_columns(&mut self, matrix: &[Complex64]) -> Result<()> {
+        self.matrix.iter_mut().zip(matrix).for_each(|(out, entry)| *out = entry.conj());
+        self.solve()
+    }
+
     /// All eigenvectors, one after another.
     pub fn vectors(&self) -> &[Complex64] {
         &self.vectors

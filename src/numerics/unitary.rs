@@ -59,9 +59,7 @@ pub fn hermitian_part(matrix: &[Complex64], angle: f64) -> Vec<Complex64> {
 /// The solved eigenproblem of a Hermitian `matrix`.
 pub fn diagonalised(matrix: &[Complex64]) -> Result<DenseEigen> {
     let mut solver = DenseEigen::new(matrix.len().isqrt());
-    // The solver reads row by row, and the transpose of a Hermitian matrix is its conjugate.
-    solver.matrix.iter_mut().zip(matrix).for_each(|(out, entry)| *out = entry.conj());
-    solver.solve().map(|()| solver)
+    solver.solve_columns(matrix).map(|()| solver)
 }
 
 /// An angle for [`hermitian_part`] with which no two roots of unity get the same eigenvalue.

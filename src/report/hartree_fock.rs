@@ -59,7 +59,7 @@ impl sealed::Contents for HartreeFockResult {
     }
 }
 
-/// Writes the opening lines, which say what the problem is.
+/// Writes the opening lines, which name the model and the active states.
 fn heading(f: &mut Formatter, provenance: &Origin, options: &HartreeFockOptions) -> fmt::Result {
     let counted = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     writeln!(f, "{}", title(provenance))?;
@@ -148,11 +148,10 @@ fn more_bands(f: &mut Formatter, more: &MoreBands) -> fmt::Result {
             Some(format!("the {name} changes by {}", significant((*change)?, 0.0, 2)))
         })
         .collect();
-    let count = more.added[0] + more.added[1];
     if changes.is_empty() {
         return Ok(());
     }
-    line(f, &format!("with {count} more band{}", if count == 1 { "" } else { "s" }), changes.join(", and "))
+    line(f, &format!("with {}", more.in_words()), changes.join(", and "))
 }
 
 impl Report for HartreeFockSweep {}

@@ -48,7 +48,7 @@ pub struct HartreeFockResult {
     pub bands: [usize; 2],
     /// The plane waves that were used, if the model has any.
     pub basis: Option<PlaneWaveBasis>,
-    /// The state.
+    /// The lowest self-consistent state.
     #[serde(flatten)]
     pub state: MeanFieldState,
     /// How much the state still changes with more bands. There is nothing if the model has no more, or if they do not fit in memory.

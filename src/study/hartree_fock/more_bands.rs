@@ -18,7 +18,7 @@ use crate::numerics::threads;
 pub struct MoreBands {
     /// The number of bands that were added before the first active one, and after the last.
     pub added: [usize; 2],
-    /// The mesh on which the two were compared.
+    /// The mesh on which the states with fewer and with more bands were compared.
     pub mesh: [usize; 2],
     /// The change of the state's energy. With the half-filled reference, more bands shift the energy's zero, and so there is none.
     pub energy_change: Option<f64>,
@@ -107,12 +107,17 @@ impl MoreBands {
         })
     }
 
+    /// The added bands as a summary names them, such as "2 more bands".
+    pub(crate) fn in_words(&self) -> String {
+        let count = self.added[0] + self.added[1];
+        format!("{count} more band{}", if count == 1 { "" } else { "s" })
+    }
+
     /// A warning, if more bands could change a result that has this `chern` number. Further bands may narrow a margin as much again, several times over.
     pub(super) fn warning(&self, chern: Option<i32>) -> Option<String> {
         const FURTHER: f64 = 3.0;
         chern?;
-        let count = self.added[0] + self.added[1];
-        let bands = format!("{count} more band{}", if count == 1 { "" } else { "s" });
+        let bands = self.in_words();
         let cause = match self.margins {
             _ if self.chern != chern => {
                 format!(

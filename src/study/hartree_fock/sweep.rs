@@ -30,7 +30,7 @@ use crate::study::sweep::{blame, grid};
 pub struct MeanFieldPoint {
     /// The value of each swept parameter.
     pub values: Vec<f64>,
-    /// The lowest state there.
+    /// The lowest state at these values.
     #[serde(flatten)]
     pub state: MeanFieldState,
 }

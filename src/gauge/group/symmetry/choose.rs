@@ -20,7 +20,7 @@ use crate::vector::{Cartesian, Reduced};
 
 /// A symmetry costs nothing if it adds less than this part of the mesh's own error to the spread.
 const NEGLIGIBLE: f64 = 0.01;
-/// The same for a symmetry that only takes mixing the functions on one centre. That costs nothing on an infinite mesh, but a finite one favours some mixtures.
+/// The part of the mesh's error that counts as no cost, for a symmetry that only takes mixing the functions on one centre. Such mixing costs nothing on an infinite mesh, but a finite one favours some mixtures.
 const OF_MIXING: f64 = 0.5;
 /// The batches of starts for a symmetry that is demanded. One that is not gets a single batch.
 const MOST_BATCHES: usize = 6;
@@ -35,7 +35,7 @@ pub struct SymmetrySummary {
     pub error: f64,
     /// Whether the functions without a vortex keep it.
     pub kept: bool,
-    /// If they do not: by what part of itself their spread would grow, if that was found.
+    /// The fraction by which keeping a broken symmetry would raise the spread, if that was found.
     pub cost: Option<f64>,
     /// Why no exponentially localized functions can keep it, if that is known.
     pub obstacle: Option<String>,

@@ -210,7 +210,8 @@ impl Detective<'_> {
         if sewing.error > 10.0 * NEARLY_KEPT {
             return Ok(None);
         }
-        for _ in (0..SWEEPS).filter(|_| sewing.error > KEPT).collect::<Vec<_>>() {
+        let sweeps = if sewing.error > KEPT { SWEEPS } else { 0 };
+        for _ in 0..sweeps {
             let smoothed = |point: usize, matrix: &mut [Complex64], _: &mut _| {
                 self.consensus(&sewing, &links, point, &|_| true, matrix)
             };

@@ -23,7 +23,8 @@ use crate::numerics::matrix_list::MatrixList;
 use crate::numerics::multistart::Starts;
 use crate::vector::{Cartesian, Reduced};
 
-/// The contents that a `sewing` allows the smooth functions of a group, if its mesh can tell them. Those of some `centres` are known to be smooth.
+/// The contents that a `sewing` allows the smooth functions of a group, if its mesh can tell them. An antiunitary symmetry
+/// needs the `centres` of any smooth functions, whose sum is invariant.
 pub fn contents(
     group: &GroupOverlaps,
     chern: i32,
